@@ -1,0 +1,3 @@
+//! Readers and writers of machine files.
+
+pub mod text;

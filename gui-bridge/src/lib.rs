@@ -1,0 +1,1 @@
+//! GUI-BRIDGE: the operator screen and its web server.

@@ -1,0 +1,1 @@
+//! IO: e-stop chain, coolant, lube and tool changes.

@@ -1,0 +1,1 @@
+//! MOTION: the servo cycle and its planner.

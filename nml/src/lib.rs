@@ -1,0 +1,1 @@
+//! Messages, channels, actor shell and client of the Kerf bus.

@@ -1,0 +1,139 @@
+//! The points that a move passes through.
+
+use std::f64::consts::{PI, TAU};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Arc, Axis, Move, Pose};
+
+type Vector = [f64; 3];
+
+/// An arc laid out between its two ends.
+///
+/// Rounded programs give ends at slightly different radii, so the radius changes evenly with the
+/// angle and the curve meets both ends exactly.
+#[derive(Clone, Copy, Debug)]
+pub struct Helix {
+    /// The start, with XYZ moved onto the axis of the turn.
+    pub origin: Pose,
+    /// The part of the move that is proportional to the angle: the rise, and the other six axes.
+    pub travel: Pose,
+    /// The unit vector from the axis to the start.
+    pub radial: Vector,
+    /// The unit vector a quarter turn on from `radial`, in the direction of travel.
+    pub ahead: Vector,
+    pub radius: f64,
+    /// The end's radius less the start's.
+    pub growth: f64,
+    /// Radians, never negative.
+    pub sweep: f64,
+}
+
+impl Helix {
+    /// Lays the arc out; `None` if it starts on its own axis or does not turn, and so is a line.
+    pub fn new(start: &Pose, end: &Pose, arc: &Arc) -> Option<Helix> {
+        let (from, to) = (off_axis(start, arc), off_axis(end, arc));
+        let (radius, end_radius) = (dot(from, from).sqrt(), dot(to, to).sqrt());
+        if !(radius > 1e-12 && arc.sweep != 0.0) {
+            return None;
+        }
+        let radial = from.map(|value| value / radius);
+        let ahead = cross(arc.normal, radial).map(|value| value * arc.sweep.signum());
+        let origin = *start - Pose::from_xyz(from[0], from[1], from[2]);
+        let mut helix = Helix {
+            origin,
+            travel: Pose::ZERO,
+            radial,
+            ahead,
+            radius,
+            growth: end_radius - radius,
+            sweep: arc.sweep.abs(),
+        };
+        // Whatever the turn leaves to do is spread along it, rounding included.
+        helix.travel = *end - helix.at(1.0);
+        Some(helix)
+    }
+
+    /// The point at this fraction of the sweep, from 0 to 1.
+    #[inline]
+    pub fn at(&self, fraction: f64) -> Pose {
+        let (sin, cos) = (self.sweep * fraction).sin_cos();
+        let radius = self.radius + self.growth * fraction;
+        let mut point = self.origin + self.travel * fraction;
+        for i in 0..3 {
+            point.0[i] += radius * (cos * self.radial[i] + sin * self.ahead[i]);
+        }
+        point
+    }
+
+    /// The fractions, ends aside, at which X, Y or Z (by index) can be furthest out.
+    fn turning_points(&self, i: usize) -> impl Iterator<Item = f64> {
+        let (phase, reach) =
+            (self.ahead[i].atan2(self.radial[i]), self.ahead[i].hypot(self.radial[i]));
+        // The coordinate is reach·r·cos(angle − phase) plus a drift, and r and the drift are
+        // linear, so its extremes lie in the first turn or the last.
+        let last = (self.sweep / TAU).floor() * 2.0;
+        let halves =
+            (-1..=3).flat_map(move |k| [f64::from(k), last - 2.0 + f64::from(k), last + 2.0]);
+        halves.filter(move |_| reach > 1e-12).filter_map(move |half| {
+            let sign = if half.rem_euclid(2.0) == 0.0 { 1.0 } else { -1.0 };
+            let crest = phase + half * PI;
+            let mut shift: f64 = 0.0;
+            // The drift and the growth move the extreme off the crest; a few rounds settle it.
+            for _ in 0..4 {
+                let radius = self.radius + self.growth * (crest + shift) / self.sweep;
+                let slope = sign * self.travel.0[i] / reach + self.growth * shift.cos();
+                shift = (slope / (radius * self.sweep)).clamp(-1.0, 1.0).asin();
+            }
+            Some((crest + shift) / self.sweep).filter(|fraction| (0.0..=1.0).contains(fraction))
+        })
+    }
+}
+
+/// The smallest box that holds some points.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Extents {
+    pub min: Pose,
+    pub max: Pose,
+}
+
+impl Extents {
+    pub fn of_point(point: Pose) -> Extents {
+        Extents { min: point, max: point }
+    }
+
+    /// The box around a whole move, the bulge of an arc included.
+    pub fn of_move(start: &Pose, step: &Move) -> Extents {
+        let mut extents = Extents::of_point(*start);
+        extents.include(&step.end);
+        if let Some(helix) = step.arc.and_then(|arc| Helix::new(start, &step.end, &arc)) {
+            for fraction in (0..3).flat_map(|i| helix.turning_points(i)) {
+                extents.include(&helix.at(fraction));
+            }
+        }
+        extents
+    }
+
+    #[inline]
+    pub fn include(&mut self, point: &Pose) {
+        for axis in Axis::ALL {
+            self.min[axis] = self.min[axis].min(point[axis]);
+            self.max[axis] = self.max[axis].max(point[axis]);
+        }
+    }
+}
+
+/// The shortest vector from the arc's axis to the point.
+fn off_axis(point: &Pose, arc: &Arc) -> Vector {
+    let offset: Vector = std::array::from_fn(|i| point.0[i] - arc.centre[i]);
+    let height = dot(offset, arc.normal);
+    std::array::from_fn(|i| offset[i] - height * arc.normal[i])
+}
+
+fn dot(a: Vector, b: Vector) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+fn cross(a: Vector, b: Vector) -> Vector {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}

@@ -1,0 +1,15 @@
+//! Plain types that every part of Kerf shares.
+//!
+//! Lengths are millimetres, angles degrees and times seconds, unless a name says otherwise.
+
+mod diagnostic;
+mod geometry;
+mod moves;
+mod pose;
+mod units;
+
+pub use diagnostic::{Diagnostic, Severity};
+pub use geometry::{Extents, Helix};
+pub use moves::{Arc, Feed, Move, PathMode};
+pub use pose::{AXES, Axis, Pose};
+pub use units::{Dialect, LengthUnit, MachineUnits};

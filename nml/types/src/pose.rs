@@ -1,0 +1,127 @@
+//! The nine axes, and a position on them.
+
+use std::fmt;
+use std::ops::{Add, Index, IndexMut, Mul, Sub};
+
+use serde::{Deserialize, Serialize};
+
+/// How many axes a [`Pose`] has.
+pub const AXES: usize = 9;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Axis {
+    X,
+    Y,
+    Z,
+    A,
+    B,
+    C,
+    U,
+    V,
+    W,
+}
+
+impl Axis {
+    pub const ALL: [Axis; AXES] =
+        [Axis::X, Axis::Y, Axis::Z, Axis::A, Axis::B, Axis::C, Axis::U, Axis::V, Axis::W];
+
+    /// The axis with this letter, in either case.
+    pub fn from_letter(letter: char) -> Option<Axis> {
+        Axis::ALL.into_iter().find(|axis| axis.letter().eq_ignore_ascii_case(&letter))
+    }
+
+    /// The upper-case letter.
+    #[inline]
+    pub fn letter(self) -> char {
+        char::from(b"XYZABCUVW"[self.index()])
+    }
+
+    #[inline]
+    pub fn index(self) -> usize {
+        self as usize
+    }
+
+    #[inline]
+    pub fn is_rotary(self) -> bool {
+        matches!(self, Axis::A | Axis::B | Axis::C)
+    }
+}
+
+impl fmt::Display for Axis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.letter().fmt(f)
+    }
+}
+
+/// One value for each axis, in the order X Y Z A B C U V W.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Pose(pub [f64; AXES]);
+
+impl Pose {
+    pub const ZERO: Pose = Pose([0.0; AXES]);
+
+    #[inline]
+    pub fn from_fn(value: impl FnMut(Axis) -> f64) -> Pose {
+        Pose(Axis::ALL.map(value))
+    }
+
+    /// A pose with only X, Y and Z set.
+    #[inline]
+    pub fn from_xyz(x: f64, y: f64, z: f64) -> Pose {
+        Pose([x, y, z, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])
+    }
+
+    #[inline]
+    pub fn xyz(&self) -> [f64; 3] {
+        [self.0[0], self.0[1], self.0[2]]
+    }
+
+    #[inline]
+    pub fn is_finite(&self) -> bool {
+        self.0.iter().all(|value| value.is_finite())
+    }
+}
+
+impl Index<Axis> for Pose {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, axis: Axis) -> &f64 {
+        &self.0[axis.index()]
+    }
+}
+
+impl IndexMut<Axis> for Pose {
+    #[inline]
+    fn index_mut(&mut self, axis: Axis) -> &mut f64 {
+        &mut self.0[axis.index()]
+    }
+}
+
+impl Add for Pose {
+    type Output = Pose;
+
+    #[inline]
+    fn add(self, other: Pose) -> Pose {
+        Pose(std::array::from_fn(|i| self.0[i] + other.0[i]))
+    }
+}
+
+impl Sub for Pose {
+    type Output = Pose;
+
+    #[inline]
+    fn sub(self, other: Pose) -> Pose {
+        Pose(std::array::from_fn(|i| self.0[i] - other.0[i]))
+    }
+}
+
+impl Mul<f64> for Pose {
+    type Output = Pose;
+
+    #[inline]
+    fn mul(self, factor: f64) -> Pose {
+        Pose(self.0.map(|value| value * factor))
+    }
+}

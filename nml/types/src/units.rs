@@ -1,0 +1,67 @@
+//! Units and dialects: the conventions that a machine's files are written in.
+
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Axis;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LengthUnit {
+    #[default]
+    Mm,
+    Inch,
+}
+
+impl LengthUnit {
+    /// Millimetres in one of this unit.
+    #[inline]
+    pub fn mm(self) -> f64 {
+        match self {
+            LengthUnit::Mm => 1.0,
+            LengthUnit::Inch => 25.4,
+        }
+    }
+}
+
+/// The units of a machine's INI, tool and parameter files and of its HAL pins.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct MachineUnits {
+    pub length: LengthUnit,
+    /// Degrees in one angular unit.
+    pub degrees: f64,
+}
+
+impl MachineUnits {
+    pub const METRIC: MachineUnits = MachineUnits { length: LengthUnit::Mm, degrees: 1.0 };
+
+    /// Millimetres or degrees in one machine unit of this axis.
+    #[inline]
+    pub fn scale(self, axis: Axis) -> f64 {
+        if axis.is_rotary() { self.degrees } else { self.length.mm() }
+    }
+}
+
+/// Whose reading of RS274/NGC applies where the three disagree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dialect {
+    #[default]
+    LinuxCnc,
+    Emc2,
+    Nist,
+}
+
+impl FromStr for Dialect {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Dialect, String> {
+        match name.to_ascii_lowercase().as_str() {
+            "linuxcnc" => Ok(Dialect::LinuxCnc),
+            "emc2" => Ok(Dialect::Emc2),
+            "nist" => Ok(Dialect::Nist),
+            _ => Err(format!("`{name}` is not a dialect: use linuxcnc, emc2 or nist")),
+        }
+    }
+}

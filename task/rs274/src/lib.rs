@@ -1,0 +1,1 @@
+//! The RS274/NGC interpreter.

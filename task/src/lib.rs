@@ -1,0 +1,1 @@
+//! TASK: machine states, programs and sequencing.
