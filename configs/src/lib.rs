@@ -1,3 +1,4 @@
 //! Readers and writers of machine files.
 
+pub mod ini;
 pub mod text;

@@ -1,0 +1,321 @@
+//! INI files: `[SECTION]`, `KEY = value`, comments, continued lines and `#INCLUDE`.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use kerf_types::Diagnostic;
+
+use crate::text;
+
+/// How deeply `#INCLUDE` may nest; this is also what ends a file that includes itself.
+const MAX_INCLUDE_DEPTH: usize = 16;
+const MAX_INCLUDES: usize = 256;
+
+/// One `KEY = value` line.
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub section: String,
+    pub key: String,
+    /// Everything after the `=`, trimmed. It may end in a comment: see [`Entry::word`].
+    pub value: String,
+    file: Arc<str>,
+    line: u32,
+    text: String,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Ini {
+    path: PathBuf,
+    entries: Vec<Entry>,
+    /// Lines that are neither entry, section nor comment, kept whole in `value`.
+    strays: Vec<Entry>,
+    sections: Vec<String>,
+    includes: usize,
+}
+
+impl Ini {
+    /// Reads the file and those that it includes.
+    pub fn load(path: &Path) -> Result<Ini, Diagnostic> {
+        Ini::parse_with(path, &text::read(path)?, &text::read)
+    }
+
+    /// Reads text that includes no other file. `path` is used in messages and by [`Ini::resolve`].
+    pub fn parse(path: &Path, text: &str) -> Result<Ini, Diagnostic> {
+        Ini::parse_with(path, text, &|_| Err(Diagnostic::error("no other file can be read here")))
+    }
+
+    fn parse_with(path: &Path, text: &str, read: &Read) -> Result<Ini, Diagnostic> {
+        let mut ini = Ini { path: path.to_owned(), ..Ini::default() };
+        ini.add(path, text, read, 0)?;
+        Ok(ini)
+    }
+
+    fn add(
+        &mut self,
+        path: &Path,
+        text: &str,
+        read: &Read,
+        depth: usize,
+    ) -> Result<(), Diagnostic> {
+        let file: Arc<str> = path.display().to_string().into();
+        for (line, text) in text_lines(text) {
+            let body = text.trim();
+            let error =
+                |message: String| Diagnostic::error(message).in_file(&file).at_line(line, &text);
+            if let Some(name) =
+                body.strip_prefix("#INCLUDE").filter(|rest| rest.starts_with([' ', '\t']))
+            {
+                self.includes += 1;
+                if depth == MAX_INCLUDE_DEPTH || self.includes > MAX_INCLUDES {
+                    return Err(error("too many includes".into()).with_hint(format!(
+                        "does a file include itself? The limits are {MAX_INCLUDES} files, {MAX_INCLUDE_DEPTH} deep"
+                    )));
+                }
+                let included =
+                    resolve_in(path.parent().unwrap_or(Path::new("")), without_comment(name));
+                let text = read(&included)
+                    .map_err(|cause| error(format!("cannot include: {}", cause.summary())))?;
+                self.add(&included, &text, read, depth + 1)?;
+            } else if let Some(header) = body.strip_prefix('[') {
+                let (name, _) = header
+                    .split_once(']')
+                    .ok_or_else(|| error("the section name has no closing `]`".into()))?;
+                self.sections.push(name.trim().to_owned());
+            } else if !body.is_empty() && !body.starts_with(['#', ';']) {
+                let pair = body.split_once('=').filter(|(key, _)| !key.trim().is_empty());
+                let (key, value) = pair.unwrap_or(("", body));
+                let entry = Entry {
+                    section: self.sections.last().cloned().unwrap_or_default(),
+                    key: key.trim().to_owned(),
+                    value: value.trim().to_owned(),
+                    file: file.clone(),
+                    line,
+                    text: text.clone(),
+                };
+                if pair.is_some() { &mut self.entries } else { &mut self.strays }.push(entry);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// A path from the INI: relative to the INI's folder, with `~` for the user's home.
+    pub fn resolve(&self, name: &str) -> PathBuf {
+        resolve_in(self.path.parent().unwrap_or(Path::new("")), name)
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    pub(crate) fn strays(&self) -> &[Entry] {
+        &self.strays
+    }
+
+    pub fn has_section(&self, section: &str) -> bool {
+        self.sections.iter().any(|name| name == section)
+    }
+
+    /// The first entry with this key: of duplicates, the first wins.
+    pub fn get(&self, section: &str, key: &str) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.section == section && entry.key == key)
+    }
+
+    /// Every entry of a list key, in order.
+    pub fn all<'a>(&'a self, section: &'a str, key: &'a str) -> impl Iterator<Item = &'a Entry> {
+        self.entries.iter().filter(move |entry| entry.section == section && entry.key == key)
+    }
+
+    pub fn number(&self, section: &str, key: &str) -> Result<Option<f64>, Diagnostic> {
+        self.get(section, key).map(Entry::number).transpose()
+    }
+
+    pub fn flag(&self, section: &str, key: &str) -> Result<Option<bool>, Diagnostic> {
+        self.get(section, key).map(Entry::flag).transpose()
+    }
+
+    /// An error about the file as a whole.
+    pub fn error(&self, message: impl Into<Box<str>>) -> Diagnostic {
+        Diagnostic::error(message).in_file(self.path.display())
+    }
+}
+
+type Read = dyn Fn(&Path) -> Result<String, Diagnostic>;
+
+impl Entry {
+    /// The value without a trailing comment or enclosing quotes.
+    pub fn word(&self) -> &str {
+        let word = without_comment(&self.value);
+        word.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(word)
+    }
+
+    /// A finite number. A remark may follow it, as in `200 (mm/s)`.
+    pub fn number(&self) -> Result<f64, Diagnostic> {
+        let value = self.word().split(['#', ';']).next().unwrap_or_default();
+        let mut words = value.split_whitespace();
+        let number = self.parse_number(words.next().unwrap_or_default())?;
+        // `10 000` and `1 / 3` must not pass as 10 and 1.
+        match words.next() {
+            Some(next)
+                if !next.starts_with(|c: char| c.is_alphabetic() || "([".contains(c))
+                    && !next.starts_with("//") =>
+            {
+                Err(self.invalid("one number"))
+            }
+            _ => Ok(number),
+        }
+    }
+
+    /// Numbers with blanks between them.
+    pub fn numbers(&self) -> Result<Vec<f64>, Diagnostic> {
+        self.word().split_whitespace().map(|word| self.parse_number(word)).collect()
+    }
+
+    pub fn integer(&self) -> Result<i64, Diagnostic> {
+        let hex =
+            self.word().strip_prefix("0x").and_then(|digits| i64::from_str_radix(digits, 16).ok());
+        let number = hex.map_or_else(|| self.number(), |value| Ok(value as f64))?;
+        match number.fract() == 0.0 && number.abs() < 1e15 {
+            true => Ok(number as i64),
+            false => Err(self.invalid("a whole number")),
+        }
+    }
+
+    pub fn flag(&self) -> Result<bool, Diagnostic> {
+        match self.word().to_ascii_lowercase().as_str() {
+            "1" | "yes" | "true" | "on" => Ok(true),
+            "0" | "no" | "false" | "off" => Ok(false),
+            _ => Err(self.invalid("YES or NO")),
+        }
+    }
+
+    fn parse_number(&self, word: &str) -> Result<f64, Diagnostic> {
+        word.parse().ok().filter(|number: &f64| number.is_finite()).ok_or_else(|| {
+            let error = self.invalid("a number");
+            match word.replace(',', ".").parse::<f64>() {
+                Ok(_) if word.contains(',') => {
+                    error.with_hint("write a decimal point, and no comma")
+                }
+                _ => error,
+            }
+        })
+    }
+
+    /// An error that says what the value should have been.
+    pub fn invalid(&self, expected: &str) -> Diagnostic {
+        let found = match self.word() {
+            "" => "is empty".to_owned(),
+            word => format!("is `{word}`"),
+        };
+        let before = self
+            .text
+            .find('=')
+            .map_or(0, |equals| self.text.len() - self.text[equals + 1..].trim_start().len());
+        self.error(format!("{} must be {expected}, but {found}", self.name()))
+            .at_column(self.text[..before].chars().count() as u32 + 1)
+    }
+
+    /// An error at this line.
+    pub fn error(&self, message: impl Into<Box<str>>) -> Diagnostic {
+        Diagnostic::error(message).in_file(&self.file).at_line(self.line, &self.text)
+    }
+
+    /// A warning at this line.
+    pub fn warning(&self, message: impl Into<Box<str>>) -> Diagnostic {
+        Diagnostic::warning(message).in_file(&self.file).at_line(self.line, &self.text)
+    }
+
+    /// As in `[TRAJ]LINEAR_UNITS`.
+    pub fn name(&self) -> String {
+        format!("[{}]{}", self.section, self.key)
+    }
+}
+
+/// Numbered lines, with each one that ends in `\` joined to the next. Comments do not continue.
+pub fn text_lines(text: &str) -> impl Iterator<Item = (u32, String)> {
+    let mut lines = (1..).zip(text.lines());
+    std::iter::from_fn(move || {
+        let (number, first) = lines.next()?;
+        let mut joined = first.to_owned();
+        let comment = first.trim_start().starts_with(['#', ';']);
+        while !comment && joined.trim_end().ends_with('\\') {
+            joined.truncate(joined.trim_end().len() - 1);
+            joined.push_str(lines.next().map_or("", |(_, next)| next));
+        }
+        Some((number, joined))
+    })
+}
+
+/// A comment starts with `#` or `;` after a blank, so that names may hold those characters.
+fn without_comment(value: &str) -> &str {
+    let starts = |&(at, _): &(usize, &str)| at == 0 || value[..at].ends_with(char::is_whitespace);
+    let end = value.match_indices(['#', ';']).find(starts).map_or(value.len(), |(at, _)| at);
+    value[..end].trim()
+}
+
+fn resolve_in(folder: &Path, name: &str) -> PathBuf {
+    match (name.strip_prefix("~/"), std::env::home_dir()) {
+        (Some(rest), Some(home)) => home.join(rest),
+        _ => folder.join(name),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Ini {
+        Ini::parse(Path::new("m.ini"), text).unwrap()
+    }
+
+    fn number(value: &str) -> Result<f64, Diagnostic> {
+        parse(&format!("[A]\nK = {value}")).get("A", "K").unwrap().number()
+    }
+
+    #[test]
+    fn the_first_duplicate_wins_and_lists_keep_all() {
+        let ini = parse("[A]\nK = 1\n; K = 0\n[B]\nK=2\n[A]\n  K\t= 3\n");
+        assert_eq!(ini.number("A", "K"), Ok(Some(1.0)));
+        assert_eq!(ini.all("A", "K").map(Entry::word).collect::<Vec<_>>(), ["1", "3"]);
+    }
+
+    #[test]
+    fn comments_after_a_value_are_not_part_of_it() {
+        let ini = parse("[TRAJ] # motion\nLINEAR_UNITS = mm ; metric\nFILE = part#2.tbl # tools");
+        assert_eq!(ini.get("TRAJ", "LINEAR_UNITS").unwrap().word(), "mm");
+        assert_eq!(ini.get("TRAJ", "FILE").unwrap().word(), "part#2.tbl");
+        for value in ["200#fast", "200 ;fast", "2e2", "+200.", "200 (mm/s)", "\"200\""] {
+            assert_eq!(number(value), Ok(200.0), "{value}");
+        }
+    }
+
+    #[test]
+    fn a_number_is_never_read_in_part() {
+        for value in ["1,5", "10 000", "1/3", "1 / 3", "12O", "", "nan", "inf", "1e999"] {
+            let error = number(value).unwrap_err();
+            assert_eq!((&*error.file, error.line), ("m.ini", 2), "{value}");
+        }
+        assert!(number("1,5").unwrap_err().hint.contains("decimal point"));
+    }
+
+    #[test]
+    fn a_backslash_continues_a_line_but_not_a_comment() {
+        let ini = parse("[A]\n# C:\\\nPATH = a:\\\nb\nNEXT = 1");
+        assert_eq!(ini.get("A", "PATH").unwrap().value, "a:b");
+        assert_eq!(ini.get("A", "NEXT").unwrap().line, 5);
+    }
+
+    #[test]
+    fn includes_are_read_in_place_and_cannot_loop() {
+        let read = |path: &Path| {
+            Ok(if path.ends_with("x.inc") { "K = no" } else { "#INCLUDE loop.inc" }.to_owned())
+        };
+        let ini = Ini::parse_with(Path::new("d/m.ini"), "[A]\n#INCLUDE x.inc", &read).unwrap();
+        assert_eq!(&*ini.number("A", "K").unwrap_err().file, "d/x.inc");
+        let error = Ini::parse_with(Path::new("m.ini"), "#INCLUDE loop.inc", &read).unwrap_err();
+        assert!(error.message.contains("too many includes"));
+    }
+}
