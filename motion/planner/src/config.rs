@@ -1,0 +1,92 @@
+//! What the planner needs to know about the machine.
+
+use kerf_types::{AXES, Axis};
+
+/// The limits of one axis, in millimetres or degrees, and seconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct AxisLimits {
+    pub velocity: f64,
+    pub acceleration: f64,
+    /// `None` leaves jerk free.
+    pub jerk: Option<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    /// Seconds between servo cycles.
+    pub period: f64,
+    /// By [`Axis::index`]; `None` for an axis that the machine lacks.
+    pub axes: [Option<AxisLimits>; AXES],
+    /// The highest speed along XYZ, and along UVW.
+    pub max_linear_speed: Option<f64>,
+    /// The highest speed over ABC, in degrees a second.
+    pub max_angular_speed: Option<f64>,
+    /// How far G64 without P may stray.
+    pub default_tolerance: f64,
+    /// The radius at which a rotary axis's deviation counts against the tolerance.
+    pub rotary_radius: f64,
+    /// The highest feed override; 1 is 100 %.
+    pub max_feed_override: f64,
+}
+
+/// A setting that the planner cannot work with.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[error("{setting} is {value}, but must be between {least} and {most}")]
+pub struct ConfigError {
+    setting: String,
+    value: f64,
+    least: f64,
+    most: f64,
+}
+
+impl Config {
+    /// A machine with no axes yet, a tolerance of 0.02 mm, a rotary radius of 50 mm and overrides
+    /// up to 200 %.
+    pub fn new(period: f64) -> Config {
+        Config {
+            period,
+            axes: [None; AXES],
+            max_linear_speed: None,
+            max_angular_speed: None,
+            default_tolerance: 0.02,
+            rotary_radius: 50.0,
+            max_feed_override: 2.0,
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), ConfigError> {
+        check_period(self.period)?;
+        for (axis, limits) in Axis::ALL.iter().zip(&self.axes) {
+            limits.map_or(Ok(()), |limits| limits.check(&format!("the {axis} axis's")))?;
+        }
+        self.max_linear_speed.map_or(Ok(()), |speed| check_limit("the linear speed", speed))?;
+        self.max_angular_speed.map_or(Ok(()), |speed| check_limit("the angular speed", speed))?;
+        check("the default tolerance", self.default_tolerance, 0.0, 1e6)?;
+        check("the rotary radius", self.rotary_radius, 0.1, 1e5)?;
+        check("the highest feed override", self.max_feed_override, 0.01, 100.0)
+    }
+}
+
+impl AxisLimits {
+    pub(crate) fn check(&self, owner: &str) -> Result<(), ConfigError> {
+        check_limit(&format!("{owner} velocity"), self.velocity)?;
+        check_limit(&format!("{owner} acceleration"), self.acceleration)?;
+        self.jerk.map_or(Ok(()), |jerk| check_limit(&format!("{owner} jerk"), jerk))
+    }
+}
+
+pub(crate) fn check_period(period: f64) -> Result<(), ConfigError> {
+    check("the servo period", period, 1e-5, 0.1)
+}
+
+fn check_limit(name: &str, value: f64) -> Result<(), ConfigError> {
+    check(&format!("{name} limit"), value, 1e-3, 1e12)
+}
+
+fn check(setting: &str, value: f64, least: f64, most: f64) -> Result<(), ConfigError> {
+    if (least..=most).contains(&value) {
+        Ok(())
+    } else {
+        Err(ConfigError { setting: setting.to_owned(), value, least, most })
+    }
+}
