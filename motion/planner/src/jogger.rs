@@ -5,9 +5,7 @@
 //! cannot go anywhere that the lead has not been.
 
 use crate::config::{AxisLimits, ConfigError, check_period};
-
-/// The longest average, in cycles. A lower jerk limit lowers the acceleration instead.
-const LONGEST_WINDOW: f64 = 1024.0;
+use crate::machine::LONGEST_WINDOW;
 
 /// What a [`Jogger`] is to do. It may change in any cycle. One that is not a number stops.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -35,12 +35,35 @@
 //! servo half runs only moves pushed under its latest `Restart`, so nothing stale can run, in
 //! whatever order the two threads get there.
 
+mod cell;
 mod config;
 mod jogger;
+mod machine;
+mod path;
+mod planner;
+mod servo;
 mod signals;
-mod simple;
+
+use kerf_types::Pose;
+use rtrb::RingBuffer;
 
 pub use config::{AxisLimits, Config, ConfigError};
 pub use jogger::{Goal, Jogger};
+pub use planner::Planner;
+pub use servo::Servo;
 pub use signals::{Controls, Inputs, Output, Refusal, Restart, Spindle, State};
-pub use simple::{Planner, Servo, new};
+
+/// How many moves can be unfinished at once.
+const QUEUED_MOVES: usize = 32_768;
+/// How many cells can wait for the servo half.
+const QUEUED_CELLS: usize = 2048;
+
+/// Makes both halves, at rest at `position`.
+pub fn new(config: &Config, position: Pose) -> Result<(Planner, Servo), ConfigError> {
+    config.check()?;
+    let machine = machine::Machine::new(config);
+    let (cells_in, cells_out) = RingBuffer::new(QUEUED_CELLS);
+    let (marks_in, marks_out) = RingBuffer::new(QUEUED_MOVES);
+    let servo = Servo::new(&machine, position, cells_out, marks_out);
+    Ok((Planner::new(machine, position, cells_in, marks_in), servo))
+}

@@ -111,8 +111,7 @@ pub enum State {
     Held,
     /// At rest with path left to cut, waiting for the spindle or for the planner half.
     Waiting,
-    /// At rest at the end of all that the planner half has handed over. More may be on its way:
-    /// a program is done when [`Output::finished`] names its last move.
+    /// At rest with every pushed move finished.
     Drained,
     /// At rest after an abort. Nothing moves until [`Servo::clear`](crate::Servo::clear).
     Aborted,
@@ -123,7 +122,7 @@ pub enum State {
 pub struct Output {
     pub pose: Pose,
     pub state: State,
-    /// The first move that has not been finished, if the planner half has handed it over.
+    /// The first move that has not been finished.
     pub current: Option<u64>,
     /// The last move whose end has been reached since the restart. Several can end in one cycle.
     pub finished: Option<u64>,
@@ -135,6 +134,9 @@ pub struct Output {
     pub wants_index: bool,
     /// A synchronised pass is under way, so holds and overrides are waiting for its end.
     pub synchronised: bool,
+    /// How far the tool is behind its place in the thread, or zero outside a pass. It is negative
+    /// on the run-in, and grows where the axes cannot keep up: at the end, or with a fast spindle.
+    pub thread_lag: f64,
 }
 
 impl Output {

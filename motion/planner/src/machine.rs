@@ -1,0 +1,120 @@
+//! The configuration in the form that planning uses.
+
+use kerf_types::{Axis, Pose};
+
+use crate::Config;
+
+/// The longest average of the position, in cycles. A lower jerk limit lowers the acceleration.
+pub const LONGEST_WINDOW: f64 = 1024.0;
+
+/// Three axes whose distances are measured together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Group {
+    Xyz = 0,
+    Abc = 3,
+    Uvw = 6,
+}
+
+impl Group {
+    /// The group in which a feed is measured, for a move that goes this far.
+    pub fn of(travel: &Pose) -> Group {
+        let moves = |group: &Group| group.length(travel) > 1e-9;
+        [Group::Xyz, Group::Uvw].into_iter().find(moves).unwrap_or(Group::Abc)
+    }
+
+    pub fn length(self, vector: &Pose) -> f64 {
+        vector.0[self as usize..][..3].iter().map(|value| value * value).sum::<f64>().sqrt()
+    }
+}
+
+/// Limits are infinite where there is none, and for axes that the machine lacks.
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub config: Config,
+    pub velocity: Pose,
+    pub acceleration: Pose,
+    pub jerk: Pose,
+    /// Millimetres of path for a unit of each axis.
+    weight: Pose,
+    /// How many cycles the position is averaged over; none when jerk is free.
+    pub window_cycles: usize,
+    /// The highest speed and acceleration along any path.
+    pub top_speed: f64,
+    pub top_acceleration: f64,
+    /// The seconds of path, at full speed, that the servo half needs in view to run unhindered.
+    pub horizon: f64,
+}
+
+impl Machine {
+    pub fn new(config: &Config) -> Machine {
+        let limits = |axis: Axis| config.axes[axis.index()];
+        let velocity = Pose::from_fn(|axis| limits(axis).map_or(f64::INFINITY, |l| l.velocity));
+        let acceleration =
+            Pose::from_fn(|axis| limits(axis).map_or(f64::INFINITY, |l| l.acceleration));
+        // A limit that a full swing of the acceleration in one cycle stays within is no limit.
+        let jerk = Pose::from_fn(|axis| {
+            let jerk = limits(axis).and_then(|limits| limits.jerk);
+            jerk.filter(|jerk| jerk * config.period < 2.0 * acceleration[axis])
+                .unwrap_or(f64::INFINITY)
+        });
+        let per_degree = config.rotary_radius.to_radians();
+        let weight = Pose::from_fn(|axis| if axis.is_rotary() { per_degree } else { 1.0 });
+
+        let present = || Axis::ALL.into_iter().filter(|&axis| limits(axis).is_some());
+        let longest = |time: &dyn Fn(Axis) -> f64| present().map(time).fold(0.0, f64::max);
+        let ramp = longest(&|axis| {
+            (acceleration[axis] / jerk[axis]).min((velocity[axis] / jerk[axis]).sqrt())
+        });
+        let window_cycles = (ramp / config.period - 1e-9).ceil().clamp(0.0, LONGEST_WINDOW);
+        let window = window_cycles * config.period;
+        let braking = longest(&|axis| velocity[axis] / acceleration[axis].min(jerk[axis] * window));
+        let diagonal = |limit: &Pose| {
+            present().map(|axis| (limit[axis] * weight[axis]).powi(2)).sum::<f64>().sqrt()
+        };
+        Machine {
+            config: config.clone(),
+            velocity,
+            acceleration,
+            jerk,
+            weight,
+            window_cycles: window_cycles as usize,
+            top_speed: diagonal(&velocity),
+            top_acceleration: diagonal(&acceleration),
+            horizon: 2.0 * (braking + window) + 50.0 * config.period,
+        }
+    }
+
+    /// The seconds that the position is averaged over.
+    pub fn window(&self) -> f64 {
+        self.window_cycles as f64 * self.config.period
+    }
+
+    /// The length of a step along the path, rotary axes counted at the rotary radius.
+    pub fn length(&self, step: &Pose) -> f64 {
+        step.0.iter().zip(&self.weight.0).map(|(d, w)| (d * w).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// How far an error in the axes can put the tool off. The groups' errors may all point the
+    /// same way on the part, so they add.
+    pub fn deviation(&self, error: &Pose) -> f64 {
+        Group::Xyz.length(error)
+            + Group::Uvw.length(error)
+            + Group::Abc.length(error) * self.weight[Axis::A]
+    }
+
+    /// The highest speed along a path with these slopes, of each axis and of each group.
+    pub fn speed_limit(&self, slope: &Pose, share: impl Fn(Group) -> f64) -> f64 {
+        let linear = self.config.max_linear_speed.unwrap_or(f64::INFINITY);
+        let angular = self.config.max_angular_speed.unwrap_or(f64::INFINITY);
+        (1.0 / load(slope, &self.velocity))
+            .min(linear / share(Group::Xyz).max(share(Group::Uvw)))
+            .min(angular / share(Group::Abc))
+            .min(self.top_speed)
+    }
+}
+
+/// The largest share of its limit that any axis takes.
+pub fn load(demand: &Pose, limit: &Pose) -> f64 {
+    let shares = demand.0.iter().zip(&limit.0).map(|(demand, limit)| demand.abs() / limit);
+    shares.fold(0.0, |most, share| if share > most { share } else { most })
+}

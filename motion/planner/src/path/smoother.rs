@@ -1,0 +1,170 @@
+//! Turns one run into spans that are proven to be within tolerance.
+//!
+//! Knots are laid one by one, and each span is measured as soon as its knots are known. If it
+//! strays, the roundings near it are narrowed and the last few knots are laid again. So a span is
+//! released only when several later ones have passed.
+
+use std::collections::VecDeque;
+
+use super::block::Block;
+use super::corner::{self, MOST_BLOCKS, NARROWEST};
+use super::run::Run;
+use super::spline::{Origin, Span};
+use super::spread::Spreader;
+use super::{knots, piece};
+use crate::machine::Machine;
+
+/// How many spans are kept back, so that their knots can be laid again.
+const KEPT_SPANS: usize = 10;
+/// How often in a row laying again may be hindered by released spans.
+const MOST_RETRIES: u32 = 12;
+
+#[derive(Debug, PartialEq)]
+pub enum Progress {
+    Working,
+    NeedsBlocks,
+    Done,
+}
+
+#[derive(Debug)]
+pub struct Smoother {
+    run: Run,
+    origin: Origin,
+    /// The first six belong to the first span that has not been released.
+    knots: VecDeque<f64>,
+    /// Within tolerance, and not yet released.
+    spans: VecDeque<Span>,
+    /// The end of the last released span, since the origin.
+    released: Option<Origin>,
+    retries: u32,
+}
+
+impl Smoother {
+    pub fn new(first: Block) -> Smoother {
+        let origin = Origin { along: first.from, point: first.start };
+        Smoother {
+            run: Run { blocks: VecDeque::from([first]), closed: false },
+            origin,
+            knots: VecDeque::from([origin.along; 3]),
+            spans: VecDeque::new(),
+            released: None,
+            retries: 0,
+        }
+    }
+
+    pub fn run(&self) -> u64 {
+        self.run.first().run
+    }
+
+    /// The serial number of the first move that has not been released whole.
+    pub fn oldest_serial(&self) -> u64 {
+        self.run.blocks[self.run.index(self.knots[2])].serial
+    }
+
+    pub fn extend(&mut self, block: Block) {
+        self.run.blocks.push_back(block);
+    }
+
+    pub fn close(&mut self) {
+        self.run.closed = true;
+    }
+
+    /// Lays a knot, or measures or releases a span.
+    pub fn step(&mut self, machine: &Machine, out: &mut Spreader) -> Progress {
+        let last = self.knots[self.knots.len() - 1];
+        if self.spans.len() > KEPT_SPANS {
+            self.release(machine, out);
+        } else if self.knots.len() >= self.spans.len() + 6 {
+            self.measure(machine, out);
+        } else if self.run.closed && last >= self.run.last().to {
+            if self.knots[self.knots.len() - 3] < last {
+                self.knots.push_back(last);
+            } else if !self.release(machine, out) {
+                out.stop();
+                return Progress::Done;
+            }
+        } else if let Some(knot) = knots::next(machine, &mut self.run, last) {
+            self.knots.push_back(knot);
+        } else {
+            return Progress::NeedsBlocks;
+        }
+        Progress::Working
+    }
+
+    /// With no more blocks to be had, lets the machine start on a long last one. Its middle is the
+    /// same whatever follows. Returns whether anything was done.
+    pub fn press_on(&mut self, machine: &Machine, out: &mut Spreader) -> bool {
+        let block = self.run.last();
+        let reach = corner::reach(machine, block);
+        let (clear_from, clear_to) =
+            (block.from + 2.0 * reach, knots::clear_end(machine, &self.run));
+        let last = self.knots[self.knots.len() - 1];
+        if block.helix.is_none() && last >= block.from && last.max(clear_from) + reach < clear_to {
+            let extra = [3.0, 2.0, 1.0, 0.0].map(|i| clear_to - i * reach / 4.0);
+            // A knot close after the last corner keeps these from widening it.
+            self.knots.extend(Some(clear_from.min(last + reach)).filter(|&knot| knot > last));
+            self.knots.extend(extra);
+            return true;
+        }
+        let settled = self.knots[self.knots.len() - 3] >= clear_from && last <= clear_to;
+        settled && self.release(machine, out)
+    }
+
+    fn measure(&mut self, machine: &Machine, out: &mut Spreader) {
+        let index = self.spans.len();
+        let t: [f64; 6] = std::array::from_fn(|i| self.knots[index + i]);
+        let span = Span::new(&self.run, &self.origin, t);
+        let excess = span.excess(machine, &self.run);
+        if excess <= 1.0 {
+            self.spans.push_back(span);
+            return;
+        }
+        let factor = (0.97 / excess.sqrt()).clamp(0.5, 0.92);
+        let narrowed = self.narrow(t[1], t[4], factor) || self.narrow(t[0], t[5], factor);
+        let frozen = if self.released.is_some() { 5 } else { 3 };
+        self.retries += u32::from(index + 1 < frozen);
+        if let Some(end) = self.released.filter(|_| !narrowed || self.retries > MOST_RETRIES) {
+            // The released knots are in the way. From a stop, a new spline can start freely.
+            out.stop();
+            (self.origin, self.released) = (end, None);
+            self.knots = VecDeque::from([end.along; 3]);
+            self.spans.clear();
+        } else if narrowed {
+            self.knots.truncate(frozen.max(index + 1));
+            self.spans.truncate(self.knots.len().saturating_sub(5));
+        } else {
+            // Every rounding is at its narrowest, so only the arithmetic's precision is left.
+            self.spans.push_back(span);
+        }
+    }
+
+    /// Narrows the roundings and arc spans between two places; returns whether any could be.
+    fn narrow(&mut self, from: f64, to: f64, factor: f64) -> bool {
+        let mut narrowed = false;
+        let mut shrink = |width: &mut f64| {
+            narrowed |= *width > NARROWEST;
+            *width = (*width * factor).max(NARROWEST);
+        };
+        let range = self.run.index(from)..=self.run.index(to);
+        for block in self.run.blocks.range_mut(range) {
+            if let Some(corner) = block.corner.as_mut().filter(|_| block.from >= from) {
+                shrink(&mut corner.width);
+            }
+            if block.helix.is_some() && block.span_limit < 2.0 * (to - from) {
+                shrink(&mut block.span_limit);
+            }
+        }
+        narrowed
+    }
+
+    fn release(&mut self, machine: &Machine, out: &mut Spreader) -> bool {
+        let Some(span) = self.spans.pop_front() else { return false };
+        piece::cut(machine, &self.run, &span, |piece| out.push(piece));
+        self.released = Some(Origin { along: span.to, point: span.curve.point });
+        self.retries = 0;
+        self.knots.pop_front();
+        let passed = self.run.index(self.knots[0]);
+        self.run.blocks.drain(..passed.saturating_sub(MOST_BLOCKS));
+        true
+    }
+}
