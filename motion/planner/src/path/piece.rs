@@ -14,6 +14,8 @@ use crate::machine::{Group, Machine, load};
 /// The most that the direction changes within a piece, in radians. Finer pieces lose less speed
 /// to the worst case within each, and cost more.
 const TURN: f64 = 0.1;
+/// Likewise the most that the feed's share of the motion changes, as where a rotary axis joins in.
+const SHARE_CHANGE: f64 = 0.015;
 /// The shares of the limits that bends may take, so that braking can begin at any speed.
 const BEND_ACCELERATION: f64 = 0.98;
 const BEND_JERK: f64 = 0.9;
@@ -47,7 +49,7 @@ pub fn cut(machine: &Machine, run: &Run, span: &Span, mut emit: impl FnMut(Piece
             (pace.rate, to) = (pace.rate.min(next.pace.rate), next.to);
         }
         let (start, length) = (from, to.min(span.to) - from);
-        let count = count(machine, span, length);
+        let count = count(machine, span, &pace, start, length);
         for i in 1..=count {
             let to =
                 if i == count { to.min(span.to) } else { start + length * i as f64 / count as f64 };
@@ -63,12 +65,19 @@ pub fn cut(machine: &Machine, run: &Run, span: &Span, mut emit: impl FnMut(Piece
 }
 
 /// How many pieces a stretch of a span is worth: none much shorter than a cycle.
-fn count(machine: &Machine, span: &Span, length: f64) -> usize {
-    let bends = [span.curve.bend, span.curve.bend_at(span.from - span.to)];
-    let bend = machine.length(&bends[0]).max(machine.length(&bends[1]));
+fn count(machine: &Machine, span: &Span, pace: &Pace, from: f64, length: f64) -> usize {
+    let ends = [from - span.to, from + length - span.to];
+    let bends = ends.map(|x| span.curve.bend_at(x));
+    let by_turn = machine.length(&bends[0]).max(machine.length(&bends[1])) * length / TURN;
     let effort = load(&bends[0], &machine.acceleration).max(load(&bends[1], &machine.acceleration));
-    let cycles = length * effort.sqrt() / machine.config.period;
-    (bend * length / TURN).min(cycles).ceil().clamp(1.0, 32.0) as usize
+    let mut seconds = length * effort.sqrt();
+    let mut by_share = 0.0;
+    if let Some(group) = pace.group {
+        let [first, last] = ends.map(|x| group.length(&span.curve.slope_at(x)));
+        by_share = (first - last).abs() / (SHARE_CHANGE * first.max(last));
+        seconds = seconds.max(length * first.min(last) / pace.rate / 2.0);
+    }
+    by_turn.max(by_share).min(seconds / machine.config.period).ceil().clamp(1.0, 32.0) as usize
 }
 
 /// Bounds on the derivatives of a piece.

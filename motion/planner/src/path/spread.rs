@@ -132,12 +132,12 @@ impl Spreader {
     /// Ends the cell where a zone begins or ends, so that a slow zone holds up little else.
     fn cell_end(&self, from: f64, limit: f64) -> f64 {
         let (mut to, mut shortest) = (limit, f64::INFINITY);
-        for zone in self.zones.iter().filter(|zone| zone.to > from) {
+        for zone in self.zones.iter().filter(|zone| zone.to > from && zone.from < limit) {
             let grain = (zone.limits.cap * self.grain).max(1e-7);
+            shortest = shortest.min(grain);
             if zone.from > from + grain {
                 to = to.min(zone.from);
             } else {
-                shortest = shortest.min(grain);
                 to = to.min(zone.to.max(from + grain));
             }
         }
