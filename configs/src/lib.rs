@@ -1,4 +1,7 @@
 //! Readers and writers of machine files.
 
+pub mod atomic;
 pub mod ini;
+pub mod parameters;
 pub mod text;
+pub mod tools;

@@ -1,19 +1,347 @@
 //! Text files as people save them, in any encoding and with any line ending.
+//!
+//! Every file that a user gives Kerf is decoded here.
 
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 
-use encoding_rs::{Encoding, WINDOWS_1252};
+use encoding_rs::WINDOWS_1252;
 use kerf_types::Diagnostic;
+
+/// The longest line, in bytes.
+pub const MAX_LINE: usize = 60_000;
+/// The largest file that [`read`] takes, in bytes.
+const MAX_FILE: u64 = 16 << 20;
+/// Holds the longest line in the widest encoding.
+const BUFFER: usize = 256 << 10;
+/// How much is read at once: little, because calls to far subroutines throw it away.
+const CHUNK: usize = 32 << 10;
+const CTRL_Z: char = '\x1a';
 
 /// Reads a whole machine file as text whose lines end in `\n`.
 pub fn read(path: &Path) -> Result<String, Diagnostic> {
-    let bytes = std::fs::read(path).map_err(|error| {
-        Diagnostic::error(format!("cannot read the file: {error}")).in_file(path.display())
-    })?;
-    let text = match (Encoding::for_bom(&bytes), std::str::from_utf8(&bytes)) {
-        (Some((encoding, _)), _) => encoding.decode(&bytes).0,
-        (None, Ok(text)) => text.into(),
-        (None, Err(_)) => WINDOWS_1252.decode(&bytes).0,
-    };
-    Ok(text.replace("\r\n", "\n").replace('\r', "\n").replace('\u{a0}', " "))
+    Lines::open(path)?.into_text(true)
+}
+
+/// Like [`read`], but a last line that has no line ending is given none.
+pub(crate) fn read_unfinished(path: &Path) -> Result<String, Diagnostic> {
+    Lines::open(path)?.into_text(false)
+}
+
+/// Decodes the bytes of a file as [`read`] does. `name` is used in messages.
+pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Diagnostic> {
+    Lines::from_bytes(name, bytes.into())?.into_text(true)
+}
+
+/// The start of a line, to come back to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Mark {
+    offset: u64,
+    lines_before: u32,
+}
+
+impl Mark {
+    /// The number of the line that starts here, from 1.
+    #[inline]
+    pub fn line(self) -> u32 {
+        self.lines_before.saturating_add(1)
+    }
+}
+
+trait Input: Read + Seek + Send + Sync {}
+
+impl<T: Read + Seek + Send + Sync> Input for T {}
+
+/// The code unit of an encoding. One byte stands for UTF-8 and the legacy code pages.
+#[derive(Clone, Copy)]
+struct Unit {
+    bytes: usize,
+    big_endian: bool,
+}
+
+impl Unit {
+    /// The encoding of a file that starts so, and the length of its byte-order mark.
+    fn detect(head: &[u8]) -> (Unit, usize) {
+        let unit = |bytes, big_endian| Unit { bytes, big_endian };
+        // Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
+        let pairs = head.chunks_exact(2).take(64);
+        let mostly = |zero: usize| {
+            let ascii = pairs.clone().filter(|pair| pair[zero] == 0 && pair[1 - zero] >= b'\t');
+            ascii.count() * 2 > pairs.len().max(2)
+        };
+        match head {
+            [0xef, 0xbb, 0xbf, ..] => (unit(1, false), 3),
+            [0xff, 0xfe, 0, 0, ..] => (unit(4, false), 4),
+            [0, 0, 0xfe, 0xff, ..] => (unit(4, true), 4),
+            [0xff, 0xfe, ..] => (unit(2, false), 2),
+            [0xfe, 0xff, ..] => (unit(2, true), 2),
+            _ if mostly(1) => (unit(2, false), 0),
+            _ if mostly(0) => (unit(2, true), 0),
+            _ => (unit(1, false), 0),
+        }
+    }
+
+    fn values(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
+        let push = |value: u32, byte: &u8| value << 8 | u32::from(*byte);
+        bytes.chunks_exact(self.bytes).map(move |unit| match self.big_endian {
+            true => unit.iter().fold(0, push),
+            false => unit.iter().rev().fold(0, push),
+        })
+    }
+
+    fn decode(self, bytes: &[u8]) -> String {
+        let or_unknown = |character: Option<char>| character.unwrap_or(char::REPLACEMENT_CHARACTER);
+        match (self.bytes, std::str::from_utf8(bytes)) {
+            (1, Ok(text)) => text.to_owned(),
+            (1, Err(_)) => WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned(),
+            (2, _) => char::decode_utf16(self.values(bytes).map(|value| value as u16))
+                .map(|character| or_unknown(character.ok()))
+                .collect(),
+            _ => self.values(bytes).map(|value| or_unknown(char::from_u32(value))).collect(),
+        }
+    }
+}
+
+/// Reads a file of any size line by line, and can go back to an earlier line.
+pub struct Lines {
+    name: String,
+    input: Box<dyn Input>,
+    size: u64,
+    unit: Unit,
+    /// The bytes of the file from `buffer_offset` on.
+    buffer: Vec<u8>,
+    buffer_offset: u64,
+    next: Mark,
+    /// The latest line, unless it was plain ASCII.
+    decoded: String,
+    /// Whether the latest line had a line ending.
+    finished: bool,
+    /// Where NULs ended the text: only more padding may follow.
+    trailer: Option<Mark>,
+    /// Where a Ctrl-Z ended the file.
+    end: u64,
+}
+
+impl Lines {
+    pub fn open(path: &Path) -> Result<Lines, Diagnostic> {
+        let name = path.display().to_string();
+        // Opening a pipe or reading a device could wait for ever.
+        let metadata = path.metadata().map_err(|error| unreadable(&name, &error))?;
+        if !metadata.is_file() {
+            return Err(Diagnostic::error("this is not an ordinary file").in_file(name));
+        }
+        let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
+        Lines::new(name, Box::new(file), metadata.len())
+    }
+
+    /// `name` is used in messages.
+    pub fn from_bytes(name: &str, bytes: Arc<[u8]>) -> Result<Lines, Diagnostic> {
+        let size = bytes.len() as u64;
+        Lines::new(name.to_owned(), Box::new(Cursor::new(bytes)), size)
+    }
+
+    fn new(name: String, input: Box<dyn Input>, size: u64) -> Result<Lines, Diagnostic> {
+        let mut lines = Lines {
+            name,
+            input,
+            size,
+            unit: Unit { bytes: 1, big_endian: false },
+            buffer: Vec::new(),
+            buffer_offset: 0,
+            next: Mark { offset: 0, lines_before: 0 },
+            decoded: String::new(),
+            finished: true,
+            trailer: None,
+            end: u64::MAX,
+        };
+        lines.fill()?;
+        let (unit, mark) = Unit::detect(&lines.buffer);
+        let head: Vec<u32> = unit.values(&lines.buffer[mark..]).collect();
+        let is_text = |value: &u32| *value > 0x20 && *value != 0x7f;
+        let first = head.iter().position(is_text).unwrap_or(head.len());
+        let last = head.iter().rposition(is_text).unwrap_or(head.len());
+        let only_zeros = first == head.len() && head.contains(&0);
+        if only_zeros || head[first..last].contains(&0) {
+            return Err(binary(&lines.name, 0));
+        }
+        // A tape's leader is a run of NULs.
+        let leader = head[..first].iter().rposition(|&value| value == 0).map_or(0, |at| at + 1);
+        lines.unit = unit;
+        lines.next.offset = (mark + leader * unit.bytes) as u64;
+        Ok(lines)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The start of the line that [`Lines::next_line`] gives next.
+    #[inline]
+    pub fn mark(&self) -> Mark {
+        self.next
+    }
+
+    #[inline]
+    pub fn go_to(&mut self, mark: Mark) {
+        self.next = mark;
+    }
+
+    /// How much of the file lies before the next line, from 0 to 1.
+    pub fn progress(&self) -> f64 {
+        (self.next.offset as f64 / self.size.max(1) as f64).min(1.0)
+    }
+
+    /// The next line as UTF-8, without its ending; `None` after the last.
+    #[inline]
+    pub fn next_line(&mut self) -> Result<Option<&[u8]>, Diagnostic> {
+        match self.plain_line() {
+            Some(range) => Ok(Some(&self.buffer[range])),
+            None => Ok(self.decode_line()?.then_some(self.decoded.as_bytes())),
+        }
+    }
+
+    /// The fast path: a line of printable ASCII that is in the buffer already.
+    #[inline]
+    fn plain_line(&mut self) -> Option<Range<usize>> {
+        if self.unit.bytes != 1 || self.trailer.is_some() || self.next.offset >= self.end {
+            return None;
+        }
+        let start = self.next.offset.checked_sub(self.buffer_offset)? as usize;
+        let rest = self.buffer.get(start..)?;
+        let length = rest.iter().position(|byte| !matches!(byte, b' '..=b'~' | b'\t'))?;
+        let ending = match rest[length..] {
+            _ if length > MAX_LINE => return None,
+            [b'\n', ..] => 1,
+            [b'\r', b'\n', ..] => 2,
+            _ => return None,
+        };
+        self.pass(length + ending);
+        Some(start..start + length)
+    }
+
+    #[inline]
+    fn pass(&mut self, bytes: usize) {
+        self.next =
+            Mark { offset: self.next.offset + bytes as u64, lines_before: self.next.line() };
+    }
+
+    /// Puts the next line in `decoded`, if there is one.
+    fn decode_line(&mut self) -> Result<bool, Diagnostic> {
+        if self.next.offset >= self.end {
+            return Ok(false);
+        }
+        let start = self.next;
+        let (range, ending) = self.raw_line()?;
+        if range.is_empty() && ending == 0 {
+            return Ok(false);
+        }
+        let mut text = self.unit.decode(&self.buffer[range.clone()]);
+        self.pass(range.len() + ending);
+        self.finished = ending > 0;
+        if let Some(at) = text.find(CTRL_Z) {
+            text.truncate(at);
+            self.end = self.next.offset;
+        }
+        let text_end = match self.trailer {
+            Some(trailer) if trailer < start => Some(0),
+            _ => text.find('\0'),
+        };
+        if let Some(at) = text_end {
+            self.trailer.get_or_insert(start);
+            if !text[at..].chars().all(|c| c.is_control() || c == ' ') {
+                return Err(binary(&self.name, start.line()));
+            }
+        }
+        self.decoded = text.chars().filter_map(plain).collect();
+        self.finished |= self.decoded.is_empty();
+        Ok(true)
+    }
+
+    /// Where the next line is in the buffer, and how many bytes its ending has.
+    fn raw_line(&mut self) -> Result<(Range<usize>, usize), Diagnostic> {
+        let (cr, lf, width) = (u32::from(b'\r'), u32::from(b'\n'), self.unit.bytes);
+        let mut at_end = false;
+        loop {
+            let start = self.next.offset.checked_sub(self.buffer_offset).map(|at| at as usize);
+            if let Some(start) = start.filter(|&start| start <= self.buffer.len()) {
+                let rest = &self.buffer[start..];
+                let found = self.unit.values(rest).position(|value| value == cr || value == lf);
+                let length = found.unwrap_or(rest.len() / width);
+                if length > MAX_LINE {
+                    let message = format!("the line is longer than {MAX_LINE} characters");
+                    let error = Diagnostic::error(message).in_file(&self.name);
+                    let error = error.at_line(self.next.line(), "");
+                    return Err(error.with_hint("is this a text file, with line endings?"));
+                }
+                let after: Vec<u32> = self.unit.values(&rest[length * width..]).take(3).collect();
+                if after.len() == 3 || at_end {
+                    // CR CR LF comes of converting a file twice.
+                    let endings: [&[u32]; 2] = [&[cr, cr, lf], &[cr, lf]];
+                    let long = endings.iter().find(|ending| after.starts_with(ending));
+                    let ending = long.map_or(after.len().min(1), |ending| ending.len());
+                    return Ok((start..start + length * width, ending * width));
+                }
+            }
+            at_end = !self.fill()?;
+        }
+    }
+
+    /// Reads more of the file from the next line on; false at its end.
+    fn fill(&mut self) -> Result<bool, Diagnostic> {
+        let held = self.buffer_offset..=self.buffer_offset + self.buffer.len() as u64;
+        if !held.contains(&self.next.offset) {
+            self.buffer.clear();
+            self.buffer_offset = self.next.offset;
+        } else if self.buffer.len() >= BUFFER {
+            self.buffer.drain(..(self.next.offset - self.buffer_offset) as usize);
+            self.buffer_offset = self.next.offset;
+        }
+        let from = SeekFrom::Start(self.buffer_offset + self.buffer.len() as u64);
+        self.input
+            .seek(from)
+            .and_then(|_| self.input.by_ref().take(CHUNK as u64).read_to_end(&mut self.buffer))
+            .map(|count| count > 0)
+            .map_err(|error| unreadable(&self.name, &error))
+    }
+
+    fn into_text(mut self, finish_last_line: bool) -> Result<String, Diagnostic> {
+        if self.size > MAX_FILE {
+            let message = format!("the file is larger than {} MiB", MAX_FILE >> 20);
+            return Err(Diagnostic::error(message).in_file(self.name));
+        }
+        let mut text = String::new();
+        while self.decode_line()? {
+            text += &self.decoded;
+            if self.finished || finish_last_line {
+                text.push('\n');
+            }
+        }
+        Ok(text)
+    }
+}
+
+/// Makes a space of every blank, and drops what cannot be seen.
+fn plain(character: char) -> Option<char> {
+    match character {
+        '\t' => Some('\t'),
+        '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' => None,
+        _ if character.is_whitespace() => Some(' '),
+        // The padding and the reader controls of a punched tape.
+        '\0' | '\x11'..='\x14' | '\x7f' => None,
+        _ => Some(character),
+    }
+}
+
+fn unreadable(name: &str, error: &io::Error) -> Diagnostic {
+    Diagnostic::error(format!("cannot read the file: {error}")).in_file(name)
+}
+
+fn binary(name: &str, line: u32) -> Diagnostic {
+    Diagnostic::error("this is a binary or damaged file, not text")
+        .in_file(name)
+        .at_line(line, "")
+        .with_hint("save it as plain text, or copy it again")
 }

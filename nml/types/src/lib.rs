@@ -4,12 +4,16 @@
 
 mod diagnostic;
 mod geometry;
+mod modal;
 mod moves;
 mod pose;
+mod tool;
 mod units;
 
 pub use diagnostic::{Diagnostic, Severity};
 pub use geometry::{Extents, Helix};
+pub use modal::{FeedMode, GCode, Modal, Offsets, Plane, Turning};
 pub use moves::{Arc, Feed, Move, PathMode};
 pub use pose::{AXES, Axis, Pose};
+pub use tool::{Tool, ToolTable};
 pub use units::{Dialect, LengthUnit, MachineUnits};

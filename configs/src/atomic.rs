@@ -1,0 +1,68 @@
+//! Saving a file so that a crash or a power cut leaves either the old one or the new one.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use kerf_types::Diagnostic;
+
+/// Where [`save`] keeps the previous contents of a file.
+pub fn backup_path(path: &Path) -> PathBuf {
+    with_suffix(&followed(path), ".bak")
+}
+
+/// Replaces the file, and keeps what it held as a backup. Saving the same text again does nothing.
+pub fn save(path: &Path, text: &str) -> Result<(), Diagnostic> {
+    replace_with_backup(&followed(path), text.as_bytes()).map_err(|error| {
+        Diagnostic::error(format!("cannot save the file: {error}")).in_file(path.display())
+    })
+}
+
+/// A link is kept, and the file that it points to replaced.
+fn followed(path: &Path) -> PathBuf {
+    let target = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
+    target.unwrap_or_else(|| path.to_owned())
+}
+
+fn replace_with_backup(path: &Path, contents: &[u8]) -> io::Result<()> {
+    let permissions = match path.metadata() {
+        Ok(metadata) if metadata.is_file() => Some(metadata.permissions()),
+        Ok(_) => return Err(io::Error::other("it is not an ordinary file")),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+        Err(error) => return Err(error),
+    };
+    if permissions.is_some() {
+        let old = fs::read(path)?;
+        if old == contents {
+            return Ok(());
+        }
+        if !old.is_empty() {
+            replace(&backup_path(path), &old, permissions.clone())?;
+        }
+    }
+    replace(path, contents, permissions)?;
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    File::open(folder.unwrap_or(Path::new(".")))?.sync_all()
+}
+
+fn replace(path: &Path, contents: &[u8], permissions: Option<fs::Permissions>) -> io::Result<()> {
+    let temporary = with_suffix(path, ".new");
+    // One left by a crash may be read-only, or a link to somewhere else.
+    let _ = fs::remove_file(&temporary);
+    let mut file = File::create_new(&temporary)?;
+    let written = file
+        .write_all(contents)
+        .and_then(|()| permissions.map_or(Ok(()), |permissions| file.set_permissions(permissions)))
+        .and_then(|()| file.sync_all())
+        .and_then(|()| fs::rename(&temporary, path));
+    if written.is_err() {
+        let _ = fs::remove_file(&temporary);
+    }
+    written
+}
+
+fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}

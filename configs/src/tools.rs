@@ -1,0 +1,208 @@
+//! The tool table file, in LinuxCNC's tagged format and the two older column formats.
+
+use std::fmt::Write;
+use std::path::Path;
+
+use kerf_types::{Axis, Diagnostic, MachineUnits, Tool, ToolTable};
+
+use crate::{atomic, text};
+
+/// The most tools in a table.
+const MAX_TOOLS: usize = 10_000;
+/// No tool is this large, in any unit.
+const MAX_VALUE: f64 = 1e9;
+const MILL_COLUMNS: &str = "TPZD";
+const LATHE_COLUMNS: &str = "TPZXDIJQ";
+
+/// Reads the file, whose values are in these units.
+pub fn load(path: &Path, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
+    parse(&text::read(path)?, units).map_err(|error| error.in_file(path.display()))
+}
+
+/// Saves the file in the tagged format, atomically and with a backup.
+pub fn save(path: &Path, table: &ToolTable, units: MachineUnits) -> Result<(), Diagnostic> {
+    atomic::save(path, &to_text(table, units))
+}
+
+/// Reads the text of a file in any of the formats.
+pub fn parse(text: &str, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
+    let mut table = ToolTable::default();
+    let tagged = text.lines().any(is_tagged);
+    let header = header_length(text, tagged);
+    for (line, text) in (1..).zip(text.lines()) {
+        let row = Row { line, text, units };
+        let body = text.trim();
+        if body.is_empty() {
+            continue;
+        }
+        if line as usize <= header || body.starts_with([';', '#', '(']) {
+            table.remarks.push(body.strip_prefix(';').unwrap_or(body).to_owned());
+            continue;
+        }
+        let tool = if tagged { row.tagged()? } else { row.columns()? };
+        match table.get_mut(tool.number) {
+            Some(_) if tagged => {
+                let error = row.error(body, format!("tool {} is listed twice", tool.number));
+                return Err(error.with_hint("delete one of the rows, or renumber it"));
+            }
+            Some(earlier) => *earlier = tool,
+            None => table.tools.push(tool),
+        }
+        if table.tools.len() > MAX_TOOLS {
+            return Err(row.error(body, format!("the table has more than {MAX_TOOLS} tools")));
+        }
+    }
+    Ok(table)
+}
+
+/// The table in the tagged format.
+pub fn to_text(table: &ToolTable, units: MachineUnits) -> String {
+    let one_line = |text: &str| text.replace(char::is_control, " ");
+    let mut text: String = table.remarks.iter().map(|r| format!(";{}\n", one_line(r))).collect();
+    for tool in &table.tools {
+        let _ = write!(text, "T{} P{}", tool.number, tool.pocket);
+        let offsets = Axis::ALL.map(|axis| (axis.letter(), tool.offset[axis] / units.scale(axis)));
+        let shape = [
+            ('D', tool.diameter / units.length.mm()),
+            ('I', tool.front_angle),
+            ('J', tool.back_angle),
+            ('Q', f64::from(tool.orientation)),
+        ];
+        for (letter, value) in offsets.into_iter().chain(shape).filter(|(_, value)| *value != 0.0) {
+            let digits = format!("{value:.9}");
+            let _ = write!(text, " {letter}{}", digits.trim_end_matches('0').trim_end_matches('.'));
+        }
+        let _ = writeln!(text, " ;{}", one_line(&tool.comment));
+    }
+    text
+}
+
+/// Whether the line starts with a word such as `T1`.
+fn is_tagged(line: &str) -> bool {
+    let mut start = line.trim_start().chars();
+    start.next().is_some_and(|letter| "TP".contains(letter.to_ascii_uppercase()))
+        && start.find(|c| !c.is_whitespace()).is_some_and(|c| c.is_ascii_digit())
+}
+
+/// How many lines of free text come before the first row.
+fn header_length(text: &str, tagged: bool) -> usize {
+    let is_row = |line: &str| {
+        let words = || line.split(';').next().unwrap_or_default().split([' ', '\t', ',']);
+        let has_tag = |word: &str| is_tagged(word) && word.len() < 12;
+        let numbers = words().filter(|word| word.parse::<f64>().is_ok()).count();
+        let starts_with_digit = line.trim_start().starts_with(|c: char| c.is_ascii_digit());
+        is_tagged(line)
+            || (tagged && words().filter(|word| has_tag(word)).count() > 1)
+            || (starts_with_digit && (numbers > 1 || line.split(';').count() > 3))
+    };
+    text.lines().take_while(|line| !is_row(line)).count()
+}
+
+struct Row<'a> {
+    line: u32,
+    text: &'a str,
+    units: MachineUnits,
+}
+
+impl Row<'_> {
+    /// `T1 P1 Z12.5 D6 ;comment`
+    fn tagged(&self) -> Result<Tool, Diagnostic> {
+        let (mut rest, comment) = self.text.split_once(';').unwrap_or((self.text, ""));
+        let mut tool = Tool { comment: comment.trim_end().to_owned(), ..Tool::default() };
+        let mut seen = String::new();
+        while let Some(letter) = rest.trim_start().chars().next() {
+            let field = rest.trim_start();
+            let value = field[letter.len_utf8()..].trim_start();
+            let letter = letter.to_ascii_uppercase();
+            // An E belongs to the number: no field has that letter.
+            let ends = |c: char| c.is_whitespace() || (c.is_alphabetic() && !"eE".contains(c));
+            let (value, after) = value.split_at(value.find(ends).unwrap_or(value.len()));
+            if seen.contains(letter) {
+                return Err(self.error(field, format!("the field {letter} is given twice")));
+            }
+            seen.push(letter);
+            self.set(&mut tool, letter, field, value)?;
+            rest = after;
+        }
+        if !seen.contains('T') {
+            return Err(self.error(self.text, "the row has no T field".into()));
+        }
+        if !seen.contains('P') {
+            tool.pocket = tool.number;
+        }
+        Ok(tool)
+    }
+
+    /// `POCKET FMS LENGTH DIAMETER comment`, or a lathe's eight columns.
+    fn columns(&self) -> Result<Tool, Diagnostic> {
+        let words: Vec<&str> = self.text.split_whitespace().collect();
+        let is_number = |word: &&&str| word.replace(',', ".").parse::<f64>().is_ok();
+        let lathe = words.iter().take_while(is_number).count() >= LATHE_COLUMNS.len();
+        let letters = if lathe { LATHE_COLUMNS } else { MILL_COLUMNS };
+        if words.len() < letters.len() {
+            let error = self.error(self.text, "the row has too few columns".into());
+            return Err(error.with_hint("write `POCKET FMS LENGTH DIAMETER`, or `T1 P1 Z0 D6`"));
+        }
+        let mut tool = Tool::default();
+        for (letter, word) in letters.chars().zip(&words) {
+            self.set(&mut tool, letter, word, word)?;
+        }
+        let comment = words.get(letters.len()).map_or("", |word| &self.text[self.offset(word)..]);
+        tool.comment = comment.trim_start_matches(';').trim_end().to_owned();
+        // Programs call these tools by pocket; the second column is only a label.
+        let label = std::mem::replace(&mut tool.pocket, tool.number);
+        if label != tool.number {
+            tool.comment = format!("{} (FMS {label})", tool.comment).trim_start().to_owned();
+        }
+        Ok(tool)
+    }
+
+    fn set(
+        &self,
+        tool: &mut Tool,
+        letter: char,
+        field: &str,
+        value: &str,
+    ) -> Result<(), Diagnostic> {
+        let invalid = |expected: &str| {
+            let error = match value {
+                "" => self.error(field, format!("the field {letter} has no value")),
+                _ => self.error(field, format!("the field {letter} is `{value}`, not {expected}")),
+            };
+            match value.contains(',') {
+                true => error.with_hint("write a decimal point, and blanks between fields"),
+                false => error.with_hint(format!("write {expected} straight after {letter}")),
+            }
+        };
+        let parsed = value.parse().ok().filter(|number: &f64| number.abs() < MAX_VALUE);
+        let number = || parsed.ok_or_else(|| invalid("a number"));
+        let whole = |last: f64, expected: &str| {
+            let fits = |number: &f64| number.fract() == 0.0 && (0.0..=last).contains(number);
+            parsed.filter(fits).map(|number| number as u32).ok_or_else(|| invalid(expected))
+        };
+        match (letter, Axis::from_letter(letter)) {
+            (_, Some(axis)) => tool.offset[axis] = number()? * self.units.scale(axis),
+            ('T', _) => tool.number = whole(MAX_VALUE, "a whole number")?,
+            ('P', _) => tool.pocket = whole(MAX_VALUE, "a whole number")?,
+            ('D', _) => tool.diameter = number()? * self.units.length.mm(),
+            ('I', _) => tool.front_angle = number()?,
+            ('J', _) => tool.back_angle = number()?,
+            ('Q', _) => tool.orientation = whole(9.0, "a digit")? as u8,
+            _ => {
+                let error = self.error(field, format!("`{letter}` starts no field of a tool"));
+                return Err(error.with_hint("a comment starts with `;`"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Where a slice of the row starts.
+    fn offset(&self, part: &str) -> usize {
+        part.as_ptr() as usize - self.text.as_ptr() as usize
+    }
+
+    fn error(&self, part: &str, message: String) -> Diagnostic {
+        let column = self.text[..self.offset(part)].chars().count() + 1;
+        Diagnostic::error(message).at_line(self.line, self.text).at_column(column as u32)
+    }
+}

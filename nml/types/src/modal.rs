@@ -1,0 +1,250 @@
+//! The modes that a program has set, which stay in force until it sets others.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Axis, LengthUnit, PathMode, Pose};
+
+/// A G code in tenths: `GCode(382)` is G38.2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct GCode(pub u16);
+
+impl fmt::Display for GCode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.0 / 10, self.0 % 10) {
+            (whole, 0) => write!(f, "G{whole}"),
+            (whole, tenth) => write!(f, "G{whole}.{tenth}"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Plane {
+    Xy,
+    Zx,
+    Yz,
+    Uv,
+    Wu,
+    Vw,
+}
+
+impl Plane {
+    /// The two axes in the plane, then its normal: a right-handed set.
+    #[inline]
+    pub fn axes(self) -> [Axis; 3] {
+        use Axis::{U, V, W, X, Y, Z};
+        match self {
+            Plane::Xy => [X, Y, Z],
+            Plane::Zx => [Z, X, Y],
+            Plane::Yz => [Y, Z, X],
+            Plane::Uv => [U, V, W],
+            Plane::Wu => [W, U, V],
+            Plane::Vw => [V, W, U],
+        }
+    }
+
+    pub fn code(self) -> GCode {
+        GCode([170, 180, 190, 171, 181, 191][self as usize])
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FeedMode {
+    /// G93
+    InverseTime,
+    /// G94
+    PerMinute,
+    /// G95
+    PerRevolution,
+}
+
+/// Which way the spindle turns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Turning {
+    /// M5
+    #[default]
+    Stopped,
+    /// M3
+    Clockwise,
+    /// M4
+    Anticlockwise,
+}
+
+/// What lies between a program's coordinates and the machine's, in millimetres and degrees.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Offsets {
+    /// The origin of the active work system.
+    pub work: Pose,
+    /// G92 or G52, along the rotated axes.
+    pub g92: Pose,
+    pub tool: Pose,
+    /// The work system's turn about Z.
+    pub rotation: f64,
+}
+
+impl Offsets {
+    #[inline]
+    pub fn to_machine(&self, work: &Pose) -> Pose {
+        self.rotate(*work + self.g92) + self.work + self.tool
+    }
+
+    #[inline]
+    pub fn to_work(&self, machine: &Pose) -> Pose {
+        rotated(*machine - self.tool - self.work, -self.rotation) - self.g92
+    }
+
+    /// Turns a direction along the work axes into one along the machine's.
+    #[inline]
+    pub fn rotate(&self, direction: Pose) -> Pose {
+        rotated(direction, self.rotation)
+    }
+}
+
+#[inline]
+fn rotated(mut pose: Pose, degrees: f64) -> Pose {
+    if degrees != 0.0 {
+        let (mut sin, mut cos) = degrees.to_radians().sin_cos();
+        // Exact at right angles, or a lathe's X would leak into the Y that it does not have.
+        if degrees % 90.0 == 0.0 {
+            (sin, cos) = (sin.round(), cos.round());
+        }
+        let [x, y, _] = pose.xyz();
+        (pose.0[0], pose.0[1]) = (x * cos - y * sin, x * sin + y * cos);
+    }
+    pose
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Modal {
+    /// What a line of bare axis words does; G80 for nothing.
+    pub motion: GCode,
+    pub plane: Plane,
+    pub units: LengthUnit,
+    /// G91
+    pub incremental: bool,
+    /// G90.1
+    pub absolute_centres: bool,
+    /// G7
+    pub diameter_mode: bool,
+    /// G98
+    pub retract_to_start: bool,
+    pub feed_mode: FeedMode,
+    /// F, in the program's units.
+    pub feed: f64,
+    pub path: PathMode,
+    /// G40, G41, G41.1, G42 or G42.1.
+    pub compensation: GCode,
+    /// G43 rather than G49.
+    pub tool_length: bool,
+    /// 1 to 9, for G54 to G59.3.
+    pub work_system: u8,
+    pub offsets: Offsets,
+    pub spindle: Turning,
+    /// S, as it was written.
+    pub speed: f64,
+    /// G96
+    pub surface_speed: bool,
+    pub mist: bool,
+    pub flood: bool,
+    /// M50
+    pub feed_override: bool,
+    /// M51
+    pub spindle_override: bool,
+    /// M52
+    pub adaptive_feed: bool,
+    /// M53
+    pub feed_hold: bool,
+    /// The tool in the spindle; 0 for none.
+    pub tool: u32,
+    /// The tool that the last T word chose.
+    pub selected_tool: Option<u32>,
+}
+
+impl Modal {
+    /// The modes at power-up.
+    pub fn new(units: LengthUnit) -> Modal {
+        Modal {
+            motion: GCode(800),
+            plane: Plane::Xy,
+            units,
+            incremental: false,
+            absolute_centres: false,
+            diameter_mode: false,
+            retract_to_start: false,
+            feed_mode: FeedMode::PerMinute,
+            feed: 0.0,
+            path: PathMode::Blend(None),
+            compensation: GCode(400),
+            tool_length: false,
+            work_system: 1,
+            offsets: Offsets::default(),
+            spindle: Turning::Stopped,
+            speed: 0.0,
+            surface_speed: false,
+            mist: false,
+            flood: false,
+            feed_override: true,
+            spindle_override: true,
+            adaptive_feed: false,
+            feed_hold: true,
+            tool: 0,
+            selected_tool: None,
+        }
+    }
+
+    /// A machine position as the program sees it, but in millimetres.
+    pub fn work_position(&self, machine: &Pose) -> Pose {
+        self.offsets.to_work(machine)
+    }
+
+    /// G54 to G59.3.
+    pub fn work_system_code(&self) -> GCode {
+        let system = u16::from(self.work_system);
+        GCode(if system <= 6 { 530 + 10 * system } else { 584 + system })
+    }
+
+    /// The active G codes, then the M codes, as in `["G80", "G17", …, "M5", …]`.
+    pub fn active_codes(&self) -> Vec<String> {
+        let either = |on, yes, no| GCode(if on { yes } else { no });
+        let path = match self.path {
+            PathMode::ExactPath => 610,
+            PathMode::ExactStop => 611,
+            PathMode::Blend(_) => 640,
+        };
+        let g_codes = [
+            self.motion,
+            self.plane.code(),
+            either(self.units == LengthUnit::Inch, 200, 210),
+            self.compensation,
+            either(self.tool_length, 430, 490),
+            self.work_system_code(),
+            GCode(path),
+            either(self.incremental, 910, 900),
+            either(self.absolute_centres, 901, 911),
+            GCode(930 + 10 * self.feed_mode as u16),
+            either(self.surface_speed, 960, 970),
+            either(self.retract_to_start, 980, 990),
+            either(self.diameter_mode, 70, 80),
+        ];
+        let m_codes = [
+            (self.spindle == Turning::Clockwise, 3),
+            (self.spindle == Turning::Anticlockwise, 4),
+            (self.spindle == Turning::Stopped, 5),
+            (self.mist, 7),
+            (self.flood, 8),
+            (!self.mist && !self.flood, 9),
+            (self.feed_override && self.spindle_override, 48),
+            (!self.feed_override && !self.spindle_override, 49),
+            (self.feed_override && !self.spindle_override, 50),
+            (!self.feed_override && self.spindle_override, 51),
+            (self.adaptive_feed, 52),
+            (self.feed_hold, 53),
+        ];
+        let m_codes = m_codes.iter().filter(|(on, _)| *on).map(|(_, code)| format!("M{code}"));
+        g_codes.iter().map(GCode::to_string).chain(m_codes).collect()
+    }
+}
