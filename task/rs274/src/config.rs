@@ -1,0 +1,216 @@
+//! What the interpreter knows of its machine.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use kerf_configs::ini::{Entry, Ini};
+use kerf_types::{AXES, Axis, Diagnostic, Dialect, LengthUnit, MachineUnits};
+
+use crate::limits;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub dialect: Dialect,
+    /// The units of the parameters, and of programs until they choose.
+    pub units: MachineUnits,
+    /// Which axes the machine has.
+    pub axes: [bool; AXES],
+    /// The rotary axes on which a word's sign gives the direction, not the side of zero.
+    pub wrapped: [bool; AXES],
+    /// Where `o<name> call` looks for `name.ngc`, in order.
+    pub subroutine_folders: Vec<PathBuf>,
+    /// Where M100 to M199 are looked for, in order.
+    pub user_m_folders: Vec<PathBuf>,
+    /// The only place where programs may write.
+    pub log_folder: PathBuf,
+    pub tool_table: Option<PathBuf>,
+    pub parameter_file: Option<PathBuf>,
+    pub tool_change: ToolChange,
+    /// To be run as an MDI line at start.
+    pub startup_code: Option<String>,
+    /// Degrees added to the R of M19.
+    pub orient_offset: f64,
+    /// Clear G92 at start and at the end of a program.
+    pub forget_g92: bool,
+    /// Allow M98 and M99.
+    pub numbered_programs: bool,
+    /// Give each call the parameter `#<n_args>`.
+    pub count_arguments: bool,
+    /// In place of the dialect's limit on the radius mismatch of an arc: in mm, and in inches.
+    pub radius_mismatch: [Option<f64>; 2],
+    /// What `#<_ini[section]key>` gives, by `[section]key` in lower case.
+    pub ini_values: BTreeMap<String, f64>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct ToolChange {
+    /// The old tool goes into the pocket that the new one came from.
+    pub random: bool,
+    pub spindle_on: bool,
+    /// M6 first raises Z to machine zero,
+    pub quill_up: bool,
+    /// then goes to the G30 position,
+    pub at_g30: bool,
+    /// then moves the first so many axes to these machine coordinates.
+    pub position: Vec<f64>,
+    /// M6 applies the new tool's offsets if G43 is on.
+    pub retain_g43: bool,
+}
+
+impl Default for Config {
+    /// A metric machine with the axes XYZABC, and no files.
+    fn default() -> Config {
+        Config {
+            dialect: Dialect::default(),
+            units: MachineUnits::METRIC,
+            axes: Axis::ALL.map(|axis| axis <= Axis::C),
+            wrapped: [false; AXES],
+            subroutine_folders: Vec::new(),
+            user_m_folders: Vec::new(),
+            log_folder: "logs".into(),
+            tool_table: None,
+            parameter_file: None,
+            tool_change: ToolChange::default(),
+            startup_code: None,
+            orient_offset: 0.0,
+            forget_g92: false,
+            numbered_programs: true,
+            count_arguments: false,
+            radius_mismatch: [None; 2],
+            ini_values: BTreeMap::new(),
+        }
+    }
+}
+
+impl Config {
+    /// Reads the interpreter's keys. None is required.
+    pub fn from_ini(ini: &Ini) -> Result<Config, Diagnostic> {
+        let own = |key| ini.get("RS274NGC", key);
+        let own_flag = |key| ini.flag("RS274NGC", key).map(Option::unwrap_or_default);
+        if let Some(remap) = own("REMAP") {
+            let error = remap.error("REMAP is not supported");
+            return Err(error.with_hint("remove it, and call the subroutine with `o<name> call`"));
+        }
+        let path = |entry: Option<&Entry>| {
+            entry.map(Entry::word).filter(|name| !name.is_empty()).map(|name| ini.resolve(name))
+        };
+        let folders = |key| {
+            let listed = own(key).into_iter().flat_map(|entry| entry.word().split(':'));
+            let listed = listed.map(str::trim).filter(|name| !name.is_empty());
+            let programs = path(ini.get("DISPLAY", "PROGRAM_PREFIX"));
+            programs.into_iter().chain(listed.map(|name| ini.resolve(name))).collect()
+        };
+        let units = units(ini)?;
+        let startup = own("RS274NGC_STARTUP_CODE").or(ini.get("EMC", "RS274NGC_STARTUP_CODE"));
+        Ok(Config {
+            dialect: dialect(ini)?,
+            units,
+            axes: axes(ini)?,
+            wrapped: wrapped(ini)?,
+            subroutine_folders: folders("SUBROUTINE_PATH"),
+            user_m_folders: folders("USER_M_PATH"),
+            log_folder: path(own("LOG_FOLDER")).unwrap_or_else(|| ini.resolve("logs")),
+            tool_table: path(ini.get("EMCIO", "TOOL_TABLE")),
+            parameter_file: path(own("PARAMETER_FILE")),
+            tool_change: ToolChange {
+                retain_g43: own_flag("RETAIN_G43")?,
+                ..tool_change(ini, units)?
+            },
+            startup_code: startup.map(|entry| entry.word().to_owned()),
+            orient_offset: ini.number("RS274NGC", "ORIENT_OFFSET")?.unwrap_or_default(),
+            forget_g92: own_flag("DISABLE_G92_PERSISTENCE")?,
+            numbered_programs: !own_flag("DISABLE_FANUC_STYLE_SUB")?,
+            count_arguments: own_flag("OWORD_NARGS")?,
+            radius_mismatch: [
+                ini.number("RS274NGC", "CENTER_ARC_RADIUS_TOLERANCE_MM")?,
+                ini.number("RS274NGC", "CENTER_ARC_RADIUS_TOLERANCE_INCH")?,
+            ],
+            ini_values: ini_values(ini),
+        })
+    }
+}
+
+fn dialect(ini: &Ini) -> Result<Dialect, Diagnostic> {
+    match ini.get("RS274NGC", "DIALECT") {
+        Some(entry) => entry.word().parse().map_err(|message: String| entry.error(message)),
+        None if ini.has_section("AXIS_0") && !ini.has_section("JOINT_0") => Ok(Dialect::Emc2),
+        None => Ok(Dialect::LinuxCnc),
+    }
+}
+
+fn units(ini: &Ini) -> Result<MachineUnits, Diagnostic> {
+    let mut units = MachineUnits::METRIC;
+    // Old files give the number of units in a millimetre, or in a degree.
+    if let Some(entry) = ini.get("TRAJ", "LINEAR_UNITS") {
+        units.length = match (entry.word().to_ascii_lowercase().as_str(), entry.number()) {
+            ("mm" | "metric", _) | (_, Ok(1.0)) => LengthUnit::Mm,
+            ("in" | "inch" | "imperial", _) => LengthUnit::Inch,
+            (_, Ok(per_mm)) if (per_mm * 25.4 - 1.0).abs() < 1e-3 => LengthUnit::Inch,
+            _ => return Err(entry.invalid("mm or inch")),
+        };
+    }
+    if let Some(entry) = ini.get("TRAJ", "ANGULAR_UNITS") {
+        units.degrees = match (entry.word().to_ascii_lowercase().as_str(), entry.number()) {
+            ("deg" | "degree" | "degrees", _) => 1.0,
+            ("rad" | "radian" | "radians", _) => 1f64.to_degrees(),
+            ("grad" | "gon", _) => 0.9,
+            (_, Ok(per_degree)) if (1e-6..1e6).contains(&per_degree) => 1.0 / per_degree,
+            _ => return Err(entry.invalid("degree, radian or grad")),
+        };
+    }
+    Ok(units)
+}
+
+fn axes(ini: &Ini) -> Result<[bool; AXES], Diagnostic> {
+    let Some(entry) = ini.get("TRAJ", "COORDINATES") else {
+        return Ok(Config::default().axes);
+    };
+    let mut axes = [false; AXES];
+    for letter in entry.word().chars().filter(|letter| !letter.is_whitespace()) {
+        // EMC2's hexapods call their rotary axes roll and pitch.
+        let renamed = "RP".find(letter).map(|index| [Axis::A, Axis::B][index]);
+        let axis = Axis::from_letter(letter).or(renamed);
+        axes[axis.ok_or_else(|| entry.invalid("axis letters, as in `X Y Z`"))?.index()] = true;
+    }
+    Ok(axes)
+}
+
+fn wrapped(ini: &Ini) -> Result<[bool; AXES], Diagnostic> {
+    let mut wrapped = [false; AXES];
+    for axis in [Axis::A, Axis::B, Axis::C] {
+        for section in [format!("AXIS_{axis}"), format!("AXIS_{}", axis.index())] {
+            wrapped[axis.index()] |= ini.flag(&section, "WRAPPED_ROTARY")?.unwrap_or_default();
+        }
+    }
+    Ok(wrapped)
+}
+
+fn tool_change(ini: &Ini, units: MachineUnits) -> Result<ToolChange, Diagnostic> {
+    let flag = |key| ini.flag("EMCIO", key).map(Option::unwrap_or_default);
+    let mut position = Vec::new();
+    if let Some(entry) = ini.get("EMCIO", "TOOL_CHANGE_POSITION") {
+        let numbers = entry.numbers()?;
+        let in_range = numbers.iter().all(|number| number.abs() < limits::MAGNITUDE);
+        if !(matches!(numbers.len(), 3 | 6 | 9) && in_range) {
+            return Err(entry.invalid("three, six or nine coordinates"));
+        }
+        position = numbers.iter().zip(Axis::ALL).map(|(n, axis)| n * units.scale(axis)).collect();
+    }
+    Ok(ToolChange {
+        random: flag("RANDOM_TOOLCHANGER")?,
+        spindle_on: flag("TOOL_CHANGE_WITH_SPINDLE_ON")?,
+        quill_up: flag("TOOL_CHANGE_QUILL_UP")?,
+        at_g30: flag("TOOL_CHANGE_AT_G30")?,
+        position,
+        retain_g43: false,
+    })
+}
+
+fn ini_values(ini: &Ini) -> BTreeMap<String, f64> {
+    // Backwards, so that the first of two duplicates wins.
+    let values = ini.entries().iter().rev().filter_map(|entry| {
+        let name = format!("[{}]{}", entry.section, entry.key).to_ascii_lowercase();
+        Some((name, entry.number().ok()?))
+    });
+    values.collect()
+}

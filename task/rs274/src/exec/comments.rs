@@ -1,0 +1,138 @@
+//! Comments that do something: MSG, DEBUG, PRINT, ABORT and those that write log files.
+
+use std::fmt::Write;
+use std::path::{Component, Path, PathBuf};
+
+use super::{Core, Role};
+use crate::canon::{Canon, Log};
+use crate::fault::{Outcome, fault};
+use crate::listing::Note;
+use crate::syntax::{Line, Values};
+
+const DEBUG_ON: u16 = 5599;
+/// What stands for a parameter that has no value.
+const UNDEFINED: &str = "######";
+
+impl Core {
+    #[inline]
+    pub fn comment(&mut self, line: &Line) -> Outcome {
+        if line.remark().is_some_and(|remark| remark.starts_with("py,")) {
+            return Err(python());
+        }
+        let Some(comment) = line.comment() else {
+            return Ok(());
+        };
+        if let Some(at) = line.nested_comment {
+            let hint = "Kerf reads on to the matching `)`; LinuxCNC would refuse the line";
+            if !self.rules.extensions {
+                return Err(fault("a comment inside a comment", "remove the inner pair").at(at));
+            }
+            self.warn(Some(at), "parentheses inside a comment", hint);
+        }
+        let at = line.code().iter().rposition(|&byte| byte == b'(').unwrap_or_default();
+        self.obey(comment).map_err(|fault| fault.at(at))
+    }
+
+    fn obey(&mut self, comment: &str) -> Outcome {
+        let body = comment.trim_start();
+        let length = body.bytes().take_while(u8::is_ascii_alphabetic).count();
+        let (keyword, rest) = (body[..length].to_ascii_lowercase(), &body[length..]);
+        let canon = match (keyword.as_str(), rest.strip_prefix(',')) {
+            ("msg", Some(text)) => Canon::Message(text.to_owned()),
+            _ if !self.rules.extensions => return self.list_comment(comment),
+            ("debug", Some(_)) if self.memory.get(DEBUG_ON) == 0.0 => return Ok(()),
+            ("debug", Some(text)) => Canon::Message(self.expand(text)?),
+            ("print", Some(text)) => Canon::Print(self.expand(text)?),
+            ("log", Some(text)) => Canon::Log(Log::Line(self.expand(text)?)),
+            ("logopen" | "logappend", Some(name)) => {
+                Canon::Log(Log::Open { path: self.log_path(name)?, append: keyword == "logappend" })
+            }
+            ("logclose", _) => Canon::Log(Log::Close),
+            ("probeopen", _) => {
+                Canon::Log(Log::OpenProbe(self.log_path(rest.trim_start_matches(','))?))
+            }
+            ("probeclose", _) => Canon::Log(Log::CloseProbe),
+            ("abort", Some(text)) => {
+                let message = self.expand(text)?.trim().to_owned();
+                return Err(fault(message, "the program stopped itself with (ABORT, …)"));
+            }
+            ("py" | "pyrun", Some(_)) => return Err(python()),
+            _ => return self.list_comment(comment),
+        };
+        self.outbox.push_ahead(canon);
+        Ok(())
+    }
+
+    fn list_comment(&mut self, comment: &str) -> Outcome {
+        if self.role == Role::Listing {
+            self.emit(Canon::Note(Note::call(format!("COMMENT(\"{comment}\")"))));
+        }
+        Ok(())
+    }
+
+    /// A program may name any path, but only the file's name counts.
+    fn log_path(&mut self, name: &str) -> Outcome<PathBuf> {
+        let named = Path::new(name.trim());
+        let Some(Component::Normal(file)) = named.components().next_back() else {
+            return Err(fault("the comment names no file", "write it as in `(LOGOPEN,run.txt)`"));
+        };
+        let path = self.config.log_folder.join(file);
+        if named != file {
+            let message = format!("the file will be written as {}", path.display());
+            self.warn(None, message, "programs may write only in the machine's log folder");
+        }
+        Ok(path)
+    }
+
+    /// Puts values in place of parameters. `%d`, `%f`, `%lf` and `%.2f` set the decimals.
+    fn expand(&self, text: &str) -> Outcome<String> {
+        let (mut expanded, mut decimals, mut rest) = (String::new(), 6, text);
+        while let Some(at) = rest.find(['#', '%']) {
+            expanded += &rest[..at];
+            rest = &rest[at..];
+            let (length, value) = match rest.as_bytes() {
+                [b'%', b'd', ..] => (2, Piece::Decimals(0)),
+                [b'%', b'f', ..] => (2, Piece::Decimals(4)),
+                [b'%', b'l', b'f', ..] => (3, Piece::Decimals(6)),
+                [b'%', b'.', digit @ b'0'..=b'9', b'f', ..] => (4, Piece::Decimals(digit - b'0')),
+                [b'#', ..] => self.parameter_in_comment(rest)?,
+                _ => (1, Piece::Text),
+            };
+            match value {
+                Piece::Text => expanded += &rest[..length],
+                Piece::Decimals(count) => decimals = usize::from(count),
+                Piece::Value(Some(value)) => _ = write!(expanded, "{value:.decimals$}"),
+                Piece::Value(None) => expanded += UNDEFINED,
+            }
+            rest = &rest[length..];
+        }
+        Ok(expanded + rest)
+    }
+
+    /// What a text that starts with `#` stands for, and how much of it does.
+    fn parameter_in_comment(&self, text: &str) -> Outcome<(usize, Piece)> {
+        let digits = text[1..].bytes().take_while(u8::is_ascii_digit).count();
+        if digits > 0 {
+            let number = text[1..=digits].parse().ok();
+            let number = number.filter(|number| (1..=self.rules.last_parameter).contains(number));
+            return Ok((1 + digits, Piece::Value(number.map(|number| self.numbered(number)))));
+        }
+        match text.strip_prefix("#<").and_then(|inner| inner.split_once('>')) {
+            Some((name, _)) => {
+                let plain = name.replace([' ', '\t'], "").to_ascii_lowercase();
+                Ok((name.len() + 3, Piece::Value(self.named(plain.as_bytes())?)))
+            }
+            None => Ok((1, Piece::Text)),
+        }
+    }
+}
+
+enum Piece {
+    Text,
+    Decimals(u8),
+    Value(Option<f64>),
+}
+
+fn python() -> crate::fault::Fault {
+    fault("embedded Python is not supported", "use O-words, or an M100 program")
+}

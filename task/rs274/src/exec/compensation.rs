@@ -1,0 +1,352 @@
+//! Cutter radius compensation: the tool's centre runs beside the programmed contour.
+//!
+//! An outside corner gains an arc. An inside corner cuts back the move before it, which the outbox
+//! therefore holds until the next move in the plane is known.
+
+use std::f64::consts::{PI, TAU};
+
+use glam::DVec2;
+use kerf_types::{Feed, FeedMode, GCode, Plane, Pose};
+
+use super::arcs::sweep;
+use super::corners::Curve;
+use super::motion::{Rate, Turn};
+use super::{Core, tools};
+use crate::canon::Canon;
+use crate::fault::{Fault, Outcome, ensure, fault};
+use crate::syntax::{Block, Word};
+
+/// Moves that meet at less than this many radians are joined as they are.
+const SMOOTH: f64 = 0.05;
+/// A length, in the program's units, that is only a rounding error.
+const NOTHING: f64 = 1e-9;
+
+#[derive(Clone, Copy)]
+pub struct Compensation {
+    /// +1 for a tool on the left of the contour, or -1.
+    side: f64,
+    radius: f64,
+    /// From the centre of a lathe tool's nose to the point that the machine controls.
+    shift: DVec2,
+    latest: Option<Leg>,
+}
+
+/// One move of the tool's centre.
+#[derive(Clone, Copy)]
+struct Leg {
+    start: DVec2,
+    end: DVec2,
+    turn: Option<Turn>,
+    /// The direction of the contour at the end.
+    heading: DVec2,
+}
+
+/// How a leg is joined to the one before.
+enum Joint {
+    Smooth,
+    /// An arc of this sweep goes round the corner.
+    Outside(f64),
+    /// The leg before ends at the start of this one, and turns by this much less.
+    Inside(f64),
+}
+
+impl Compensation {
+    /// Makes the next move an entry move.
+    pub fn restart(&mut self) {
+        self.latest = None;
+    }
+
+    pub fn without_radius(self) -> Compensation {
+        Compensation { radius: 0.0, shift: DVec2::ZERO, latest: None, ..self }
+    }
+
+    /// Where the tool's centre is, once the entry move is made.
+    pub fn centre(&self) -> Option<DVec2> {
+        self.latest.map(|leg| leg.end)
+    }
+
+    fn beside(&self, point: DVec2, heading: DVec2) -> DVec2 {
+        point + heading.perp() * (self.side * self.radius)
+    }
+}
+
+impl Leg {
+    /// The whole line or circle, sized to pass through one of the leg's ends.
+    fn curve(&self, through: DVec2) -> Curve {
+        match self.turn {
+            Some(Turn { centre, sweep }) => Curve::Circle {
+                centre,
+                radius: centre.distance(through),
+                direction: sweep.signum(),
+            },
+            None => Curve::Line { through, heading: self.heading },
+        }
+    }
+
+    fn runs_backwards(&self) -> bool {
+        self.turn.is_none() && (self.end - self.start).dot(self.heading) < -NOTHING
+    }
+}
+
+impl Core {
+    pub(super) fn compensation_code(&mut self, block: &Block, code: u16) -> Outcome {
+        if code == 400 {
+            self.end_compensation();
+            self.note_mode("cutter radius compensation off");
+            return Ok(());
+        }
+        self.uncompensated("turn compensation on again")?;
+        let plane = self.state.modal.plane;
+        let possible = plane == Plane::Xy || (plane == Plane::Zx && self.rules.lathe_compensation);
+        let hint = "choose G17; the linuxcnc dialect allows G18 too";
+        ensure(possible, "cutter compensation is not possible in this plane", hint)?;
+        let (diameter, orientation) = self.cutter(block, code)?;
+        let left = (code < 420) == (diameter >= 0.0);
+        self.note_mode(match left {
+            true => "cutter radius compensation on left",
+            false => "cutter radius compensation on right",
+        });
+        // The corner of the square around the nose at which the tool was touched off, as (Z, X).
+        let corner = [(0, 0), (1, -1), (-1, -1), (-1, 1), (1, 1), (1, 0), (0, -1), (-1, 0), (0, 1)];
+        let (z, x) = corner.get(usize::from(orientation)).copied().unwrap_or((0, 0));
+        let (side, radius) = (if left { 1.0 } else { -1.0 }, diameter.abs() / 2.0);
+        let shift = DVec2::new(z.into(), x.into()) * radius;
+        self.state.compensation = Some(Compensation { side, radius, shift, latest: None });
+        self.state.modal.compensation = GCode(code);
+        Ok(())
+    }
+
+    /// The diameter and the orientation that a code calls for.
+    fn cutter(&self, block: &Block, code: u16) -> Outcome<(f64, u8)> {
+        let on_lathe = self.state.modal.plane == Plane::Zx;
+        if code % 10 == 1 {
+            let diameter =
+                block.require(Word::D, "G41.1 or G42.1", "D is the cutter's diameter")?;
+            let hint = "L is a lathe tool's orientation";
+            ensure(on_lathe || !block.has(Word::L), "L needs the plane G18", hint)?;
+            return Ok((diameter, tools::orientation(block, Word::L)?.unwrap_or_default()));
+        }
+        let Some(tool) = self.tool_named(block, Word::D)? else {
+            return Ok((0.0, 0));
+        };
+        let is_lathe_tool = !matches!(tool.orientation, 0 | 9);
+        let hint = "the tool has an orientation in the table: choose G18, or set its Q to 0";
+        ensure(on_lathe || !is_lathe_tool, "a lathe tool is compensated outside G18", hint)?;
+        Ok((tool.diameter * self.tool_scale() / self.state.scale(), tool.orientation))
+    }
+
+    pub fn end_compensation(&mut self) {
+        if let Some(leg) = self.state.compensation.and_then(|compensation| compensation.latest) {
+            self.warn_if_backwards(&leg);
+        }
+        self.outbox.release();
+        self.state.cancel_compensation();
+    }
+
+    fn warn_if_backwards(&mut self, leg: &Leg) {
+        if leg.runs_backwards() {
+            let hint = "the move before this line is too short for the tool, and may gouge";
+            self.warn(None, "the compensated tool moves backwards", hint);
+        }
+    }
+
+    pub(super) fn compensate(
+        &mut self,
+        mut compensation: Compensation,
+        end: Pose,
+        turn: Option<Turn>,
+        rate: Rate,
+    ) -> Outcome {
+        let start = self.state.point;
+        let (from, to) = (self.flat(&start), self.flat(&end));
+        let stays = turn.is_none() && from.distance(to) < NOTHING;
+        match compensation.latest {
+            Some(leg) if stays => {
+                self.travel(self.in_plane(end, leg.end + compensation.shift), None, rate)?;
+            }
+            None if stays && compensation.radius == 0.0 => return self.travel(end, None, rate),
+            _ => {
+                let rate = self.steady(rate, &end, turn);
+                compensation.latest = Some(self.add_leg(&compensation, &end, turn, rate)?);
+            }
+        }
+        self.state.compensation = Some(compensation);
+        (self.state.point, self.state.displaced) = (end, true);
+        Ok(())
+    }
+
+    /// Under G93, the speed that the contour calls for: the tool's own path has another length.
+    fn steady(&self, rate: Rate, end: &Pose, turn: Option<Turn>) -> Rate {
+        let (modal, start) = (&self.state.modal, &self.state.point);
+        if !matches!(rate, Rate::Programmed) || modal.feed_mode != FeedMode::InverseTime {
+            return rate;
+        }
+        let across = match turn {
+            Some(turn) => turn.centre.distance(self.flat(start)) * turn.sweep,
+            None => self.flat(start).distance(self.flat(end)),
+        };
+        let normal = modal.plane.axes()[2];
+        let length = across.hypot(end[normal] - start[normal]) * self.state.scale();
+        Rate::Given(Feed::Speed(length * modal.feed / 60.0))
+    }
+
+    fn add_leg(
+        &mut self,
+        compensation: &Compensation,
+        end: &Pose,
+        turn: Option<Turn>,
+        rate: Rate,
+    ) -> Outcome<Leg> {
+        let start = self.state.point;
+        let (from, to) = (self.flat(&start), self.flat(end));
+        let heading_at = |point: DVec2| match turn {
+            Some(turn) => (point - turn.centre).normalize_or_zero().perp() * turn.sweep.signum(),
+            None => (to - from).normalize_or_zero(),
+        };
+        if let Some(turn) = turn.filter(|turn| turn.sweep * compensation.side > 0.0) {
+            let fits =
+                turn.centre.distance(to).min(turn.centre.distance(from)) > compensation.radius;
+            ensure(fits, "the tool is too large for the inside of this arc", SMALLER_TOOL)?;
+        }
+        let mut leg = Leg {
+            start: compensation.beside(from, heading_at(from)),
+            end: compensation.beside(to, heading_at(to)),
+            turn,
+            heading: heading_at(to),
+        };
+        let (level, held_end) = (self.outbox.level(), self.state.machine);
+        let joint = match compensation.latest {
+            Some(before) => self.join(compensation, &before, &mut leg, heading_at(from))?,
+            None => self.enter(compensation, &mut leg, to).map(|()| Joint::Smooth)?,
+        };
+        let shifted = |turn: Turn| Turn { centre: turn.centre + compensation.shift, ..turn };
+        let corner = self.in_plane(start, leg.start + compensation.shift);
+        match joint {
+            Joint::Outside(sweep) => {
+                let round = !matches!(rate, Rate::Rapid);
+                self.travel(corner, round.then(|| shifted(Turn { centre: from, sweep })), rate)?;
+            }
+            Joint::Inside(_) => {
+                self.state.machine = self.plan(self.state.in_machine(&corner), None, rate)?.end
+            }
+            Joint::Smooth => {}
+        }
+        let cut_back = self.state.machine - held_end;
+        self.travel(
+            self.in_plane(*end, leg.end + compensation.shift),
+            leg.turn.map(shifted),
+            rate,
+        )?;
+        // Last, because a refused line could not undo it.
+        if let Joint::Inside(less) = joint {
+            for canon in self.outbox.held_at(&level) {
+                if let Canon::Move(step) = canon {
+                    step.end = step.end + cut_back;
+                    step.arc.iter_mut().for_each(|arc| arc.sweep -= less);
+                }
+            }
+        }
+        self.outbox.hold_latest();
+        Ok(leg)
+    }
+
+    /// Makes the first leg start where the tool is.
+    fn enter(&self, compensation: &Compensation, leg: &mut Leg, to: DVec2) -> Outcome {
+        let from = self.flat(&self.state.point);
+        let tool = self.flat(&self.state.in_program(&self.state.machine));
+        leg.start = tool - compensation.shift;
+        let hint = "lead in from further away than the tool's radius";
+        let Some(turn) = &mut leg.turn else {
+            let length = from.distance(to);
+            ensure(length > compensation.radius, "the entry move is too short for the tool", hint)?;
+            if self.rules.tangent_entry {
+                let slant = -compensation.side * (compensation.radius / length).asin();
+                leg.heading = DVec2::from_angle(slant).rotate(leg.heading);
+                leg.end = compensation.beside(to, leg.heading);
+            }
+            return Ok(());
+        };
+        // The circle through the tool that touches the offset contour at its end.
+        let (inward, back) = ((turn.centre - to).normalize_or_zero(), leg.start - leg.end);
+        if back.length() < NOTHING {
+            return Ok(());
+        }
+        let radius = back.length_squared() / (2.0 * back.dot(inward));
+        ensure(radius > 0.0 && radius.is_finite(), "the entry arc does not fit the tool", hint)?;
+        let direction = turn.sweep.signum();
+        let whole_turns = ((turn.sweep.abs() - NOTHING) / TAU).floor().max(0.0) * TAU;
+        turn.centre = leg.end + inward * radius;
+        turn.sweep = sweep(leg.start - turn.centre, leg.end - turn.centre, direction);
+        turn.sweep += direction * whole_turns;
+        Ok(())
+    }
+
+    /// Settles where the leg starts. `heading` is the contour's direction there.
+    fn join(
+        &mut self,
+        compensation: &Compensation,
+        before: &Leg,
+        leg: &mut Leg,
+        heading: DVec2,
+    ) -> Outcome<Joint> {
+        let side = compensation.side;
+        let (old, new) = (before.curve(before.end), leg.curve(leg.start));
+        // How far the contour turns towards the tool.
+        let angle = side * before.heading.perp_dot(heading).atan2(before.heading.dot(heading));
+        if angle.abs() <= SMOOTH || compensation.radius == 0.0 {
+            self.warn_if_backwards(before);
+            leg.move_start(before.end, false);
+            return Ok(Joint::Smooth);
+        }
+        // Where the contour doubles back, its curvature says whether the tool is in the wedge.
+        let inside = match angle.abs() > PI - SMOOTH {
+            true => side * (old.curvature() + new.curvature()) < 0.0,
+            false => angle > 0.0,
+        };
+        if !inside {
+            ensure_fits(!before.runs_backwards())?;
+            return Ok(Joint::Outside(side * if angle < 0.0 { angle } else { angle - TAU }));
+        }
+        let hint = "round it with an arc no smaller than the tool, or use the linuxcnc dialect";
+        ensure(self.rules.inside_corners, "an inside corner with cutter compensation on", hint)?;
+        let hint = "the move before it has been made already, and cannot be cut back";
+        ensure(self.outbox.is_holding(), "the tool is past this inside corner", hint)?;
+        let meeting = old.crossing(&new, side).ok_or_else(gouge)?;
+        ensure_fits(!Leg { end: meeting, ..*before }.runs_backwards())?;
+        let less = before.turn.map_or(0.0, |turn| advance(&turn, meeting, before.end));
+        ensure_fits(before.turn.is_none_or(|turn| less.abs() < turn.sweep.abs()))?;
+        ensure_fits(leg.move_start(meeting, true))?;
+        Ok(Joint::Inside(less))
+    }
+}
+
+impl Leg {
+    /// Starts at a point nearby, or `far` along. False if nothing is left of an arc: it is then a line.
+    fn move_start(&mut self, start: DVec2, far: bool) -> bool {
+        let old = std::mem::replace(&mut self.start, start);
+        let Some(turn) = self.turn else {
+            return true;
+        };
+        let (from, to) = (old - turn.centre, start - turn.centre);
+        let passed =
+            if far { advance(&turn, old, start) } else { from.perp_dot(to).atan2(from.dot(to)) };
+        let sweep = turn.sweep - passed;
+        self.turn = (sweep * turn.sweep.signum() > NOTHING).then_some(Turn { sweep, ..turn });
+        self.turn.is_some()
+    }
+}
+
+/// The angle from one point of an arc on to another: less than a whole turn.
+fn advance(turn: &Turn, from: DVec2, to: DVec2) -> f64 {
+    sweep(from - turn.centre, to - turn.centre, turn.sweep.signum()) % TAU
+}
+
+const SMALLER_TOOL: &str = "use a smaller tool, or give the contour a larger radius here";
+
+fn gouge() -> Fault {
+    fault("the tool cannot reach into the corner without gouging", SMALLER_TOOL)
+}
+
+fn ensure_fits(fits: bool) -> Outcome {
+    if fits { Ok(()) } else { Err(gouge()) }
+}

@@ -1,0 +1,197 @@
+//! Carries out blocks: changes the state, and makes commands.
+
+mod arcs;
+mod comments;
+mod compensation;
+mod corners;
+mod cycles;
+mod modes;
+mod motion;
+mod offsets;
+mod order;
+mod outbox;
+mod parameters;
+mod probing;
+mod saved;
+mod signals;
+mod spindle;
+mod splines;
+mod threads;
+mod tools;
+
+use std::sync::Arc;
+
+pub use compensation::Compensation;
+pub use cycles::Cycle;
+use kerf_configs::parameters::Parameters;
+use kerf_types::{Axis, Modal, ToolTable};
+pub use offsets::check_size;
+pub use order::Ending;
+pub use outbox::Outbox;
+pub use saved::SavedModes;
+
+use crate::canon::{Canon, Question};
+use crate::config::Config;
+use crate::dialect::Rules;
+use crate::fault::{Outcome, Remark, fault};
+use crate::listing::Note;
+use crate::memory::Memory;
+use crate::state::State;
+use crate::syntax::Word;
+
+/// Whom the commands are for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Preview,
+    Listing,
+    Machine,
+}
+
+pub struct Core {
+    pub config: Arc<Config>,
+    pub rules: &'static Rules,
+    /// The words of the machine's axes.
+    pub axis_words: u32,
+    pub role: Role,
+    pub state: State,
+    pub memory: Memory,
+    pub outbox: Outbox,
+    /// About the line being read.
+    pub warnings: Vec<Remark>,
+    /// What the block needs to know before it can go on.
+    pub question: Option<Question>,
+    pub ending: Option<Ending>,
+    /// The HAL items that have been fetched for this line.
+    pub hal: Vec<(String, Option<f64>)>,
+    /// The first `state.control_points` of these belong to the open NURBS.
+    control_points: Vec<splines::ControlPoint>,
+    /// The modes that the machine was last told of.
+    announced: Option<Modal>,
+    /// The memory's moment up to which the machine has been told what to save.
+    saved_to: u64,
+}
+
+/// Enough to undo a block.
+pub struct Snapshot {
+    state: State,
+    moment: u64,
+    outbox: outbox::Level,
+    warnings: usize,
+}
+
+impl Core {
+    pub fn new(config: Config, tools: ToolTable, parameters: &Parameters) -> Core {
+        let state = State::new(config.units.length);
+        let mut core = Core::with(Arc::new(config), state, Memory::new(tools, parameters));
+        core.power_up();
+        core.saved_to = core.memory.now();
+        core
+    }
+
+    pub fn with(config: Arc<Config>, state: State, memory: Memory) -> Core {
+        let present = Axis::ALL.into_iter().filter(|axis| config.axes[axis.index()]);
+        Core {
+            rules: Rules::of(config.dialect),
+            axis_words: present.map(|axis| Word::of_axis(axis).bit()).sum(),
+            config,
+            role: Role::Preview,
+            state,
+            saved_to: memory.now(),
+            memory,
+            outbox: Outbox::default(),
+            warnings: Vec::new(),
+            question: None,
+            ending: None,
+            hal: Vec::new(),
+            control_points: Vec::new(),
+            announced: None,
+        }
+    }
+
+    #[inline]
+    pub fn snapshot(&self) -> Snapshot {
+        Snapshot {
+            state: self.state,
+            moment: self.memory.now(),
+            outbox: self.outbox.level(),
+            warnings: self.warnings.len(),
+        }
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) {
+        self.return_to(&snapshot.state, snapshot.moment);
+        self.outbox.cut_to(&snapshot.outbox);
+        self.warnings.truncate(snapshot.warnings);
+    }
+
+    pub fn return_to(&mut self, state: &State, moment: u64) {
+        self.state = *state;
+        self.memory.undo_to(moment);
+        self.saved_to = self.saved_to.min(moment);
+        (self.question, self.ending, self.announced) = (None, None, None);
+    }
+
+    /// Tells the machine of the modes and the saved values that have changed.
+    #[inline]
+    pub fn announce(&mut self) {
+        if self.role == Role::Machine {
+            self.announce_changes();
+        }
+    }
+
+    fn announce_changes(&mut self) {
+        if self.announced.as_ref() != Some(&self.state.modal) {
+            self.announced = Some(self.state.modal);
+            self.outbox.push(Canon::Modal(Box::new(self.state.modal)));
+        }
+        let (parameters, tools) = self.memory.changed_since(self.saved_to);
+        self.saved_to = self.memory.now();
+        if parameters {
+            self.outbox.push(Canon::SaveParameters(Box::new(self.memory.parameters())));
+        }
+        if tools {
+            self.outbox.push(Canon::SaveTools(self.memory.tools().clone()));
+        }
+    }
+
+    #[inline]
+    fn emit(&mut self, canon: Canon) {
+        self.outbox.push(canon);
+    }
+
+    #[inline]
+    pub fn note(&mut self, note: impl FnOnce(&State) -> Note) {
+        if self.role == Role::Listing {
+            self.outbox.push(Canon::Note(note(&self.state)));
+        }
+    }
+
+    /// Notes a call that only a listing shows.
+    fn note_call(&mut self, call: std::fmt::Arguments) {
+        self.note(|_| Note::call(call.to_string()));
+    }
+
+    fn note_mode(&mut self, change: &str) {
+        self.note_call(format_args!("COMMENT(\"interpreter: {change}\")"));
+    }
+
+    pub fn warn(&mut self, at: Option<usize>, message: impl Into<String>, hint: &'static str) {
+        self.warnings.push(Remark { message: message.into().into(), hint, at, certain: false });
+    }
+
+    /// Refuses what cannot be done with cutter compensation on.
+    fn uncompensated(&self, action: &str) -> Outcome {
+        match self.state.compensation {
+            Some(_) => {
+                let message = format!("cannot {action} with cutter compensation on");
+                Err(fault(message, "turn it off first with G40"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Like [`Core::uncompensated`], for what only some dialects refuse.
+    fn exclusive(&self, action: &str) -> Outcome {
+        if self.rules.compensation_is_exclusive { self.uncompensated(action) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,315 @@
+//! From axis words to moves in machine coordinates.
+
+use glam::DVec2;
+use kerf_types::{Arc, Axis, Feed, FeedMode, GCode, Move, PathMode, Pose};
+
+use super::Core;
+use super::offsets::check_size;
+use crate::canon::Canon;
+use crate::dialect::NOT_NIST;
+use crate::fault::{Outcome, ensure, fault};
+use crate::syntax::codes::{Group, NO_MOTION, is_cycle};
+use crate::syntax::{Block, Word};
+
+/// An axis asked to move less than this, in mm or degrees, has only met a rounding error.
+const STILL: f64 = 1e-9;
+
+#[derive(Clone, Copy)]
+pub enum Rate {
+    Rapid,
+    /// As F and the feed mode say.
+    Programmed,
+    Given(Feed),
+}
+
+/// The turn of an arc in the active plane, in the program's coordinates.
+#[derive(Clone, Copy)]
+pub struct Turn {
+    pub centre: DVec2,
+    /// Radians; positive is anticlockwise.
+    pub sweep: f64,
+}
+
+impl Core {
+    #[inline]
+    pub(super) fn motion(&mut self, block: &Block) -> Outcome {
+        let Some(code) = block.motion else {
+            return Ok(());
+        };
+        self.dispatch(block, code).map_err(|fault| {
+            let first_axis = block.axes().map(|(axis, _)| block.place(Word::of_axis(axis))).min();
+            fault.at(block.code_place(Group::Motion).or(first_axis).unwrap_or_default())
+        })?;
+        self.state.modal.motion = GCode(if code == 53 { NO_MOTION } else { code });
+        Ok(())
+    }
+
+    #[inline]
+    fn dispatch(&mut self, block: &Block, code: u16) -> Outcome {
+        let before = std::mem::replace(&mut self.state.modal.motion, GCode(code)).0;
+        let spline_exit = self.state.spline_exit.take();
+        if !is_cycle(code) {
+            self.state.cycle.start_height = None;
+        }
+        if !matches!(code, 52 | 53) {
+            self.check_no_open_nurbs()?;
+        }
+        match code {
+            0 | 10 => self.line(block, code),
+            20 | 30 => self.arc(block, code),
+            50 => self.cubic_spline(block, spline_exit),
+            51 => self.quadratic_spline(block),
+            52 => self.add_control_point(block),
+            53 => self.finish_nurbs(block),
+            330 | 331 => self.synchronised_move(block, code),
+            382..=385 => self.probe(block, code),
+            760 => self.threading_cycle(block),
+            NO_MOTION => {
+                self.note_mode("motion mode set to none");
+                Ok(())
+            }
+            _ => self.cycle(block, code, before == code),
+        }
+    }
+
+    #[inline]
+    fn line(&mut self, block: &Block, code: u16) -> Outcome {
+        let has_end = block.has_point() || self.rules.optional_end_point;
+        ensure(has_end, "the move has no axis words", "give at least one, as in `G0 X0`")?;
+        let rate = if code == 0 { Rate::Rapid } else { self.require_feed(block)? };
+        if block.code(Group::NonModal) == Some(530) {
+            self.travel_to_machine(self.machine_end_point(block)?, rate)
+        } else {
+            self.follow(self.end_point(block)?, None, rate)
+        }
+    }
+
+    /// Checks that a cutting move has a speed.
+    #[inline]
+    pub(super) fn require_feed(&self, block: &Block) -> Outcome<Rate> {
+        let modal = &self.state.modal;
+        match modal.feed_mode {
+            FeedMode::InverseTime => {
+                let hint = "under G93, every cutting move needs its own F";
+                ensure(block.has(Word::F), "the move has no F word", hint)?;
+            }
+            FeedMode::PerRevolution => {
+                let hint = "G95 feeds by the spindle's turns: set S first";
+                ensure(modal.speed > 0.0, "the spindle's speed is zero", hint)?;
+            }
+            FeedMode::PerMinute => {}
+        }
+        let hint = "give an F word; G94 and G95 need a new one";
+        ensure(modal.feed > 0.0, "the feed rate is zero", hint)?;
+        Ok(Rate::Programmed)
+    }
+
+    /// The line's axis words, with a diameter made a radius.
+    #[inline]
+    pub(super) fn axis_words(&self, block: &Block) -> impl Iterator<Item = (Axis, f64)> {
+        let x_factor = if self.state.modal.diameter_mode { 0.5 } else { 1.0 };
+        block.axes().map(move |(axis, value)| match axis {
+            Axis::X => (axis, value * x_factor),
+            _ => (axis, value),
+        })
+    }
+
+    pub(super) fn axis_words_in_mm(&self, block: &Block) -> impl Iterator<Item = (Axis, f64)> {
+        let scale = self.state.scale();
+        let in_mm = move |axis: Axis, value| if axis.is_rotary() { value } else { value * scale };
+        self.axis_words(block).map(move |(axis, value)| (axis, in_mm(axis, value)))
+    }
+
+    /// Where the line's words lead, in the program's coordinates.
+    #[inline]
+    pub(super) fn end_point(&self, block: &Block) -> Outcome<Pose> {
+        let mut end = self.state.point;
+        for (axis, value) in self.axis_words(block) {
+            end[axis] = match self.state.modal.incremental {
+                true => end[axis] + value,
+                false => self.unwrapped(axis, value, end[axis], true)?,
+            };
+        }
+        if block.has(Word::Distance) || block.has(Word::Angle) {
+            [end[Axis::X], end[Axis::Y]] = self.polar_end(block)?.to_array();
+        }
+        Ok(end)
+    }
+
+    fn polar_end(&self, block: &Block) -> Outcome<DVec2> {
+        let mixed = block.has(Word::X) || block.has(Word::Y);
+        ensure(!mixed, "polar words are mixed with X or Y", "use either `@ ^` or `X Y`")?;
+        let here = DVec2::new(self.state.point[Axis::X], self.state.point[Axis::Y]);
+        let incremental = self.state.modal.incremental;
+        let has_angle = here != DVec2::ZERO || (block.has(Word::Angle) && !incremental);
+        ensure(has_angle, "the origin has no angle to start from", "give `^` under G90")?;
+        let apply = |old: f64, word: Option<f64>| match word {
+            Some(value) if !incremental => value,
+            _ => old + word.unwrap_or_default(),
+        };
+        let angle = apply(here.to_angle(), block.get(Word::Angle).map(f64::to_radians));
+        Ok(DVec2::from_angle(angle) * apply(here.length(), block.get(Word::Distance)))
+    }
+
+    /// Where a G53 line leads.
+    fn machine_end_point(&self, block: &Block) -> Outcome<Pose> {
+        self.uncompensated("use G53")?;
+        ensure(!self.state.modal.incremental, "G53 cannot be incremental", "add G90")?;
+        let polar = block.has(Word::Distance) || block.has(Word::Angle);
+        ensure(!polar, "G53 does not take polar words", "give X and Y")?;
+        let mut end = self.state.in_machine(&self.state.point);
+        for (axis, value) in self.axis_words_in_mm(block) {
+            end[axis] = self.unwrapped(axis, value, end[axis], true)?;
+        }
+        Ok(end)
+    }
+
+    /// Where an absolute coordinate leads from `here`. On a wrapped axis that is less than a turn
+    /// away, in the direction of its sign.
+    #[inline]
+    pub(super) fn unwrapped(&self, axis: Axis, value: f64, here: f64, word: bool) -> Outcome<f64> {
+        if !self.config.wrapped[axis.index()] {
+            return Ok(value);
+        }
+        if word && value.abs() >= 360.0 {
+            let message = format!("{axis} is a wrapped axis, and takes less than 360 degrees");
+            return Err(fault(message, "the sign gives the direction; use G91 for whole turns"));
+        }
+        let direction = 1f64.copysign(value);
+        let travel = (direction * (value.abs() - here)).rem_euclid(360.0);
+        Ok(if travel > 360.0 - STILL { here } else { here + direction * travel })
+    }
+
+    /// A programmed move, to which cutter compensation applies if it is on.
+    #[inline]
+    pub(super) fn follow(&mut self, end: Pose, turn: Option<Turn>, rate: Rate) -> Outcome {
+        match self.state.compensation {
+            Some(compensation) => self.compensate(compensation, end, turn, rate),
+            None => self.travel(end, turn, rate),
+        }
+    }
+
+    /// Moves the tool itself to a point in the program's coordinates.
+    #[inline]
+    pub(super) fn travel(&mut self, end: Pose, turn: Option<Turn>, rate: Rate) -> Outcome {
+        let arc = turn.map(|turn| self.machine_arc(&end, turn)).transpose()?;
+        let step = self.plan(self.state.in_machine(&end), arc, rate)?;
+        self.send(step, Canon::Move);
+        self.state.point = end;
+        Ok(())
+    }
+
+    pub(super) fn travel_to_machine(&mut self, end: Pose, rate: Rate) -> Outcome {
+        let step = self.plan(end, None, rate)?;
+        self.send(step, Canon::Move);
+        self.state.point = self.state.in_program(&step.end);
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn send(&mut self, step: Move, canon: impl FnOnce(Move) -> Canon) {
+        self.announce();
+        self.state.last_stride =
+            self.flat(&step.end).distance_squared(self.flat(&self.state.machine));
+        (self.state.machine, self.state.displaced) = (step.end, false);
+        self.outbox.busy = true;
+        self.emit(canon(step));
+    }
+
+    /// The move to a point in machine coordinates. Every move is checked here.
+    #[inline]
+    pub(super) fn plan(&self, end: Pose, arc: Option<Arc>, rate: Rate) -> Outcome<Move> {
+        check_size(&end)?;
+        let start = &self.state.machine;
+        let snap = |i: usize| if (end.0[i] - start.0[i]).abs() < STILL { start } else { &end }.0[i];
+        let end = Pose(std::array::from_fn(snap));
+        let modal = &self.state.modal;
+        let feed = match rate {
+            Rate::Rapid => Feed::Rapid,
+            Rate::Given(feed) => feed,
+            Rate::Programmed => {
+                let turns_only = arc.is_none()
+                    && end.0[3..6] != start.0[3..6]
+                    && (end.0[..3] == start.0[..3] && end.0[6..] == start.0[6..]);
+                let linear = modal.feed * self.state.scale();
+                let distance = if turns_only { self.state.rotary_feed } else { linear };
+                match modal.feed_mode {
+                    FeedMode::PerMinute => Feed::Speed(distance / 60.0),
+                    FeedMode::PerRevolution => Feed::PerRevolution(distance),
+                    FeedMode::InverseTime => Feed::Duration(60.0 / modal.feed),
+                }
+            }
+        };
+        if let Feed::Speed(value)
+        | Feed::Duration(value)
+        | Feed::PerRevolution(value)
+        | Feed::Synchronised(value) = feed
+        {
+            ensure((1e-12..1e15).contains(&value), "the feed is out of range", "check F")?;
+        }
+        let in_cycle = self.state.cycle.running && modal.path != PathMode::ExactStop;
+        Ok(Move { end, arc, feed, path: if in_cycle { PathMode::ExactPath } else { modal.path } })
+    }
+
+    #[inline]
+    fn machine_arc(&self, end: &Pose, turn: Turn) -> Outcome<Arc> {
+        let centre = self.state.in_machine(&self.in_plane(*end, turn.centre));
+        check_size(&centre)?;
+        ensure(turn.sweep.is_finite(), "the arc cannot be worked out", "check its words")?;
+        let mut normal = Pose::ZERO;
+        normal[self.state.modal.plane.axes()[2]] = 1.0;
+        let normal = self.state.modal.offsets.rotate(normal).xyz();
+        Ok(Arc { centre: centre.xyz(), normal, sweep: turn.sweep })
+    }
+
+    /// A pose's coordinates in the active plane.
+    #[inline]
+    pub(super) fn flat(&self, pose: &Pose) -> DVec2 {
+        let [first, second, _] = self.state.modal.plane.axes();
+        DVec2::new(pose[first], pose[second])
+    }
+
+    /// The pose with other coordinates in the active plane.
+    #[inline]
+    pub(super) fn in_plane(&self, mut pose: Pose, point: DVec2) -> Pose {
+        let [first, second, _] = self.state.modal.plane.axes();
+        (pose[first], pose[second]) = (point.x, point.y);
+        pose
+    }
+
+    /// Takes up what it can of a refused line, so that a check does not blame the next for it.
+    pub fn make_do_with(&mut self, block: &Block) {
+        use Group::{Distance, Motion, NonModal, Plane, Units};
+        self.outbox.release();
+        let mut compensation = self.state.compensation.take();
+        if block.code(Group::Compensation) == Some(400) {
+            compensation = None;
+            self.state.cancel_compensation();
+        }
+        type Action = fn(&mut Core, &Block, u16) -> Outcome;
+        let modes: [(Group, Action); 3] =
+            [(Plane, Core::plane_code), (Units, Core::units_code), (Distance, Core::set_flag)];
+        for (group, action) in modes {
+            let _ = block.code(group).map(|code| action(self, block, code));
+        }
+        if let Some(feed) = block.get(Word::F).or((self.state.modal.feed == 0.0).then_some(1.0)) {
+            self.use_feed(feed.abs());
+        }
+        if let Some(code @ ..=30) = block.code(Motion) {
+            self.state.modal.motion = GCode(code);
+        }
+        let end = self.end_point(block).ok().filter(|_| block.code(NonModal).is_none());
+        if let Some(end) = end.filter(|end| check_size(&self.state.in_machine(end)).is_ok()) {
+            (self.state.point, self.state.machine) = (end, self.state.in_machine(&end));
+        }
+        // With no radius, the rest of the contour cannot fail for want of an entry move.
+        self.state.compensation = compensation.map(super::Compensation::without_radius);
+        self.state.displaced = false;
+        self.warnings.clear();
+    }
+
+    /// Refuses what the NIST report lacks.
+    pub(super) fn extension(&self, message: &'static str) -> Outcome {
+        ensure(self.rules.extensions, message, NOT_NIST)
+    }
+}

@@ -1,0 +1,184 @@
+//! The order in which the parts of a block take effect.
+
+use kerf_types::{FeedMode, GCode, Plane, Turning};
+
+use super::Core;
+use crate::canon::{Canon, Switch};
+use crate::fault::{Outcome, ensure};
+use crate::syntax::codes::Group;
+use crate::syntax::{Block, Word};
+
+/// How a block steers the program.
+#[derive(Clone, Copy)]
+pub enum Ending {
+    /// M2 or M30
+    End,
+    /// M98
+    Call { program: u32, times: u32 },
+    /// M99
+    Return,
+}
+
+enum Stage {
+    Code(Group, fn(&mut Core, &Block, u16) -> Outcome),
+    Word(Word, fn(&mut Core, &Block) -> Outcome),
+    Motion,
+}
+
+const STAGES: [Stage; 25] = [
+    Stage::Code(Group::SpeedMode, Core::set_speed_mode),
+    Stage::Code(Group::FeedMode, Core::set_feed_mode),
+    Stage::Word(Word::F, Core::set_feed),
+    Stage::Word(Word::S, Core::set_speed),
+    Stage::Word(Word::T, Core::select_tool),
+    Stage::Code(Group::InputOutput, Core::input_or_output),
+    Stage::Code(Group::ToolChange, Core::change_tool),
+    Stage::Code(Group::Spindle, Core::spindle_code),
+    Stage::Code(Group::Coolant, Core::coolant_code),
+    Stage::Code(Group::Overrides, Core::override_code),
+    Stage::Code(Group::User, Core::run_user_code),
+    Stage::Code(Group::NonModal, Core::dwell),
+    Stage::Code(Group::Plane, Core::plane_code),
+    Stage::Code(Group::Diameter, Core::set_flag),
+    Stage::Code(Group::Units, Core::units_code),
+    Stage::Code(Group::Compensation, Core::compensation_code),
+    Stage::Code(Group::ToolLength, Core::tool_length_code),
+    Stage::Code(Group::WorkSystem, Core::work_system_code),
+    Stage::Code(Group::Path, Core::path_code),
+    Stage::Code(Group::Distance, Core::set_flag),
+    Stage::Code(Group::ArcDistance, Core::set_flag),
+    Stage::Code(Group::Retract, Core::set_flag),
+    Stage::Code(Group::NonModal, Core::non_modal_code),
+    Stage::Motion,
+    Stage::Code(Group::Stop, Core::stop_code),
+];
+const STOP: usize = STAGES.len() - 1;
+
+impl Core {
+    /// Carries out a block whose comment and assignments are done.
+    ///
+    /// If it must break off, for the machine's answer or so that an abort in its move does not
+    /// find the program ended, this gives the stage to [`Core::resume`] at.
+    #[inline]
+    pub fn execute(&mut self, block: &Block) -> Outcome<Option<usize>> {
+        if block.only_moves() {
+            if block.has(Word::F) {
+                self.set_feed(block)?;
+            }
+            self.motion(block)?;
+            return Ok(self.question.is_some().then_some(STOP));
+        }
+        self.check_spindle_word(block)?;
+        let rest = self.resume(block, 0)?;
+        if let Some(stage) = rest {
+            self.rehearse(block, stage)?;
+        }
+        Ok(rest)
+    }
+
+    pub fn resume(&mut self, block: &Block, from: usize) -> Outcome<Option<usize>> {
+        for (index, stage) in STAGES.iter().enumerate().skip(from) {
+            match *stage {
+                Stage::Code(group, action) => {
+                    if let (Some(code), Some(at)) = (block.code(group), block.code_place(group)) {
+                        if index == STOP && from < STOP && self.outbox.busy {
+                            return Ok(Some(STOP));
+                        }
+                        action(self, block, code).map_err(|fault| fault.at(at))?;
+                    }
+                }
+                Stage::Word(word, action) if block.has(word) => {
+                    action(self, block).map_err(|fault| fault.at(block.place(word)))?;
+                }
+                Stage::Word(..) => {}
+                Stage::Motion => self.motion(block)?,
+            }
+            if self.question.is_some() {
+                return Ok(Some(index + 1));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Tries the rest of a block and undoes it, so that a bad line is refused before it starts.
+    fn rehearse(&mut self, block: &Block, stage: usize) -> Outcome {
+        // A move is the last thing that can fail, and it may have cut a held move back for good.
+        if stage >= STOP || self.outbox.is_holding() {
+            return Ok(());
+        }
+        let (snapshot, question) = (self.snapshot(), self.question.clone());
+        let mut rest = Some(stage);
+        while let Some(stage) = rest {
+            if let Some(question) = self.question.take() {
+                self.take_answer(question, None)?;
+            }
+            rest = self.resume(block, stage)?;
+        }
+        self.restore(&snapshot);
+        self.question = question;
+        Ok(())
+    }
+
+    fn stop_code(&mut self, block: &Block, code: u16) -> Outcome {
+        match code {
+            0 | 1 | 60 => {
+                if code == 60 {
+                    self.emit(Canon::PalletShuttle);
+                }
+                self.announce();
+                self.emit(Canon::Pause { optional: code == 1 });
+                self.outbox.busy |= code != 1;
+            }
+            98 | 99 => self.ending = Some(self.numbered_program_code(block, code)?),
+            _ => self.end_program(code == 30)?,
+        }
+        Ok(())
+    }
+
+    fn numbered_program_code(&self, block: &Block, code: u16) -> Outcome<Ending> {
+        let hint = "use `o100 call`, or remove DISABLE_FANUC_STYLE_SUB from the INI file";
+        ensure(self.config.numbered_programs, "M98 and M99 are turned off", hint)?;
+        if code == 99 {
+            return Ok(Ending::Return);
+        }
+        ensure(block.only_stops(), "M98 shares its line with other words", "split the line")?;
+        block.require(Word::P, "M98", "P is the number of the program to call")?;
+        let program = block.count(Word::P)?.unwrap_or_default();
+        Ok(Ending::Call { program, times: block.count(Word::L)?.unwrap_or(1) })
+    }
+
+    /// M2 and M30 put the modes back as the next program expects them.
+    pub fn end_program(&mut self, swap_pallets: bool) -> Outcome {
+        self.end_compensation();
+        self.check_no_open_nurbs()?;
+        self.reset_offsets()?;
+        if self.state.modal.plane != Plane::Xy {
+            self.set_plane(Plane::Xy);
+        }
+        self.note_call(format_args!("SET_FEED_MODE(0, 0)"));
+        self.use_feed(0.0);
+        let modal = self.state.modal;
+        if !modal.feed_override {
+            self.enable(Switch::FeedOverride, true);
+        }
+        if !modal.spindle_override {
+            self.enable(Switch::SpindleOverride, true);
+        }
+        self.turn(Turning::Stopped);
+        self.use_speed_mode(false, None);
+        if modal.surface_speed {
+            self.send_speed();
+        }
+        self.set_coolant(modal.mist.then_some(false), modal.flood.then_some(false));
+        let modal = &mut self.state.modal;
+        (modal.incremental, modal.feed_mode, modal.motion) =
+            (false, FeedMode::PerMinute, GCode(10));
+        self.state.cycle.start_height = None;
+        if swap_pallets {
+            self.emit(Canon::PalletShuttle);
+        }
+        self.note_call(format_args!("PROGRAM_END()"));
+        self.ending = Some(Ending::End);
+        Ok(())
+    }
+}

@@ -1,0 +1,120 @@
+//! Probing, and taking in the machine's answers.
+
+use kerf_types::{Axis, FeedMode, Pose};
+
+use super::Core;
+use super::offsets::check_size;
+use crate::canon::{Answer, Canon, Log, Question};
+use crate::fault::{Outcome, ensure, fault};
+use crate::syntax::Block;
+
+const PROBED: u16 = 5061;
+const TRIPPED: u16 = 5070;
+const INPUT: u16 = 5399;
+/// NIST's shortest probing move, and how far the stand-in for a probe stops short, in millimetres.
+const PROBE_MARGIN: f64 = 0.254;
+
+impl Core {
+    pub(super) fn probe(&mut self, block: &Block, code: u16) -> Outcome {
+        self.uncompensated("probe")?;
+        ensure(block.has_point(), "the probing move has no axis words", "give its furthest point")?;
+        let (rate, end) = (self.require_feed(block)?, self.end_point(block)?);
+        let step = self.plan(self.state.in_machine(&end), None, rate)?;
+        let way = step.end - self.state.machine;
+        ensure(way != Pose::ZERO, "the probing move has no length", "give a point further away")?;
+        if self.state.modal.feed_mode == FeedMode::InverseTime || way.0[3..6] != [0.0; 3] {
+            self.extension("probing cannot use G93, or turn an axis")?;
+        }
+        if length(&way) < PROBE_MARGIN {
+            self.extension("the probing move is shorter than 0.254 mm")?;
+        }
+        self.state.probe_start = self.state.machine.xyz();
+        self.send(step, |step| Canon::Probe { step, away: code >= 384 });
+        self.state.point = end;
+        self.question = Some(Question::Probe);
+        Ok(())
+    }
+
+    /// Goes on with what the machine said, or with `None`, with what rs274 would assume.
+    pub fn take_answer(&mut self, question: Question, answer: Option<Answer>) -> Outcome {
+        match (question, answer) {
+            (Question::Probe, Some(Answer::Probe { position, tripped })) => {
+                let must_trip = matches!(self.state.modal.motion.0, 382 | 384);
+                let hint = "move the probe further, or use G38.3 or G38.5 and test #5070";
+                ensure(tripped.is_some() || !must_trip, "the probe did not trip", hint)?;
+                self.finish_probe(position, tripped)
+            }
+            (Question::Probe, None) => {
+                let (end, [x, y, z]) = (self.state.machine, self.state.probe_start);
+                let way = Pose::from_xyz(end.0[0] - x, end.0[1] - y, end.0[2] - z);
+                let short = if way == Pose::ZERO { 0.0 } else { PROBE_MARGIN / length(&way) };
+                self.finish_probe(end - way * short, None)
+            }
+            (
+                question @ (Question::Finish | Question::ToolChange),
+                None | Some(Answer::Done { .. }),
+            ) => {
+                if let Some(Answer::Done { position }) = answer {
+                    check_size(&position)?;
+                    self.state.set_position(position);
+                }
+                if question == Question::ToolChange {
+                    self.state.settle();
+                    self.finish_tool_change()?;
+                }
+                Ok(())
+            }
+            (Question::Input(_), None) => self.set_input(0.0),
+            (Question::Input(_), Some(Answer::Value(value))) => {
+                self.set_input(value.unwrap_or(-1.0))
+            }
+            (Question::Hal(name), None) => self.set_hal(name, Some(0.0)),
+            (Question::Hal(name), Some(Answer::Value(value))) => self.set_hal(name, value),
+            _ => {
+                Err(fault("the machine's answer does not fit the question", "report this as a bug"))
+            }
+        }
+    }
+
+    fn set_input(&mut self, value: f64) -> Outcome {
+        ensure(value.is_finite(), "the input is not a number", "check what drives the pin")?;
+        self.memory.set(INPUT, value);
+        self.state.settle();
+        Ok(())
+    }
+
+    fn set_hal(&mut self, name: String, value: Option<f64>) -> Outcome {
+        let sound = value.is_none_or(f64::is_finite);
+        ensure(sound, "the HAL item is not a number", "check what drives it")?;
+        self.hal.push((name, value));
+        Ok(())
+    }
+
+    fn finish_probe(&mut self, position: Pose, tripped: Option<Pose>) -> Outcome {
+        check_size(&position)?;
+        tripped.as_ref().map_or(Ok(()), check_size)?;
+        let found = tripped.map_or(self.state.point, |tripped| self.state.in_program(&tripped));
+        for axis in Axis::ALL {
+            self.memory.set(PROBED + axis as u16, found[axis]);
+        }
+        self.memory.set(TRIPPED, f64::from(tripped.is_some()));
+        if tripped.is_some() {
+            self.emit(Canon::Log(Log::ProbeLine(
+                found.0.map(|value| format!("{value:.6}")).join(" "),
+            )));
+        }
+        self.state.set_position(position);
+        Ok(())
+    }
+
+    /// Stops reading ahead until the machine has caught up, unless that would cut a corner short.
+    pub fn finish_first(&mut self) {
+        if !self.outbox.is_holding() {
+            self.question = Some(Question::Finish);
+        }
+    }
+}
+
+fn length(way: &Pose) -> f64 {
+    way.0.iter().map(|part| part * part).sum::<f64>().sqrt()
+}

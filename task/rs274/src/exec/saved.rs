@@ -1,0 +1,126 @@
+//! M70 to M73: saving the modes, and restoring them.
+
+use kerf_types::{Modal, Pose};
+
+use super::Core;
+use crate::canon::Switch;
+use crate::fault::{Outcome, fault};
+use crate::listing::Note;
+use crate::state::State;
+
+#[derive(Clone)]
+pub struct SavedModes {
+    state: State,
+    /// M73: they come back when the subroutine returns.
+    on_return: bool,
+}
+
+impl Core {
+    pub(super) fn saved_modes_code(&mut self, code: u16) -> Outcome {
+        match code {
+            71 => self.memory.set_saved(None),
+            72 => {
+                let hint = "M72 needs an M70 before it, in the same subroutine";
+                let saved = self.memory.saved().ok_or_else(|| fault("no modes are saved", hint))?;
+                return self.restore_modes(&saved.state.clone());
+            }
+            _ => {
+                let on_return = code == 73 || self.memory.saved().is_some_and(|old| old.on_return);
+                self.memory.set_saved(Some(SavedModes { state: self.state, on_return }));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn restore_modes_on_return(&mut self) -> Outcome {
+        match self.memory.saved().filter(|saved| saved.on_return) {
+            Some(saved) => self.restore_modes(&saved.state.clone()),
+            None => Ok(()),
+        }
+    }
+
+    /// Commands only what differs, in the order of a block.
+    fn restore_modes(&mut self, saved: &State) -> Outcome {
+        let (old, now) = (&saved.modal, self.state.modal);
+        if old.compensation != now.compensation {
+            self.end_compensation();
+        }
+        if old.units != now.units {
+            self.set_units(old.units)?;
+        }
+        self.restore_rates(saved);
+        self.restore_switches(old);
+        if old.plane != now.plane {
+            self.uncompensated("change the plane")?;
+            self.set_plane(old.plane);
+        }
+        self.restore_tool_length(old)?;
+        if old.work_system != now.work_system {
+            self.uncompensated("choose a work system")?;
+            self.select_work_system(old.work_system, true)?;
+        }
+        if old.path != now.path {
+            self.note(|_| Note::path(old.path, None));
+        }
+        if old.compensation != now.compensation {
+            self.state.compensation = saved.compensation;
+            self.state.compensation.iter_mut().for_each(|compensation| compensation.restart());
+        }
+        let modal = &mut self.state.modal;
+        (modal.path, modal.compensation) = (old.path, old.compensation);
+        (modal.incremental, modal.absolute_centres) = (old.incremental, old.absolute_centres);
+        (modal.diameter_mode, modal.retract_to_start) = (old.diameter_mode, old.retract_to_start);
+        Ok(())
+    }
+
+    fn restore_rates(&mut self, saved: &State) {
+        let (old, now) = (&saved.modal, self.state);
+        let speed_mode_differs =
+            (old.surface_speed, saved.max_rpm) != (now.modal.surface_speed, now.max_rpm);
+        if speed_mode_differs {
+            self.use_speed_mode(old.surface_speed, saved.max_rpm);
+        }
+        if old.feed_mode != now.modal.feed_mode {
+            self.use_feed_mode(old.feed_mode);
+        }
+        if old.feed != self.state.modal.feed {
+            self.use_feed(old.feed);
+        }
+        (self.state.rotary_feed, self.state.surface_unit) = (saved.rotary_feed, saved.surface_unit);
+        let unit_differs = old.surface_speed && saved.surface_unit != now.surface_unit;
+        if speed_mode_differs || unit_differs || old.speed != now.modal.speed {
+            self.use_speed(old.speed);
+        }
+    }
+
+    fn restore_switches(&mut self, old: &Modal) {
+        let now = self.state.modal;
+        if old.spindle != now.spindle {
+            self.turn(old.spindle);
+        }
+        let changed = |old: bool, now: bool| (old != now).then_some(old);
+        self.set_coolant(changed(old.mist, now.mist), changed(old.flood, now.flood));
+        for (switch, change) in [
+            (Switch::FeedOverride, changed(old.feed_override, now.feed_override)),
+            (Switch::SpindleOverride, changed(old.spindle_override, now.spindle_override)),
+            (Switch::AdaptiveFeed, changed(old.adaptive_feed, now.adaptive_feed)),
+            (Switch::FeedHold, changed(old.feed_hold, now.feed_hold)),
+        ] {
+            if let Some(on) = change {
+                self.enable(switch, on);
+            }
+        }
+    }
+
+    /// Restores whether a length applies, not which: a tool changed or measured meanwhile must keep
+    /// its own.
+    fn restore_tool_length(&mut self, old: &Modal) -> Outcome {
+        let now = self.state.modal;
+        match (old.offsets.tool == Pose::ZERO, now.offsets.tool == Pose::ZERO) {
+            (true, false) => self.set_tool_offset(Pose::ZERO, old.tool_length),
+            (false, true) if old.tool == now.tool => self.set_tool_offset(old.offsets.tool, true),
+            (false, true) => self.set_tool_offset(self.tool_offset(self.loaded_tool()), true),
+            _ => Ok(()),
+        }
+    }
+}

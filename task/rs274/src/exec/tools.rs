@@ -1,0 +1,240 @@
+//! Choosing and changing tools, their length offsets, and changes to the tool table.
+
+use kerf_types::{Axis, Offsets, Pose, Tool, Turning};
+
+use super::Core;
+use super::motion::Rate;
+use super::offsets::G30;
+use crate::canon::{Canon, Question, ToolSlot};
+use crate::dialect::NOT_NIST;
+use crate::fault::{Outcome, ensure, fault};
+use crate::listing::Note;
+use crate::state::{scaled, unscaled};
+use crate::syntax::{Block, Word};
+
+impl Core {
+    /// The row of a tool. Some numbers have none, and yet may be used.
+    fn find_tool(&self, number: u32) -> Outcome<Option<&Tool>> {
+        let tool = self.memory.tools().get(number);
+        let means_none = number == 0 && !self.config.tool_change.random;
+        if tool.is_none() && !means_none && self.rules.slots.is_none_or(|slots| number > slots) {
+            let hint = "add it to the table; for another control's `T1212`, write `T12 M6 G43`";
+            return Err(fault(format!("tool {number} is not in the tool table"), hint));
+        }
+        Ok(tool.filter(|_| !means_none))
+    }
+
+    /// The tool that an H or D word means; with no word, the one in the spindle.
+    pub(super) fn tool_named(&self, block: &Block, word: Word) -> Outcome<Option<&Tool>> {
+        let zero_is_spindle = self.rules.slots.is_none() && !self.config.tool_change.random;
+        match block.count(word)?.filter(|&number| number > 0 || !zero_is_spindle) {
+            Some(number) => self.find_tool(number).map_err(|fault| fault.at(block.place(word))),
+            None => Ok(self.loaded_tool()),
+        }
+    }
+
+    pub(super) fn loaded_tool(&self) -> Option<&Tool> {
+        self.find_tool(self.state.modal.tool).ok().flatten()
+    }
+
+    pub(super) fn slot(&self, number: u32) -> Outcome<ToolSlot> {
+        let pocket = self.find_tool(number)?.map_or(number, |tool| tool.pocket);
+        let row = (1..).zip(&self.memory.tools().tools).find(|(_, tool)| tool.number == number);
+        let index = match row {
+            Some((row, _)) if number > 0 && !self.config.tool_change.random => row,
+            _ => pocket,
+        };
+        Ok(ToolSlot { number, pocket, index })
+    }
+
+    /// What the table's millimetres must be multiplied by to give real ones.
+    pub(super) fn tool_scale(&self) -> f64 {
+        match self.rules.tools_in_program_units {
+            true => self.state.scale() / self.config.units.length.mm(),
+            false => 1.0,
+        }
+    }
+
+    pub(super) fn tool_offset(&self, tool: Option<&Tool>) -> Pose {
+        tool.map_or(Pose::ZERO, |tool| scaled(&tool.offset, self.tool_scale()))
+    }
+
+    pub(super) fn select_tool(&mut self, block: &Block) -> Outcome {
+        let slot = self.slot(block.count(Word::T)?.unwrap_or_default())?;
+        self.state.modal.selected_tool = Some(slot.number);
+        self.outbox.push_ahead(Canon::SelectTool(slot));
+        Ok(())
+    }
+
+    pub(super) fn change_tool(&mut self, block: &Block, code: u16) -> Outcome {
+        if code == 61 {
+            block.require(Word::Q, "M61", "Q is the number of the tool in the spindle")?;
+            let slot = self.slot(block.count(Word::Q)?.unwrap_or_default())?;
+            self.emit(Canon::SetTool(slot));
+            self.load_tool(slot);
+            return Ok(());
+        }
+        self.exclusive("change tools")?;
+        self.outbox.release();
+        let modal = &self.state.modal;
+        let slot = self.slot(modal.selected_tool.unwrap_or(modal.tool))?;
+        self.note_call(format_args!("START_CHANGE()"));
+        if !self.config.tool_change.spindle_on {
+            self.turn(Turning::Stopped);
+        }
+        self.go_to_change_position()?;
+        self.announce();
+        self.emit(Canon::ChangeTool(slot));
+        self.question = Some(Question::ToolChange);
+        Ok(())
+    }
+
+    /// Only now is the tool in the spindle: an abort before this leaves the old one there.
+    pub(super) fn finish_tool_change(&mut self) -> Outcome {
+        let modal = self.state.modal;
+        self.load_tool(self.slot(modal.selected_tool.unwrap_or(modal.tool))?);
+        if self.config.tool_change.retain_g43 && modal.tool_length {
+            let offset = self.tool_offset(self.loaded_tool());
+            self.set_tool_offset(offset, self.state.modal.tool != 0)?;
+        }
+        Ok(())
+    }
+
+    fn load_tool(&mut self, slot: ToolSlot) {
+        self.state.modal.tool = slot.number;
+        if self.config.tool_change.random && slot.pocket != 0 {
+            for tool in &mut self.memory.tools_mut().tools {
+                if tool.number == slot.number {
+                    tool.pocket = 0;
+                } else if tool.pocket == 0 {
+                    tool.pocket = slot.pocket;
+                }
+            }
+        }
+    }
+
+    fn go_to_change_position(&mut self) -> Outcome {
+        let config = self.config.clone();
+        let change = &config.tool_change;
+        let mut end = self.state.machine;
+        if change.quill_up {
+            end[Axis::Z] = 0.0;
+            self.travel_to_machine(end, Rate::Rapid)?;
+        }
+        if change.at_g30 {
+            end = self.stored_position(G30);
+            self.travel_to_machine(end, Rate::Rapid)?;
+        }
+        if !change.position.is_empty() {
+            for (axis, coordinate) in Axis::ALL.into_iter().zip(&change.position) {
+                end[axis] = if config.axes[axis.index()] { *coordinate } else { end[axis] };
+            }
+            self.travel_to_machine(end, Rate::Rapid)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn tool_length_code(&mut self, block: &Block, code: u16) -> Outcome {
+        let mut offset = self.state.modal.offsets.tool;
+        match (code, block.old_tool_offset()) {
+            (_, Some([x, z])) => {
+                ensure(self.rules.extensions, "G43 H-1 is not in this dialect", NOT_NIST)?;
+                ensure(!block.has_point(), "G43 H-1 cannot move", "move on the next line")?;
+                let [x, z] = [x, z].map(|length| length.unwrap_or_default() * self.state.scale());
+                offset = Pose::from_xyz(x, 0.0, z);
+            }
+            (430, _) => {
+                if !self.rules.bare_g43 {
+                    block.require(Word::H, "G43", "H is the tool whose length to use")?;
+                }
+                offset = self.tool_offset(self.tool_named(block, Word::H)?);
+            }
+            (431, _) => {
+                for (axis, value) in self.axis_words_in_mm(block) {
+                    offset[axis] = value;
+                }
+            }
+            (432, _) => offset = offset + self.added_offset(block)?,
+            _ => offset = Pose::ZERO,
+        }
+        self.set_tool_offset(offset, code != 490)
+    }
+
+    fn added_offset(&self, block: &Block) -> Outcome<Pose> {
+        let hint = "write `G43.2 H2` or `G43.2 Z0.1`";
+        ensure(block.has(Word::H) != block.has_point(), "G43.2 takes either H or axes", hint)?;
+        if block.has(Word::H) {
+            return Ok(self.tool_offset(self.tool_named(block, Word::H)?));
+        }
+        let mut added = Pose::ZERO;
+        for (axis, value) in self.axis_words_in_mm(block) {
+            added[axis] = value;
+        }
+        Ok(added)
+    }
+
+    pub(super) fn set_tool_offset(&mut self, tool: Pose, on: bool) -> Outcome {
+        let offsets = self.state.modal.offsets;
+        // The older dialects let a length change, for it leaves the compensated plane alone.
+        match tool.xyz()[..2] == offsets.tool.xyz()[..2] {
+            true => self.exclusive("change the tool's offsets")?,
+            false => self.uncompensated("change the tool's offsets")?,
+        }
+        self.set_offsets(Offsets { tool, ..offsets })?;
+        self.state.modal.tool_length = on;
+        self.note(|state| Note::tool_offset(&state.modal));
+        Ok(())
+    }
+
+    /// G10 L1, L10 and L11.
+    pub(super) fn edit_tool(&mut self, block: &Block, kind: u32) -> Outcome {
+        block.require(Word::P, "G10", "P is the number of the tool")?;
+        let number = block.count(Word::P)?.unwrap_or_default();
+        if number == 0 && !self.config.tool_change.random {
+            return Err(block.fault(Word::P, "there is no tool 0 to set", "P is a tool's number"));
+        }
+        let shape = [Word::R, Word::I, Word::J, Word::Q];
+        let sets_something = block.has_point() || shape.iter().any(|word| block.has(*word));
+        ensure(sets_something, "G10 sets nothing of the tool", "give axis words, R, I, J or Q")?;
+        let listed = self.find_tool(number).map_err(|fault| fault.at(block.place(Word::P)))?;
+        let mut tool =
+            listed.cloned().unwrap_or(Tool { number, pocket: number, ..Tool::default() });
+        let offset = self.edited_offset(block, kind, self.tool_offset(Some(&tool)));
+        super::offsets::check_size(&offset)?;
+        tool.offset = unscaled(&offset, self.tool_scale());
+        if let Some(radius) = block.get(Word::R) {
+            tool.diameter = 2.0 * radius * self.state.scale() / self.tool_scale();
+        }
+        tool.front_angle = block.get(Word::I).unwrap_or(tool.front_angle);
+        tool.back_angle = block.get(Word::J).unwrap_or(tool.back_angle);
+        tool.orientation = orientation(block, Word::Q)?.unwrap_or(tool.orientation);
+        let (index, units) = (self.slot(number)?.index, self.config.units);
+        self.note(|_| Note::tool(index, &tool, units));
+        let table = self.memory.tools_mut();
+        match table.get_mut(number) {
+            Some(row) => *row = tool,
+            None => table.tools.push(tool),
+        }
+        Ok(())
+    }
+
+    fn edited_offset(&self, block: &Block, kind: u32, mut offset: Pose) -> Pose {
+        let frame = match kind {
+            1 => {
+                self.axis_words_in_mm(block).for_each(|(axis, value)| offset[axis] = value);
+                return offset;
+            }
+            10 => Offsets { tool: offset, ..self.state.modal.offsets },
+            _ => Offsets { tool: offset, g92: Pose::ZERO, ..self.work_system(9) },
+        };
+        offset + frame.rotate(self.excess(block, &frame))
+    }
+}
+
+/// A word that gives the orientation of a lathe tool.
+pub fn orientation(block: &Block, word: Word) -> Outcome<Option<u8>> {
+    match block.count(word)? {
+        Some(10..) => Err(block.fault(word, "no such tool orientation", "they run from 0 to 9")),
+        orientation => Ok(orientation.map(|orientation| orientation as u8)),
+    }
+}

@@ -1,0 +1,182 @@
+//! Which line comes next: the files of a program, its loops, conditions and calls.
+
+mod calls;
+mod constructs;
+mod skipping;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use kerf_configs::text::{Lines, Mark};
+use kerf_types::Diagnostic;
+
+use crate::exec::Core;
+use crate::fault::Outcome;
+use crate::syntax::{Keyword, Label, Line, Reader, Statement};
+
+/// A program or an MDI line, ready to be read once.
+pub struct Program {
+    lines: Lines,
+    typed: bool,
+}
+
+impl Program {
+    /// The file is read as it is needed, so its size does not matter.
+    pub fn from_file(path: &Path) -> Result<Program, Diagnostic> {
+        Ok(Program { lines: Lines::open(path)?, typed: false })
+    }
+
+    /// The contents of a file, in any encoding. `name` is used in messages.
+    pub fn from_bytes(name: &str, bytes: Arc<[u8]>) -> Result<Program, Diagnostic> {
+        Ok(Program { lines: Lines::from_bytes(name, bytes)?, typed: false })
+    }
+
+    /// A typed line. Unlike a program, it needs no M2.
+    pub fn mdi(line: &str) -> Result<Program, Diagnostic> {
+        Ok(Program { lines: Lines::from_bytes("", line.as_bytes().into())?, typed: true })
+    }
+}
+
+struct Source {
+    lines: Lines,
+    /// `None` for the program itself.
+    file: Option<Arc<str>>,
+    /// The first line that has never been read.
+    frontier: Mark,
+}
+
+/// The start of a line in one of the sources.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Place {
+    source: usize,
+    mark: Mark,
+}
+
+pub struct Flow {
+    /// The program, then the subroutine files that it has called.
+    sources: Vec<Source>,
+    /// The line that was read last.
+    here: Place,
+    start: Mark,
+    pub typed: bool,
+    /// Whether that line had been read before.
+    pub repeating: bool,
+    /// The first line of the body of each subroutine passed so far.
+    subroutines: BTreeMap<calls::Callee, Place>,
+    /// The loops and conditions of the main program, or of the innermost call.
+    constructs: BTreeMap<Label, constructs::Construct>,
+    calls: Vec<calls::Call>,
+    skip: Option<skipping::Skip>,
+}
+
+impl Flow {
+    pub fn new(program: Program) -> Flow {
+        let start = program.lines.mark();
+        Flow {
+            sources: vec![Source { lines: program.lines, file: None, frontier: start }],
+            here: Place { source: 0, mark: start },
+            start,
+            typed: program.typed,
+            repeating: false,
+            subroutines: BTreeMap::new(),
+            constructs: BTreeMap::new(),
+            calls: Vec::new(),
+            skip: None,
+        }
+    }
+
+    /// Reads the next line; false at the end of the file.
+    #[inline]
+    pub fn read(&mut self, line: &mut Line) -> Outcome<bool> {
+        let source = &mut self.sources[self.here.source];
+        let mark = source.lines.mark();
+        let Some(text) = source.lines.next_line()? else {
+            return Ok(false);
+        };
+        self.here.mark = mark;
+        let read = line.read(text);
+        self.repeating = mark < source.frontier;
+        if !self.repeating {
+            source.frontier = source.lines.mark();
+        }
+        read.map(|()| true)
+    }
+
+    #[inline]
+    fn next(&self) -> Place {
+        Place { source: self.here.source, mark: self.sources[self.here.source].lines.mark() }
+    }
+
+    #[inline]
+    fn go_to(&mut self, place: Place) {
+        self.here.source = place.source;
+        self.sources[place.source].lines.go_to(place.mark);
+    }
+
+    pub fn read_again(&mut self) {
+        self.go_to(self.here);
+    }
+
+    pub fn rewind(&mut self) {
+        self.go_to(Place { source: 0, mark: self.start });
+    }
+
+    /// Makes an earlier line the present one, so that a fault can be laid at it.
+    fn revisit(&mut self, place: Place, line: &mut Line) -> Outcome {
+        self.go_to(place);
+        self.read(line).map(drop)
+    }
+
+    #[inline]
+    pub fn line_number(&self) -> u32 {
+        self.here.mark.line()
+    }
+
+    /// The subroutine file that is being read, if it is one.
+    #[inline]
+    pub fn file(&self) -> Option<&Arc<str>> {
+        self.sources[self.here.source].file.as_ref()
+    }
+
+    pub fn program_name(&self) -> &str {
+        self.sources[0].lines.name()
+    }
+
+    /// How much of the program has been read, from 0 to 1.
+    pub fn progress(&self) -> f64 {
+        self.sources[0].lines.progress()
+    }
+
+    #[inline]
+    pub fn in_call(&self) -> bool {
+        !self.calls.is_empty()
+    }
+
+    #[inline]
+    pub fn is_skipping(&self) -> bool {
+        self.skip.is_some()
+    }
+
+    /// Carries out the O-word that starts at this index of the line's code.
+    #[inline]
+    pub fn statement(&mut self, core: &mut Core, line: &Line, at: usize) -> Outcome {
+        let mut reader = Reader::new(line.code(), core.rules, &*core);
+        reader.index = at;
+        let Statement { label, keyword } = Statement::read(&mut reader)?;
+        match keyword {
+            Keyword::Title => reader.finish().map(|()| self.pass_definition(label, keyword)),
+            Keyword::Sub => reader.finish().and_then(|()| self.define(label)),
+            Keyword::Call => {
+                let arguments = calls::arguments(&mut reader)?;
+                self.call(core, label, arguments)
+            }
+            Keyword::EndSub | Keyword::Return => {
+                let value = reader.argument()?;
+                reader.finish()?;
+                self.return_from_subroutine(core, value)
+            }
+            _ => self.construct(&mut reader, label, keyword),
+        }
+    }
+}

@@ -1,0 +1,308 @@
+//! The interpreter as its callers see it.
+
+use std::sync::Arc;
+
+use kerf_configs::parameters::Parameters;
+use kerf_types::{Diagnostic, Modal, Pose, ToolTable, Turning};
+
+use crate::canon::{Answer, Command, Question};
+use crate::config::Config;
+use crate::exec::{Core, Role, check_size};
+use crate::fault::{Cause, Fault};
+use crate::flow::Program;
+use crate::history::{Checkpoint, History};
+use crate::limits;
+use crate::run::Run;
+use crate::state::State;
+
+/// What to do after [`Interpreter::step`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum Step {
+    /// Step again.
+    More,
+    /// Stepping does nothing more until this is answered.
+    Wait(Question),
+    /// The program has ended, or none is open.
+    Done,
+}
+
+pub struct Interpreter {
+    pub(crate) core: Core,
+    pub(crate) run: Option<Run>,
+    /// Only when driving a machine.
+    history: Option<History>,
+    block_delete: bool,
+    /// Whether the latest error was in the text alone.
+    pub(crate) fault_was_certain: bool,
+}
+
+impl Interpreter {
+    /// An interpreter at machine zero, with the offsets that the parameters hold.
+    pub fn new(config: Config, tools: ToolTable, parameters: &Parameters) -> Interpreter {
+        let core = Core::new(config, tools, parameters);
+        Interpreter::with(core)
+    }
+
+    fn with(core: Core) -> Interpreter {
+        Interpreter {
+            core,
+            run: None,
+            history: None,
+            block_delete: false,
+            fault_was_certain: false,
+        }
+    }
+
+    /// Reads the tool table and the parameter file that the configuration names.
+    ///
+    /// A file that has never been saved is empty; a damaged one is an error.
+    pub fn load(config: Config) -> Result<Interpreter, Diagnostic> {
+        let is_saved = |path: &&std::path::Path| {
+            path.is_symlink() || path.exists() || kerf_configs::atomic::backup_path(path).exists()
+        };
+        let tools = config.tool_table.as_deref().filter(is_saved);
+        let tools = tools.map(|path| kerf_configs::tools::load(path, config.units)).transpose()?;
+        let parameters = config.parameter_file.as_deref().map(Parameters::load).transpose()?;
+        Ok(Interpreter::new(config, tools.unwrap_or_default(), &parameters.unwrap_or_default()))
+    }
+
+    /// From now on, keeps the history that [`Interpreter::roll_back`] needs, and sends the modes
+    /// and what is to be saved as commands. `#<_task>` is 1, and M99 can repeat a program.
+    pub fn drive_machine(&mut self) {
+        self.core.role = Role::Machine;
+        self.history = Some(History::new(self.checkpoint()));
+    }
+
+    /// A copy with no program open, which drives no machine. Take it while this one is idle.
+    pub fn preview(&self) -> Interpreter {
+        let mut memory = self.core.memory.clone();
+        memory.leave_to(0);
+        memory.forget_to(memory.now());
+        let core = Core::with(self.core.config.clone(), self.core.state, memory);
+        Interpreter { block_delete: self.block_delete, ..Interpreter::with(core) }
+    }
+
+    /// Starts on a program, in place of any that is open.
+    pub fn open(&mut self, program: Program) {
+        self.close();
+        let run = Run::new(program);
+        if !run.flow().typed {
+            self.core.state.control_points = 0;
+        }
+        self.core.state.settle();
+        self.core.state.returned = None;
+        self.run = Some(run);
+    }
+
+    fn close(&mut self) {
+        if self.core.outbox.is_holding() {
+            self.core.state.cancel_compensation();
+        }
+        self.core.outbox.clear();
+        self.core.memory.leave_to(0);
+        self.core.hal.clear();
+        (self.run, self.core.question) = (None, None);
+    }
+
+    /// Reads one line, and adds the commands that are ready to `commands`.
+    ///
+    /// A refused line adds nothing and changes nothing. Do not step on after it, except to find
+    /// more errors: the commands would no longer make the part.
+    #[inline]
+    pub fn step(&mut self, commands: &mut Vec<Command>) -> Result<Step, Diagnostic> {
+        let Some(run) = &mut self.run else {
+            return Ok(Step::Done);
+        };
+        let core = &mut self.core;
+        if core.question.is_none() {
+            core.outbox.block += 1;
+            let snapshot = core.snapshot();
+            if let Err(fault) = run.advance(core, self.block_delete) {
+                core.restore(&snapshot);
+                return self.refuse(fault);
+            }
+            if !core.warnings.is_empty() {
+                run.send_warnings(core);
+            }
+            let (ended, mid_block) = (run.ended, run.is_mid_block());
+            self.commit(mid_block);
+            self.core.outbox.deliver(commands);
+            if ended {
+                self.close();
+                return Ok(Step::Done);
+            }
+        }
+        Ok(self.core.question.clone().map_or(Step::More, Step::Wait))
+    }
+
+    #[inline]
+    fn commit(&mut self, mid_block: bool) {
+        if self.history.is_none() {
+            return self.core.memory.forget_to(self.core.memory.now());
+        }
+        self.core.announce();
+        if self.core.outbox.has_news() {
+            self.record();
+        }
+        if self.core.memory.journal_length() > limits::UNDO_ENTRIES && !mid_block {
+            self.core.outbox.release();
+            self.core.finish_first();
+        }
+    }
+
+    #[cold]
+    fn refuse(&mut self, fault: Fault) -> Result<Step, Diagnostic> {
+        let Some(run) = &mut self.run else {
+            return Ok(Step::Done);
+        };
+        let error = match *fault.0 {
+            Cause::NeedsHal(name) => {
+                run.read_again();
+                self.core.question = Some(Question::Hal(name.clone()));
+                return Ok(Step::Wait(Question::Hal(name)));
+            }
+            Cause::Refused(remark) => {
+                self.fault_was_certain = remark.certain;
+                run.place(Diagnostic::error, remark)
+            }
+            Cause::Elsewhere(error) => {
+                (run.can_go_on, self.fault_was_certain) = (false, true);
+                error
+            }
+        };
+        self.core.hal.clear();
+        if !run.can_go_on {
+            self.close();
+        }
+        Err(error)
+    }
+
+    /// Answers the question of [`Step::Wait`]. The next step acts on it.
+    pub fn answer(&mut self, answer: Answer) {
+        self.reply(Some(answer));
+    }
+
+    /// Answers as the stand-alone `rs274` does, with no machine: a probe stops just short of its
+    /// end, and every input reads zero.
+    pub fn assume_answer(&mut self) {
+        self.reply(None);
+    }
+
+    fn reply(&mut self, answer: Option<Answer>) {
+        let (Some(question), Some(run)) = (self.core.question.take(), &mut self.run) else {
+            return;
+        };
+        let caught_up = question == Question::Finish;
+        run.reply = Some((question, answer));
+        if caught_up {
+            self.record();
+            self.reached(self.core.outbox.block);
+        }
+    }
+
+    fn checkpoint(&self) -> Checkpoint {
+        let core = &self.core;
+        Checkpoint { block: core.outbox.block, state: core.state, moment: core.memory.now() }
+    }
+
+    fn record(&mut self) {
+        let checkpoint = self.checkpoint();
+        if let Some(history) = &mut self.history {
+            history.record(checkpoint);
+        }
+    }
+
+    /// Says that the machine has begun this block, so that the history before it can go.
+    pub fn reached(&mut self, block: u64) {
+        if let Some(history) = &mut self.history {
+            self.core.memory.forget_to(history.advance_to(block).moment);
+        }
+    }
+
+    /// Closes the program, and undoes every block after this one: modes, parameters and tools.
+    ///
+    /// Cutter compensation ends. Set the position, spindle and coolant afterwards, and save
+    /// [`Interpreter::parameters`] and [`Interpreter::tools`], for the block may be half done.
+    pub fn roll_back(&mut self, block: u64) {
+        self.close();
+        if let Some(history) = &mut self.history {
+            let checkpoint = history.return_to(block);
+            self.core.return_to(&checkpoint.state, checkpoint.moment);
+        }
+        self.amend(|state| {
+            state.cancel_compensation();
+            state.control_points = 0;
+        });
+    }
+
+    /// Changes the state so that no rolling back undoes it.
+    fn amend(&mut self, change: impl Fn(&mut State)) {
+        change(&mut self.core.state);
+        self.history.iter_mut().flat_map(History::states_mut).for_each(change);
+    }
+
+    /// Where the machine is, in machine coordinates. Like the other setters, this is for when the
+    /// machine has no commands left to carry out.
+    pub fn set_position(&mut self, machine: Pose) {
+        if check_size(&machine).is_ok() {
+            self.amend(|state| state.set_position(machine));
+        }
+    }
+
+    /// What a button did to the spindle. `rpm` is for one that chose a speed too, and ends G96.
+    pub fn set_spindle(&mut self, turning: Turning, rpm: Option<f64>) {
+        self.amend(|state| {
+            state.modal.spindle = turning;
+            if let Some(rpm) = rpm.filter(|rpm| rpm.is_finite()) {
+                (state.modal.speed, state.modal.surface_speed) = (rpm.abs(), false);
+            }
+        });
+    }
+
+    pub fn set_coolant(&mut self, mist: bool, flood: bool) {
+        self.amend(|state| (state.modal.mist, state.modal.flood) = (mist, flood));
+    }
+
+    /// The tool in the spindle; 0 for none.
+    pub fn set_tool(&mut self, number: u32) {
+        self.amend(|state| state.modal.tool = number);
+    }
+
+    /// Replaces the tool table. Offsets in force stay until the next G43.
+    pub fn set_tools(&mut self, tools: ToolTable) {
+        self.core.memory.replace_tools(tools);
+    }
+
+    /// Whether lines that start with `/` are skipped, from the next one read.
+    pub fn set_block_delete(&mut self, on: bool) {
+        self.block_delete = on;
+    }
+
+    /// The modes as far as it has read, which may be ahead of the machine.
+    pub fn modal(&self) -> &Modal {
+        &self.core.state.modal
+    }
+
+    /// Where the latest move read ends, in machine coordinates.
+    pub fn position(&self) -> Pose {
+        self.core.state.machine
+    }
+
+    pub fn tools(&self) -> &Arc<ToolTable> {
+        self.core.memory.tools()
+    }
+
+    /// What the parameter file should hold.
+    pub fn parameters(&self) -> Parameters {
+        self.core.memory.parameters()
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.core.config
+    }
+
+    /// How far into the program's file it has read, from 0 to 1.
+    pub fn progress(&self) -> f64 {
+        self.run.as_ref().map_or(1.0, |run| run.flow().progress())
+    }
+}

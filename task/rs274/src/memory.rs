@@ -1,0 +1,209 @@
+//! The larger parts of the interpreter's state, with a journal that can undo every change.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use kerf_configs::parameters::{self, Parameters};
+use kerf_types::ToolTable;
+
+use crate::exec::SavedModes;
+use crate::limits;
+
+/// #1 to #30 belong to a call.
+pub const ARGUMENTS: usize = 30;
+const GLOBALS: usize = parameters::LAST as usize + 1;
+
+/// What belongs to the main program, or to one call.
+#[derive(Clone, Default)]
+struct Scope {
+    /// The main program's scope holds the global names too.
+    named: BTreeMap<Box<[u8]>, f64>,
+    saved: Option<Box<SavedModes>>,
+    /// Where its #1 is kept, less one.
+    arguments: usize,
+}
+
+#[derive(Clone)]
+enum Undo {
+    Numbered { slot: usize, value: f64 },
+    Named { depth: usize, name: Box<[u8]>, value: Option<f64> },
+    Saved { depth: usize, modes: Option<Box<SavedModes>> },
+    Tools(Arc<ToolTable>),
+}
+
+#[derive(Clone)]
+pub struct Memory {
+    /// The parameters by number, then the arguments of each depth of call.
+    numbered: Vec<f64>,
+    scopes: Vec<Scope>,
+    tools: Arc<ToolTable>,
+    /// Says which parameters are saved; its values are out of date.
+    persistent: Parameters,
+    journal: VecDeque<Undo>,
+    /// How many entries have left the front of the journal.
+    forgotten: u64,
+}
+
+impl Memory {
+    pub fn new(tools: ToolTable, parameters: &Parameters) -> Memory {
+        let mut numbered = vec![0.0; GLOBALS + ARGUMENTS * limits::CALL_DEPTH];
+        for (number, value) in parameters.iter() {
+            numbered[usize::from(number)] = value;
+        }
+        Memory {
+            numbered,
+            scopes: vec![Scope::default()],
+            tools: Arc::new(tools),
+            persistent: parameters.clone(),
+            journal: VecDeque::new(),
+            forgotten: 0,
+        }
+    }
+
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.scopes.len() - 1
+    }
+
+    #[inline]
+    fn slot(&self, number: u16) -> usize {
+        let number = usize::from(number);
+        if number <= ARGUMENTS { self.scopes[self.depth()].arguments + number } else { number }
+    }
+
+    #[inline]
+    pub fn get(&self, number: u16) -> f64 {
+        self.numbered[self.slot(number)]
+    }
+
+    #[inline]
+    pub fn set(&mut self, number: u16, value: f64) {
+        let slot = self.slot(number);
+        let old = std::mem::replace(&mut self.numbered[slot], value);
+        if old != value {
+            self.journal.push_back(Undo::Numbered { slot, value: old });
+        }
+    }
+
+    fn depth_of(&self, name: &[u8]) -> usize {
+        if name.starts_with(b"_") { 0 } else { self.depth() }
+    }
+
+    pub fn named(&self, name: &[u8]) -> Option<f64> {
+        self.scopes[self.depth_of(name)].named.get(name).copied()
+    }
+
+    pub fn set_named(&mut self, name: &[u8], value: f64) {
+        let depth = self.depth_of(name);
+        let named = &mut self.scopes[depth].named;
+        let old = match named.get_mut(name) {
+            Some(old) => Some(std::mem::replace(old, value)),
+            None => named.insert(name.into(), value),
+        };
+        if old != Some(value) {
+            self.journal.push_back(Undo::Named { depth, name: name.into(), value: old });
+        }
+    }
+
+    /// What M70 or M73 saved at this depth.
+    pub fn saved(&self) -> Option<&SavedModes> {
+        self.scopes[self.depth()].saved.as_deref()
+    }
+
+    pub fn set_saved(&mut self, modes: Option<SavedModes>) {
+        let depth = self.depth();
+        let modes = std::mem::replace(&mut self.scopes[depth].saved, modes.map(Box::new));
+        self.journal.push_back(Undo::Saved { depth, modes });
+    }
+
+    pub fn tools(&self) -> &Arc<ToolTable> {
+        &self.tools
+    }
+
+    pub fn tools_mut(&mut self) -> &mut ToolTable {
+        self.journal.push_back(Undo::Tools(self.tools.clone()));
+        Arc::make_mut(&mut self.tools)
+    }
+
+    /// Replaces the table for good: no undoing brings an older one back.
+    pub fn replace_tools(&mut self, tools: ToolTable) {
+        self.tools = Arc::new(tools);
+        for entry in &mut self.journal {
+            if let Undo::Tools(old) = entry {
+                *old = self.tools.clone();
+            }
+        }
+    }
+
+    pub fn parameters(&self) -> Parameters {
+        self.persistent.with_values(|number| self.numbered[usize::from(number)])
+    }
+
+    /// Starts a call's scope. With no `arguments`, it shares the caller's #1 to #30.
+    pub fn enter(&mut self, arguments: Option<[f64; ARGUMENTS]>) {
+        let mut scope = Scope { arguments: self.slot(0), ..Scope::default() };
+        if let Some(arguments) = arguments {
+            let first = GLOBALS + ARGUMENTS * self.depth();
+            self.numbered[first..first + ARGUMENTS].copy_from_slice(&arguments);
+            scope.arguments = first - 1;
+        }
+        self.scopes.push(scope);
+    }
+
+    pub fn leave_to(&mut self, depth: usize) {
+        self.scopes.truncate(depth + 1);
+    }
+
+    /// The present moment, to undo or forget up to.
+    #[inline]
+    pub fn now(&self) -> u64 {
+        self.forgotten + self.journal.len() as u64
+    }
+
+    pub fn journal_length(&self) -> usize {
+        self.journal.len()
+    }
+
+    /// Whether the parameter file, and the tool table, have changed since that moment.
+    pub fn changed_since(&self, moment: u64) -> (bool, bool) {
+        let entries = self.journal.range(moment.saturating_sub(self.forgotten) as usize..);
+        let is_saved = |slot| slot < GLOBALS && self.persistent.get(slot as u16).is_some();
+        entries.fold((false, false), |(parameters, tools), entry| match entry {
+            Undo::Numbered { slot, .. } => (parameters || is_saved(*slot), tools),
+            Undo::Tools(_) => (parameters, true),
+            _ => (parameters, tools),
+        })
+    }
+
+    /// Calls are not undone: changes inside those that have ended no longer matter.
+    pub fn undo_to(&mut self, moment: u64) {
+        while self.now() > moment
+            && let Some(entry) = self.journal.pop_back()
+        {
+            match entry {
+                Undo::Numbered { slot, value } => self.numbered[slot] = value,
+                Undo::Named { depth, name, value } => {
+                    if let Some(scope) = self.scopes.get_mut(depth) {
+                        match value {
+                            Some(value) => scope.named.insert(name, value),
+                            None => scope.named.remove(&name),
+                        };
+                    }
+                }
+                Undo::Saved { depth, modes } => {
+                    if let Some(scope) = self.scopes.get_mut(depth) {
+                        scope.saved = modes;
+                    }
+                }
+                Undo::Tools(tools) => self.tools = tools,
+            }
+        }
+    }
+
+    #[inline]
+    pub fn forget_to(&mut self, moment: u64) {
+        while self.forgotten < moment && self.journal.pop_front().is_some() {
+            self.forgotten += 1;
+        }
+    }
+}

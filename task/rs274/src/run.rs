@@ -1,0 +1,287 @@
+//! One program or MDI line on its way through the interpreter, a line at a time.
+
+use kerf_types::Diagnostic;
+
+use crate::canon::{Answer, Canon, Question};
+use crate::dialect::NOT_NIST;
+use crate::exec::{Core, Ending, Role};
+use crate::fault::{Outcome, Remark, ensure, fault};
+use crate::flow::{Flow, Program};
+use crate::limits;
+use crate::listing::Note;
+use crate::syntax::{Block, Line, Reader};
+
+/// What the `%` lines have said so far.
+#[derive(Clone, Copy, PartialEq)]
+enum Tape {
+    /// There has been neither a `%` nor any code.
+    Leader,
+    /// A `%` came first, and the next ends the program.
+    Opened,
+    /// Code came first.
+    Bare,
+    /// A `%` came after that code: nothing more may follow.
+    Trailer,
+}
+
+pub struct Run {
+    flow: Flow,
+    line: Line,
+    block: Block,
+    tape: Tape,
+    /// The stage at which the present block broke off.
+    rest: Option<usize>,
+    /// What the machine said, or `None` for a guess, not yet acted on.
+    pub reply: Option<(Question, Option<Answer>)>,
+    /// Lines read again since the machine last had something to do.
+    idle: u32,
+    /// The hint and the line of each warning given.
+    warned: Vec<(&'static str, u32)>,
+    /// Whether the line is a plain block, so that a fault in it leaves the next line known.
+    pub can_go_on: bool,
+    pub ended: bool,
+}
+
+impl Run {
+    pub fn new(program: Program) -> Run {
+        Run {
+            flow: Flow::new(program),
+            line: Line::default(),
+            block: Block::default(),
+            tape: Tape::Leader,
+            rest: None,
+            reply: None,
+            idle: 0,
+            warned: Vec::new(),
+            can_go_on: true,
+            ended: false,
+        }
+    }
+
+    pub fn flow(&self) -> &Flow {
+        &self.flow
+    }
+
+    pub fn block(&self) -> &Block {
+        &self.block
+    }
+
+    pub fn is_stuck(&self) -> bool {
+        self.idle > limits::IDLE_BLOCKS
+    }
+
+    pub fn is_mid_block(&self) -> bool {
+        self.rest.is_some() || self.reply.is_some()
+    }
+
+    pub fn read_again(&mut self) {
+        self.flow.read_again();
+    }
+
+    /// Carries out the next line, or the next part of the present one.
+    #[inline]
+    pub fn advance(&mut self, core: &mut Core, block_delete: bool) -> Outcome {
+        core.outbox.busy = false;
+        if self.is_mid_block() {
+            self.resume(core)?;
+        } else {
+            self.next_line(core, block_delete)?;
+            core.hal.clear();
+        }
+        if let Some(ending) = core.ending.take() {
+            self.steer(core, ending)?;
+        }
+        if core.outbox.busy {
+            self.idle = 0;
+        }
+        Ok(())
+    }
+
+    fn resume(&mut self, core: &mut Core) -> Outcome {
+        let rest = self.rest.take();
+        if let Some((question, answer)) = self.reply.take() {
+            // A loop that waits on the machine is not a runaway.
+            core.outbox.busy = answer.is_some() && (rest.is_some() || question != Question::Finish);
+            core.take_answer(question, answer)?;
+        }
+        if let Some(stage) = rest {
+            let busy = std::mem::take(&mut core.outbox.busy);
+            self.rest = core.resume(&self.block, stage)?;
+            core.outbox.busy |= busy;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn next_line(&mut self, core: &mut Core, block_delete: bool) -> Outcome {
+        self.block.clear();
+        self.can_go_on = true;
+        let read = self.flow.read(&mut self.line);
+        core.outbox.line = self.flow.line_number();
+        if core.outbox.file.as_ref() != self.flow.file() {
+            core.outbox.file = self.flow.file().cloned();
+        }
+        self.idle += u32::from(self.flow.repeating);
+        if self.is_stuck() {
+            self.can_go_on = false;
+            let message = format!("{} lines have run with no motion", limits::IDLE_BLOCKS);
+            return Err(fault(message, "does this loop ever end?"));
+        }
+        if !read.map_err(|fault| fault.certain(true))? {
+            return self.end_of_file(core);
+        }
+        ensure(
+            self.line.length() <= core.rules.longest_line,
+            "the line is over 256 characters",
+            NOT_NIST,
+        )?;
+
+        let mut reader = Reader::new(self.line.code(), core.rules, &*core);
+        if reader.take(b"/") && block_delete {
+            return Ok(());
+        }
+        let skipping = self.flow.is_skipping();
+        let number =
+            reader.line_number().or_else(|fault| if skipping { Ok(None) } else { Err(fault) })?;
+        let label = number.filter(|_| core.role == Role::Listing).map(Note::label);
+        reader.skip_comments();
+        let at = reader.index;
+        match reader.peek() {
+            Some(b'o' | b':') => self.statement(core, at),
+            _ if skipping => Ok(()),
+            Some(b'%') => self.percent(core, at),
+            first => {
+                let in_force = core.state.modal.motion.0;
+                (self.block.read(&mut reader))
+                    .and_then(|()| {
+                        self.block.resolve(in_force, core.axis_words, core.rules.extensions)
+                    })
+                    .map_err(|fault| fault.certain(!reader.used_parameters))?;
+                if first.is_some() && self.tape != Tape::Opened {
+                    self.pass_code()?;
+                }
+                if let Some(label) = label {
+                    core.note(|_| label);
+                }
+                self.execute(core)
+            }
+        }
+    }
+
+    #[inline]
+    fn execute(&mut self, core: &mut Core) -> Outcome {
+        let block = &self.block;
+        core.assign(block, &self.line)?;
+        core.comment(&self.line)?;
+        self.rest = core.execute(block)?;
+        Ok(())
+    }
+
+    #[inline]
+    fn statement(&mut self, core: &mut Core, at: usize) -> Outcome {
+        self.can_go_on = false;
+        match self.flow.is_skipping() {
+            true => self.flow.skipped_statement(core, &mut self.line, at),
+            false => self.flow.statement(core, &self.line, at),
+        }
+        .map_err(|fault| fault.at(at))
+    }
+
+    #[inline]
+    fn pass_code(&mut self) -> Outcome {
+        let before = self.tape;
+        if !self.flow.in_call() {
+            self.tape = Tape::Bare;
+        }
+        let hint = "remove the `%`, or pair it with one on the first line";
+        ensure(before != Tape::Trailer, "the program goes on after a `%` line", hint)
+    }
+
+    fn percent(&mut self, core: &mut Core, at: usize) -> Outcome {
+        let is_title = self.line.code()[at + 1..].iter().any(|&byte| byte != b'(');
+        match self.tape {
+            _ if self.flow.in_call() => return self.end_of_file(core),
+            Tape::Leader => self.tape = Tape::Opened,
+            _ if is_title => {
+                return Err(fault("text after a `%`", "a title belongs on the first line").at(at));
+            }
+            Tape::Opened => return self.finish(core),
+            Tape::Bare | Tape::Trailer => self.tape = Tape::Trailer,
+        }
+        Ok(())
+    }
+
+    fn end_of_file(&mut self, core: &mut Core) -> Outcome {
+        self.can_go_on = false;
+        if self.flow.is_skipping() {
+            return self.flow.abandon_skip(&mut self.line);
+        }
+        if self.flow.in_call() {
+            return Err(self.flow.unended_call());
+        }
+        if !self.flow.typed && self.tape != Tape::Trailer {
+            let message = "the program has no M2, M30 or closing `%`";
+            let hint = "the file may have been cut short: compare it with the original";
+            ensure(core.rules.extensions, message, hint)?;
+            core.warn(None, message, hint);
+            core.end_program(false)?;
+            core.ending = None;
+        }
+        self.finish(core)
+    }
+
+    fn steer(&mut self, core: &mut Core, ending: Ending) -> Outcome {
+        self.can_go_on = false;
+        match ending {
+            Ending::Call { program, times } => self.flow.call_numbered(core, program, times),
+            Ending::Return if self.flow.in_call() => self.flow.return_from_numbered(core),
+            // M99 makes an endless program, which only a machine can run.
+            Ending::Return if core.role == Role::Machine && !self.flow.typed => {
+                self.flow.rewind();
+                self.tape = Tape::Leader;
+                Ok(())
+            }
+            Ending::Return => {
+                core.end_program(false)?;
+                core.ending = None;
+                self.finish(core)
+            }
+            Ending::End => self.finish(core),
+        }
+    }
+
+    fn finish(&mut self, core: &mut Core) -> Outcome {
+        if !self.flow.typed {
+            core.check_no_open_nurbs()?;
+            core.end_compensation();
+        }
+        core.outbox.release();
+        core.announce();
+        core.outbox.push(Canon::End);
+        self.ended = true;
+        Ok(())
+    }
+
+    /// Sends the line's warnings, less those that have been given enough.
+    pub fn send_warnings(&mut self, core: &mut Core) {
+        for remark in std::mem::take(&mut core.warnings) {
+            let this = (remark.hint, self.flow.line_number());
+            let alike = self.warned.iter().filter(|(hint, _)| *hint == remark.hint).count();
+            if alike < limits::WARNINGS && !self.warned.contains(&this) {
+                self.warned.push(this);
+                let warning = self.place(Diagnostic::warning, remark);
+                core.outbox.push_first(Canon::Warning(Box::new(warning)));
+            }
+        }
+    }
+
+    /// Lays a remark at the present line.
+    pub fn place(&self, kind: fn(Box<str>) -> Diagnostic, remark: Remark) -> Diagnostic {
+        let file = self.flow.file().map_or(self.flow.program_name(), |file| file);
+        kind(remark.message.into())
+            .in_file(file)
+            .at_line(self.flow.line_number(), self.line.text())
+            .at_column(self.line.column(remark.at.unwrap_or_default()))
+            .with_hint(remark.hint)
+    }
+}

@@ -1,0 +1,107 @@
+//! The part of the interpreter's state that is small enough to copy for every block.
+
+use glam::DVec2;
+use kerf_types::{GCode, LengthUnit, Modal, Pose};
+
+use crate::exec::{Compensation, Cycle};
+
+#[derive(Clone, Copy)]
+pub struct State {
+    pub modal: Modal,
+    /// The programmed point, in the program's units and coordinates.
+    pub point: Pose,
+    /// Where the latest move ends, in machine coordinates. Compensation takes it off `point`.
+    pub machine: Pose,
+    /// Whether the tool is still where compensation put it.
+    pub displaced: bool,
+    /// How far the latest move went in the active plane, in millimetres, squared.
+    pub last_stride: f64,
+    /// F in degrees a minute, which a change of length units leaves alone.
+    pub rotary_feed: f64,
+    /// The D of G96.
+    pub max_rpm: Option<f64>,
+    /// Millimetres a second for one of S under G96, fixed when S is read.
+    pub surface_unit: f64,
+    pub compensation: Option<Compensation>,
+    pub cycle: Cycle,
+    /// The direction in which a G5 ended, if that was the latest move.
+    pub spline_exit: Option<DVec2>,
+    /// How many points the open NURBS has, and its order.
+    pub control_points: usize,
+    pub nurbs_order: usize,
+    /// Where the latest probing move began.
+    pub probe_start: [f64; 3],
+    /// `#<_value>`
+    pub returned: Option<f64>,
+}
+
+impl State {
+    pub fn new(units: LengthUnit) -> State {
+        State {
+            modal: Modal::new(units),
+            point: Pose::ZERO,
+            machine: Pose::ZERO,
+            displaced: false,
+            last_stride: 0.0,
+            rotary_feed: 0.0,
+            max_rpm: None,
+            surface_unit: 0.0,
+            compensation: None,
+            cycle: Cycle::default(),
+            spline_exit: None,
+            control_points: 0,
+            nurbs_order: 0,
+            probe_start: [0.0; 3],
+            returned: None,
+        }
+    }
+
+    /// Millimetres in one of the program's units.
+    #[inline]
+    pub fn scale(&self) -> f64 {
+        self.modal.units.mm()
+    }
+
+    #[inline]
+    pub fn in_machine(&self, point: &Pose) -> Pose {
+        self.modal.offsets.to_machine(&scaled(point, self.scale()))
+    }
+
+    pub fn in_program(&self, machine: &Pose) -> Pose {
+        unscaled(&self.modal.offsets.to_work(machine), self.scale())
+    }
+
+    /// Takes the machine's word for where it is.
+    pub fn set_position(&mut self, machine: Pose) {
+        if (machine - self.machine).0.iter().any(|part| part.abs() > 1e-9) {
+            (self.point, self.displaced) = (self.in_program(&machine), false);
+            self.cycle.start_height = None;
+            self.compensation.iter_mut().for_each(Compensation::restart);
+        }
+        self.machine = machine;
+    }
+
+    /// After G40 with no move out, makes the point where the tool was left the programmed one.
+    pub fn settle(&mut self) {
+        if self.displaced && self.compensation.is_none() {
+            (self.point, self.displaced) = (self.in_program(&self.machine), false);
+        }
+    }
+
+    /// Drops compensation, which cannot go on once its path is broken off.
+    pub fn cancel_compensation(&mut self) {
+        self.compensation = None;
+        self.modal.compensation = GCode(400);
+    }
+}
+
+/// Multiplies the lengths of a pose, and leaves its angles.
+#[inline]
+pub fn scaled(pose: &Pose, factor: f64) -> Pose {
+    Pose::from_fn(|axis| if axis.is_rotary() { pose[axis] } else { pose[axis] * factor })
+}
+
+#[inline]
+pub fn unscaled(pose: &Pose, divisor: f64) -> Pose {
+    Pose::from_fn(|axis| if axis.is_rotary() { pose[axis] } else { pose[axis] / divisor })
+}
