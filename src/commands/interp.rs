@@ -9,7 +9,7 @@ use anyhow::Context;
 use kerf_configs::ini::Ini;
 use kerf_configs::parameters::Parameters;
 use kerf_configs::{text, tools};
-use kerf_rs274::{Canon, Config, Interpreter, Listing, Program, Step};
+use kerf_rs274::{Config, Interpreter, Listing, Program};
 use kerf_types::{Diagnostic, Dialect};
 
 /// How much of the listing is gathered before it is written.
@@ -162,23 +162,11 @@ struct Printer {
 impl Printer {
     /// Lists the open program, up to its end or to a line that is refused.
     fn print(&mut self, interpreter: &mut Interpreter) -> io::Result<Result<(), Diagnostic>> {
-        let mut commands = Vec::new();
         let result = loop {
-            let step = interpreter.step(&mut commands);
-            for command in &commands {
-                match &command.canon {
-                    Canon::Warning(warning) => eprintln!("{warning}"),
-                    Canon::Print(text) => self.listing.text().extend([text, "\n"].concat().bytes()),
-                    _ => self.listing.add(command),
-                }
-            }
-            commands.clear();
-            match step {
-                Ok(Step::More) if self.listing.text().len() < BATCH => {}
-                Ok(Step::More) => self.flush()?,
-                Ok(Step::Wait(_)) => interpreter.assume_answer(),
-                Ok(Step::Done) => break Ok(()),
-                Err(error) => break Err(error),
+            match self.listing.step(interpreter, |warning| eprintln!("{warning}")) {
+                Ok(true) if self.listing.text().len() < BATCH => {}
+                Ok(true) => self.flush()?,
+                ended => break ended.map(drop),
             }
         };
         self.sound &= result.is_ok();

@@ -200,6 +200,10 @@ impl Interpreter {
         }
     }
 
+    pub(crate) fn is_mid_block(&self) -> bool {
+        self.run.as_ref().is_some_and(Run::is_mid_block)
+    }
+
     fn checkpoint(&self) -> Checkpoint {
         let core = &self.core;
         Checkpoint { block: core.outbox.block, state: core.state, moment: core.memory.now() }

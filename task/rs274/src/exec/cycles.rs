@@ -60,24 +60,19 @@ impl Core {
         let clear = if modal.retract_to_start { start.max(retract) } else { retract };
         let hole = Hole { retract, bottom, clear };
         let holes = self.count_holes(block, code, &hole)?;
-        let mut place = self.flat(&self.end_point(block)?);
-        let step =
-            if modal.incremental { place - self.flat(&self.state.point) } else { DVec2::ZERO };
-
         if self.state.point[normal] < retract {
             self.go_along(retract, Rate::Rapid)?;
         }
         self.note(|_| Note::path(PathMode::ExactPath, None));
         self.state.cycle.running = true;
         for _ in 0..holes {
-            let mut over = self.in_plane(self.state.point, place);
+            let mut over = self.in_plane(self.state.point, self.flat(&self.end_point(block)?));
             over[normal] = over[normal].max(clear);
             self.travel(over, None, Rate::Rapid)?;
             if over[normal] != retract {
                 self.go_along(retract, Rate::Rapid)?;
             }
             self.make_hole(code, &hole)?;
-            place += step;
         }
         self.state.cycle.running = false;
         self.note(|state| Note::path(state.modal.path, None));

@@ -21,7 +21,9 @@ impl Core {
         let (rate, end) = (self.require_feed(block)?, self.end_point(block)?);
         let step = self.plan(self.state.in_machine(&end), None, rate)?;
         let way = step.end - self.state.machine;
-        ensure(way != Pose::ZERO, "the probing move has no length", "give a point further away")?;
+        // G38.3 and G38.5 may miss, so with no length they only read the probe.
+        let can_trip = way != Pose::ZERO || code % 2 == 1;
+        ensure(can_trip, "the probing move has no length", "give a point further away")?;
         if self.state.modal.feed_mode == FeedMode::InverseTime || way.0[3..6] != [0.0; 3] {
             self.extension("probing cannot use G93, or turn an axis")?;
         }

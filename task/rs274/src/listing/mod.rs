@@ -8,14 +8,16 @@ mod printer;
 
 use std::f64::consts::TAU;
 
-use kerf_types::{Axis, Feed, Helix, LengthUnit, Move, Offsets, PathMode, Plane, Pose, Turning};
+use kerf_types::{
+    Axis, Diagnostic, Feed, Helix, LengthUnit, Move, Offsets, PathMode, Plane, Pose, Turning,
+};
 pub use notes::Note;
 use notes::{Kind, Shown};
 use printer::Printer;
 
-use crate::canon::{Canon, Command, Log, Output, SpindleSpeed, Switch};
+use crate::canon::{Canon, Command, Log, Output, Question, SpindleSpeed, Switch};
 use crate::exec::Role;
-use crate::interpreter::Interpreter;
+use crate::interpreter::{Interpreter, Step};
 use crate::state::unscaled;
 
 pub struct Listing {
@@ -26,6 +28,13 @@ pub struct Listing {
     plane: Plane,
     offsets: Offsets,
     position: Pose,
+    /// Where rs274's stand-in for a machine would say that it is, in work coordinates. It misses
+    /// changes of tool offset and rotation, until the next move.
+    believed: Pose,
+    /// Whether the present block ends by asking that stand-in for its position.
+    asks_position: bool,
+    probed: bool,
+    commands: Vec<Command>,
     /// The latest feed shown, and the millimetres in its unit.
     feed: (f64, f64),
     /// The source line that the printer's label belongs to.
@@ -46,6 +55,10 @@ impl Listing {
             plane: modal.plane,
             offsets: modal.offsets,
             position: interpreter.position(),
+            believed: modal.work_position(&interpreter.position()),
+            asks_position: false,
+            probed: false,
+            commands: Vec::new(),
             feed: (0.0, 1.0),
             labelled_line: 0,
             new_pitch: false,
@@ -63,8 +76,44 @@ impl Listing {
         &mut self.printer.text
     }
 
-    /// Adds the lines of a command. Warnings and printed text have none.
-    pub fn add(&mut self, command: &Command) {
+    /// Steps the interpreter, answers it as rs274 does, and adds the commands to the text.
+    /// False once the program has ended.
+    pub fn step(
+        &mut self,
+        interpreter: &mut Interpreter,
+        warn: impl Fn(&Diagnostic),
+    ) -> Result<bool, Diagnostic> {
+        let mut commands = std::mem::take(&mut self.commands);
+        let step = interpreter.step(&mut commands)?;
+        for command in &commands {
+            match &command.canon {
+                Canon::Warning(warning) => warn(warning),
+                _ => self.add(command),
+            }
+        }
+        commands.clear();
+        self.commands = commands;
+        if let Step::Wait(question) = &step {
+            self.asks_position |= matches!(question, Question::ToolChange | Question::Input(_));
+            self.probed |= *question == Question::Probe;
+            interpreter.assume_answer();
+        } else if (self.asks_position || self.probed) && !interpreter.is_mid_block() {
+            self.catch_up(interpreter);
+        }
+        Ok(step != Step::Done)
+    }
+
+    fn catch_up(&mut self, interpreter: &mut Interpreter) {
+        if std::mem::take(&mut self.probed) {
+            self.believed = self.offsets.to_work(&interpreter.position());
+        } else if interpreter.core.state.compensation.is_none() {
+            interpreter.set_position(self.offsets.to_machine(&self.believed));
+        }
+        (self.position, self.asks_position) = (interpreter.position(), false);
+    }
+
+    #[inline]
+    fn add(&mut self, command: &Command) {
         if command.line != self.labelled_line {
             (self.printer.label, self.labelled_line) = (None, command.line);
         }
@@ -72,7 +121,7 @@ impl Listing {
             Canon::Note(note) => self.note(&note.0),
             canon if std::mem::take(&mut self.replaced) => {
                 if let Canon::Move(step) = canon {
-                    self.position = step.end;
+                    self.arrive(&step.end);
                 }
             }
             Canon::Move(step) => self.show_move(step),
@@ -85,18 +134,29 @@ impl Listing {
     }
 
     #[inline]
-    fn in_program(&self, machine: &Pose) -> Pose {
+    fn in_units(&self, pose: &Pose) -> Pose {
         match self.units {
-            LengthUnit::Mm => self.offsets.to_work(machine),
-            LengthUnit::Inch => unscaled(&self.offsets.to_work(machine), 25.4),
+            LengthUnit::Mm => *pose,
+            LengthUnit::Inch => unscaled(pose, 25.4),
         }
+    }
+
+    #[inline]
+    fn in_program(&self, machine: &Pose) -> Pose {
+        self.in_units(&self.offsets.to_work(machine))
+    }
+
+    /// Follows a move to its end, and gives that in the program's coordinates.
+    #[inline]
+    fn arrive(&mut self, machine: &Pose) -> Pose {
+        (self.position, self.believed) = (*machine, self.offsets.to_work(machine));
+        self.in_units(&self.believed)
     }
 
     #[inline]
     fn show_move(&mut self, step: &Move) {
         self.show_feed(step);
-        let end = self.in_program(&step.end);
-        self.position = step.end;
+        let end = self.arrive(&step.end);
         let Some(arc) = &step.arc else {
             self.printer.begin(if step.feed == Feed::Rapid {
                 "STRAIGHT_TRAVERSE("
@@ -195,7 +255,11 @@ impl Listing {
             }
             Canon::SelectTool(slot) => &format!("SELECT_TOOL({})", slot.number),
             Canon::ChangeTool(slot) => &format!("CHANGE_TOOL({})", slot.index),
-            Canon::SetTool(slot) => &format!("CHANGE_TOOL_NUMBER({})", slot.index),
+            Canon::SetTool(slot) => {
+                self.asks_position = true;
+                &format!("CHANGE_TOOL_NUMBER({})", slot.index)
+            }
+            Canon::Print(text) => return self.printer.put(&format!("{text}\n")),
             Canon::ReloadTools => "RELOAD_TOOLDATA()",
             Canon::Output { output, synchronised } => {
                 &output_call(output, on_off(*synchronised, "MOTION", "AUX"))
@@ -223,11 +287,6 @@ impl Listing {
         self.printer.end_with(&self.in_program(&step.end).0[..self.axes]);
         self.call("TURN_PROBE_OFF()");
         self.position = step.end;
-    }
-
-    /// Says where the machine is, after an answer that may have moved it.
-    pub fn set_position(&mut self, machine: Pose) {
-        self.position = machine;
     }
 
     fn note(&mut self, note: &Kind) {
@@ -265,6 +324,9 @@ impl Listing {
                 self.call(&format!("SET_NAIVECAM_TOLERANCE({:.4})", merge.unwrap_or(tolerance)));
             }
             Kind::Offsets(offsets, shown) => {
+                self.believed = self.believed
+                    + (self.offsets.work - offsets.work)
+                    + (self.offsets.g92 - offsets.g92);
                 self.offsets = **offsets;
                 self.show_offsets(*shown);
             }
