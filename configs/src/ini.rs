@@ -29,7 +29,8 @@ pub struct Ini {
     entries: Vec<Entry>,
     /// Lines that are neither entry, section nor comment, kept whole in `value`.
     strays: Vec<Entry>,
-    sections: Vec<String>,
+    /// The `[SECTION]` lines.
+    headers: Vec<Entry>,
     includes: usize,
 }
 
@@ -60,39 +61,38 @@ impl Ini {
         let file: Arc<str> = path.display().to_string().into();
         for (line, text) in text_lines(text) {
             let body = text.trim();
-            let error =
-                |message: String| Diagnostic::error(message).in_file(&file).at_line(line, &text);
+            let section =
+                self.headers.last().map(|header| header.section.clone()).unwrap_or_default();
+            let (key, value) = (String::new(), body.to_owned());
+            let entry = Entry { section, key, value, file: file.clone(), line, text: text.clone() };
             if let Some(name) =
                 body.strip_prefix("#INCLUDE").filter(|rest| rest.starts_with([' ', '\t']))
             {
                 self.includes += 1;
                 if depth == MAX_INCLUDE_DEPTH || self.includes > MAX_INCLUDES {
-                    return Err(error("too many includes".into()).with_hint(format!(
+                    return Err(entry.error("too many includes").with_hint(format!(
                         "does a file include itself? The limits are {MAX_INCLUDES} files, {MAX_INCLUDE_DEPTH} deep"
                     )));
                 }
                 let included =
                     resolve_in(path.parent().unwrap_or(Path::new("")), without_comment(name));
                 let text = read(&included)
-                    .map_err(|cause| error(format!("cannot include: {}", cause.summary())))?;
+                    .map_err(|cause| entry.error(format!("cannot include: {}", cause.summary())))?;
                 self.add(&included, &text, read, depth + 1)?;
             } else if let Some(header) = body.strip_prefix('[') {
                 let (name, _) = header
                     .split_once(']')
-                    .ok_or_else(|| error("the section name has no closing `]`".into()))?;
-                self.sections.push(name.trim().to_owned());
+                    .ok_or_else(|| entry.error("the section name has no closing `]`"))?;
+                self.headers.push(Entry { section: name.trim().to_owned(), ..entry });
             } else if !body.is_empty() && !body.starts_with(['#', ';']) {
-                let pair = body.split_once('=').filter(|(key, _)| !key.trim().is_empty());
-                let (key, value) = pair.unwrap_or(("", body));
-                let entry = Entry {
-                    section: self.sections.last().cloned().unwrap_or_default(),
-                    key: key.trim().to_owned(),
-                    value: value.trim().to_owned(),
-                    file: file.clone(),
-                    line,
-                    text: text.clone(),
-                };
-                if pair.is_some() { &mut self.entries } else { &mut self.strays }.push(entry);
+                match body.split_once('=').filter(|(key, _)| !key.trim().is_empty()) {
+                    Some((key, value)) => self.entries.push(Entry {
+                        key: key.trim().to_owned(),
+                        value: value.trim().to_owned(),
+                        ..entry
+                    }),
+                    None => self.strays.push(entry),
+                }
             }
         }
         Ok(())
@@ -116,7 +116,7 @@ impl Ini {
     }
 
     pub fn has_section(&self, section: &str) -> bool {
-        self.sections.iter().any(|name| name == section)
+        self.headers.iter().any(|header| header.section == section)
     }
 
     /// The first entry with this key: of duplicates, the first wins.
@@ -137,6 +137,14 @@ impl Ini {
         self.get(section, key).map(Entry::flag).transpose()
     }
 
+    /// An error at a section's first line, or about the whole file if there is no such section.
+    pub fn error_at_section(&self, section: &str, message: String) -> Diagnostic {
+        match self.headers.iter().find(|header| header.section == section) {
+            Some(header) => header.error(message),
+            None => self.error(message),
+        }
+    }
+
     /// An error about the file as a whole.
     pub fn error(&self, message: impl Into<Box<str>>) -> Diagnostic {
         Diagnostic::error(message).in_file(self.path.display())
@@ -146,9 +154,14 @@ impl Ini {
 type Read = dyn Fn(&Path) -> Result<String, Diagnostic>;
 
 impl Entry {
+    /// The value without a trailing comment.
+    pub fn bare(&self) -> &str {
+        without_comment(&self.value)
+    }
+
     /// The value without a trailing comment or enclosing quotes.
     pub fn word(&self) -> &str {
-        let word = without_comment(&self.value);
+        let word = self.bare();
         word.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(word)
     }
 

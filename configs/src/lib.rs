@@ -2,6 +2,9 @@
 
 pub mod atomic;
 pub mod ini;
+pub mod machine;
 pub mod parameters;
+pub mod remote;
+pub mod samples;
 pub mod text;
 pub mod tools;

@@ -4,9 +4,12 @@ use std::f64::consts::{PI, TAU};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Arc, Axis, Move, Pose};
+use crate::{Arc, Axis, MachineUnits, Move, Pose};
 
 type Vector = [f64; 3];
+
+/// How far past a limit a move may end through rounding alone.
+const ROUNDING: f64 = 1e-6;
 
 /// An arc laid out between its two ends.
 ///
@@ -114,12 +117,45 @@ impl Extents {
         extents
     }
 
+    /// How a move would leave this box, if it would. One that starts outside may come back.
+    pub fn overtravel(&self, start: &Pose, step: &Move) -> Option<Overtravel> {
+        let swept = Extents::of_move(start, step);
+        Axis::ALL.into_iter().find_map(|axis| {
+            if swept.min[axis] < self.min[axis].min(start[axis]) - ROUNDING {
+                Some(Overtravel { axis, reaches: swept.min[axis], limit: self.min[axis] })
+            } else if swept.max[axis] > self.max[axis].max(start[axis]) + ROUNDING {
+                Some(Overtravel { axis, reaches: swept.max[axis], limit: self.max[axis] })
+            } else {
+                None
+            }
+        })
+    }
+
     #[inline]
     pub fn include(&mut self, point: &Pose) {
         for axis in Axis::ALL {
             self.min[axis] = self.min[axis].min(point[axis]);
             self.max[axis] = self.max[axis].max(point[axis]);
         }
+    }
+}
+
+/// A move that passes a soft limit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Overtravel {
+    pub axis: Axis,
+    pub reaches: f64,
+    pub limit: f64,
+}
+
+impl Overtravel {
+    /// In the units of the machine's own files, where the limit is written.
+    pub fn describe(&self, units: MachineUnits) -> String {
+        let shown = |value: f64| (value / units.scale(self.axis) * 1e4).round() / 1e4;
+        let (axis, reaches, limit) = (self.axis, shown(self.reaches), shown(self.limit));
+        format!(
+            "the move would take {axis} to {reaches}, past its limit of {limit} (machine coordinates)"
+        )
     }
 }
 

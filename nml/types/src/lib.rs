@@ -11,7 +11,7 @@ mod tool;
 mod units;
 
 pub use diagnostic::{Diagnostic, Severity};
-pub use geometry::{Extents, Helix};
+pub use geometry::{Extents, Helix, Overtravel};
 pub use modal::{FeedMode, GCode, Modal, Offsets, Plane, Turning};
 pub use moves::{Arc, Feed, Move, PathMode};
 pub use pose::{AXES, Axis, Pose};

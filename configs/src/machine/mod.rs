@@ -1,0 +1,385 @@
+//! A machine as its INI file describes it, in millimetres, degrees and seconds.
+
+mod joint;
+mod keys;
+mod screw;
+mod section;
+
+use std::path::{Path, PathBuf};
+
+use kerf_types::{Axis, Diagnostic, LengthUnit, MachineUnits, Pose};
+use sha2::{Digest, Sha256};
+
+pub use self::joint::{AbsoluteEncoder, Homing, Joint};
+pub use self::screw::ScrewPoint;
+use self::section::Section;
+use crate::ini::{Entry, Ini};
+
+pub const MAX_JOINTS: usize = 16;
+pub const MAX_SPINDLES: usize = 8;
+
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub ini: Ini,
+    /// Its name on the bus.
+    pub name: String,
+    /// Its name for people.
+    pub title: String,
+    /// Of all the INI's entries; processes with different digests refuse each other.
+    pub digest: String,
+    pub units: MachineUnits,
+    /// The INI has EMC2's `[AXIS_0]` sections, not `[JOINT_0]` and `[AXIS_X]`.
+    pub old_layout: bool,
+    pub axes: Vec<MachineAxis>,
+    pub joints: Vec<Joint>,
+    pub spindles: Vec<Spindle>,
+    pub trajectory: Trajectory,
+    pub operator: Operator,
+    pub servo: Servo,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// How far and how hard an axis or a joint may move. What the INI leaves open is infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Limits {
+    pub min: f64,
+    pub max: f64,
+    pub velocity: f64,
+    pub acceleration: f64,
+    pub jerk: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct MachineAxis {
+    pub axis: Axis,
+    pub limits: Limits,
+    /// The joint to unlock before this axis moves.
+    pub locking_joint: Option<u8>,
+}
+
+/// Speeds in rpm, each as (forward, reverse).
+#[derive(Clone, Copy, Debug)]
+pub struct Spindle {
+    pub min: (f64, f64),
+    pub max: (f64, f64),
+    /// The step of the faster and slower buttons.
+    pub increment: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct Trajectory {
+    pub max_speed: Option<f64>,
+    pub max_acceleration: Option<f64>,
+    pub max_angular_speed: Option<f64>,
+    /// How far G64 without P may stray.
+    pub tolerance: f64,
+    /// The radius at which a rotary axis's deviation counts as a length.
+    pub rotary_radius: f64,
+    /// Programs and MDI run before homing, and so without soft limits.
+    pub runs_unhomed: bool,
+    /// Where the tool is when all joints are at home, as a first guess for the kinematics.
+    pub home: Pose,
+    pub position_file: Option<PathBuf>,
+    pub probe_stops_jogs: bool,
+    pub probe_stops_homing: bool,
+}
+
+/// What the operator's controls start at and are limited to.
+#[derive(Clone, Copy, Debug)]
+pub struct Operator {
+    pub jog_speed: f64,
+    pub angular_jog_speed: f64,
+    pub spindle_speed: f64,
+    pub max_feed_override: f64,
+    pub min_spindle_override: f64,
+    pub max_spindle_override: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Servo {
+    pub period: f64,
+    /// The core for the real-time threads; without it, the last one.
+    pub core: Option<usize>,
+    /// Seconds of silence from TASK or IO after which MOTION stops the machine.
+    pub watchdog: f64,
+}
+
+impl Limits {
+    pub const NONE: Limits = Limits {
+        min: f64::NEG_INFINITY,
+        max: f64::INFINITY,
+        velocity: f64::INFINITY,
+        acceleration: f64::INFINITY,
+        jerk: f64::INFINITY,
+    };
+
+    /// The stricter of the two, in each respect.
+    pub fn and(self, other: Limits) -> Limits {
+        Limits {
+            min: self.min.max(other.min),
+            max: self.max.min(other.max),
+            velocity: self.velocity.min(other.velocity),
+            acceleration: self.acceleration.min(other.acceleration),
+            jerk: self.jerk.min(other.jerk),
+        }
+    }
+}
+
+impl Operator {
+    /// The overrides are factors, and the top speed is in mm/s.
+    pub fn check_overrides(
+        &self,
+        feed: f64,
+        rapid: f64,
+        spindle: f64,
+        top_speed: Option<f64>,
+    ) -> Result<(), Diagnostic> {
+        let ranges = [
+            ("feed", feed, 0.0, self.max_feed_override),
+            ("rapid", rapid, 0.0, 1.0),
+            ("spindle", spindle, self.min_spindle_override, self.max_spindle_override),
+        ];
+        if let Some((name, _, min, max)) =
+            ranges.into_iter().find(|(_, value, min, max)| !(min..=max).contains(&value))
+        {
+            return Err(Diagnostic::error(format!(
+                "the {name} override must be from {:.0} % to {:.0} %",
+                min * 100.0,
+                max * 100.0
+            )));
+        }
+        match top_speed {
+            Some(speed) if !(0.0..f64::INFINITY).contains(&speed) => {
+                Err(Diagnostic::error("the top speed must be a number, and not negative"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Machine {
+    pub fn load(path: &Path) -> Result<Machine, Diagnostic> {
+        Machine::from_ini(Ini::load(path)?)
+    }
+
+    pub fn from_ini(ini: Ini) -> Result<Machine, Diagnostic> {
+        let mut warnings = keys::check(&ini)?;
+        let units = read_units(&ini)?;
+        let old_layout = ini.has_section("AXIS_0") && !ini.has_section("JOINT_0");
+        let letters = read_coordinates(&ini)?;
+        let joints = joint::read_all(&ini, units, old_layout, &letters, &mut warnings)?;
+        let axes = read_axes(&ini, units, old_layout, &letters, joints.len())?;
+        let stem = ini.path().file_stem().unwrap_or_default().to_string_lossy();
+        let title = ini
+            .get("EMC", "MACHINE")
+            .map(|entry| entry.value.as_str())
+            .filter(|title| !title.is_empty());
+        let title = title.unwrap_or(&stem).to_owned();
+        let trajectory = read_trajectory(&ini, units)?;
+        Ok(Machine {
+            name: read_name(&ini, &[&title, &stem])?,
+            title,
+            digest: digest(&ini),
+            units,
+            old_layout,
+            operator: read_operator(&ini, units, &joints)?,
+            axes,
+            joints,
+            spindles: read_spindles(&ini)?,
+            trajectory,
+            servo: read_servo(&ini)?,
+            warnings,
+            ini,
+        })
+    }
+
+    pub fn axis_names(&self) -> Vec<Axis> {
+        self.axes.iter().map(|axis| axis.axis).collect()
+    }
+
+    /// The file that a key names, beside the INI.
+    pub fn file(&self, section: &str, key: &str) -> Option<PathBuf> {
+        Section::new(&self.ini, section).file(key)
+    }
+}
+
+fn read_units(ini: &Ini) -> Result<MachineUnits, Diagnostic> {
+    let traj = Section::new(ini, "TRAJ");
+    Ok(MachineUnits {
+        length: length_unit(traj.required("LINEAR_UNITS", "mm")?)?,
+        degrees: traj.get("ANGULAR_UNITS").map_or(Ok(1.0), angle_unit)?,
+    })
+}
+
+fn length_unit(entry: &Entry) -> Result<LengthUnit, Diagnostic> {
+    let units = [("mm metric", LengthUnit::Mm), ("in inch imperial", LengthUnit::Inch)];
+    let found = units.into_iter().find(|(names, unit)| names_unit(entry, names, unit.mm()));
+    found.map(|(_, unit)| unit).ok_or_else(|| entry.invalid("mm or inch"))
+}
+
+/// Degrees in the unit.
+fn angle_unit(entry: &Entry) -> Result<f64, Diagnostic> {
+    let units = [("deg degree degrees", 1.0), ("rad radian", 1f64.to_degrees()), ("grad gon", 0.9)];
+    let found = units.into_iter().find(|(names, size)| names_unit(entry, names, *size));
+    found.map(|(_, size)| size).ok_or_else(|| entry.invalid("degree, radian or grad"))
+}
+
+/// EMC2 also takes a number: how many of the unit make a millimetre or a degree.
+fn names_unit(entry: &Entry, names: &str, size: f64) -> bool {
+    names.split(' ').any(|name| entry.word().eq_ignore_ascii_case(name))
+        || entry.number().is_ok_and(|number| (number * size - 1.0).abs() < 1e-3)
+}
+
+/// The letters of `[TRAJ]COORDINATES`, repeats included.
+fn read_coordinates(ini: &Ini) -> Result<Vec<Axis>, Diagnostic> {
+    let entry = Section::new(ini, "TRAJ").required("COORDINATES", "X Y Z")?;
+    let letters = entry.word().chars().filter(|letter| !letter.is_whitespace() && *letter != ',');
+    let axes: Option<Vec<Axis>> = letters.map(Axis::from_letter).collect();
+    axes.filter(|axes| !axes.is_empty())
+        .ok_or_else(|| entry.invalid("letters from X Y Z A B C U V W"))
+}
+
+fn read_axes(
+    ini: &Ini,
+    units: MachineUnits,
+    old_layout: bool,
+    letters: &[Axis],
+    joints: usize,
+) -> Result<Vec<MachineAxis>, Diagnostic> {
+    let read = |axis: Axis| {
+        let name =
+            if old_layout { format!("AXIS_{}", axis.index()) } else { format!("AXIS_{axis}") };
+        let section = Section::new(ini, &name);
+        let locking_joint = section.integer("LOCKING_INDEXER_JOINT", -1..=joints as i64 - 1)?;
+        Ok(MachineAxis {
+            axis,
+            limits: section.limits(units.scale(axis))?,
+            locking_joint: locking_joint.and_then(|joint| u8::try_from(joint).ok()),
+        })
+    };
+    Axis::ALL.into_iter().filter(|axis| letters.contains(axis)).map(read).collect()
+}
+
+fn read_spindles(ini: &Ini) -> Result<Vec<Spindle>, Diagnostic> {
+    let count =
+        Section::new(ini, "TRAJ").integer("SPINDLES", 1..=MAX_SPINDLES as i64)?.unwrap_or(1);
+    let read = |number| {
+        let name = format!("SPINDLE_{number}");
+        let section = Section::new(ini, &name);
+        let pair = |limit: &str, default: f64| -> Result<(f64, f64), Diagnostic> {
+            let forward = section.number(&format!("{limit}_FORWARD_VELOCITY"))?;
+            let forward =
+                forward.or(section.number(&format!("{limit}_VELOCITY"))?).map_or(default, f64::abs);
+            Ok((
+                forward,
+                section.number(&format!("{limit}_REVERSE_VELOCITY"))?.map_or(forward, f64::abs),
+            ))
+        };
+        Ok(Spindle {
+            min: pair("MIN", 0.0)?,
+            max: pair("MAX", f64::INFINITY)?,
+            increment: section.positive("INCREMENT")?.unwrap_or(100.0),
+        })
+    };
+    (0..count).map(read).collect()
+}
+
+fn read_trajectory(ini: &Ini, units: MachineUnits) -> Result<Trajectory, Diagnostic> {
+    let traj = Section::new(ini, "TRAJ");
+    let length = |key, old_key| {
+        Ok::<_, Diagnostic>(
+            traj.positive(key)?.or(traj.positive(old_key)?).map(|value| value * units.length.mm()),
+        )
+    };
+    let home = traj.get("HOME").map(Entry::numbers).transpose()?.unwrap_or_default();
+    Ok(Trajectory {
+        max_speed: length("MAX_LINEAR_VELOCITY", "MAX_VELOCITY")?,
+        max_acceleration: length("MAX_LINEAR_ACCELERATION", "MAX_ACCELERATION")?,
+        max_angular_speed: traj
+            .positive("MAX_ANGULAR_VELOCITY")?
+            .map(|value| value * units.degrees),
+        tolerance: traj
+            .not_negative("DEFAULT_TOLERANCE")?
+            .map_or(0.025, |value| value * units.length.mm()),
+        rotary_radius: traj
+            .positive("ROTARY_RADIUS")?
+            .map_or(50.0, |value| value * units.length.mm()),
+        runs_unhomed: traj.flag("NO_FORCE_HOMING")?,
+        home: Pose::from_fn(|axis| {
+            home.get(axis.index()).map_or(0.0, |value| value * units.scale(axis))
+        }),
+        position_file: traj.file("POSITION_FILE"),
+        probe_stops_jogs: !traj.flag("NO_PROBE_JOG_ERROR")?,
+        probe_stops_homing: !traj.flag("NO_PROBE_HOME_ERROR")?,
+    })
+}
+
+fn read_operator(ini: &Ini, units: MachineUnits, joints: &[Joint]) -> Result<Operator, Diagnostic> {
+    let (display, traj) = (Section::new(ini, "DISPLAY"), Section::new(ini, "TRAJ"));
+    // These are only starting values, so one that cannot be used is passed over.
+    let first = |keys: &[&str]| {
+        keys.iter().find_map(|key| {
+            [display, traj].iter().find_map(|section| section.positive(key).ok().flatten())
+        })
+    };
+    let gentle = |angular| {
+        let speeds = joints.iter().filter(|joint| joint.active && joint.angular == angular);
+        speeds.map(|joint| joint.limits.velocity / 4.0).reduce(f64::min).unwrap_or(10.0)
+    };
+    Ok(Operator {
+        jog_speed: first(&["DEFAULT_LINEAR_VELOCITY", "DEFAULT_VELOCITY"])
+            .map_or_else(|| gentle(false), |speed| speed * units.length.mm()),
+        angular_jog_speed: first(&["DEFAULT_ANGULAR_VELOCITY"])
+            .map_or_else(|| gentle(true), |speed| speed * units.degrees),
+        spindle_speed: first(&["DEFAULT_SPINDLE_0_SPEED", "DEFAULT_SPINDLE_SPEED"]).unwrap_or(1.0),
+        max_feed_override: display.positive("MAX_FEED_OVERRIDE")?.unwrap_or(2.0).clamp(1.0, 2.0),
+        min_spindle_override: display.not_negative("MIN_SPINDLE_OVERRIDE")?.unwrap_or(0.0).min(1.0),
+        max_spindle_override: display.positive("MAX_SPINDLE_OVERRIDE")?.unwrap_or(2.0).max(1.0),
+    })
+}
+
+fn read_servo(ini: &Ini) -> Result<Servo, Diagnostic> {
+    let motion = Section::new(ini, "EMCMOT");
+    Ok(Servo {
+        period: motion
+            .integer("SERVO_PERIOD", 50_000..=50_000_000)?
+            .map_or(1e-3, |nanoseconds| nanoseconds as f64 / 1e9),
+        core: motion.integer("CPU", 0..=1023)?.map(|core| core as usize),
+        watchdog: Section::new(ini, "BUS").within("WATCHDOG", 0.1..=60.0)?.unwrap_or(0.22),
+    })
+}
+
+/// The name goes into bus keys and folder names, so it keeps to a few characters.
+fn read_name(ini: &Ini, titles: &[&str]) -> Result<String, Diagnostic> {
+    let slug = |title: &str| {
+        let words = title
+            .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+            .filter(|word| !word.is_empty());
+        words
+            .collect::<Vec<_>>()
+            .join("-")
+            .to_ascii_lowercase()
+            .chars()
+            .take(40)
+            .collect::<String>()
+    };
+    match ini.get("BUS", "NAME") {
+        Some(entry) if !entry.word().is_empty() && slug(entry.word()) == entry.word() => {
+            Ok(entry.word().to_owned())
+        }
+        Some(entry) => Err(entry.invalid("at most 40 small letters, digits, `_` and `-`")),
+        None => Ok(titles
+            .iter()
+            .map(|title| slug(title))
+            .find(|name| !name.is_empty())
+            .unwrap_or_else(|| "machine".to_owned())),
+    }
+}
+
+fn digest(ini: &Ini) -> String {
+    let mut digest = Sha256::new();
+    for entry in ini.entries() {
+        digest.update(format!("{}={}\n", entry.name(), entry.word()));
+    }
+    format!("{:.16x}", digest.finalize())
+}

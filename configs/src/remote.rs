@@ -1,0 +1,209 @@
+//! The pins of the HAL components that live in IO. MOTION declares them and IO gives them life,
+//! so both read this list.
+
+use crate::machine::Machine;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PinType {
+    Bit,
+    Float,
+    S32,
+    U32,
+}
+
+#[derive(Clone, Debug)]
+pub struct RemotePin {
+    pub name: String,
+    pub kind: PinType,
+    /// The component drives it. It falls to 0 when IO goes silent.
+    pub is_output: bool,
+    /// Of an input, until something sets it.
+    pub initial: f64,
+    pub about: &'static str,
+}
+
+/// The components' names, as `loadusr` gives them.
+pub const IOCONTROL: &str = "iocontrol";
+pub const MANUAL_TOOL_CHANGE: &str = "hal_manualtoolchange";
+pub const HALUI: &str = "halui";
+
+/// The pins of one of the components.
+pub fn pins(component: &str, machine: &Machine) -> Option<Vec<RemotePin>> {
+    let mut list = List::default();
+    match component {
+        IOCONTROL => iocontrol(list.under("iocontrol.0")),
+        MANUAL_TOOL_CHANGE => manual_tool_change(list.under(MANUAL_TOOL_CHANGE)),
+        HALUI => halui(&mut list, machine),
+        _ => return None,
+    }
+    Some(list.pins)
+}
+
+#[derive(Default)]
+struct List {
+    prefix: String,
+    pins: Vec<RemotePin>,
+}
+
+impl List {
+    fn under(&mut self, prefix: impl Into<String>) -> &mut List {
+        self.prefix = prefix.into();
+        self
+    }
+
+    /// `names` has blanks between them.
+    fn add(
+        &mut self,
+        kind: PinType,
+        is_output: bool,
+        names: &str,
+        about: &'static str,
+    ) -> &mut List {
+        let pin = |name| RemotePin {
+            name: format!("{}.{name}", self.prefix),
+            kind,
+            is_output,
+            initial: 0.0,
+            about,
+        };
+        self.pins.extend(names.split(' ').map(pin).collect::<Vec<_>>());
+        self
+    }
+
+    fn input(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut List {
+        self.add(kind, false, names, about)
+    }
+
+    fn output(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut List {
+        self.add(kind, true, names, about)
+    }
+
+    fn buttons(&mut self, names: &str) -> &mut List {
+        self.input(Bit, names, "Acts on its rising edge")
+    }
+
+    fn lamps(&mut self, names: &str) -> &mut List {
+        self.output(Bit, names, "Shows the state")
+    }
+
+    fn initially(&mut self, value: f64) -> &mut List {
+        self.pins.last_mut().into_iter().for_each(|pin| pin.initial = value);
+        self
+    }
+}
+
+use PinType::{Bit, Float, S32, U32};
+
+fn iocontrol(list: &mut List) {
+    list.output(Bit, "user-enable-out", "False during a software e-stop")
+        .output(Bit, "user-request-enable", "Pulses when the operator resets the e-stop")
+        .input(Bit, "emc-enable-in", "False is an e-stop; the servo thread reads it")
+        .output(Bit, "coolant-mist", "Mist is on")
+        .output(Bit, "coolant-flood", "Flood is on")
+        .output(Bit, "lube", "The lube pump is on, as it is while the machine is")
+        .input(Bit, "lube_level", "False when the lube tank is empty")
+        .output(Bit, "tool-prepare", "Asks the changer to get a tool ready")
+        .input(Bit, "tool-prepared", "The changer has")
+        .output(S32, "tool-prep-number", "The number of that tool")
+        .output(S32, "tool-prep-pocket", "Its pocket")
+        .output(S32, "tool-prep-index", "Its row in the tool table")
+        .output(Bit, "tool-change", "Asks the changer to put it in the spindle")
+        .input(Bit, "tool-changed", "The changer has")
+        .output(S32, "tool-number", "The tool in the spindle")
+        .output(Bit, "pallet-shuttle", "Asks for the pallets to be swapped (M30, M60)")
+        .input(Bit, "pallet-shuttled", "They have been; true unless it is wired")
+        .initially(1.0);
+}
+
+fn manual_tool_change(list: &mut List) {
+    list.input(Bit, "change", "Asks the operator for a tool")
+        .input(S32, "number", "The tool to ask for")
+        .input(Bit, "change_button", "Confirms, as the screen's button does")
+        .output(Bit, "changed", "The operator has confirmed");
+}
+
+fn halui(list: &mut List, machine: &Machine) {
+    list.under("halui").buttons("abort home-all");
+    list.under("halui.estop").buttons("activate reset").lamps("is-activated");
+    list.under("halui.machine").output(Float, "units-per-mm", "Machine units in a millimetre");
+    for group in
+        ["machine", "mist", "flood", "lube", "program.block-delete", "program.optional-stop"]
+    {
+        list.under(format!("halui.{group}")).buttons("on off").lamps("is-on");
+    }
+    list.under("halui.mode")
+        .buttons("manual mdi auto joint teleop")
+        .lamps("is-manual is-mdi is-auto is-joint is-teleop");
+    list.under("halui.program")
+        .buttons("run pause resume step stop")
+        .lamps("is-idle is-running is-paused");
+    for number in 0..machine.ini.all("HALUI", "MDI_COMMAND").count() {
+        list.under("halui").input(
+            Bit,
+            &format!("mdi-command-{number:02}"),
+            "Runs that [HALUI]MDI_COMMAND",
+        );
+    }
+    list.under("halui.tool").output(U32, "number", "The tool in the spindle").output(
+        Float,
+        "diameter",
+        "Its diameter",
+    );
+    for letter in "xyzabcuvw".chars() {
+        list.output(Float, &format!("length-offset.{letter}"), "The tool offset in force");
+    }
+    for number in 0..machine.spindles.len() {
+        list.under(format!("halui.spindle.{number}"))
+            .buttons("start stop forward reverse increase decrease brake-on brake-off")
+            .lamps("is-on runs-forward runs-backward brake-is-on");
+        halui_knob(list.under(format!("halui.spindle.{number}.override")), 0.1);
+    }
+    halui_knob(list.under("halui.feed-override"), 0.1);
+    halui_knob(list.under("halui.rapid-override"), 0.1);
+    halui_knob(list.under("halui.max-velocity"), 0.0);
+    halui_joints_and_axes(list, machine);
+}
+
+fn halui_knob(list: &mut List, scale: f64) {
+    list.buttons("increase decrease reset")
+        .input(S32, "counts", "A knob's count")
+        .input(Bit, "direct-value", "The value is `counts` times `scale`, not changed by it")
+        .output(Float, "value", "The present value")
+        .input(Bit, "count-enable", "Follow `counts`")
+        .initially(1.0)
+        .input(Float, "scale", "The step for a count or a button")
+        .initially(scale);
+}
+
+fn halui_joints_and_axes(list: &mut List, machine: &Machine) {
+    let jog = |list: &mut List| {
+        list.input(Bit, "plus minus", "Jogs while true")
+            .input(Bit, "increment-plus increment-minus", "Jogs one step on its rising edge")
+            .input(Float, "increment", "The length of that step")
+            .input(Float, "analog", "Jogs at this share of `jog-speed`, from -1 to 1");
+    };
+    for group in ["joint", "axis"] {
+        list.under(format!("halui.{group}"))
+            .output(U32, "selected", "The number of the selected one")
+            .input(Float, "jog-speed", "In machine units a minute")
+            .input(Float, "jog-deadband", "`analog` does nothing below this")
+            .initially(0.2);
+    }
+    for joint in
+        (0..machine.joints.len()).map(|number| number.to_string()).chain(["selected".to_owned()])
+    {
+        jog(list.under(format!("halui.joint.{joint}")));
+        list.buttons("home unhome").lamps("is-homed has-fault override-limits on-hard-min-limit on-hard-max-limit on-soft-min-limit on-soft-max-limit");
+        if joint != "selected" {
+            list.buttons("select").lamps("is-selected");
+        }
+    }
+    jog(list.under("halui.axis.selected"));
+    for letter in "xyzabcuvw".chars() {
+        jog(list.under(format!("halui.axis.{letter}")));
+        list.buttons("select")
+            .lamps("is-selected")
+            .output(Float, "pos-commanded pos-feedback", "In machine coordinates")
+            .output(Float, "pos-relative", "In work coordinates");
+    }
+}

@@ -1,0 +1,42 @@
+//! The sample machines that are built into Kerf.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub struct Sample {
+    pub name: &'static str,
+    /// Names and texts. The INI comes first.
+    files: &'static [(&'static str, &'static str)],
+}
+
+macro_rules! sample {
+    ($name:literal, $($file:literal),+) => {
+        Sample { name: $name, files: &[$(($file, include_str!(concat!("../machines/", $name, "/", $file)))),+] }
+    };
+}
+
+/// The first is the default.
+pub static SAMPLES: &[Sample] = &[sample!("mill", "mill.ini", "mill.hal", "mill.tbl")];
+
+impl Sample {
+    pub fn named(name: &str) -> Option<&'static Sample> {
+        SAMPLES.iter().find(|sample| sample.name == name)
+    }
+
+    /// Where the INI of a copy in this folder is.
+    pub fn ini(&self, folder: &Path) -> PathBuf {
+        folder.join(self.files[0].0)
+    }
+
+    /// Writes the files that the folder lacks, and leaves the others as they are.
+    pub fn copy_to(&self, folder: &Path) -> io::Result<PathBuf> {
+        std::fs::create_dir_all(folder)?;
+        for (name, text) in self.files.iter().filter(|(name, _)| !folder.join(name).exists()) {
+            // Processes that start together must not read each other's half-written files.
+            let partial = folder.join(format!(".{name}.{}", std::process::id()));
+            std::fs::write(&partial, text)?;
+            std::fs::rename(partial, folder.join(name))?;
+        }
+        Ok(self.ini(folder))
+    }
+}
