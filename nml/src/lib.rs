@@ -1,1 +1,26 @@
-//! Messages, channels, actor shell and client of the Kerf bus.
+//! Kerf's bus: typed command, status and event channels on zenoh.
+//!
+//! A process implements [`Process`], and a [`Node`] gives it the channels' guarantees; neither
+//! does any I/O. [`actor::run`] puts a node on the [`Bus`]. A [`Client`] commands and watches.
+
+pub mod actor;
+mod bus;
+mod channel;
+mod client;
+mod home;
+pub mod messages;
+mod node;
+pub mod overview;
+pub mod packet;
+mod peers;
+mod role;
+mod wire;
+
+pub use bus::{Bus, BusError};
+pub use channel::{Call, Ticket};
+pub use client::Client;
+pub use home::Home;
+pub use node::{Identity, Node, Port, Process};
+pub use overview::Overview;
+pub use peers::{Follow, Notice, Peers};
+pub use role::{Boot, Role};

@@ -1,0 +1,56 @@
+//! The shell that puts a [`Node`] on the bus and on the real clock.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::packet::Packet;
+use crate::{Bus, BusError, Node, Process};
+
+/// The most packets taken between two ticks, so that a flood cannot starve the process's own work.
+const BURST: usize = 64;
+
+/// Runs the process until `stop` resolves and it has wound down.
+pub async fn run<P: Process>(
+    bus: &Bus,
+    mut node: Node<P>,
+    stop: impl Future<Output = ()>,
+) -> Result<(), BusError> {
+    let mut receiver = bus.listen(Some(node.role()), node.boot())?;
+    let (mut stop, mut stopping) = (std::pin::pin!(stop), false);
+    let started = Instant::now();
+    let mut out = Vec::new();
+    loop {
+        let ticked = Instant::now();
+        let wait = node.tick((ticked - started).as_secs_f64(), &mut out);
+        out.drain(..).for_each(|packet| bus.send(&packet));
+        if node.is_finished() {
+            return Ok(());
+        }
+        let first = tokio::select! {
+            biased;
+            () = &mut stop, if !stopping => {
+                stopping = true;
+                node.shut_down();
+                None
+            }
+            packet = receiver.next() => Some(packet),
+            () = pause(ticked, wait) => None,
+        };
+        for packet in first.into_iter().chain(std::iter::from_fn(|| receiver.waiting())).take(BURST)
+        {
+            match packet {
+                // The refusal of a command that could not be read, on its way out.
+                Packet::Answer(ref answer) if answer.to != node.boot() => bus.send(&packet),
+                packet => node.receive(started.elapsed().as_secs_f64(), packet),
+            }
+        }
+    }
+}
+
+pub(crate) async fn pause(from: Instant, seconds: f64) {
+    match Duration::try_from_secs_f64(seconds) {
+        Ok(wait) if !wait.is_zero() => tokio::time::sleep_until(from + wait).await,
+        _ => tokio::task::yield_now().await,
+    }
+}

@@ -1,0 +1,90 @@
+//! The receiving end of the command channel: each command once, in order, and only while fresh.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::{FRESH, GIVE_UP};
+use crate::Boot;
+use crate::messages::Answer;
+use crate::packet::{CommandPacket, Moment};
+
+/// Seconds for which a final answer is kept for repeats. Later repeats are refused as stale.
+const KEEP: f64 = 2.0 * GIVE_UP;
+
+/// The most answers kept; past it a flood is ignored, stops aside.
+const CAPACITY: usize = 100_000;
+
+/// Names a command, so that it can be answered later.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Ticket {
+    pub sender: Boot,
+    pub(crate) serial: u64,
+}
+
+pub(crate) enum Arrival {
+    /// Apply it, and record the answer.
+    New,
+    /// Do not apply it; send this.
+    Answered(Answer),
+    /// The sender will repeat it.
+    Ignored,
+}
+
+#[derive(Default)]
+pub(crate) struct Inbox {
+    answers: BTreeMap<Ticket, Answer>,
+    /// When each final answer was given, oldest first.
+    finished: VecDeque<(f64, Ticket)>,
+}
+
+impl Inbox {
+    pub fn admit(&mut self, now: Moment, packet: &CommandPacket) -> Arrival {
+        let ticket = Ticket { sender: packet.sender, serial: packet.serial };
+        if let Some(answer) = self.answers.get(&ticket) {
+            return Arrival::Answered(answer.clone());
+        }
+        if packet.command.is_stop() {
+            return Arrival::New;
+        }
+        if self.answers.len() >= CAPACITY {
+            return Arrival::Ignored;
+        }
+        let newest = Ticket { serial: u64::MAX, ..ticket };
+        let refusal = match packet.seen {
+            Some(seen) if seen.boot != now.boot => "it was sent before a restart",
+            Some(seen) if !(0.0..=FRESH).contains(&(now.uptime - seen.uptime)) => {
+                "it came too late"
+            }
+            None => "it does not show that it is fresh",
+            _ if self.answers.range(ticket..=newest).next().is_some() => {
+                "a later command came first"
+            }
+            _ => {
+                let waits = packet
+                    .follows
+                    .is_some_and(|serial| !self.answers.contains_key(&Ticket { serial, ..ticket }));
+                return if waits { Arrival::Ignored } else { Arrival::New };
+            }
+        };
+        let answer = Answer::refused(format!("the command was not applied: {refusal}"));
+        self.record(now.uptime, ticket, &answer);
+        Arrival::Answered(answer)
+    }
+
+    /// Keeps an answer for repeats. False if the command already has its final one.
+    pub fn record(&mut self, now: f64, ticket: Ticket, answer: &Answer) -> bool {
+        if self.answers.get(&ticket).is_some_and(|old| *old != Answer::Accepted) {
+            return false;
+        }
+        if *answer != Answer::Accepted {
+            self.finished.push_back((now, ticket));
+        }
+        self.answers.insert(ticket, answer.clone());
+        true
+    }
+
+    pub fn forget_old(&mut self, now: f64) {
+        while let Some((_, ticket)) = self.finished.pop_front_if(|(at, _)| now - *at > KEEP) {
+            self.answers.remove(&ticket);
+        }
+    }
+}

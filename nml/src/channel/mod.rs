@@ -1,0 +1,29 @@
+//! The channels' guarantees, as state machines without I/O.
+//!
+//! The transport may drop, repeat, delay or reorder any packet. Senders repeat themselves until
+//! they are answered, so nothing here ever has to wait for a slow receiver.
+
+mod events;
+mod inbox;
+mod outbox;
+mod watch;
+
+pub(crate) use events::{EventCursor, EventLog};
+pub use inbox::Ticket;
+pub(crate) use inbox::{Arrival, Inbox};
+pub use outbox::Call;
+pub(crate) use outbox::Outbox;
+pub(crate) use watch::Watch;
+
+/// Seconds between statuses when nothing changes.
+pub(crate) const HEARTBEAT: f64 = 0.05;
+
+/// Seconds of silence after which a process counts as gone.
+pub(crate) const SILENCE: f64 = 1.0;
+
+/// Seconds for which a command may be under way.
+const FRESH: f64 = 2.0;
+
+/// Seconds without an answer after which the sender gives up. It is longer than [`FRESH`], so a
+/// command cannot start after its sender was told that it failed.
+const GIVE_UP: f64 = 3.0;

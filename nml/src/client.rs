@@ -1,0 +1,152 @@
+//! A client of one machine, for the command line and the bridges.
+
+use std::collections::VecDeque;
+use std::io::Read;
+use std::time::Duration;
+
+use kerf_types::Diagnostic;
+use sha2::{Digest, Sha256};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::Instant;
+
+use crate::bus::Receiver;
+use crate::channel::Call;
+use crate::messages::{Answer, Command, Reply, TaskCommand, UPLOAD_CHUNK};
+use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, actor};
+
+/// Chunks of an upload that may be under way at once.
+const UPLOAD_WINDOW: usize = 4;
+
+type Request = (Command, oneshot::Sender<Answer>);
+
+/// Clones share one sender's identity, and so one order of commands.
+#[derive(Clone)]
+pub struct Client {
+    requests: mpsc::UnboundedSender<Request>,
+    overview: watch::Receiver<Overview>,
+}
+
+impl Client {
+    /// Starts following the machine. The events come through the second result.
+    pub fn start(
+        bus: &Bus,
+        follow: Follow,
+    ) -> Result<(Client, mpsc::UnboundedReceiver<Notice>), BusError> {
+        let peers = Peers::new(Boot::random(), follow);
+        let receiver = bus.listen(None, peers.boot())?;
+        let (requests, requested) = mpsc::unbounded_channel();
+        let (shown, overview) = watch::channel(Overview::of(&peers));
+        let (notices, noticed) = mpsc::unbounded_channel();
+        tokio::spawn(serve(bus.clone(), peers, receiver, requested, shown, notices));
+        Ok((Client { requests, overview }, noticed))
+    }
+
+    /// Sends the command at once; the future waits for its final answer.
+    pub fn send<C: Into<Command>>(&self, command: C) -> impl Future<Output = Answer> + use<C> {
+        let (reply, answer) = oneshot::channel();
+        let _ = self.requests.send((command.into(), reply));
+        async {
+            answer
+                .await
+                .unwrap_or_else(|_| Answer::failed("the connection to the machine was closed"))
+        }
+    }
+
+    /// Sends the command and waits until it is done.
+    pub async fn call(&self, command: impl Into<Command>) -> Result<Reply, Diagnostic> {
+        self.send(command).await.into_result()
+    }
+
+    pub fn overview(&self) -> Overview {
+        self.overview.borrow().clone()
+    }
+
+    /// Follows the overview as it changes.
+    pub fn watch(&self) -> watch::Receiver<Overview> {
+        self.overview.clone()
+    }
+
+    /// Waits until the overview is as wanted; false if the time runs out first.
+    pub async fn wait_for(&self, limit: Duration, wanted: impl FnMut(&Overview) -> bool) -> bool {
+        let mut overview = self.watch();
+        matches!(tokio::time::timeout(limit, overview.wait_for(wanted)).await, Ok(Ok(_)))
+    }
+
+    /// Sends a program to TASK and loads it. `progress` gets the bytes sent so far.
+    pub async fn load(
+        &self,
+        name: &str,
+        mut program: impl Read,
+        mut progress: impl FnMut(u64),
+    ) -> Result<(), Diagnostic> {
+        let (mut digest, mut offset, mut under_way) = (Sha256::new(), 0, VecDeque::new());
+        let mut more = true;
+        while more || !under_way.is_empty() {
+            while more && under_way.len() < UPLOAD_WINDOW {
+                let mut bytes = Vec::with_capacity(UPLOAD_CHUNK);
+                let read = program.by_ref().take(UPLOAD_CHUNK as u64).read_to_end(&mut bytes);
+                let size = read.map_err(|error| {
+                    Diagnostic::error(format!("cannot read the file: {error}")).in_file(name)
+                })?;
+                digest.update(&bytes);
+                under_way.push_back(self.send(TaskCommand::Upload { offset, bytes }));
+                (offset, more) = (offset + size as u64, size == UPLOAD_CHUNK);
+            }
+            if let Some(chunk) = under_way.pop_front() {
+                chunk.await.into_result()?;
+                progress(offset);
+            }
+        }
+        let sha256 = format!("{:x}", digest.finalize());
+        self.call(TaskCommand::Load { name: name.to_owned(), sha256 }).await.map(drop)
+    }
+}
+
+/// Runs until the last [`Client`] is dropped.
+async fn serve(
+    bus: Bus,
+    mut peers: Peers,
+    mut receiver: Receiver,
+    mut requests: mpsc::UnboundedReceiver<Request>,
+    shown: watch::Sender<Overview>,
+    notices: mpsc::UnboundedSender<Notice>,
+) {
+    let started = Instant::now();
+    let mut waiting: VecDeque<(Call, oneshot::Sender<Answer>)> = VecDeque::new();
+    loop {
+        let (ticked, wait) = (Instant::now(), peers.tick());
+        peers.outgoing().drain(..).for_each(|packet| bus.send(&packet));
+        for notice in peers.take_notices() {
+            let _ = notices.send(notice);
+        }
+        let overview = Overview::of(&peers);
+        shown.send_if_modified(|old| {
+            *old != overview && {
+                *old = overview;
+                true
+            }
+        });
+        for (call, reply) in std::mem::take(&mut waiting) {
+            match peers.answer(call) {
+                Some(answer) => drop(reply.send(answer)),
+                None => waiting.push_back((call, reply)),
+            }
+        }
+        let (request, packet) = tokio::select! {
+            request = requests.recv() => match request {
+                Some(request) => (Some(request), None),
+                None => return,
+            },
+            packet = receiver.next() => (None, Some(packet)),
+            () = actor::pause(ticked, wait) => (None, None),
+        };
+        peers.set_time(started.elapsed().as_secs_f64());
+        packet
+            .into_iter()
+            .chain(std::iter::from_fn(|| receiver.waiting()))
+            .for_each(|packet| peers.receive(packet));
+        if let Some((command, reply)) = request {
+            waiting.push_back((peers.send(command), reply));
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Where Kerf keeps sockets, tokens and state on this host.
+
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use crate::Role;
+
+/// `KERF_HOME`, or the XDG folders.
+#[derive(Clone, Debug)]
+pub struct Home {
+    run: PathBuf,
+    state: PathBuf,
+}
+
+impl Home {
+    /// The name of the lock that `kerf up` holds.
+    pub const SUPERVISOR: &str = "up";
+
+    pub fn from_environment() -> io::Result<Home> {
+        let variable =
+            |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
+        if let Some(folder) = variable("KERF_HOME") {
+            return Ok(Home::at(&std::path::absolute(folder)?));
+        }
+        let state = variable("XDG_STATE_HOME")
+            .or_else(|| Some(std::env::home_dir()?.join(".local/state")))
+            .ok_or_else(|| io::Error::other("there is no home folder: set KERF_HOME"))?
+            .join("kerf");
+        let run =
+            variable("XDG_RUNTIME_DIR").map_or_else(|| state.join("run"), |run| run.join("kerf"));
+        Ok(Home { run, state })
+    }
+
+    pub fn at(folder: &Path) -> Home {
+        Home { run: folder.join("run"), state: folder.to_owned() }
+    }
+
+    /// The folder of a machine's sockets and locks.
+    pub fn run_folder(&self, machine: &str) -> PathBuf {
+        self.run.join(machine)
+    }
+
+    /// The folder of what a machine keeps between runs, made if need be.
+    pub fn state_folder(&self, machine: &str) -> io::Result<PathBuf> {
+        private_folder(self.state.join("machines").join(machine))
+    }
+
+    /// Where the working copy of a built-in sample goes.
+    pub fn sample_folder(&self, sample: &str) -> PathBuf {
+        self.state.join("samples").join(sample)
+    }
+
+    /// Claims a name for as long as the file stays open; `None` if another process has it.
+    /// The kernel lets go when its holder dies, so there are no stale locks.
+    pub fn lock(&self, machine: &str, name: &str) -> io::Result<Option<File>> {
+        let folder = private_folder(self.run_folder(machine))?;
+        let file = File::create(folder.join(format!("{name}.lock")))?;
+        // A client's probe holds the lock for an instant, which must not pass for an owner.
+        for _ in 0..10 {
+            match file.try_lock() {
+                Ok(()) => return Ok(Some(file)),
+                Err(TryLockError::WouldBlock) => {
+                    std::thread::sleep(std::time::Duration::from_millis(10))
+                }
+                Err(TryLockError::Error(error)) => return Err(error),
+            }
+        }
+        Ok(None)
+    }
+
+    /// Whether a process holds this lock. Each of the four holds the one of its role's name.
+    pub fn is_locked(&self, machine: &str, name: &str) -> bool {
+        let path = self.run_folder(machine).join(format!("{name}.lock"));
+        File::open(path)
+            .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    }
+
+    /// The machines that have a process on this host, by name.
+    pub fn running_machines(&self) -> Vec<String> {
+        let folders = fs::read_dir(&self.run).into_iter().flatten().flatten();
+        let mut names: Vec<String> =
+            folders.filter_map(|folder| folder.file_name().into_string().ok()).collect();
+        let locks = || Role::ALL.map(Role::name).into_iter().chain([Home::SUPERVISOR]);
+        names.retain(|name| locks().any(|lock| self.is_locked(name, lock)));
+        names.sort();
+        names
+    }
+}
+
+/// Whoever can enter the folder can move the machine, so it is closed to other users.
+fn private_folder(path: PathBuf) -> io::Result<PathBuf> {
+    let make = || {
+        DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
+        match fs::metadata(&path)?.mode() & 0o077 {
+            0 => Ok(()),
+            _ => fs::set_permissions(&path, fs::Permissions::from_mode(0o700)),
+        }
+    };
+    make().map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot make {}: {error}", path.display()))
+    })?;
+    Ok(path)
+}

@@ -1,0 +1,58 @@
+//! IO's commands and status.
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum IoCommand {
+    /// Open the e-stop chain and turn everything off.
+    Estop,
+    /// Ask the e-stop chain to close.
+    ResetEstop,
+    /// Give up a tool change and turn the coolant off.
+    Abort,
+    Mist {
+        on: bool,
+    },
+    Flood {
+        on: bool,
+    },
+    Lube {
+        on: bool,
+    },
+    /// Done once the changer has the tool ready.
+    PrepareTool(ToolPlace),
+    /// Done once the tool is in the spindle. It is prepared first, if it has not been.
+    ChangeTool(ToolPlace),
+    /// Done once the pallets have been swapped.
+    ShuttlePallets,
+    /// Declare which tool is in the spindle, with no change.
+    SetTool {
+        number: u32,
+    },
+    /// The operator has put in the tool that was asked for.
+    ConfirmToolChange,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct ToolPlace {
+    pub number: u32,
+    pub pocket: u32,
+    /// The tool's row in the table.
+    pub index: u32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct IoStatus {
+    pub mist: bool,
+    pub flood: bool,
+    pub lube: bool,
+    /// The lube tank is not empty.
+    pub lube_level: bool,
+    /// The tool in the spindle; 0 for none.
+    pub tool: u32,
+    pub prepared: Option<ToolPlace>,
+    /// The tool that the operator is asked to put in.
+    pub awaited_tool: Option<u32>,
+}

@@ -1,0 +1,385 @@
+//! MOTION's commands and status.
+
+use kerf_types::{Axis, Extents, LengthUnit, Move, Pose, Turning};
+use serde::{Deserialize, Serialize};
+
+/// Seconds that a held jog lasts unless it is renewed.
+pub const JOG_LEASE: f64 = 0.2;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MotionCommand {
+    /// Disable the amplifiers and the spindle at once.
+    Estop,
+    /// Brake on the path, drop what is queued, then stop the spindle.
+    Abort,
+    /// Abort, then disable the amplifiers.
+    Off,
+    ResetEstop,
+    On,
+    /// Home one joint, or all in their order.
+    Home {
+        joint: Option<u8>,
+    },
+    Unhome {
+        joint: Option<u8>,
+    },
+    /// Allow a jog off the limit switches that are tripped now.
+    OverrideLimits,
+    Jog(Jog),
+    KeepJogging {
+        target: JogTarget,
+    },
+    StopJog {
+        target: JogTarget,
+    },
+    /// Brake on the path and wait.
+    Hold,
+    /// Go on after a hold: to the end of the move with this id, or all the way.
+    Release {
+        until: Option<u64>,
+    },
+    SetOverrides(Overrides),
+    /// Set the spindle by hand.
+    Spindle {
+        spindle: u8,
+        setting: SpindleSetting,
+    },
+    Brake {
+        spindle: u8,
+        engaged: bool,
+    },
+    SetOutput(Output),
+    /// Part of a program. It is refused once a stop has ended the `epoch` that it belongs to.
+    Program {
+        epoch: u64,
+        step: Box<Step>,
+    },
+    /// The value of a HAL pin, parameter or signal.
+    ReadPin {
+        name: String,
+    },
+    /// One line of halcmd.
+    Hal {
+        line: String,
+    },
+    /// The words that could complete a line of halcmd, one to a line.
+    CompleteHal {
+        line: String,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    /// Take the machine for a program, which shuts out jogs, handwheels and homing.
+    Begin,
+    /// Give it back, once the path has been cut. This ends the epoch.
+    End,
+    /// Add to the path, after the move with the id `after` (0 at the start of an epoch).
+    Queue {
+        after: u64,
+        items: Vec<PathItem>,
+    },
+    Spindle {
+        spindle: u8,
+        setting: SpindleSetting,
+    },
+    /// Done once every turning spindle is up to speed.
+    AwaitSpindles,
+    Orient {
+        spindle: u8,
+        angle: f64,
+        mode: i32,
+    },
+    AwaitOrient {
+        spindle: u8,
+        timeout: f64,
+    },
+    SetOutput(Output),
+    /// Replies with the input's value, or with nothing if the wait times out.
+    ReadInput {
+        input: Input,
+        wait: InputWait,
+        timeout: f64,
+    },
+    /// Move until the probe input becomes `seek`.
+    Probe {
+        path: PathMove,
+        seek: bool,
+    },
+    /// Feed to the end locked to the spindle, reverse the spindle and come back.
+    RigidTap {
+        path: PathMove,
+        retract_factor: f64,
+    },
+    /// Unlock or lock a rotary indexer; done when it says so.
+    Unlock {
+        joint: u8,
+        unlocked: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PathItem {
+    Move(PathMove),
+    /// Takes effect where the move before it ends; an output only once the next move begins.
+    Cue(Cue),
+    /// No more moves are coming for now.
+    Rest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct PathMove {
+    /// Rises from 1.
+    pub id: u64,
+    /// In the program, for messages and for the `motion.program-line` pin.
+    pub line: u32,
+    pub shape: Move,
+    pub controls: FeedControls,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Cue {
+    Output(Output),
+    SpindleSpeed {
+        spindle: u8,
+        speed: SpindleSpeed,
+    },
+    /// Whether the spindle override applies (M51).
+    SpindleOverride {
+        spindle: u8,
+        enabled: bool,
+    },
+    /// The tool length offset, for the `motion.tooloffset` pins.
+    ToolOffset(Pose),
+    /// The program's units, for the `motion.feed-upm` pin.
+    Units(LengthUnit),
+}
+
+/// Which of the operator's controls act on a move (M48 to M53).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FeedControls {
+    pub feed_override: bool,
+    pub adaptive_feed: bool,
+    /// The `motion.feed-hold` pin.
+    pub feed_hold: bool,
+}
+
+impl Default for FeedControls {
+    fn default() -> FeedControls {
+        FeedControls { feed_override: true, adaptive_feed: false, feed_hold: true }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Output {
+    Digital { index: u8, on: bool },
+    Analog { index: u8, value: f64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Input {
+    Digital(u8),
+    Analog(u8),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum InputWait {
+    None,
+    Rise,
+    Fall,
+    High,
+    Low,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Jog {
+    pub target: JogTarget,
+    /// Signed distance each second.
+    pub velocity: f64,
+    /// How far to go. Without it the jog is held: it lasts [`JOG_LEASE`] from its last renewal.
+    pub distance: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum JogTarget {
+    Axis(Axis),
+    Joint(u8),
+}
+
+/// Factors: 1 is as programmed.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Overrides {
+    pub feed: f64,
+    pub rapid: f64,
+    pub spindle: f64,
+    /// A cap on path speed, in mm/s.
+    pub max_speed: Option<f64>,
+}
+
+impl Default for Overrides {
+    fn default() -> Overrides {
+        Overrides { feed: 1.0, rapid: 1.0, spindle: 1.0, max_speed: None }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct SpindleSetting {
+    pub turning: Turning,
+    pub speed: SpindleSpeed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum SpindleSpeed {
+    Rpm(f64),
+    /// Constant surface speed in mm/s, about the spindle's axis at machine X `centre` (G96).
+    Surface {
+        speed: f64,
+        centre: f64,
+        max_rpm: Option<f64>,
+    },
+}
+
+impl Default for SpindleSpeed {
+    fn default() -> SpindleSpeed {
+        SpindleSpeed::Rpm(0.0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum MachineState {
+    #[default]
+    Estop,
+    Off,
+    On,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Movement {
+    #[default]
+    Still,
+    Homing,
+    Jogging,
+    /// Taken by a program, moving or not.
+    Program,
+    /// Braking after an abort.
+    Stopping,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct MotionStatus {
+    pub state: MachineState,
+    pub movement: Movement,
+    /// Rises whenever a stop, a fault or a manual move makes queued moves void.
+    pub epoch: u64,
+    /// How many software e-stops there have been, so that IO opens the chain for each.
+    pub estops: u64,
+    /// Why the last epoch ended, unless a command ended it.
+    pub fault: Option<String>,
+    pub axes: Vec<Axis>,
+    /// The soft limits.
+    pub travel: Option<Extents>,
+    /// Commanded, in machine coordinates.
+    pub position: Pose,
+    /// From feedback.
+    pub actual: Pose,
+    pub speed: f64,
+    pub distance_to_go: f64,
+    pub homed: bool,
+    pub joints: Vec<JointStatus>,
+    pub spindles: Vec<SpindleStatus>,
+    pub overrides: Overrides,
+    pub queue: QueueStatus,
+    /// Of the program that has the machine, or where the last one came to rest.
+    pub place: Place,
+    pub probe: bool,
+    pub servo: ServoStatus,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct JointStatus {
+    /// Its positions are in degrees.
+    pub angular: bool,
+    pub position: f64,
+    pub actual: f64,
+    pub homed: bool,
+    pub homing: bool,
+    pub on_min_switch: bool,
+    pub on_max_switch: bool,
+    /// At or past a soft limit.
+    pub on_min_limit: bool,
+    pub on_max_limit: bool,
+    pub switches_overridden: bool,
+    pub amplifier_fault: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct SpindleStatus {
+    pub setting: SpindleSetting,
+    /// Commanded, signed, with override and limits applied.
+    pub rpm: f64,
+    pub at_speed: bool,
+    /// Something drives the `at-speed` pin, so a change of speed has to be waited for.
+    pub reports_speed: bool,
+    pub brake: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct QueueStatus {
+    /// The id of the last move taken in this epoch, or 0.
+    pub accepted: u64,
+    /// How many more items fit after `accepted`.
+    pub room: u32,
+    pub at_rest: bool,
+}
+
+/// Progress along the path, by the ids of moves; 0 before the first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Place {
+    pub cutting: u64,
+    pub finished: u64,
+    /// The program line of `cutting`.
+    pub line: u32,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ServoStatus {
+    pub period: f64,
+    /// Pinned, under SCHED_FIFO and with memory locked.
+    pub realtime: bool,
+    /// What is missing, if not.
+    pub shortfall: Option<String>,
+    pub core: Option<u32>,
+    /// Deadlines that were missed by a whole period.
+    pub overruns: u64,
+    /// How late the thread woke.
+    pub latency: Spread,
+    /// How long a cycle's work took.
+    pub work: Spread,
+}
+
+/// Seconds, over all cycles since the start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Spread {
+    pub p50: f64,
+    pub p99: f64,
+    pub worst: f64,
+}

@@ -1,0 +1,309 @@
+//! A process as a state machine: packets and time in, packets out.
+
+use kerf_types::Diagnostic;
+
+use crate::channel::{Arrival, EventLog, HEARTBEAT, Inbox, Ticket};
+use crate::messages::{Answer, Command, Event, Status};
+use crate::packet::{
+    AnswerPacket, AskPacket, CommandPacket, Moment, Packet, PinValues, PinsPacket, PinsVersion,
+    StatusPacket,
+};
+use crate::{Boot, Follow, Peers, Role};
+
+/// Seconds between statuses while numbers change. [`Port::hurry`] overrides it.
+const STATUS_GAP: f64 = 0.02;
+
+/// The logic of TASK, MOTION, IO or GUI-BRIDGE.
+pub trait Process {
+    fn role(&self) -> Role;
+
+    /// Applies a command. After [`Answer::Accepted`], [`Port::answer`] must follow some time.
+    fn command(&mut self, port: &mut Port, ticket: Ticket, command: Command) -> Answer;
+
+    /// Does what is due. Returns the seconds until it next has work, if no packet comes first.
+    fn tick(&mut self, port: &mut Port) -> f64;
+
+    fn status(&self, port: &Port) -> Status;
+
+    /// Winds down; called on every tick from then on. True once the process may exit.
+    fn shut_down(&mut self, _port: &mut Port) -> bool {
+        true
+    }
+}
+
+/// What sets one life of a process apart.
+#[derive(Clone, Debug)]
+pub struct Identity {
+    pub boot: Boot,
+    pub pid: u32,
+    /// A digest of the machine's INI. Processes with different ones do not work together.
+    pub configuration: String,
+}
+
+/// A process's access to the bus.
+pub struct Port {
+    pub peers: Peers,
+    role: Role,
+    inbox: Inbox,
+    answers: Vec<AnswerPacket>,
+    events: EventLog,
+    hurry: bool,
+    own_pins: Option<PinsPacket>,
+    pins_due: f64,
+    their_pins: Option<PinsPacket>,
+}
+
+impl Port {
+    pub fn now(&self) -> f64 {
+        self.peers.now()
+    }
+
+    /// Gives the final answer to an accepted command. A second one is dropped.
+    pub fn answer(&mut self, ticket: Ticket, answer: Answer) {
+        if self.inbox.record(self.now(), ticket, &answer) {
+            self.hurry = true;
+            self.send_answer(ticket, answer);
+        }
+    }
+
+    fn send_answer(&mut self, ticket: Ticket, answer: Answer) {
+        self.answers.push(AnswerPacket {
+            from: self.role,
+            to: ticket.sender,
+            serial: ticket.serial,
+            answer,
+        });
+    }
+
+    /// Tells the operator of an error or a warning.
+    pub fn report(&mut self, problem: Diagnostic) {
+        tracing::warn!("{}", problem.summary());
+        self.events.push(Event::Problem(problem));
+    }
+
+    /// Shows the operator a message.
+    pub fn say(&mut self, text: impl Into<String>) {
+        let event = Event::Message(text.into());
+        tracing::info!("{event}");
+        self.events.push(event);
+    }
+
+    /// Sends a changed status now, because somebody is waiting for it.
+    pub fn hurry(&mut self) {
+        self.hurry = true;
+    }
+
+    /// Publishes this side's remote pins, and which of the other side's they answer.
+    pub fn set_pins(&mut self, values: PinValues, seen: Option<PinsVersion>) {
+        let old = self.own_pins.as_ref();
+        if old.is_none_or(|old| old.values != values || old.seen != seen) {
+            let change = old.map_or(1, |old| old.at.change + 1);
+            let at = PinsVersion { boot: self.peers.boot(), change };
+            self.own_pins = Some(PinsPacket { from: self.role, at, seen, values });
+            self.pins_due = 0.0;
+        }
+    }
+
+    pub fn own_pins(&self) -> Option<&PinsPacket> {
+        self.own_pins.as_ref()
+    }
+
+    /// The other side's remote pins, while that side is alive.
+    pub fn their_pins(&self) -> Option<&PinsPacket> {
+        self.their_pins.as_ref().filter(|pins| self.is_current(pins))
+    }
+
+    fn is_current(&self, pins: &PinsPacket) -> bool {
+        self.peers.status(pins.from).is_some_and(|status| status.at.boot == pins.at.boot)
+    }
+}
+
+/// A [`Process`] with its channels. The actor shell and the simulation both drive this.
+pub struct Node<P> {
+    process: P,
+    port: Port,
+    identity: Identity,
+    last_status: Option<Status>,
+    status_sent: f64,
+    sequence: u64,
+    /// A status was asked for, so one goes out even if nothing changed.
+    asked: bool,
+    events_sent: u64,
+    /// Peers with another configuration, of which the operator has been told.
+    strangers: [Option<Boot>; 4],
+    closing: bool,
+    finished: bool,
+}
+
+impl<P: Process> Node<P> {
+    pub fn new(process: P, identity: Identity) -> Node<P> {
+        let port = Port {
+            peers: Peers::new(identity.boot, Follow::Nothing),
+            role: process.role(),
+            inbox: Inbox::default(),
+            answers: Vec::new(),
+            events: EventLog::default(),
+            hurry: false,
+            own_pins: None,
+            pins_due: 0.0,
+            their_pins: None,
+        };
+        Node {
+            process,
+            port,
+            identity,
+            last_status: None,
+            status_sent: 0.0,
+            sequence: 0,
+            asked: true,
+            events_sent: 0,
+            strangers: [None; 4],
+            closing: false,
+            finished: false,
+        }
+    }
+
+    pub fn process(&self) -> &P {
+        &self.process
+    }
+
+    pub fn process_mut(&mut self) -> &mut P {
+        &mut self.process
+    }
+
+    pub fn role(&self) -> Role {
+        self.port.role
+    }
+
+    pub fn boot(&self) -> Boot {
+        self.identity.boot
+    }
+
+    fn moment(&self) -> Moment {
+        Moment { boot: self.identity.boot, uptime: self.port.now() }
+    }
+
+    /// Takes a packet. `now` is in seconds since this life began; [`Node::tick`] should follow.
+    pub fn receive(&mut self, now: f64, packet: Packet) {
+        self.port.peers.set_time(now);
+        match packet {
+            Packet::Command(command) if command.command.receiver() == self.role() => {
+                self.receive_command(command)
+            }
+            Packet::Ask(ask) if ask.of == self.role() => self.receive_ask(&ask),
+            Packet::Pins(pins) => {
+                let newer = self.port.their_pins().is_none_or(|old| pins.at.change > old.at.change);
+                if newer && pins.from != self.role() && self.port.is_current(&pins) {
+                    self.port.their_pins = Some(pins);
+                }
+            }
+            Packet::Status(status) if status.configuration != self.identity.configuration => {
+                let role = status.status.role();
+                if self.strangers[role as usize].replace(status.at.boot) != Some(status.at.boot) {
+                    let message =
+                        format!("{} ignores {role}, which has another INI file", self.role());
+                    self.port.report(
+                        Diagnostic::error(message)
+                            .with_hint("restart all processes after editing the INI"),
+                    );
+                }
+            }
+            other => {
+                let was_linked = self.is_linked();
+                self.port.peers.receive(other);
+                self.asked |= self.is_linked() != was_linked;
+            }
+        }
+    }
+
+    fn receive_command(&mut self, packet: CommandPacket) {
+        let ticket = Ticket { sender: packet.sender, serial: packet.serial };
+        match self.port.inbox.admit(self.moment(), &packet) {
+            Arrival::New if self.closing && !packet.command.is_stop() => {
+                self.port.answer(ticket, Answer::refused("the machine is shutting down"));
+            }
+            Arrival::New => {
+                let answer = self.process.command(&mut self.port, ticket, packet.command);
+                self.port.answer(ticket, answer);
+            }
+            Arrival::Answered(answer) => self.port.send_answer(ticket, answer),
+            Arrival::Ignored => {}
+        }
+    }
+
+    fn receive_ask(&mut self, ask: &AskPacket) {
+        let Some(after) = ask.events_after else {
+            self.asked = true;
+            return;
+        };
+        let missed = self.port.events.after(after, self.role(), self.boot(), Some(ask.sender));
+        self.port.peers.outgoing().extend(missed.map(Packet::Events));
+    }
+
+    /// Lets the process work, and adds what it has to send to `out`. Returns the seconds until
+    /// the next tick, if no packet comes first.
+    pub fn tick(&mut self, now: f64, out: &mut Vec<Packet>) -> f64 {
+        self.port.peers.set_time(now);
+        self.port.inbox.forget_old(now);
+        let wait = self.process.tick(&mut self.port);
+        if self.closing {
+            self.finished = self.process.shut_down(&mut self.port);
+        }
+        let wait = wait.min(self.port.peers.tick());
+        out.append(self.port.peers.outgoing());
+        // Events and status go before answers: whoever hears "done" can already see the result.
+        while let Some(events) =
+            self.port.events.after(self.events_sent, self.role(), self.boot(), None)
+        {
+            self.events_sent = events.first + events.events.len() as u64 - 1;
+            out.push(Packet::Events(events));
+        }
+        let status_wait = self.publish_status(now, out);
+        if let Some(pins) = self.port.own_pins.as_ref().filter(|_| now >= self.port.pins_due) {
+            out.push(Packet::Pins(pins.clone()));
+            self.port.pins_due = now + HEARTBEAT;
+        }
+        out.extend(self.port.answers.drain(..).map(Packet::Answer));
+        wait.min(status_wait)
+    }
+
+    fn is_linked(&self) -> bool {
+        [Role::Task, Role::Motion, Role::Io]
+            .into_iter()
+            .all(|role| role == self.role() || self.port.peers.status(role).is_some())
+    }
+
+    fn publish_status(&mut self, now: f64, out: &mut Vec<Packet>) -> f64 {
+        let age = now - self.status_sent;
+        // A timer that fires a little early must not cost another wake-up.
+        let due = std::mem::take(&mut self.asked) || age >= HEARTBEAT * 0.95;
+        if !(std::mem::take(&mut self.port.hurry) || due || age >= STATUS_GAP) {
+            return HEARTBEAT - age;
+        }
+        let status = self.process.status(&self.port);
+        if !due && self.last_status.as_ref() == Some(&status) {
+            return HEARTBEAT - age;
+        }
+        self.sequence += 1;
+        out.push(Packet::Status(StatusPacket {
+            at: self.moment(),
+            sequence: self.sequence,
+            pid: self.identity.pid,
+            configuration: self.identity.configuration.clone(),
+            last_event: self.port.events.last(),
+            linked: self.is_linked(),
+            status: status.clone(),
+        }));
+        (self.last_status, self.status_sent) = (Some(status), now);
+        HEARTBEAT
+    }
+
+    /// Starts to wind down. Keep ticking until [`Node::is_finished`].
+    pub fn shut_down(&mut self) {
+        self.closing = true;
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.finished
+    }
+}

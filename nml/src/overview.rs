@@ -1,0 +1,193 @@
+//! The machine as people see it: the processes' statuses put together.
+//!
+//! This is what `kerf status --json` prints and what the screen shows. Lengths are millimetres,
+//! whatever the units of the machine or the program.
+
+use std::collections::BTreeMap;
+
+use kerf_types::{Axis, LengthUnit, Pose, Turning};
+use serde::Serialize;
+
+use crate::messages::{
+    Activity, IoStatus, JointStatus, MachineInfo, MachineState, Mode, MotionStatus, Movement,
+    Overrides, ProgramState, ProgramStatus, ServoStatus, Status, TaskStatus, Waiting,
+};
+use crate::{Peers, Role};
+
+/// What a process that has gone last said is kept, except where that would claim that something
+/// is on or running. `processes` says what is stale.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Overview {
+    pub machine: MachineInfo,
+    pub state: MachineState,
+    pub mode: Mode,
+    pub activity: Activity,
+    pub waiting: Option<Waiting>,
+    pub homed: bool,
+    /// Why the machine last stopped by itself.
+    pub fault: Option<String>,
+    pub position: Position,
+    /// Along the path, in mm/s.
+    pub speed: f64,
+    pub distance_to_go: f64,
+    pub program: ProgramStatus,
+    /// Of the block being cut; none until TASK has been heard.
+    pub modes: Option<Modes>,
+    pub spindle: Spindle,
+    pub overrides: Overrides,
+    pub io: IoStatus,
+    pub joints: Vec<JointStatus>,
+    pub queued_mdi: u32,
+    pub block_delete: bool,
+    pub optional_stop: bool,
+    pub servo: ServoStatus,
+    pub processes: BTreeMap<Role, ProcessHealth>,
+    /// TASK, MOTION and IO are running, and hear each other.
+    pub ready: bool,
+    /// Where the screen is served, without its token.
+    pub screen: Option<String>,
+}
+
+/// Each has the machine's axes. One that is not known is empty.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Position {
+    /// Commanded.
+    pub machine: BTreeMap<Axis, f64>,
+    pub work: BTreeMap<Axis, f64>,
+    /// From feedback, in machine coordinates.
+    pub actual: BTreeMap<Axis, f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Modes {
+    /// As in `["G1", "G17", …, "M5"]`.
+    pub codes: Vec<String>,
+    pub work_system: String,
+    pub units: LengthUnit,
+    /// F and S, as they were written.
+    pub feed: f64,
+    pub speed: f64,
+    pub tool: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct Spindle {
+    pub on: bool,
+    pub turning: Turning,
+    /// Commanded, with the override; negative in reverse.
+    pub rpm: f64,
+    pub at_speed: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+pub struct ProcessHealth {
+    pub alive: bool,
+    pub pid: Option<u32>,
+    /// This client has had every event that the process has announced.
+    #[serde(skip)]
+    pub caught_up: bool,
+}
+
+impl Overview {
+    pub fn of(peers: &Peers) -> Overview {
+        let (mut task, mut motion, mut screen) = (None, None, None);
+        for role in Role::ALL {
+            match peers.last_status(role).map(|packet| &packet.status) {
+                Some(Status::Task(status)) => task = Some(&**status),
+                Some(Status::Motion(status)) => motion = Some(&**status),
+                Some(Status::GuiBridge(status)) => screen = Some(status.url.clone()),
+                Some(Status::Io(_)) | None => {}
+            }
+        }
+        let (no_task, no_motion) = (TaskStatus::default(), MotionStatus::default());
+        let (last_task, last_motion) = (task.unwrap_or(&no_task), motion.unwrap_or(&no_motion));
+        let live_motion = peers.motion().unwrap_or(&no_motion);
+        let spindle = live_motion.spindles.first().copied().unwrap_or_default();
+        let health = |role| {
+            let status = peers.status(role);
+            ProcessHealth {
+                alive: status.is_some(),
+                pid: status.map(|status| status.pid),
+                caught_up: peers.has_all_events(role),
+            }
+        };
+        Overview {
+            machine: MachineInfo {
+                axes: task.map_or(&last_motion.axes, |task| &task.machine.axes).clone(),
+                ..last_task.machine.clone()
+            },
+            state: live_motion.state,
+            mode: last_task.mode,
+            activity: peers.task().map_or_else(|| activity_of(live_motion), |task| task.activity),
+            waiting: peers.task().and_then(|task| task.waiting),
+            homed: live_motion.homed,
+            fault: live_motion.fault.clone(),
+            position: motion.map(|motion| position(motion, task)).unwrap_or_default(),
+            speed: live_motion.speed,
+            distance_to_go: live_motion.distance_to_go,
+            program: match peers.task() {
+                Some(task) => task.program.clone(),
+                None => ProgramStatus {
+                    state: ProgramState::Idle,
+                    line: last_motion.place.line,
+                    ..last_task.program.clone()
+                },
+            },
+            modes: last_task.modal.map(|modal| Modes {
+                codes: modal.active_codes(),
+                work_system: modal.work_system_code().to_string(),
+                units: modal.units,
+                feed: modal.feed,
+                speed: modal.speed,
+                tool: modal.tool,
+            }),
+            spindle: Spindle {
+                on: spindle.setting.turning != Turning::Stopped,
+                turning: spindle.setting.turning,
+                rpm: spindle.rpm,
+                at_speed: spindle.at_speed,
+            },
+            overrides: last_motion.overrides,
+            io: peers.io().cloned().unwrap_or_default(),
+            joints: last_motion.joints.clone(),
+            queued_mdi: last_task.queued_mdi,
+            block_delete: last_task.block_delete,
+            optional_stop: last_task.optional_stop,
+            servo: last_motion.servo.clone(),
+            processes: Role::ALL.into_iter().map(|role| (role, health(role))).collect(),
+            ready: [Role::Task, Role::Motion, Role::Io]
+                .into_iter()
+                .all(|role| peers.status(role).is_some_and(|status| status.linked)),
+            screen,
+        }
+    }
+
+    pub fn is_alive(&self, role: Role) -> bool {
+        self.processes.get(&role).is_some_and(|process| process.alive)
+    }
+
+    /// This client has had every event that the living processes have announced.
+    pub fn has_all_events(&self) -> bool {
+        self.processes.values().all(|process| process.caught_up)
+    }
+}
+
+fn activity_of(motion: &MotionStatus) -> Activity {
+    match motion.movement {
+        Movement::Still => Activity::Idle,
+        Movement::Homing => Activity::Homing,
+        Movement::Jogging => Activity::Jogging,
+        Movement::Program | Movement::Stopping => Activity::Stopping,
+    }
+}
+
+fn position(motion: &MotionStatus, task: Option<&TaskStatus>) -> Position {
+    // Adding zero turns -0 into 0.
+    let by_axis = |pose: Pose| motion.axes.iter().map(|&axis| (axis, pose[axis] + 0.0)).collect();
+    let work = task.and_then(|task| task.modal).map(|modal| modal.work_position(&motion.position));
+    Position {
+        machine: by_axis(motion.position),
+        work: work.map(by_axis).unwrap_or_default(),
+        actual: by_axis(motion.actual),
+    }
+}

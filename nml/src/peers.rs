@@ -1,0 +1,214 @@
+//! One participant's dealings with a machine's processes: their status, events and answers.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::channel::{Call, EventCursor, HEARTBEAT, Outbox, SILENCE, Watch};
+use crate::messages::{Answer, Command, Event, IoStatus, MotionStatus, Status, TaskStatus};
+use crate::packet::{AskPacket, Packet, StatusPacket};
+use crate::{Boot, Role};
+
+/// Which events a participant wants.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Follow {
+    Nothing,
+    /// Those after it joined.
+    NewEvents,
+    /// Those that the processes have kept, too.
+    AllEvents,
+}
+
+/// An event, and where it comes from.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+pub struct Notice {
+    pub from: Role,
+    /// With `number`, it names the event. It is text, because JSON cannot hold all its digits.
+    pub boot: String,
+    pub number: u64,
+    pub event: Event,
+}
+
+/// It has no I/O: give it packets and the time, and send what it leaves in [`Peers::outgoing`].
+pub struct Peers {
+    boot: Boot,
+    now: f64,
+    follow: Follow,
+    watches: [Watch; 4],
+    cursors: [EventCursor; 4],
+    outbox: Outbox,
+    /// For a stop sent to TASK, the copy that went straight to MOTION.
+    direct_stops: BTreeMap<Call, Call>,
+    abandoned: BTreeSet<Call>,
+    notices: Vec<Notice>,
+    outgoing: Vec<Packet>,
+}
+
+impl Peers {
+    pub fn new(boot: Boot, follow: Follow) -> Peers {
+        let ask = |of| Packet::Ask(AskPacket { sender: boot, of, events_after: None });
+        Peers {
+            boot,
+            now: 0.0,
+            follow,
+            watches: Default::default(),
+            cursors: Default::default(),
+            outbox: Outbox::new(boot),
+            direct_stops: BTreeMap::new(),
+            abandoned: BTreeSet::new(),
+            notices: Vec::new(),
+            outgoing: Role::ALL.map(ask).into(),
+        }
+    }
+
+    pub fn boot(&self) -> Boot {
+        self.boot
+    }
+
+    /// Seconds since this participant started.
+    pub fn now(&self) -> f64 {
+        self.now
+    }
+
+    /// Moves the clock on. Call it at least once a heartbeat, and before giving packets.
+    pub fn set_time(&mut self, now: f64) {
+        // After a pause of this process, or of the whole host, the others have had no chance to
+        // be heard.
+        let stalled = now - self.now - 2.0 * HEARTBEAT;
+        if stalled > 0.0 {
+            self.watches.iter_mut().for_each(|watch| watch.excuse(now, stalled));
+        }
+        self.now = now;
+    }
+
+    pub fn receive(&mut self, packet: Packet) {
+        match packet {
+            Packet::Status(status) => self.receive_status(status),
+            Packet::Answer(answer) => self.outbox.receive(self.now, answer),
+            Packet::Events(events) if self.follow != Follow::Nothing => {
+                let (from, boot) = (events.from, events.boot);
+                if self.last_status(from).is_some_and(|status| status.at.boot == events.boot) {
+                    let fresh = self.cursors[from as usize].receive(events).into_iter();
+                    self.notices.extend(fresh.map(|(number, event)| Notice {
+                        from,
+                        boot: boot.to_string(),
+                        number,
+                        event,
+                    }));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn receive_status(&mut self, packet: StatusPacket) {
+        let (role, last_event) = (packet.status.role(), packet.last_event);
+        let known = self.last_status(role).is_some();
+        if self.watches[role as usize].receive(self.now, packet) {
+            self.outbox.restarted(role);
+            let skip = self.follow == Follow::NewEvents && !known;
+            self.cursors[role as usize] =
+                EventCursor::starting_after(if skip { last_event } else { 0 });
+        }
+    }
+
+    /// Repeats what is unanswered. Returns the seconds until it should be called again.
+    pub fn tick(&mut self) -> f64 {
+        self.outbox.tick(self.now, &mut self.outgoing);
+        self.abandoned.retain(|&call| self.outbox.take(call).is_none());
+        for of in Role::ALL.into_iter().filter(|_| self.follow != Follow::Nothing) {
+            let last = self.status(of).map_or(0, |status| status.last_event);
+            if let Some(after) = self.cursors[of as usize].missing(self.now, last) {
+                self.outgoing.push(Packet::Ask(AskPacket {
+                    sender: self.boot,
+                    of,
+                    events_after: Some(after),
+                }));
+            }
+        }
+        self.outbox.next_due().min(HEARTBEAT)
+    }
+
+    /// Sends a command. Collect its answer with [`Peers::answer`], or [`Peers::abandon`] it.
+    pub fn send(&mut self, command: impl Into<Command>) -> Call {
+        let command = command.into();
+        let direct = command.direct_stop().map(|stop| self.send(stop));
+        let seen = self.status(command.receiver()).map(|status| status.at);
+        let call = self.outbox.send(self.now, command, seen, &mut self.outgoing);
+        self.direct_stops.extend(direct.map(|direct| (call, direct)));
+        call
+    }
+
+    /// Sends a command whose answer does not matter.
+    pub fn tell(&mut self, command: impl Into<Command>) {
+        let call = self.send(command);
+        self.abandon(call);
+    }
+
+    /// The command still goes ahead, but its answer is dropped.
+    pub fn abandon(&mut self, call: Call) {
+        self.abandoned.insert(call);
+        self.abandoned.extend(self.direct_stops.remove(&call));
+    }
+
+    /// The final answer to a command, once.
+    pub fn answer(&mut self, call: Call) -> Option<Answer> {
+        let Some(&direct) = self.direct_stops.get(&call) else { return self.outbox.take(call) };
+        // MOTION's word on a stop is what counts; TASK's is waited for while it can give one.
+        let task_is_gone = self.status(Role::Task).is_none() && self.now > SILENCE;
+        let task_settled = self.outbox.is_finished(call) || task_is_gone;
+        let answer = task_settled.then(|| self.outbox.take(direct)).flatten()?;
+        self.direct_stops.remove(&call);
+        self.abandon(call);
+        Some(answer)
+    }
+
+    /// The status of a process that is alive.
+    pub fn status(&self, role: Role) -> Option<&StatusPacket> {
+        self.watches[role as usize].alive(self.now)
+    }
+
+    /// The last status of a process, even one that has gone.
+    pub fn last_status(&self, role: Role) -> Option<&StatusPacket> {
+        self.watches[role as usize].latest()
+    }
+
+    /// Seconds since a process was last heard; infinite if it never was.
+    pub fn silence(&self, role: Role) -> f64 {
+        self.watches[role as usize].silence(self.now)
+    }
+
+    pub fn task(&self) -> Option<&TaskStatus> {
+        match &self.status(Role::Task)?.status {
+            Status::Task(status) => Some(status),
+            _ => None,
+        }
+    }
+
+    pub fn motion(&self) -> Option<&MotionStatus> {
+        match &self.status(Role::Motion)?.status {
+            Status::Motion(status) => Some(status),
+            _ => None,
+        }
+    }
+
+    pub fn io(&self) -> Option<&IoStatus> {
+        match &self.status(Role::Io)?.status {
+            Status::Io(status) => Some(status),
+            _ => None,
+        }
+    }
+
+    /// Whether every event that a living process has announced has arrived.
+    pub fn has_all_events(&self, role: Role) -> bool {
+        self.status(role)
+            .is_none_or(|status| self.cursors[role as usize].has_seen(status.last_event))
+    }
+
+    /// The events that have arrived since the last call, each once and in each process's order.
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
+    }
+
+    pub fn outgoing(&mut self) -> &mut Vec<Packet> {
+        &mut self.outgoing
+    }
+}

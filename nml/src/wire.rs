@@ -1,0 +1,140 @@
+//! Packets as zenoh keys and MessagePack bodies.
+
+use serde::{Deserialize, Serialize};
+
+use crate::messages::Answer;
+use crate::packet::{AnswerPacket, Packet};
+use crate::{Boot, Role};
+
+/// Changes only when older programs could misread a message. Added fields do not change it.
+pub const PROTOCOL: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Frame<P> {
+    protocol: u32,
+    packet: P,
+}
+
+/// As much of a command as is needed to refuse it.
+#[derive(Deserialize)]
+struct CommandHeader {
+    command: Sender,
+}
+
+#[derive(Deserialize)]
+struct Sender {
+    sender: Boot,
+    serial: u64,
+}
+
+/// The key below `kerf/<machine>/`.
+pub(crate) fn key(packet: &Packet) -> String {
+    match packet {
+        Packet::Command(packet) => format!("{}/command", packet.command.receiver().name()),
+        Packet::Ask(packet) => format!("{}/ask", packet.of.name()),
+        Packet::Answer(packet) => format!("{}/answer/{}", packet.from.name(), packet.to),
+        Packet::Status(packet) => format!("{}/status", packet.status.role().name()),
+        Packet::Pins(packet) => format!("{}/pins", packet.from.name()),
+        Packet::Events(packet) => match packet.to {
+            Some(to) => format!("{}/answer/{to}", packet.from.name()),
+            None => format!("{}/event", packet.from.name()),
+        },
+    }
+}
+
+/// The keys below `kerf/<machine>/` that a process, or a client, listens to.
+pub(crate) fn subscriptions(role: Option<Role>, boot: Boot) -> Vec<String> {
+    let own = |role: Role| [format!("{}/command", role.name()), format!("{}/ask", role.name())];
+    let theirs: &[&str] = match role {
+        None => &["*/status", "*/event"],
+        Some(Role::Task) => &["motion/status", "io/status"],
+        Some(Role::Motion) => &["task/status", "io/status", "io/pins"],
+        Some(Role::Io) => &["task/status", "motion/status", "motion/pins"],
+        Some(Role::GuiBridge) => &[],
+    };
+    let mut keys = vec![format!("*/answer/{boot}")];
+    keys.extend(role.into_iter().flat_map(own));
+    keys.extend(theirs.iter().map(|key| (*key).to_owned()));
+    keys
+}
+
+pub(crate) fn encode(packet: &Packet) -> Result<Vec<u8>, rmp_serde::encode::Error> {
+    rmp_serde::to_vec_named(&Frame { protocol: PROTOCOL, packet })
+}
+
+/// Reads a packet that came under this key, below `kerf/<machine>/`.
+pub(crate) fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String> {
+    let other = |protocol| format!("it uses protocol {protocol}, and this Kerf uses {PROTOCOL}");
+    match read::<Packet>(body) {
+        Ok(frame) if frame.protocol != PROTOCOL => Err(other(frame.protocol)),
+        // Access is granted by key, so a body must not claim to be something else.
+        Ok(frame) if key(&frame.packet) != arrived_under => {
+            Err("it came under the wrong key".to_owned())
+        }
+        Ok(frame) => Ok(frame.packet),
+        Err(error) => Err(match read::<serde::de::IgnoredAny>(body) {
+            Ok(frame) if frame.protocol != PROTOCOL => other(frame.protocol),
+            _ => error.to_string(),
+        }),
+    }
+}
+
+/// The refusal of a command that could not be read, if its sender can be made out.
+pub(crate) fn refusal(from: Role, body: &[u8], cause: &str) -> Option<Packet> {
+    let Sender { sender, serial } = read::<CommandHeader>(body).ok()?.packet.command;
+    let answer = Answer::refused(format!("{from} cannot read the command: {cause}"));
+    Some(Packet::Answer(AnswerPacket { from, to: sender, serial, answer }))
+}
+
+fn read<'a, P: Deserialize<'a>>(body: &'a [u8]) -> Result<Frame<P>, rmp_serde::decode::Error> {
+    let mut reader = rmp_serde::Deserializer::from_read_ref(body);
+    // Deep nesting in a field that is only being skipped must not overflow the stack.
+    reader.set_max_depth(32);
+    Frame::deserialize(&mut reader)
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+    use crate::messages::{Command, TaskCommand};
+
+    fn command(protocol: u32, command: serde_json::Value) -> Vec<u8> {
+        let packet =
+            json!({"command": {"sender": 7, "serial": 3, "later": [1], "command": command}});
+        rmp_serde::to_vec_named(&json!({"protocol": protocol, "packet": packet})).unwrap()
+    }
+
+    #[test]
+    fn fields_go_by_name_and_unknown_ones_are_ignored() {
+        let body = command(1, json!({"task": {"mdi": {"colour": "red", "line": "G0 X1"}}}));
+        let Ok(Packet::Command(packet)) = decode("task/command", &body) else { panic!() };
+        assert_eq!(packet.command, Command::Task(TaskCommand::Mdi { line: "G0 X1".into() }));
+        let packet = Packet::Command(packet);
+        assert_eq!(decode("task/command", &encode(&packet).unwrap()), Ok(packet));
+    }
+
+    #[test]
+    fn a_command_that_cannot_be_read_is_refused_with_the_cause() {
+        for (body, expected) in [
+            (command(2, json!({"task": "run"})), "protocol 2"),
+            (command(2, json!({"task": "dance"})), "protocol 2"),
+            (command(1, json!({"task": "dance"})), "dance"),
+            (command(1, json!({"motion": "on"})), "wrong key"),
+        ] {
+            let cause = decode("task/command", &body).unwrap_err();
+            let Some(Packet::Answer(packet)) = refusal(Role::Task, &body, &cause) else { panic!() };
+            assert_eq!((packet.to, packet.serial), (Boot(7), 3));
+            assert!(packet.answer.into_result().unwrap_err().message.contains(expected));
+        }
+    }
+
+    #[test]
+    fn cut_and_deeply_nested_bodies_are_errors() {
+        let body = command(1, json!({"task": "run"}));
+        assert!((0..body.len()).all(|end| decode("task/command", &body[..end]).is_err()));
+        let nested = [&[0x81, 0xa1, b'x'][..], &[0x91; 100_000]].concat();
+        assert!(decode("task/command", &nested).is_err());
+    }
+}
