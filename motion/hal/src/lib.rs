@@ -1,1 +1,44 @@
-//! The hardware abstraction layer and its components.
+//! The hardware abstraction layer: components, whose pins are joined by signals and whose
+//! functions run in threads.
+//!
+//! [`Hal`] is the wiring, and may be changed while a [`Runner`] runs on another thread: a runner
+//! never waits and never allocates. [`Shell`] reads halcmd's language.
+
+mod arguments;
+mod component;
+mod components;
+mod hal;
+mod pin;
+mod shell;
+mod thread;
+mod wiring;
+
+pub use arguments::Arguments;
+pub use component::Part;
+pub use components::reference;
+pub use hal::Hal;
+pub use pin::{Kind, Pin, Probe, Value};
+pub use shell::{COMMANDS, Host, NoHost, Shell, UserProgram};
+pub use thread::Runner;
+
+/// Errors say what is wrong; whoever reads a file adds where.
+pub type Result<T> = std::result::Result<T, kerf_types::Diagnostic>;
+
+fn fail<T>(message: impl Into<Box<str>>) -> Result<T> {
+    Err(kerf_types::Diagnostic::error(message))
+}
+
+/// An error for a name that is not among the known ones, with the nearest of those as a hint.
+fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> kerf_types::Diagnostic {
+    let name: String = name.chars().take(100).collect();
+    let error = kerf_types::Diagnostic::error(format!("there is no {what} named `{name}`"));
+    let nearest = known.map(|known| (strsim::osa_distance(known, &name), known)).min();
+    match nearest.filter(|&(distance, _)| distance <= 1 + name.len() / 8) {
+        Some((_, known)) => error.with_hint(format!("did you mean {known}?")),
+        None => error,
+    }
+}

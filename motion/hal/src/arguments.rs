@@ -1,0 +1,87 @@
+//! The `name=value` arguments of `loadrt`.
+
+use crate::pin::parse_integer;
+use crate::{Result, fail};
+
+/// The most instances that one `loadrt` makes.
+const MAX_INSTANCES: i64 = 256;
+
+/// Each argument is taken once. Whatever is left when the component has loaded is an error.
+#[derive(Debug, Default)]
+pub struct Arguments {
+    pairs: Vec<(String, String)>,
+}
+
+impl Arguments {
+    pub fn parse(words: &[String]) -> Result<Arguments> {
+        let pair = |word: &String| match word.split_once('=') {
+            Some((name, value)) => Ok((name.to_owned(), value.to_owned())),
+            None => fail(format!("`{word}` is not of the form name=value")),
+        };
+        Ok(Arguments { pairs: words.iter().map(pair).collect::<Result<_>>()? })
+    }
+
+    pub fn text(&mut self, name: &str) -> Option<String> {
+        self.pairs.extract_if(.., |(given, _)| given == name).last().map(|(_, value)| value)
+    }
+
+    /// A list with commas between its items; empty if the argument is absent.
+    pub fn list(&mut self, name: &str) -> Vec<String> {
+        let text = self.text(name).unwrap_or_default();
+        text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect()
+    }
+
+    pub fn integer(
+        &mut self,
+        name: &str,
+        range: std::ops::RangeInclusive<i64>,
+    ) -> Result<Option<i64>> {
+        self.text(name).map(|text| integer_in(name, &text, &range)).transpose()
+    }
+
+    pub fn integers(
+        &mut self,
+        name: &str,
+        range: std::ops::RangeInclusive<i64>,
+    ) -> Result<Vec<i64>> {
+        self.list(name).iter().map(|text| integer_in(name, text, &range)).collect()
+    }
+
+    /// The instances that `names=`, `count=` or `num_chan=` ask for, named `prefix.0` and so on.
+    pub fn instances(&mut self, prefix: &str, default: usize) -> Result<Vec<String>> {
+        let count = self
+            .integer("count", 0..=MAX_INSTANCES)?
+            .or(self.integer("num_chan", 0..=MAX_INSTANCES)?);
+        match (self.list("names"), count) {
+            (names, _) if names.len() > MAX_INSTANCES as usize => {
+                fail(format!("the limit is {MAX_INSTANCES} names"))
+            }
+            (names, Some(1..)) if !names.is_empty() => {
+                fail("give either names or a count, not both")
+            }
+            (names, _) if !names.is_empty() => Ok(names),
+            (_, count) => {
+                let count =
+                    count.filter(|&count| count > 0).map_or(default, |count| count as usize);
+                Ok((0..count).map(|number| format!("{prefix}.{number}")).collect())
+            }
+        }
+    }
+
+    pub(crate) fn finish(&self, component: &str) -> Result<()> {
+        self.pairs
+            .first()
+            .map_or(Ok(()), |(name, _)| fail(format!("{component} takes no argument `{name}`")))
+    }
+}
+
+fn integer_in(name: &str, text: &str, range: &std::ops::RangeInclusive<i64>) -> Result<i64> {
+    match parse_integer(text).filter(|value| range.contains(value)) {
+        Some(value) => Ok(value),
+        None => fail(format!(
+            "{name} must be a whole number from {} to {}, but is `{text}`",
+            range.start(),
+            range.end()
+        )),
+    }
+}

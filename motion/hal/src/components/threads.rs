@@ -1,0 +1,29 @@
+use crate::component::{Component, Load};
+use crate::{Arguments, Part, Result, fail};
+
+pub const COMPONENT: Component = Component {
+    name: "threads",
+    about: "Makes up to three threads. Periods are in nanoseconds; `fp1` to `fp3` are accepted, \
+            and every thread may use floating point.",
+    load: Load::Whole { load, example: "name1=fast period1=50000 name2=slow period2=1000000" },
+};
+
+fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+    for number in 1..=3 {
+        arguments.integer(&format!("fp{number}"), 0..=1)?;
+        let name = arguments.text(&format!("name{number}"));
+        let period = arguments.integer(&format!("period{number}"), 0..=10_000_000_000)?;
+        match (name, period) {
+            (name, period) if number == 1 => {
+                part.thread(
+                    name.as_deref().unwrap_or("thread1"),
+                    period.unwrap_or(1_000_000) as f64 / 1e9,
+                )?;
+            }
+            (Some(name), Some(period)) => part.thread(&name, period as f64 / 1e9)?,
+            (None, None) => {}
+            _ => return fail(format!("name{number} and period{number} go together")),
+        }
+    }
+    Ok(())
+}

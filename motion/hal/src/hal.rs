@@ -1,0 +1,313 @@
+//! The registry of components, pins, functions and threads.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use kerf_types::Diagnostic;
+
+use crate::pin::{Kind, Pin, Probe, SLOTS, Store};
+use crate::thread::{Function, Runner, Thread, Timer};
+use crate::wiring::Signal;
+use crate::{Part, Result, fail, unknown};
+
+const MAX_THREADS: usize = 8;
+
+/// Seconds.
+const PERIODS: std::ops::RangeInclusive<f64> = 5e-6..=10.0;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Direction {
+    In,
+    Out,
+    Io,
+    Setting,
+    Reading,
+}
+
+impl Direction {
+    pub fn is_parameter(self) -> bool {
+        matches!(self, Direction::Setting | Direction::Reading)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Direction::In => "IN",
+            Direction::Out => "OUT",
+            Direction::Io => "I/O",
+            Direction::Setting => "RW",
+            Direction::Reading => "RO",
+        }
+    }
+}
+
+/// A pin or a parameter.
+pub(crate) struct PinEntry {
+    pub slot: u32,
+    pub kind: Kind,
+    pub direction: Direction,
+    pub about: &'static str,
+    /// The id of its component.
+    pub owner: usize,
+    pub signal: Option<String>,
+    pub alias: Option<String>,
+    /// `setp` has changed it, so `save` must too.
+    pub was_set: bool,
+}
+
+pub(crate) struct Loaded {
+    pub id: usize,
+    pub name: String,
+    /// The command that loaded it; none for a part of the controller.
+    pub command: Option<String>,
+}
+
+pub struct Hal {
+    pub(crate) store: Arc<Store>,
+    used_slots: usize,
+    pub(crate) components: Vec<Loaded>,
+    /// The id of the component being loaded, or of the last one.
+    loading: usize,
+    /// The first thing that went wrong with it.
+    fault: Option<Diagnostic>,
+    pub(crate) pins: BTreeMap<String, PinEntry>,
+    pub(crate) old_names: BTreeMap<String, String>,
+    pub(crate) signals: BTreeMap<String, Signal>,
+    /// With the id of each one's component.
+    pub(crate) functions: BTreeMap<String, (Arc<Function>, usize)>,
+    pub(crate) threads: Vec<Thread>,
+    new_runners: Vec<Runner>,
+    started: Arc<AtomicBool>,
+    pub(crate) is_rehearsal: bool,
+    pub(crate) has_drivers: bool,
+}
+
+impl Default for Hal {
+    fn default() -> Hal {
+        Hal {
+            store: Store::new(),
+            // Slot 0 is where the pins of a component that failed to load point.
+            used_slots: 1,
+            components: Vec::new(),
+            loading: 0,
+            fault: None,
+            pins: BTreeMap::new(),
+            old_names: BTreeMap::new(),
+            signals: BTreeMap::new(),
+            functions: BTreeMap::new(),
+            threads: Vec::new(),
+            new_runners: Vec::new(),
+            started: Arc::default(),
+            is_rehearsal: false,
+            has_drivers: false,
+        }
+    }
+}
+
+impl Hal {
+    /// Adds a component. If `build` fails, nothing of it stays.
+    pub fn add<T>(&mut self, name: &str, build: impl FnOnce(&mut Part) -> Result<T>) -> Result<T> {
+        self.loading += 1;
+        let (id, threads, runners) = (self.loading, self.threads.len(), self.new_runners.len());
+        self.components.push(Loaded { id, name: name.to_owned(), command: None });
+        let built = build(&mut Part { hal: self, prefix: name.to_owned() });
+        let built = self.fault.take().map_or(built, Err);
+        if built.is_err() {
+            self.threads.truncate(threads);
+            self.new_runners.truncate(runners);
+            self.remove(id);
+        }
+        built
+    }
+
+    /// Takes a component out, with its pins and functions. Threads outlive their maker.
+    pub(crate) fn remove(&mut self, id: usize) {
+        let is_thread_timer = |name: &str| {
+            name.rsplit_once('.')
+                .is_some_and(|(prefix, _)| self.threads.iter().any(|thread| thread.name == prefix))
+        };
+        self.pins.retain(|name, pin| {
+            let goes = pin.owner == id && !is_thread_timer(name);
+            if goes {
+                self.store.unlink(pin.slot);
+            }
+            !goes
+        });
+        self.old_names.retain(|_, name| self.pins.contains_key(name));
+        self.functions.retain(|_, (_, owner)| *owner != id);
+        for thread in &mut self.threads {
+            thread.edit(|list| list.retain(|function| self.functions.contains_key(&function.name)));
+        }
+        self.components.retain(|component| component.id != id);
+    }
+
+    pub(crate) fn new_slot(&mut self) -> Result<u32> {
+        if self.used_slots == SLOTS {
+            return fail(format!("HAL is full: the limit is {SLOTS} pins, parameters and signals"));
+        }
+        self.used_slots += 1;
+        Ok(self.used_slots as u32 - 1)
+    }
+
+    pub(crate) fn used_slots(&self) -> usize {
+        self.used_slots
+    }
+
+    pub(crate) fn add_pin(
+        &mut self,
+        name: String,
+        kind: Kind,
+        direction: Direction,
+        about: &'static str,
+    ) -> u32 {
+        let slot = match self.pins.contains_key(&name) {
+            true => fail(format!("`{name}` exists already")),
+            false => self.new_slot(),
+        };
+        let owner = self.loading;
+        match slot {
+            Ok(slot) => {
+                self.pins.insert(
+                    name,
+                    PinEntry {
+                        slot,
+                        kind,
+                        direction,
+                        about,
+                        owner,
+                        signal: None,
+                        alias: None,
+                        was_set: false,
+                    },
+                );
+                slot
+            }
+            Err(fault) => {
+                self.fault.get_or_insert(fault);
+                0
+            }
+        }
+    }
+
+    pub(crate) fn add_function(&mut self, function: Arc<Function>) {
+        // A second of the same name has already failed on its `time` pin.
+        self.functions.entry(function.name.clone()).or_insert((function, self.loading));
+    }
+
+    pub(crate) fn add_thread(&mut self, name: &str, period: f64, timer: Timer) -> Result<()> {
+        if !PERIODS.contains(&period) {
+            return fail(format!(
+                "the period of {name} must be from 5 µs to 10 s, but is {} ns",
+                period * 1e9
+            ));
+        }
+        if self.threads.len() == MAX_THREADS {
+            return fail(format!("the limit is {MAX_THREADS} threads"));
+        }
+        let (thread, runner) = Thread::new(name, period, self.started.clone(), timer);
+        self.threads.push(thread);
+        self.new_runners.push(runner);
+        Ok(())
+    }
+
+    /// The runners of the threads made since the last call, fastest first.
+    pub fn take_runners(&mut self) -> Vec<Runner> {
+        self.new_runners.sort_by(|a, b| a.period().total_cmp(&b.period()));
+        std::mem::take(&mut self.new_runners)
+    }
+
+    /// Keeps the drivers that are loaded from now on away from their hardware.
+    pub fn rehearse(&mut self) {
+        self.is_rehearsal = true;
+    }
+
+    /// Whether a driver of real hardware has been loaded.
+    pub fn has_drivers(&self) -> bool {
+        self.has_drivers
+    }
+
+    /// Starts or stops all threads.
+    pub fn set_started(&self, started: bool) {
+        self.started.store(started, Ordering::Relaxed);
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.started.load(Ordering::Relaxed)
+    }
+
+    pub fn is_loaded(&self, component: &str) -> bool {
+        self.components.iter().any(|loaded| loaded.name == component)
+    }
+
+    /// The name of the thread that runs a function.
+    pub fn thread_of(&self, function: &str) -> Option<&str> {
+        self.threads.iter().find(|thread| thread.runs(function)).map(|thread| thread.name.as_str())
+    }
+
+    /// `position` counts from 1 at the front or from -1 at the back.
+    pub(crate) fn add_to_thread(
+        &mut self,
+        function: &str,
+        thread: &str,
+        position: i64,
+    ) -> Result<()> {
+        let found = self.functions.get(function).map(|(found, _)| found.clone());
+        let found = found.ok_or_else(|| {
+            unknown("function", function, self.functions.keys().map(String::as_str))
+        })?;
+        if let Some(other) = self.thread_of(function) {
+            return fail(format!("{function} is in {other} already"));
+        }
+        let thread = self.thread_mut(thread)?;
+        let count = thread.functions.len() as i64;
+        let index = if position > 0 { position - 1 } else { count + 1 + position };
+        if !(0..=count).contains(&index) {
+            return fail(format!("{} has no position {position}", thread.name));
+        }
+        thread.edit(|list| list.insert(index as usize, found));
+        Ok(())
+    }
+
+    pub(crate) fn remove_from_thread(&mut self, function: &str, thread: &str) -> Result<()> {
+        let thread = self.thread_mut(thread)?;
+        if !thread.runs(function) {
+            return fail(format!("{function} is not in {}", thread.name));
+        }
+        thread.edit(|list| list.retain(|listed| listed.name != function));
+        Ok(())
+    }
+
+    fn thread_mut(&mut self, name: &str) -> Result<&mut Thread> {
+        match self.threads.iter().position(|thread| thread.name == name) {
+            Some(index) => Ok(&mut self.threads[index]),
+            None => {
+                Err(unknown("thread", name, self.threads.iter().map(|thread| thread.name.as_str())))
+            }
+        }
+    }
+
+    /// A pin or parameter by its name, its alias or an old name; with its own name.
+    pub(crate) fn pin(&self, name: &str) -> Result<(&str, &PinEntry)> {
+        let found = self.pins.get_key_value(name);
+        let found = found.or_else(|| self.pins.get_key_value(self.old_names.get(name)?));
+        let found =
+            found.or_else(|| self.pins.iter().find(|(_, pin)| pin.alias.as_deref() == Some(name)));
+        let found = found.map(|(name, pin)| (name.as_str(), pin));
+        found.ok_or_else(|| unknown("pin or parameter", name, self.pins.keys().map(String::as_str)))
+    }
+
+    pub(crate) fn pin_mut(&mut self, name: &str) -> Result<&mut PinEntry> {
+        let name = self.pin(name)?.0.to_owned();
+        self.pins.get_mut(&name).ok_or_else(|| unknown("pin", &name, std::iter::empty()))
+    }
+
+    /// A handle on a pin, a parameter or, failing those, a signal.
+    pub fn probe(&self, name: &str) -> Result<Probe> {
+        let signal = self.signals.get(name).map(|signal| (signal.slot, signal.kind));
+        let (slot, kind) = self
+            .pin(name)
+            .map(|(_, pin)| (pin.slot, pin.kind))
+            .or_else(|error| signal.ok_or(error))?;
+        Ok(Probe { pin: Pin::new(self.store.clone(), slot), kind })
+    }
+}

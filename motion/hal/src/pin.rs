@@ -1,0 +1,224 @@
+//! Values that threads share without locks.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+
+use crate::{Result, fail};
+
+/// How many pins, parameters and signals can ever be made. Slots are not used twice, because a
+/// thread may still be running an unloaded component's last cycle.
+pub(crate) const SLOTS: usize = 1 << 14;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Bit,
+    Float,
+    S32,
+    U32,
+}
+
+/// A type that a pin can have. Each is stored as the float of the same value.
+pub trait Value: Copy + Default + Send + Sync + 'static {
+    const KIND: Kind;
+    fn to_float(self) -> f64;
+    fn from_float(value: f64) -> Self;
+}
+
+impl Value for bool {
+    const KIND: Kind = Kind::Bit;
+
+    #[inline]
+    fn to_float(self) -> f64 {
+        f64::from(self)
+    }
+
+    #[inline]
+    fn from_float(value: f64) -> bool {
+        value != 0.0
+    }
+}
+
+macro_rules! number_value {
+    ($type:ty, $kind:ident) => {
+        impl Value for $type {
+            const KIND: Kind = Kind::$kind;
+
+            #[inline]
+            fn to_float(self) -> f64 {
+                f64::from(self)
+            }
+
+            #[inline]
+            fn from_float(value: f64) -> $type {
+                value as $type
+            }
+        }
+    };
+}
+
+number_value!(f64, Float);
+number_value!(i32, S32);
+number_value!(u32, U32);
+
+impl Kind {
+    pub(crate) fn from_name(name: &str) -> Result<Kind> {
+        let all = [Kind::Bit, Kind::Float, Kind::S32, Kind::U32];
+        let found = all.into_iter().find(|kind| kind.to_string().eq_ignore_ascii_case(name));
+        found
+            .map_or_else(|| fail(format!("`{name}` is not a type: use bit, float, s32 or u32")), Ok)
+    }
+
+    pub(crate) fn parse(self, text: &str) -> Result<f64> {
+        let whole = |range: std::ops::RangeInclusive<f64>| {
+            parse_integer(text).map(|value| value as f64).filter(|value| range.contains(value))
+        };
+        let value = match self {
+            Kind::Bit if text == "1" || text.eq_ignore_ascii_case("true") => Some(1.0),
+            Kind::Bit if text == "0" || text.eq_ignore_ascii_case("false") => Some(0.0),
+            Kind::Bit => None,
+            Kind::Float => text
+                .parse()
+                .ok()
+                .filter(|value: &f64| value.is_finite())
+                .or_else(|| whole(f64::MIN..=f64::MAX)),
+            Kind::S32 => whole(f64::from(i32::MIN)..=f64::from(i32::MAX)),
+            Kind::U32 => whole(0.0..=f64::from(u32::MAX)),
+        };
+        value.map_or_else(|| fail(format!("`{text}` is not a value of type {self}")), Ok)
+    }
+
+    /// The nearest value of this type.
+    pub(crate) fn round(self, value: f64) -> f64 {
+        match self {
+            Kind::Bit => bool::from_float(value).to_float(),
+            Kind::Float => value,
+            Kind::S32 => i32::from_float(value).to_float(),
+            Kind::U32 => u32::from_float(value).to_float(),
+        }
+    }
+
+    pub(crate) fn format(self, value: f64) -> String {
+        match self {
+            Kind::Bit if value == 0.0 => "FALSE".to_owned(),
+            Kind::Bit => "TRUE".to_owned(),
+            _ if value == 0.0 || (1e-6..1e15).contains(&value.abs()) => value.to_string(),
+            _ => format!("{value:e}"),
+        }
+    }
+}
+
+/// Decimal, or hexadecimal after `0x`.
+pub(crate) fn parse_integer(text: &str) -> Option<i64> {
+    match text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
+        Some(digits) => i64::from_str_radix(digits, 16).ok(),
+        None => text.parse().ok(),
+    }
+}
+
+impl fmt::Display for Kind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Kind::Bit => "bit",
+            Kind::Float => "float",
+            Kind::S32 => "s32",
+            Kind::U32 => "u32",
+        })
+    }
+}
+
+struct Slot {
+    value: AtomicU64,
+    /// The slot that holds the value: its own, or its signal's.
+    source: AtomicU32,
+}
+
+pub(crate) struct Store(Box<[Slot]>);
+
+impl Store {
+    pub fn new() -> Arc<Store> {
+        let slot = |index| Slot { value: AtomicU64::new(0), source: AtomicU32::new(index) };
+        Arc::new(Store((0..SLOTS as u32).map(slot).collect()))
+    }
+
+    #[inline]
+    fn cell(&self, slot: u32) -> &AtomicU64 {
+        &self.0[self.0[slot as usize].source.load(Ordering::Acquire) as usize].value
+    }
+
+    #[inline]
+    pub fn get(&self, slot: u32) -> f64 {
+        f64::from_bits(self.cell(slot).load(Ordering::Acquire))
+    }
+
+    #[inline]
+    pub fn set(&self, slot: u32, value: f64) {
+        self.cell(slot).store(value.to_bits(), Ordering::Release);
+    }
+
+    pub fn link(&self, pin: u32, signal: u32) {
+        self.0[pin as usize].source.store(signal, Ordering::Release);
+    }
+
+    /// The pin keeps the value that its signal had.
+    pub fn unlink(&self, pin: u32) {
+        self.0[pin as usize].value.store(self.get(pin).to_bits(), Ordering::Release);
+        self.link(pin, pin);
+    }
+}
+
+/// A component's handle on one of its pins or parameters.
+#[derive(Clone)]
+pub struct Pin<T> {
+    store: Arc<Store>,
+    slot: u32,
+    kind: PhantomData<T>,
+}
+
+impl<T: Value> Pin<T> {
+    pub(crate) fn new(store: Arc<Store>, slot: u32) -> Pin<T> {
+        Pin { store, slot, kind: PhantomData }
+    }
+
+    #[inline]
+    pub fn get(&self) -> T {
+        T::from_float(self.store.get(self.slot))
+    }
+
+    #[inline]
+    pub fn set(&self, value: T) {
+        self.store.set(self.slot, value.to_float());
+    }
+
+    /// Gives the pin the value that it has until something sets it.
+    pub fn initially(self, value: T) -> Pin<T> {
+        self.set(value);
+        self
+    }
+
+    /// Whether a signal is joined to it.
+    #[inline]
+    pub fn is_linked(&self) -> bool {
+        self.store.0[self.slot as usize].source.load(Ordering::Relaxed) != self.slot
+    }
+}
+
+/// A handle on a pin, parameter or signal of any type, with its value as a float.
+#[derive(Clone)]
+pub struct Probe {
+    pub(crate) pin: Pin<f64>,
+    pub(crate) kind: Kind,
+}
+
+impl Probe {
+    #[inline]
+    pub fn get(&self) -> f64 {
+        self.pin.get()
+    }
+
+    #[inline]
+    pub fn set(&self, value: f64) {
+        self.pin.set(self.kind.round(value));
+    }
+}

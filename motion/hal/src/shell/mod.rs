@@ -1,0 +1,231 @@
+//! halcmd's language, from files and from people.
+
+mod commands;
+mod save;
+mod show;
+mod words;
+
+use std::path::{Path, PathBuf};
+
+use kerf_configs::ini::{Ini, text_lines};
+use kerf_configs::text;
+use kerf_types::Diagnostic;
+
+pub use self::commands::COMMANDS;
+use crate::{Arguments, Hal, Part, Result, fail, unknown};
+
+/// How deeply `source` may nest.
+const MAX_DEPTH: usize = 8;
+
+/// Where a LinuxCNC package keeps the HAL files that its samples share.
+const LINUXCNC_LIBRARIES: [&str; 2] =
+    ["/usr/share/linuxcnc/hallib", "/usr/local/share/linuxcnc/hallib"];
+
+/// The components that LinuxCNC's screens and panels make.
+const SCREENS: [&str; 10] = [
+    "axisui", "gladevcp", "gmoccapy", "gscreen", "pyvcp", "qtaxis", "qtdragon", "qtlathe", "qtvcp",
+    "touchy",
+];
+
+/// What a `loadusr` line asks for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct UserProgram {
+    pub program: String,
+    pub arguments: Vec<String>,
+    /// `-w`: wait until it has ended.
+    pub wait_for_exit: bool,
+    /// `-W` or `-Wn`: it makes a HAL component.
+    pub makes_component: bool,
+    /// `-i`: its exit status does not matter.
+    pub ignore_status: bool,
+}
+
+/// What the program around HAL adds to it.
+pub trait Host {
+    /// Whether `loadrt` of this name is the host's to do.
+    fn has_module(&self, _name: &str) -> bool {
+        false
+    }
+
+    fn load_module(
+        &mut self,
+        name: &str,
+        _part: &mut Part,
+        _arguments: &mut Arguments,
+    ) -> Result<()> {
+        fail(format!("there is no component named `{name}`"))
+    }
+
+    /// Returns what the program printed, if it was waited for.
+    fn load_user(&mut self, _hal: &mut Hal, user: &UserProgram) -> Result<String> {
+        fail(format!("`{}` cannot be started here", user.program))
+    }
+}
+
+/// A host that adds nothing.
+pub struct NoHost;
+
+impl Host for NoHost {}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+enum Lock {
+    #[default]
+    None,
+    /// Values can be set, but nothing loaded or wired.
+    Tune,
+    All,
+}
+
+#[derive(Default)]
+pub struct Shell {
+    pub hal: Hal,
+    ini: Option<Ini>,
+    lock: Lock,
+    depth: usize,
+    exited: bool,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Shell {
+    /// `[SECTION]KEY` is looked up in the INI, and files beside it.
+    pub fn new(ini: Option<Ini>) -> Shell {
+        Shell { ini, ..Shell::default() }
+    }
+
+    /// Carries out one line, and returns what it prints. A line that fails changes nothing.
+    pub fn execute(&mut self, line: &str, host: &mut dyn Host) -> Result<String> {
+        let mut words = words::split(line, self.ini.as_ref())?;
+        if words.get(1).is_some_and(|word| word == "=") {
+            words[1] = std::mem::replace(&mut words[0], "setp".to_owned());
+        }
+        words.retain(|word| !["=>", "<=", "<=>"].contains(&word.as_str()));
+        self.leave_out_screen_pins(&mut words);
+        let Some((name, arguments)) = words.split_first() else { return Ok(String::new()) };
+        let command = COMMANDS.iter().find(|command| command.name == name);
+        let command = command.ok_or_else(|| {
+            unknown("HAL command", name, COMMANDS.iter().map(|command| command.name))
+        })?;
+        if !command.arguments.contains(&arguments.len()) {
+            return Err(Diagnostic::error(format!(
+                "{name} cannot take {} arguments",
+                arguments.len()
+            ))
+            .with_hint(format!("{name} {}", command.usage)));
+        }
+        if command.locked_by.is_some_and(|lock| self.lock >= lock) {
+            return fail(format!("HAL is locked against {name}"));
+        }
+        (command.run)(self, arguments, host)
+    }
+
+    /// Drops the pins of LinuxCNC's screens from a command, with a warning, so that the rest of
+    /// the file still loads.
+    fn leave_out_screen_pins(&mut self, words: &mut Vec<String>) {
+        let absent = |word: &String| {
+            word.split_once('.').is_some_and(|(owner, _)| SCREENS.contains(&owner))
+                && self.hal.probe(word).is_err()
+        };
+        let is_net = words.first().is_some_and(|command| command == "net");
+        let dropped: Vec<String> = words
+            .extract_if(words.len().min(1 + usize::from(is_net)).., |word| absent(word))
+            .collect();
+        if dropped.is_empty() {
+            return;
+        }
+        if !is_net || words.len() == 2 {
+            words.clear();
+        }
+        let message = format!(
+            "{} belongs to one of LinuxCNC's screens, and is left unconnected",
+            dropped.join(", ")
+        );
+        self.warnings.push(Diagnostic::warning(message));
+    }
+
+    /// The warnings since the last call.
+    pub fn take_warnings(&mut self) -> Vec<Diagnostic> {
+        std::mem::take(&mut self.warnings)
+    }
+
+    /// Carries out each line of a text, up to the first error or `exit`.
+    pub fn run_text(&mut self, file: &str, text: &str, host: &mut dyn Host) -> Result<String> {
+        if self.depth == MAX_DEPTH {
+            return fail(format!("`source` is nested more than {MAX_DEPTH} deep"));
+        }
+        self.depth += 1;
+        let mut printed = String::new();
+        let result = text_lines(text).try_for_each(|(number, line)| {
+            let place = |error: Diagnostic| {
+                if error.line > 0 { error } else { error.in_file(file).at_line(number, &line) }
+            };
+            if !self.exited {
+                let known = self.warnings.len();
+                printed += &self.execute(&line, host).map_err(place)?;
+                self.warnings[known..]
+                    .iter_mut()
+                    .for_each(|warning| *warning = place(warning.clone()));
+            }
+            Ok(())
+        });
+        (self.depth, self.exited) = (self.depth - 1, false);
+        result.map(|()| printed)
+    }
+
+    /// Runs a HAL file. Errors that are not in the file itself have no place.
+    pub fn run_file(&mut self, name: &str, host: &mut dyn Host) -> Result<String> {
+        if name.ends_with(".tcl") {
+            return Err(Diagnostic::error(format!(
+                "{name} is a Tcl file, which Kerf does not run"
+            ))
+            .with_hint("write the same commands in a .hal file"));
+        }
+        let path = self.find(name)?;
+        let text = text::read(&path).map_err(|error| {
+            if error.line > 0 { error } else { Diagnostic::error(error.summary()) }
+        })?;
+        self.run_text(&path.display().to_string(), &text, host)
+    }
+
+    /// Looks beside the INI (unless the name starts with `LIB:`), then on `HALLIB_PATH`, then in
+    /// an installed LinuxCNC's library.
+    fn find(&self, name: &str) -> Result<PathBuf> {
+        let (name, beside) = match (name.strip_prefix("LIB:"), &self.ini) {
+            (Some(name), _) => (name, None),
+            (None, Some(ini)) => (name, Some(ini.resolve(name))),
+            (None, None) => (name, Some(PathBuf::from(name))),
+        };
+        let path = std::env::var_os("HALLIB_PATH").unwrap_or_default();
+        let folders = std::env::split_paths(&path).filter(|folder| !folder.as_os_str().is_empty());
+        let libraries =
+            folders.chain(LINUXCNC_LIBRARIES.map(PathBuf::from)).map(|folder| folder.join(name));
+        beside.into_iter().chain(libraries).find(|path| Path::is_file(path)).ok_or_else(|| {
+            Diagnostic::error(format!("the HAL file {name} was not found")).with_hint(
+                "it is looked for beside the INI, on HALLIB_PATH and in LinuxCNC's library",
+            )
+        })
+    }
+
+    /// The words that could come next after a partly typed line.
+    pub fn completions(&self, line: &str) -> Vec<String> {
+        let (before, started) = line.rsplit_once(' ').unwrap_or(("", line));
+        let hal = &self.hal;
+        let mut words: Vec<String> = match before.split_whitespace().collect::<Vec<_>>()[..] {
+            [] | ["help"] => COMMANDS.iter().map(|command| command.name.to_owned()).collect(),
+            ["loadrt"] => crate::components::names().map(str::to_owned).collect(),
+            ["unload" | "unloadrt"] => {
+                hal.components.iter().map(|loaded| loaded.name.clone()).collect()
+            }
+            ["addf" | "delf"] | [_, "funct"] => hal.functions.keys().cloned().collect(),
+            ["addf" | "delf", _] | [_, "thread"] => {
+                hal.threads.iter().map(|thread| thread.name.clone()).collect()
+            }
+            ["show" | "list"] => show::TOPICS.map(str::to_owned).into(),
+            ["net" | "sets" | "gets" | "stype" | "delsig" | "linksp"]
+            | [_, "sig"]
+            | ["linkps", _] => hal.signals.keys().cloned().collect(),
+            _ => hal.pins.keys().cloned().collect(),
+        };
+        words.retain(|word| word.starts_with(started));
+        words
+    }
+}

@@ -1,0 +1,126 @@
+//! `save`: the commands that rebuild a HAL.
+
+use super::show::value;
+use crate::hal::{Direction, Hal, PinEntry};
+use crate::{Result, fail};
+
+pub(super) fn script(hal: &Hal, what: &str) -> Result<String> {
+    let parts: &[fn(&Hal) -> Vec<String>] = match what {
+        "all" => &[
+            components,
+            aliases,
+            unlinked_signals,
+            nets,
+            signal_values,
+            parameters,
+            set_inputs,
+            threads,
+        ],
+        "allu" => &[
+            components,
+            aliases,
+            unlinked_signals,
+            nets,
+            signal_values,
+            parameters,
+            open_inputs,
+            threads,
+        ],
+        "comp" => &[components],
+        "alias" => &[aliases],
+        "sig" | "signal" => &[all_signals],
+        "sigu" => &[unlinked_signals],
+        "link" | "linka" => &[links],
+        "net" | "neta" => &[all_signals, links],
+        "netl" | "netla" | "netal" => &[nets],
+        "param" | "parameter" => &[parameters],
+        "unconnectedinpins" => &[open_inputs],
+        "thread" => &[threads],
+        _ => return fail(format!("`{what}` is not something that can be saved")),
+    };
+    Ok(parts.iter().flat_map(|part| part(hal)).map(|line| line + "\n").collect())
+}
+
+fn components(hal: &Hal) -> Vec<String> {
+    hal.components.iter().filter_map(|loaded| loaded.command.clone()).collect()
+}
+
+fn aliases(hal: &Hal) -> Vec<String> {
+    let line = |(name, pin): (&String, &PinEntry)| {
+        let what = if pin.direction.is_parameter() { "param" } else { "pin" };
+        Some(format!("alias {what} {name} {}", pin.alias.as_ref()?))
+    };
+    hal.pins.iter().filter_map(line).collect()
+}
+
+/// `net` takes no signal that is named after a pin, as those of `linkpp` are, unless it exists.
+fn unlinked_signals(hal: &Hal) -> Vec<String> {
+    new_signals(hal, |name| hal.pins_on(name).next().is_none() || hal.pins.contains_key(name))
+}
+
+fn all_signals(hal: &Hal) -> Vec<String> {
+    new_signals(hal, |_| true)
+}
+
+fn new_signals(hal: &Hal, wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let signals = hal.signals.iter().filter(|(name, _)| wanted(name));
+    signals.map(|(name, signal)| format!("newsig {name} {}", signal.kind)).collect()
+}
+
+fn links(hal: &Hal) -> Vec<String> {
+    hal.pins
+        .iter()
+        .filter_map(|(name, pin)| Some(format!("linkps {name} {}", pin.signal.as_ref()?)))
+        .collect()
+}
+
+fn nets(hal: &Hal) -> Vec<String> {
+    let line = |signal: &String| {
+        let (readers, writers): (Vec<_>, Vec<_>) =
+            hal.pins_on(signal).partition(|(_, direction)| *direction == Direction::In);
+        let names = |pins: &[(&str, Direction)]| {
+            pins.iter().map(|(name, _)| format!(" {name}")).collect::<String>()
+        };
+        let arrow = if readers.is_empty() { "" } else { " =>" };
+        (readers.len() + writers.len() > 0)
+            .then(|| format!("net {signal}{}{arrow}{}", names(&writers), names(&readers)))
+    };
+    hal.signals.keys().filter_map(line).collect()
+}
+
+fn signal_values(hal: &Hal) -> Vec<String> {
+    let undriven = hal
+        .signals
+        .iter()
+        .filter(|(name, _)| hal.pins_on(name).all(|(_, direction)| direction == Direction::In));
+    undriven
+        .map(|(name, signal)| format!("sets {name} {}", value(hal, signal.kind, signal.slot)))
+        .collect()
+}
+
+/// The `tmax` parameters, which have no description, are measurements and not settings.
+fn parameters(hal: &Hal) -> Vec<String> {
+    values(hal, |pin| pin.direction == Direction::Setting && !pin.about.is_empty())
+}
+
+fn set_inputs(hal: &Hal) -> Vec<String> {
+    values(hal, |pin| pin.was_set && !pin.direction.is_parameter())
+}
+
+fn open_inputs(hal: &Hal) -> Vec<String> {
+    values(hal, |pin| {
+        pin.direction == Direction::In || (pin.direction == Direction::Io && pin.was_set)
+    })
+}
+
+fn values(hal: &Hal, wanted: impl Fn(&PinEntry) -> bool) -> Vec<String> {
+    let pins = hal.pins.iter().filter(|(_, pin)| pin.signal.is_none() && wanted(pin));
+    pins.map(|(name, pin)| format!("setp {name} {}", value(hal, pin.kind, pin.slot))).collect()
+}
+
+fn threads(hal: &Hal) -> Vec<String> {
+    let lines = hal.threads.iter().flat_map(|thread| {
+        thread.functions.iter().map(|function| format!("addf {} {}", function.name, thread.name))
+    });
+    lines.collect()
+}

@@ -1,0 +1,110 @@
+//! Threads: lists of functions that run at a fixed period.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+
+use crate::Pin;
+
+type Body = Box<dyn FnMut(f64) + Send>;
+
+pub(crate) struct Function {
+    pub name: String,
+    pub about: &'static str,
+    /// Only ever tried, never waited for: it can be busy only in the one cycle in which the
+    /// function moves from one thread to another.
+    body: Mutex<Body>,
+    timer: Timer,
+}
+
+/// The `time` pin and `tmax` parameter, in nanoseconds.
+pub(crate) struct Timer {
+    pub last: Pin<i32>,
+    pub worst: Pin<i32>,
+}
+
+/// The editable side of a thread.
+pub(crate) struct Thread {
+    pub name: String,
+    pub period: f64,
+    pub functions: Vec<Arc<Function>>,
+    /// Old lists are dropped on this side, so the runner never frees anything.
+    publisher: triple_buffer::Input<Vec<Arc<Function>>>,
+}
+
+/// The running side of a thread. Whoever holds it calls [`Runner::run`] once a period.
+pub struct Runner {
+    name: String,
+    period: f64,
+    functions: triple_buffer::Output<Vec<Arc<Function>>>,
+    started: Arc<AtomicBool>,
+    timer: Timer,
+}
+
+impl Function {
+    pub fn new(name: String, about: &'static str, body: Body, timer: Timer) -> Function {
+        Function { name, about, body: Mutex::new(body), timer }
+    }
+}
+
+impl Timer {
+    fn record(&self, nanoseconds: u64) {
+        let time = i32::try_from(nanoseconds).unwrap_or(i32::MAX);
+        self.last.set(time);
+        if time > self.worst.get() {
+            self.worst.set(time);
+        }
+    }
+}
+
+impl Thread {
+    pub fn new(
+        name: &str,
+        period: f64,
+        started: Arc<AtomicBool>,
+        timer: Timer,
+    ) -> (Thread, Runner) {
+        let (publisher, functions) = triple_buffer::triple_buffer(&Vec::new());
+        let thread = Thread { name: name.to_owned(), period, functions: Vec::new(), publisher };
+        (thread, Runner { name: name.to_owned(), period, functions, started, timer })
+    }
+
+    /// Changes the list; the runner takes it up whole, at the start of a cycle.
+    pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Arc<Function>>)) {
+        change(&mut self.functions);
+        self.publisher.write(self.functions.clone());
+    }
+
+    pub fn runs(&self, function: &str) -> bool {
+        self.functions.iter().any(|listed| listed.name == function)
+    }
+}
+
+impl Runner {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Seconds.
+    pub fn period(&self) -> f64 {
+        self.period
+    }
+
+    /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins.
+    #[inline]
+    pub fn run(&mut self, clock: impl Fn() -> u64) {
+        if !self.started.load(Ordering::Relaxed) {
+            return;
+        }
+        let began = clock();
+        let mut before = began;
+        for function in self.functions.read() {
+            if let Ok(mut body) = function.body.try_lock() {
+                body(self.period);
+            }
+            let after = clock();
+            function.timer.record(after.saturating_sub(before));
+            before = after;
+        }
+        self.timer.record(before.saturating_sub(began));
+    }
+}
