@@ -1,1 +1,18 @@
-//! MOTION: the servo cycle and its planner.
+//! MOTION: HAL, the servo cycle, and the planner that feeds it.
+//!
+//! [`load`] builds a machine from its files and gives a [`Motion`] for the bus and HAL's threads.
+//! [`realtime::start`] runs those threads on the real clock; a simulation steps them itself.
+
+mod budget;
+mod kinematics;
+mod mirror;
+mod position_file;
+mod process;
+mod queue;
+pub mod realtime;
+mod servo;
+mod setup;
+mod timing;
+
+pub use process::Motion;
+pub use setup::{Helpers, Loaded, Purpose, load};

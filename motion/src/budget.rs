@@ -1,0 +1,113 @@
+//! Shares each joint's limits between the moves that it makes and its compensation.
+
+use kerf_configs::machine::{Joint, Limits, Machine};
+use kerf_planner::{AxisLimits, Config};
+use kerf_types::{Axis, Extents, Pose};
+
+use crate::kinematics::Kinematics;
+
+/// The least shares of a compensated joint's limits that its compensation gets.
+const VELOCITY_SHARE: f64 = 0.1;
+const ACCELERATION_SHARE: f64 = 0.25;
+
+/// What stands in for a limit that the INI leaves open.
+const UNLIMITED: f64 = 1e12;
+
+pub(crate) struct Budget {
+    /// For moves along each of the machine's axes, in its order.
+    pub axes: Vec<(Axis, Limits)>,
+    /// For each joint's own moves.
+    pub joints: Vec<Limits>,
+    /// What is left for each joint's compensation, if it has any.
+    pub compensation: Vec<Option<Limits>>,
+}
+
+impl Budget {
+    pub fn new(machine: &Machine, kinematics: &dyn Kinematics) -> Budget {
+        let axis_limits = |joint| {
+            let axis =
+                machine.axes.iter().find(|axis| kinematics.axis_of(joint) == Some(axis.axis));
+            axis.map_or(Limits::NONE, |axis| axis.limits)
+        };
+        let shares = machine
+            .joints
+            .iter()
+            .enumerate()
+            .map(|(number, joint)| share(joint, axis_limits(number)));
+        let (joints, compensation): (Vec<_>, Vec<_>) = shares.unzip();
+        let axes = machine.axes.iter().map(|axis| {
+            let copies =
+                (0..joints.len()).filter(|&joint| kinematics.axis_of(joint) == Some(axis.axis));
+            let mut limits = copies.fold(axis.limits, |limits, joint| limits.and(joints[joint]));
+            if !axis.axis.is_rotary() {
+                limits.velocity =
+                    limits.velocity.min(machine.trajectory.max_speed.unwrap_or(f64::INFINITY));
+                limits.acceleration = limits
+                    .acceleration
+                    .min(machine.trajectory.max_acceleration.unwrap_or(f64::INFINITY));
+            }
+            (axis.axis, limits)
+        });
+        Budget { axes: axes.collect(), joints, compensation }
+    }
+
+    pub fn planner_config(&self, machine: &Machine, period: f64) -> Config {
+        let mut config = Config::new(period);
+        for (axis, limits) in &self.axes {
+            config.axes[axis.index()] = Some(dynamics(limits));
+        }
+        config.max_linear_speed = machine.trajectory.max_speed.map(|speed| speed.min(UNLIMITED));
+        config.max_angular_speed =
+            machine.trajectory.max_angular_speed.map(|speed| speed.min(UNLIMITED));
+        config.default_tolerance = machine.trajectory.tolerance;
+        config.rotary_radius = machine.trajectory.rotary_radius;
+        config.max_feed_override = machine.operator.max_feed_override;
+        config
+    }
+
+    /// The soft limits. They are finite, so that they survive JSON.
+    pub fn travel(&self) -> Extents {
+        let end = |pick: fn(&Limits) -> f64, open: f64| {
+            Pose::from_fn(|axis| {
+                self.axes
+                    .iter()
+                    .find(|(own, _)| *own == axis)
+                    .map_or(open, |(_, limits)| pick(limits).clamp(-UNLIMITED, UNLIMITED))
+            })
+        };
+        Extents {
+            min: end(|limits| limits.min, -UNLIMITED),
+            max: end(|limits| limits.max, UNLIMITED),
+        }
+    }
+}
+
+pub(crate) fn dynamics(limits: &Limits) -> AxisLimits {
+    AxisLimits {
+        velocity: limits.velocity.min(UNLIMITED),
+        acceleration: limits.acceleration.min(UNLIMITED),
+        jerk: Some(limits.jerk).filter(|&jerk| jerk < UNLIMITED),
+    }
+}
+
+/// Where the joint can do more than its axis asks of it, the compensation gets the difference,
+/// and moves lose nothing.
+fn share(joint: &Joint, axis: Limits) -> (Limits, Option<Limits>) {
+    let whole = joint.limits;
+    if joint.backlash == 0.0 && joint.screw.is_empty() {
+        return (whole, None);
+    }
+    let moves = Limits {
+        velocity: axis.velocity.min(whole.velocity * (1.0 - VELOCITY_SHARE)),
+        acceleration: axis.acceleration.min(whole.acceleration * (1.0 - ACCELERATION_SHARE)),
+        jerk: axis.jerk.min(whole.jerk * (1.0 - ACCELERATION_SHARE)),
+        ..whole
+    };
+    let rest = Limits {
+        velocity: whole.velocity - moves.velocity,
+        acceleration: whole.acceleration - moves.acceleration,
+        jerk: if whole.jerk.is_finite() { whole.jerk - moves.jerk } else { whole.jerk },
+        ..Limits::NONE
+    };
+    (moves, Some(rest))
+}

@@ -1,0 +1,42 @@
+//! `[TRAJ]POSITION_FILE`: the joints' positions between runs, one on each line, in machine units.
+
+use kerf_configs::machine::{MAX_JOINTS, Machine};
+use kerf_configs::{atomic, text};
+use kerf_types::Diagnostic;
+
+use crate::kinematics::Joints;
+
+/// All zero if there is no file yet.
+pub(crate) fn read(machine: &Machine) -> Result<Joints, Diagnostic> {
+    let mut joints = [0.0; MAX_JOINTS];
+    let Some(path) = machine.trajectory.position_file.as_ref().filter(|path| path.exists()) else {
+        return Ok(joints);
+    };
+    let text = text::read(path)?;
+    let damaged = |message: &str| {
+        Diagnostic::error(message)
+            .in_file(path.display())
+            .with_hint("delete the file to start from zero, then home the machine")
+    };
+    let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
+    for (position, joint) in joints.iter_mut().zip(&machine.joints) {
+        let (number, line) = lines
+            .next()
+            .ok_or_else(|| damaged("the file has fewer positions than the machine has joints"))?;
+        let value = line.trim().parse::<f64>().ok().filter(|value| value.abs() < 1e12);
+        *position = value.ok_or_else(|| damaged("this is not a position").at_line(number, line))?
+            * joint.scale;
+    }
+    Ok(joints)
+}
+
+/// LinuxCNC expects a line for each joint that it could have.
+pub(crate) fn write(machine: &Machine, joints: &Joints) -> Result<(), Diagnostic> {
+    let Some(path) = &machine.trajectory.position_file else { return Ok(()) };
+    let scale = |number: usize| machine.joints.get(number).map_or(1.0, |joint| joint.scale);
+    let lines = joints
+        .iter()
+        .enumerate()
+        .map(|(number, position)| format!("{:.17}\n", position / scale(number)));
+    atomic::save(path, &lines.collect::<String>())
+}

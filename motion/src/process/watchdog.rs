@@ -1,0 +1,105 @@
+//! Stops the machine when TASK or IO goes, and notices when the servo thread does.
+
+use kerf_nml::messages::{Answer, Movement};
+use kerf_nml::{Boot, Port, Role};
+use kerf_types::Diagnostic;
+
+use super::{Closing, Motion, Until};
+use crate::servo::link::Order;
+
+/// Seconds without a servo cycle after which the thread counts as dead.
+const SERVO_SILENCE: f64 = 1.0;
+
+const WATCHED: [(Role, &str); 2] = [
+    (Role::Task, "TASK has gone silent or restarted, so the machine was stopped"),
+    (Role::Io, "IO has gone silent or restarted, so the machine was stopped"),
+];
+
+pub(super) struct Watchdog {
+    seconds: f64,
+    /// The lives of TASK and IO that the machine is running under.
+    known: [Option<Boot>; 2],
+    /// IO's outputs are to fall to their safe values once the machine is at rest.
+    io_lost: bool,
+    /// The last servo cycle that was seen, and the seconds spent waiting for the next.
+    servo: (u64, f64),
+    last_tick: f64,
+    pub servo_is_dead: bool,
+}
+
+impl Watchdog {
+    pub fn new(seconds: f64) -> Watchdog {
+        Watchdog {
+            seconds,
+            known: [None; 2],
+            io_lost: false,
+            servo: (0, 0.0),
+            last_tick: 0.0,
+            servo_is_dead: false,
+        }
+    }
+
+    /// A process that the machine cannot run without, and that is not there.
+    pub fn missing(&self) -> Option<Role> {
+        WATCHED.iter().zip(self.known).find(|(_, boot)| boot.is_none()).map(|((role, _), _)| *role)
+    }
+}
+
+impl Motion {
+    pub(super) fn keep_watch(&mut self, port: &mut Port) {
+        for (index, (role, message)) in WATCHED.into_iter().enumerate() {
+            let heard = port
+                .peers
+                .status(role)
+                .or(port.peers.last_status(role))
+                .filter(|_| port.peers.silence(role) <= self.watchdog.seconds);
+            let (now, before) = (heard.map(|status| status.at.boot), self.watchdog.known[index]);
+            self.watchdog.known[index] = now;
+            if before.is_some() && now != before {
+                // Orders under way may be about to start something.
+                let fault = (self.is_active() || !self.open.is_empty())
+                    .then_some(message)
+                    .filter(|_| self.closing == Closing::No);
+                self.stop_by_itself(false, fault);
+                self.watchdog.io_lost |= role == Role::Io && now.is_none();
+            }
+        }
+        // An e-stop chain that opened now would cut the braking short, and lose the position.
+        let braking = self.snapshot.movement != Movement::Still || !self.open.is_empty();
+        let [_, io] = self.watchdog.known;
+        if io.is_none() && !braking && std::mem::take(&mut self.watchdog.io_lost) {
+            self.mirror.fail_safe();
+            self.order(Order::Estop, None, Until::Taken);
+        } else if io.is_some()
+            && !matches!(self.closing, Closing::Resting(_))
+            && self.snapshot.movement != Movement::Stopping
+        {
+            self.watchdog.io_lost = false;
+            self.mirror.apply(port, self.snapshot.cycle);
+        }
+        self.watch_servo(port);
+    }
+
+    fn watch_servo(&mut self, port: &mut Port) {
+        let watchdog = &mut self.watchdog;
+        // Time in which this thread stood still too does not count.
+        let waited = (port.now() - std::mem::replace(&mut watchdog.last_tick, port.now())).min(0.1);
+        let (cycle, silence) = watchdog.servo;
+        watchdog.servo = (
+            self.snapshot.cycle,
+            if cycle == self.snapshot.cycle { silence + waited } else { 0.0 },
+        );
+        let dead = watchdog.servo.1 > SERVO_SILENCE;
+        if dead && !watchdog.servo_is_dead {
+            port.report(Diagnostic::error("the servo thread has stopped running"));
+            let waiting =
+                std::mem::take(&mut self.open).into_values().filter_map(|(ticket, _)| ticket);
+            for ticket in waiting.chain(self.braking.drain(..).map(|(ticket, _)| ticket)) {
+                port.answer(ticket, Answer::failed("the servo thread has stopped running"));
+            }
+            // Should it come back, it must not go on from where it was.
+            self.order(Order::Estop, None, Until::Taken);
+        }
+        self.watchdog.servo_is_dead = dead;
+    }
+}

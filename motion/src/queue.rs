@@ -1,0 +1,199 @@
+//! The way into the planner: only moves that have been checked get in.
+
+use kerf_nml::messages::{Cue, Output, PathItem, PathMove, QueueStatus, SpindleSpeed};
+use kerf_planner::{Controls, Planner, Restart};
+use kerf_types::{Diagnostic, Extents, Feed, MachineUnits, Pose};
+
+use crate::servo::PinCounts;
+use crate::servo::link::{MoveLabel, PlacedCue, ProcessEnd, Snapshot};
+
+/// Calls of the planner in one tick. Commands wait meanwhile, so it is kept short.
+const PUMPS_PER_TICK: usize = 4;
+
+pub(crate) struct Queue {
+    planner: Planner,
+    pub travel: Extents,
+    units: MachineUnits,
+    counts: PinCounts,
+    restart: Option<Restart>,
+    epoch: u64,
+    /// The id of the last move, and where it ends.
+    accepted: u64,
+    end: Pose,
+}
+
+impl Queue {
+    pub fn new(planner: Planner, travel: Extents, units: MachineUnits, counts: PinCounts) -> Queue {
+        Queue {
+            planner,
+            travel,
+            units,
+            counts,
+            restart: None,
+            epoch: 0,
+            accepted: 0,
+            end: Pose::ZERO,
+        }
+    }
+
+    /// Starts afresh wherever the servo thread has.
+    pub fn follow(&mut self, snapshot: &Snapshot) {
+        if snapshot.epoch != self.epoch {
+            (self.epoch, self.accepted) = (snapshot.epoch, 0);
+        }
+        if let Some(restart) = snapshot.restart.filter(|restart| self.restart != Some(*restart)) {
+            self.planner.restart(restart);
+            (self.restart, self.end) = (Some(restart), restart.position());
+        }
+    }
+
+    /// True if there is more planning to do at once.
+    pub fn pump(&mut self) -> bool {
+        (0..PUMPS_PER_TICK).all(|_| self.planner.pump())
+    }
+
+    fn room(&self, link: &ProcessEnd) -> usize {
+        self.planner.room().min(link.cues.slots()).min(link.labels.slots())
+    }
+
+    pub fn status(&self, link: &ProcessEnd, at_rest: bool) -> QueueStatus {
+        QueueStatus { accepted: self.accepted, room: self.room(link) as u32, at_rest }
+    }
+
+    /// `limited` says whether the soft limits are in force.
+    pub fn check(
+        &self,
+        link: &ProcessEnd,
+        after: u64,
+        items: &[PathItem],
+        limited: bool,
+    ) -> Result<(), Diagnostic> {
+        if after != self.accepted {
+            return Err(Diagnostic::error("a part of the path was lost on its way to MOTION"));
+        }
+        if items.iter().filter(|item| **item != PathItem::Rest).count() > self.room(link) {
+            return Err(Diagnostic::error("MOTION's queue is full"));
+        }
+        let mut at = self.end;
+        for item in items {
+            match item {
+                PathItem::Move(step) => {
+                    self.check_move(&at, step, limited)?;
+                    at = step.shape.end;
+                }
+                PathItem::Cue(Cue::Output(output)) => self.check_output(*output)?,
+                PathItem::Cue(Cue::SpindleSpeed { speed, .. }) => check_speed(*speed)?,
+                PathItem::Cue(_) | PathItem::Rest => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks a move from where the queue ends.
+    pub fn check_next(&self, step: &PathMove, limited: bool) -> Result<(), Diagnostic> {
+        self.check_move(&self.end, step, limited)
+    }
+
+    fn check_move(&self, start: &Pose, step: &PathMove, limited: bool) -> Result<(), Diagnostic> {
+        let error = |message: String| Err(Diagnostic::error(message).at_line(step.line, ""));
+        match self.travel.overtravel(start, &step.shape).filter(|_| limited) {
+            Some(overtravel) => error(overtravel.describe(self.units)),
+            None if step.shape.end.is_finite() => Ok(()),
+            None => error("the move ends at no position".to_owned()),
+        }
+    }
+
+    pub fn check_output(&self, output: Output) -> Result<(), Diagnostic> {
+        let (index, count, kind, argument) = match output {
+            Output::Digital { index, .. } => (index, self.counts.digital, "digital", "num_dio"),
+            Output::Analog { index, value } if value.is_finite() => {
+                (index, self.counts.analog, "analog", "num_aio")
+            }
+            Output::Analog { .. } => {
+                return Err(Diagnostic::error("the output's value is not a number"));
+            }
+        };
+        if usize::from(index) < count {
+            return Ok(());
+        }
+        Err(Diagnostic::error(format!("there is no {kind} output {index}"))
+            .with_hint(format!("the machine has {count}; motmod's {argument} sets how many")))
+    }
+
+    /// Adds checked items. After an error some may have been added, so the machine must stop.
+    pub fn push(&mut self, link: &mut ProcessEnd, items: &[PathItem]) -> Result<(), Diagnostic> {
+        for item in items {
+            match item {
+                PathItem::Move(step) => self.push_move(link, step, false)?,
+                PathItem::Cue(cue) => {
+                    let _ = link.cues.push(PlacedCue {
+                        epoch: self.epoch,
+                        after: self.accepted,
+                        cue: *cue,
+                    });
+                }
+                PathItem::Rest => self.planner.flush(),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn push_probe(&mut self, link: &mut ProcessEnd, step: &PathMove) -> Result<(), Diagnostic> {
+        self.push_move(link, step, true)?;
+        self.planner.flush();
+        Ok(())
+    }
+
+    fn push_move(
+        &mut self,
+        link: &mut ProcessEnd,
+        step: &PathMove,
+        probe: bool,
+    ) -> Result<(), Diagnostic> {
+        let controls = Controls {
+            overrides: step.controls.feed_override,
+            adaptive_feed: step.controls.adaptive_feed,
+            feed_hold: step.controls.feed_hold,
+        };
+        // The label goes first, so that it is there when the move is.
+        self.label(link, step, probe);
+        let pushed = self.planner.push(step.id, &step.shape, controls);
+        pushed.map_err(|refusal| Diagnostic::error(refusal.to_string()).at_line(step.line, ""))?;
+        self.end = step.shape.end;
+        Ok(())
+    }
+
+    /// Counts a move as accepted, and tells the servo thread what it is.
+    pub fn label(&mut self, link: &mut ProcessEnd, step: &PathMove, probe: bool) {
+        let kind = match (step.shape.feed, step.shape.arc) {
+            _ if probe => 5,
+            (Feed::Rapid, _) => 1,
+            (_, None) => 2,
+            (_, Some(_)) => 3,
+        };
+        let feed = if let Feed::Speed(speed) = step.shape.feed { speed } else { 0.0 };
+        let overridable = step.controls.feed_override;
+        let _ = link.labels.push(MoveLabel {
+            epoch: self.epoch,
+            id: step.id,
+            line: step.line,
+            kind,
+            overridable,
+            feed,
+        });
+        self.accepted = step.id;
+    }
+}
+
+pub(crate) fn check_speed(speed: SpindleSpeed) -> Result<(), Diagnostic> {
+    let numbers = match speed {
+        SpindleSpeed::Rpm(rpm) => [rpm, 0.0, 0.0],
+        SpindleSpeed::Surface { speed, centre, max_rpm } => {
+            [speed, centre.abs(), max_rpm.unwrap_or(0.0)]
+        }
+    };
+    match numbers.iter().all(|number| (0.0..1e12).contains(number)) {
+        true => Ok(()),
+        false => Err(Diagnostic::error("the spindle speed must be a number, and not negative")),
+    }
+}

@@ -1,0 +1,181 @@
+//! Jogs by key and by handwheel, of joints and of axes.
+
+use kerf_hal::Pin;
+use kerf_nml::messages::{Jog, JogTarget};
+
+use super::jog::Jogging;
+use super::link::{Serial, Trouble};
+use super::orders::Obeyed;
+use super::{Mode, Servo};
+
+impl Servo {
+    pub(super) fn jogging(&mut self, target: JogTarget) -> Result<&mut Jogging, Trouble> {
+        match target {
+            JogTarget::Joint(number) => {
+                let joint = self
+                    .rig
+                    .joints
+                    .get_mut(usize::from(number))
+                    .filter(|joint| joint.config.active);
+                joint.map(|joint| &mut joint.jog).ok_or("there is no such joint".into())
+            }
+            JogTarget::Axis(axis) => {
+                let drive = self.rig.axes.iter_mut().find(|drive| drive.axis == axis);
+                drive.map(|drive| &mut drive.jog).ok_or("the machine has no such axis".into())
+            }
+        }
+    }
+
+    pub(super) fn start_jog(&mut self, serial: Serial, jog: &Jog) -> Obeyed {
+        let direction = jog.velocity.signum() * jog.distance.map_or(1.0, f64::signum);
+        self.allow_jog(jog.target, direction)?;
+        let (rig, reports) = (&mut self.rig, &mut self.link.reports);
+        let jogging = match jog.target {
+            JogTarget::Joint(number) => {
+                rig.joints.get_mut(usize::from(number)).map(|joint| &mut joint.jog)
+            }
+            JogTarget::Axis(axis) => {
+                rig.axes.iter_mut().find(|drive| drive.axis == axis).map(|drive| &mut drive.jog)
+            }
+        };
+        jogging.into_iter().for_each(|jogging| jogging.start(serial, jog, reports));
+        Ok(None)
+    }
+
+    fn jogs_are_blocked(&self) -> bool {
+        self.rig.pins.jog_inhibit.get() || self.rig.pins.jog_stop.iter().any(Pin::get)
+    }
+
+    /// Checks a jog, and enters the mode that it needs.
+    fn allow_jog(&mut self, target: JogTarget, direction: f64) -> Result<(), Trouble> {
+        self.require_ready()?;
+        let jogging = self.jogging(target)?;
+        let (limits, rig) = (jogging.limits, &self.rig);
+        if self.jogs_are_blocked() {
+            return Err("a motion.jog-inhibit or jog-stop pin is true".into());
+        }
+        let is_moved = |number: usize| match target {
+            JogTarget::Joint(joint) => usize::from(joint) == number,
+            JogTarget::Axis(axis) => rig.kinematics.axis_of(number).is_none_or(|own| own == axis),
+        };
+        let mut homed = true;
+        for (number, joint) in rig.joints.iter().enumerate().filter(|(number, _)| is_moved(*number))
+        {
+            // One input for both ends cannot tell which way is off the switch.
+            let (on_min, on_max) = joint.switches();
+            if on_min != on_max && on_max == (direction > 0.0) {
+                return Err(Trouble::of_joint(
+                    number,
+                    "is on its limit switch, and can only be jogged off it",
+                ));
+            }
+            homed &= joint.homed;
+        }
+        let position = match target {
+            JogTarget::Axis(_) if !rig.is_homed() && !rig.is_cartesian() => {
+                return Err("until the machine is homed, only joints can be jogged".into());
+            }
+            JogTarget::Axis(axis) => rig.pose[axis],
+            JogTarget::Joint(number) => self.check_alone(usize::from(number))?,
+        };
+        if homed && (if direction > 0.0 { position >= limits.max } else { position <= limits.min })
+        {
+            return Err("the jog would pass a soft limit".into());
+        }
+        match (target, &self.mode) {
+            (JogTarget::Joint(_), Mode::JointJog) | (JogTarget::Axis(_), Mode::AxisJog) => {}
+            (JogTarget::Joint(_), _) => {
+                self.require_idle()?;
+                self.rig
+                    .joints
+                    .iter_mut()
+                    .for_each(|joint| joint.jog.prepare(joint.position, joint.homed));
+                self.enter_manual(Mode::JointJog);
+            }
+            (JogTarget::Axis(_), _) => {
+                self.require_idle()?;
+                self.rig.enter_world()?;
+                self.enter_manual(Mode::AxisJog);
+            }
+        }
+        Ok(())
+    }
+
+    /// The position of a joint that may move by itself.
+    fn check_alone(&self, number: usize) -> Result<f64, Trouble> {
+        let (rig, joint) = (&self.rig, &self.rig.joints[number]);
+        let axis = rig.kinematics.axis_of(number);
+        let ganged = axis.is_some()
+            && (0..rig.joints.len())
+                .any(|other| other != number && rig.kinematics.axis_of(other) == axis);
+        if ganged && (joint.homed || joint.config.homing.synchronised) {
+            Err(Trouble::of_joint(number, "is one side of a gantry: jog its axis"))
+        } else {
+            Ok(joint.position)
+        }
+    }
+
+    /// A joint's wheel acts before homing and an axis's after it. Where only the joint's is wired,
+    /// as in EMC2's files, it goes on to serve its axis.
+    pub(super) fn follow_wheels(&mut self) {
+        let homed = self.rig.is_homed();
+        for number in 0..self.rig.joints.len() {
+            let Some(turn) = self.rig.joints[number].jog.wheel.turn() else { continue };
+            let drive = self
+                .rig
+                .axes
+                .iter()
+                .find(|drive| self.rig.kinematics.axis_of(number) == Some(drive.axis));
+            match drive {
+                _ if !homed => self.turn(JogTarget::Joint(number as u8), turn),
+                Some(drive) if !drive.jog.wheel.is_wired() => {
+                    self.turn(JogTarget::Axis(drive.axis), turn)
+                }
+                _ => {}
+            }
+        }
+        for index in (0..self.rig.axes.len()).filter(|_| homed) {
+            let drive = &self.rig.axes[index];
+            if let Some(turn) = drive.jog.wheel.turn() {
+                self.turn(JogTarget::Axis(drive.axis), turn);
+            }
+        }
+    }
+
+    fn turn(&mut self, target: JogTarget, turn: super::wheel::Turn) {
+        if self.allow_jog(target, turn.distance).is_ok()
+            && let Ok(jogging) = self.jogging(target)
+        {
+            jogging.turn(turn);
+        }
+    }
+
+    /// True when all joints are at rest.
+    pub(super) fn jog_joints(&mut self) -> bool {
+        let blocked = self.jogs_are_blocked();
+        for joint in &mut self.rig.joints {
+            if blocked {
+                joint.jog.stop();
+            }
+            joint.position = joint.jog.step(self.rig.period, &mut self.link.reports);
+        }
+        !self.rig.joints.iter().any(|joint| joint.jog.is_active())
+    }
+
+    /// True when all axes are at rest.
+    pub(super) fn jog_axes(&mut self) -> Result<bool, Trouble> {
+        let blocked = self.jogs_are_blocked();
+        if !self.rig.align(blocked || self.stopping.is_some()) {
+            return Ok(false);
+        }
+        let mut pose = self.rig.pose;
+        for drive in &mut self.rig.axes {
+            if blocked {
+                drive.jog.stop();
+            }
+            pose[drive.axis] = drive.jog.step(self.rig.period, &mut self.link.reports);
+        }
+        self.rig.move_to(pose)?;
+        Ok(!self.rig.axes.iter().any(|drive| drive.jog.is_active()))
+    }
+}

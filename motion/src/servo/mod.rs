@@ -1,0 +1,252 @@
+//! The servo cycle: read, check, take orders, move, write, publish.
+//!
+//! Nothing in this module allocates, locks, logs or waits after [`Servo::new`].
+
+mod compensation;
+mod homing;
+mod jog;
+mod joint;
+pub(crate) mod link;
+mod manual;
+mod orders;
+mod pins;
+mod program;
+mod publish;
+mod rig;
+mod spindle;
+mod tap;
+mod wait;
+mod wheel;
+
+use std::sync::atomic::Ordering;
+
+use kerf_configs::machine::Trajectory;
+use kerf_hal::Probe;
+use kerf_nml::messages::{MachineState, Overrides, Place};
+use kerf_planner::Restart;
+
+use self::homing::Homing;
+use self::link::{News, Outcome, Serial, ServoEnd, Trouble};
+pub(crate) use self::pins::PinCounts;
+use self::program::Program;
+pub(crate) use self::rig::Rig;
+
+/// The most orders taken in one cycle.
+const ORDERS_PER_CYCLE: usize = 16;
+
+#[expect(clippy::large_enum_variant, reason = "the servo thread cannot allocate a box")]
+enum Mode {
+    Idle,
+    Homing(Homing, Option<Serial>),
+    JointJog,
+    AxisJog,
+    Program(Program),
+}
+
+pub(crate) struct Servo {
+    rig: Rig,
+    path: kerf_planner::Servo,
+    link: ServoEnd,
+    mode: Mode,
+    /// `iocontrol.0.emc-enable-in`, read here so that an e-stop needs no other process.
+    estop_chain: Probe,
+    /// A software e-stop, which lasts until it is reset.
+    estop_latched: bool,
+    estops: u64,
+    enabled: bool,
+    /// Braking; true if the machine is then to be turned off.
+    stopping: Option<bool>,
+    epoch: u64,
+    fault: Option<Trouble>,
+    restart: Restart,
+    /// Where the last program was when it came to rest.
+    stopped_in: Place,
+    overrides: Overrides,
+    probe_stops_jogs: bool,
+    probe_stops_homing: bool,
+    /// The probe input, and whether it has closed in this cycle.
+    probe: (bool, bool),
+    /// The other end's pulse, and the seconds since it changed.
+    pulse: (u64, f64),
+    /// The most seconds without a pulse.
+    watchdog: f64,
+}
+
+impl Servo {
+    pub fn new(
+        rig: Rig,
+        mut path: kerf_planner::Servo,
+        link: ServoEnd,
+        estop_chain: Probe,
+        trajectory: &Trajectory,
+        watchdog: f64,
+    ) -> Servo {
+        Servo {
+            restart: path.clear(rig.pose),
+            rig,
+            path,
+            link,
+            mode: Mode::Idle,
+            estop_chain,
+            estop_latched: true,
+            estops: 0,
+            enabled: false,
+            stopping: None,
+            epoch: 1,
+            fault: None,
+            stopped_in: Place::default(),
+            overrides: Overrides::default(),
+            probe_stops_jogs: trajectory.probe_stops_jogs,
+            probe_stops_homing: trajectory.probe_stops_homing,
+            probe: (false, false),
+            pulse: (0, 0.0),
+            watchdog,
+        }
+    }
+
+    pub fn cycle(&mut self) {
+        self.link.reports.cycle += 1;
+        self.read();
+        self.check();
+        for _ in 0..ORDERS_PER_CYCLE {
+            let Ok((serial, order)) = self.link.orders.pop() else { break };
+            let outcome =
+                self.obey(serial, order).unwrap_or_else(|why| Some(Outcome::Refused(why)));
+            outcome.into_iter().for_each(|outcome| self.link.reports.answer(Some(serial), outcome));
+        }
+        self.drop_stale_cues();
+        self.follow_wheels();
+        self.advance();
+        self.write();
+        self.publish();
+    }
+
+    fn state(&self) -> MachineState {
+        if self.estop_latched || self.estop_chain.get() == 0.0 {
+            MachineState::Estop
+        } else if self.enabled {
+            MachineState::On
+        } else {
+            MachineState::Off
+        }
+    }
+
+    fn read(&mut self) {
+        self.rig.read(self.enabled);
+        let touching = self.rig.pins.probe.get();
+        self.probe = (touching, touching && !self.probe.0);
+        let pulse = self.link.pulse.load(Ordering::Relaxed);
+        self.pulse =
+            (pulse, if pulse == self.pulse.0 { self.pulse.1 + self.rig.period } else { 0.0 });
+    }
+
+    fn check(&mut self) {
+        if !self.enabled {
+            return;
+        }
+        if self.state() == MachineState::Estop {
+            return self.disable(Some("the e-stop chain has opened".into()));
+        }
+        if let Some(fault) = self.rig.fault() {
+            self.rig.joints.iter_mut().for_each(|joint| joint.set_errored(joint.fault().is_some()));
+            return self.disable(Some(fault));
+        }
+        let probe_stops = match &self.mode {
+            Mode::Idle => false,
+            Mode::Homing(..) => self.probe_stops_homing,
+            Mode::JointJog | Mode::AxisJog => self.probe_stops_jogs,
+            Mode::Program(program) => program.is_cutting(),
+        };
+        if self.stopping.is_some() {
+            // Already braking.
+        } else if self.probe.1 && probe_stops {
+            self.stop(
+                false,
+                Some("the probe touched something during a move that is not a probe".into()),
+            );
+        } else if self.pulse.1 > self.watchdog && self.is_busy() {
+            self.stop(false, Some("MOTION's planner thread stopped answering".into()));
+        }
+    }
+
+    fn is_busy(&self) -> bool {
+        !matches!(self.mode, Mode::Idle) || self.rig.spindles.iter().any(spindle::Spindle::is_on)
+    }
+
+    fn advance(&mut self) {
+        let finished = match (&mut self.mode, self.stopping) {
+            (Mode::Idle, stopping) => Ok(stopping.is_some()),
+            (Mode::Homing(homing, _), None) => homing.step(&mut self.rig.joints, self.rig.period),
+            (Mode::Homing(..) | Mode::JointJog, _) => Ok(self.jog_joints()),
+            (Mode::AxisJog, _) => self.jog_axes(),
+            (Mode::Program(_), _) => self.run_program(),
+        };
+        match finished {
+            Ok(false) => {}
+            Ok(true) => self.come_to_rest(),
+            Err(fault) if matches!(self.mode, Mode::Homing(..)) => {
+                self.stop(false, Some(fault));
+                self.jog_joints();
+            }
+            // The joints cannot follow the path, so there is no path to brake on.
+            Err(fault) => self.disable(Some(fault)),
+        }
+        if matches!(self.mode, Mode::Homing(..) | Mode::JointJog) || !self.enabled {
+            self.rig.find_pose();
+        }
+    }
+
+    /// Starts braking within the limits. The spindles stop once the machine is at rest.
+    fn stop(&mut self, then_off: bool, fault: Option<Trouble>) {
+        self.interrupt(fault);
+        self.stopping = Some(then_off || self.stopping == Some(true));
+    }
+
+    /// Turns the amplifiers and the spindles off at once.
+    fn disable(&mut self, fault: Option<Trouble>) {
+        self.stop(true, fault);
+        self.rig.joggings().for_each(jog::Jogging::drop_dead);
+        self.come_to_rest();
+    }
+
+    /// Answers every open order, and makes all that is queued void.
+    fn interrupt(&mut self, fault: Option<Trouble>) {
+        let reports = &mut self.link.reports;
+        if let Some(fault) = fault {
+            reports.send(News::Fault(fault));
+        }
+        self.fault = fault.or(self.fault.filter(|_| self.stopping.is_some()));
+        self.epoch += 1;
+        self.rig.joggings().for_each(|jog| jog.interrupt(fault, reports));
+        match &mut self.mode {
+            Mode::Homing(_, order) => {
+                Homing::abandon(&mut self.rig.joints);
+                reports.answer(order.take(), Outcome::Interrupted(fault));
+            }
+            Mode::Program(program) => program.interrupt(fault, reports),
+            Mode::Idle | Mode::JointJog | Mode::AxisJog => {}
+        }
+    }
+
+    /// Ends the mode, and lets the planner start again from here.
+    fn come_to_rest(&mut self) {
+        match std::mem::replace(&mut self.mode, Mode::Idle) {
+            Mode::Homing(_, order) => self.link.reports.answer(order, Outcome::Done),
+            Mode::Program(program) => {
+                self.stopped_in = program.place(&self.rig);
+                self.rig.label_move(&link::MoveLabel::default());
+            }
+            Mode::Idle | Mode::JointJog | Mode::AxisJog => {}
+        }
+        if let Some(then_off) = self.stopping.take() {
+            self.rig.spindles.iter_mut().for_each(spindle::Spindle::stop);
+            self.rig.joints.iter().for_each(|joint| joint.pins.unlock.set(false));
+            if then_off && std::mem::take(&mut self.enabled) {
+                self.rig.joints.iter_mut().for_each(joint::Joint::disable);
+            }
+        }
+        self.rig.find_pose();
+        self.restart = self.path.clear(self.rig.pose);
+        self.epoch += 1;
+    }
+}

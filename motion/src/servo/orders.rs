@@ -1,0 +1,126 @@
+//! What the servo cycle does with each order.
+
+use kerf_nml::messages::MachineState;
+
+use super::homing::Homing;
+use super::link::{Order, Outcome, Serial, Trouble};
+use super::{Mode, Servo};
+
+/// `Ok(None)` means that the answer comes later.
+pub(super) type Obeyed = Result<Option<Outcome>, Trouble>;
+
+pub(super) const DONE: Obeyed = Ok(Some(Outcome::Done));
+
+impl Servo {
+    pub(super) fn obey(&mut self, serial: Serial, order: Order) -> Obeyed {
+        match order {
+            Order::Estop => {
+                self.estops += u64::from(!std::mem::replace(&mut self.estop_latched, true));
+                self.disable(None);
+            }
+            Order::Stop { then_off, fault } => self.stop(then_off, fault),
+            Order::ResetEstop => self.estop_latched = false,
+            Order::On => self.turn_on()?,
+            Order::Home(joint) => return self.home(serial, joint),
+            Order::Unhome(joint) => self.unhome(joint)?,
+            Order::OverrideLimits => {
+                self.rig.joints.iter_mut().for_each(|joint| joint.overridden = joint.switches())
+            }
+            Order::Jog(jog) => return self.start_jog(serial, &jog),
+            Order::KeepJogging(target) => {
+                if !self.jogging(target)?.renew() {
+                    return Err("the jog has ended".into());
+                }
+            }
+            Order::StopJog(target) => self.jogging(target)?.stop(),
+            Order::Hold => self.program()?.hold = true,
+            Order::Release(until) => self.program()?.release(until),
+            Order::Overrides(overrides) => self.overrides = overrides,
+            Order::Spindle(spindle, setting) => {
+                if setting.turning != kerf_types::Turning::Stopped {
+                    self.require_ready()?;
+                }
+                self.spindle(spindle)?.set(setting)?;
+            }
+            Order::Brake(spindle, engaged) => {
+                let spindle = self.spindle(spindle)?;
+                if engaged {
+                    spindle.stop();
+                }
+                spindle.brake = engaged;
+            }
+            Order::SetOutput(output) => self.rig.pins.set_output(output),
+            Order::Program(epoch, order) if epoch == self.epoch => {
+                return self.obey_program(serial, order);
+            }
+            Order::Program(..) => return Ok(Some(Outcome::Interrupted(self.fault))),
+        }
+        DONE
+    }
+
+    pub(super) fn spindle(&mut self, number: u8) -> Result<&mut super::spindle::Spindle, Trouble> {
+        self.rig.spindles.get_mut(usize::from(number)).ok_or("there is no such spindle".into())
+    }
+
+    fn turn_on(&mut self) -> Result<(), Trouble> {
+        match (self.state(), self.rig.fault()) {
+            (MachineState::Estop, _) => Err("the machine is in e-stop".into()),
+            (MachineState::On, _) => self.require_ready(),
+            (MachineState::Off, Some(fault)) => Err(fault),
+            (MachineState::Off, None) => {
+                self.rig.joints.iter_mut().for_each(|joint| joint.set_errored(false));
+                (self.enabled, self.fault) = (true, None);
+                self.come_to_rest();
+                Ok(())
+            }
+        }
+    }
+
+    /// The machine is on, and not braking from a stop.
+    pub(super) fn require_ready(&self) -> Result<(), Trouble> {
+        match (self.enabled, self.stopping) {
+            (false, _) => Err("the machine is off".into()),
+            (true, Some(_)) => Err("the machine is still stopping".into()),
+            (true, None) => Ok(()),
+        }
+    }
+
+    pub(super) fn require_idle(&self) -> Result<(), Trouble> {
+        match self.mode {
+            Mode::Idle => Ok(()),
+            Mode::Homing(..) => Err("the machine is being homed".into()),
+            Mode::JointJog | Mode::AxisJog => Err("a jog is under way".into()),
+            Mode::Program(_) => Err("a program has the machine".into()),
+        }
+    }
+
+    /// Leaves [`Mode::Idle`] for a manual move, after which queued moves would start in the wrong place.
+    pub(super) fn enter_manual(&mut self, mode: Mode) {
+        (self.mode, self.fault) = (mode, None);
+        self.epoch += 1;
+    }
+
+    fn home(&mut self, serial: Serial, joint: Option<u8>) -> Obeyed {
+        self.require_ready()?;
+        self.require_idle()?;
+        if self.rig.pins.homing_inhibit.get() {
+            return Err("the pin motion.homing-inhibit is true".into());
+        }
+        let homing = Homing::start(&self.rig.joints, joint)?;
+        self.rig.joints.iter_mut().for_each(|joint| joint.jog.prepare(joint.position, false));
+        self.enter_manual(Mode::Homing(homing, Some(serial)));
+        Ok(None)
+    }
+
+    fn unhome(&mut self, number: Option<u8>) -> Result<(), Trouble> {
+        self.require_idle()?;
+        let joints = match number.map(usize::from) {
+            Some(number) => {
+                self.rig.joints.get_mut(number..=number).ok_or("there is no such joint")?
+            }
+            None => &mut self.rig.joints[..],
+        };
+        joints.iter_mut().for_each(|joint| joint.homed = !joint.config.active);
+        Ok(())
+    }
+}

@@ -1,0 +1,124 @@
+//! The `motion.*` pins.
+
+use kerf_hal::{Part, Pin};
+use kerf_nml::messages::Output;
+use kerf_types::{AXES, Axis};
+
+/// How many general inputs and outputs there are.
+#[derive(Clone, Copy)]
+pub(crate) struct PinCounts {
+    pub digital: usize,
+    pub analog: usize,
+    pub errors: usize,
+}
+
+pub(super) struct MotionPins {
+    pub enable: Pin<bool>,
+    pub enabled: Pin<bool>,
+    pub probe: Pin<bool>,
+    pub adaptive_feed: Pin<f64>,
+    pub feed_hold: Pin<bool>,
+    pub feed_inhibit: Pin<bool>,
+    pub homing_inhibit: Pin<bool>,
+    pub jog_inhibit: Pin<bool>,
+    pub jog_stop: [Pin<bool>; 2],
+    pub jog_active: Pin<bool>,
+    pub all_homed: Pin<bool>,
+    pub in_position: Pin<bool>,
+    pub coordinated: Pin<bool>,
+    pub teleop: Pin<bool>,
+    pub error: Pin<bool>,
+    pub on_soft_limit: Pin<bool>,
+    pub speed: Pin<f64>,
+    pub distance_to_go: Pin<f64>,
+    pub line: Pin<i32>,
+    pub motion_type: Pin<i32>,
+    pub requested_speed: Pin<f64>,
+    /// Each with the factor that turns mm/s into its unit.
+    pub feeds: [(Pin<f64>, f64); 4],
+    pub feed_in_program_units: Pin<f64>,
+    pub tool_offset: [Pin<f64>; AXES],
+    pub digital_in: Vec<Pin<bool>>,
+    pub analog_in: Vec<Pin<f64>>,
+    pub other_errors: Vec<Pin<bool>>,
+    digital_out: Vec<Pin<bool>>,
+    analog_out: Vec<Pin<f64>>,
+}
+
+impl MotionPins {
+    pub fn new(part: &mut Part, counts: PinCounts) -> MotionPins {
+        let part = &mut part.named("motion");
+        part.once_called("in-position", "motion.motion-inpos");
+        let numbered =
+            |name: &'static str, count| (0..count).map(move |number| format!("{name}-{number:02}"));
+        MotionPins {
+            enable: part.input("enable", "False turns the machine off").initially(true),
+            enabled: part.output("motion-enabled", "The machine is on"),
+            probe: part.input("probe-input", "The probe is touching"),
+            adaptive_feed: part
+                .input("adaptive-feed", "Feed factor from 0 to 1, after M52")
+                .initially(1.0),
+            feed_hold: part.input("feed-hold", "Holds the feed, unless M53 P0 is in force"),
+            feed_inhibit: part.input("feed-inhibit", "Holds the feed, always"),
+            homing_inhibit: part.input("homing-inhibit", "Refuses homing"),
+            jog_inhibit: part.input("jog-inhibit", "Refuses jogs, and stops those under way"),
+            jog_stop: [
+                part.input("jog-stop", "Stops jogs"),
+                part.input("jog-stop-immediate", "The same: a jog always brakes within its limits"),
+            ],
+            jog_active: part.output("jog-is-active", "A jog is under way"),
+            all_homed: part.output("is-all-homed", "Every joint is homed"),
+            in_position: part.output("in-position", "The machine is at rest"),
+            coordinated: part.output("coord-mode", "A program or an MDI line has the machine"),
+            teleop: part.output("teleop-mode", "The machine is homed and free to jog"),
+            error: part.output("coord-error", "A fault caused the last stop"),
+            on_soft_limit: part.output("on-soft-limit", "A joint is past a soft limit"),
+            speed: part.output("current-vel", "Speed along the path"),
+            distance_to_go: part.output("distance-to-go", "What is left of the present move"),
+            line: part.output("program-line", "The line being cut"),
+            motion_type: part.output("motion-type", "0 idle, 1 rapid, 2 feed, 3 arc, 5 probe"),
+            requested_speed: part
+                .output("requested-vel", "The programmed feed, in machine units a second"),
+            feeds: [
+                (part.output("feed-mm-per-second", "The programmed feed, with the override"), 1.0),
+                (part.output("feed-mm-per-minute", "The same"), 60.0),
+                (part.output("feed-inches-per-second", "The same"), 1.0 / 25.4),
+                (part.output("feed-inches-per-minute", "The same"), 60.0 / 25.4),
+            ],
+            feed_in_program_units: part
+                .output("feed-upm", "The same, in the program's units a minute"),
+            tool_offset: Axis::ALL.map(|axis| {
+                part.output(
+                    &format!("tooloffset.{}", axis.letter().to_ascii_lowercase()),
+                    "The tool offset in force",
+                )
+            }),
+            digital_in: numbered("digital-in", counts.digital)
+                .map(|name| part.input(&name, "For M66 P"))
+                .collect(),
+            analog_in: numbered("analog-in", counts.analog)
+                .map(|name| part.input(&name, "For M66 E"))
+                .collect(),
+            other_errors: numbered("misc-error", counts.errors)
+                .map(|name| part.input(&name, "True turns the machine off"))
+                .collect(),
+            digital_out: numbered("digital-out", counts.digital)
+                .map(|name| part.output(&name, "Set by M62 to M65"))
+                .collect(),
+            analog_out: numbered("analog-out", counts.analog)
+                .map(|name| part.output(&name, "Set by M67 and M68"))
+                .collect(),
+        }
+    }
+
+    pub fn set_output(&self, output: Output) {
+        match output {
+            Output::Digital { index, on } => {
+                self.digital_out.get(usize::from(index)).into_iter().for_each(|pin| pin.set(on))
+            }
+            Output::Analog { index, value } => {
+                self.analog_out.get(usize::from(index)).into_iter().for_each(|pin| pin.set(value))
+            }
+        }
+    }
+}

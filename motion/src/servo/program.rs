@@ -1,0 +1,307 @@
+//! The servo cycle while a program has the machine.
+
+use kerf_nml::messages::{Cue, Place};
+use kerf_planner::{Inputs, State};
+use kerf_types::{Axis, Pose};
+
+use super::link::{MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
+use super::orders::{DONE, Obeyed};
+use super::rig::Rig;
+use super::spindle::Spindle;
+use super::tap::Tap;
+use super::wait::Wait;
+use super::{Mode, Servo};
+
+/// The most cues, and the most labels, taken in one cycle.
+const CUES_PER_CYCLE: usize = 256;
+
+#[derive(Default)]
+pub(super) struct Program {
+    pub hold: bool,
+    stop_after: Option<u64>,
+    cutting: u64,
+    finished: u64,
+    pub speed: f64,
+    pub distance_to_go: f64,
+    pub moving: bool,
+    /// What the program is waiting for, and the order to answer.
+    errand: Option<(Errand, Option<Serial>)>,
+}
+
+enum Errand {
+    Wait(Wait),
+    Probe { id: u64, seek: bool, contact: Option<Pose> },
+    Tap { id: u64, tap: Tap },
+}
+
+impl Program {
+    pub fn release(&mut self, until: Option<u64>) {
+        (self.hold, self.stop_after) = (false, until);
+    }
+
+    pub fn place(&self, rig: &Rig) -> Place {
+        Place { cutting: self.cutting, finished: self.finished, line: rig.label.line }
+    }
+
+    fn has_stepped(&self) -> bool {
+        self.stop_after.is_some_and(|id| self.finished >= id)
+    }
+
+    /// Moving, other than to probe.
+    pub fn is_cutting(&self) -> bool {
+        self.moving && !matches!(self.errand, Some((Errand::Probe { .. }, _)))
+    }
+
+    pub fn interrupt(&mut self, fault: Option<Trouble>, reports: &mut Reports) {
+        let order = self.errand.as_mut().and_then(|(_, order)| order.take());
+        reports.answer(order, Outcome::Interrupted(fault));
+    }
+
+    fn finish_errand(&mut self, outcome: Outcome, reports: &mut Reports) {
+        reports.answer(self.errand.take().and_then(|(_, order)| order), outcome);
+    }
+}
+
+impl Servo {
+    pub(super) fn program(&mut self) -> Result<&mut Program, Trouble> {
+        match &mut self.mode {
+            Mode::Program(program) => Ok(program),
+            _ => Err("no program has the machine".into()),
+        }
+    }
+
+    pub(super) fn obey_program(&mut self, serial: Serial, order: ProgramOrder) -> Obeyed {
+        self.require_ready()?;
+        if let ProgramOrder::Begin = order {
+            return self.begin();
+        }
+        let program = self.program()?;
+        if program.moving || program.errand.is_some() {
+            return Err("the machine has not finished the step before".into());
+        }
+        // Cues were sent before the order, so they must not act after it.
+        self.take_cues(false);
+        let errand = match order {
+            ProgramOrder::Wait(condition, seconds) => {
+                Errand::Wait(Wait::start(&self.rig, condition, seconds)?)
+            }
+            ProgramOrder::Probe { seek: true, .. } if self.probe.0 => {
+                return Err("the probe is touching before the move has begun".into());
+            }
+            ProgramOrder::Probe { seek: false, .. } if !self.probe.0 => {
+                return Err("the probe is not touching, so it cannot move away".into());
+            }
+            ProgramOrder::Probe { id, seek } => Errand::Probe { id, seek, contact: None },
+            ProgramOrder::Tap { .. } if !self.rig.spindles[0].has_encoder() => {
+                return Err(NO_ENCODER.into());
+            }
+            ProgramOrder::Tap { id, end, pitch, retract_factor } => {
+                Errand::Tap { id, tap: Tap::start(&mut self.rig, end, pitch, retract_factor)? }
+            }
+            ProgramOrder::Spindle(spindle, setting) => {
+                return self
+                    .spindle(spindle)?
+                    .set(setting)
+                    .map_or_else(|why| Err(why.into()), |()| DONE);
+            }
+            ProgramOrder::Orient { spindle, angle, mode } => {
+                self.spindle(spindle)?.orient(angle, mode);
+                return DONE;
+            }
+            ProgramOrder::SetOutput(output) => {
+                self.rig.pins.set_output(output);
+                return DONE;
+            }
+            ProgramOrder::Begin | ProgramOrder::End => {
+                self.come_to_rest();
+                return DONE;
+            }
+        };
+        // A probe is answered twice: now, so that its move is sent only once it is armed, and at its end.
+        let armed = matches!(errand, Errand::Probe { .. });
+        self.program()?.errand = Some((errand, Some(serial)));
+        Ok(armed.then_some(Outcome::Done))
+    }
+
+    fn begin(&mut self) -> Obeyed {
+        self.require_idle()?;
+        if let Some(number) =
+            self.rig.joints.iter().position(|joint| joint.switches() != (false, false))
+        {
+            return Err(Trouble::of_joint(number, "is on a limit switch: jog off it first"));
+        }
+        self.rig.enter_world()?;
+        (self.mode, self.fault) = (Mode::Program(Program::default()), None);
+        DONE
+    }
+
+    /// True when it has come to rest after a stop.
+    pub(super) fn run_program(&mut self) -> Result<bool, Trouble> {
+        let stopping = self.stopping.is_some();
+        if !self.rig.align(stopping) {
+            return Ok(false);
+        }
+        let fault = match self.program()?.errand {
+            Some((Errand::Tap { .. }, _)) => self.run_tap(stopping)?,
+            _ => self.run_path(stopping)?,
+        };
+        let orient_fault = self
+            .rig
+            .spindles
+            .iter()
+            .any(Spindle::orient_failed)
+            .then(|| "the spindle could not orient".into());
+        match fault.or(orient_fault) {
+            Some(fault) if !stopping => self.stop(false, Some(fault)),
+            None if !stopping => {
+                let moving = self.program()?.moving;
+                self.take_cues(moving);
+            }
+            _ => {}
+        }
+        Ok(stopping && !self.program()?.moving)
+    }
+
+    fn run_tap(&mut self, stopping: bool) -> Result<Option<Trouble>, Trouble> {
+        let Mode::Program(program) = &mut self.mode else { return Ok(None) };
+        let Some((Errand::Tap { id, tap }, _)) = &mut program.errand else { return Ok(None) };
+        if tap.is_waiting() && program.hold && !stopping {
+            return Ok(None);
+        }
+        let (before, (pose, ended, fault)) = (self.rig.pose, tap.step(&mut self.rig, stopping));
+        self.rig.move_to(pose)?;
+        program.speed = (pose - before).xyz().iter().map(|step| step * step).sum::<f64>().sqrt()
+            / self.rig.period;
+        (program.cutting, program.moving) = (*id, !ended);
+        if ended && !stopping {
+            program.finished = program.cutting;
+            program.finish_errand(Outcome::Done, &mut self.link.reports);
+        }
+        Ok(fault)
+    }
+
+    /// The outer error cannot be braked for; the inner one can.
+    fn run_path(&mut self, stopping: bool) -> Result<Option<Trouble>, Trouble> {
+        let Mode::Program(program) = &mut self.mode else { return Ok(None) };
+        let (rig, mut touched) = (&mut self.rig, false);
+        if let Some((Errand::Probe { seek, contact, .. }, _)) = &mut program.errand {
+            if contact.is_none() && self.probe.0 == *seek {
+                *contact = Some(rig.actual_pose());
+            }
+            touched = contact.is_some();
+        }
+        let output = self.path.step(&Inputs {
+            feed_override: self.overrides.feed,
+            rapid_override: self.overrides.rapid,
+            adaptive_feed: rig.pins.adaptive_feed.get(),
+            max_speed: self.overrides.max_speed.unwrap_or(f64::INFINITY),
+            hold: program.hold || rig.pins.feed_inhibit.get(),
+            feed_hold: rig.pins.feed_hold.get(),
+            abort: stopping || touched,
+            stop_after: program.stop_after,
+            spindle: rig.spindles[0].feedback(),
+        });
+        rig.move_to(output.pose)?;
+        rig.spindles[0].seek_index(output.wants_index);
+        program.finished = program.finished.max(output.finished.unwrap_or(0));
+        program.moving = output.state == State::Moving;
+        program.cutting =
+            output.current.filter(|_| !program.has_stepped()).unwrap_or(program.finished);
+        (program.speed, program.distance_to_go) = (output.speed, output.distance_to_go);
+
+        let outcome = match &mut program.errand {
+            Some((Errand::Wait(wait), _)) => match wait.poll(rig).transpose() {
+                Ok(outcome) => outcome,
+                Err(fault) => return Ok(Some(fault)),
+            },
+            Some((Errand::Probe { id, contact, .. }, _))
+                if !program.moving && (touched || program.finished >= *id) && !stopping =>
+            {
+                (program.cutting, program.finished) = (*id, *id);
+                self.restart = self.path.clear(output.pose);
+                Some(Outcome::Probe { contact: *contact, stop: output.pose })
+            }
+            _ => None,
+        };
+        outcome
+            .into_iter()
+            .for_each(|outcome| program.finish_errand(outcome, &mut self.link.reports));
+        Ok((output.wants_index && !rig.spindles[0].has_encoder()).then(|| NO_ENCODER.into()))
+    }
+
+    /// Carries out the cues that the path has reached, and labels the move being cut.
+    fn take_cues(&mut self, moving: bool) {
+        let Mode::Program(program) = &self.mode else { return };
+        let (epoch, finished, cutting) = (self.epoch, program.finished, program.cutting);
+        let stepped = program.has_stepped();
+        for _ in 0..CUES_PER_CYCLE {
+            let Ok(&placed) = self.link.cues.peek() else { break };
+            // An output, such as a laser, must not come on while the machine stands.
+            let waits = stepped || (matches!(placed.cue, Cue::Output(_)) && !moving);
+            if placed.epoch != epoch
+                || placed.after > finished
+                || (placed.after == finished && waits)
+            {
+                break;
+            }
+            let _ = self.link.cues.pop();
+            self.apply(placed.cue);
+        }
+        let mut newest = None;
+        for _ in 0..CUES_PER_CYCLE {
+            match self.link.labels.peek() {
+                Ok(label) if label.epoch == epoch && label.id <= cutting => newest = Some(*label),
+                _ => break,
+            }
+            let _ = self.link.labels.pop();
+        }
+        match newest {
+            Some(label) => self.rig.label_move(&label),
+            None if !moving && self.rig.label.kind != 0 && self.rig.label.id <= finished => {
+                self.rig.label_move(&MoveLabel { kind: 0, feed: 0.0, ..self.rig.label });
+            }
+            None => {}
+        }
+    }
+
+    /// Throws away the cues and labels of earlier epochs, so that the rings have room.
+    pub(super) fn drop_stale_cues(&mut self) {
+        for _ in 0..CUES_PER_CYCLE {
+            let cue = self.link.cues.peek().is_ok_and(|cue| cue.epoch < self.epoch)
+                && self.link.cues.pop().is_ok();
+            let label = self.link.labels.peek().is_ok_and(|label| label.epoch < self.epoch)
+                && self.link.labels.pop().is_ok();
+            if !cue && !label {
+                break;
+            }
+        }
+    }
+
+    fn apply(&mut self, cue: Cue) {
+        let rig = &mut self.rig;
+        match cue {
+            Cue::Output(output) => rig.pins.set_output(output),
+            Cue::SpindleSpeed { spindle, speed } => {
+                rig.spindles
+                    .get_mut(usize::from(spindle))
+                    .into_iter()
+                    .for_each(|spindle| spindle.set_speed(speed));
+            }
+            Cue::SpindleOverride { spindle, enabled } => {
+                rig.spindles
+                    .get_mut(usize::from(spindle))
+                    .into_iter()
+                    .for_each(|spindle| spindle.overridable = enabled);
+            }
+            Cue::ToolOffset(offset) => {
+                Axis::ALL.into_iter().for_each(|axis| {
+                    rig.pins.tool_offset[axis.index()].set(offset[axis] / rig.units.scale(axis))
+                });
+            }
+            Cue::Units(unit) => rig.program_unit = unit,
+        }
+    }
+}
+
+const NO_ENCODER: &str =
+    "a move locked to the spindle needs the pins spindle.0.revs and spindle.0.index-enable";

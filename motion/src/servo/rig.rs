@@ -1,0 +1,248 @@
+//! The machine's moving parts, and where they are.
+
+use std::sync::Arc;
+
+use kerf_configs::machine::{MAX_JOINTS, Machine};
+use kerf_hal::{Part, Pin};
+use kerf_planner::{ConfigError, Goal};
+use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
+
+use super::jog::Jogging;
+use super::joint::Joint;
+use super::link::{MoveLabel, Trouble};
+use super::pins::{MotionPins, PinCounts};
+use super::spindle::Spindle;
+use super::wheel::Wheel;
+use crate::budget::Budget;
+use crate::kinematics::{Joints, Kinematics};
+
+/// How far a joint may be from where the pose puts it, before it is brought into line.
+const ALIGNED: f64 = 1e-7;
+
+pub(super) struct AxisDrive {
+    pub axis: Axis,
+    pub jog: Jogging,
+    position: Pin<f64>,
+}
+
+pub(crate) struct Rig {
+    pub(super) period: f64,
+    pub(super) units: MachineUnits,
+    pub(super) joints: Vec<Joint>,
+    pub(super) axes: Vec<AxisDrive>,
+    pub(super) spindles: Vec<Spindle>,
+    pub(super) pins: MotionPins,
+    pub(super) kinematics: Arc<dyn Kinematics>,
+    /// The commanded position.
+    pub pose: Pose,
+    /// The joint positions that `pose` stands for.
+    posed: Joints,
+    /// How far each joint is from where the pose puts it: the sides of a gantry can differ.
+    skew: Joints,
+    pub(super) label: MoveLabel,
+    pub(super) program_unit: LengthUnit,
+}
+
+impl Rig {
+    pub fn new(
+        part: &mut Part,
+        machine: &Machine,
+        period: f64,
+        kinematics: Arc<dyn Kinematics>,
+        budget: &Budget,
+        counts: PinCounts,
+        start: &Joints,
+    ) -> Result<Rig, ConfigError> {
+        let joints = machine.joints.iter().enumerate().map(|(number, config)| {
+            Joint::new(
+                part,
+                number,
+                config,
+                period,
+                (budget.joints[number], budget.compensation[number]),
+                start[number],
+            )
+        });
+        let joints = joints.collect::<Result<_, _>>()?;
+        let axes = budget.axes.iter().map(|&(axis, limits)| {
+            let part = &mut part.named(format!("axis.{}", axis.letter().to_ascii_lowercase()));
+            let jog = Jogging::new(period, limits, Wheel::new(part, machine.units.scale(axis)))?;
+            Ok(AxisDrive {
+                axis,
+                jog,
+                position: part.output("pos-cmd", "Commanded position of the axis"),
+            })
+        });
+        let axes = axes.collect::<Result<_, _>>()?;
+        // HAL files may wire the handwheel of an axis that the machine lacks.
+        for axis in
+            Axis::ALL.into_iter().filter(|&axis| budget.axes.iter().all(|(own, _)| *own != axis))
+        {
+            let part = &mut part.named(format!("axis.{}", axis.letter().to_ascii_lowercase()));
+            Wheel::new(part, 1.0);
+            part.output::<f64>("pos-cmd", "");
+        }
+        let home = machine.trajectory.home;
+        Ok(Rig {
+            period,
+            units: machine.units,
+            joints,
+            axes,
+            spindles: machine
+                .spindles
+                .iter()
+                .enumerate()
+                .map(|(number, &limits)| Spindle::new(part, number, limits))
+                .collect(),
+            pins: MotionPins::new(part, counts),
+            pose: kinematics.forward(start, &home).unwrap_or(home),
+            kinematics,
+            posed: *start,
+            skew: [0.0; MAX_JOINTS],
+            label: MoveLabel::default(),
+            program_unit: machine.units.length,
+        })
+    }
+
+    pub(super) fn read(&mut self, enabled: bool) {
+        self.joints.iter_mut().for_each(|joint| joint.read(enabled));
+        self.joggings().for_each(|jog| jog.wheel.read());
+    }
+
+    /// What keeps the machine from being on.
+    pub(super) fn fault(&self) -> Option<Trouble> {
+        let mut joints = self.joints.iter().enumerate();
+        if let Some(fault) =
+            joints.find_map(|(number, joint)| Some(Trouble::of_joint(number, joint.fault()?)))
+        {
+            Some(fault)
+        } else if !self.pins.enable.get() {
+            Some("the pin motion.enable is false".into())
+        } else if self.spindles.iter().any(Spindle::has_fault) {
+            Some("the spindle's drive has a fault".into())
+        } else {
+            self.pins
+                .other_errors
+                .iter()
+                .any(Pin::get)
+                .then(|| "a motion.misc-error pin is true".into())
+        }
+    }
+
+    pub(super) fn joggings(&mut self) -> impl Iterator<Item = &mut Jogging> {
+        let joints = self.joints.iter_mut().map(|joint| &mut joint.jog);
+        joints.chain(self.axes.iter_mut().map(|axis| &mut axis.jog))
+    }
+
+    pub(super) fn is_homed(&self) -> bool {
+        self.joints.iter().all(|joint| joint.homed)
+    }
+
+    /// Whether each joint copies an axis, so that poses mean something before homing.
+    pub(super) fn is_cartesian(&self) -> bool {
+        (0..self.joints.len()).all(|joint| self.kinematics.axis_of(joint).is_some())
+    }
+
+    fn positions(&self) -> Joints {
+        std::array::from_fn(|number| self.joints.get(number).map_or(0.0, |joint| joint.position))
+    }
+
+    /// The pose that the feedback gives.
+    pub(super) fn actual_pose(&self) -> Pose {
+        let actual =
+            std::array::from_fn(|number| self.joints.get(number).map_or(0.0, |joint| joint.actual));
+        self.kinematics.forward(&actual, &self.pose).unwrap_or(self.pose)
+    }
+
+    /// Brings the pose up to date after the joints have moved by themselves.
+    pub(super) fn find_pose(&mut self) {
+        let positions = self.positions();
+        if positions != self.posed {
+            self.pose = self.kinematics.forward(&positions, &self.pose).unwrap_or(self.pose);
+            self.posed = positions;
+        }
+    }
+
+    /// Gets ready to move by poses, starting from rest.
+    pub(super) fn enter_world(&mut self) -> Result<(), Trouble> {
+        let wanted = self
+            .kinematics
+            .inverse(&self.pose)
+            .ok_or("the joints are at no pose that the machine can take")?;
+        let homed = self.is_homed();
+        for (number, joint) in self.joints.iter_mut().enumerate() {
+            self.skew[number] = joint.position - wanted[number];
+            joint.jog.prepare(joint.position, false);
+        }
+        for drive in &mut self.axes {
+            let mut own = self
+                .joints
+                .iter()
+                .enumerate()
+                .filter(|(number, _)| self.kinematics.axis_of(*number) == Some(drive.axis));
+            drive.jog.prepare(self.pose[drive.axis], homed || own.all(|(_, joint)| joint.homed));
+        }
+        Ok(())
+    }
+
+    /// Squares a homed gantry whose sides have drifted while the machine was off. True once it is
+    /// square; until then it uses the cycle for that.
+    pub(super) fn align(&mut self, brake: bool) -> bool {
+        let wanted = |skew: f64| !brake && skew.abs() > ALIGNED;
+        if !self.is_homed()
+            || self
+                .joints
+                .iter()
+                .zip(self.skew)
+                .all(|(joint, skew)| !wanted(skew) && joint.jog.jogger.at_rest())
+        {
+            return true;
+        }
+        for (joint, skew) in self.joints.iter_mut().zip(&mut self.skew) {
+            let target = joint.position - *skew;
+            let goal = if brake {
+                Goal::STOP
+            } else {
+                Goal::Position { target, speed: joint.config.homing.final_velocity }
+            };
+            joint.position = joint.jog.jogger.step(goal);
+            *skew = joint.position - target;
+        }
+        self.posed = self.positions();
+        false
+    }
+
+    /// Commands the joints to a pose.
+    pub(super) fn move_to(&mut self, pose: Pose) -> Result<(), Trouble> {
+        if pose != self.pose {
+            let wanted = self
+                .kinematics
+                .inverse(&pose)
+                .ok_or("the path leads to a pose that the machine cannot take")?;
+            for (number, joint) in self.joints.iter_mut().enumerate() {
+                joint.position = wanted[number] + self.skew[number];
+                self.posed[number] = joint.position;
+            }
+            self.pose = pose;
+        }
+        Ok(())
+    }
+
+    /// Shows which move is being cut.
+    pub(super) fn label_move(&mut self, label: &MoveLabel) {
+        self.label = *label;
+        self.pins.line.set(label.line as i32);
+        self.pins.motion_type.set(label.kind.into());
+        self.pins.requested_speed.set(label.feed / self.units.length.mm());
+    }
+
+    pub(super) fn write(&mut self, enabled: bool, spindle_override: f64) {
+        self.joints.iter_mut().for_each(|joint| joint.write(self.period, enabled));
+        self.spindles
+            .iter_mut()
+            .for_each(|spindle| spindle.write(self.pose[Axis::X], spindle_override));
+        for drive in &self.axes {
+            drive.position.set(self.pose[drive.axis] / self.units.scale(drive.axis));
+        }
+    }
+}

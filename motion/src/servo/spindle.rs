@@ -1,0 +1,248 @@
+//! One spindle: speed, direction, brake, orientation and encoder.
+
+use std::f64::consts::TAU;
+
+use kerf_configs::machine;
+use kerf_hal::{Part, Pin};
+use kerf_nml::messages::{SpindleSetting, SpindleSpeed, SpindleStatus};
+use kerf_types::Turning;
+
+/// Cycles after a change before `at-speed` can be about the new speed.
+const STALE_CYCLES: u8 = 3;
+
+/// The top speed of G96 where neither the program nor the INI gives one, in rpm.
+const SURFACE_CAP: f64 = 100_000.0;
+
+pub(super) struct Spindle {
+    limits: machine::Spindle,
+    pins: Pins,
+    setting: SpindleSetting,
+    pub overridable: bool,
+    pub brake: bool,
+    /// Applied to the speed while a tap comes out: negative, so that it reverses.
+    pub tapping_factor: f64,
+    rpm: f64,
+    since_change: u8,
+    /// The encoder has been asked for its index.
+    seeks_index: bool,
+}
+
+struct Pins {
+    on: Pin<bool>,
+    forward: Pin<bool>,
+    reverse: Pin<bool>,
+    brake: Pin<bool>,
+    rpm: [Pin<f64>; 2],
+    rps: [Pin<f64>; 2],
+    asked_rps: Pin<f64>,
+    measured_rps: Pin<f64>,
+    revolutions: Pin<f64>,
+    index_enable: Pin<bool>,
+    at_speed: Pin<bool>,
+    inhibit: Pin<bool>,
+    fault: Pin<bool>,
+    orient: Pin<bool>,
+    orient_angle: Pin<f64>,
+    orient_mode: Pin<i32>,
+    orient_fault: Pin<i32>,
+    is_oriented: Pin<bool>,
+    locked: Pin<bool>,
+}
+
+impl Pins {
+    fn new(part: &mut Part) -> Pins {
+        Pins {
+            on: part.output("on", "The spindle should turn"),
+            forward: part.output("forward", "It should turn forward"),
+            reverse: part.output("reverse", "It should turn in reverse"),
+            brake: part.output("brake", "The brake should be on"),
+            rpm: [
+                part.output("speed-out", "Commanded rpm, negative in reverse"),
+                part.output("speed-out-abs", "The same without its sign"),
+            ],
+            rps: [
+                part.output("speed-out-rps", "Commanded turns a second"),
+                part.output("speed-out-rps-abs", "The same without its sign"),
+            ],
+            asked_rps: part
+                .output("speed-cmd-rps", "Turns a second before the override and the limits"),
+            measured_rps: part.input(
+                "speed-in",
+                "Measured turns a second, for G95; unwired, the commanded speed is used",
+            ),
+            revolutions: part.input("revs", "The encoder's position in turns, for threads"),
+            index_enable: part.both_ways(
+                "index-enable",
+                "Set before a thread; the encoder clears it at its index",
+            ),
+            at_speed: part
+                .input("at-speed", "Feeds wait for this after a start or a change of speed")
+                .initially(true),
+            inhibit: part.input("inhibit", "Holds the speed at zero"),
+            fault: part.input("amp-fault-in", "The drive has a fault"),
+            orient: part.output("orient", "M19 is under way"),
+            orient_angle: part.output("orient-angle", "The angle that M19 asks for"),
+            orient_mode: part.output("orient-mode", "M19's P word"),
+            orient_fault: part.input("orient-fault", "Not zero if orienting has failed"),
+            is_oriented: part.input("is-oriented", "Orienting has finished"),
+            locked: part.output("locked", "The spindle is held where M19 put it"),
+        }
+    }
+}
+
+impl Spindle {
+    pub fn new(part: &mut Part, number: usize, limits: machine::Spindle) -> Spindle {
+        let part = &mut part.named(format!("spindle.{number}"));
+        if number == 0 {
+            let old = "on forward reverse brake speed-out speed-out-abs speed-out-rps speed-out-rps-abs speed-cmd-rps \
+                speed-in revs index-enable at-speed inhibit orient orient-angle orient-mode orient-fault is-oriented locked";
+            old.split_whitespace()
+                .for_each(|name| part.once_called(name, format!("motion.spindle-{name}")));
+        }
+        Spindle {
+            limits,
+            pins: Pins::new(part),
+            setting: SpindleSetting::default(),
+            overridable: true,
+            brake: true,
+            tapping_factor: 1.0,
+            rpm: 0.0,
+            since_change: STALE_CYCLES,
+            seeks_index: false,
+        }
+    }
+
+    pub fn set(&mut self, setting: SpindleSetting) -> Result<(), &'static str> {
+        if setting.turning == Turning::Anticlockwise && self.limits.max.1 == 0.0 {
+            return Err("this spindle must not turn in reverse");
+        }
+        self.setting.turning = setting.turning;
+        self.set_speed(setting.speed);
+        self.brake = !self.is_on();
+        self.pins.orient.set(false);
+        self.pins.locked.set(false);
+        Ok(())
+    }
+
+    pub fn set_speed(&mut self, speed: SpindleSpeed) {
+        (self.setting.speed, self.since_change) = (speed, 0);
+    }
+
+    /// Stops it, and any orienting. A brake that was let off by hand stays off.
+    pub fn stop(&mut self) {
+        self.brake |= self.is_on() || self.pins.orient.get();
+        (self.setting.turning, self.tapping_factor) = (Turning::Stopped, 1.0);
+        self.pins.orient.set(false);
+        self.seek_index(false);
+    }
+
+    pub fn is_on(&self) -> bool {
+        self.setting.turning != Turning::Stopped
+    }
+
+    pub fn has_fault(&self) -> bool {
+        self.pins.fault.get()
+    }
+
+    pub fn is_at_speed(&self) -> bool {
+        !self.is_on() || (self.since_change >= STALE_CYCLES && self.pins.at_speed.get())
+    }
+
+    pub fn orient(&mut self, angle: f64, mode: i32) {
+        self.stop();
+        (self.brake, self.since_change) = (false, 0);
+        self.pins.orient_angle.set(angle);
+        self.pins.orient_mode.set(mode);
+        self.pins.locked.set(false);
+        self.pins.orient.set(true);
+    }
+
+    pub fn is_oriented(&self) -> bool {
+        self.pins.locked.get()
+    }
+
+    pub fn orient_failed(&self) -> bool {
+        self.pins.orient.get()
+            && self.since_change >= STALE_CYCLES
+            && self.pins.orient_fault.get() != 0
+    }
+
+    pub fn has_encoder(&self) -> bool {
+        self.pins.revolutions.is_linked() && self.pins.index_enable.is_linked()
+    }
+
+    /// Asks the encoder for its index, or withdraws the request.
+    pub fn seek_index(&mut self, wanted: bool) {
+        if wanted != self.seeks_index {
+            self.seeks_index = wanted;
+            self.pins.index_enable.set(wanted);
+        }
+    }
+
+    pub fn feedback(&self) -> kerf_planner::Spindle {
+        let measured = &self.pins.measured_rps;
+        kerf_planner::Spindle {
+            speed: if measured.is_linked() { measured.get() } else { self.rpm / 60.0 },
+            revolutions: self.pins.revolutions.get(),
+            index_found: self.seeks_index && !self.pins.index_enable.get(),
+        }
+    }
+
+    /// Commanded, and signed.
+    pub fn rpm(&self) -> f64 {
+        self.rpm
+    }
+
+    /// `x` is the tool's position across the spindle, for constant surface speed.
+    pub fn write(&mut self, x: f64, override_factor: f64) {
+        let factor = if self.overridable { override_factor } else { 1.0 };
+        let (asked, cap) = match self.setting.speed {
+            SpindleSpeed::Rpm(rpm) => (rpm, f64::INFINITY),
+            SpindleSpeed::Surface { speed, centre, max_rpm } => {
+                let cap = max_rpm.unwrap_or(SURFACE_CAP);
+                (cap.min(60.0 * speed / (TAU * (x - centre).abs().max(1e-9))), cap)
+            }
+        };
+        let sign = self.tapping_factor.signum()
+            * match self.setting.turning {
+                Turning::Stopped => 0.0,
+                Turning::Clockwise => 1.0,
+                Turning::Anticlockwise => -1.0,
+            };
+        let (min, max) = if sign < 0.0 {
+            (self.limits.min.1, self.limits.max.1)
+        } else {
+            (self.limits.min.0, self.limits.max.0)
+        };
+        let wanted = asked * factor * self.tapping_factor.abs();
+        let turns = sign != 0.0 && wanted > 0.0 && !self.pins.inhibit.get();
+        self.rpm = if turns { sign * wanted.max(min).min(max).min(cap) } else { 0.0 };
+
+        let pins = &self.pins;
+        if pins.orient.get() && self.since_change >= STALE_CYCLES && pins.is_oriented.get() {
+            pins.orient.set(false);
+            pins.locked.set(true);
+            self.brake = true;
+        }
+        self.since_change = self.since_change.saturating_add(1);
+        pins.on.set(turns);
+        pins.forward.set(self.rpm > 0.0);
+        pins.reverse.set(self.rpm < 0.0);
+        pins.brake.set(self.brake);
+        pins.asked_rps.set(sign * asked / 60.0);
+        for ([signed, unsigned], speed) in [(&pins.rpm, self.rpm), (&pins.rps, self.rpm / 60.0)] {
+            signed.set(speed);
+            unsigned.set(speed.abs());
+        }
+    }
+
+    pub fn status(&self) -> SpindleStatus {
+        SpindleStatus {
+            setting: self.setting,
+            rpm: self.rpm,
+            at_speed: self.is_at_speed(),
+            reports_speed: self.pins.at_speed.is_linked(),
+            brake: self.brake,
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Rigid tapping: the tap follows the spindle's angle in, through its reversal, and out again.
+
+use kerf_planner::Goal;
+use kerf_types::{Axis, Pose};
+
+use super::link::Trouble;
+use super::rig::Rig;
+
+/// How quickly an error of position is made up, each second, where jerk is free.
+const GAIN: f64 = 100.0;
+
+/// Seconds over which the spindle's speed is smoothed: an encoder's counts are coarse.
+const SMOOTHING: f64 = 0.004;
+
+/// How far the tap may be from its thread, in pitches, before that is a fault.
+const STRIPPED: f64 = 0.5;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    AwaitIndex,
+    /// Until the moment to set off, so as to be at speed just where the thread is.
+    AwaitThread,
+    In,
+    Out,
+    /// Clear of the hole, back to where it began.
+    Return,
+}
+
+pub(super) struct Tap {
+    start: Pose,
+    /// A unit vector.
+    direction: Pose,
+    depth: f64,
+    /// Distance for each turn of the encoder, signed.
+    pitch: f64,
+    retract_factor: f64,
+    acceleration: f64,
+    /// Seconds by which the jerk limit makes the axes trail their commands.
+    lag: f64,
+    phase: Phase,
+    /// The encoder's reading where the thread meets the start.
+    origin: f64,
+    /// The thread's position and speed along the line.
+    thread: (f64, f64),
+    /// It has caught up with the thread once.
+    locked: bool,
+}
+
+impl Tap {
+    pub fn start(
+        rig: &mut Rig,
+        end: Pose,
+        pitch: f64,
+        retract_factor: f64,
+    ) -> Result<Tap, Trouble> {
+        let travel = end - rig.pose;
+        let depth = travel.xyz().iter().map(|part| part * part).sum::<f64>().sqrt();
+        let rpm = rig.spindles[0].rpm();
+        if !(depth > 0.0 && pitch > 0.0 && retract_factor > 0.0)
+            || Axis::ALL[3..].iter().any(|&axis| travel[axis] != 0.0)
+        {
+            return Err("a rigid tap needs a pitch, and a depth along X, Y or Z alone".into());
+        }
+        if rpm == 0.0 {
+            return Err("a rigid tap needs a turning spindle".into());
+        }
+        let direction = travel * (1.0 / depth);
+        let (mut speed, mut acceleration, mut lag) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
+        for drive in rig.axes.iter().filter(|drive| direction[drive.axis] != 0.0) {
+            let (limits, share) = (drive.jog.limits, direction[drive.axis].abs());
+            speed = speed.min(limits.velocity / share);
+            acceleration = acceleration.min(limits.acceleration / share);
+            lag = lag.max(limits.acceleration / limits.jerk);
+        }
+        if pitch * rpm.abs() / 60.0 * retract_factor.max(1.0) > speed {
+            return Err(
+                "the tap would have to move faster than the machine can: lower the spindle speed"
+                    .into(),
+            );
+        }
+        rig.enter_world()?;
+        rig.spindles[0].seek_index(true);
+        let (start, pitch, phase) = (rig.pose, pitch.copysign(rpm), Phase::AwaitIndex);
+        Ok(Tap {
+            start,
+            direction,
+            depth,
+            pitch,
+            retract_factor,
+            acceleration,
+            lag,
+            phase,
+            origin: 0.0,
+            thread: (0.0, 0.0),
+            locked: false,
+        })
+    }
+
+    /// Whether it is out of the hole and waiting, so that a hold can act.
+    pub fn is_waiting(&self) -> bool {
+        self.phase == Phase::AwaitIndex
+    }
+
+    /// The pose for this cycle and whether the tap has ended; or the fault that must stop it.
+    pub fn step(&mut self, rig: &mut Rig, abort: bool) -> (Pose, bool, Option<Trouble>) {
+        let along: f64 = Axis::ALL
+            .iter()
+            .map(|&axis| (rig.pose[axis] - self.start[axis]) * self.direction[axis])
+            .sum();
+        let (speed, fault) = if abort { (0.0, None) } else { self.follow(rig, along) };
+        let mut pose = rig.pose;
+        for drive in &mut rig.axes {
+            let goal = match self.phase {
+                Phase::Return if !abort => {
+                    Goal::Position { target: self.start[drive.axis], speed: f64::INFINITY }
+                }
+                _ => Goal::Velocity(speed * self.direction[drive.axis]),
+            };
+            pose[drive.axis] = drive.jog.jogger.step(goal);
+        }
+        let at_rest = rig.axes.iter().all(|drive| drive.jog.jogger.at_rest());
+        (pose, at_rest && (abort || self.phase == Phase::Return), fault)
+    }
+
+    /// Moves through the phases, and gives the speed along the line.
+    fn follow(&mut self, rig: &mut Rig, along: f64) -> (f64, Option<Trouble>) {
+        let (period, spindle) = (rig.period, &mut rig.spindles[0]);
+        let feedback = spindle.feedback();
+        if self.phase == Phase::AwaitIndex {
+            if feedback.index_found {
+                spindle.seek_index(false);
+                // Whole turns later, so that the thread is the same at any speed.
+                let speed = (self.pitch * spindle.rpm() / 60.0).abs();
+                let turns = ((self.run_up(speed) + 4.0 * SMOOTHING * speed) / self.pitch.abs())
+                    .ceil()
+                    + 1.0;
+                self.origin = feedback.revolutions.round() + turns.copysign(self.pitch);
+                self.thread = ((feedback.revolutions - self.origin) * self.pitch, speed);
+                self.phase = Phase::AwaitThread;
+            }
+            return (0.0, None);
+        }
+        let position = (feedback.revolutions - self.origin) * self.pitch;
+        let (before, smoothed) = self.thread;
+        let speed =
+            smoothed + ((position - before) / period - smoothed) * (period / SMOOTHING).min(1.0);
+        self.thread = (position, speed);
+        match self.phase {
+            Phase::AwaitThread if position < -self.run_up(speed) => return (0.0, None),
+            Phase::AwaitThread => self.phase = Phase::In,
+            Phase::In if along >= self.depth => {
+                (self.phase, spindle.tapping_factor) = (Phase::Out, -self.retract_factor)
+            }
+            Phase::Out if along <= 0.0 => {
+                (self.phase, spindle.tapping_factor) = (Phase::Return, 1.0)
+            }
+            _ => {}
+        }
+        let error = position - along;
+        let inside = self.phase != Phase::Return && position > 0.0;
+        self.locked |= inside && error.abs() < 0.1 * self.pitch.abs();
+        let stripped =
+            inside && self.locked && (error.abs() > STRIPPED * self.pitch.abs() || error.is_nan());
+        let gain = GAIN.min(0.3 / (self.lag + period));
+        let correction =
+            (gain * error.abs()).min((self.acceleration * error.abs()).sqrt()).copysign(error);
+        let speed =
+            if position < 0.0 && self.phase == Phase::In { speed } else { speed + correction };
+        (speed, stripped.then(|| "the tap could not follow the spindle".into()))
+    }
+
+    /// How far the thread moves ahead while the tap gets up to its speed.
+    fn run_up(&self, speed: f64) -> f64 {
+        speed * speed / (2.0 * self.acceleration) + speed.abs() * self.lag
+    }
+}

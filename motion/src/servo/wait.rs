@@ -1,0 +1,88 @@
+//! A program's waits: for the spindle, an input or an indexer.
+
+use kerf_nml::messages::{Input, InputWait};
+
+use super::link::{Condition, Outcome, Trouble};
+use super::rig::Rig;
+use super::spindle::Spindle;
+
+pub(super) struct Wait {
+    condition: Condition,
+    seconds_left: f64,
+    /// The digital input in the cycle before, for edges.
+    was: Option<bool>,
+}
+
+impl Wait {
+    pub fn start(rig: &Rig, condition: Condition, seconds: f64) -> Result<Wait, Trouble> {
+        match condition {
+            Condition::Oriented(spindle) if usize::from(spindle) >= rig.spindles.len() => {
+                return Err("there is no such spindle".into());
+            }
+            Condition::Input(input, _) if read(rig, input).is_none() => {
+                return Err("the machine has no such input".into());
+            }
+            Condition::Unlocked(joint, unlocked) => {
+                rig.joints
+                    .get(usize::from(joint))
+                    .ok_or("there is no such joint")?
+                    .pins
+                    .unlock
+                    .set(unlocked);
+            }
+            _ => {}
+        }
+        Ok(Wait { condition, seconds_left: seconds, was: None })
+    }
+
+    /// Runs one cycle, and gives the outcome when there is one.
+    pub fn poll(&mut self, rig: &Rig) -> Option<Result<Outcome, Trouble>> {
+        self.seconds_left -= rig.period;
+        let late = self.seconds_left < 0.0;
+        let done = |met: bool, failure: Trouble| {
+            (met || late).then_some(if met { Ok(Outcome::Done) } else { Err(failure) })
+        };
+        match self.condition {
+            Condition::SpindlesAtSpeed => done(
+                rig.spindles.iter().all(Spindle::is_at_speed),
+                "the spindle did not reach its speed".into(),
+            ),
+            Condition::Oriented(spindle) => done(
+                rig.spindles[usize::from(spindle)].is_oriented(),
+                "the spindle did not orient in time".into(),
+            ),
+            Condition::Unlocked(joint, unlocked) => {
+                let failure = Trouble::of_joint(
+                    joint.into(),
+                    if unlocked { "did not unlock" } else { "did not lock" },
+                );
+                done(rig.joints[usize::from(joint)].pins.is_unlocked.get() == unlocked, failure)
+            }
+            Condition::Input(input, wait) => {
+                let value = read(rig, input)?;
+                let (was, is) = (self.was.replace(value != 0.0), value != 0.0);
+                let met = match wait {
+                    InputWait::None => true,
+                    InputWait::Rise => is && was == Some(false),
+                    InputWait::Fall => !is && was == Some(true),
+                    InputWait::High => is,
+                    InputWait::Low => !is,
+                };
+                (met || late).then_some(Ok(if met {
+                    Outcome::Number(value)
+                } else {
+                    Outcome::Done
+                }))
+            }
+        }
+    }
+}
+
+fn read(rig: &Rig, input: Input) -> Option<f64> {
+    match input {
+        Input::Digital(index) => {
+            rig.pins.digital_in.get(usize::from(index)).map(|pin| f64::from(pin.get()))
+        }
+        Input::Analog(index) => rig.pins.analog_in.get(usize::from(index)).map(kerf_hal::Pin::get),
+    }
+}

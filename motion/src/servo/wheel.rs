@@ -1,0 +1,63 @@
+//! The handwheel pins of a joint or an axis.
+
+use kerf_hal::{Part, Pin};
+
+pub(super) struct Wheel {
+    counts: Pin<i32>,
+    enable: Pin<bool>,
+    scale: Pin<f64>,
+    velocity_mode: Pin<bool>,
+    pub wheel_active: Pin<bool>,
+    pub key_active: Pin<bool>,
+    /// Millimetres or degrees in a machine unit.
+    unit: f64,
+    /// None while the wheel is not enabled.
+    last_counts: Option<i32>,
+    turn: Option<Turn>,
+}
+
+/// What the wheel asks for in one cycle.
+#[derive(Clone, Copy)]
+pub(super) struct Turn {
+    pub distance: f64,
+    /// Stop when the wheel does, even if that leaves some distance untravelled.
+    pub stops_with_wheel: bool,
+}
+
+impl Wheel {
+    pub fn new(part: &mut Part, unit: f64) -> Wheel {
+        Wheel {
+            counts: part.input("jog-counts", "The handwheel's count"),
+            enable: part.input("jog-enable", "Follow the handwheel"),
+            scale: part.input("jog-scale", "Distance for each count"),
+            velocity_mode: part
+                .input("jog-vel-mode", "Stop when the wheel stops, even short of the distance"),
+            wheel_active: part.output("wheel-jog-active", "A handwheel jog is under way"),
+            key_active: part.output("kb-jog-active", "Another jog is under way"),
+            unit,
+            last_counts: None,
+            turn: None,
+        }
+    }
+
+    /// Called in every cycle, so that counts made while the wheel cannot act are never stored.
+    pub fn read(&mut self) {
+        let enabled = self.enable.get();
+        let counts = enabled.then(|| self.counts.get());
+        let turned =
+            counts.zip(self.last_counts).map_or(0, |(now, before)| now.wrapping_sub(before));
+        self.last_counts = counts;
+        self.turn = (turned != 0).then(|| Turn {
+            distance: f64::from(turned) * self.scale.get() * self.unit,
+            stops_with_wheel: self.velocity_mode.get(),
+        });
+    }
+
+    pub fn turn(&self) -> Option<Turn> {
+        self.turn.filter(|turn| turn.distance.is_finite() && turn.distance != 0.0)
+    }
+
+    pub fn is_wired(&self) -> bool {
+        self.counts.is_linked()
+    }
+}

@@ -1,0 +1,186 @@
+//! Builds a machine's HAL from the files that its INI names.
+
+mod motmod;
+mod programs;
+
+use std::sync::Arc;
+
+use kerf_configs::ini::Entry;
+use kerf_configs::machine::Machine;
+use kerf_configs::remote;
+use kerf_hal::{Arguments, Hal, Host, Part, Runner, Shell, UserProgram};
+use kerf_types::Diagnostic;
+
+use self::motmod::Core;
+pub use self::programs::Helpers;
+use crate::kinematics::{self, Kinematics};
+use crate::mirror::Mirror;
+use crate::process::{Motion, Parts};
+
+pub(crate) const SERVO_THREAD: &str = "servo-thread";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Run,
+    /// Touch no hardware, start no program and write no file.
+    Rehearse,
+}
+
+pub struct Loaded {
+    pub motion: Motion,
+    /// HAL's threads, fastest first. Nothing happens until something runs them.
+    pub runners: Vec<Runner>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// What the HAL files are loaded into.
+struct Builder<'a> {
+    machine: &'a Machine,
+    purpose: Purpose,
+    estop_chain: kerf_hal::Probe,
+    kinematics: Option<Arc<dyn Kinematics>>,
+    core: Option<Core>,
+    mirror: Mirror,
+    helpers: Helpers,
+}
+
+pub fn load(machine: &Machine, purpose: Purpose) -> Result<Loaded, Diagnostic> {
+    let (mut shell, mut mirror) = (Shell::new(Some(machine.ini.clone())), Mirror::default());
+    let ini = &machine.ini;
+    if purpose == Purpose::Rehearse {
+        shell.hal.rehearse();
+    }
+    add_remote(&mut shell.hal, &mut mirror, machine, remote::IOCONTROL)?;
+    if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
+        add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
+    }
+    let estop_chain = shell.hal.probe("iocontrol.0.emc-enable-in")?;
+    let mut builder = Builder {
+        machine,
+        purpose,
+        estop_chain,
+        kinematics: None,
+        core: None,
+        mirror,
+        helpers: Helpers::default(),
+    };
+    for (files, commands) in [("HALFILE", "HALCMD"), ("POSTGUI_HALFILE", "POSTGUI_HALCMD")] {
+        for entry in ini.all("HAL", files).filter(|entry| !entry.word().is_empty()) {
+            builder.run_file(&mut shell, entry).map_err(|error| placed(error, entry))?;
+        }
+        for entry in ini.all("HAL", commands) {
+            shell.execute(&entry.value, &mut builder).map_err(|error| placed(error, entry))?;
+        }
+    }
+    let in_hal =
+        |message: &str, hint: &str| ini.error_at_section("HAL", message.to_owned()).with_hint(hint);
+    let (Some(core), Some(kinematics)) = (builder.core, builder.kinematics) else {
+        return Err(in_hal(
+            "the HAL files do not load the motion controller",
+            "add `loadrt [KINS]KINEMATICS` and `loadrt motmod`",
+        ));
+    };
+    if shell.hal.thread_of("motion-controller") != Some(SERVO_THREAD) {
+        return Err(in_hal(
+            "the HAL files do not run the motion controller",
+            "add `addf motion-controller servo-thread`",
+        ));
+    }
+    shell.hal.set_started(true);
+    let (runners, warnings) = (shell.hal.take_runners(), shell.take_warnings());
+    let Core { link, queue, period } = core;
+    let parts = Parts {
+        shell,
+        helpers: builder.helpers,
+        kinematics,
+        link,
+        queue,
+        mirror: builder.mirror,
+        period,
+    };
+    Ok(Loaded { motion: Motion::new(machine, purpose, parts), runners, warnings })
+}
+
+/// Gives an error that has no line the INI's line that led to it.
+fn placed(error: Diagnostic, entry: &Entry) -> Diagnostic {
+    if error.file.is_empty() { entry.error(error.message).with_hint(error.hint) } else { error }
+}
+
+fn add_remote(
+    hal: &mut Hal,
+    mirror: &mut Mirror,
+    machine: &Machine,
+    name: &str,
+) -> kerf_hal::Result<()> {
+    match remote::pins(name, machine) {
+        Some(pins) if !hal.is_loaded(name) => hal.add(name, |part| {
+            mirror.declare(part, pins);
+            Ok(())
+        }),
+        _ => Ok(()),
+    }
+}
+
+impl Builder<'_> {
+    fn run_file(&mut self, shell: &mut Shell, entry: &Entry) -> kerf_hal::Result<()> {
+        let printed = shell.run_file(entry.word(), self)?;
+        printed.lines().for_each(|line| tracing::info!("{line}"));
+        Ok(())
+    }
+}
+
+impl Host for Builder<'_> {
+    fn has_module(&self, name: &str) -> bool {
+        LiveHost.has_module(name)
+    }
+
+    fn load_module(
+        &mut self,
+        name: &str,
+        part: &mut Part,
+        arguments: &mut Arguments,
+    ) -> kerf_hal::Result<()> {
+        match (kinematics::loader(name), &self.kinematics) {
+            _ if self.core.is_some() => {
+                return Err(Diagnostic::error("the motion controller is loaded already"));
+            }
+            (Some(_), Some(_)) => return Err(Diagnostic::error("kinematics are loaded already")),
+            (Some(load), None) => self.kinematics = Some(load(self.machine, part, arguments)?),
+            (None, None) => {
+                return Err(Diagnostic::error("motmod needs kinematics")
+                    .with_hint("put `loadrt trivkins` before it"));
+            }
+            (None, Some(kinematics)) => {
+                self.core = Some(motmod::load(
+                    self.machine,
+                    kinematics,
+                    self.estop_chain.clone(),
+                    part,
+                    arguments,
+                )?);
+            }
+        }
+        Ok(())
+    }
+
+    fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {
+        match remote::pins(&user.program, self.machine) {
+            Some(_) => add_remote(hal, &mut self.mirror, self.machine, &user.program)
+                .map(|()| String::new()),
+            None => self.helpers.start(user, &self.machine.ini.resolve(""), self.purpose),
+        }
+    }
+}
+
+/// The host for commands on a running machine: it loads no second controller and starts no program.
+pub(crate) struct LiveHost;
+
+impl Host for LiveHost {
+    fn has_module(&self, name: &str) -> bool {
+        name == "motmod" || kinematics::loader(name).is_some()
+    }
+
+    fn load_module(&mut self, name: &str, _: &mut Part, _: &mut Arguments) -> kerf_hal::Result<()> {
+        Err(Diagnostic::error(format!("{name} can be loaded only from the machine's HAL files")))
+    }
+}

@@ -1,0 +1,60 @@
+//! The programs that `loadusr` lines start.
+
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use kerf_hal::UserProgram;
+use kerf_types::Diagnostic;
+
+use super::Purpose;
+
+/// LinuxCNC's windows that only look at HAL. They cannot see Kerf's, and a machine runs without them.
+const VIEWERS: [&str; 5] = ["halmeter", "halscope", "halshow", "halreport", "sim_pin"];
+
+/// The programs that are still running. Dropping this ends them.
+#[derive(Default)]
+pub struct Helpers(Vec<Child>);
+
+impl Helpers {
+    /// Starts a program in `folder`, without a shell. Returns what it printed, if it is waited for.
+    pub fn start(
+        &mut self,
+        user: &UserProgram,
+        folder: &Path,
+        purpose: Purpose,
+    ) -> kerf_hal::Result<String> {
+        let name = &user.program;
+        if VIEWERS.contains(&name.as_str()) {
+            return Ok(format!("{name} is LinuxCNC's own, and was not started\n"));
+        }
+        if user.makes_component {
+            return Err(Diagnostic::error(format!(
+                "`{name}` is a user component, which needs LinuxCNC's HAL library"
+            ))
+            .with_hint("Kerf has halui and hal_manualtoolchange built in, and no others"));
+        }
+        if purpose == Purpose::Rehearse {
+            return Ok(String::new());
+        }
+        let failed = |error| Diagnostic::error(format!("cannot run `{name}`: {error}"));
+        let mut command = Command::new(name);
+        command.args(&user.arguments).current_dir(Path::new(".").join(folder)).stdin(Stdio::null());
+        if !user.wait_for_exit {
+            self.0.push(command.spawn().map_err(failed)?);
+            return Ok(String::new());
+        }
+        let output = command.stderr(Stdio::inherit()).output().map_err(failed)?;
+        match output.status.success() || user.ignore_status {
+            true => Ok(String::from_utf8_lossy(&output.stdout).into_owned()),
+            false => Err(Diagnostic::error(format!("`{name}` ended with {}", output.status))),
+        }
+    }
+}
+
+impl Drop for Helpers {
+    fn drop(&mut self) {
+        for child in &mut self.0 {
+            let _ = child.kill().and_then(|()| child.wait());
+        }
+    }
+}
