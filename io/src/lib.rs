@@ -1,1 +1,194 @@
-//! IO: e-stop chain, coolant, lube and tool changes.
+//! IO: the e-stop chain, coolant, lube, tool changes and halui.
+//!
+//! Its pins are mirrored into MOTION's HAL over the bus.
+
+mod changer;
+mod halui;
+mod manual;
+mod pins;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{Answer, Command, IoCommand, IoStatus, MachineState, Status};
+use kerf_nml::{Boot, Port, Process, Role, Ticket};
+
+use crate::changer::{Changer, Request};
+use crate::halui::Halui;
+use crate::manual::ManualChange;
+use crate::pins::Pins;
+
+/// Seconds for which `user-request-enable` stays true, long enough for a relay or a ladder.
+const REQUEST_PULSE: f64 = 0.1;
+
+/// Seconds between ticks when no pin changes.
+const TICK: f64 = 0.05;
+
+pub struct Io {
+    pins: Pins,
+    /// The software side of the e-stop chain is closed.
+    enabled: bool,
+    /// When the reset pulse ends.
+    request_until: f64,
+    mist: bool,
+    flood: bool,
+    lube: bool,
+    changer: Changer,
+    manual: ManualChange,
+    halui: Halui,
+    /// Commands that are done once their pins have reached HAL, and the version that they made.
+    switching: Vec<(Ticket, Option<u64>)>,
+    /// What was last seen of MOTION: its life, its count of software e-stops, and its state.
+    motion: Option<(Boot, u64, MachineState)>,
+    task: Option<Boot>,
+    closing_since: Option<f64>,
+}
+
+impl Io {
+    pub fn new(machine: &Machine) -> Io {
+        Io {
+            pins: Pins::default(),
+            enabled: false,
+            request_until: 0.0,
+            mist: false,
+            flood: false,
+            lube: false,
+            changer: Changer::default(),
+            manual: ManualChange::default(),
+            halui: Halui::new(machine),
+            switching: Vec::new(),
+            motion: None,
+            task: None,
+            closing_since: None,
+        }
+    }
+
+    fn describe(&self) -> IoStatus {
+        IoStatus {
+            mist: self.mist,
+            flood: self.flood,
+            lube: self.lube,
+            lube_level: self.pins.bit("iocontrol.0.lube_level"),
+            tool: self.changer.tool,
+            prepared: self.changer.prepared,
+            awaited_tool: self.manual.awaited,
+        }
+    }
+
+    fn abort(&mut self, port: &mut Port) {
+        (self.mist, self.flood) = (false, false);
+        self.changer.abort(port);
+    }
+
+    fn estop(&mut self, port: &mut Port) {
+        (self.enabled, self.lube, self.request_until) = (false, false, 0.0);
+        self.abort(port);
+    }
+
+    /// Follows MOTION and TASK, so that a stop reaches the pins even if TASK cannot pass it on.
+    fn follow(&mut self, port: &mut Port) {
+        let life = |role| port.peers.status(role).map(|status| status.at.boot);
+        let task = life(Role::Task);
+        let motion = life(Role::Motion)
+            .zip(port.peers.motion())
+            .map(|(boot, status)| (boot, status.estops, status.state));
+        let (before, task_before) =
+            (std::mem::replace(&mut self.motion, motion), std::mem::replace(&mut self.task, task));
+        let identity =
+            |seen: Option<(Boot, u64, MachineState)>| seen.map(|(boot, estops, _)| (boot, estops));
+        let is_on = |seen: Option<(Boot, u64, MachineState)>| {
+            seen.is_some_and(|(.., state)| state == MachineState::On)
+        };
+        if before.is_some() && identity(before) != identity(motion) {
+            self.estop(port);
+        } else if (task_before.is_some() && task != task_before)
+            || (is_on(before) && !is_on(motion))
+        {
+            self.abort(port);
+        }
+        if is_on(before) != is_on(motion) {
+            self.lube = is_on(motion);
+        }
+    }
+}
+
+impl Process for Io {
+    fn role(&self) -> Role {
+        Role::Io
+    }
+
+    fn command(&mut self, port: &mut Port, ticket: Ticket, command: Command) -> Answer {
+        let Command::Io(command) = command else {
+            return Answer::refused("this is not a command for IO");
+        };
+        self.follow(port);
+        let starts = matches!(
+            command,
+            IoCommand::Mist { on: true }
+                | IoCommand::Flood { on: true }
+                | IoCommand::Lube { on: true }
+        );
+        let changes = matches!(
+            command,
+            IoCommand::PrepareTool(_) | IoCommand::ChangeTool(_) | IoCommand::ShuttlePallets
+        );
+        if (starts || changes) && !self.enabled {
+            return Answer::refused("the machine is in e-stop");
+        }
+        match command {
+            IoCommand::Estop => self.estop(port),
+            IoCommand::Abort => self.abort(port),
+            IoCommand::ResetEstop => {
+                (self.enabled, self.request_until) = (true, port.now() + REQUEST_PULSE)
+            }
+            IoCommand::Mist { on } => self.mist = on,
+            IoCommand::Flood { on } => self.flood = on,
+            IoCommand::Lube { on } => self.lube = on,
+            IoCommand::SetTool { number } => self.changer.tool = number,
+            IoCommand::PrepareTool(place) => {
+                return self.changer.request(ticket, Request::Prepare(place));
+            }
+            IoCommand::ChangeTool(place) => {
+                return self.changer.request(ticket, Request::Change(place));
+            }
+            IoCommand::ShuttlePallets => return self.changer.request(ticket, Request::Shuttle),
+            IoCommand::ConfirmToolChange if self.manual.confirm() => {}
+            IoCommand::ConfirmToolChange => return Answer::refused("no tool change is waiting"),
+        }
+        self.switching.push((ticket, None));
+        Answer::Accepted
+    }
+
+    fn tick(&mut self, port: &mut Port) -> f64 {
+        self.follow(port);
+        let (status, pins) = (self.describe(), &mut self.pins);
+        pins.read(port);
+        pins.set("iocontrol.0.user-enable-out", self.enabled);
+        pins.set("iocontrol.0.user-request-enable", port.now() < self.request_until);
+        pins.set("iocontrol.0.coolant-mist", self.mist);
+        pins.set("iocontrol.0.coolant-flood", self.flood);
+        pins.set("iocontrol.0.lube", self.lube);
+        self.changer.tick(pins, port);
+        self.manual.tick(pins, port);
+        self.halui.tick(pins, port, &status);
+        let version = pins.publish(port);
+        self.changer.published(version);
+        let arrived = |made: &mut Option<u64>| {
+            pins.has_arrived(*made.get_or_insert(version)) || self.motion.is_none()
+        };
+        // A stop is not over while a change that got through is still being confirmed.
+        let settled = !self.changer.is_releasing();
+        for (ticket, _) in self.switching.extract_if(.., |(_, made)| arrived(made) && settled) {
+            port.answer(ticket, Answer::DONE);
+        }
+        TICK
+    }
+
+    fn status(&self, _: &Port) -> Status {
+        Status::Io(self.describe())
+    }
+
+    /// MOTION sees it go, brakes, and only then lets the e-stop chain open.
+    fn shut_down(&mut self, port: &mut Port) -> bool {
+        self.abort(port);
+        port.now() > *self.closing_since.get_or_insert(port.now())
+    }
+}

@@ -1,0 +1,158 @@
+//! halui's jog buttons and joysticks.
+
+use std::collections::BTreeMap;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{JOG_LEASE, Jog, JogTarget, TaskCommand};
+use kerf_nml::{Call, Port};
+use kerf_types::{Axis, MachineUnits};
+
+use crate::pins::Pins;
+
+/// The selected joint and axis.
+type Selected = (u8, Axis);
+
+struct Held {
+    target: JogTarget,
+    velocity: f64,
+    call: Call,
+    renewed: f64,
+}
+
+pub(super) struct Jogs {
+    units: MachineUnits,
+    joint_scales: Vec<f64>,
+    /// By the start of their pins' names. None once a jog has been refused or has ended by
+    /// itself: the control must then be let go before it jogs again.
+    held: BTreeMap<String, Option<Held>>,
+}
+
+impl Jogs {
+    pub fn new(machine: &Machine) -> Jogs {
+        Jogs {
+            units: machine.units,
+            joint_scales: machine.joints.iter().map(|joint| joint.scale).collect(),
+            held: BTreeMap::new(),
+        }
+    }
+
+    /// Stops renewing, so that MOTION ends the jogs.
+    pub fn forget(&mut self) {
+        self.held.values_mut().for_each(|held| *held = None);
+    }
+
+    /// What `halui.<kind>.<name>` jogs, its speed in mm or degrees a second, and its unit.
+    fn control(
+        &self,
+        kind: &str,
+        name: &str,
+        pins: &Pins,
+        selected: Selected,
+    ) -> Option<(JogTarget, f64, f64)> {
+        let (target, unit) = match kind {
+            "joint" => {
+                let number = if name == "selected" { selected.0 } else { name.parse().ok()? };
+                (JogTarget::Joint(number), *self.joint_scales.get(usize::from(number))?)
+            }
+            _ => {
+                let axis = if name == "selected" {
+                    selected.1
+                } else {
+                    Axis::from_letter(name.chars().next()?)?
+                };
+                (JogTarget::Axis(axis), self.units.scale(axis))
+            }
+        };
+        Some((target, pins.get(&format!("halui.{kind}.jog-speed")).abs() / 60.0 * unit, unit))
+    }
+
+    pub fn step(
+        &self,
+        kind: &str,
+        name: &str,
+        forward: bool,
+        pins: &Pins,
+        selected: Selected,
+    ) -> Option<TaskCommand> {
+        let (target, speed, unit) = self.control(kind, name, pins, selected)?;
+        let distance = Some(pins.get(&format!("halui.{kind}.{name}.increment")) * unit);
+        Some(TaskCommand::Jog(Jog {
+            target,
+            velocity: if forward { speed } else { -speed },
+            distance,
+        }))
+    }
+
+    pub fn tick(
+        &mut self,
+        pins: &Pins,
+        port: &mut Port,
+        selected: Selected,
+        calls: &mut Vec<Call>,
+    ) {
+        let share = |control: &str, value: &dyn Fn(&str) -> f64| {
+            let kind = control.split('.').nth(1).unwrap_or_default();
+            let analog = value(&format!("{control}.analog")).clamp(-1.0, 1.0);
+            let buttons = value(&format!("{control}.plus")) - value(&format!("{control}.minus"));
+            if analog.abs() > pins.get(&format!("halui.{kind}.jog-deadband")) {
+                analog
+            } else {
+                buttons
+            }
+        };
+        let before =
+            |name: &str| pins.change(name).map_or_else(|| pins.get(name), |(before, _)| before);
+        let changed = pins.changed();
+        let touched = changed.iter().filter_map(|name| {
+            [".plus", ".minus", ".analog"].iter().find_map(|pin| name.strip_suffix(pin))
+        });
+        let pressed: Vec<String> = touched
+            .filter(|control| share(control, &before) == 0.0 && !self.held.contains_key(*control))
+            .map(str::to_owned)
+            .collect();
+        let controls = std::mem::take(&mut self.held)
+            .into_iter()
+            .map(|(control, held)| (control, held, false));
+        for (control, mut held, fresh) in
+            controls.chain(pressed.into_iter().map(|control| (control, None, true)))
+        {
+            let ["halui", kind, name] = control.split('.').collect::<Vec<_>>()[..] else {
+                continue;
+            };
+            let Some((target, speed, _)) = self.control(kind, name, pins, selected) else {
+                continue;
+            };
+            let share = share(&control, &|name| pins.get(name));
+            if let Some(answer) = held.as_ref().and_then(|jog| port.peers.answer(jog.call)) {
+                held = None;
+                if let kerf_nml::messages::Answer::Refused(why) = answer {
+                    port.report(why);
+                }
+            }
+            if let Some(jog) = held.take_if(|jog| share * speed == 0.0 || jog.target != target) {
+                port.peers.tell(TaskCommand::StopJog { target: jog.target });
+                calls.push(jog.call);
+            }
+            let (velocity, now) = (share * speed, port.now());
+            match &mut held {
+                Some(jog) if jog.velocity == velocity && now - jog.renewed > JOG_LEASE / 5.0 => {
+                    port.peers.tell(TaskCommand::KeepJogging { target });
+                    jog.renewed = now;
+                }
+                Some(jog) if jog.velocity == velocity => {}
+                None if !fresh || velocity == 0.0 => {}
+                _ => {
+                    let call =
+                        port.peers.send(TaskCommand::Jog(Jog { target, velocity, distance: None }));
+                    calls.extend(
+                        held.replace(Held { target, velocity, call, renewed: now })
+                            .map(|old| old.call),
+                    );
+                }
+            }
+            if share != 0.0 {
+                self.held.insert(control, held);
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! IO's view of its mirrored pins.
+
+use kerf_nml::Port;
+use kerf_nml::packet::PinValues;
+
+#[derive(Default)]
+pub(crate) struct Pins {
+    /// None while MOTION is not heard.
+    inputs: Option<PinValues>,
+    /// The inputs of the tick before, for edges.
+    before: Option<PinValues>,
+    outputs: PinValues,
+    /// The newest version of the outputs that the inputs are an answer to.
+    arrived: u64,
+}
+
+impl Pins {
+    pub fn read(&mut self, port: &Port) {
+        let theirs = port.their_pins();
+        self.before = std::mem::replace(&mut self.inputs, theirs.map(|pins| pins.values.clone()));
+        let seen = theirs.and_then(|pins| pins.seen).filter(|seen| seen.boot == port.peers.boot());
+        self.arrived = seen.map_or(0, |seen| seen.change);
+    }
+
+    pub fn get(&self, name: &str) -> f64 {
+        value(self.inputs.as_ref(), name).unwrap_or(0.0)
+    }
+
+    pub fn bit(&self, name: &str) -> bool {
+        self.get(name) != 0.0
+    }
+
+    /// The value before and now, if it has changed. What a pin already is when MOTION is first
+    /// heard is no change: a button that is held through a restart must start nothing.
+    pub fn change(&self, name: &str) -> Option<(f64, f64)> {
+        value(self.before.as_ref(), name)
+            .zip(value(self.inputs.as_ref(), name))
+            .filter(|(before, now)| before != now)
+    }
+
+    pub fn rose(&self, name: &str) -> bool {
+        self.change(name).is_some_and(|(before, _)| before == 0.0)
+    }
+
+    /// The inputs that have changed since the tick before.
+    pub fn changed(&self) -> Vec<String> {
+        let names = self.before.iter().chain(&self.inputs).flat_map(PinValues::keys);
+        let mut changed: Vec<String> =
+            names.filter(|name| self.change(name).is_some()).cloned().collect();
+        changed.sort();
+        changed.dedup();
+        changed
+    }
+
+    pub fn set(&mut self, name: &str, value: impl Into<f64>) {
+        match (value.into(), self.outputs.get_mut(name)) {
+            (0.0, _) => drop(self.outputs.remove(name)),
+            (value, Some(old)) => *old = value,
+            (value, None) => drop(self.outputs.insert(name.to_owned(), value)),
+        }
+    }
+
+    /// Sends the outputs, and returns their version.
+    pub fn publish(&self, port: &mut Port) -> u64 {
+        if port.own_pins().is_none_or(|sent| sent.values != self.outputs) {
+            port.set_pins(self.outputs.clone(), None);
+        }
+        port.own_pins().map_or(0, |sent| sent.at.change)
+    }
+
+    /// Whether HAL has run with this version of the outputs, and the inputs were read after that.
+    pub fn has_arrived(&self, version: u64) -> bool {
+        self.arrived >= version
+    }
+}
+
+fn value(values: Option<&PinValues>, name: &str) -> Option<f64> {
+    Some(values?.get(name).copied().unwrap_or(0.0))
+}
