@@ -1,0 +1,199 @@
+//! What a job does at rest, and waits for.
+
+use kerf_nml::Call;
+use kerf_nml::messages::{Answer, IoCommand, MotionCommand, Reply, Step, Waiting};
+use kerf_rs274::{self as rs274, Canon, Question};
+use kerf_types::Turning;
+
+use super::reader::{Action, Errand};
+use super::{Job, World, succeeded};
+use crate::effects::UserProgram;
+use crate::translate;
+
+/// Seconds between looks at a running M100 to M199.
+const PROGRAM_POLL: f64 = 0.002;
+
+pub(super) enum Doing {
+    /// An errand that took no time.
+    Nothing,
+    Calling(Call),
+    ChangingTool(Call),
+    /// The reply is the answer to the interpreter's question.
+    Asking(Call),
+    /// The seconds that are left.
+    Dwelling(f64),
+    Running(UserProgram),
+    /// Giving the machine back.
+    Ending(Call),
+}
+
+impl Doing {
+    /// Its answer has yet to be collected.
+    pub fn call(&self) -> Option<Call> {
+        match self {
+            Doing::Calling(call)
+            | Doing::ChangingTool(call)
+            | Doing::Asking(call)
+            | Doing::Ending(call) => Some(*call),
+            Doing::Nothing | Doing::Dwelling(_) | Doing::Running(_) => None,
+        }
+    }
+}
+
+impl Job {
+    /// Starts the next action if it is an errand, and all before it is done.
+    pub(super) fn start_errand(&mut self, world: &mut World) -> Result<(), Answer> {
+        let queued = self.calls.iter().any(|(_, items)| *items > 0);
+        if self.paused
+            || self.doing.is_some()
+            || self.needs_rest
+            || queued
+            || !self.trail.is_empty()
+        {
+            return Ok(());
+        }
+        let Some((origin, action @ Action::Errand(errand))) = self.reader.actions.front() else {
+            return Ok(());
+        };
+        // A job is not over while the changer still prepares a tool for it.
+        if !self.step_allows(origin, action.id())
+            || (matches!(errand, Errand::End) && !self.calls.is_empty())
+        {
+            return Ok(());
+        }
+        self.sent = action.id().unwrap_or(self.sent);
+        let Some((origin, Action::Errand(errand))) = self.reader.actions.pop_front() else {
+            return Ok(());
+        };
+        world.interpreter.reached(origin.block);
+        self.origin = origin;
+        self.errand_waits_for = match errand {
+            Errand::Dwell(_) => Some(Waiting::Dwell),
+            Errand::Motion(Step::AwaitSpindles | Step::AwaitOrient { .. }) => {
+                Some(Waiting::Spindle)
+            }
+            Errand::Io(IoCommand::ChangeTool(_)) => Some(Waiting::ToolChange),
+            Errand::Ask(Question::Input(_)) => Some(Waiting::Input),
+            Errand::Run(..) => Some(Waiting::Program),
+            _ => None,
+        };
+        let port = &mut *world.port;
+        self.doing = Some(match errand {
+            Errand::Motion(step) => {
+                match step {
+                    Step::Spindle { setting, .. } => self.turning = setting.turning,
+                    Step::Orient { .. } => self.turning = Turning::Stopped,
+                    _ => {}
+                }
+                Doing::Calling(self.send(port, step))
+            }
+            Errand::Io(command @ IoCommand::ChangeTool(_)) => {
+                Doing::ChangingTool(port.peers.send(command))
+            }
+            Errand::Io(command) => Doing::Calling(port.peers.send(command)),
+            Errand::Dwell(seconds) => Doing::Dwelling(seconds),
+            Errand::Run(program, p, q) => {
+                Doing::Running(world.effects.start_program(program, p, q))
+            }
+            Errand::Pause { optional } => {
+                if !optional || world.optional_stop {
+                    self.paused = true;
+                    self.answer_stepper(port);
+                }
+                Doing::Nothing
+            }
+            Errand::Ask(Question::Input(input)) => {
+                Doing::Asking(self.send(port, translate::input(input).map_err(Answer::Failed)?))
+            }
+            Errand::Ask(Question::Hal(name)) => {
+                Doing::Asking(port.peers.send(MotionCommand::ReadPin { name }))
+            }
+            Errand::Ask(Question::Finish | Question::ToolChange | Question::Probe) => {
+                self.answer(world, None);
+                Doing::Nothing
+            }
+            Errand::Fail(error) => return Err(Answer::Failed(error)),
+            Errand::End => Doing::Ending(self.send(port, Step::End)),
+        });
+        Ok(())
+    }
+
+    /// True when the job's last errand is done.
+    pub(super) fn poll_errand(&mut self, world: &mut World, elapsed: f64) -> Result<bool, Answer> {
+        let reply = match &mut self.doing {
+            None => return Ok(false),
+            Some(Doing::Nothing) => Some(Ok(Reply::Nothing)),
+            Some(Doing::Dwelling(left)) => {
+                *left -= if self.paused { 0.0 } else { elapsed };
+                (*left <= 0.0).then_some(Ok(Reply::Nothing))
+            }
+            Some(Doing::Running(program)) => program
+                .result()
+                .map(|result| result.map(|()| Reply::Nothing).map_err(Answer::Failed)),
+            Some(doing) => {
+                doing.call().and_then(|call| world.port.peers.answer(call)).map(succeeded)
+            }
+        };
+        let Some(reply) = reply else { return Ok(false) };
+        match (self.doing.take(), reply?) {
+            (Some(Doing::Ending(_)), _) => return Ok(true),
+            (Some(Doing::ChangingTool(_)), _) => self.tool_changed = true,
+            (Some(Doing::Asking(_)), Reply::Number(value)) => self.answer(world, Some(Some(value))),
+            (Some(Doing::Asking(_)), _) => self.answer(world, Some(None)),
+            (_, reply @ Reply::Probe { .. }) => self.probed = Some(reply),
+            _ => {}
+        }
+        Ok(false)
+    }
+
+    /// Answers the interpreter: with a value that was read, or else with where the machine is.
+    fn answer(&mut self, world: &mut World, value: Option<Option<f64>>) {
+        let position = world
+            .port
+            .peers
+            .motion()
+            .map_or(world.interpreter.position(), |motion| motion.position);
+        world.interpreter.answer(match (value, self.probed.take()) {
+            (Some(value), _) => rs274::Answer::Value(value),
+            (None, Some(Reply::Probe { contact, stop })) => {
+                rs274::Answer::Probe { position: *stop, tripped: contact.map(|contact| *contact) }
+            }
+            (None, _) => rs274::Answer::Done { position },
+        });
+        self.tool_changed = false;
+        self.reader.unblock(position);
+    }
+
+    pub(super) fn errand_wait(&self) -> f64 {
+        match self.doing {
+            Some(Doing::Nothing) => 0.0,
+            Some(Doing::Dwelling(left)) if !self.paused => left,
+            Some(Doing::Running(_)) => PROGRAM_POLL,
+            _ => f64::INFINITY,
+        }
+    }
+
+    /// After a stop. A tool change that got through is a fact, and the tool table must show it.
+    pub(super) fn drop_errand(&mut self, world: &mut World) {
+        if let Some(doing) = self.doing.take()
+            && let Some(call) = doing.call()
+        {
+            match world.port.peers.answer(call) {
+                Some(answer) => {
+                    self.tool_changed |=
+                        matches!(doing, Doing::ChangingTool(_)) && answer == Answer::DONE
+                }
+                None => world.port.peers.abandon(call),
+            }
+        }
+        if self.tool_changed {
+            let mut commands = Vec::new();
+            self.answer(world, None);
+            let _ = world.interpreter.step(&mut commands);
+            let record = commands
+                .iter()
+                .find(|command| matches!(command.canon, Canon::Modal(_) | Canon::SaveTools(_)));
+            self.origin.block = record.map_or(self.origin.block, |command| command.block);
+        }
+    }
+}

@@ -1,0 +1,363 @@
+//! One program or MDI line on its way through the machine.
+//!
+//! The [`Reader`] works ahead. Moves and cues stream to MOTION as it has room, and leave a trail by
+//! which the job follows the machine. Anything else is an errand, done once the machine is at rest.
+
+mod errands;
+mod reader;
+mod stepping;
+mod stream;
+
+use std::collections::VecDeque;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{
+    Activity, Answer, IoCommand, MotionCommand, Movement, Place, Reply, Step, Waiting,
+};
+use kerf_nml::{Call, Port, Ticket};
+use kerf_rs274::{Canon, Interpreter, Program};
+use kerf_types::{Diagnostic, Modal, Turning};
+
+use self::errands::Doing;
+use self::reader::{Action, Errand, Origin, Reader};
+use self::stepping::Stepping;
+use crate::effects::Effects;
+use crate::loading::Named;
+use crate::preflight::renamed;
+use crate::translate;
+
+pub(crate) enum Owner {
+    Program { number: u64, name: Named },
+    Mdi(Ticket),
+}
+
+/// The rest of TASK, as a job uses it.
+pub(crate) struct World<'a> {
+    pub port: &'a mut Port,
+    pub interpreter: &'a mut Interpreter,
+    pub effects: &'a mut Effects,
+    pub optional_stop: bool,
+}
+
+pub(crate) enum Progress {
+    /// Tick again within so many seconds.
+    Wait(f64),
+    /// It cannot go on: stop the machine, and [`Job::interrupt`] it with this.
+    Broken(Answer),
+    /// It has been interrupted. Close it once the machine is at rest.
+    Stopped,
+    Finished,
+}
+
+pub(crate) struct Ending {
+    pub number: Option<u64>,
+    pub block: u64,
+    pub line: u32,
+    pub problem: Option<Diagnostic>,
+}
+
+/// Something that was sent on, and that the machine has not passed yet.
+enum Mark {
+    Move(u64),
+    Passing(Canon),
+}
+
+pub(crate) struct Job {
+    owner: Owner,
+    epoch: u64,
+    reader: Reader,
+    trail: VecDeque<(Origin, Mark)>,
+    /// The block being cut, and its modes.
+    origin: Origin,
+    modal: Modal,
+    /// The ids of the last move that was sent, and of the last that has been cut.
+    sent: u64,
+    finished: u64,
+    /// Moves have been sent since MOTION was last told to end at rest.
+    needs_rest: bool,
+    /// Commands that must succeed but are not waited for, with the queue room that each takes.
+    calls: Vec<(Call, usize)>,
+    /// MOTION's answer to taking the machine, until it has come; and who waits for it.
+    beginning: Option<Call>,
+    starter: Option<(Ticket, Reply)>,
+    doing: Option<Doing>,
+    /// What the last errand was for.
+    errand_waits_for: Option<Waiting>,
+    /// What the last probe found, for the interpreter's question that follows.
+    probed: Option<Reply>,
+    /// The changer has finished, and the interpreter has not been told yet.
+    tool_changed: bool,
+    /// How the job has left the spindle.
+    turning: Turning,
+    paused: bool,
+    stepping: Option<Stepping>,
+    interrupted: Option<Answer>,
+    last_tick: f64,
+}
+
+impl Job {
+    /// `block` is the last one that the machine has begun.
+    pub fn open(
+        port: &Port,
+        machine: &Machine,
+        interpreter: &mut Interpreter,
+        block: u64,
+        owner: Owner,
+        program: Program,
+    ) -> Result<Job, Diagnostic> {
+        let motion = port.peers.motion().filter(|motion| motion.movement == Movement::Still);
+        let motion =
+            motion.ok_or_else(|| Diagnostic::error("the machine is being moved by hand"))?;
+        let modal = *interpreter.modal();
+        interpreter.open(program);
+        Ok(Job {
+            owner,
+            epoch: motion.epoch,
+            reader: Reader::new(machine, motion, &modal, block),
+            trail: VecDeque::new(),
+            origin: Origin { block, ..Origin::default() },
+            modal,
+            sent: 0,
+            finished: 0,
+            needs_rest: false,
+            calls: Vec::new(),
+            beginning: None,
+            starter: None,
+            doing: None,
+            errand_waits_for: None,
+            probed: None,
+            tool_changed: false,
+            turning: modal.spindle,
+            paused: false,
+            stepping: None,
+            interrupted: None,
+            last_tick: port.now(),
+        })
+    }
+
+    /// Reads ahead once, and gives the error that this finds.
+    pub fn first_fault(&mut self, interpreter: &mut Interpreter) -> Option<Diagnostic> {
+        self.reader.read(interpreter);
+        match self.reader.actions.back() {
+            Some((_, Action::Errand(Errand::Fail(error)))) => Some(error.clone()),
+            _ => None,
+        }
+    }
+
+    pub fn begin(&mut self, port: &mut Port) {
+        self.beginning = Some(self.send(port, Step::Begin));
+    }
+
+    pub fn answer_when_begun(&mut self, ticket: Ticket, reply: Reply) {
+        self.starter = Some((ticket, reply));
+    }
+
+    fn send(&self, port: &mut Port, step: Step) -> Call {
+        port.peers.send(MotionCommand::Program { epoch: self.epoch, step: Box::new(step) })
+    }
+
+    /// None for an MDI line.
+    pub fn number(&self) -> Option<u64> {
+        match self.owner {
+            Owner::Program { number, .. } => Some(number),
+            Owner::Mdi(_) => None,
+        }
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    pub fn modal(&self) -> &Modal {
+        &self.modal
+    }
+
+    pub fn waiting(&self) -> Option<Waiting> {
+        self.errand_waits_for.filter(|_| self.doing.is_some())
+    }
+
+    pub fn activity(&self) -> Activity {
+        match self.owner {
+            _ if self.interrupted.is_some() => Activity::Stopping,
+            _ if self.paused => Activity::Paused,
+            Owner::Program { .. } => Activity::Running,
+            Owner::Mdi(_) => Activity::Mdi,
+        }
+    }
+
+    /// The first reason stands, unless it was only that MOTION had been told to stop.
+    pub fn interrupt(&mut self, why: Answer) {
+        if self.interrupted.as_ref().is_none_or(|old| *old == stopped()) {
+            self.interrupted = Some(why);
+        }
+        // This kills an M100 to M199 at once.
+        self.doing.take_if(|doing| doing.call().is_none());
+    }
+
+    pub fn tick(&mut self, world: &mut World) -> Progress {
+        if self.interrupted.is_some() {
+            return Progress::Stopped;
+        }
+        let elapsed = world.port.now() - std::mem::replace(&mut self.last_tick, world.port.now());
+        match self.advance(world, elapsed) {
+            Ok(Some(seconds)) => Progress::Wait(seconds),
+            Ok(None) => Progress::Finished,
+            Err(answer) => Progress::Broken(answer),
+        }
+    }
+
+    /// The seconds until there is more to do; none at the end.
+    fn advance(&mut self, world: &mut World, elapsed: f64) -> Result<Option<f64>, Answer> {
+        if let Some(answer) = self.beginning.and_then(|call| world.port.peers.answer(call)) {
+            succeeded(answer)?;
+            self.beginning = None;
+            self.starter
+                .take()
+                .into_iter()
+                .for_each(|(ticket, reply)| world.port.answer(ticket, Answer::Done(reply)));
+        }
+        let Some(motion) = world.port.peers.motion() else {
+            return Err(Answer::failed("MOTION has gone silent"));
+        };
+        // Giving the machine back ends the epoch too.
+        if motion.epoch != self.epoch && !matches!(self.doing, Some(Doing::Ending(_))) {
+            return Err(motion.fault.as_deref().map_or_else(stopped, Answer::failed));
+        }
+        let (place, at_rest) = (motion.place, motion.queue.at_rest);
+        self.check_calls(world.port)?;
+        if self.beginning.is_none() {
+            self.follow(world, place);
+        }
+        if self.poll_errand(world, elapsed)? {
+            return Ok(None);
+        }
+        let more_to_read = self.reader.read(world.interpreter);
+        self.plan_step(world.port);
+        let sent = self.stream(world.port);
+        if self.beginning.is_none() {
+            self.follow(world, place);
+            if at_rest {
+                self.start_errand(world)?;
+                self.finish_step(world.port);
+            }
+        }
+        Ok(Some(if more_to_read || sent { 0.0 } else { self.errand_wait() }))
+    }
+
+    fn check_calls(&mut self, port: &mut Port) -> Result<(), Answer> {
+        let mut result = Ok(());
+        self.calls.retain(|&(call, _)| {
+            port.peers
+                .answer(call)
+                .map(|answer| result = result.clone().and(succeeded(answer).map(drop)))
+                .is_none()
+        });
+        result
+    }
+
+    /// Moves along the trail as far as the machine has.
+    fn follow(&mut self, world: &mut World, place: Place) {
+        self.finished = self.finished.max(place.finished);
+        while let Some((origin, mark)) = self.trail.front() {
+            let (reached, passed) = match mark {
+                Mark::Move(id) => (*id <= place.cutting.max(self.finished), *id <= self.finished),
+                Mark::Passing(_) => {
+                    let due = self.step_allows(origin, None)
+                        && (!world.effects.is_full() || self.interrupted.is_some());
+                    (due, due)
+                }
+            };
+            if reached {
+                self.origin = origin.clone();
+            }
+            match self.trail.pop_front_if(|_| passed) {
+                Some((_, Mark::Passing(canon))) => self.pass(world, canon),
+                Some((_, Mark::Move(_))) => {}
+                None => break,
+            }
+        }
+        world.interpreter.reached(self.origin.block);
+    }
+
+    fn pass(&mut self, world: &mut World, canon: Canon) {
+        match canon {
+            Canon::Modal(modal) => self.modal = *modal,
+            Canon::SelectTool(_) if self.interrupted.is_some() => {}
+            Canon::SelectTool(slot) => self
+                .calls
+                .push((world.port.peers.send(IoCommand::PrepareTool(translate::tool(slot))), 0)),
+            // A program's warnings were given when it was loaded.
+            Canon::Warning(_) if self.number().is_some() => {}
+            other => world.effects.apply(world.port, other),
+        }
+    }
+
+    /// Answers all who wait, and leaves the interpreter where the machine is.
+    pub fn close(mut self, world: &mut World) -> Ending {
+        let mut answer = self.interrupted.clone().unwrap_or(Answer::DONE);
+        let has_begun =
+            self.beginning.is_none_or(|call| world.port.peers.answer(call) == Some(Answer::DONE));
+        if self.interrupted.is_some() {
+            let place = world
+                .port
+                .peers
+                .motion()
+                .filter(|motion| has_begun && motion.epoch > self.epoch)
+                .map(|motion| motion.place);
+            place.into_iter().for_each(|place| self.follow(world, place));
+            self.drop_errand(world);
+            world.interpreter.roll_back(self.origin.block);
+        }
+        self.calls
+            .iter()
+            .map(|(call, _)| *call)
+            .chain(self.beginning)
+            .for_each(|call| world.port.peers.abandon(call));
+        if let Answer::Failed(problem) | Answer::Cancelled(problem) = &mut answer {
+            *problem = self.placed(problem.clone());
+        }
+        let stepper = self.stepping.as_mut().and_then(|stepping| stepping.ticket.take());
+        let owner = if let Owner::Mdi(ticket) = self.owner { Some(ticket) } else { None };
+        for ticket in [self.starter.map(|(ticket, _)| ticket), stepper, owner].into_iter().flatten()
+        {
+            world.port.answer(ticket, answer.clone());
+        }
+        let number =
+            if let Owner::Program { number, .. } = self.owner { Some(number) } else { None };
+        if let Answer::Failed(problem) = &answer
+            && number.is_some()
+        {
+            world.port.report(problem.clone());
+        }
+        Ending {
+            number,
+            block: self.origin.block,
+            line: self.origin.line,
+            problem: answer.into_result().err(),
+        }
+    }
+
+    /// Gives a program's problem its file and, if it has none, the line being cut.
+    fn placed(&self, problem: Diagnostic) -> Diagnostic {
+        let Owner::Program { name, .. } = &self.owner else { return problem };
+        match (problem.file.is_empty(), problem.line) {
+            (false, _) => renamed(problem, &name.path, &name.name),
+            (true, 0) => problem
+                .in_file(self.origin.file.as_deref().unwrap_or(&name.name))
+                .at_line(self.origin.line, ""),
+            (true, _) => problem.in_file(&name.name),
+        }
+    }
+}
+
+fn stopped() -> Answer {
+    Answer::cancelled("the machine was stopped")
+}
+
+/// The reply to a command of the job's own, or how the job ends without it.
+fn succeeded(answer: Answer) -> Result<Reply, Answer> {
+    match answer {
+        Answer::Cancelled(_) => Err(stopped()),
+        other => other.into_result().map_err(Answer::Failed),
+    }
+}

@@ -1,0 +1,313 @@
+//! The read-ahead: turns the interpreter's commands into the actions that carry them out.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{
+    Cue, FeedControls, IoCommand, MotionStatus, PathMove, SpindleSetting, SpindleSpeed, Step,
+};
+use kerf_rs274::{self as rs274, Canon, Interpreter, Question, Switch};
+use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Modal, Move, Pose, Turning};
+
+use crate::translate;
+
+/// Actions that are read before they can be sent on. The deep look-ahead is MOTION's.
+const READ_AHEAD: usize = 1024;
+
+/// Blocks read in one tick, so that a stop is heard even in an endless loop.
+const BLOCKS_PER_TICK: usize = 2048;
+
+/// Where in the program an action comes from.
+#[derive(Clone, Default)]
+pub(crate) struct Origin {
+    pub block: u64,
+    pub line: u32,
+    pub file: Option<Arc<str>>,
+    /// How much of the file lies before it, from 0 to 1.
+    pub progress: f64,
+}
+
+pub(super) enum Action {
+    Move(PathMove),
+    Cue(Cue),
+    /// For TASK itself to do as the machine passes, without a stop.
+    Passing(Canon),
+    /// Done at rest, and waited for.
+    Errand(Errand),
+}
+
+pub(super) enum Errand {
+    Motion(Step),
+    Io(IoCommand),
+    Dwell(f64),
+    Run(PathBuf, f64, f64),
+    Pause {
+        optional: bool,
+    },
+    /// The interpreter reads on once it has its answer.
+    Ask(Question),
+    /// The program is good up to here.
+    Fail(Diagnostic),
+    End,
+}
+
+impl Action {
+    /// The id of the move that it is.
+    pub fn id(&self) -> Option<u64> {
+        match self {
+            Action::Move(path)
+            | Action::Errand(Errand::Motion(
+                Step::Probe { path, .. } | Step::RigidTap { path, .. },
+            )) => Some(path.id),
+            _ => None,
+        }
+    }
+
+    /// Whether a single step should count it.
+    pub fn is_visible(&self) -> bool {
+        matches!(self, Action::Move(_) | Action::Errand(_))
+    }
+}
+
+pub(super) struct Reader {
+    pub actions: VecDeque<(Origin, Action)>,
+    /// It has reached the end, an error or a question.
+    pub blocked: bool,
+    commands: Vec<rs274::Command>,
+    origin: Origin,
+    last_id: u64,
+    at: Pose,
+    travel: Option<Extents>,
+    units: MachineUnits,
+    locking: Vec<(Axis, u8)>,
+    modal: Modal,
+    controls: FeedControls,
+    spindle: SpindleSetting,
+    /// The spindle reports its speed, and the next feed has to wait for that.
+    reports_speed: bool,
+    awaits_speed: bool,
+    last_feed: Option<Feed>,
+    /// Synchronised outputs, which wait for a move to go with.
+    outputs: Vec<Cue>,
+}
+
+impl Reader {
+    pub fn new(machine: &Machine, motion: &MotionStatus, modal: &Modal, block: u64) -> Reader {
+        let status = motion.spindles.first().copied().unwrap_or_default();
+        let mut reader = Reader {
+            actions: VecDeque::new(),
+            blocked: false,
+            commands: Vec::new(),
+            origin: Origin { block, ..Origin::default() },
+            last_id: 0,
+            at: motion.position,
+            travel: motion.travel.filter(|_| motion.homed),
+            units: machine.units,
+            locking: machine
+                .axes
+                .iter()
+                .filter_map(|axis| Some((axis.axis, axis.locking_joint?)))
+                .collect(),
+            modal: *modal,
+            controls: translate::controls(modal),
+            spindle: SpindleSetting {
+                speed: translate::current_speed(modal, status.setting.speed),
+                ..status.setting
+            },
+            reports_speed: status.reports_speed,
+            awaits_speed: !status.at_speed,
+            last_feed: None,
+            outputs: Vec::new(),
+        };
+        // A stop may have rolled these back.
+        reader.push(Action::Cue(Cue::ToolOffset(modal.offsets.tool)));
+        reader.push(Action::Cue(Cue::Units(modal.units)));
+        reader.push(Action::Cue(Cue::SpindleOverride {
+            spindle: 0,
+            enabled: modal.spindle_override,
+        }));
+        reader
+    }
+
+    /// True if it could read on at once.
+    pub fn read(&mut self, interpreter: &mut Interpreter) -> bool {
+        for _ in 0..BLOCKS_PER_TICK {
+            if self.blocked || self.is_full() {
+                return false;
+            }
+            let known = self.actions.len();
+            let origin = self.origin.clone();
+            if let Err(error) = self.read_block(interpreter) {
+                // None of a bad block is carried out.
+                self.actions.truncate(known);
+                self.actions.push_back((origin, Action::Errand(Errand::Fail(error))));
+                self.blocked = true;
+            }
+        }
+        true
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.actions.len() >= READ_AHEAD
+    }
+
+    /// Goes on after a question, from where the machine now is.
+    pub fn unblock(&mut self, position: Pose) {
+        (self.blocked, self.at) = (false, position);
+    }
+
+    fn read_block(&mut self, interpreter: &mut Interpreter) -> Result<(), Diagnostic> {
+        let mut commands = std::mem::take(&mut self.commands);
+        let step = interpreter.step(&mut commands)?;
+        let progress = interpreter.progress();
+        for rs274::Command { block, line, file, canon } in commands.drain(..) {
+            self.origin = Origin { block, line, file, progress };
+            self.add(canon).map_err(|error| {
+                error.in_file(self.origin.file.as_deref().unwrap_or_default()).at_line(line, "")
+            })?;
+        }
+        self.commands = commands;
+        self.blocked = step != rs274::Step::More;
+        if let rs274::Step::Wait(question) = step {
+            self.errand(Errand::Ask(question));
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, action: Action) {
+        self.actions.push_back((self.origin.clone(), action));
+    }
+
+    fn errand(&mut self, errand: Errand) {
+        self.push(Action::Errand(errand));
+    }
+
+    fn add(&mut self, canon: Canon) -> Result<(), Diagnostic> {
+        let errand = match canon {
+            Canon::Move(step) => return self.add_move(step),
+            Canon::Probe { step, away } => {
+                Errand::Motion(Step::Probe { path: self.prepare(step)?, seek: !away })
+            }
+            Canon::RigidTap { step, retract_factor } => {
+                let (start, path) = (self.at, self.prepare(step)?);
+                self.at = start;
+                Errand::Motion(Step::RigidTap { path, retract_factor })
+            }
+            Canon::Dwell(seconds) => Errand::Dwell(seconds),
+            Canon::Spindle(turning) => {
+                (self.spindle.turning, self.awaits_speed) = (turning, true);
+                Errand::Motion(Step::Spindle { spindle: 0, setting: self.spindle })
+            }
+            Canon::Orient { degrees, direction } => {
+                self.spindle.turning = Turning::Stopped;
+                Errand::Motion(Step::Orient { spindle: 0, angle: degrees, mode: direction as i32 })
+            }
+            Canon::WaitForOrient(timeout) => {
+                Errand::Motion(Step::AwaitOrient { spindle: 0, timeout })
+            }
+            Canon::Output { output, synchronised: false } => {
+                Errand::Motion(Step::SetOutput(translate::output(output)?))
+            }
+            Canon::Mist(on) => Errand::Io(IoCommand::Mist { on }),
+            Canon::Flood(on) => Errand::Io(IoCommand::Flood { on }),
+            Canon::ChangeTool(slot) => Errand::Io(IoCommand::ChangeTool(translate::tool(slot))),
+            Canon::SetTool(slot) => Errand::Io(IoCommand::SetTool { number: slot.number }),
+            Canon::PalletShuttle => Errand::Io(IoCommand::ShuttlePallets),
+            Canon::Run { program, p, q } => Errand::Run(program, p, q),
+            Canon::Pause { optional } => Errand::Pause { optional },
+            Canon::End => Errand::End,
+            other => return self.add_in_passing(other),
+        };
+        self.errand(errand);
+        Ok(())
+    }
+
+    fn add_in_passing(&mut self, canon: Canon) -> Result<(), Diagnostic> {
+        match canon {
+            Canon::Output { output, .. } => {
+                let cue = Cue::Output(translate::output(output)?);
+                self.outputs.retain(|earlier| !sets_same_pin(earlier, &cue));
+                self.outputs.push(cue);
+            }
+            Canon::SpindleSpeed(speed) => {
+                let speed = translate::speed(speed);
+                self.awaits_speed |= std::mem::replace(&mut self.spindle.speed, speed) != speed;
+                self.push(Action::Cue(Cue::SpindleSpeed { spindle: 0, speed }));
+            }
+            Canon::Enable(Switch::FeedOverride, on) => self.controls.feed_override = on,
+            Canon::Enable(Switch::AdaptiveFeed, on) => self.controls.adaptive_feed = on,
+            Canon::Enable(Switch::FeedHold, on) => self.controls.feed_hold = on,
+            Canon::Enable(Switch::SpindleOverride, enabled) => {
+                self.push(Action::Cue(Cue::SpindleOverride { spindle: 0, enabled }))
+            }
+            Canon::Modal(modal) => {
+                let old = std::mem::replace(&mut self.modal, *modal);
+                if old.offsets.tool != modal.offsets.tool {
+                    self.push(Action::Cue(Cue::ToolOffset(modal.offsets.tool)));
+                }
+                if old.units != modal.units {
+                    self.push(Action::Cue(Cue::Units(modal.units)));
+                }
+                self.push(Action::Passing(Canon::Modal(modal)));
+            }
+            other => self.push(Action::Passing(other)),
+        }
+        Ok(())
+    }
+
+    fn add_move(&mut self, step: Move) -> Result<(), Diagnostic> {
+        let turns = |axis: Axis| step.end[axis] != self.at[axis];
+        let locked = self.locking.iter().copied().find(|&(axis, _)| turns(axis));
+        if let Some((axis, joint)) = locked {
+            if step.feed != Feed::Rapid
+                || Axis::ALL.into_iter().any(|other| other != axis && turns(other))
+            {
+                return Err(Diagnostic::error(format!(
+                    "{axis} is a locking indexer, which moves only by itself and with G0"
+                )));
+            }
+            self.errand(Errand::Motion(Step::Unlock { joint, unlocked: true }));
+        }
+        let path = self.prepare(step)?;
+        self.push(Action::Move(path));
+        locked.into_iter().for_each(|(_, joint)| {
+            self.errand(Errand::Motion(Step::Unlock { joint, unlocked: false }))
+        });
+        Ok(())
+    }
+
+    /// Checks a move, and adds what has to come before it.
+    fn prepare(&mut self, shape: Move) -> Result<PathMove, Diagnostic> {
+        if let Some(overtravel) = self.travel.and_then(|travel| travel.overtravel(&self.at, &shape))
+        {
+            return Err(Diagnostic::error(overtravel.describe(self.units)));
+        }
+        let before = self.last_feed.replace(shape.feed);
+        let starts_thread = matches!(shape.feed, Feed::Synchronised(_))
+            && !matches!(before, Some(Feed::Synchronised(_)));
+        // Under G96 a rapid changes the speed, faster than the spindle can follow.
+        let speed_has_jumped = matches!(self.spindle.speed, SpindleSpeed::Surface { .. })
+            && before == Some(Feed::Rapid);
+        if shape.feed != Feed::Rapid
+            && (std::mem::take(&mut self.awaits_speed) || starts_thread || speed_has_jumped)
+            && self.reports_speed
+            && self.spindle.turning != Turning::Stopped
+        {
+            self.errand(Errand::Motion(Step::AwaitSpindles));
+        }
+        std::mem::take(&mut self.outputs).into_iter().for_each(|cue| self.push(Action::Cue(cue)));
+        (self.at, self.last_id) = (shape.end, self.last_id + 1);
+        Ok(PathMove { id: self.last_id, line: self.origin.line, shape, controls: self.controls })
+    }
+}
+
+fn sets_same_pin(a: &Cue, b: &Cue) -> bool {
+    use kerf_nml::messages::Output::{Analog, Digital};
+    match (a, b) {
+        (Cue::Output(Digital { index: a, .. }), Cue::Output(Digital { index: b, .. }))
+        | (Cue::Output(Analog { index: a, .. }), Cue::Output(Analog { index: b, .. })) => a == b,
+        _ => false,
+    }
+}
