@@ -1,1 +1,131 @@
-fn main() {}
+//! The `kerf` command.
+
+mod commands;
+mod connection;
+mod machine;
+mod simulate;
+mod supervisor;
+
+use std::io::{IsTerminal, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+use kerf_nml::Role;
+use kerf_types::Diagnostic;
+use tracing_subscriber::EnvFilter;
+
+use crate::commands::{check, ctl, interp, process, run, simulate as simulation, status, up};
+
+/// A CNC machine controller for RS274/NGC programs and LinuxCNC machine files.
+#[derive(Parser)]
+#[command(name = "kerf", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+MACHINE is an INI file or the name of a built-in sample.
+KERF_HOME is where sockets, tokens and state go; KERF_LOG sets the log level (as in `debug`).
+Exit status: 0 done, 1 refused or failed, 2 wrong usage.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start a machine, and print its screen's URL
+    Up(up::Args),
+    /// Send one command, and wait until it is done
+    Ctl(ctl::Args),
+    /// Load a program and run it; Ctrl-C aborts the job
+    Run(run::Args),
+    /// Show a running machine's state
+    Status(status::Args),
+    /// Run a program on a virtual clock, and print its time, extents and peaks
+    Simulate(simulation::Args),
+    /// Verify a machine's files and a program, touching no hardware and writing no file
+    Check(check::Args),
+    /// Interpret a program by itself, with the flags and output of rs274
+    Interp(interp::Args),
+    /// Run TASK alone: states, programs and sequencing
+    Task(process::Args),
+    /// Run MOTION alone: HAL, the servo thread and the planner
+    Motion(process::Args),
+    /// Run IO alone: e-stop chain, coolant, lube and tool changes
+    Io(process::Args),
+    /// Run GUI-BRIDGE alone: the screen's web server
+    GuiBridge(process::BridgeArgs),
+}
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    let _log = (!matches!(command, Command::Interp(_))).then(|| start_logging(&command));
+    dispatch(command).unwrap_or_else(|error| {
+        // Whoever closes a pipe has read enough.
+        if error
+            .downcast_ref::<std::io::Error>()
+            .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
+        {
+            return ExitCode::SUCCESS;
+        }
+        match error.downcast_ref::<Diagnostic>() {
+            Some(diagnostic) => complain(diagnostic),
+            None => complain(format_args!("error: {error:#}")),
+        }
+        ExitCode::FAILURE
+    })
+}
+
+fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
+    match command {
+        Command::Interp(args) => interp::run(args),
+        Command::Simulate(args) => simulation::run(&args),
+        Command::Check(args) => check::run(&args),
+        Command::Up(args) => block_on(up::run(args)),
+        Command::Ctl(args) => block_on(ctl::run(args)),
+        Command::Run(args) => block_on(run::run(args)),
+        Command::Status(args) => block_on(status::run(args)),
+        Command::Task(args) => block_on(process::run(Role::Task, args, None)),
+        Command::Motion(args) => block_on(process::run(Role::Motion, args, None)),
+        Command::Io(args) => block_on(process::run(Role::Io, args, None)),
+        Command::GuiBridge(args) => {
+            block_on(process::run(Role::GuiBridge, args.process, args.http))
+        }
+    }
+}
+
+/// zenoh needs the multi-threaded runtime, but one worker is enough.
+fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<ExitCode> {
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+    let result = runtime.block_on(work);
+    runtime.shutdown_background();
+    result.map(|()| ExitCode::SUCCESS)
+}
+
+/// The log is written until the result is dropped.
+fn start_logging(command: &Command) -> impl Sized + use<> {
+    use Command::{GuiBridge, Io, Motion, Task, Up};
+    // zenoh warns of every peer that has not started yet; the others show events by themselves.
+    let usual = if matches!(command, Up(_) | Task(_) | Motion(_) | Io(_) | GuiBridge(_)) {
+        "off,kerf=info"
+    } else {
+        "off"
+    };
+    let filter = EnvFilter::try_from_env("KERF_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
+    // A terminal that is scrolled back, or a full pipe, must not hold up a process that runs a machine.
+    let (writer, guard) = tracing_appender::non_blocking::NonBlockingBuilder::default()
+        .buffered_lines_limit(1024)
+        .finish(std::io::stderr());
+    let colour = std::io::stderr().is_terminal();
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(writer)
+        .with_ansi(colour)
+        .with_target(false)
+        .init();
+    guard
+}
+
+/// Writes a line to the standard error, which may be closed.
+fn complain(message: impl std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "{message}");
+}

@@ -1,0 +1,199 @@
+//! `kerf ctl`: one command to a running machine.
+
+use std::path::PathBuf;
+
+use clap::{Subcommand, ValueEnum};
+use kerf_nml::Overview;
+use kerf_nml::messages::{Command, Jog, JogTarget, Mode, TaskCommand};
+use kerf_types::{Axis, Turning};
+
+use crate::connection::Target;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(Subcommand)]
+enum Action {
+    /// Turn the amplifiers and the spindle off at once
+    Estop,
+    /// Reset the e-stop
+    Reset,
+    /// Turn the machine on
+    On,
+    /// Brake, and turn the machine off
+    Off,
+    /// Home all joints in their order, or one
+    Home { joint: Option<u8> },
+    /// Forget that all joints, or one, are homed
+    Unhome { joint: Option<u8> },
+    /// Allow the machine to be turned on and jogged off a limit switch
+    OverrideLimits,
+    /// Move an axis or a joint by a distance
+    #[command(allow_negative_numbers = true)]
+    Jog {
+        /// An axis's letter or a joint's number
+        #[arg(value_parser = jog_target)]
+        target: JogTarget,
+        /// In the machine's units, or degrees
+        distance: f64,
+        /// In the same units, each minute [default: the machine's jog speed]
+        #[arg(long)]
+        speed: Option<f64>,
+    },
+    /// Carry out a line of G-code
+    Mdi {
+        #[arg(required = true)]
+        line: Vec<String>,
+    },
+    /// Send a program to the machine and check it
+    Load { file: PathBuf },
+    /// Start the loaded program
+    Run,
+    /// Brake on the path and wait
+    Pause,
+    /// Go on after a pause
+    Resume,
+    /// Carry out one block, and pause
+    Step,
+    /// Brake on the path, give the job up, and stop the spindle and the coolant
+    Abort,
+    /// Set the feed override
+    #[command(visible_alias = "feed")]
+    FeedOverride { percent: f64 },
+    /// Set the rapid override
+    #[command(visible_alias = "rapid")]
+    RapidOverride { percent: f64 },
+    /// Set the spindle override
+    SpindleOverride { percent: f64 },
+    /// Cap the speed along the path, or lift the cap
+    MaxSpeed {
+        /// In the machine's units, each minute
+        speed: Option<f64>,
+    },
+    /// Start or stop the spindle
+    Spindle { direction: Direction, rpm: Option<f64> },
+    /// Switch the spindle's brake
+    Brake { state: Switch },
+    /// Switch the mist coolant
+    Mist { state: Switch },
+    /// Switch the flood coolant
+    Flood { state: Switch },
+    /// Switch the lube pump
+    Lube { state: Switch },
+    /// Skip the lines that start with a slash
+    BlockDelete { state: Switch },
+    /// Pause at M1
+    OptionalStop { state: Switch },
+    /// Switch the mode; other commands do this by themselves
+    Mode { mode: ModeName },
+    /// Confirm that the tool that was asked for is in the spindle
+    ToolChanged,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Switch {
+    On,
+    Off,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Direction {
+    Forward,
+    Reverse,
+    #[value(alias = "off")]
+    Stop,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeName {
+    Manual,
+    Mdi,
+    Auto,
+}
+
+fn jog_target(text: &str) -> Result<JogTarget, &'static str> {
+    let axis = text.parse::<char>().ok().and_then(Axis::from_letter).map(JogTarget::Axis);
+    axis.or(text.parse().ok().map(JogTarget::Joint))
+        .ok_or("not an axis's letter or a joint's number")
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let mut connection = args.target.connect().await?;
+    if !matches!(args.action, Action::Estop | Action::Abort | Action::Off) {
+        connection.await_ready().await;
+    }
+    let result = match command(args.action, &connection.client.overview()) {
+        Ok(command) => connection.call(Command::Task(command)).await.map(drop),
+        Err(file) => super::run::load(&mut connection, &file).await,
+    };
+    connection.close().await;
+    result
+}
+
+/// The command for TASK; or the file to load, which takes several.
+fn command(action: Action, overview: &Overview) -> Result<TaskCommand, PathBuf> {
+    let on = |state| state == Switch::On;
+    let machine = &overview.machine;
+    Ok(match action {
+        Action::Load { file } => return Err(file),
+        Action::Estop => TaskCommand::Estop,
+        Action::Reset => TaskCommand::ResetEstop,
+        Action::On => TaskCommand::On,
+        Action::Off => TaskCommand::Off,
+        Action::Home { joint } => TaskCommand::Home { joint },
+        Action::Unhome { joint } => TaskCommand::Unhome { joint },
+        Action::OverrideLimits => TaskCommand::OverrideLimits,
+        Action::Jog { target, distance, speed } => {
+            let angular = match target {
+                JogTarget::Axis(axis) => axis.is_rotary(),
+                JogTarget::Joint(number) => {
+                    overview.joints.get(usize::from(number)).is_some_and(|joint| joint.angular)
+                }
+            };
+            let (unit, usual) = if angular {
+                (1.0, machine.angular_jog_speed)
+            } else {
+                (machine.units.mm(), machine.jog_speed)
+            };
+            let velocity = speed.map_or(usual, |speed| speed.abs() * unit / 60.0);
+            TaskCommand::Jog(Jog { target, velocity, distance: Some(distance * unit) })
+        }
+        Action::Mdi { line } => TaskCommand::Mdi { line: line.join(" ") },
+        Action::Run => TaskCommand::Run,
+        Action::Pause => TaskCommand::Pause,
+        Action::Resume => TaskCommand::Resume,
+        Action::Step => TaskCommand::Step,
+        Action::Abort => TaskCommand::Abort,
+        Action::FeedOverride { percent } => TaskCommand::FeedOverride { factor: percent / 100.0 },
+        Action::RapidOverride { percent } => TaskCommand::RapidOverride { factor: percent / 100.0 },
+        Action::SpindleOverride { percent } => {
+            TaskCommand::SpindleOverride { factor: percent / 100.0 }
+        }
+        Action::MaxSpeed { speed } => {
+            TaskCommand::MaxSpeed { speed: speed.map(|speed| speed * machine.units.mm() / 60.0) }
+        }
+        Action::Spindle { direction, rpm } => {
+            let turning = match direction {
+                Direction::Forward => Turning::Clockwise,
+                Direction::Reverse => Turning::Anticlockwise,
+                Direction::Stop => Turning::Stopped,
+            };
+            TaskCommand::Spindle { spindle: 0, turning, rpm }
+        }
+        Action::Brake { state } => TaskCommand::Brake { spindle: 0, engaged: on(state) },
+        Action::Mist { state } => TaskCommand::Mist { on: on(state) },
+        Action::Flood { state } => TaskCommand::Flood { on: on(state) },
+        Action::Lube { state } => TaskCommand::Lube { on: on(state) },
+        Action::BlockDelete { state } => TaskCommand::BlockDelete { on: on(state) },
+        Action::OptionalStop { state } => TaskCommand::OptionalStop { on: on(state) },
+        Action::Mode { mode: ModeName::Manual } => TaskCommand::SetMode { mode: Mode::Manual },
+        Action::Mode { mode: ModeName::Mdi } => TaskCommand::SetMode { mode: Mode::Mdi },
+        Action::Mode { mode: ModeName::Auto } => TaskCommand::SetMode { mode: Mode::Auto },
+        Action::ToolChanged => TaskCommand::ConfirmToolChange,
+    })
+}

@@ -1,0 +1,111 @@
+//! `kerf task`, `kerf motion`, `kerf io` and `kerf gui-bridge`: one process of a machine.
+
+use std::io::Read;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use kerf_configs::machine::Machine;
+use kerf_motion::{Motion, Purpose};
+use kerf_nml::{Boot, Bus, Home, Identity, Node, Process, Role, actor};
+use kerf_task::{Setting, Task};
+use tokio::signal::unix::{SignalKind, signal};
+use tracing::Instrument;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// An INI file, or the name of a sample
+    machine: PathBuf,
+    /// Shut down when the standard input closes, as it does when a supervisor dies
+    #[arg(long)]
+    supervised: bool,
+}
+
+#[derive(clap::Args)]
+pub struct BridgeArgs {
+    #[command(flatten)]
+    pub process: Args,
+    #[arg(long, value_name = "ADDR", value_parser = super::up::loopback, help = super::up::HTTP_HELP)]
+    pub http: Option<SocketAddr>,
+}
+
+pub async fn run(role: Role, args: Args, http: Option<SocketAddr>) -> anyhow::Result<()> {
+    let stop = stop_requested(args.supervised)?;
+    let home = Home::from_environment()?;
+    let machine = crate::machine::open(&home, &args.machine)?;
+    // The bus comes first, because it shows whether this process is running already.
+    let bus = Bus::serve(&home, &machine.name, role).await?;
+    let folder = home.state_folder(&machine.name)?;
+    let served = async {
+        match role {
+            Role::Task => {
+                serve(&bus, &machine, Task::new(&machine, Setting::Live { folder })?, stop).await
+            }
+            Role::Motion => serve(&bus, &machine, start_motion(&machine)?, stop).await,
+            Role::Io => serve(&bus, &machine, kerf_io::Io::new(&machine), stop).await,
+            Role::GuiBridge => {
+                let bridge = kerf_gui_bridge::start(&bus, &machine.name, &folder, http).await?;
+                if !args.supervised {
+                    super::up::announce(bridge.url(), &folder)?;
+                }
+                serve(&bus, &machine, bridge, stop).await
+            }
+        }
+    };
+    let result = served.instrument(tracing::info_span!("process", name = %role.name())).await;
+    bus.close().await;
+    result
+}
+
+async fn serve(
+    bus: &Bus,
+    machine: &Machine,
+    process: impl Process,
+    stop: impl Future<Output = ()>,
+) -> anyhow::Result<()> {
+    let identity = Identity {
+        boot: Boot::random(),
+        pid: std::process::id(),
+        configuration: machine.digest.clone(),
+    };
+    Ok(actor::run(bus, Node::new(process, identity), stop).await?)
+}
+
+fn start_motion(machine: &Machine) -> anyhow::Result<Motion> {
+    let mut loaded = kerf_motion::load(machine, Purpose::Run)?;
+    let threads = kerf_motion::realtime::start(loaded.runners, machine.servo.core)?;
+    match threads.shortfall() {
+        Some(shortfall) if loaded.motion.hal().has_drivers() => {
+            anyhow::bail!(
+                "this machine drives hardware, and cannot run without real time: {shortfall}"
+            )
+        }
+        Some(shortfall) => tracing::warn!(
+            "not running in real time: {shortfall}; that will do for a simulated machine"
+        ),
+        None => {}
+    }
+    loaded.motion.attach(threads);
+    Ok(loaded.motion)
+}
+
+/// Resolves on SIGINT, SIGTERM or SIGHUP; when supervised, also once the standard input closes.
+pub fn stop_requested(supervised: bool) -> std::io::Result<impl Future<Output = ()>> {
+    let [interrupt, terminate, hangup] =
+        [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
+    let (mut interrupt, mut terminate, mut hangup) = (interrupt?, terminate?, hangup?);
+    let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();
+    if supervised {
+        std::thread::spawn(move || {
+            let _ = std::io::stdin().read_to_end(&mut Vec::new());
+            drop(alive);
+        });
+    }
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+            _ = hangup.recv() => {}
+            _ = orphaned, if supervised => {}
+        }
+    })
+}

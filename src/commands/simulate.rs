@@ -1,0 +1,213 @@
+//! `kerf simulate`: runs a program through the real TASK, MOTION and IO, on a virtual clock.
+
+use std::fs::File;
+use std::io::{BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use indicatif::ProgressBar;
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{Activity, Event, TaskCommand, Waiting};
+use kerf_types::{Axis, Pose};
+
+use super::{clock, progress_bar, set_progress};
+use crate::simulate::figures::Figures;
+use crate::simulate::wiring::Simulation;
+use crate::{complain, machine};
+
+/// Virtual seconds that homing may take, and that the machine may stand waiting for its own pins.
+const PATIENCE: f64 = 300.0;
+
+/// Servo cycles between two updates of the progress bar.
+const REFRESH: u64 = 4096;
+
+#[derive(clap::Args)]
+pub struct Args {
+    program: PathBuf,
+    /// An INI file, or the name of a sample
+    #[arg(long, default_value = machine::DEFAULT)]
+    machine: PathBuf,
+    /// Write the commanded machine position in every servo cycle, in mm and degrees
+    #[arg(long, value_name = "CSV")]
+    trace: Option<PathBuf>,
+    /// Give up on a program that has not ended after this much machine time
+    #[arg(long, value_name = "HOURS", default_value_t = 100.0)]
+    limit: f64,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let (machine, _scratch) = machine::open_to_read(&args.machine)?;
+    let mut simulation = prepare(&machine, &args.program)?;
+    let (axes, period) = (machine.axis_names(), simulation.period());
+    let bar = progress_bar("simulating");
+    let started = simulation.call(TaskCommand::Run, PATIENCE).into_result();
+    show_events(&mut simulation, &bar);
+    started?;
+
+    let start = simulation.operator.motion().map_or(Pose::ZERO, |motion| motion.position);
+    let mut figures = Figures::new(period, start);
+    let mut trace = args.trace.as_deref().map(|path| Trace::create(path, &axes)).transpose()?;
+    let mut record = |seconds: f64, pose: &Pose| {
+        trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose))
+    };
+    record(0.0, &start)?;
+    let result = cut(&mut simulation, &mut figures, args.limit * 3600.0, &bar, &mut record);
+    bar.finish_and_clear();
+    trace.map_or(Ok(()), Trace::finish)?;
+    result?;
+    report(&machine, &figures)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// A homed machine with the program loaded.
+fn prepare(machine: &Machine, program: &Path) -> anyhow::Result<Simulation> {
+    let (loaded, mut task) = machine::rehearse(machine)?;
+    loaded.warnings.iter().for_each(complain);
+    task.choose_program(program);
+    let mut simulation = Simulation::new(machine, loaded, task);
+    simulation.await_ready();
+    let unordered = (0..)
+        .zip(&machine.joints)
+        .filter(|(_, joint)| joint.active && joint.homing.sequence.is_none());
+    let all = machine.joints.iter().any(|joint| joint.homing.sequence.is_some()).then_some(None);
+    let homes = all
+        .into_iter()
+        .chain(unordered.map(|(number, _)| Some(number)))
+        .map(|joint| TaskCommand::Home { joint });
+    for command in [TaskCommand::ResetEstop, TaskCommand::On].into_iter().chain(homes) {
+        let done = simulation.call(command, PATIENCE).into_result();
+        done.map_err(|error| {
+            anyhow::anyhow!(
+                "the simulated machine cannot be started and homed: {}",
+                error.summary()
+            )
+        })?;
+    }
+    Ok(simulation)
+}
+
+/// Runs the job to its end, as an operator would who answers every pause and prompt at once.
+fn cut(
+    simulation: &mut Simulation,
+    figures: &mut Figures,
+    limit: f64,
+    bar: &ProgressBar,
+    record: &mut impl FnMut(f64, &Pose) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let (mut reply, mut last, mut last_progress) = (None, (Pose::ZERO, 0), 0.0);
+    loop {
+        let (Some(station), Some(task)) = (&mut simulation.motion, simulation.operator.task())
+        else {
+            bail!("a simulated process has gone")
+        };
+        let pose = station.node.process_mut().commanded_pose();
+        figures.record(pose);
+        record(figures.seconds(), &pose)?;
+        if let Some(end) = &task.program.last {
+            return end.problem.clone().map_or(Ok(()), |problem| Err(problem.into()));
+        }
+        if figures.cycles.is_multiple_of(REFRESH) {
+            set_progress(bar, task.program.progress);
+        }
+        let place = (pose, task.program.line);
+        if std::mem::replace(&mut last, place) != place
+            || matches!(task.waiting, Some(Waiting::Dwell | Waiting::Input))
+        {
+            last_progress = figures.seconds();
+        }
+        if figures.seconds() - last_progress > PATIENCE {
+            bail!(
+                "the machine has stood at line {} for {PATIENCE} s, waiting for a pin that nothing sets",
+                place.1
+            );
+        } else if figures.seconds() > limit {
+            bail!("the program has not ended after {} hours; --limit allows more", limit / 3600.0);
+        }
+        let prompted = simulation.operator.io().is_some_and(|io| io.awaited_tool.is_some());
+        let wanted = if prompted {
+            Some(TaskCommand::ConfirmToolChange)
+        } else {
+            (task.activity == Activity::Paused).then_some(TaskCommand::Resume)
+        };
+        reply.take_if(|call| simulation.operator.answer(*call).is_some());
+        reply = reply.or_else(|| wanted.map(|command| simulation.operator.send(command)));
+        simulation.step();
+        show_events(simulation, bar);
+    }
+}
+
+fn show_events(simulation: &mut Simulation, bar: &ProgressBar) {
+    for notice in simulation.operator.take_notices() {
+        let end =
+            simulation.operator.task().and_then(|task| task.program.last.as_ref()?.problem.clone());
+        if end.map(Event::Problem).as_ref() != Some(&notice.event) {
+            bar.suspend(|| complain(&notice.event));
+        }
+    }
+}
+
+fn report(machine: &Machine, figures: &Figures) -> std::io::Result<()> {
+    let mut out = std::io::stdout().lock();
+    let time = clock(Duration::from_secs_f64(figures.seconds()));
+    writeln!(out, "time {:.3} s ({time}), {} servo cycles", figures.seconds(), figures.cycles)?;
+    writeln!(
+        out,
+        "axis {:>12} {:>12} {:>12} {:>14} {:>14}",
+        "from", "to", "velocity", "acceleration", "jerk"
+    )?;
+    let [velocity, acceleration, jerk] = figures.peaks();
+    for axis in machine.axis_names() {
+        let shown = |pose: Pose| pose[axis] / machine.units.scale(axis) + 0.0;
+        let (from, to) = (shown(figures.extents.min), shown(figures.extents.max));
+        writeln!(
+            out,
+            "{axis:4} {from:12.4} {to:12.4} {:12.3} {:14.2} {:14.0}",
+            shown(velocity),
+            shown(acceleration),
+            shown(jerk)
+        )?;
+    }
+    writeln!(out, "in machine coordinates, the machine's units and seconds")
+}
+
+struct Trace {
+    path: PathBuf,
+    axes: Vec<Axis>,
+    file: BufWriter<File>,
+}
+
+impl Trace {
+    fn create(path: &Path, machine_axes: &[Axis]) -> anyhow::Result<Trace> {
+        let axes: Vec<Axis> = Axis::ALL
+            .into_iter()
+            .filter(|axis| *axis <= Axis::Z || machine_axes.contains(axis))
+            .collect();
+        let names: String =
+            axes.iter().map(|axis| format!(",{}", axis.letter().to_ascii_lowercase())).collect();
+        let opened = File::create(path)
+            .map(BufWriter::new)
+            .and_then(|mut file| writeln!(file, "t{names}").map(|()| file));
+        Ok(Trace {
+            path: path.to_owned(),
+            axes,
+            file: opened.with_context(|| format!("cannot write {}", path.display()))?,
+        })
+    }
+
+    fn row(&mut self, seconds: f64, pose: &Pose) -> anyhow::Result<()> {
+        let mut write = || {
+            write!(self.file, "{seconds:.9}")?;
+            self.axes
+                .iter()
+                .try_for_each(|&axis| write!(self.file, ",{:.12}", pose[axis] + 0.0))?;
+            self.file.write_all(b"\n")
+        };
+        write().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    fn finish(mut self) -> anyhow::Result<()> {
+        self.file.flush().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+}

@@ -1,0 +1,154 @@
+//! `kerf status`: the machine's state, for people or as JSON.
+
+use std::fmt::Write as _;
+use std::io::{IsTerminal, Write};
+use std::time::Duration;
+
+use kerf_nml::messages::{Activity, MachineState, ProgramState, ServoStatus};
+use kerf_nml::{Overview, Role};
+use kerf_types::LengthUnit;
+
+use crate::connection::Target;
+
+/// The shortest time between two outputs of `--watch`.
+const REFRESH: Duration = Duration::from_millis(100);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    target: Target,
+    /// Print JSON, on one line, with lengths in millimetres
+    #[arg(long)]
+    json: bool,
+    /// Print it again whenever it changes, until Ctrl-C
+    #[arg(long)]
+    watch: bool,
+}
+
+pub async fn run(args: Args) -> anyhow::Result<()> {
+    let mut connection = args.target.connect().await?;
+    connection.roll_call().await;
+    let (mut watch, mut shown) = (connection.client.watch(), String::new());
+    let redraws = args.watch && !args.json && std::io::stdout().is_terminal();
+    loop {
+        let overview = watch.borrow_and_update().clone();
+        let text = if args.json { serde_json::to_string(&overview)? } else { describe(&overview)? };
+        if text != shown {
+            writeln!(std::io::stdout(), "{}{text}", if redraws { "\x1b[H\x1b[2J" } else { "" })?;
+            shown = text;
+        }
+        let next = async {
+            tokio::time::sleep(REFRESH).await;
+            watch.changed().await
+        };
+        tokio::select! {
+            changed = next, if args.watch => changed?,
+            _ = connection.interrupt.recv(), if args.watch => break,
+            else => break,
+        }
+    }
+    connection.close().await;
+    Ok(())
+}
+
+fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
+    let mut text = String::new();
+    let mut row = |label: &str, value: String| {
+        writeln!(text, "{label:10} {}", value.replace(char::is_control, " "))
+    };
+    row("machine", overview.machine.title.clone())?;
+    row("state", state(overview))?;
+    if let Some(fault) = &overview.fault {
+        row("fault", fault.clone())?;
+    }
+    let units = overview.modes.as_ref().map_or(overview.machine.units, |modes| modes.units);
+    let (unit, decimals) = if units == LengthUnit::Inch { ("in", 4) } else { ("mm", 3) };
+    let system = overview.modes.as_ref().map_or("work", |modes| &modes.work_system);
+    for (label, position) in
+        [(system, &overview.position.work), ("G53", &overview.position.machine)]
+    {
+        let words = position.iter().map(|(axis, value)| {
+            format!(
+                "{axis} {:>10.decimals$}  ",
+                if axis.is_rotary() { *value } else { value / units.mm() }
+            )
+        });
+        row(
+            label,
+            if position.is_empty() {
+                "not known".to_owned()
+            } else {
+                words.collect::<String>() + unit
+            },
+        )?;
+    }
+    let (program, overrides) = (&overview.program, overview.overrides);
+    let progress = match program.state {
+        ProgramState::Idle => String::new(),
+        _ => format!(", line {}, {:.0} %", program.line, program.progress * 100.0),
+    };
+    row("program", format!("{}{progress}", program.name.as_deref().unwrap_or("none")))?;
+    if let Some(modes) = &overview.modes {
+        row(
+            "modes",
+            format!("{} F{} S{} T{}", modes.codes.join(" "), modes.feed, modes.speed, modes.tool),
+        )?;
+    }
+    row("speed", format!("{:.1} {unit}/min", overview.speed * 60.0 / units.mm()))?;
+    row(
+        "spindle",
+        if overview.spindle.on {
+            format!("{:.0} rpm", overview.spindle.rpm)
+        } else {
+            "off".to_owned()
+        },
+    )?;
+    let percent = |factor: f64| format!("{:.0} %", factor * 100.0);
+    row(
+        "overrides",
+        format!(
+            "feed {}, rapid {}, spindle {}",
+            percent(overrides.feed),
+            percent(overrides.rapid),
+            percent(overrides.spindle)
+        ),
+    )?;
+    if let Some(tool) = overview.io.awaited_tool {
+        row("tool", format!("put in tool {tool}, then `kerf ctl tool-changed`"))?;
+    }
+    if overview.is_alive(Role::Motion) {
+        row("servo", servo(&overview.servo))?;
+    }
+    let processes = overview.processes.iter().map(|(role, process)| match process.pid {
+        Some(pid) => format!("{role} {pid}"),
+        None => format!("{role} down"),
+    });
+    row("processes", processes.collect::<Vec<_>>().join(", "))?;
+    Ok(text.trim_end().to_owned())
+}
+
+fn state(overview: &Overview) -> String {
+    let state = match overview.state {
+        MachineState::Estop => "e-stop",
+        MachineState::Off => "off",
+        MachineState::On => "on",
+    };
+    let activity = match overview.activity {
+        Activity::Mdi => "MDI".to_owned(),
+        other => format!("{other:?}").to_lowercase(),
+    };
+    format!("{state}, {}, {activity}", if overview.homed { "homed" } else { "not homed" })
+}
+
+fn servo(servo: &ServoStatus) -> String {
+    let kind = match (&servo.shortfall, servo.core) {
+        (Some(shortfall), _) => format!("NOT real-time: {shortfall}"),
+        (None, core) => format!("real-time on core {}", core.unwrap_or_default()),
+    };
+    format!(
+        "{:.0} µs, {kind}; worst latency {:.0} µs, {} overruns",
+        servo.period * 1e6,
+        servo.latency.worst * 1e6,
+        servo.overruns
+    )
+}

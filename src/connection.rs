@@ -1,0 +1,132 @@
+//! How the client commands reach a running machine.
+
+use std::time::Duration;
+
+use anyhow::bail;
+use kerf_nml::messages::{Command, Event, Reply, TaskCommand};
+use kerf_nml::{Bus, Client, Follow, Home, Notice, Overview, Role};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::sync::mpsc::UnboundedReceiver;
+
+/// How long a machine may take to answer, or to finish starting.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// How long a process that exists may take to be heard.
+const ROLL_CALL: Duration = Duration::from_millis(700);
+
+#[derive(clap::Args)]
+pub struct Target {
+    /// The machine's name, if several are running
+    #[arg(long, global = true, value_name = "NAME")]
+    machine: Option<String>,
+    /// Reach the machine through this zenoh endpoint
+    #[arg(long, global = true, value_name = "ENDPOINT")]
+    connect: Option<String>,
+}
+
+pub struct Connection {
+    pub client: Client,
+    pub notices: UnboundedReceiver<Notice>,
+    bus: Bus,
+    /// The processes that are known to exist, or all.
+    expected: Vec<Role>,
+    /// Ctrl-C.
+    pub interrupt: Signal,
+}
+
+impl Target {
+    pub async fn connect(&self) -> anyhow::Result<Connection> {
+        let (bus, expected) = match &self.connect {
+            Some(endpoint) => {
+                (Bus::connect(self.machine.as_deref(), endpoint).await?, Role::ALL.to_vec())
+            }
+            None => {
+                let home = Home::from_environment()?;
+                let name = self.choose(&home.running_machines())?;
+                let supervised = home.is_locked(&name, Home::SUPERVISOR);
+                let running = Role::ALL
+                    .into_iter()
+                    .filter(|role| supervised || home.is_locked(&name, role.name()));
+                (Bus::local(&home, &name).await?, running.collect())
+            }
+        };
+        let (client, notices) = Client::start(&bus, Follow::NewEvents)?;
+        Ok(Connection {
+            client,
+            notices,
+            bus,
+            expected,
+            interrupt: signal(SignalKind::interrupt())?,
+        })
+    }
+
+    fn choose(&self, running: &[String]) -> anyhow::Result<String> {
+        match (&self.machine, running) {
+            (_, []) => bail!("no machine is running; start one with `kerf up`"),
+            (Some(name), _) if running.contains(name) => Ok(name.clone()),
+            (Some(name), _) => {
+                bail!("no machine named `{name}` is running, only {}", running.join(", "))
+            }
+            (None, [only]) => Ok(only.clone()),
+            (None, _) => bail!(
+                "several machines are running: choose one of {} with --machine",
+                running.join(", ")
+            ),
+        }
+    }
+}
+
+impl Connection {
+    /// Waits a moment for every process, and then gives what is known.
+    pub async fn roll_call(&self) -> Overview {
+        self.client
+            .wait_for(ROLL_CALL, |overview| {
+                self.expected.iter().all(|&role| overview.is_alive(role))
+            })
+            .await;
+        self.client.overview()
+    }
+
+    /// Waits for a machine that may still be starting. If it never is ready, its refusal says why.
+    pub async fn await_ready(&self) {
+        if [Role::Task, Role::Motion, Role::Io].iter().all(|role| self.expected.contains(role)) {
+            self.client.wait_for(PATIENCE, |overview| overview.ready).await;
+        } else {
+            self.roll_call().await;
+        }
+    }
+
+    /// Waits for an answer, and shows the machine's messages meanwhile. Ctrl-C aborts.
+    pub async fn follow<T>(
+        &mut self,
+        work: impl Future<Output = T>,
+        mut show: impl FnMut(&Notice),
+    ) -> T {
+        let mut work = std::pin::pin!(work);
+        let result = loop {
+            tokio::select! {
+                result = &mut work => break result,
+                Some(notice) = self.notices.recv() => show(&notice),
+                _ = self.interrupt.recv() => drop(self.client.send(TaskCommand::Abort)),
+            }
+        };
+        self.client.wait_for(ROLL_CALL, Overview::has_all_events).await;
+        std::iter::from_fn(|| self.notices.try_recv().ok()).for_each(|notice| show(&notice));
+        result
+    }
+
+    /// Sends a command, and waits until it is done.
+    pub async fn call(&mut self, command: impl Into<Command>) -> anyhow::Result<Reply> {
+        let (answer, mut last) = (self.client.send(command), None);
+        let show = |notice: &Notice| crate::complain(last.insert(notice.event.clone()));
+        match self.follow(answer, show).await.into_result() {
+            // A fault is an event for everybody, and the answer too.
+            Err(why) if last == Some(Event::Problem(why.clone())) => bail!("the command failed"),
+            result => Ok(result?),
+        }
+    }
+
+    pub async fn close(self) {
+        self.bus.close().await;
+    }
+}

@@ -1,0 +1,68 @@
+//! From a MACHINE on the command line to its files.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+use kerf_configs::machine::Machine;
+use kerf_configs::samples::{SAMPLES, Sample};
+use kerf_motion::{Loaded, Purpose};
+use kerf_nml::Home;
+use kerf_task::{Setting, Task};
+use kerf_types::Diagnostic;
+use tempfile::TempDir;
+
+/// The machine that is used when none is named.
+pub const DEFAULT: &str = "mill";
+
+/// A machine to run. A sample gets a working copy, which keeps its offsets and tools.
+pub fn open(home: &Home, name: &Path) -> anyhow::Result<Machine> {
+    let ini = match sample(name)? {
+        Some(sample) => copy(sample, &home.sample_folder(sample.name))?,
+        None => name.to_owned(),
+    };
+    Ok(Machine::load(&ini)?)
+}
+
+/// A machine to look at. A sample without a working copy is read from a folder that goes with the
+/// second result.
+pub fn open_to_read(name: &Path) -> anyhow::Result<(Machine, Option<TempDir>)> {
+    let Some(sample) = sample(name)? else { return Ok((Machine::load(name)?, None)) };
+    let working = Home::from_environment().map(|home| sample.ini(&home.sample_folder(sample.name)));
+    if let Some(ini) = working.ok().filter(|ini| ini.exists()) {
+        return Ok((Machine::load(&ini)?, None));
+    }
+    let scratch = TempDir::new().context("cannot make a temporary folder")?;
+    Ok((Machine::load(&copy(sample, scratch.path())?)?, Some(scratch)))
+}
+
+fn copy(sample: &Sample, folder: &Path) -> anyhow::Result<PathBuf> {
+    sample
+        .copy_to(folder)
+        .with_context(|| format!("cannot copy the sample to {}", folder.display()))
+}
+
+/// None if the name is a file's.
+fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
+    match name.to_str().and_then(Sample::named) {
+        _ if name.is_file() => Ok(None),
+        Some(sample) => Ok(Some(sample)),
+        None if name.is_dir() => bail!("{} is a folder: name the INI file in it", name.display()),
+        None if name.extension().is_some() => Ok(None),
+        None => {
+            let names: Vec<&str> = SAMPLES.iter().map(|sample| sample.name).collect();
+            bail!(
+                "{} is neither a file nor a sample; the samples are {}",
+                name.display(),
+                names.join(", ")
+            )
+        }
+    }
+}
+
+/// Loads all of the machine's files as its processes would, with no side effect. The warnings of
+/// the INI are added to MOTION's.
+pub fn rehearse(machine: &Machine) -> Result<(Loaded, Task), Diagnostic> {
+    let mut loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
+    loaded.warnings.splice(..0, machine.warnings.iter().cloned());
+    Ok((loaded, Task::new(machine, Setting::Rehearsal)?))
+}

@@ -1,0 +1,4 @@
+//! Running programs on a virtual clock.
+
+pub mod figures;
+pub mod wiring;

@@ -1,0 +1,166 @@
+//! TASK, MOTION, IO and an operator, joined without a bus and stepped one servo cycle at a time.
+
+use std::collections::VecDeque;
+
+use kerf_configs::machine::Machine;
+use kerf_hal::Runner;
+use kerf_io::Io;
+use kerf_motion::{Loaded, Motion};
+use kerf_nml::messages::{Answer, Command};
+use kerf_nml::packet::{Audience, Packet};
+use kerf_nml::{Boot, Follow, Identity, Node, Peers, Process, Role};
+use kerf_task::Task;
+
+/// The most times that the processes get to work between two servo cycles. A program that computes
+/// without end then still lets time pass.
+const ROUNDS: usize = 256;
+
+pub struct Simulation {
+    /// A process that is `None` has died.
+    pub task: Option<Station<Task>>,
+    pub motion: Option<Station<Motion>>,
+    pub io: Option<Station<Io>>,
+    pub operator: Peers,
+    /// With the time of each one's next cycle, in nanoseconds.
+    pub runners: Vec<(Runner, u64)>,
+    period: u64,
+    nanoseconds: u64,
+    operator_due: f64,
+    mail: VecDeque<Packet>,
+    out: Vec<Packet>,
+}
+
+/// A process, and when it next wants to work.
+pub struct Station<P> {
+    pub node: Node<P>,
+    born: f64,
+    due: f64,
+}
+
+impl<P: Process> Station<P> {
+    /// Its life is named after its role and the time of its birth.
+    pub fn new(process: P, now: f64) -> Option<Station<P>> {
+        let boot = Boot(now.to_bits() ^ (process.role() as u64 + 1));
+        Some(Station {
+            node: Node::new(process, Identity { boot, pid: 0, configuration: String::new() }),
+            born: now,
+            due: now,
+        })
+    }
+
+    fn offer(&mut self, now: f64, packet: &Packet) {
+        let wanted = match packet.audience() {
+            Audience::Process(role) => role == self.node.role(),
+            Audience::One(boot) => boot == self.node.boot(),
+            Audience::Everyone => {
+                matches!(packet, Packet::Status(status) if status.status.role() != self.node.role())
+            }
+        };
+        if wanted {
+            self.node.receive(now - self.born, packet.clone());
+            self.due = now;
+        }
+    }
+
+    /// True if it wants to work again at once.
+    fn work(&mut self, now: f64, out: &mut Vec<Packet>) -> bool {
+        // The slack keeps rounding from putting a tick off by a whole cycle.
+        if self.due > now + 1e-9 {
+            return false;
+        }
+        self.due = now + self.node.tick(now - self.born, out);
+        self.due <= now
+    }
+}
+
+impl Simulation {
+    pub fn new(machine: &Machine, loaded: Loaded, task: Task) -> Simulation {
+        Simulation {
+            period: nanoseconds(loaded.motion.period()),
+            task: Station::new(task, 0.0),
+            motion: Station::new(loaded.motion, 0.0),
+            io: Station::new(Io::new(machine), 0.0),
+            operator: Peers::new(Boot(u64::MAX), Follow::AllEvents),
+            runners: loaded.runners.into_iter().map(|runner| (runner, 0)).collect(),
+            nanoseconds: 0,
+            operator_due: 0.0,
+            mail: VecDeque::new(),
+            out: Vec::new(),
+        }
+    }
+
+    pub fn now(&self) -> f64 {
+        self.nanoseconds as f64 / 1e9
+    }
+
+    pub fn period(&self) -> f64 {
+        self.period as f64 / 1e9
+    }
+
+    pub fn step(&mut self) {
+        self.step_through(|packet, mail| mail.push_back(packet));
+    }
+
+    /// Runs one servo cycle and all that follows from it. `network` gets each packet that is sent,
+    /// and the queue of those to be delivered now.
+    pub fn step_through(&mut self, mut network: impl FnMut(Packet, &mut VecDeque<Packet>)) {
+        self.nanoseconds += self.period;
+        for (runner, next) in &mut self.runners {
+            while *next < self.nanoseconds {
+                runner.run(|| 0);
+                *next += nanoseconds(runner.period());
+            }
+        }
+        let now = self.now();
+        self.operator.set_time(now);
+        if now >= self.operator_due {
+            self.operator_due = now + self.operator.tick();
+        }
+        self.out.append(self.operator.outgoing());
+        for _ in 0..ROUNDS {
+            let eager = [
+                self.motion.as_mut().is_some_and(|motion| motion.work(now, &mut self.out)),
+                self.io.as_mut().is_some_and(|io| io.work(now, &mut self.out)),
+                self.task.as_mut().is_some_and(|task| task.work(now, &mut self.out)),
+            ];
+            self.out.drain(..).for_each(|packet| network(packet, &mut self.mail));
+            if self.mail.is_empty() && !eager.contains(&true) {
+                break;
+            }
+            while let Some(packet) = self.mail.pop_front() {
+                self.task.iter_mut().for_each(|task| task.offer(now, &packet));
+                self.motion.iter_mut().for_each(|motion| motion.offer(now, &packet));
+                self.io.iter_mut().for_each(|io| io.offer(now, &packet));
+                self.operator.receive(packet);
+            }
+        }
+    }
+
+    /// Steps until the processes have found each other.
+    pub fn await_ready(&mut self) {
+        let is_linked =
+            |peers: &Peers, role| peers.status(role).is_some_and(|status| status.linked);
+        while ![Role::Task, Role::Motion, Role::Io]
+            .into_iter()
+            .all(|role| is_linked(&self.operator, role))
+        {
+            self.step();
+        }
+    }
+
+    /// Sends a command, and steps until it has its answer or `seconds` have passed.
+    pub fn call(&mut self, command: impl Into<Command>, seconds: f64) -> Answer {
+        let (call, until) = (self.operator.send(command), self.now() + seconds);
+        while self.now() < until {
+            self.step();
+            if let Some(answer) = self.operator.answer(call) {
+                return answer;
+            }
+        }
+        Answer::failed(format!("there was no end to it in {seconds} s"))
+    }
+}
+
+fn nanoseconds(seconds: f64) -> u64 {
+    (seconds * 1e9).round() as u64
+}

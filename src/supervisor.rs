@@ -1,0 +1,179 @@
+//! Keeps a machine's four processes running, and ends them in order.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use kerf_nml::{Client, Overview, Role};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tokio::process::{Child, Command};
+use tokio::time::{Instant, sleep, timeout};
+
+/// How often the processes are looked at: while they start, and afterwards.
+const STARTING_POLL: Duration = Duration::from_millis(5);
+const POLL: Duration = Duration::from_millis(100);
+
+/// The wait before a restart doubles from the first to the second, and starts again after the third.
+const BACK_OFF: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(10));
+const STEADY: Duration = Duration::from_secs(30);
+
+/// How long a process may be unheard before it counts as hung: since it was last heard, and since
+/// it was started (HAL files may run programs).
+const HUNG: Duration = Duration::from_secs(4);
+const SLOW_START: Duration = Duration::from_secs(120);
+
+/// How long a process has to brake, save and go.
+const GRACE: Duration = Duration::from_secs(20);
+
+pub struct Supervisor {
+    program: PathBuf,
+    ini: PathBuf,
+    http: Option<SocketAddr>,
+    client: Client,
+    children: Vec<Supervised>,
+}
+
+struct Supervised {
+    role: Role,
+    /// It holds the child's standard input open: if the supervisor dies, the child shuts down.
+    child: Option<Child>,
+    /// When it was started or, without a child, when it will be.
+    start: Instant,
+    back_off: Duration,
+    /// The time for which it has not been heard, and the most that is allowed.
+    silence: Duration,
+    patience: Duration,
+}
+
+impl Supervisor {
+    pub fn new(ini: &Path, http: Option<SocketAddr>, client: Client) -> anyhow::Result<Supervisor> {
+        let (start, silence) = (Instant::now(), Duration::ZERO);
+        let child = |role| Supervised {
+            role,
+            child: None,
+            start,
+            back_off: BACK_OFF.0,
+            silence,
+            patience: SLOW_START,
+        };
+        let program = std::env::current_exe().context("cannot find the kerf program itself")?;
+        Ok(Supervisor {
+            program,
+            ini: std::path::absolute(ini)?,
+            http,
+            client,
+            children: Role::ALL.map(child).into(),
+        })
+    }
+
+    /// Returns only with an error. `on_ready` gets the screen's URL once all is up.
+    pub async fn run(
+        &mut self,
+        on_ready: impl FnOnce(&str) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let url = loop {
+            if let Some(role) = self.look_after(STARTING_POLL)? {
+                bail!("{role} could not start");
+            }
+            match self.client.overview() {
+                Overview { ready: true, screen: Some(url), .. } => break url,
+                _ => sleep(STARTING_POLL).await,
+            }
+        };
+        // A restarted bridge must come back where the open screens are looking for it.
+        self.http =
+            url.trim_start_matches("http://").trim_end_matches('/').parse().ok().or(self.http);
+        on_ready(&url)?;
+        loop {
+            sleep(POLL).await;
+            if let Err(error) = self.look_after(POLL) {
+                tracing::error!("{error:#}");
+            }
+        }
+    }
+
+    /// Starts what is due and kills what hangs. Returns a process that has ended.
+    fn look_after(&mut self, waited: Duration) -> anyhow::Result<Option<Role>> {
+        let (overview, mut ended) = (self.client.overview(), None);
+        for index in 0..self.children.len() {
+            let supervised = &mut self.children[index];
+            let role = supervised.role;
+            let Some(child) = &mut supervised.child else {
+                if Instant::now() >= supervised.start {
+                    // If it cannot be started, the next try waits as it would after a crash.
+                    supervised.schedule_restart();
+                    self.children[index].child = Some(self.spawn(role)?);
+                    self.children[index].started();
+                }
+                continue;
+            };
+            if let Some(status) = child.try_wait()? {
+                tracing::error!("{role} has ended ({status})");
+                supervised.schedule_restart();
+                ended = Some(role);
+            } else if overview.processes.get(&role).is_some_and(|process| process.pid == child.id())
+            {
+                (supervised.silence, supervised.patience) = (Duration::ZERO, HUNG);
+            } else if supervised.silence > supervised.patience {
+                tracing::error!("{role} does not answer, and is killed");
+                child.start_kill()?;
+            } else {
+                supervised.silence += waited;
+            }
+        }
+        Ok(ended)
+    }
+
+    fn spawn(&self, role: Role) -> anyhow::Result<Child> {
+        let mut command = Command::new(&self.program);
+        command.arg(role.name()).arg(&self.ini).arg("--supervised");
+        if let Some(address) = self.http.filter(|_| role == Role::GuiBridge) {
+            command.arg("--http").arg(address.to_string());
+        }
+        // In a group of its own, it does not get the terminal's Ctrl-C ahead of its turn.
+        command.stdin(Stdio::piped()).process_group(0).kill_on_drop(true);
+        command.spawn().with_context(|| format!("cannot start {role}"))
+    }
+
+    /// MOTION brakes and TASK saves while IO still holds the e-stop chain closed.
+    pub async fn shut_down(&mut self) {
+        for roles in [&[Role::Motion, Role::Task, Role::GuiBridge][..], &[Role::Io]] {
+            let running =
+                self.children.iter_mut().filter(|supervised| roles.contains(&supervised.role));
+            let children: Vec<(Role, Child)> = running
+                .filter_map(|supervised| Some((supervised.role, supervised.child.take()?)))
+                .collect();
+            for pid in children.iter().filter_map(|(_, child)| child.id()) {
+                // A stopped process has to run again before it can obey.
+                let _ = [Signal::SIGTERM, Signal::SIGCONT]
+                    .map(|signal| kill(Pid::from_raw(pid as i32), signal));
+            }
+            for (role, mut child) in children {
+                if timeout(GRACE, child.wait()).await.is_err() {
+                    tracing::error!("{role} did not shut down, and is killed");
+                    let _ = child.kill().await;
+                }
+            }
+        }
+    }
+}
+
+impl Supervised {
+    fn started(&mut self) {
+        (self.start, self.silence, self.patience) = (Instant::now(), Duration::ZERO, SLOW_START);
+    }
+
+    fn schedule_restart(&mut self) {
+        if self.child.take().is_some() {
+            self.back_off = if self.start.elapsed() > STEADY {
+                BACK_OFF.0
+            } else {
+                (self.back_off * 2).min(BACK_OFF.1)
+            };
+        }
+        self.start = Instant::now() + self.back_off;
+    }
+}
