@@ -253,7 +253,7 @@ impl Run {
     fn finish(&mut self, core: &mut Core) -> Outcome {
         if !self.flow.typed {
             core.check_no_open_nurbs()?;
-            core.end_compensation();
+            core.end_compensation()?;
         }
         core.outbox.release();
         core.announce();

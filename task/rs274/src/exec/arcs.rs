@@ -9,6 +9,7 @@ use super::Core;
 use super::motion::Turn;
 use crate::fault::{Outcome, ensure, fault};
 use crate::limits;
+use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
 /// The smallest radius, and how far an R may fall short of half its chord, in millimetres.
@@ -47,12 +48,15 @@ impl Core {
     /// A curve must start where it was programmed to.
     #[inline]
     pub(super) fn check_on_path(&self) -> Outcome {
-        let off_path = self.state.displaced && self.state.compensation.is_none();
+        let off_path =
+            self.state.displaced && self.state.compensation.is_none_or(|on| on.centre().is_none());
         ensure(!off_path, "the first move after G40 is not straight", "lead out with G0 or G1")
     }
 
     fn turns(&self, block: &Block) -> Outcome<u32> {
         self.extension("an arc does not take P")?;
+        let alone = block.code(Group::NonModal) != Some(40);
+        ensure(alone, "G4 and the arc both use P", "put them on separate lines")?;
         block.count(Word::P)?.filter(|turns| (1..=limits::PASSES).contains(turns)).ok_or_else(
             || {
                 let message = format!("an arc's P must be from 1 to {}", limits::PASSES);
@@ -89,10 +93,7 @@ impl Core {
         let [first, second, normal] = modal.plane.axes().map(Word::of_centre);
         let centre = match (block.get(first), block.get(second), modal.absolute_centres) {
             (None, None, _) => return Err(fault("the arc has no centre and no radius", PLANES)),
-            (Some(a), Some(b), true) => {
-                let halved = |word| if word == Word::I && modal.diameter_mode { 0.5 } else { 1.0 };
-                DVec2::new(a * halved(first), b * halved(second))
-            }
+            (Some(a), Some(b), true) => DVec2::new(a, b),
             (_, _, true) => {
                 return Err(fault("the arc's centre lacks a coordinate", "G90.1 needs both words"));
             }

@@ -51,6 +51,12 @@ enum Joint {
 }
 
 impl Compensation {
+    /// Whether it takes the tool off the contour at all.
+    #[inline]
+    pub fn has_radius(&self) -> bool {
+        self.radius > 0.0
+    }
+
     /// Makes the next move an entry move.
     pub fn restart(&mut self) {
         self.latest = None;
@@ -91,7 +97,7 @@ impl Leg {
 impl Core {
     pub(super) fn compensation_code(&mut self, block: &Block, code: u16) -> Outcome {
         if code == 400 {
-            self.end_compensation();
+            self.end_compensation()?;
             self.note_mode("cutter radius compensation off");
             return Ok(());
         }
@@ -135,19 +141,12 @@ impl Core {
         Ok((tool.diameter * self.tool_scale() / self.state.scale(), tool.orientation))
     }
 
-    pub fn end_compensation(&mut self) {
-        if let Some(leg) = self.state.compensation.and_then(|compensation| compensation.latest) {
-            self.warn_if_backwards(&leg);
-        }
+    pub fn end_compensation(&mut self) -> Outcome {
+        let latest = self.state.compensation.and_then(|compensation| compensation.latest);
+        ensure_fits(!latest.is_some_and(|leg| leg.runs_backwards()))?;
         self.outbox.release();
         self.state.cancel_compensation();
-    }
-
-    fn warn_if_backwards(&mut self, leg: &Leg) {
-        if leg.runs_backwards() {
-            let hint = "the move before this line is too short for the tool, and may gouge";
-            self.warn(None, "the compensated tool moves backwards", hint);
-        }
+        Ok(())
     }
 
     pub(super) fn compensate(
@@ -164,7 +163,7 @@ impl Core {
             Some(leg) if stays => {
                 self.travel(self.in_plane(end, leg.end + compensation.shift), None, rate)?;
             }
-            None if stays && compensation.radius == 0.0 => return self.travel(end, None, rate),
+
             _ => {
                 let rate = self.steady(rate, &end, turn);
                 compensation.latest = Some(self.add_leg(&compensation, &end, turn, rate)?);
@@ -268,9 +267,11 @@ impl Core {
         };
         // The circle through the tool that touches the offset contour at its end.
         let (inward, back) = ((turn.centre - to).normalize_or_zero(), leg.start - leg.end);
-        if back.length() < NOTHING {
-            return Ok(());
-        }
+        ensure(
+            from.distance(to) > compensation.radius,
+            "the entry arc is too short for the tool",
+            hint,
+        )?;
         let radius = back.length_squared() / (2.0 * back.dot(inward));
         ensure(radius > 0.0 && radius.is_finite(), "the entry arc does not fit the tool", hint)?;
         let direction = turn.sweep.signum();
@@ -293,8 +294,11 @@ impl Core {
         let (old, new) = (before.curve(before.end), leg.curve(leg.start));
         // How far the contour turns towards the tool.
         let angle = side * before.heading.perp_dot(heading).atan2(before.heading.dot(heading));
-        if angle.abs() <= SMOOTH || compensation.radius == 0.0 {
-            self.warn_if_backwards(before);
+        if angle.abs() <= SMOOTH {
+            if before.runs_backwards() {
+                let hint = "the move before this line is too short for the tool, and may gouge";
+                self.warn(None, "the compensated tool moves backwards", hint);
+            }
             leg.move_start(before.end, false);
             return Ok(Joint::Smooth);
         }

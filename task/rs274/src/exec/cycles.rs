@@ -60,7 +60,8 @@ impl Core {
         let clear = if modal.retract_to_start { start.max(retract) } else { retract };
         let hole = Hole { retract, bottom, clear };
         let holes = self.count_holes(block, code, &hole)?;
-        if self.state.point[normal] < retract {
+        let height = self.state.point[normal];
+        if height < retract || (height == retract && start < retract) {
             self.go_along(retract, Rate::Rapid)?;
         }
         self.note(|_| Note::path(PathMode::ExactPath, None));
@@ -88,7 +89,7 @@ impl Core {
         let modal = &self.state.modal;
         ensure(block.has_point(), "the cycle has no axis words", "give the hole's place or depth")?;
         ensure(modal.feed_mode != FeedMode::InverseTime, "a cycle under G93", "choose G94")?;
-        self.require_feed(block)?;
+        ensure(modal.feed > 0.0, "the feed rate is zero", "give an F word")?;
         if let Some((axis, _)) = block.axes().find(|(axis, _)| !modal.plane.axes().contains(axis)) {
             let still = !self.rules.optional_end_point
                 && self.end_point(block)?[axis] == self.state.point[axis];

@@ -1,7 +1,7 @@
 //! From axis words to moves in machine coordinates.
 
 use glam::DVec2;
-use kerf_types::{Arc, Axis, Feed, FeedMode, GCode, Move, PathMode, Pose};
+use kerf_types::{Arc, Axis, Feed, FeedMode, GCode, Move, PathMode, Plane, Pose};
 
 use super::Core;
 use super::offsets::check_size;
@@ -137,6 +137,7 @@ impl Core {
     }
 
     fn polar_end(&self, block: &Block) -> Outcome<DVec2> {
+        ensure(self.state.modal.plane == Plane::Xy, "polar words need the plane G17", "add G17")?;
         let mixed = block.has(Word::X) || block.has(Word::Y);
         ensure(!mixed, "polar words are mixed with X or Y", "use either `@ ^` or `X Y`")?;
         let here = DVec2::new(self.state.point[Axis::X], self.state.point[Axis::Y]);
@@ -184,8 +185,10 @@ impl Core {
     #[inline]
     pub(super) fn follow(&mut self, end: Pose, turn: Option<Turn>, rate: Rate) -> Outcome {
         match self.state.compensation {
-            Some(compensation) => self.compensate(compensation, end, turn, rate),
-            None => self.travel(end, turn, rate),
+            Some(compensation) if compensation.has_radius() => {
+                self.compensate(compensation, end, turn, rate)
+            }
+            _ => self.travel(end, turn, rate),
         }
     }
 
@@ -279,7 +282,7 @@ impl Core {
 
     /// Takes up what it can of a refused line, so that a check does not blame the next for it.
     pub fn make_do_with(&mut self, block: &Block) {
-        use Group::{Distance, Motion, NonModal, Plane, Units};
+        use Group::{Distance, Motion, NonModal, Units};
         self.outbox.release();
         let mut compensation = self.state.compensation.take();
         if block.code(Group::Compensation) == Some(400) {
@@ -287,8 +290,11 @@ impl Core {
             self.state.cancel_compensation();
         }
         type Action = fn(&mut Core, &Block, u16) -> Outcome;
-        let modes: [(Group, Action); 3] =
-            [(Plane, Core::plane_code), (Units, Core::units_code), (Distance, Core::set_flag)];
+        let modes: [(Group, Action); 3] = [
+            (Group::Plane, Core::plane_code),
+            (Units, Core::units_code),
+            (Distance, Core::set_flag),
+        ];
         for (group, action) in modes {
             let _ = block.code(group).map(|code| action(self, block, code));
         }

@@ -9,6 +9,7 @@ use crate::fault::{Outcome, ensure, fault};
 use crate::limits;
 use crate::listing::Note;
 use crate::state::scaled;
+use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
 /// The first of the nine parameters of each position.
@@ -37,7 +38,7 @@ impl Core {
             self.memory.set(G92_ON, 0.0);
         }
         let system = (self.memory.get(WORK_SYSTEM) as u8).clamp(1, 9);
-        let g92_on = self.memory.get(G92_ON) != 0.0 || !self.rules.g92_outlasts_program;
+        let g92_on = self.g92_is_on() || !self.rules.g92_outlasts_program;
         let g92 = if g92_on { self.stored(G92) } else { Pose::ZERO };
         self.state.modal.work_system = system;
         self.state.modal.offsets = Offsets { g92, ..self.work_system(system) };
@@ -149,18 +150,30 @@ impl Core {
                 Ok(())
             }
             520 | 920 => self.shift(block, code),
-            921 => {
-                self.store(G92, &Pose::ZERO);
-                self.use_g92(None)
-            }
-            922 => self.use_g92(None),
-            923 => self.use_g92(Some(self.stored(G92))),
             530 => {
                 let is_line = matches!(block.motion, Some(0 | 10));
                 ensure(is_line, "G53 needs a G0 or G1 move", "write it as in `G53 G0 Z0`")
             }
             _ => Ok(()),
         }
+    }
+
+    pub(super) fn shift_code(&mut self, block: &Block, code: u16) -> Outcome {
+        if block.code(Group::NonModal).is_some() {
+            self.extension("two codes of group 0 on one line")?;
+        }
+        if code == 921 {
+            self.store(G92, &Pose::ZERO);
+        }
+        self.switch_g92(code == 923)
+    }
+
+    pub(super) fn g92_is_on(&self) -> bool {
+        self.memory.get(G92_ON) != 0.0
+    }
+
+    pub(super) fn switch_g92(&mut self, on: bool) -> Outcome {
+        self.use_g92(on.then(|| self.stored(G92)))
     }
 
     /// G52 and G92.

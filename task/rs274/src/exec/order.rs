@@ -25,7 +25,7 @@ enum Stage {
     Motion,
 }
 
-const STAGES: [Stage; 25] = [
+const STAGES: [Stage; 26] = [
     Stage::Code(Group::SpeedMode, Core::set_speed_mode),
     Stage::Code(Group::FeedMode, Core::set_feed_mode),
     Stage::Word(Word::F, Core::set_feed),
@@ -49,6 +49,7 @@ const STAGES: [Stage; 25] = [
     Stage::Code(Group::ArcDistance, Core::set_flag),
     Stage::Code(Group::Retract, Core::set_flag),
     Stage::Code(Group::NonModal, Core::non_modal_code),
+    Stage::Code(Group::Shift, Core::shift_code),
     Stage::Motion,
     Stage::Code(Group::Stop, Core::stop_code),
 ];
@@ -149,7 +150,7 @@ impl Core {
 
     /// M2 and M30 put the modes back as the next program expects them.
     pub fn end_program(&mut self, swap_pallets: bool) -> Outcome {
-        self.end_compensation();
+        self.end_compensation()?;
         self.check_no_open_nurbs()?;
         self.reset_offsets()?;
         if self.state.modal.plane != Plane::Xy {

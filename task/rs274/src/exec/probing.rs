@@ -81,7 +81,6 @@ impl Core {
     fn set_input(&mut self, value: f64) -> Outcome {
         ensure(value.is_finite(), "the input is not a number", "check what drives the pin")?;
         self.memory.set(INPUT, value);
-        self.state.settle();
         Ok(())
     }
 

@@ -11,6 +11,7 @@ use crate::state::State;
 #[derive(Clone)]
 pub struct SavedModes {
     state: State,
+    g92_on: bool,
     /// M73: they come back when the subroutine returns.
     on_return: bool,
 }
@@ -22,11 +23,15 @@ impl Core {
             72 => {
                 let hint = "M72 needs an M70 before it, in the same subroutine";
                 let saved = self.memory.saved().ok_or_else(|| fault("no modes are saved", hint))?;
-                return self.restore_modes(&saved.state.clone());
+                return self.restore_modes(&saved.clone());
             }
             _ => {
                 let on_return = code == 73 || self.memory.saved().is_some_and(|old| old.on_return);
-                self.memory.set_saved(Some(SavedModes { state: self.state, on_return }));
+                self.memory.set_saved(Some(SavedModes {
+                    state: self.state,
+                    g92_on: self.g92_is_on(),
+                    on_return,
+                }));
             }
         }
         Ok(())
@@ -34,16 +39,17 @@ impl Core {
 
     pub fn restore_modes_on_return(&mut self) -> Outcome {
         match self.memory.saved().filter(|saved| saved.on_return) {
-            Some(saved) => self.restore_modes(&saved.state.clone()),
+            Some(saved) => self.restore_modes(&saved.clone()),
             None => Ok(()),
         }
     }
 
     /// Commands only what differs, in the order of a block.
-    fn restore_modes(&mut self, saved: &State) -> Outcome {
+    fn restore_modes(&mut self, modes: &SavedModes) -> Outcome {
+        let saved = &modes.state;
         let (old, now) = (&saved.modal, self.state.modal);
         if old.compensation != now.compensation {
-            self.end_compensation();
+            self.end_compensation()?;
         }
         if old.units != now.units {
             self.set_units(old.units)?;
@@ -58,6 +64,9 @@ impl Core {
         if old.work_system != now.work_system {
             self.uncompensated("choose a work system")?;
             self.select_work_system(old.work_system, true)?;
+        }
+        if modes.g92_on != self.g92_is_on() {
+            self.switch_g92(modes.g92_on)?;
         }
         if old.path != now.path {
             self.note(|_| Note::path(old.path, None));

@@ -72,21 +72,24 @@ impl Core {
         self.uncompensated("run a cycle")?;
         self.require_turning("G76")?;
         let thread = self.read_thread(block)?;
+        let hint = "J is the depth of the first cut, and K that of the thread";
+        ensure(thread.first_cut < thread.full_depth, "J is not less than K", hint)?;
         let roughing = (thread.full_depth / thread.first_cut).powf(thread.degression);
         if roughing + f64::from(thread.spring_passes) > f64::from(limits::PASSES) {
             let message = format!("the thread takes more than {} passes", limits::PASSES);
             return Err(fault(message, "check J, R and H"));
         }
         let depth_of = |pass: u32| thread.first_cut * f64::from(pass).powf(1.0 / thread.degression);
-        let roughing =
-            (1..=limits::PASSES).map(depth_of).take_while(|&cut| cut < thread.full_depth);
+        // Compared from the drive line, so that rounding gives as many passes as in LinuxCNC.
+        let is_short = |cut: &f64| thread.crest + cut < thread.crest + thread.full_depth;
+        let roughing = (1..=limits::PASSES).map(depth_of).take_while(is_short);
         for depth in roughing.chain((0..=thread.spring_passes).map(|_| thread.full_depth)) {
             self.thread_pass(&thread, depth)?;
         }
         self.lathe_move(&thread, thread.start[Axis::X], thread.end_z, Rate::Rapid)
     }
 
-    fn read_thread(&self, block: &Block) -> Outcome<Thread> {
+    fn read_thread(&mut self, block: &Block) -> Outcome<Thread> {
         ensure(self.state.modal.plane == Plane::Zx, "G76 needs the plane G18", "add G18")?;
         if let Some((axis, _)) = block.axes().find(|(axis, _)| *axis != Axis::Z) {
             let hint = "move to the start of the drive line first";
@@ -109,7 +112,10 @@ impl Core {
         let length = end_z - start[Axis::Z];
         let along = if length > 0.0 { 1.0 } else { -1.0 };
         let degression = block.get(Word::R).unwrap_or(1.0);
-        ensure(degression >= 1.0, "R is below 1", "R1 cuts equal depths, and R2 equal areas")?;
+        if degression < 1.0 {
+            let hint = "R1 cuts equal depths, and R2 equal areas";
+            self.warn(Some(block.place(Word::R)), "R is below 1, and is taken as 1", hint);
+        }
         let angle = block.get(Word::Q).unwrap_or_default();
         ensure(
             angle.abs() < 90.0,
@@ -130,7 +136,7 @@ impl Core {
             crest: crest.abs() * radial,
             first_cut: positive(Word::J, "J is the depth of the first cut")? * radial,
             full_depth: positive(Word::K, "K is the depth of the thread")? * radial,
-            degression,
+            degression: degression.max(1.0),
             slide: angle.to_radians().tan() * along,
             entry: taper_if(1),
             exit: taper_if(2),

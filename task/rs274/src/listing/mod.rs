@@ -15,7 +15,7 @@ pub use notes::Note;
 use notes::{Kind, Shown};
 use printer::Printer;
 
-use crate::canon::{Canon, Command, Log, Output, Question, SpindleSpeed, Switch};
+use crate::canon::{Answer, Canon, Command, Log, Output, Question, SpindleSpeed, Switch};
 use crate::exec::Role;
 use crate::interpreter::{Interpreter, Step};
 use crate::state::unscaled;
@@ -94,9 +94,13 @@ impl Listing {
         commands.clear();
         self.commands = commands;
         if let Step::Wait(question) = &step {
-            self.asks_position |= matches!(question, Question::ToolChange | Question::Input(_));
+            self.asks_position |= *question == Question::ToolChange;
             self.probed |= *question == Question::Probe;
-            interpreter.assume_answer();
+            match question {
+                // There is no HAL here.
+                Question::Hal(_) => interpreter.answer(Answer::Value(None)),
+                _ => interpreter.assume_answer(),
+            }
         } else if (self.asks_position || self.probed) && !interpreter.is_mid_block() {
             self.catch_up(interpreter);
         }
@@ -168,8 +172,12 @@ impl Listing {
         let [x, y, z] = arc.centre;
         let centre = self.in_program(&Pose::from_xyz(x, y, z));
         let [first, second, normal] = self.plane.axes();
-        // A sliver past a whole turn is the joint with the move before, not another turn.
-        let turns = ((arc.sweep.abs() - 1e-9) / TAU) as i64 + 1;
+        // A sliver past a whole turn that is too small to print is not another turn.
+        let sliver = || 5e-5 / (end[first] - centre[first]).hypot(end[second] - centre[second]);
+        let turns = match arc.sweep.abs() {
+            ..=TAU => 1,
+            sweep => ((sweep - sliver()) / TAU) as i64 + 1,
+        };
         self.printer.begin("ARC_FEED(");
         self.printer.numbers(&[end[first], end[second], centre[first], centre[second]]);
         self.printer.put(if arc.sweep < 0.0 { "-" } else { "" });

@@ -9,6 +9,8 @@ use crate::fault::{Fault, fault};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Group {
     NonModal,
+    /// G92.1 to G92.3
+    Shift,
     Motion,
     Plane,
     Distance,
@@ -58,9 +60,9 @@ pub fn g_code(code: u16) -> Option<(Group, u32)> {
         870 => (Motion, POINT | const { bits("ijklr$") }),
         40 => (NonModal, const { bits("p") }),
         100 => (NonModal, AXES | const { bits("ijlpqr") }),
-        280 | 300 => (NonModal, POINT),
-        520 | 920 => (NonModal, AXES),
-        281 | 301 | 530 | 921..=923 => (NonModal, 0),
+        280 | 300 | 520 | 920 => (NonModal, AXES),
+        281 | 301 | 530 => (NonModal, 0),
+        921..=923 => (Shift, 0),
         70 | 80 => (Diameter, 0),
         170 | 171 | 180 | 181 | 190 | 191 => (Plane, 0),
         200 | 210 => (Units, 0),
