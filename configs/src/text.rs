@@ -211,7 +211,7 @@ impl Lines {
         }
         let start = self.next.offset.checked_sub(self.buffer_offset)? as usize;
         let rest = self.buffer.get(start..)?;
-        let length = rest.iter().position(|byte| !matches!(byte, b' '..=b'~' | b'\t'))?;
+        let length = plain_length(rest)?;
         let ending = match rest[length..] {
             _ if length > MAX_LINE => return None,
             [b'\n', ..] => 1,
@@ -320,6 +320,27 @@ impl Lines {
             }
         }
         Ok(text)
+    }
+}
+
+/// How many bytes of printable ASCII and tabs come first; `None` if they go on nearly to the end.
+#[inline]
+fn plain_length(bytes: &[u8]) -> Option<usize> {
+    const EACH: u64 = u64::from_le_bytes([1; 8]);
+    let mut length = 0;
+    loop {
+        // Eight at a time: the top bit is set in the first byte that is below 0x20 or above 0x7e.
+        let word = u64::from_le_bytes(*bytes.get(length..)?.first_chunk()?);
+        let odd = (word.wrapping_sub(EACH * 0x20) | word.wrapping_add(EACH) | word) & (EACH * 0x80);
+        if odd == 0 {
+            length += 8;
+            continue;
+        }
+        length += odd.trailing_zeros() as usize / 8;
+        if bytes[length] != b'\t' {
+            return Some(length);
+        }
+        length += 1;
     }
 }
 

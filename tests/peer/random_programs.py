@@ -184,7 +184,7 @@ class Writer:
         for _ in range(self.random.randint(0, 3)):
             line = self.words(first + second) + self.pick("() () G98 G99" + " L2" * (code != "74"))
             self.add(line + (f" {normal}{self.number(-6, -1)}" if self.chance(0.3) else ""))
-        self.add("G90 G80")
+        self.add("G90 G80", f"G0 {normal}9")
 
     def lathe(self) -> None:
         self.add(f"G18 S400 M3 {self.pick('G7 G8')} G0 X{self.number(8, 20)} Z{self.number(0, 3)}")
@@ -269,8 +269,8 @@ class Writer:
 
     def saved_modes(self) -> None:
         changes = "G20 G21 G91 G18 G55 G57 M4 M5 M8 M9 S77 F33 G61 G7 G90.1 G98 M49 G95 G52X1"
-        # F comes first: rs274 restores its number, in whatever units are then in force.
-        self.add("F120", "M70", *(self.pick(changes) for _ in range(3)), "M72")
+        # rs274 restores F's number in whatever units are then in force, and leaves M8 on after M7.
+        self.add("F120 M9", "M70", *(self.pick(changes) for _ in range(3)), "M72")
 
     def stray_line(self) -> None:
         """Words thrown together, which are usually an error."""

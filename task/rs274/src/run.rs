@@ -6,10 +6,10 @@ use crate::canon::{Answer, Canon, Question};
 use crate::dialect::NOT_NIST;
 use crate::exec::{Core, Ending, Role};
 use crate::fault::{Outcome, Remark, ensure, fault};
-use crate::flow::{Flow, Program};
+use crate::flow::{Flow, Program, Recent};
 use crate::limits;
 use crate::listing::Note;
-use crate::syntax::{Block, Line, Reader};
+use crate::syntax::{Block, Reader};
 
 /// What the `%` lines have said so far.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +26,7 @@ enum Tape {
 
 pub struct Run {
     flow: Flow,
-    line: Line,
+    recent: Recent,
     block: Block,
     tape: Tape,
     /// The stage at which the present block broke off.
@@ -46,7 +46,7 @@ impl Run {
     pub fn new(program: Program) -> Run {
         Run {
             flow: Flow::new(program),
-            line: Line::default(),
+            recent: Recent::new(),
             block: Block::default(),
             tape: Tape::Leader,
             rest: None,
@@ -116,7 +116,7 @@ impl Run {
     fn next_line(&mut self, core: &mut Core, block_delete: bool) -> Outcome {
         self.block.clear();
         self.can_go_on = true;
-        let read = self.flow.read(&mut self.line);
+        let read = self.flow.read(&mut self.recent);
         core.outbox.line = self.flow.line_number();
         if core.outbox.file.as_ref() != self.flow.file() {
             core.outbox.file = self.flow.file().cloned();
@@ -131,12 +131,12 @@ impl Run {
             return self.end_of_file(core);
         }
         ensure(
-            self.line.length() <= core.rules.longest_line,
+            self.recent.line().width() <= core.rules.longest_line,
             "the line is over 256 characters",
             NOT_NIST,
         )?;
 
-        let mut reader = Reader::new(self.line.code(), core.rules, &*core);
+        let mut reader = Reader::new(self.recent.line().code(), core.rules, &*core);
         if reader.take(b"/") && block_delete {
             return Ok(());
         }
@@ -171,8 +171,8 @@ impl Run {
     #[inline]
     fn execute(&mut self, core: &mut Core) -> Outcome {
         let block = &self.block;
-        core.assign(block, &self.line)?;
-        core.comment(&self.line)?;
+        core.assign(block, self.recent.line())?;
+        core.comment(self.recent.line())?;
         self.rest = core.execute(block)?;
         Ok(())
     }
@@ -181,8 +181,8 @@ impl Run {
     fn statement(&mut self, core: &mut Core, at: usize) -> Outcome {
         self.can_go_on = false;
         match self.flow.is_skipping() {
-            true => self.flow.skipped_statement(core, &mut self.line, at),
-            false => self.flow.statement(core, &self.line, at),
+            true => self.flow.skipped_statement(core, &mut self.recent, at),
+            false => self.flow.statement(core, self.recent.line(), at),
         }
         .map_err(|fault| fault.at(at))
     }
@@ -198,7 +198,7 @@ impl Run {
     }
 
     fn percent(&mut self, core: &mut Core, at: usize) -> Outcome {
-        let is_title = self.line.code()[at + 1..].iter().any(|&byte| byte != b'(');
+        let is_title = self.recent.line().code()[at + 1..].iter().any(|&byte| byte != b'(');
         match self.tape {
             _ if self.flow.in_call() => return self.end_of_file(core),
             Tape::Leader => self.tape = Tape::Opened,
@@ -214,7 +214,7 @@ impl Run {
     fn end_of_file(&mut self, core: &mut Core) -> Outcome {
         self.can_go_on = false;
         if self.flow.is_skipping() {
-            return self.flow.abandon_skip(&mut self.line);
+            return self.flow.abandon_skip(&mut self.recent);
         }
         if self.flow.in_call() {
             return Err(self.flow.unended_call());
@@ -280,8 +280,8 @@ impl Run {
         let file = self.flow.file().map_or(self.flow.program_name(), |file| file);
         kind(remark.message.into())
             .in_file(file)
-            .at_line(self.flow.line_number(), self.line.text())
-            .at_column(self.line.column(remark.at.unwrap_or_default()))
+            .at_line(self.flow.line_number(), self.recent.line().text())
+            .at_column(self.recent.line().column(remark.at.unwrap_or_default()))
             .with_hint(remark.hint)
     }
 }

@@ -1,7 +1,7 @@
 //! The part of the interpreter's state that is small enough to copy for every block.
 
 use glam::DVec2;
-use kerf_types::{GCode, LengthUnit, Modal, Pose};
+use kerf_types::{AXES, GCode, LengthUnit, Modal, Pose};
 
 use crate::exec::{Compensation, Cycle};
 
@@ -98,10 +98,17 @@ impl State {
 /// Multiplies the lengths of a pose, and leaves its angles.
 #[inline]
 pub fn scaled(pose: &Pose, factor: f64) -> Pose {
-    Pose::from_fn(|axis| if axis.is_rotary() { pose[axis] } else { pose[axis] * factor })
+    let factors = for_lengths(factor);
+    Pose(std::array::from_fn(|i| pose.0[i] * factors[i]))
 }
 
 #[inline]
 pub fn unscaled(pose: &Pose, divisor: f64) -> Pose {
-    Pose::from_fn(|axis| if axis.is_rotary() { pose[axis] } else { pose[axis] / divisor })
+    let divisors = for_lengths(divisor);
+    Pose(std::array::from_fn(|i| pose.0[i] / divisors[i]))
+}
+
+#[inline]
+fn for_lengths(n: f64) -> [f64; AXES] {
+    [n, n, n, 1.0, 1.0, 1.0, n, n, n]
 }

@@ -118,7 +118,7 @@ impl Core {
             })
         };
         let (mut cycle, normal) = (self.state.cycle, self.drilling_axis());
-        let depth = self.axis_words(block).find(|(axis, _)| *axis == normal).map(|word| word.1);
+        let depth = self.axis_word(block, normal);
         cycle.retract =
             sticky(Word::R, block.get(Word::R), cycle.retract, "R is the retract level")?;
         cycle.bottom =

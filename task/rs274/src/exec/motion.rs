@@ -104,31 +104,32 @@ impl Core {
         Ok(Rate::Programmed)
     }
 
-    /// The line's axis words, with a diameter made a radius.
+    /// An axis word, with a diameter made a radius.
     #[inline]
-    pub(super) fn axis_words(&self, block: &Block) -> impl Iterator<Item = (Axis, f64)> {
-        let x_factor = if self.state.modal.diameter_mode { 0.5 } else { 1.0 };
-        block.axes().map(move |(axis, value)| match axis {
-            Axis::X => (axis, value * x_factor),
-            _ => (axis, value),
-        })
+    pub(super) fn axis_word(&self, block: &Block, axis: Axis) -> Option<f64> {
+        let is_diameter = axis == Axis::X && self.state.modal.diameter_mode;
+        block.get(Word::of_axis(axis)).map(|value| if is_diameter { value / 2.0 } else { value })
     }
 
     pub(super) fn axis_words_in_mm(&self, block: &Block) -> impl Iterator<Item = (Axis, f64)> {
-        let scale = self.state.scale();
-        let in_mm = move |axis: Axis, value| if axis.is_rotary() { value } else { value * scale };
-        self.axis_words(block).map(move |(axis, value)| (axis, in_mm(axis, value)))
+        Axis::ALL.into_iter().filter_map(|axis| {
+            let scale = if axis.is_rotary() { 1.0 } else { self.state.scale() };
+            Some((axis, self.axis_word(block, axis)? * scale))
+        })
     }
 
     /// Where the line's words lead, in the program's coordinates.
     #[inline]
     pub(super) fn end_point(&self, block: &Block) -> Outcome<Pose> {
-        let mut end = self.state.point;
-        for (axis, value) in self.axis_words(block) {
-            end[axis] = match self.state.modal.incremental {
-                true => end[axis] + value,
-                false => self.unwrapped(axis, value, end[axis], true)?,
-            };
+        let (modal, here) = (&self.state.modal, &self.state.point);
+        let mut end = Pose(std::array::from_fn(|i| match self.axis_word(block, Axis::ALL[i]) {
+            Some(value) if modal.incremental => here.0[i] + value,
+            value => value.unwrap_or(here.0[i]),
+        }));
+        if self.config.wrapped.contains(&true) && !modal.incremental {
+            for (axis, _) in block.axes() {
+                end[axis] = self.unwrapped(axis, end[axis], here[axis], true)?;
+            }
         }
         if block.has(Word::Distance) || block.has(Word::Angle) {
             [end[Axis::X], end[Axis::Y]] = self.polar_end(block)?.to_array();

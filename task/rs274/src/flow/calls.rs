@@ -6,12 +6,12 @@ use kerf_configs::text::Lines;
 
 use super::constructs::Construct;
 use super::skipping::Until;
-use super::{Flow, Place, Source};
+use super::{Flow, Place, Recent, Source};
 use crate::exec::Core;
 use crate::fault::{Fault, Outcome, ensure, fault};
 use crate::limits;
 use crate::memory::ARGUMENTS;
-use crate::syntax::{Keyword, Label, Line, Reader};
+use crate::syntax::{Keyword, Label, Reader};
 
 /// A label, and whether it is that of a numbered program.
 pub type Callee = (Label, bool);
@@ -193,9 +193,14 @@ impl Flow {
         }
     }
 
-    pub(super) fn not_found(&mut self, callee: Callee, origin: Place, line: &mut Line) -> Outcome {
+    pub(super) fn not_found(
+        &mut self,
+        callee: Callee,
+        origin: Place,
+        recent: &mut Recent,
+    ) -> Outcome {
         let (label, numbered) = callee;
-        self.revisit(origin, line)?;
+        self.revisit(origin, recent)?;
         let hint = match self.subroutines.contains_key(&(label.clone(), !numbered)) {
             true => "call `o100 sub` with `o100 call`, and a bare `o100` with M98",
             false => {

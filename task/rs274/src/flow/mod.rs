@@ -2,6 +2,7 @@
 
 mod calls;
 mod constructs;
+mod recent;
 mod skipping;
 
 use std::collections::BTreeMap;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use kerf_configs::text::{Lines, Mark};
 use kerf_types::Diagnostic;
 
+pub use self::recent::Recent;
 use crate::exec::Core;
 use crate::fault::Outcome;
 use crate::syntax::{Keyword, Label, Line, Reader, Statement};
@@ -88,17 +90,27 @@ impl Flow {
 
     /// Reads the next line; false at the end of the file.
     #[inline]
-    pub fn read(&mut self, line: &mut Line) -> Outcome<bool> {
-        let source = &mut self.sources[self.here.source];
-        let mark = source.lines.mark();
+    pub fn read(&mut self, recent: &mut Recent) -> Outcome<bool> {
+        let place = self.next();
+        let source = &mut self.sources[place.source];
+        self.repeating = place.mark < source.frontier;
+        if self.repeating
+            && let Some(next) = recent.recall(place)
+        {
+            source.lines.go_to(next);
+            self.here = place;
+            return Ok(true);
+        }
         let Some(text) = source.lines.next_line()? else {
             return Ok(false);
         };
-        self.here.mark = mark;
-        let read = line.read(text);
-        self.repeating = mark < source.frontier;
+        self.here = place;
+        let slot = recent.slot_for(place);
+        let read = slot.line.read(text);
+        let next = source.lines.mark();
+        slot.origin = read.is_ok().then_some((place, next));
         if !self.repeating {
-            source.frontier = source.lines.mark();
+            source.frontier = next;
         }
         read.map(|()| true)
     }
@@ -123,9 +135,9 @@ impl Flow {
     }
 
     /// Makes an earlier line the present one, so that a fault can be laid at it.
-    fn revisit(&mut self, place: Place, line: &mut Line) -> Outcome {
+    fn revisit(&mut self, place: Place, recent: &mut Recent) -> Outcome {
         self.go_to(place);
-        self.read(line).map(drop)
+        self.read(recent).map(drop)
     }
 
     #[inline]

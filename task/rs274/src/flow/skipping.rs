@@ -1,10 +1,10 @@
 //! Passing over lines: an untaken branch, a finished loop, a definition, or the way to one.
 
 use super::calls::{Manner, NESTED};
-use super::{Flow, Place};
+use super::{Flow, Place, Recent};
 use crate::exec::Core;
 use crate::fault::{Outcome, fault};
-use crate::syntax::{Keyword, Label, Line, Reader, Statement};
+use crate::syntax::{Keyword, Label, Reader, Statement};
 
 pub enum Until {
     /// This keyword, which is skipped too.
@@ -33,8 +33,13 @@ impl Flow {
     }
 
     /// Looks at an O-word on the way, which starts at this index of the line's code.
-    pub fn skipped_statement(&mut self, core: &mut Core, line: &mut Line, at: usize) -> Outcome {
-        let mut reader = Reader::new(line.code(), core.rules, &*core);
+    pub fn skipped_statement(
+        &mut self,
+        core: &mut Core,
+        recent: &mut Recent,
+        at: usize,
+    ) -> Outcome {
+        let mut reader = Reader::new(recent.line().code(), core.rules, &*core);
         reader.index = at;
         // A computed label may use parameters that have no value here; then it is not the one.
         let (Ok(statement), Some(skip)) = (Statement::read(&mut reader), &mut self.skip) else {
@@ -59,7 +64,7 @@ impl Flow {
             }
             (Until::Past(end), _) if matches && keyword == *end => true,
             (Until::Past(Keyword::EndSub), _) => false,
-            (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(line),
+            (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(recent),
             (_, Keyword::Sub | Keyword::EndSub) => {
                 skip.in_definition = keyword == Keyword::Sub;
                 false
@@ -81,7 +86,7 @@ impl Flow {
     }
 
     /// What was being looked for is not in this file or subroutine.
-    pub fn abandon_skip(&mut self, line: &mut Line) -> Outcome {
+    pub fn abandon_skip(&mut self, recent: &mut Recent) -> Outcome {
         let Some(skip) = self.skip.take() else {
             return Ok(());
         };
@@ -93,7 +98,7 @@ impl Flow {
             }
             Until::Definition { manner, .. } => {
                 let callee = (skip.label, matches!(manner, Manner::Numbered(_)));
-                return self.not_found(callee, skip.origin, line);
+                return self.not_found(callee, skip.origin, recent);
             }
             Until::Branch | Until::Past(Keyword::EndIf) => "endif",
             Until::LoopTest | Until::Past(Keyword::While) => "while",
@@ -101,7 +106,7 @@ impl Flow {
             Until::Past(Keyword::EndRepeat) => "endrepeat",
             Until::Past(_) => "endsub",
         };
-        self.revisit(skip.origin, line)?;
+        self.revisit(skip.origin, recent)?;
         Err(fault(format!("`{} {missing}` is missing", skip.label), "add it, or check its label"))
     }
 }

@@ -58,8 +58,9 @@ impl Printer {
     #[inline]
     pub fn end_with(&mut self, values: &[f64]) {
         self.numbers(values);
-        self.text.truncate(self.text.len() - 2);
-        self.put(")\n");
+        if let Some(separator) = self.text.last_chunk_mut() {
+            *separator = *b")\n";
+        }
     }
 
     /// Numbers to four decimals, each followed by `, `.
@@ -81,25 +82,25 @@ impl Printer {
             return;
         }
         let rounded = floor as u64 + u64::from(excess > 0.5);
-        let (mut whole, decimals) = ((rounded / 10_000) as u32, (rounded % 10_000) as u32);
-        let digit = |number: u32| b'0' + (number % 10) as u8;
-        // Built from the right, then copied at a fixed length and cut, which needs no call.
-        let mut buffer = [0; 48];
-        let [a, b, c, d] = [decimals / 1000, decimals / 100, decimals / 10, decimals].map(digit);
-        buffer[16..24].copy_from_slice(&[digit(whole), b'.', a, b, c, d, b',', b' ']);
-        let mut start = 16;
-        while whole >= 10 {
-            whole /= 10;
-            start -= 1;
-            buffer[start] = digit(whole);
-        }
         // Below this, the sign is only that of a rounding error.
         if value < -1e-9 {
-            start -= 1;
-            buffer[start] = b'-';
+            self.text.push(b'-');
         }
-        let end = self.text.len() + 24 - start;
-        self.text.extend_from_slice(&buffer[start..start + 24]);
-        self.text.truncate(end);
+        let (tens, rest) = ((rounded / 100_000) as u32, (rounded % 100_000) as u32);
+        if tens > 0 {
+            self.whole(tens);
+        }
+        let (high, low) = (rest / 100, rest % 100);
+        let [unit, a, b, c, d] = [high / 100, high / 10 % 10, high % 10, low / 10, low % 10];
+        let digits = u64::from(unit | a << 16 | b << 24) | u64::from(c | d << 8) << 32;
+        self.text.extend_from_slice(&(u64::from_le_bytes(*b"0.0000, ") + digits).to_le_bytes());
+    }
+
+    #[inline]
+    fn whole(&mut self, number: u32) {
+        if number >= 10 {
+            self.whole(number / 10);
+        }
+        self.text.push(b'0' + (number % 10) as u8);
     }
 }

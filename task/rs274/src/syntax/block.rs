@@ -170,11 +170,11 @@ impl Block {
     fn read_g<V: Values>(&mut self, reader: &mut Reader<V>) -> Outcome {
         let at = reader.index;
         reader.index += 1;
-        let value = reader.value()?;
-        let tenths = (value * 10.0 + 0.5) as u16;
-        if (value * 10.0 - f64::from(tenths)).abs() > 0.001 {
-            return Err(fault(format!("unknown code G{value}"), "G codes run from G0 to G99"));
-        }
+        let tenths = match reader.digits() {
+            Some(code @ ..100) => code as u16 * 10,
+            Some(code) => return Err(no_such_g(code as f64)),
+            None => in_tenths(reader.value()?)?,
+        };
         let (group, uses) = codes::g_code(tenths).ok_or_else(|| codes::unknown_g(tenths))?;
         if !reader.rules.extensions && !codes::is_nist_g(tenths) {
             return Err(fault(format!("{} is not in this dialect", GCode(tenths)), NOT_NIST));
@@ -314,6 +314,15 @@ impl Block {
 #[inline]
 fn first_of(words: u32) -> Option<Word> {
     Word::ALL.get(words.trailing_zeros() as usize).copied()
+}
+
+fn in_tenths(code: f64) -> Outcome<u16> {
+    let tenths = (code * 10.0 + 0.5) as u16;
+    if (code * 10.0 - f64::from(tenths)).abs() <= 0.001 { Ok(tenths) } else { Err(no_such_g(code)) }
+}
+
+fn no_such_g(code: f64) -> Fault {
+    fault(format!("unknown code G{code}"), "G codes run from G0 to G99, in tenths")
 }
 
 fn clash(first: impl ToString, second: impl ToString) -> Fault {

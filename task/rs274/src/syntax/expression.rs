@@ -34,6 +34,9 @@ enum Operator {
     Xor,
 }
 
+/// An operator, its rank and its length.
+type Found = (Operator, u8, u8);
+
 /// A place in a line's code.
 pub struct Reader<'a, V> {
     code: &'a [u8],
@@ -92,6 +95,10 @@ impl<'a, V: Values> Reader<'a, V> {
                 self.index += 1;
                 Ok(-self.number()?)
             }
+            [b'#', b'0'..=b'9', ..] => {
+                let start = self.index;
+                self.parameter().map_err(|fault| fault.at(start))
+            }
             _ => self.nested_value(),
         }
     }
@@ -138,6 +145,7 @@ impl<'a, V: Values> Reader<'a, V> {
         let decimals = length.saturating_sub(whole + 1);
         // Up to fifteen digits, both numbers are exact, and so the quotient is correctly rounded.
         let value = match whole + decimals {
+            1..=15 if decimals == 0 => mantissa as i64 as f64,
             1..=15 => mantissa as i64 as f64 / POWERS[decimals],
             _ => self.long_number(&rest[..length])?,
         };
@@ -157,8 +165,10 @@ impl<'a, V: Values> Reader<'a, V> {
         if !self.take(b"[") {
             return Err(self.fault("a `[` is missing", "put the expression in square brackets"));
         }
-        let first = self.value()?;
-        let value = self.operations(first, 0)?;
+        let mut value = self.value()?;
+        if self.peek() != Some(b']') {
+            value = self.operations(value, 0, &mut self.operator())?;
+        }
         match self.peek() {
             Some(b']') => self.index += 1,
             None => return Err(self.fault("the `[` is not closed", "add the missing `]`")),
@@ -170,27 +180,29 @@ impl<'a, V: Values> Reader<'a, V> {
         Ok(value)
     }
 
-    /// Applies the operators that follow, for as long as they rank above `floor`.
-    fn operations(&mut self, mut left: f64, floor: u8) -> Outcome<f64> {
-        while let Some((operator, rank, length)) = self.operator().filter(|found| found.1 > floor) {
+    /// Applies the operator that comes `next` and those after it, for as long as they rank above
+    /// `floor`. `next` is left at the first that does not.
+    fn operations(&mut self, mut left: f64, floor: u8, next: &mut Option<Found>) -> Outcome<f64> {
+        while let Some((operator, rank, length)) = next.filter(|found| found.1 > floor) {
             let at = self.index;
-            self.index += length;
+            self.index += usize::from(length);
             let mut right = self.value()?;
-            if self.peek() != Some(b']') {
-                right = self.operations(right, rank)?;
+            *next = self.operator();
+            if next.is_some_and(|found| found.1 > rank) {
+                right = self.operations(right, rank, next)?;
             }
             left = apply(operator, left, right).map_err(|fault| fault.at(at))?;
         }
         Ok(left)
     }
 
-    /// The operator that comes next, its rank and its length.
     #[inline]
-    fn operator(&self) -> Option<(Operator, u8, usize)> {
+    fn operator(&self) -> Option<Found> {
         use Operator::*;
         // NIST ranks logic with sums, and has no comparisons.
         let logic = if self.rules.extensions { 1 } else { 3 };
         Some(match self.rest() {
+            [b']', ..] => return None,
             [b'*', b'*', ..] => (Power, 5, 2),
             [b'*', ..] => (Times, 4, 1),
             [b'/', ..] => (Divide, 4, 1),
@@ -224,11 +236,36 @@ impl<'a, V: Values> Reader<'a, V> {
         })
     }
 
+    /// A short whole number written out, which is how nearly every code and parameter is given.
+    #[inline]
+    pub fn digits(&mut self) -> Option<i64> {
+        let (mut number, rest) = (0, self.rest());
+        let mut length = 0;
+        while let Some(digit @ b'0'..=b'9') = rest.get(length).filter(|_| length < 9) {
+            number = number * 10 + i64::from(digit - b'0');
+            length += 1;
+        }
+        if length == 0 || matches!(rest.get(length), Some(b'0'..=b'9' | b'.')) {
+            return None;
+        }
+        self.index += length;
+        Some(number)
+    }
+
+    /// A value that must be whole; `None` if it is not.
+    #[inline]
+    pub fn integer(&mut self) -> Outcome<Option<i64>> {
+        match self.digits() {
+            Some(number) => Ok(Some(number)),
+            None => self.value().map(whole),
+        }
+    }
+
     /// What follows a `#`, if that is not a name.
     #[inline]
     pub fn parameter_number(&mut self) -> Outcome<u16> {
         let last = self.rules.last_parameter;
-        let number = whole(self.value()?).filter(|number| (1..=i64::from(last)).contains(number));
+        let number = self.integer()?.filter(|number| (1..=i64::from(last)).contains(number));
         number.map(|number| number as u16).ok_or_else(|| {
             let message = format!("a parameter's number must be a whole one from 1 to {last}");
             fault(message, "#31 to #5000 are free for programs")

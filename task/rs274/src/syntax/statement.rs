@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::expression::{Reader, Values, whole};
+use super::expression::{Reader, Values};
 use crate::dialect::NOT_NIST;
 use crate::fault::{Outcome, ensure, fault};
 
@@ -68,7 +68,7 @@ impl Statement {
                 Ok(number) if number.to_string() == name => Label::Number(number),
                 _ => Label::Name(name.into()),
             },
-            None => Label::Number(whole(reader.value()?).ok_or_else(|| {
+            None => Label::Number(reader.integer()?.ok_or_else(|| {
                 fault("an O-word's number must be whole", "ROUND makes a computed value whole")
             })?),
         };
