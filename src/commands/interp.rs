@@ -92,6 +92,8 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
         }
         None => printer.print_typed(&mut interpreter)?,
     }
+    printer.listing.finish();
+    printer.flush()?;
     if let Some(path) = &args.parameters {
         interpreter.parameters().save(path)?;
     }

@@ -205,7 +205,10 @@ impl Run {
             _ if is_title => {
                 return Err(fault("text after a `%`", "a title belongs on the first line").at(at));
             }
-            Tape::Opened => return self.finish(core),
+            Tape::Opened => {
+                core.note(|_| Note::call("FINISH()".into()));
+                return self.finish(core);
+            }
             Tape::Bare | Tape::Trailer => self.tape = Tape::Trailer,
         }
         Ok(())

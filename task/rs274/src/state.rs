@@ -62,7 +62,7 @@ impl State {
         self.modal.units.mm()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn in_machine(&self, point: &Pose) -> Pose {
         self.modal.offsets.to_machine(&scaled(point, self.scale()))
     }

@@ -27,8 +27,9 @@ impl Core {
         let end = self.end_point(block)?;
         let (from, to) = (self.flat(&self.state.point), self.flat(&end));
         let direction = if code == 30 { 1.0 } else { -1.0 };
-        let [first, second, _] = self.state.modal.plane.axes().map(Word::of_axis);
-        let names_end = [first, second, Word::Distance, Word::Angle].iter().any(|w| block.has(*w));
+        let [first, second, _] = self.state.modal.plane.axes();
+        let names_end =
+            block.has(Word::of_axis(first)) || block.has(Word::of_axis(second)) || block.is_polar();
         let may_omit_end = self.rules.optional_end_point && !block.has(Word::R);
         ensure(names_end || may_omit_end, "the arc has no end in its plane", PLANES)?;
         let centre = match block.get(Word::R) {
@@ -90,7 +91,7 @@ impl Core {
     #[inline]
     fn given_centre(&mut self, block: &Block, from: DVec2, to: DVec2) -> Outcome<DVec2> {
         let modal = &self.state.modal;
-        let [first, second, normal] = modal.plane.axes().map(Word::of_centre);
+        let [first, second, normal] = Word::centres(modal.plane);
         let centre = match (block.get(first), block.get(second), modal.absolute_centres) {
             (None, None, _) => return Err(fault("the arc has no centre and no radius", PLANES)),
             (Some(a), Some(b), true) => DVec2::new(a, b),

@@ -65,7 +65,7 @@ impl Core {
 
     fn list_comment(&mut self, comment: &str) -> Outcome {
         if self.role == Role::Listing {
-            self.emit(Canon::Note(Note::call(format!("COMMENT(\"{comment}\")"))));
+            self.emit(Canon::Note(Note::call(format!("COMMENT(\"{}\")", comment.trim_start()))));
         }
         Ok(())
     }

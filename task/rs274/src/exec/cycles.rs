@@ -135,7 +135,7 @@ impl Core {
                 cycle.dwell = Some(sticky(Word::P, dwell, old, "P is the dwell, in seconds")?);
             }
             870 => {
-                let words = self.state.modal.plane.axes().map(Word::of_centre);
+                let words = Word::centres(self.state.modal.plane);
                 for (word, value) in words.into_iter().zip(&mut cycle.back_bore) {
                     let hint = "I, J and K give the way in, and the top of the bore";
                     *value = sticky(word, block.get(word), *value, hint)?;

@@ -119,7 +119,7 @@ impl Core {
     }
 
     /// Where the line's words lead, in the program's coordinates.
-    #[inline]
+    #[inline(always)]
     pub(super) fn end_point(&self, block: &Block) -> Outcome<Pose> {
         let (modal, here) = (&self.state.modal, &self.state.point);
         let mut end = Pose(std::array::from_fn(|i| match self.axis_word(block, Axis::ALL[i]) {
@@ -131,7 +131,7 @@ impl Core {
                 end[axis] = self.unwrapped(axis, end[axis], here[axis], true)?;
             }
         }
-        if block.has(Word::Distance) || block.has(Word::Angle) {
+        if block.is_polar() {
             [end[Axis::X], end[Axis::Y]] = self.polar_end(block)?.to_array();
         }
         Ok(end)
@@ -157,8 +157,7 @@ impl Core {
     fn machine_end_point(&self, block: &Block) -> Outcome<Pose> {
         self.uncompensated("use G53")?;
         ensure(!self.state.modal.incremental, "G53 cannot be incremental", "add G90")?;
-        let polar = block.has(Word::Distance) || block.has(Word::Angle);
-        ensure(!polar, "G53 does not take polar words", "give X and Y")?;
+        ensure(!block.is_polar(), "G53 does not take polar words", "give X and Y")?;
         let mut end = self.state.in_machine(&self.state.point);
         for (axis, value) in self.axis_words_in_mm(block) {
             end[axis] = self.unwrapped(axis, value, end[axis], true)?;
@@ -180,6 +179,12 @@ impl Core {
         let direction = 1f64.copysign(value);
         let travel = (direction * (value.abs() - here)).rem_euclid(360.0);
         Ok(if travel > 360.0 - STILL { here } else { here + direction * travel })
+    }
+
+    /// The pose with each wrapped axis brought within one turn.
+    pub(super) fn wrapped(&self, pose: Pose) -> Pose {
+        let wraps = |axis: Axis| self.config.wrapped[axis.index()];
+        Pose::from_fn(|axis| if wraps(axis) { pose[axis].rem_euclid(360.0) } else { pose[axis] })
     }
 
     /// A programmed move, to which cutter compensation applies if it is on.
@@ -221,7 +226,7 @@ impl Core {
     }
 
     /// The move to a point in machine coordinates. Every move is checked here.
-    #[inline]
+    #[inline(always)]
     pub(super) fn plan(&self, end: Pose, arc: Option<Arc>, rate: Rate) -> Outcome<Move> {
         check_size(&end)?;
         let start = &self.state.machine;

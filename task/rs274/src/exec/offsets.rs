@@ -113,8 +113,9 @@ impl Core {
         self.uncompensated("choose a work system")?;
         let system = if code <= 590 { (code - 530) / 10 } else { code - 584 } as u8;
         if system != self.state.modal.work_system || !self.rules.g92_outlasts_program {
-            self.select_work_system(system, true)?;
+            return self.select_work_system(system, true);
         }
+        self.note_mode("continuing to use same coordinate system");
         Ok(())
     }
 
@@ -145,7 +146,7 @@ impl Core {
             300 => self.go_home(block, G30),
             281 | 301 => {
                 self.uncompensated("store the position")?;
-                let here = self.state.in_machine(&self.state.point);
+                let here = self.wrapped(self.state.in_machine(&self.state.point));
                 self.store(if code == 281 { G28 } else { G30 }, &here);
                 Ok(())
             }

@@ -95,6 +95,7 @@ impl Core {
         check_size(&position)?;
         tripped.as_ref().map_or(Ok(()), check_size)?;
         let found = tripped.map_or(self.state.point, |tripped| self.state.in_program(&tripped));
+        let found = self.wrapped(found);
         for axis in Axis::ALL {
             self.memory.set(PROBED + axis as u16, found[axis]);
         }

@@ -71,6 +71,12 @@ impl Listing {
         listing
     }
 
+    /// Adds the line with which rs274 ends.
+    pub fn finish(&mut self) {
+        self.printer.label = None;
+        self.call("ON_RESET()");
+    }
+
     /// The text so far. Clear it once it is written.
     pub fn text(&mut self) -> &mut Vec<u8> {
         &mut self.printer.text

@@ -5,43 +5,51 @@ use std::io::Write;
 
 pub struct Printer {
     pub text: Vec<u8>,
-    /// The line's number, right-aligned in at least five columns.
-    count: Vec<u8>,
+    /// The next line's number, right-aligned in the first `width` bytes: five, or more when it needs them.
+    count: [u8; 24],
+    width: usize,
     pub label: Option<Box<[u8]>>,
 }
 
 impl Printer {
     pub fn new() -> Printer {
-        Printer { text: Vec::new(), count: b"    0".to_vec(), label: None }
+        Printer { text: Vec::new(), count: *b"    1                   ", width: 5, label: None }
     }
 
     /// Starts a line.
-    #[inline]
+    #[inline(always)]
     pub fn begin(&mut self, name: &str) {
-        self.count_line();
+        // A copy of fixed length needs no call, and one made before the count changes, no wait.
+        let end = self.text.len() + self.width;
         self.text.extend_from_slice(&self.count);
-        match &self.label {
-            None => self.text.extend_from_slice(b" N..... "),
-            Some(label) => {
-                self.text.extend_from_slice(b" N");
-                self.text.extend_from_slice(label);
-                // rs274 runs a long label into the call's name.
-                self.text.extend_from_slice(&b"      "[label.len().min(5)..]);
-            }
+        self.text.truncate(end);
+        self.count_line();
+        match self.label {
+            None => self.put(" N..... "),
+            Some(_) => self.put_label(),
         }
         self.put(name);
     }
 
+    fn put_label(&mut self) {
+        let label = self.label.as_deref().unwrap_or_default();
+        // There is always a blank after it, which rs274 leaves out for a long one.
+        for part in [b" N", label, &b"      "[label.len().min(5)..]] {
+            self.text.extend_from_slice(part);
+        }
+    }
+
     #[inline]
     fn count_line(&mut self) {
-        for digit in self.count.iter_mut().rev() {
+        for digit in self.count[..self.width].iter_mut().rev() {
             if *digit != b'9' {
                 *digit = (*digit).max(b'0') + 1;
                 return;
             }
             *digit = b'0';
         }
-        self.count.insert(0, b'1');
+        (self.count[0], self.count[self.width]) = (b'1', b'0');
+        self.width += 1;
     }
 
     #[inline]
@@ -64,7 +72,7 @@ impl Printer {
     }
 
     /// Numbers to four decimals, each followed by `, `.
-    #[inline]
+    #[inline(always)]
     pub fn numbers(&mut self, values: &[f64]) {
         for &value in values {
             if value == 0.0 { self.put("0.0000, ") } else { self.number(value) }

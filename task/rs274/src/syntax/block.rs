@@ -59,6 +59,11 @@ impl Block {
         self.words & POINT != 0
     }
 
+    #[inline]
+    pub fn is_polar(&self) -> bool {
+        self.words & const { bits("@^") } != 0
+    }
+
     /// The axes that the line names, with their values.
     #[inline]
     pub fn axes(&self) -> impl Iterator<Item = (Axis, f64)> {

@@ -87,20 +87,15 @@ impl<'a, V: Values> Reader<'a, V> {
     }
 
     /// A number, a parameter, a function or an expression in brackets; always finite.
-    #[inline]
+    #[inline(always)]
     pub fn value(&mut self) -> Outcome<f64> {
-        match self.rest() {
-            [b'0'..=b'9' | b'.', ..] => self.number(),
-            [b'-', b'0'..=b'9' | b'.', ..] => {
-                self.index += 1;
-                Ok(-self.number()?)
-            }
-            [b'#', b'0'..=b'9', ..] => {
-                let start = self.index;
-                self.parameter().map_err(|fault| fault.at(start))
-            }
-            _ => self.nested_value(),
-        }
+        let negative = match self.rest() {
+            [b'0'..=b'9' | b'.', ..] => false,
+            [b'-', b'0'..=b'9' | b'.', ..] => true,
+            _ => return self.nested_value(),
+        };
+        self.index += usize::from(negative);
+        self.number().map(|number| if negative { -number } else { number })
     }
 
     fn nested_value(&mut self) -> Outcome<f64> {
@@ -127,21 +122,21 @@ impl<'a, V: Values> Reader<'a, V> {
         self.value().map(|value| if sign == b'-' { -value } else { value })
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&mut self) -> Outcome<f64> {
         const POWERS: [f64; 16] =
             [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
         let rest = self.rest();
-        let mut mantissa = 0u64;
-        let mut digits_from = |mut index: usize| {
-            while let Some(digit @ b'0'..=b'9') = rest.get(index) {
-                mantissa = mantissa.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
-                index += 1;
+        let (mut mantissa, mut length, mut point) = (0u64, 0usize, None);
+        for &byte in rest {
+            match byte.wrapping_sub(b'0') {
+                digit @ 0..=9 => mantissa = mantissa.wrapping_mul(10).wrapping_add(digit.into()),
+                _ if byte == b'.' && point.is_none() => point = Some(length),
+                _ => break,
             }
-            index
-        };
-        let whole = digits_from(0);
-        let length = if rest.get(whole) == Some(&b'.') { digits_from(whole + 1) } else { whole };
+            length += 1;
+        }
+        let whole = point.unwrap_or(length);
         let decimals = length.saturating_sub(whole + 1);
         // Up to fifteen digits, both numbers are exact, and so the quotient is correctly rounded.
         let value = match whole + decimals {
@@ -153,6 +148,7 @@ impl<'a, V: Values> Reader<'a, V> {
         Ok(value)
     }
 
+    #[cold]
     fn long_number(&self, digits: &[u8]) -> Outcome<f64> {
         let value = std::str::from_utf8(digits).ok().and_then(|digits| digits.parse().ok());
         value

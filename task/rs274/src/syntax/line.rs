@@ -7,19 +7,8 @@ use crate::fault::{Outcome, fault};
 /// Stands in the code for a comment, which may lie between words but not inside one.
 pub const COMMENT: u8 = b'(';
 
-/// Each byte in lower case; but 0 for a blank, and 0xff, which UTF-8 lacks, for a comment's start.
-static FOLDED: [u8; 256] = {
-    let (mut table, mut byte) = ([0; 256], 0);
-    while byte < 256 {
-        table[byte] = match byte as u8 {
-            b' ' | b'\t' => 0,
-            b'(' | b';' => 0xff,
-            other => other.to_ascii_lowercase(),
-        };
-        byte += 1;
-    }
-    table
-};
+/// A 1 in each byte of a word: code is made eight bytes at a time.
+const EACH: u64 = u64::from_le_bytes([1; 8]);
 
 #[derive(Default)]
 pub struct Line {
@@ -43,32 +32,37 @@ impl Line {
         self.text.extend_from_slice(text);
         self.comments.clear();
         (self.length, self.remark, self.nested_comment) = (0, None, None);
-        if self.code.len() < text.len() {
-            self.code.resize(text.len(), 0);
+        if self.code.len() < text.len() + 8 {
+            self.code.resize(text.len() + 8, 0);
         }
-        let mut index = self.fold(text);
+        let mut index = self.fold(text, 0);
         while index < text.len() {
             index = self.punctuation(index)?;
-            index += self.fold(&text[index..]);
+            index = self.fold(text, index);
         }
         Ok(())
     }
 
-    /// Adds the text to the code as far as the first `(` or `;`, and says how far that is.
+    /// Adds the text from this index to the code, as far as the next `(` or `;` or its end.
     #[inline]
-    fn fold(&mut self, text: &[u8]) -> usize {
+    fn fold(&mut self, text: &[u8], mut index: usize) -> usize {
         let (code, mut length) = (&mut self.code[..], self.length);
-        for (index, &byte) in text.iter().enumerate() {
-            let folded = FOLDED[usize::from(byte)];
-            if folded == 0xff {
-                self.length = length;
-                return index;
+        loop {
+            let word = word_at(text, index);
+            code[length..length + 8].copy_from_slice(&lower_case(word).to_le_bytes());
+            // Of the bytes that end a run of code, all but `;` come before `)`.
+            let stops = below(word, b')') | below(word ^ (EACH * u64::from(b';')), 1);
+            let run = stops.trailing_zeros() as usize / 8;
+            (index, length) = (index + run, length + run);
+            match text.get(index) {
+                None | Some(b'(' | b';') => break,
+                Some(b' ' | b'\t') => index += 1,
+                Some(_) if run < 8 => (index, length) = (index + 1, length + 1),
+                Some(_) => {}
             }
-            code[length] = folded;
-            length += usize::from(folded != 0);
         }
         self.length = length;
-        text.len()
+        index
     }
 
     /// Deals with the `(` or `;` at this index of the text, and gives the index to go on from.
@@ -130,11 +124,33 @@ impl Line {
         let mut code = (0..end).filter(|&index| {
             while comments.next_if(|comment| comment.end < index).is_some() {}
             let in_comment = comments.peek().is_some_and(|comment| comment.start <= index);
-            !in_comment && FOLDED[usize::from(self.text[index])] != 0
+            !in_comment && !b" \t".contains(&self.text[index])
         });
         let index = code.nth(code_index).unwrap_or(end);
         String::from_utf8_lossy(&self.text[..index]).chars().count() as u32 + 1
     }
+}
+
+/// Eight bytes from this index on, with zeros past the end.
+#[inline]
+fn word_at(text: &[u8], index: usize) -> u64 {
+    let rest = &text[index..];
+    match (rest.first_chunk(), text.last_chunk()) {
+        (Some(bytes), _) => u64::from_le_bytes(*bytes),
+        (None, Some(last)) => u64::from_le_bytes(*last).unbounded_shr(64 - 8 * rest.len() as u32),
+        (None, None) => rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte)),
+    }
+}
+
+/// Sets the top bit of each byte that is less than the limit, which is at most 0x80.
+#[inline]
+fn below(word: u64, limit: u8) -> u64 {
+    !((word | (EACH * 0x80)).wrapping_sub(EACH * u64::from(limit)) | word) & (EACH * 0x80)
+}
+
+#[inline]
+fn lower_case(word: u64) -> u64 {
+    word | (below(word, b'Z' + 1) & !below(word, b'A')) >> 2
 }
 
 /// The closing parenthesis of a comment whose text starts here, and whether it holds others.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use kerf_types::Axis;
+use kerf_types::{Axis, Plane};
 
 /// The axes come first, in their usual order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,10 +44,14 @@ impl Word {
         Word::ALL[axis.index()]
     }
 
-    /// I, J or K, for an axis of XYZ or of UVW.
+    /// I, J and K, in the order of the plane's axes.
     #[inline]
-    pub fn of_centre(axis: Axis) -> Word {
-        [Word::I, Word::J, Word::K][axis.index() % 3]
+    pub fn centres(plane: Plane) -> [Word; 3] {
+        match plane {
+            Plane::Xy | Plane::Uv => [Word::I, Word::J, Word::K],
+            Plane::Zx | Plane::Wu => [Word::K, Word::I, Word::J],
+            Plane::Yz | Plane::Vw => [Word::J, Word::K, Word::I],
+        }
     }
 
     #[inline]
