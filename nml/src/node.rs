@@ -45,7 +45,7 @@ pub struct Port {
     pub peers: Peers,
     role: Role,
     inbox: Inbox,
-    answers: Vec<AnswerPacket>,
+    answers: Vec<(Ticket, Answer)>,
     events: EventLog,
     hurry: bool,
     own_pins: Option<PinsPacket>,
@@ -62,17 +62,8 @@ impl Port {
     pub fn answer(&mut self, ticket: Ticket, answer: Answer) {
         if self.inbox.record(self.now(), ticket, &answer) {
             self.hurry = true;
-            self.send_answer(ticket, answer);
+            self.answers.push((ticket, answer));
         }
-    }
-
-    fn send_answer(&mut self, ticket: Ticket, answer: Answer) {
-        self.answers.push(AnswerPacket {
-            from: self.role,
-            to: ticket.sender,
-            serial: ticket.serial,
-            answer,
-        });
     }
 
     /// Tells the operator of an error or a warning.
@@ -226,7 +217,7 @@ impl<P: Process> Node<P> {
                 let answer = self.process.command(&mut self.port, ticket, packet.command);
                 self.port.answer(ticket, answer);
             }
-            Arrival::Answered(answer) => self.port.send_answer(ticket, answer),
+            Arrival::Answered(answer) => self.port.answers.push((ticket, answer)),
             Arrival::Ignored => {}
         }
     }
@@ -263,7 +254,10 @@ impl<P: Process> Node<P> {
             out.push(Packet::Pins(pins.clone()));
             self.port.pins_due = now + HEARTBEAT;
         }
-        out.extend(self.port.answers.drain(..).map(Packet::Answer));
+        let (from, shown_in) = (self.role(), self.sequence);
+        out.extend(self.port.answers.drain(..).map(|(Ticket { sender: to, serial }, answer)| {
+            Packet::Answer(AnswerPacket { from, to, serial, shown_in, answer })
+        }));
         wait.min(status_wait)
     }
 

@@ -45,6 +45,9 @@ pub struct AnswerPacket {
     pub from: Role,
     pub to: Boot,
     pub serial: u64,
+    /// The sequence number of a status that shows the result.
+    #[serde(default)]
+    pub shown_in: u64,
     pub answer: Answer,
 }
 

@@ -82,7 +82,14 @@ impl Peers {
     pub fn receive(&mut self, packet: Packet) {
         match packet {
             Packet::Status(status) => self.receive_status(status),
-            Packet::Answer(answer) => self.outbox.receive(self.now, answer),
+            Packet::Answer(mut packet) => {
+                // If the status that goes with it was lost, the answer has to wait for its repeat.
+                if self.status(packet.from).is_some_and(|status| status.sequence < packet.shown_in)
+                {
+                    packet.answer = Answer::Accepted;
+                }
+                self.outbox.receive(self.now, packet);
+            }
             Packet::Events(events) if self.follow != Follow::Nothing => {
                 let (from, boot) = (events.from, events.boot);
                 if self.last_status(from).is_some_and(|status| status.at.boot == events.boot) {

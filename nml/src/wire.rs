@@ -83,7 +83,7 @@ pub(crate) fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String>
 pub(crate) fn refusal(from: Role, body: &[u8], cause: &str) -> Option<Packet> {
     let Sender { sender, serial } = read::<CommandHeader>(body).ok()?.packet.command;
     let answer = Answer::refused(format!("{from} cannot read the command: {cause}"));
-    Some(Packet::Answer(AnswerPacket { from, to: sender, serial, answer }))
+    Some(Packet::Answer(AnswerPacket { from, to: sender, serial, shown_in: 0, answer }))
 }
 
 fn read<'a, P: Deserialize<'a>>(body: &'a [u8]) -> Result<Frame<P>, rmp_serde::decode::Error> {

@@ -10,7 +10,7 @@ use anyhow::{Context, bail};
 use indicatif::ProgressBar;
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Activity, Event, TaskCommand, Waiting};
-use kerf_types::{Axis, Pose};
+use kerf_types::{Axis, Diagnostic, Pose};
 
 use super::{clock, progress_bar, set_progress};
 use crate::simulate::figures::Figures;
@@ -42,16 +42,15 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut simulation = prepare(&machine, &args.program)?;
     let (axes, period) = (machine.axis_names(), simulation.period());
     let bar = progress_bar("simulating");
-    let started = simulation.call(TaskCommand::Run, PATIENCE).into_result();
+    let started = call(&mut simulation, TaskCommand::Run);
     show_events(&mut simulation, &bar);
     started?;
 
     let start = simulation.operator.motion().map_or(Pose::ZERO, |motion| motion.position);
     let mut figures = Figures::new(period, start);
     let mut trace = args.trace.as_deref().map(|path| Trace::create(path, &axes)).transpose()?;
-    let mut record = |seconds: f64, pose: &Pose| {
-        trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose))
-    };
+    let mut record =
+        |seconds: f64, pose: &Pose| trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose));
     record(0.0, &start)?;
     let result = cut(&mut simulation, &mut figures, args.limit * 3600.0, &bar, &mut record);
     bar.finish_and_clear();
@@ -77,7 +76,7 @@ fn prepare(machine: &Machine, program: &Path) -> anyhow::Result<Simulation> {
         .chain(unordered.map(|(number, _)| Some(number)))
         .map(|joint| TaskCommand::Home { joint });
     for command in [TaskCommand::ResetEstop, TaskCommand::On].into_iter().chain(homes) {
-        let done = simulation.call(command, PATIENCE).into_result();
+        let done = call(&mut simulation, command);
         done.map_err(|error| {
             anyhow::anyhow!(
                 "the simulated machine cannot be started and homed: {}",
@@ -86,6 +85,18 @@ fn prepare(machine: &Machine, program: &Path) -> anyhow::Result<Simulation> {
         })?;
     }
     Ok(simulation)
+}
+
+/// Sends a command, and steps until it is done.
+fn call(simulation: &mut Simulation, command: TaskCommand) -> Result<(), Diagnostic> {
+    let (call, until) = (simulation.operator.send(command), simulation.now() + PATIENCE);
+    while simulation.now() < until {
+        simulation.step();
+        if let Some(answer) = simulation.operator.answer(call) {
+            return answer.into_result().map(drop);
+        }
+    }
+    Err(Diagnostic::error(format!("it had not finished after {PATIENCE} s")))
 }
 
 /// Runs the job to its end, as an operator would who answers every pause and prompt at once.

@@ -6,7 +6,6 @@ use kerf_configs::machine::Machine;
 use kerf_hal::Runner;
 use kerf_io::Io;
 use kerf_motion::{Loaded, Motion};
-use kerf_nml::messages::{Answer, Command};
 use kerf_nml::packet::{Audience, Packet};
 use kerf_nml::{Boot, Follow, Identity, Node, Peers, Process, Role};
 use kerf_task::Task;
@@ -146,18 +145,6 @@ impl Simulation {
         {
             self.step();
         }
-    }
-
-    /// Sends a command, and steps until it has its answer or `seconds` have passed.
-    pub fn call(&mut self, command: impl Into<Command>, seconds: f64) -> Answer {
-        let (call, until) = (self.operator.send(command), self.now() + seconds);
-        while self.now() < until {
-            self.step();
-            if let Some(answer) = self.operator.answer(call) {
-                return answer;
-            }
-        }
-        Answer::failed(format!("there was no end to it in {seconds} s"))
     }
 }
 

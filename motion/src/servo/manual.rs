@@ -69,6 +69,12 @@ impl Servo {
                     "is on its limit switch, and can only be jogged off it",
                 ));
             }
+            if joint.config.locking_indexer {
+                return Err(Trouble::of_joint(
+                    number,
+                    "is a locking indexer, which only G0 can move",
+                ));
+            }
             homed &= joint.homed;
         }
         let position = match target {

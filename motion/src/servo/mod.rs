@@ -1,4 +1,4 @@
-//! The servo cycle: read, check, take orders, move, write, publish.
+//! The servo cycle: read, take orders, check, move, write, publish.
 //!
 //! Nothing in this module allocates, locks, logs or waits after [`Servo::new`].
 
@@ -107,13 +107,13 @@ impl Servo {
     pub fn cycle(&mut self) {
         self.link.reports.cycle += 1;
         self.read();
-        self.check();
         for _ in 0..ORDERS_PER_CYCLE {
             let Ok((serial, order)) = self.link.orders.pop() else { break };
             let outcome =
                 self.obey(serial, order).unwrap_or_else(|why| Some(Outcome::Refused(why)));
             outcome.into_iter().for_each(|outcome| self.link.reports.answer(Some(serial), outcome));
         }
+        self.check();
         self.drop_stale_cues();
         self.follow_wheels();
         self.advance();

@@ -4,6 +4,7 @@ use kerf_nml::messages::{Answer, MotionCommand};
 use kerf_nml::{Port, Ticket};
 use kerf_types::{Diagnostic, Turning};
 
+use super::errands::Doing;
 use super::reader::Origin;
 use super::{Job, Mark};
 
@@ -23,6 +24,9 @@ struct Limit {
 impl Job {
     /// Returns the command that makes MOTION hold.
     pub fn pause(&mut self, port: &mut Port) -> MotionCommand {
+        if let Some(Doing::Dwelling(left)) = self.doing.as_mut().filter(|_| !self.paused) {
+            *left -= port.now() - self.last_tick;
+        }
         self.paused = true;
         if let Some(ticket) = self.stepping.as_mut().and_then(|stepping| stepping.ticket.take()) {
             port.answer(ticket, Answer::cancelled("the step was paused"));

@@ -1,0 +1,12 @@
+//! Kerf as a whole: on the virtual clock, and as real processes.
+
+mod commands;
+mod faults;
+mod files;
+mod homing;
+mod jobs;
+mod jogging;
+mod processes;
+mod shop;
+#[path = "../../src/simulate/wiring.rs"]
+mod wiring;

@@ -1,0 +1,394 @@
+//! A machine on the virtual clock, whose motors are held to their limits in every cycle of every test.
+
+use std::collections::VecDeque;
+use std::path::PathBuf;
+
+use kerf_configs::machine::Machine;
+use kerf_hal::Probe;
+use kerf_motion::Purpose;
+use kerf_nml::messages::{
+    Activity, Answer, Command, Event, JobEnd, MotionCommand, MotionStatus, Reply, TaskCommand,
+    TaskStatus, UPLOAD_CHUNK,
+};
+use kerf_nml::packet::Packet;
+use kerf_nml::{Call, Overview};
+use kerf_task::{Setting, Task};
+use kerf_types::Diagnostic;
+use sha2::{Digest, Sha256};
+use tempfile::TempDir;
+
+use crate::wiring::{Simulation, Station};
+
+/// Virtual seconds after which a test gives up waiting.
+const PATIENCE: f64 = 300.0;
+
+pub const LOOPBACK: &str = "
+net estop iocontrol.0.user-enable-out => iocontrol.0.emc-enable-in
+net prepare iocontrol.0.tool-prepare => iocontrol.0.tool-prepared
+net change iocontrol.0.tool-change => iocontrol.0.tool-changed
+";
+
+/// The files of a metric machine with ideal motors: 200 mm/s, 1000 mm/s², 300 mm each way.
+pub struct Files {
+    pub folder: TempDir,
+    coordinates: &'static str,
+    /// It comes first in the INI, so its keys win.
+    ini: String,
+    hal: String,
+}
+
+impl Files {
+    pub fn new(coordinates: &'static str) -> Files {
+        let files = Files {
+            folder: TempDir::new().unwrap(),
+            coordinates,
+            ini: String::new(),
+            hal: String::new(),
+        };
+        files.write("m.tbl", "T1 P1 Z10 D6 ;long\nT31 P6 Z2 D3\nT4 P2 Z0 D8\n");
+        files
+    }
+
+    pub fn ini(mut self, text: &str) -> Files {
+        self.ini += &format!("{text}\n");
+        self
+    }
+
+    pub fn hal(mut self, text: &str) -> Files {
+        self.hal += &format!("{text}\n");
+        self
+    }
+
+    pub fn write(&self, name: &str, text: &str) -> PathBuf {
+        let path = self.folder.path().join(name);
+        std::fs::write(&path, text).unwrap();
+        path
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.folder.path().join(name)).unwrap()
+    }
+
+    /// Returns the INI's path.
+    pub fn save(&self) -> PathBuf {
+        let (letters, count) = (self.coordinates, self.coordinates.len());
+        let mut ini = format!(
+            "{}[EMC]\nMACHINE = Test mill\n[RS274NGC]\nPARAMETER_FILE = m.var\n[EMCIO]\nTOOL_TABLE = m.tbl\n[HAL]\nHALFILE = m.hal\n\
+             [KINS]\nKINEMATICS = trivkins coordinates={letters}\nJOINTS = {count}\n[TRAJ]\nCOORDINATES = {letters}\nLINEAR_UNITS = mm\n",
+            self.ini
+        );
+        let mut hal =
+            "loadrt [KINS]KINEMATICS\nloadrt motmod\naddf motion-controller servo-thread\n"
+                .to_owned();
+        for number in 0..count {
+            ini += &format!(
+                "[JOINT_{number}]\nMAX_VELOCITY = 200\nMAX_ACCELERATION = 1000\nMIN_LIMIT = -300\nMAX_LIMIT = 300\nHOME_SEQUENCE = 0\n"
+            );
+            hal += &format!(
+                "net motor{number} joint.{number}.motor-pos-cmd => joint.{number}.motor-pos-fb\n"
+            );
+        }
+        self.write("m.hal", &(hal + LOOPBACK + &self.hal));
+        self.write("m.ini", &ini)
+    }
+
+    pub fn start(self) -> Shop {
+        let ini = self.save();
+        Shop::open(self, ini)
+    }
+
+    /// On and homed.
+    pub fn ready(self) -> Shop {
+        let mut shop = self.start();
+        shop.power_up();
+        shop.ok(TaskCommand::Home { joint: None });
+        shop
+    }
+}
+
+pub fn mill() -> Shop {
+    Files::new("XYZ").ready()
+}
+
+type Network = Box<dyn FnMut(Packet, &mut VecDeque<Packet>)>;
+
+pub struct Shop {
+    pub files: Files,
+    pub machine: Machine,
+    pub sim: Simulation,
+    /// Switches, encoders and the like: each runs once a cycle.
+    pub world: Vec<Box<dyn FnMut()>>,
+    pub network: Network,
+    /// Each motor's commanded position in each cycle, in the machine's units.
+    pub trace: Vec<Vec<f64>>,
+    motors: Vec<Probe>,
+    enabled: Probe,
+    /// For how many cycles the amplifiers have been on.
+    enabled_for: usize,
+    events: Vec<Event>,
+}
+
+impl Shop {
+    pub fn open(files: Files, ini: PathBuf) -> Shop {
+        let machine = Machine::load(&ini).unwrap_or_else(|error| panic!("{error}"));
+        let loaded =
+            kerf_motion::load(&machine, Purpose::Run).unwrap_or_else(|error| panic!("{error}"));
+        let pin = |name: &str| loaded.motion.hal().probe(name).unwrap();
+        let motors = (0..machine.joints.len())
+            .map(|number| pin(&format!("joint.{number}.motor-pos-cmd")))
+            .collect();
+        let enabled = pin("motion.motion-enabled");
+        let mut sim = Simulation::new(&machine, loaded, new_task(&machine, &files));
+        sim.await_ready();
+        let network: Network = Box::new(|packet, mail| mail.push_back(packet));
+        Shop {
+            files,
+            machine,
+            sim,
+            world: Vec::new(),
+            network,
+            trace: Vec::new(),
+            motors,
+            enabled,
+            enabled_for: 0,
+            events: Vec::new(),
+        }
+    }
+
+    pub fn power_up(&mut self) {
+        self.ok(TaskCommand::ResetEstop);
+        self.ok(TaskCommand::On);
+    }
+
+    pub fn restart_task(&mut self) {
+        self.sim.task = Station::new(new_task(&self.machine, &self.files), self.sim.now());
+        self.pass(0.2);
+    }
+
+    pub fn restart_io(&mut self) {
+        self.sim.io = Station::new(kerf_io::Io::new(&self.machine), self.sim.now());
+        self.pass(0.2);
+    }
+
+    pub fn step(&mut self) {
+        self.world.iter_mut().for_each(|model| model());
+        self.sim.step_through(&mut self.network);
+        self.events.extend(self.sim.operator.take_notices().into_iter().map(|notice| notice.event));
+        self.trace.push(self.motors.iter().map(Probe::get).collect());
+        self.enabled_for = if self.enabled.get() == 0.0 { 0 } else { self.enabled_for + 1 };
+        if self.enabled_for > 4 {
+            self.check_limits();
+        }
+    }
+
+    /// A motor's count jumps at an index; a test that causes that says so.
+    pub fn forgive_a_jump(&mut self) {
+        self.enabled_for = 0;
+    }
+
+    fn check_limits(&self) {
+        let (period, rows) = (self.sim.period(), &self.trace[self.trace.len() - 4..]);
+        for (number, joint) in self.machine.joints.iter().enumerate() {
+            let mut values: Vec<f64> = rows.iter().map(|row| row[number] * joint.scale).collect();
+            for (what, limit) in [
+                ("velocity", joint.limits.velocity),
+                ("acceleration", joint.limits.acceleration),
+                ("jerk", joint.limits.jerk),
+            ] {
+                values = values.windows(2).map(|pair| (pair[1] - pair[0]) / period).collect();
+                let value = values[values.len() - 1].abs();
+                assert!(
+                    value <= limit * 1.005,
+                    "joint {number}: {what} {value} is over {limit} at {} s",
+                    self.sim.now()
+                );
+            }
+        }
+    }
+
+    pub fn pass(&mut self, seconds: f64) {
+        (0..(seconds / self.sim.period()).round() as usize).for_each(|_| self.step());
+    }
+
+    /// Returns the seconds that it took.
+    #[track_caller]
+    pub fn until(&mut self, mut reached: impl FnMut(&mut Shop) -> bool) -> f64 {
+        let start = self.sim.now();
+        while !reached(self) {
+            assert!(
+                self.sim.now() - start < PATIENCE,
+                "it never came about: {:#?}",
+                self.overview()
+            );
+            self.step();
+        }
+        self.sim.now() - start
+    }
+
+    pub fn send(&mut self, command: impl Into<Command>) -> Call {
+        self.sim.operator.send(command)
+    }
+
+    #[track_caller]
+    pub fn answer(&mut self, call: Call) -> Answer {
+        let mut answer = None;
+        self.until(|shop| {
+            answer = shop.sim.operator.answer(call);
+            answer.is_some()
+        });
+        answer.unwrap()
+    }
+
+    #[track_caller]
+    pub fn call(&mut self, command: impl Into<Command>) -> Answer {
+        let call = self.send(command);
+        self.answer(call)
+    }
+
+    #[track_caller]
+    pub fn ok(&mut self, command: impl Into<Command>) -> Reply {
+        match self.call(command) {
+            Answer::Done(reply) => reply,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn refused(&mut self, command: impl Into<Command>) -> String {
+        match self.call(command) {
+            Answer::Refused(why) => why.message.into(),
+            other => panic!("not refused: {other:?}"),
+        }
+    }
+
+    #[track_caller]
+    pub fn mdi(&mut self, line: &str) {
+        self.ok(mdi(line));
+    }
+
+    #[track_caller]
+    pub fn halcmd(&mut self, line: &str) -> String {
+        match self.ok(MotionCommand::Hal { line: line.to_owned() }) {
+            Reply::Text(text) => text,
+            other => panic!("{other:?}"),
+        }
+    }
+
+    pub fn load(&mut self, program: &str) -> Result<Reply, Diagnostic> {
+        let chunks = program.as_bytes().chunks(UPLOAD_CHUNK);
+        for (offset, chunk) in (0..).step_by(UPLOAD_CHUNK).zip(chunks) {
+            self.call(TaskCommand::Upload { offset, bytes: chunk.to_vec() }).into_result()?;
+        }
+        self.call(TaskCommand::Load {
+            name: "part.ngc".to_owned(),
+            sha256: format!("{:x}", Sha256::digest(program)),
+        })
+        .into_result()
+    }
+
+    #[track_caller]
+    pub fn start(&mut self, program: &str) {
+        self.load(program).unwrap();
+        self.ok(TaskCommand::Run);
+    }
+
+    #[track_caller]
+    pub fn finish(&mut self) -> JobEnd {
+        self.until(|shop| shop.task().activity == Activity::Idle);
+        self.task().program.last.clone().unwrap()
+    }
+
+    /// Returns the seconds from the start to the end.
+    #[track_caller]
+    pub fn run(&mut self, program: &str) -> f64 {
+        self.start(program);
+        let start = self.sim.now();
+        assert_eq!(self.finish().problem, None);
+        self.sim.now() - start
+    }
+
+    pub fn task(&self) -> &TaskStatus {
+        self.sim.operator.task().unwrap()
+    }
+
+    pub fn motion(&self) -> &MotionStatus {
+        self.sim.operator.motion().unwrap()
+    }
+
+    pub fn overview(&self) -> Overview {
+        Overview::of(&self.sim.operator)
+    }
+
+    /// The commanded X, Y and Z in the latest status.
+    pub fn xyz(&self) -> [f64; 3] {
+        self.motion().position.xyz()
+    }
+
+    pub fn motor(&self, number: usize) -> f64 {
+        self.motors[number].get()
+    }
+
+    /// Of a motor, over the last cycle.
+    pub fn speed(&self, number: usize) -> f64 {
+        let [before, now] = self.trace.last_chunk().unwrap();
+        (now[number] - before[number]) / self.sim.period()
+    }
+
+    pub fn pin(&self, name: &str) -> Probe {
+        self.sim
+            .motion
+            .as_ref()
+            .unwrap()
+            .node
+            .process()
+            .hal()
+            .probe(name)
+            .unwrap_or_else(|error| panic!("{error}"))
+    }
+
+    pub fn get(&self, name: &str) -> f64 {
+        self.pin(name).get()
+    }
+
+    pub fn is(&self, name: &str) -> bool {
+        self.get(name) != 0.0
+    }
+
+    /// Sets an input pin in each cycle from a motor's position.
+    pub fn switch(&mut self, pin: &str, motor: usize, closed: impl Fn(f64) -> bool + 'static) {
+        let (pin, motor) = (self.pin(pin), self.motors[motor].clone());
+        self.world.push(Box::new(move || pin.set(closed(motor.get()).into())));
+    }
+
+    /// All events so far, one to a line.
+    pub fn said(&self) -> String {
+        self.events.iter().map(|event| format!("{event}\n")).collect()
+    }
+
+    /// Lets time pass, and checks that no motor moves in it.
+    #[track_caller]
+    pub fn assert_still(&mut self, seconds: f64) {
+        let from = self.trace.len() - 1;
+        self.pass(seconds);
+        assert!(self.trace[from..].iter().all(|row| *row == self.trace[from]), "the machine moved");
+    }
+}
+
+fn new_task(machine: &Machine, files: &Files) -> Task {
+    Task::new(machine, Setting::Virtual { folder: files.folder.path().join("state") })
+        .unwrap_or_else(|error| panic!("{error}"))
+}
+
+pub fn mdi(line: &str) -> TaskCommand {
+    TaskCommand::Mdi { line: line.to_owned() }
+}
+
+#[track_caller]
+pub fn assert_near(value: f64, expected: f64, within: f64) {
+    assert!((value - expected).abs() <= within, "{value} is not within {within} of {expected}");
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, part: &str) {
+    assert!(text.contains(part), "`{part}` is not in `{text}`");
+}
