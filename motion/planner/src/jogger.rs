@@ -84,8 +84,7 @@ impl Jogger {
 
     /// Runs one cycle and returns the new position.
     pub fn step(&mut self, goal: Goal) -> f64 {
-        self.move_lead(goal);
-        if self.lead_step != 0.0 {
+        if self.move_lead(goal) {
             self.settling = self.history.len();
         } else if self.settling == 0 {
             return self.position;
@@ -113,7 +112,8 @@ impl Jogger {
         self.settling == 0
     }
 
-    fn move_lead(&mut self, goal: Goal) {
+    /// Returns whether the lead moved, or is only turning round.
+    fn move_lead(&mut self, goal: Goal) -> bool {
         let (target, speed) = match goal {
             Goal::Velocity(velocity) => (f64::INFINITY.copysign(velocity), velocity.abs()),
             Goal::Position { target, speed } => (target, speed),
@@ -132,6 +132,7 @@ impl Jogger {
             self.lead_step += change.copysign(wanted - self.lead_step);
         }
         self.lead = if self.lead_step == gap { target } else { self.lead + self.lead_step };
+        self.lead_step != 0.0 || wanted != 0.0
     }
 
     /// The longest step after which full braking ends within `gap`.

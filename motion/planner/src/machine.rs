@@ -7,6 +7,10 @@ use crate::Config;
 /// The longest average of the position, in cycles. A lower jerk limit lowers the acceleration.
 pub const LONGEST_WINDOW: f64 = 1024.0;
 
+/// Rotary motion counts for less in the path's length than in its error. Feeds are measured
+/// along XYZ, so a steady feed is then nearly a steady speed along the path.
+const ROTARY_WEIGHT: f64 = 0.3;
+
 /// Three axes whose distances are measured together.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Group {
@@ -57,7 +61,7 @@ impl Machine {
             jerk.filter(|jerk| jerk * config.period < 2.0 * acceleration[axis])
                 .unwrap_or(f64::INFINITY)
         });
-        let per_degree = config.rotary_radius.to_radians();
+        let per_degree = ROTARY_WEIGHT * config.rotary_radius.to_radians();
         let weight = Pose::from_fn(|axis| if axis.is_rotary() { per_degree } else { 1.0 });
 
         let present = || Axis::ALL.into_iter().filter(|&axis| limits(axis).is_some());
@@ -89,7 +93,7 @@ impl Machine {
         self.window_cycles as f64 * self.config.period
     }
 
-    /// The length of a step along the path, rotary axes counted at the rotary radius.
+    /// The length of a step along the path.
     pub fn length(&self, step: &Pose) -> f64 {
         step.0.iter().zip(&self.weight.0).map(|(d, w)| (d * w).powi(2)).sum::<f64>().sqrt()
     }
@@ -99,7 +103,7 @@ impl Machine {
     pub fn deviation(&self, error: &Pose) -> f64 {
         Group::Xyz.length(error)
             + Group::Uvw.length(error)
-            + Group::Abc.length(error) * self.weight[Axis::A]
+            + Group::Abc.length(error) * self.config.rotary_radius.to_radians()
     }
 
     /// The highest speed along a path with these slopes, of each axis and of each group.

@@ -6,8 +6,8 @@ use kerf_types::{Move, PathMode, Pose};
 use rtrb::Producer;
 
 use crate::cell::{Cell, Drive, Mark, Place};
-use crate::machine::Machine;
-use crate::path::block::{Block, EXACT, LARGEST};
+use crate::machine::{Group, Machine};
+use crate::path::block::{Block, EXACT, LARGEST, Pace};
 use crate::path::smoother::{Progress, Smoother};
 use crate::path::spread::Spreader;
 use crate::{Controls, QUEUED_MOVES, Refusal, Restart};
@@ -51,6 +51,8 @@ struct Plan {
 struct OpenEnd {
     slope: Pose,
     tolerance: f64,
+    pace: Pace,
+    speed: f64,
 }
 
 impl Planner {
@@ -123,6 +125,25 @@ impl Planner {
     }
 }
 
+impl OpenEnd {
+    fn flows_into(&self, machine: &Machine, block: &Block) -> bool {
+        let may_round = self.tolerance.min(block.tolerance) > EXACT;
+        may_round || machine.length(&(block.slope(block.from) - self.slope)) < TANGENT
+    }
+
+    /// Rounding can leave a speck of a move with no XYZ in the middle of a cut, which would read
+    /// the feed as degrees. One such move, if within the tolerance, goes at the pace of the cut.
+    fn lend_pace(&self, machine: &Machine, block: &mut Block) {
+        let borrowed = Pace { group: self.pace.group, ..block.pace };
+        if block.pace.group == Some(Group::Abc)
+            && borrowed == self.pace
+            && machine.deviation(&(block.end - block.start)) <= block.tolerance
+        {
+            (block.pace, block.speed) = (borrowed, self.speed);
+        }
+    }
+}
+
 impl Plan {
     fn new(machine: &Machine, restart: Restart) -> Plan {
         Plan {
@@ -141,7 +162,13 @@ impl Plan {
     }
 
     fn append(&mut self, machine: &Machine, mut block: Block) {
-        if !self.flows_into(machine, &block) {
+        let (pace, speed) = (block.pace, block.speed);
+        if let Some(last) = self.open_end.as_ref().filter(|last| last.flows_into(machine, &block))
+            && matches!(pace.drive, Drive::Synchronised { .. }) == self.pass.is_some()
+            && self.place.along < LARGEST
+        {
+            last.lend_pace(machine, &mut block);
+        } else {
             self.place = Place { run: self.place.run + 1, along: 0.0 };
         }
         block.serial = self.pushed;
@@ -154,19 +181,10 @@ impl Plan {
             }
             _ => None,
         };
-        self.open_end = Some(OpenEnd { slope: block.slope(block.to), tolerance: block.tolerance });
+        let (slope, tolerance) = (block.slope(block.to), block.tolerance);
+        self.open_end = Some(OpenEnd { slope, tolerance, pace, speed });
         (self.position, self.place.along) = (block.end, block.to);
         self.waiting.push_back(block);
-    }
-
-    fn flows_into(&self, machine: &Machine, block: &Block) -> bool {
-        let Some(last) = &self.open_end else { return false };
-        let may_round = last.tolerance.min(block.tolerance) > EXACT;
-        let is_tangent = || machine.length(&(block.slope(block.from) - last.slope)) < TANGENT;
-        let is_synchronised = matches!(block.pace.drive, Drive::Synchronised { .. });
-        is_synchronised == self.pass.is_some()
-            && self.place.along < LARGEST
-            && (may_round || is_tangent())
     }
 
     /// One step of the smoother; returns whether there was one to take.

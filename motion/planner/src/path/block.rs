@@ -169,6 +169,14 @@ impl Block {
         cubic
     }
 
+    /// A span so short that even a spline that shrinks the arc is well within tolerance.
+    pub fn finest_span(&self) -> f64 {
+        self.helix.as_ref().map_or(f64::INFINITY, |helix| {
+            let angle = (self.tolerance / (helix.radius + helix.growth.abs())).sqrt().min(0.5);
+            self.length() * angle / (2.0 * helix.sweep)
+        })
+    }
+
     /// The most that a stretch this long differs from the cubic with its ends and end slopes.
     pub fn cubic_error(&self, stretch: f64) -> f64 {
         self.helix.as_ref().map_or(0.0, |helix| {
@@ -241,5 +249,5 @@ fn keep_to_machine(
 fn arc_span(helix: &Helix, length: f64, tolerance: f64) -> f64 {
     let error = (tolerance / 4.0).min(5e-4);
     let angle = (72.0 * error / (helix.radius + helix.growth.max(0.0))).powf(0.25).min(0.4);
-    length * (angle / helix.sweep).min(1.0)
+    length * angle / helix.sweep
 }

@@ -73,6 +73,12 @@ impl<'a> Join<'a> {
 
     fn round(&self) -> Corner {
         let width = self.search();
+        // A polygon is smoothest with a span to each side, so that is not given up for a margin.
+        let side = self.before.length().max(self.after.length());
+        let is_near = (width * CROWDED..(1.2 * width).min(self.widest)).contains(&side);
+        if is_near && self.error(&self.second_difference(side)) <= 1.0 {
+            return Corner { width: (1.01 * side).max(NARROWEST), alone: false };
+        }
         let alone = self.is_alone(width);
         Corner { width: (if alone { width } else { width * CROWDED }).max(NARROWEST), alone }
     }
@@ -120,11 +126,13 @@ impl<'a> Join<'a> {
         let turn = self.turn();
         let explains = |width: f64| {
             let rest = self.second_difference(width) - turn * width;
-            self.machine.length(&rest) <= 0.2 * width * self.machine.length(&turn)
+            self.machine.length(&rest) <= 0.15 * width * self.machine.length(&turn)
         };
-        // Among short blocks, noise could pass for a slight corner.
-        let spacious = self.before.length().min(self.after.length()) >= width;
-        (spacious || self.error(&(turn * width)) > 0.5) && explains(width) && explains(width / 2.0)
+        if self.before.length().min(self.after.length()) >= width {
+            return explains(width);
+        }
+        // Among short blocks, noise or a polygon could pass for a corner at any one width.
+        self.error(&(turn * width)) > 0.5 && [0.5, 1.0, 1.5].iter().all(|&k| explains(k * width))
     }
 
     fn turn(&self) -> Pose {

@@ -135,7 +135,8 @@ impl Search<'_> {
             return self.from + room / (room / span).ceil();
         }
         // Knots on the joins of a polygon give it an even curvature.
-        let join = self.run.blocks[self.run.index(self.from + span)].from;
-        if join > self.from + span / 2.0 { join } else { self.from + span }
+        let side = &self.run.blocks[self.run.index(self.from + span)];
+        let is_coarse = side.helix.is_none() && side.length() > span / 3.0;
+        if is_coarse && side.from > self.from + span / 2.0 { side.from } else { self.from + span }
     }
 }

@@ -18,7 +18,7 @@ const TURN: f64 = 0.1;
 const SHARE_CHANGE: f64 = 0.015;
 /// The shares of the limits that bends may take, so that braking can begin at any speed.
 const BEND_ACCELERATION: f64 = 0.98;
-const BEND_JERK: f64 = 0.9;
+const BEND_JERK: f64 = 0.95;
 /// Keeps squares of speeds clear of underflow.
 const SLOWEST: f64 = 1e-12;
 

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use super::block::Block;
-use super::corner::{self, MOST_BLOCKS, NARROWEST};
+use super::corner::{self, Corner, MOST_BLOCKS, NARROWEST};
 use super::run::Run;
 use super::spline::{Origin, Span};
 use super::spread::Spreader;
@@ -36,6 +36,8 @@ pub struct Smoother {
     spans: VecDeque<Span>,
     /// The end of the last released span, since the origin.
     released: Option<Origin>,
+    /// The longest that the span from the origin may be.
+    first_span: f64,
     retries: u32,
 }
 
@@ -48,6 +50,7 @@ impl Smoother {
             knots: VecDeque::from([origin.along; 3]),
             spans: VecDeque::new(),
             released: None,
+            first_span: f64::INFINITY,
             retries: 0,
         }
     }
@@ -84,7 +87,8 @@ impl Smoother {
                 return Progress::Done;
             }
         } else if let Some(knot) = knots::next(machine, &mut self.run, last) {
-            self.knots.push_back(knot);
+            let is_first = last == self.origin.along;
+            self.knots.push_back(if is_first { knot.min(last + self.first_span) } else { knot });
         } else {
             return Progress::NeedsBlocks;
         }
@@ -120,38 +124,57 @@ impl Smoother {
             return;
         }
         let factor = (0.97 / excess.sqrt()).clamp(0.5, 0.92);
-        let narrowed = self.narrow(t[1], t[4], factor) || self.narrow(t[0], t[5], factor);
+        let narrowed = self.narrow(t[1], t[4], factor)
+            || self.narrow(t[0], t[5], factor)
+            || self.shorten_first_span(&span);
         let frozen = if self.released.is_some() { 5 } else { 3 };
+        // With every rounding at its narrowest, a spline that is free to start is within tolerance.
+        debug_assert!(narrowed || self.released.is_some(), "{excess} of the tolerance at {t:?}");
         self.retries += u32::from(index + 1 < frozen);
         if let Some(end) = self.released.filter(|_| !narrowed || self.retries > MOST_RETRIES) {
-            // The released knots are in the way. From a stop, a new spline can start freely.
-            out.stop();
-            (self.origin, self.released) = (end, None);
-            self.knots = VecDeque::from([end.along; 3]);
-            self.spans.clear();
+            self.start_afresh(end, out);
         } else if narrowed {
             self.knots.truncate(frozen.max(index + 1));
             self.spans.truncate(self.knots.len().saturating_sub(5));
         } else {
-            // Every rounding is at its narrowest, so only the arithmetic's precision is left.
             self.spans.push_back(span);
         }
     }
 
-    /// Narrows the roundings and arc spans between two places; returns whether any could be.
+    /// The last resort when released knots are in the way: from a stop, a new spline is free.
+    fn start_afresh(&mut self, origin: Origin, out: &mut Spreader) {
+        out.stop();
+        self.knots = VecDeque::from([origin.along; 3]);
+        (self.origin, self.released, self.first_span) = (origin, None, f64::INFINITY);
+        self.spans.clear();
+    }
+
+    /// An origin that is off the path pulls the whole of the first span with it.
+    fn shorten_first_span(&mut self, span: &Span) -> bool {
+        let is_first = span.from == self.origin.along && span.to - span.from > NARROWEST;
+        if is_first {
+            self.first_span = (span.to - span.from) / 2.0;
+        }
+        is_first
+    }
+
+    /// Narrows all that shapes the spline between two knots; returns whether anything could be.
     fn narrow(&mut self, from: f64, to: f64, factor: f64) -> bool {
         let mut narrowed = false;
-        let mut shrink = |width: &mut f64| {
-            narrowed |= *width > NARROWEST;
-            *width = (*width * factor).max(NARROWEST);
+        let mut shrink = |width: &mut f64, floor: f64| {
+            let narrower = (width.min(to - from) * factor).max(floor);
+            narrowed |= narrower < *width;
+            *width = width.min(narrower);
         };
         let range = self.run.index(from)..=self.run.index(to);
         for block in self.run.blocks.range_mut(range) {
-            if let Some(corner) = block.corner.as_mut().filter(|_| block.from >= from) {
-                shrink(&mut corner.width);
+            let is_near = |corner: &&mut Corner| block.from + corner.width >= from;
+            if let Some(corner) = block.corner.as_mut().filter(is_near) {
+                shrink(&mut corner.width, NARROWEST);
             }
-            if block.helix.is_some() && block.span_limit < 2.0 * (to - from) {
-                shrink(&mut block.span_limit);
+            if block.span_limit < 2.0 * (to - from) {
+                let floor = block.finest_span();
+                shrink(&mut block.span_limit, floor);
             }
         }
         narrowed

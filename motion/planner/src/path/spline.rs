@@ -99,12 +99,16 @@ fn shared_curvature(run: &Run, arc: &Block, from: f64, to: f64) -> f64 {
     if own * (to - from) > 1.5 {
         return 0.0;
     }
-    let shares = run.blocks.range(run.between(from, to)).map(|block| {
+    let (mut least, mut shortfall) = (1.0f64, 0.0);
+    for block in run.blocks.range(run.between(from, to)) {
         let (axis, rate) = turning(block);
         let alignment: f64 = axis.iter().zip(own_axis).map(|(a, b)| a * b).sum();
-        if alignment > 0.99 { rate / own } else { 0.0 }
-    });
-    shares.fold(1.0, f64::min)
+        let share = if alignment > 0.99 { (rate / own).min(1.0) } else { 0.0 };
+        least = least.min(share);
+        shortfall += (1.0 - share) * (block.to.min(to) - block.from.max(from));
+    }
+    // A neighbour that only just comes between the knots counts for little.
+    least.max(1.0 - 4.0 * shortfall / (to - from))
 }
 
 /// The axis that a block turns about, and its radians for a unit of path.

@@ -8,6 +8,8 @@ use crate::machine::Machine;
 
 /// Far more phases than cells can ask of one cycle.
 const MOST_PHASES: usize = 256;
+/// Nearer than this is there, or repeated holds could halve the last distance for ever.
+const ARRIVED: f64 = 1e-13;
 /// Lets braking that rounding has made a hair late still end on time.
 const SLACK: f64 = 1.0 + 1e-7;
 /// A small change of speed is spread over a cell that takes fewer seconds than this.
@@ -111,9 +113,12 @@ impl Lead {
     pub fn advance(&mut self, track: &mut Track, wish: Wish) -> Stride {
         let (mut stride, mut left) = (Stride::default(), self.period);
         for _ in 0..MOST_PHASES {
-            if track.remaining == 0.0 && !track.cross() {
-                self.speed = 0.0;
-                break;
+            if track.remaining < ARRIVED {
+                stride.distance += std::mem::take(&mut track.remaining);
+                if !track.cross() {
+                    self.speed = 0.0;
+                    break;
+                }
             }
             let Some(slot) = track.slot().filter(|_| left > 1e-12 * self.period) else { break };
             let phase = self.choose(track, slot, wish, left);

@@ -34,6 +34,8 @@ pub struct Thread {
     /// The share of the acceleration limit that corrections count on.
     share: f64,
     stage: Stage,
+    /// The tool has set off, so a hold must wait.
+    under_way: bool,
     lag: f64,
 }
 
@@ -44,6 +46,7 @@ impl Thread {
             settling: SETTLING.max(4.0 * machine.config.period),
             share: if machine.window_cycles > 0 { 0.4 } else { 0.8 },
             stage: Stage::Idle,
+            under_way: false,
             lag: 0.0,
         }
     }
@@ -57,7 +60,7 @@ impl Thread {
     }
 
     pub fn is_cutting(&self, track: &Track) -> bool {
-        matches!(self.stage, Stage::Locked { .. }) && !track.is_spent()
+        matches!(self.stage, Stage::Locked { .. }) && self.under_way && !track.is_spent()
     }
 
     pub fn lag(&self) -> f64 {
@@ -74,7 +77,9 @@ impl Thread {
         let is_readable = spindle.speed.is_finite() && spindle.revolutions.is_finite();
         let turns = phase + (cell.end.along - track.remaining) / rate;
         match self.stage {
-            Stage::Locked { pass: locked, direction, origin } if locked == pass => {
+            Stage::Locked { pass: locked, direction, origin }
+                if locked == pass && (self.under_way || !held) =>
+            {
                 if !is_readable {
                     return 0.0;
                 }
@@ -84,7 +89,9 @@ impl Thread {
                 // As fast as can be undone on arrival, easing into a plain proportion.
                 let ease = acceleration * self.settling;
                 let closing = (2.0 * acceleration * self.lag.abs() + ease * ease).sqrt() - ease;
-                return (speed + closing.copysign(self.lag)).max(0.0);
+                let speed = (speed + closing.copysign(self.lag)).max(0.0);
+                self.under_way |= speed > 0.0;
+                return speed;
             }
             _ if held => self.stage = Stage::Idle,
             Stage::AwaitingIndex { pass: awaited } if awaited == pass => {
@@ -93,7 +100,8 @@ impl Thread {
                     let run_up =
                         speed * (speed / (2.0 * acceleration) + self.settling + self.delay);
                     let origin = (direction * spindle.revolutions + run_up / rate).ceil();
-                    (self.stage, self.lag) = (Stage::Locked { pass, direction, origin }, 0.0);
+                    (self.stage, self.under_way) =
+                        (Stage::Locked { pass, direction, origin }, false);
                 }
             }
             _ => self.stage = Stage::AwaitingIndex { pass },

@@ -183,7 +183,8 @@ impl Track {
     /// The lowest speed asked for between the machine and the lead, so that a feed holds until the
     /// machine itself has left it.
     pub fn allowed_speed(&self) -> f64 {
-        let behind = self.slots.iter().take(self.lead.min(SCANNED));
+        let count = if self.half_window > 0.0 { self.lead + 1 } else { 0 };
+        let behind = self.slots.iter().take(count.min(SCANNED));
         behind.map(|slot| self.wanted(&slot.cell)).fold(f64::INFINITY, f64::min)
     }
 

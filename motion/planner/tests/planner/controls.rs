@@ -1,0 +1,273 @@
+//! Holds, overrides, aborts, single steps and restarts.
+
+use kerf_planner::{Controls, Inputs, State};
+use kerf_types::{Axis, Feed, Pose};
+
+use crate::programs::{along_x, arc, blend, line, polygon, xy};
+use crate::rig::{Rig, mill, on_both_mills};
+
+const NO_CONTROLS: Controls = Controls { overrides: false, adaptive_feed: false, feed_hold: false };
+
+fn x(rig: &Rig) -> f64 {
+    rig.output.pose[Axis::X]
+}
+
+#[test]
+fn an_abort_stops_in_the_least_distance_possible() {
+    for (jerk, least) in [(false, 5.0), (true, 6.0)] {
+        let mut rig = Rig::new(mill(jerk));
+        rig.load([along_x(200.0, Feed::Speed(100.0))]);
+        rig.run_for(0.5);
+        let start = x(&rig);
+        rig.inputs.abort = true;
+        rig.run_to_rest();
+        assert_eq!(rig.output.state, State::Aborted);
+        assert!((x(&rig) - start - least).abs() < 0.01, "{}", x(&rig) - start);
+    }
+}
+
+#[test]
+fn every_control_acts_within_ten_milliseconds_on_a_curve_with_the_planner_stalled() {
+    let controls: [(fn(&mut Inputs), f64); 7] = [
+        (|inputs| inputs.hold = true, -1.0),
+        (|inputs| inputs.feed_hold = true, -1.0),
+        (|inputs| inputs.abort = true, -1.0),
+        (|inputs| inputs.feed_override = 0.5, -1.0),
+        (|inputs| inputs.adaptive_feed = 0.5, -1.0),
+        (|inputs| inputs.max_speed = 50.0, -1.0),
+        (|inputs| inputs.feed_override = 1.5, 1.0),
+    ];
+    for (control, sign) in controls {
+        on_both_mills(|mut rig| {
+            rig.load(polygon(30.0, 5000, 4, 100.0, blend(0.01)));
+            rig.run_for(0.7);
+            rig.stalled = true;
+            let before = rig.output.speed;
+            control(&mut rig.inputs);
+            rig.run_for(0.005);
+            assert!((rig.output.speed - before) * sign > 0.1, "{before} to {}", rig.output.speed);
+        });
+    }
+}
+
+#[test]
+fn a_hold_acts_where_a_bend_takes_all_the_acceleration() {
+    for wait in [0.5, 0.52, 0.54, 0.56, 0.58] {
+        let speed = |hold| {
+            [false, true].map(|jerk| {
+                let mut rig = Rig::new(mill(jerk));
+                rig.load([arc(Pose::ZERO, (0.0, 10.0), 3.0, 200.0, blend(0.01))]);
+                rig.run_for(wait);
+                rig.inputs.hold = hold;
+                rig.run_for(0.01);
+                rig.output.speed
+            })
+        };
+        for (held, free) in speed(true).into_iter().zip(speed(false)) {
+            assert!(held < free, "{held} against {free} at {wait}");
+        }
+    }
+}
+
+#[test]
+fn overrides_settle_at_their_share_of_the_feed() {
+    on_both_mills(|mut rig| {
+        rig.load([along_x(1000.0, Feed::Speed(60.0))]);
+        for (feed, adaptive, cap, speed) in [
+            (2.0, 1.0, f64::INFINITY, 120.0),
+            (0.0, 1.0, f64::INFINITY, 0.0),
+            (9.0, 0.25, f64::INFINITY, 30.0),
+            (f64::NAN, 1.0, f64::INFINITY, 0.0),
+            (1.0, 7.0, 45.0, 45.0),
+            (1.0, -1.0, 45.0, 0.0),
+        ] {
+            let inputs = &mut rig.inputs;
+            (inputs.feed_override, inputs.adaptive_feed, inputs.max_speed) = (feed, adaptive, cap);
+            inputs.rapid_override = 0.1;
+            rig.run_for(0.3);
+            assert!((rig.output.speed - speed).abs() < 1e-6, "{} for {speed}", rig.output.speed);
+            assert_eq!(rig.output.state, if speed == 0.0 { State::Held } else { State::Moving });
+        }
+    });
+}
+
+#[test]
+fn a_rapid_obeys_the_rapid_override_alone() {
+    on_both_mills(|mut rig| {
+        (rig.inputs.feed_override, rig.inputs.rapid_override) = (0.1, 0.25);
+        rig.load([along_x(1000.0, Feed::Rapid)]);
+        rig.run_for(0.3);
+        assert!((rig.output.speed - 50.0).abs() < 1e-6);
+    });
+}
+
+#[test]
+fn a_move_can_ignore_the_controls_but_not_a_pause() {
+    on_both_mills(|mut rig| {
+        rig.push_with(along_x(50.0, Feed::Speed(50.0)), NO_CONTROLS);
+        rig.load([along_x(100.0, Feed::Speed(50.0))]);
+        let inputs = &mut rig.inputs;
+        (inputs.feed_override, inputs.adaptive_feed, inputs.feed_hold) = (0.5, 0.5, true);
+        rig.run_for(0.3);
+        assert!((rig.output.speed - 50.0).abs() < 1e-6);
+        rig.inputs.hold = true;
+        rig.run_to_rest();
+        assert!(x(&rig) < 20.0);
+        rig.inputs.hold = false;
+        rig.run_to_rest();
+        assert_eq!(rig.output.state, State::Held);
+        assert!((x(&rig) - 50.0).abs() < 1e-9, "the feed hold takes over at {}", x(&rig));
+    });
+}
+
+#[test]
+fn a_hold_set_at_rest_keeps_the_next_move_from_starting() {
+    on_both_mills(|mut rig| {
+        rig.inputs.hold = true;
+        rig.load([along_x(50.0, Feed::Rapid)]);
+        rig.run_for(1.0);
+        assert_eq!((rig.output.pose, rig.output.state), (Pose::ZERO, State::Held));
+        rig.inputs.hold = false;
+        rig.finish();
+    });
+}
+
+#[test]
+fn a_stalled_planner_is_a_stop_on_the_path_and_the_cut_goes_on_afterwards() {
+    on_both_mills(|mut rig| {
+        rig.load(polygon(30.0, 5000, 4, 100.0, blend(0.01)));
+        rig.step();
+        rig.stalled = true;
+        rig.run_to_rest();
+        assert_eq!(rig.output.state, State::Waiting);
+        assert!(rig.output.finished > Some(100));
+        rig.stalled = false;
+        rig.finish();
+    });
+}
+
+#[test]
+fn nothing_queued_runs_after_an_abort() {
+    on_both_mills(|mut rig| {
+        rig.load(polygon(30.0, 5000, 4, 100.0, blend(0.01)));
+        rig.run_until(|rig| rig.output.current >= Some(900));
+        rig.inputs.abort = true;
+        rig.step();
+        rig.inputs.abort = false;
+        rig.run_to_rest();
+        assert!(rig.output.current < Some(1150), "10 mm is ample to stop in");
+        let stopped = rig.output.pose;
+
+        // The planner half has not heard yet, and carries on with the old program.
+        let restart = rig.servo.clear(stopped);
+        rig.stand_at(stopped);
+        rig.planner.push(9000, &along_x(50.0, Feed::Rapid), Controls::ALL).unwrap();
+        rig.planner.flush();
+        rig.run_for(0.5);
+        assert_eq!((rig.output.pose, rig.output.state), (stopped, State::Drained));
+
+        rig.planner.restart(restart);
+        rig.cut([along_x(5.0, Feed::Rapid)]);
+    });
+}
+
+#[test]
+fn moves_under_an_overtaken_restart_never_run() {
+    on_both_mills(|mut rig| {
+        let old = rig.servo.clear(Pose::ZERO);
+        let new = rig.servo.clear(xy(1.0, 2.0));
+        rig.stand_at(new.position());
+        rig.planner.restart(old);
+        rig.planner.push(0, &along_x(50.0, Feed::Rapid), Controls::ALL).unwrap();
+        rig.planner.flush();
+        rig.planner.pump();
+        rig.planner.restart(new);
+        rig.load([line(xy(1.0, 9.0), 50.0, blend(0.1))]);
+        rig.run_for(0.05);
+        rig.planner.restart(old);
+        rig.planner.restart(new);
+        rig.finish();
+    });
+}
+
+#[test]
+fn clearing_at_speed_stops_dead() {
+    on_both_mills(|mut rig| {
+        rig.load([along_x(200.0, Feed::Rapid)]);
+        rig.run_for(0.3);
+        let here = rig.output.pose;
+        rig.restart();
+        rig.stand_at(here);
+        assert_eq!((rig.step().pose, rig.output.state), (here, State::Drained));
+        rig.cut([along_x(0.0, Feed::Rapid)]);
+    });
+}
+
+#[test]
+fn single_steps_stop_at_each_end_or_its_nearest_point_on_a_blend() {
+    on_both_mills(|mut rig| {
+        let ends = [
+            xy(5.0, 0.0),
+            xy(5.001, 0.0),
+            xy(5.001, 0.0),
+            xy(30.0, 0.0),
+            xy(30.0, 9.0),
+            xy(0.0, 9.0),
+        ];
+        rig.load(ends.map(|end| line(end, 100.0, blend(0.05))));
+        for (id, miss) in [(0, 0.0), (2, 0.0), (3, 0.05), (4, 0.05), (5, 0.0)] {
+            rig.inputs.stop_after = Some(id);
+            rig.run_to_rest();
+            rig.run_for(0.1);
+            assert_eq!(rig.output.finished, Some(id));
+            assert_eq!(rig.output.state, if id < 5 { State::Held } else { State::Drained });
+            let [dx, dy, _] = (rig.output.pose - ends[id as usize]).xyz();
+            assert!(dx.hypot(dy) <= miss + 1e-9, "{dx}, {dy} from the end of move {id}");
+        }
+    });
+}
+
+#[test]
+fn a_step_from_a_pause_finishes_that_move_alone() {
+    on_both_mills(|mut rig| {
+        rig.load(polygon(30.0, 5000, 4, 100.0, blend(0.01)));
+        rig.run_for(0.3);
+        rig.inputs.hold = true;
+        rig.run_to_rest();
+        for ahead in [0, 0, 1, 700] {
+            let id = rig.output.current.map(|id| id + ahead);
+            (rig.inputs.hold, rig.inputs.stop_after) = (false, id);
+            rig.run_for(1.0);
+            assert_eq!((rig.output.finished, rig.output.state), (id, State::Held));
+        }
+        rig.inputs.stop_after = None;
+        rig.finish();
+    });
+}
+
+#[test]
+fn the_halves_work_from_two_threads() {
+    let (mut planner, mut servo) = kerf_planner::new(&mill(true), Pose::ZERO).unwrap();
+    let program = polygon(30.0, 50_000, 4, 100.0, blend(0.01));
+    let feeder = std::thread::spawn(move || {
+        for (id, step) in program.iter().enumerate() {
+            while planner.room() == 0 {
+                planner.pump();
+            }
+            planner.push(id as u64, step, Controls::ALL).unwrap();
+            planner.pump();
+        }
+        planner.flush();
+        while planner.room() < 32_768 {
+            planner.pump();
+        }
+    });
+    let mut axes = Rig::new(mill(true)).axes;
+    while !feeder.is_finished() {
+        let pose = servo.step(&Inputs::default()).pose;
+        axes.iter_mut().for_each(|(axis, differences)| differences.check(pose[*axis]).unwrap());
+    }
+    feeder.join().unwrap();
+    let output = servo.step(&Inputs::default());
+    assert_eq!((output.pose, output.finished), (Pose::ZERO, Some(49_999)));
+}
