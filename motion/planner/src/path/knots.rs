@@ -11,14 +11,11 @@ use crate::machine::Machine;
 pub fn next(machine: &Machine, run: &mut Run, from: f64) -> Option<f64> {
     let fixed = if run.closed { run.last().to } else { f64::INFINITY };
     let mut search = Search { machine, run, from, span: fixed - from, fixed, within_corner: false };
-    search.look_ahead()?;
     search.look_behind()?;
+    if !search.within_corner {
+        search.look_ahead()?;
+    }
     Some(search.knot())
-}
-
-/// Where the part of the last block ends that no later move can affect.
-pub fn clear_end(machine: &Machine, run: &Run) -> f64 {
-    run.last().to - 2.0 * corner::reach(machine, run.last())
 }
 
 struct Search<'a> {

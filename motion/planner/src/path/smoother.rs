@@ -100,14 +100,10 @@ impl Smoother {
     pub fn press_on(&mut self, machine: &Machine, out: &mut Spreader) -> bool {
         let block = self.run.last();
         let reach = corner::reach(machine, block);
-        let (clear_from, clear_to) =
-            (block.from + 2.0 * reach, knots::clear_end(machine, &self.run));
+        let (clear_from, clear_to) = (block.from + 2.0 * reach, block.to - 2.0 * reach);
         let last = self.knots[self.knots.len() - 1];
         if block.helix.is_none() && last >= block.from && last.max(clear_from) + reach < clear_to {
-            let extra = [3.0, 2.0, 1.0, 0.0].map(|i| clear_to - i * reach / 4.0);
-            // A knot close after the last corner keeps these from widening it.
-            self.knots.extend(Some(clear_from.min(last + reach)).filter(|&knot| knot > last));
-            self.knots.extend(extra);
+            self.knots.extend([3.0, 2.0, 1.0, 0.0].map(|i| clear_to - i * reach / 4.0));
             return true;
         }
         let settled = self.knots[self.knots.len() - 3] >= clear_from && last <= clear_to;

@@ -50,11 +50,8 @@ impl Inbox {
         last_while(&mut self.marks, false, |mark| mark.id <= id).map(|mark| mark.place)
     }
 
-    /// Takes the marks that have been reached, and returns the id of the last. A stop counts only
-    /// once the machine is at rest on it.
-    pub fn finish(&mut self, place: Place, at_rest: bool) -> Option<u64> {
-        let reached =
-            |mark: &Mark| if at_rest { place.has_reached(mark.place) } else { mark.place < place };
+    /// Takes the leading marks that have been reached, and returns the id of the last.
+    pub fn finish(&mut self, reached: impl Fn(&Mark) -> bool + Copy) -> Option<u64> {
         self.current().filter(reached)?;
         last_while(&mut self.marks, true, reached).map(|mark| mark.id)
     }

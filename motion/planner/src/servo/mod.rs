@@ -92,7 +92,7 @@ impl Servo {
         if let Some(lag) = self.average.update(stride) {
             (self.pose, self.place) = self.track.follow(lag);
         }
-        self.finished = self.inbox.finish(self.place, self.at_rest()).or(self.finished);
+        self.finish_moves(inputs.stop_after);
 
         let (travel, current) = (self.pose - before, self.inbox.current());
         let state = self.state(inputs, current.is_some());
@@ -111,6 +111,16 @@ impl Servo {
             synchronised,
             thread_lag: if synchronised { self.thread.lag() } else { 0.0 },
         }
+    }
+
+    /// A move that ends in a stop is finished only once the machine is at rest there.
+    fn finish_moves(&mut self, stop_after: Option<u64>) {
+        let (place, at_rest) = (self.place, self.at_rest());
+        let finished = self.inbox.finish(|mark| {
+            let is_due = stop_after.is_none_or(|id| mark.id <= id);
+            if at_rest { is_due && place.has_reached(mark.place) } else { mark.place < place }
+        });
+        self.finished = finished.or(self.finished);
     }
 
     fn at_rest(&self) -> bool {

@@ -43,8 +43,6 @@ struct Sweep {
     index: usize,
     /// Below this slot, one that comes out unchanged ends the sweep.
     changed_from: usize,
-    /// The stop when the sweep began.
-    stop: Option<Place>,
 }
 
 #[derive(Debug)]
@@ -58,8 +56,8 @@ pub struct Track {
     pub remaining: f64,
     pace: Pace,
     stop: Option<Place>,
-    /// The stop that the exit speeds allow for.
-    swept_stop: Option<Place>,
+    /// The exit speeds allow for the stop.
+    knows_stop: bool,
     sweep: Option<Sweep>,
     /// The first slot that the next sweep must do, if one is due.
     due_from: Option<usize>,
@@ -77,7 +75,7 @@ impl Track {
             remaining: 0.0,
             pace: Pace::default(),
             stop: None,
-            swept_stop: None,
+            knows_stop: true,
             sweep: None,
             due_from: None,
             per_revolution: 0,
@@ -87,7 +85,7 @@ impl Track {
     pub fn clear(&mut self) {
         self.slots.clear();
         (self.lead, self.remaining, self.per_revolution) = (0, 0.0, 0);
-        (self.stop, self.swept_stop, self.sweep, self.due_from) = (None, None, None, None);
+        (self.stop, self.knows_stop, self.sweep, self.due_from) = (None, true, None, None);
     }
 
     /// Takes in cells until as many are in view as braking can need.
@@ -112,6 +110,9 @@ impl Track {
         if self.per_revolution == 0 {
             pace.spindle = 0.0;
         }
+        if stop.is_some_and(|stop| self.stop.is_none_or(|old| stop < old)) {
+            (self.sweep, self.knows_stop) = (None, false);
+        }
         if (pace, stop) != (self.pace, self.stop) {
             (self.pace, self.stop, self.due_from) = (pace, stop, Some(0));
             for index in (self.lead..self.slots.len().min(self.lead + SWEPT_NEAR)).rev() {
@@ -122,14 +123,14 @@ impl Track {
             && let Some(index) = self.slots.len().checked_sub(1)
             && let Some(changed_from) = self.due_from.take()
         {
-            self.sweep = Some(Sweep { index, changed_from, stop });
+            self.sweep = Some(Sweep { index, changed_from });
         }
         for _ in 0..SWEPT {
             let Some(sweep) = self.sweep else { break };
             let exit = self.exit(sweep.index);
             let unchanged = std::mem::replace(&mut self.slots[sweep.index].exit, exit) == exit;
             if sweep.index <= self.lead || unchanged && sweep.index < sweep.changed_from {
-                (self.sweep, self.swept_stop) = (None, sweep.stop);
+                (self.sweep, self.knows_stop) = (None, true);
             } else {
                 self.sweep = Some(Sweep { index: sweep.index - 1, ..sweep });
             }
@@ -190,7 +191,7 @@ impl Track {
 
     /// Whether the exit speeds allow for the stop that has been asked for.
     pub fn knows_stop(&self) -> bool {
-        self.stop.is_none_or(|stop| self.swept_stop.is_some_and(|swept| swept <= stop))
+        self.knows_stop
     }
 
     /// Whether the inputs leave the lead no way on.

@@ -215,7 +215,7 @@ fn single_steps_stop_at_each_end_or_its_nearest_point_on_a_blend() {
             xy(0.0, 9.0),
         ];
         rig.load(ends.map(|end| line(end, 100.0, blend(0.05))));
-        for (id, miss) in [(0, 0.0), (2, 0.0), (3, 0.05), (4, 0.05), (5, 0.0)] {
+        for (id, miss) in [(0, 0.0), (1, 0.0), (2, 0.0), (3, 0.05), (4, 0.05), (5, 0.0)] {
             rig.inputs.stop_after = Some(id);
             rig.run_to_rest();
             rig.run_for(0.1);
