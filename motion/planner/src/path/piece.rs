@@ -156,9 +156,9 @@ impl Shape {
         }
     }
 
-    /// The servo half averages its motion over a window in which the acceleration keeps its sign.
-    /// So j is at most a / window for the largest a there, and the averaged speed is at most the
-    /// cap, and at most v + a · window / 2 for the v that goes with that a.
+    /// The servo half averages its motion over a window, and keeps j to a / window for the largest
+    /// a in it. The averaged speed is at most the cap, and at most v + a · window / 2 for the v
+    /// that goes with that a. Each gives a safe limit.
     fn allowed_by_jerk(&self, machine: &Machine, axis: Axis, cap: f64, square: f64) -> f64 {
         let (limit, window) = (machine.jerk[axis], machine.window());
         if limit.is_infinite() {

@@ -187,3 +187,55 @@ impl Smoother {
         true
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use kerf_types::{Feed, Move, PathMode, Pose};
+
+    use super::*;
+    use crate::cell::Place;
+    use crate::{AxisLimits, Config, Controls};
+
+    /// No known program needs the last resort, so it is forced here after every span in turn.
+    #[test]
+    fn starting_afresh_joins_up_and_keeps_the_tolerance() {
+        let mut config = Config::new(0.001);
+        config.axes.fill(Some(AxisLimits { velocity: 200.0, acceleration: 1000.0, jerk: None }));
+        let machine = Machine::new(&config);
+        let (mut start, mut along) = (Pose::ZERO, 0.0);
+        let mut blocks = VecDeque::new();
+        for (i, length) in [3.0, 0.2, 40.0, 0.01, 2.0, 1.0].repeat(4).into_iter().enumerate() {
+            let (sin, cos) = (i as f64).sin_cos();
+            let end = start + Pose::from_xyz(cos, sin, 0.0) * length;
+            let path = PathMode::Blend(Some(if i % 5 == 0 { 0.002 } else { 0.1 }));
+            let step = Move { end, arc: None, feed: Feed::Speed(100.0), path };
+            let mut block = Block::new(&machine, &start, &step, Controls::ALL).unwrap().unwrap();
+            block.lay(Place { run: 1, along });
+            (start, along) = (end, block.to);
+            blocks.push_back(block);
+        }
+        let run = Run { blocks, closed: true };
+
+        let mut out = Spreader::new(&machine);
+        let mut smoother = Smoother::new(run.first().clone());
+        run.blocks.range(1..).for_each(|block| smoother.extend(block.clone()));
+        smoother.close();
+        while smoother.step(&machine, &mut out) == Progress::Working {
+            if let Some(end) = smoother.released.filter(|end| end.along < along) {
+                smoother.start_afresh(end, &mut out);
+            }
+        }
+
+        let (mut here, mut stops) = (Pose::ZERO, 0);
+        while let Some(cell) = out.next(&machine, 0) {
+            assert!(machine.deviation(&(cell.curve.point_at(-cell.length) - here)) < 1e-10);
+            for back in (1..10).map(|i| cell.length * f64::from(i) / 10.0) {
+                let block = &run.blocks[run.index(cell.end.along - back)];
+                let error = cell.curve.point_at(-back) - block.point(cell.end.along - back);
+                assert!(machine.deviation(&error) <= block.tolerance);
+            }
+            (here, stops) = (cell.curve.point, stops + usize::from(cell.from_rest));
+        }
+        assert!(here == start && stops > 24, "{stops} stops");
+    }
+}

@@ -3,6 +3,7 @@
 //! A cycle is integrated exactly, in phases of constant acceleration that end where a cell ends or
 //! braking must begin. The limits so hold at every instant, not only at the samples.
 
+use super::gate::Gate;
 use super::track::{Slot, Track};
 use crate::machine::Machine;
 
@@ -38,44 +39,7 @@ pub struct Lead {
     period: f64,
     window: f64,
     speed: f64,
-    speeding: Recent,
-    braking: Recent,
-}
-
-/// When the lead last accelerated in one direction.
-///
-/// The jerk of the average is the change in the lead's acceleration across the window. It stays
-/// within the limit if no window mixes speeding up with braking, or mixes only half of each.
-#[derive(Debug, Default)]
-struct Recent {
-    window_cycles: usize,
-    /// Cycles until the window is clear of any such acceleration, and of one above half.
-    any: usize,
-    hard: usize,
-}
-
-impl Recent {
-    /// The share of its limit that acceleration the other way may use.
-    fn leaves(&self) -> f64 {
-        match (self.any, self.hard) {
-            (0, _) => 1.0,
-            (_, 0) => 0.5,
-            _ => 0.0,
-        }
-    }
-
-    fn note(&mut self, acceleration: f64, limit: f64) {
-        if self.window_cycles > 0 && acceleration > 1e-9 * limit {
-            self.any = self.window_cycles + 1;
-            if acceleration > 0.5 * limit * SLACK * SLACK {
-                self.hard = self.any;
-            }
-        }
-    }
-
-    fn tick(&mut self) {
-        (self.any, self.hard) = (self.any.saturating_sub(1), self.hard.saturating_sub(1));
-    }
+    gate: Gate,
 }
 
 /// Constant acceleration until the cycle ends or a distance has been covered.
@@ -87,23 +51,30 @@ struct Phase {
     distance: f64,
     /// The cell's remaining length after that distance.
     leaves: f64,
-    /// The exact speed after that distance, or at the end of the cycle, where one is aimed at.
+    /// The exact speed after that distance, if one is aimed at.
     arrival: Option<f64>,
+    /// The same for the end of the cycle.
     target: Option<f64>,
+}
+
+impl Phase {
+    /// Heads for a speed by the end of the cycle, with no more acceleration than `most`.
+    fn aim(&mut self, target: f64, speed: f64, left: f64, most: f64) {
+        let needed = (target - speed) / left;
+        self.acceleration = needed.min(most).max(-most);
+        self.target = (self.acceleration == needed).then_some(target);
+    }
 }
 
 impl Lead {
     pub fn new(machine: &Machine) -> Lead {
-        let recent = || Recent { window_cycles: machine.window_cycles, ..Recent::default() };
-        let (period, window) = (machine.config.period, machine.window());
-        Lead { period, window, speed: 0.0, speeding: recent(), braking: recent() }
+        let gate = Gate::new(machine.window_cycles);
+        Lead { period: machine.config.period, window: machine.window(), speed: 0.0, gate }
     }
 
     pub fn clear(&mut self) {
         self.speed = 0.0;
-        for recent in [&mut self.speeding, &mut self.braking] {
-            (recent.any, recent.hard) = (0, 0);
-        }
+        self.gate.clear();
     }
 
     pub fn speed(&self) -> f64 {
@@ -112,6 +83,7 @@ impl Lead {
 
     pub fn advance(&mut self, track: &mut Track, wish: Wish) -> Stride {
         let (mut stride, mut left) = (Stride::default(), self.period);
+        self.gate.begin_cycle();
         for _ in 0..MOST_PHASES {
             if track.remaining < ARRIVED {
                 stride.distance += std::mem::take(&mut track.remaining);
@@ -126,8 +98,7 @@ impl Lead {
             if speed == 0.0 && acceleration <= 0.0 {
                 break;
             }
-            self.speeding.note(acceleration, phase.limit);
-            self.braking.note(-acceleration, phase.limit);
+            self.gate.note(acceleration, phase.limit);
 
             let square = speed * speed + 2.0 * acceleration * phase.distance;
             let arrival = phase.arrival.unwrap_or(square.sqrt());
@@ -147,69 +118,60 @@ impl Lead {
             stride.ahead_of_mean += moment / self.period;
             left -= seconds;
         }
-        self.speeding.tick();
-        self.braking.tick();
         stride
     }
 
     fn choose(&self, track: &Track, slot: &Slot, wish: Wish, left: f64) -> Phase {
         let (limits, exit, speed) = (&slot.cell.limits, slot.exit, self.speed);
-        let (wished, share) = match wish {
+        let (mut target, share) = match wish {
             Wish::Reach(speed) => (speed, 1.0),
             Wish::Steer(speed) => (speed, if self.window > 0.0 { 0.5 } else { 1.0 }),
         };
-        let wanted = track.wanted(&slot.cell).min(limits.cap);
-        let (target, leaves) = if track.remaining > exit.margin {
-            (wished.min(wanted), exit.margin)
-        } else {
-            (wished.min(wanted).min(exit.speed), 0.0)
+        target = target.min(track.wanted(&slot.cell)).min(limits.cap);
+        let mut leaves = exit.margin;
+        if track.remaining <= exit.margin {
+            (target, leaves) = (target.min(exit.speed), 0.0);
+        }
+        let distance = track.remaining - leaves;
+        let braking = limits.braking.at(speed * speed);
+        let hardest = braking * self.gate.braking_share();
+
+        let mut phase = Phase {
+            acceleration: 0.0,
+            limit: braking,
+            distance,
+            leaves,
+            arrival: None,
+            target: None,
         };
-        let (square, gap) = (speed * speed, track.remaining - leaves);
-        let braking = limits.braking.at(square);
-        let hardest = braking * self.speeding.leaves();
-        // What takes the speed evenly to the exit's.
-        let even = (exit.speed * exit.speed - square) / (2.0 * gap);
-
-        let (mut acceleration, mut limit, mut aim) = (0.0, braking, None);
         if target < speed {
-            let needed = (target - speed) / left;
-            acceleration = needed.max(-hardest.min(braking * share));
-            aim = Some(target).filter(|_| acceleration == needed);
-        } else if target > speed && self.braking.leaves() > 0.0 {
-            let mut top = target.min(speed + limits.speeding.at(square) * left);
+            phase.aim(target, speed, left, hardest.min(braking * share));
+        } else if target > speed && self.gate.speeding_share() > 0.0 {
+            target = target.min(speed + limits.speeding.at(speed * speed) * left);
             if self.window > 0.0 {
-                // Braking may not follow within a window, so the new speed must last that long.
-                top = track.steady_speed(top, self.window + left).max(speed);
+                // The gate may bar braking until a window from now, so the speed must last.
+                target = track.steady_speed(target, self.window + left).max(speed);
             }
-            limit = limits.speeding.at(top * top);
-            let needed = (top - speed) / left;
-            acceleration = needed.min(limit * self.braking.leaves().min(share));
-            aim = Some(top).filter(|_| acceleration == needed);
-        }
-        let is_near = speed < exit.speed * SMALL_CHANGE && exit.speed < speed * SMALL_CHANGE;
-        if is_near && slot.cell.length < speed * BRIEF && even < acceleration {
-            (acceleration, aim) = (even.max(-hardest), None);
+            phase.limit = limits.speeding.at(target * target);
+            phase.aim(target, speed, left, phase.limit * self.gate.speeding_share().min(share));
         }
 
-        // The hardest braking that is sure to be there when it is needed.
-        let peak = (speed + acceleration.max(0.0) * left).min(limits.cap);
-        let sure = limits.braking.at(peak * peak).min(braking);
-        let room = 2.0 * gap * (even + sure);
-        let mut phase =
-            Phase { acceleration, limit, distance: gap, leaves, arrival: None, target: aim };
-        if acceleration > even {
-            let free = room / (2.0 * (acceleration + sure));
-            if free > 1e-9 * gap && room > 0.0 && track.remaining - free < track.remaining {
-                phase.distance = free.min(gap);
-                phase.leaves = (track.remaining - free).max(leaves);
+        // What takes the speed evenly to the exit's. Anything more must end in time to brake.
+        let even = (exit.speed * exit.speed - speed * speed) / (2.0 * distance);
+        if phase.acceleration > even {
+            let peak = (speed + phase.acceleration.max(0.0) * left).min(limits.cap);
+            let sure = limits.braking.at(peak * peak).min(braking);
+            let free = distance * (even + sure) / (phase.acceleration + sure);
+            let has_room = even + sure > 0.0 && free > 1e-9 * track.remaining;
+            let is_near = speed < exit.speed * SMALL_CHANGE && exit.speed < speed * SMALL_CHANGE;
+            if has_room && !(is_near && slot.cell.length < speed * BRIEF) {
+                (phase.distance, phase.leaves) = (free, (track.remaining - free).max(leaves));
             } else {
-                phase.acceleration = even.max(-hardest * SLACK).min(acceleration);
+                phase.acceleration = even.max(-hardest * SLACK).min(phase.acceleration);
                 phase.target = None;
             }
         }
-        if phase.acceleration == even {
-            phase.arrival = Some(exit.speed);
-        }
+        phase.arrival = (phase.acceleration == even).then_some(exit.speed);
         if phase.acceleration < 0.0 {
             phase.limit = braking;
         }

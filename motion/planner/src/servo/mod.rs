@@ -5,6 +5,7 @@
 //! jerk limit through the moving [`average`].
 
 mod average;
+mod gate;
 mod inbox;
 mod lead;
 mod pace;
@@ -117,8 +118,9 @@ impl Servo {
     fn finish_moves(&mut self, stop_after: Option<u64>) {
         let (place, at_rest) = (self.place, self.at_rest());
         let finished = self.inbox.finish(|mark| {
-            let is_due = stop_after.is_none_or(|id| mark.id <= id);
-            if at_rest { is_due && place.has_reached(mark.place) } else { mark.place < place }
+            // A step leaves a move that goes nowhere for the next step.
+            let waits = stop_after.is_some_and(|id| mark.id > id) && mark.place.has_reached(place);
+            if at_rest { place.has_reached(mark.place) && !waits } else { mark.place < place }
         });
         self.finished = finished.or(self.finished);
     }

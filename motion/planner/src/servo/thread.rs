@@ -11,6 +11,8 @@ use crate::machine::Machine;
 
 /// The seconds in which a small error is taken up; long enough to ride over an encoder's counts.
 const SETTLING: f64 = 0.01;
+/// The most seconds that the tool sets off early; beyond that it has to catch the thread up.
+const LONGEST_RUN_UP: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Stage {
@@ -97,9 +99,9 @@ impl Thread {
             Stage::AwaitingIndex { pass: awaited } if awaited == pass => {
                 if spindle.index_found && is_readable && spindle.speed != 0.0 {
                     let (direction, speed) = (spindle.speed.signum(), spindle.speed.abs() * rate);
-                    let run_up =
-                        speed * (speed / (2.0 * acceleration) + self.settling + self.delay);
-                    let origin = (direction * spindle.revolutions + run_up / rate).ceil();
+                    let run_up = speed / (2.0 * acceleration) + self.settling + self.delay;
+                    let turns = spindle.speed.abs() * run_up.min(LONGEST_RUN_UP);
+                    let origin = (direction * spindle.revolutions + turns).ceil();
                     (self.stage, self.under_way) =
                         (Stage::Locked { pass, direction, origin }, false);
                 }

@@ -21,7 +21,7 @@ const TAKEN: usize = 12;
 const SWEPT: usize = 48;
 const SWEPT_NEAR: usize = 12;
 const SCANNED: usize = 128;
-/// A feed that falls by more than this ratio is a step, which averaging must not smear.
+/// A feed that changes by more than this ratio is a step, which averaging must not smear.
 const FEED_STEP: f64 = 1.02;
 
 #[derive(Debug)]
@@ -176,17 +176,24 @@ impl Track {
         self.slot().map(|slot| &slot.cell)
     }
 
-    /// The speed asked for in the lead's cell.
+    /// The speed that the program and the operator ask for in a cell.
     pub fn wanted(&self, cell: &Cell) -> f64 {
         self.pace.speed(&cell.request)
     }
 
-    /// The lowest speed asked for between the machine and the lead, so that a feed holds until the
-    /// machine itself has left it.
+    /// The lowest feed that the lead is stepping up from, which holds until the machine itself has
+    /// left it.
     pub fn allowed_speed(&self) -> f64 {
-        let count = if self.half_window > 0.0 { self.lead + 1 } else { 0 };
-        let behind = self.slots.iter().take(count.min(SCANNED));
-        behind.map(|slot| self.wanted(&slot.cell)).fold(f64::INFINITY, f64::min)
+        let count = if self.half_window > 0.0 { self.lead + 2 } else { 0 };
+        let (mut allowed, mut last) = (f64::INFINITY, f64::INFINITY);
+        for slot in self.slots.iter().take(count.min(SCANNED)) {
+            let wanted = self.wanted(&slot.cell);
+            if wanted > last * FEED_STEP {
+                allowed = allowed.min(last);
+            }
+            last = wanted;
+        }
+        allowed
     }
 
     /// Whether the exit speeds allow for the stop that has been asked for.

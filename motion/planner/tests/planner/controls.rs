@@ -28,7 +28,8 @@ fn an_abort_stops_in_the_least_distance_possible() {
 
 #[test]
 fn every_control_acts_within_ten_milliseconds_on_a_curve_with_the_planner_stalled() {
-    let controls: [(fn(&mut Inputs), f64); 7] = [
+    type Control = fn(&mut Inputs);
+    let controls: [(Control, f64); 7] = [
         (|inputs| inputs.hold = true, -1.0),
         (|inputs| inputs.feed_hold = true, -1.0),
         (|inputs| inputs.abort = true, -1.0),
@@ -66,6 +67,22 @@ fn a_hold_acts_where_a_bend_takes_all_the_acceleration() {
         for (held, free) in speed(true).into_iter().zip(speed(false)) {
             assert!(held < free, "{held} against {free} at {wait}");
         }
+    }
+}
+
+#[test]
+fn a_hold_does_not_wait_because_the_machine_has_just_sped_up() {
+    for cycles in 1..30 {
+        on_both_mills(|mut rig| {
+            rig.load([along_x(200.0, Feed::Speed(100.0))]);
+            rig.run_for(0.3);
+            rig.inputs.feed_override = 1.02;
+            rig.run_for(0.001 * f64::from(cycles));
+            let before = rig.output.speed;
+            rig.inputs.hold = true;
+            rig.run_for(0.01);
+            assert!(rig.output.speed < before - 1.0, "{before} to {}", rig.output.speed);
+        });
     }
 }
 

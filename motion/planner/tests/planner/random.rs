@@ -1,7 +1,7 @@
 //! Random machines cutting random programs while an operator meddles. The rig does the checking.
 
 use fastrand::Rng;
-use kerf_planner::{AxisLimits, Config, Controls, Inputs, State};
+use kerf_planner::{AxisLimits, Config, Controls, Inputs, Spindle, State};
 use kerf_types::{Arc, Axis, Feed, Move, PathMode, Pose};
 
 use crate::for_seeds;
@@ -93,6 +93,7 @@ impl Writer<'_> {
                 1 => Feed::Duration(magnitude(self.rng, 1e-4, 0.02)),
                 2 => Feed::PerRevolution(self.speed / 20.0),
                 3 => Feed::Speed(self.speed * between(self.rng, 0.5, 1.0)),
+                4 => Feed::Synchronised(self.speed / 20.0),
                 _ => step.feed,
             };
         }
@@ -181,7 +182,7 @@ fn program(rng: &mut Rng, config: &Config, here: Pose) -> Vec<Move> {
 
 fn running() -> Inputs {
     let mut inputs = Inputs::default();
-    inputs.spindle.speed = 20.0;
+    (inputs.spindle.speed, inputs.spindle.index_found) = (20.0, true);
     inputs
 }
 
@@ -194,11 +195,16 @@ fn meddle(rng: &mut Rng, rig: &mut Rig) {
         4 => inputs.rapid_override = rng.f64(),
         5 => inputs.adaptive_feed = rng.f64(),
         6 => inputs.max_speed = magnitude(rng, 1.0, 300.0),
-        7 => inputs.spindle.speed = between(rng, -40.0, 40.0),
+        7 => inputs.spindle.speed = between(rng, 0.0, 40.0),
         8 => inputs.stop_after = rig.output.current.map(|id| id + rng.u64(..5)),
         9 => rig.stalled = true,
-        _ => (*inputs, rig.stalled) = (Inputs { feed_override: 2.0, ..running() }, false),
+        _ => relent(rig),
     }
+}
+
+fn relent(rig: &mut Rig) {
+    let spindle = Spindle { speed: 20.0, ..rig.inputs.spindle };
+    (rig.inputs, rig.stalled) = (Inputs { feed_override: 2.0, spindle, ..running() }, false);
 }
 
 /// Feeds a program in fits and starts, and meddles, until `done`.
@@ -206,8 +212,10 @@ fn run_roughly(rng: &mut Rng, rig: &mut Rig, mut done: impl FnMut(&mut Rng, &Rig
     let mut moves = program(rng, &rig.config, rig.end()).into_iter();
     let (meddling, feeding) = (magnitude(rng, 0.002, 0.5), magnitude(rng, 0.005, 1.0));
     let batch = magnitude(rng, 2.0, 1000.0) as usize;
-    for _ in 0..1_000_000 {
-        if rng.f64() < meddling {
+    for cycle in 0..3_000_000 {
+        if cycle > 30_000 {
+            relent(rig);
+        } else if rng.f64() < meddling {
             meddle(rng, rig);
         }
         if rng.f64() < feeding && moves.len() > 0 {

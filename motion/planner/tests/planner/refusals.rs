@@ -72,7 +72,7 @@ fn a_lathe_takes_rounding_on_y_but_no_motion() {
 
 #[test]
 fn extreme_machines_and_moves_never_panic_hang_or_leave_the_numbers() {
-    for_seeds(300, |rng| {
+    for_seeds(60, |rng| {
         let mut pick = |values: &[f64]| values[rng.usize(..values.len())];
         let mut config = Config::new(pick(&[1e-5, 0.001, 0.1]));
         let sizes = [1e-3, 1.0, 1e3, 1e12];

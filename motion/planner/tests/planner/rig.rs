@@ -169,6 +169,7 @@ impl Rig {
         }
         let output = without_allocating(|| self.servo.step(&self.inputs));
         let before = std::mem::replace(&mut self.output, output);
+        self.inputs.spindle.revolutions += self.inputs.spindle.speed * self.config.period;
         self.cycles += 1;
         self.seconds = self.cycles as f64 * self.config.period;
         for (axis, differences) in &mut self.axes {
