@@ -66,3 +66,38 @@ fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
     name.push(suffix);
     name.into()
 }
+
+#[cfg(test)]
+mod tests {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
+    use super::*;
+
+    #[test]
+    fn a_link_and_the_permissions_are_kept() {
+        let folder = tempfile::tempdir().unwrap();
+        let (file, link) = (folder.path().join("shared.tbl"), folder.path().join("mill.tbl"));
+        fs::write(&file, "old").unwrap();
+        fs::set_permissions(&file, fs::Permissions::from_mode(0o640)).unwrap();
+        symlink(&file, &link).unwrap();
+        fs::write(with_suffix(&file, ".new"), "left by a crash").unwrap();
+        save(&link, "new").unwrap();
+        assert!(link.is_symlink());
+        assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o640);
+        assert_eq!(
+            [&file, &backup_path(&link)].map(|path| fs::read_to_string(path).unwrap()),
+            ["new", "old"]
+        );
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+    }
+
+    #[test]
+    fn a_save_that_fails_leaves_the_old_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("mill.var");
+        fs::write(&file, "old").unwrap();
+        fs::create_dir(with_suffix(&file, ".new")).unwrap();
+        assert!(save(&file, "new").unwrap_err().message.contains("cannot save"));
+        assert_eq!(fs::read_to_string(&file).unwrap(), "old");
+    }
+}

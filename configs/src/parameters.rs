@@ -10,8 +10,8 @@ use crate::{atomic, text};
 /// The highest parameter number.
 pub const LAST: u16 = 5601;
 const WORK_SYSTEM: u16 = 5220;
-/// The Z origin of G59.3, which every version's file holds near its end.
-const LAST_ORIGIN: u16 = 5383;
+/// The X origin of G59.3, the last work system.
+const LAST_ORIGIN: u16 = 5381;
 
 /// The parameters that are saved, with lengths in machine units as programs see them.
 #[derive(Clone, Debug, PartialEq)]
@@ -71,9 +71,8 @@ impl Parameters {
         if found.is_empty() {
             return Err(Diagnostic::error("the parameter file is empty"));
         }
-        // A whole file may lack its last line ending, but then it has every work system.
         let unfinished = !text.ends_with('\n') && text.ends_with(last_row.1);
-        if !found.contains_key(&LAST_ORIGIN) && (unfinished || is_start_of_whole_file(&found)) {
+        if is_cut_off(&found, unfinished.then(|| text.lines().rev().take(2).collect())) {
             let error = Diagnostic::error("the parameter file is cut off");
             return Err(error.at_line(last_row.0, last_row.1));
         }
@@ -142,11 +141,107 @@ fn parse_row(row: &str) -> Result<(u16, f64), String> {
     }
 }
 
-/// Whether the rows are those that a controller writes first, rather than a few typed by hand.
-fn is_start_of_whole_file(found: &BTreeMap<u16, f64>) -> bool {
+/// `last_rows` are the last line and the one before, if the last has no line ending.
+fn is_cut_off(found: &BTreeMap<u16, f64>, last_rows: Option<Vec<&str>>) -> bool {
     let last = found.keys().next_back().copied().unwrap_or_default();
+    // The oldest files have three axes, later ones six, and then nine with a rotation.
+    let rows_of_g54 = found.range(5221..=5230).count() as u16;
+    let is_whole = found.contains_key(&(LAST_ORIGIN + rows_of_g54.max(3) - 1));
     let origins = (0..9).map(|system| 5221 + 20 * system);
-    let firsts = [5161, 5181, 5211].into_iter().chain(origins);
-    let mut expected = firsts.flat_map(|x| x..x + 3).take_while(|&number| number <= last);
-    found.contains_key(&5166) && expected.all(|number| found.contains_key(&number))
+    let expected = [5161, 5181, 5211].into_iter().chain(origins).flat_map(|x| x..x + 3);
+    // A few rows typed by hand have gaps; what a controller wrote has none.
+    let has_no_gaps = found.contains_key(&5161)
+        && expected.take_while(|&number| number <= last).all(|number| found.contains_key(&number));
+    let decimals = |row: &str| {
+        let value = row.split_whitespace().nth(1).unwrap_or_default();
+        value.split_once('.').map_or(0, |(_, decimals)| decimals.len()).min(6)
+    };
+    match last_rows {
+        // An editor may have dropped the last line ending, but not any digits.
+        Some(rows) => {
+            let usual = rows.get(1).map_or(6, |before| decimals(before));
+            (has_no_gaps && !is_whole) || rows[0].ends_with('.') || decimals(rows[0]) < usual
+        }
+        None => has_no_gaps && !is_whole && found.contains_key(&5166),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tools::tests::seeded;
+
+    fn offset_by(value: f64) -> Parameters {
+        Parameters::default().with_values(|number| if number == WORK_SYSTEM { 2.0 } else { value })
+    }
+
+    #[test]
+    fn a_header_comments_and_missing_entries_are_allowed() {
+        let parameters =
+            Parameters::parse("Number Value\n\n100 7 mine\n5221\t-1.5 ; G54 X\n").unwrap();
+        assert_eq!(
+            [100, 101, 5220, 5221].map(|n| parameters.get(n)),
+            [Some(7.0), None, Some(1.0), Some(-1.5)]
+        );
+        assert!(parameters.to_text().starts_with("100\t7.000000\n5161\t0.000000\n"));
+    }
+
+    #[test]
+    fn a_typed_file_needs_no_last_line_ending() {
+        assert_eq!(Parameters::parse("5220 1\n5221 10").unwrap().get(5221), Some(10.0));
+        assert!(Parameters::parse("5220 1.000000\n5221 10").is_err());
+    }
+
+    #[test]
+    fn a_bad_row_is_an_error() {
+        for row in ["5221", "5221 1,5", "5221 nan", "9999 1", "5220 0", "100 2", "x 1"] {
+            assert_eq!(Parameters::parse(&format!("100 1\n{row}\n")).unwrap_err().line, 2, "{row}");
+        }
+        assert_eq!(Parameters::parse("5221 1,5\n5222 1\n").unwrap_err().line, 1);
+    }
+
+    #[test]
+    fn a_file_cut_off_anywhere_is_never_read_as_zeros() {
+        let whole = offset_by(12.5);
+        let text = whole.to_text();
+        // The first few rows alone cannot be told from a file that was typed.
+        let first_rows = text.find("5166").unwrap();
+        for length in 0..text.len() {
+            let typed = length <= first_rows && text[..length].ends_with('\n');
+            let read = Parameters::parse(&text[..length]);
+            assert!(typed || read.is_err() || read.as_ref() == Ok(&whole), "{}", &text[..length]);
+        }
+        assert_eq!(Parameters::parse(text.trim_end()), Ok(whole));
+    }
+
+    #[test]
+    fn the_backup_is_offered_for_a_damaged_or_lost_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("mill.var");
+        assert_eq!(Parameters::load(&path), Ok(Parameters::default()));
+        for value in [1.0, 2.0, 2.0] {
+            offset_by(value).save(&path).unwrap();
+        }
+        assert_eq!(Parameters::load(&path), Ok(offset_by(2.0)));
+        assert_eq!(Parameters::load(&atomic::backup_path(&path)), Ok(offset_by(1.0)));
+        for damaged in ["", "5161\t0.00", "\0\0\0\0"] {
+            fs::write(&path, damaged).unwrap();
+            assert!(Parameters::load(&path).unwrap_err().hint.contains("mill.var.bak is sound"));
+        }
+        fs::remove_file(&path).unwrap();
+        assert!(Parameters::load(&path).unwrap_err().hint.contains("mill.var.bak is sound"));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn every_value_reads_back_exactly(value in prop_oneof![prop::num::f64::NORMAL, -1e3..1e3]) {
+            prop_assert_eq!(Parameters::parse(&offset_by(value).to_text()), Ok(offset_by(value)));
+        }
+    }
 }

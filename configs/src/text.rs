@@ -366,3 +366,72 @@ fn binary(name: &str, line: u32) -> Diagnostic {
         .at_line(line, "")
         .with_hint("save it as plain text, or copy it again")
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tools::tests::seeded;
+
+    fn text(bytes: impl AsRef<[u8]>) -> String {
+        decode("file", bytes.as_ref()).unwrap()
+    }
+
+    fn refusal(bytes: impl AsRef<[u8]>) -> String {
+        decode("file", bytes.as_ref()).unwrap_err().message.into()
+    }
+
+    #[test]
+    fn code_pages_and_odd_blanks_are_read() {
+        assert_eq!(text(b"\xd8 6\xa0mm\r\n"), "Ø 6 mm\n");
+        assert_eq!(text("\u{feff}a\u{3000}b\u{200b}\x0c\tc"), "a b \tc\n");
+        assert_eq!(text(b"\xff\xfe\0\0a\0\0\0\n\0\0\0"), "a\n");
+    }
+
+    #[test]
+    fn padding_is_dropped_at_the_ends_and_refused_in_the_middle() {
+        assert_eq!(text("\0\0\0\0\0\0\0\0a\nb\n\x1aleft over"), "a\nb\n\n");
+        assert_eq!(text("abc\ndef\0\0\0\n\0\0"), "abc\ndef\n\n");
+        let long = "line\n".repeat(CHUNK);
+        for damaged in ["abc\n\0\0\0\ndef".into(), format!("{long}\0\0\0\nb"), "\0".repeat(9)] {
+            assert!(refusal(damaged).contains("binary"));
+        }
+    }
+
+    #[test]
+    fn what_is_too_large_or_no_file_is_refused() {
+        assert_eq!(text("a".repeat(MAX_LINE)).len(), MAX_LINE + 1);
+        assert!(refusal("a".repeat(MAX_LINE + 1) + "\n         ").contains("longer than"));
+        assert!(refusal("a\n".repeat(MAX_FILE as usize)).contains("larger than 16 MiB"));
+        assert!(read(Path::new("/dev/zero")).unwrap_err().message.contains("ordinary"));
+    }
+
+    proptest! {
+        #![proptest_config(seeded(64))]
+
+        #[test]
+        fn lines_come_back_whatever_the_encoding_the_ending_and_the_order(
+            lines in prop::collection::vec(("[a-z\t ]{0,20}[é刀]?", 1..600usize), 1..120),
+            ending in prop::sample::select(vec!["\n", "\r\n", "\r"]),
+            wide: bool,
+            visits in prop::collection::vec(any::<prop::sample::Index>(), 20),
+        ) {
+            let lines: Vec<String> = lines.iter().map(|(part, times)| part.repeat(*times)).collect();
+            let whole = format!("\u{feff}{}{ending}", lines.join(ending));
+            let utf16 = || whole.encode_utf16().flat_map(u16::to_be_bytes).collect();
+            let bytes = if wide { utf16() } else { whole.as_bytes().into() };
+            let mut reader = Lines::from_bytes("file", bytes).unwrap();
+            let mut marks = Vec::new();
+            for line in &lines {
+                marks.push((reader.mark(), line));
+                prop_assert_eq!(reader.next_line().unwrap(), Some(line.as_bytes()));
+            }
+            prop_assert_eq!(reader.next_line().unwrap(), None);
+            for (mark, line) in visits.iter().map(|visit| visit.get(&marks)) {
+                reader.go_to(*mark);
+                prop_assert_eq!(reader.next_line().unwrap(), Some(line.as_bytes()));
+            }
+        }
+    }
+}

@@ -29,13 +29,18 @@ pub fn parse(text: &str, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
     let mut table = ToolTable::default();
     let tagged = text.lines().any(is_tagged);
     let header = header_length(text, tagged);
+    let mut first_text = None;
     for (line, text) in (1..).zip(text.lines()) {
         let row = Row { line, text, units };
         let body = text.trim();
         if body.is_empty() {
             continue;
         }
-        if line as usize <= header || body.starts_with([';', '#', '(']) {
+        let is_remark = body.starts_with([';', '#', '(']);
+        if line as usize <= header || is_remark {
+            if !is_remark {
+                first_text.get_or_insert(row);
+            }
             table.remarks.push(body.strip_prefix(';').unwrap_or(body).to_owned());
             continue;
         }
@@ -52,7 +57,14 @@ pub fn parse(text: &str, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
             return Err(row.error(body, format!("the table has more than {MAX_TOOLS} tools")));
         }
     }
-    Ok(table)
+    // A header of the column formats, with no rows under it, is an empty table.
+    let is_header = |row: &Row| text.to_ascii_uppercase().contains("POC") && row.line == 1;
+    match first_text.filter(|row| table.tools.is_empty() && !is_header(row)) {
+        Some(row) => Err(row
+            .error(row.text, "the file has text, but no tools".into())
+            .with_hint("write rows as in `T1 P1 Z0 D6`, and comments after `;`")),
+        None => Ok(table),
+    }
 }
 
 /// The table in the tagged format.
@@ -204,5 +216,91 @@ impl Row<'_> {
     fn error(&self, part: &str, message: String) -> Diagnostic {
         let column = self.text[..self.offset(part)].chars().count() + 1;
         Diagnostic::error(message).at_line(self.line, self.text).at_column(column as u32)
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use kerf_types::{LengthUnit, Pose};
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    const MM: MachineUnits = MachineUnits::METRIC;
+    const INCH: MachineUnits = MachineUnits { length: LengthUnit::Inch, degrees: 1.0 };
+
+    pub fn seeded(cases: u32) -> ProptestConfig {
+        let rng_seed = RngSeed::Fixed(274);
+        ProptestConfig { cases, rng_seed, failure_persistence: None, ..ProptestConfig::default() }
+    }
+
+    fn rewritten(text: &str) -> String {
+        to_text(&parse(text, MM).unwrap(), MM)
+    }
+
+    #[test]
+    fn tagged_rows_are_read_in_machine_units_and_keep_their_comments() {
+        let text = ";lathe tools\nT31 P6 X1 Z-0.5 A2 D0.25 I10 J20 Q3 ;roughing; Ø\n";
+        let table = parse(text, INCH).unwrap();
+        let tool = table.get(31).unwrap();
+        assert_eq!((tool.pocket, tool.diameter, tool.orientation), (6, 6.35, 3));
+        assert_eq!(tool.offset, Pose([25.4, 0.0, -12.7, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0]));
+        assert_eq!(to_text(&table, INCH), text);
+    }
+
+    #[test]
+    fn tagged_rows_may_be_typed_loosely() {
+        for text in ["t1p2z3", "  P2\tT1 Z +3.000 ", "T 1 P 2 Z3e0\n\n"] {
+            assert_eq!(rewritten(text), "T1 P2 Z3 ;\n");
+        }
+        assert_eq!(rewritten("My tools\n# old\nT5"), ";My tools\n;# old\nT5 P5 ;\n");
+    }
+
+    #[test]
+    fn column_rows_go_by_pocket_and_the_last_wins() {
+        assert_eq!(
+            rewritten(
+                "POC FMS LEN DIAM COMMENT\n\n1 1 9 9\n2 77 1.5 -0.25 1/2\" spot  drill\n1 1 2 3"
+            ),
+            ";POC FMS LEN DIAM COMMENT\nT1 P1 Z2 D3 ;\nT2 P2 Z1.5 D-0.25 ;1/2\" spot  drill (FMS 77)\n"
+        );
+        assert_eq!(rewritten("3 3 1 2 0.8 95 155 2 turn"), "T3 P3 X2 Z1 D0.8 I95 J155 Q2 ;turn\n");
+    }
+
+    #[test]
+    fn a_bad_row_is_named_with_its_field() {
+        for (row, column, cause) in [
+            ("T5 P Z12 D6", 4, "the field P has no value"),
+            ("T5 P5 Z1,5", 7, "the field Z is `1,5`"),
+            ("T5 P5 Z1 Z2", 10, "given twice"),
+            ("T5 P5 D6 mill", 10, "`M` starts no field"),
+            ("T5 P5 Q10", 7, "not a digit"),
+            ("T5 P5 Z1e999", 7, "not a number"),
+            ("T1 P5", 1, "listed twice"),
+            ("P5 Z1", 1, "no T field"),
+        ] {
+            let error = parse(&format!("T1 P1\n{row}"), MM).unwrap_err();
+            assert_eq!((error.line, error.column), (2, column), "{error}");
+            assert!(error.message.contains(cause), "{error}");
+        }
+        for first in
+            ["T P1 Z12", "1 1 12", "1;1;12;6", "1,1,12,6", "1 1 12,5 6", "not a tool table"]
+        {
+            assert_eq!(parse(first, MM).unwrap_err().line, 1, "{first}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn whatever_is_read_is_saved_so_that_it_reads_the_same(
+            text in "(([TP][0-9]{1,2}|[XZDQé][-0-9.]{0,3}|[0-9]|;) ?\n?){0,12}",
+        ) {
+            if let Ok(table) = parse(&text, INCH) {
+                prop_assert_eq!(parse(&to_text(&table, INCH), INCH), Ok(table));
+            }
+        }
     }
 }

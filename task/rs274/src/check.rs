@@ -71,7 +71,7 @@ pub fn check(interpreter: &Interpreter, program: Program, observer: &mut impl Ob
         }
         let step = interpreter.step(&mut commands);
         if interpreter.run.as_ref().is_some_and(|run| run.flow().repeating) {
-            repeats += 1 + commands.len() as u64;
+            repeats += commands.len().max(1) as u64;
         }
         for command in commands.drain(..) {
             match command.canon {

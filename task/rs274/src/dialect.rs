@@ -25,6 +25,8 @@ pub struct Rules {
     pub tools_in_program_units: bool,
     /// G83 between pecks, and G85 at feed, come out to the clear height rather than to R.
     pub withdraw_to_clear_height: bool,
+    /// G98 and an incremental R go by the height before a series of cycles, not before each line.
+    pub series_start_height: bool,
     /// T, H and D name one of this many slots, whether or not the table lists it.
     pub slots: Option<u32>,
     /// G43 without H uses the loaded tool.
@@ -33,6 +35,8 @@ pub struct Rules {
     pub home_named_axes: bool,
     /// A bare G0 or G1, and an arc with no end point, are accepted.
     pub optional_end_point: bool,
+    /// A cycle may name a rotary axis that it does not move.
+    pub still_rotary_words: bool,
     /// Arguments that a call leaves out are zero, rather than the caller's.
     pub fresh_arguments: bool,
     pub call_before_definition: bool,
@@ -54,10 +58,12 @@ const LINUXCNC: Rules = Rules {
     offsets_in_program_units: false,
     tools_in_program_units: false,
     withdraw_to_clear_height: false,
+    series_start_height: true,
     slots: None,
     bare_g43: true,
     home_named_axes: true,
     optional_end_point: true,
+    still_rotary_words: false,
     fresh_arguments: true,
     call_before_definition: true,
     feed_mode_drops_feed: true,
@@ -78,10 +84,12 @@ const EMC2: Rules = Rules {
     offsets_in_program_units: false,
     tools_in_program_units: true,
     withdraw_to_clear_height: true,
+    series_start_height: false,
     slots: Some(68),
     bare_g43: false,
     home_named_axes: false,
     optional_end_point: false,
+    still_rotary_words: true,
     fresh_arguments: false,
     call_before_definition: false,
     feed_mode_drops_feed: false,

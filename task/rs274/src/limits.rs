@@ -26,5 +26,5 @@ pub const UNDO_ENTRIES: usize = 500_000;
 pub const WARNINGS: usize = 20;
 /// Errors after which checking stops.
 pub const CHECK_ERRORS: usize = 100;
-/// Lines and commands, in loops and calls, after which checking stops.
-pub const CHECK_REPEATS: u64 = 30_000_000;
+/// Commands, or lines that make none, in loops and calls, after which checking stops.
+pub const CHECK_REPEATS: u64 = 10_000_000;

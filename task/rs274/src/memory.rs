@@ -80,7 +80,7 @@ impl Memory {
     pub fn set(&mut self, number: u16, value: f64) {
         let slot = self.slot(number);
         let old = std::mem::replace(&mut self.numbered[slot], value);
-        if old != value {
+        if old.to_bits() != value.to_bits() {
             self.journal.push_back(Undo::Numbered { slot, value: old });
         }
     }
@@ -100,7 +100,7 @@ impl Memory {
             Some(old) => Some(std::mem::replace(old, value)),
             None => named.insert(name.into(), value),
         };
-        if old != Some(value) {
+        if old.map(f64::to_bits) != Some(value.to_bits()) {
             self.journal.push_back(Undo::Named { depth, name: name.into(), value: old });
         }
     }

@@ -55,7 +55,6 @@ impl Core {
     }
 
     fn turns(&self, block: &Block) -> Outcome<u32> {
-        self.extension("an arc does not take P")?;
         let alone = block.code(Group::NonModal) != Some(40);
         ensure(alone, "G4 and the arc both use P", "put them on separate lines")?;
         block.count(Word::P)?.filter(|turns| (1..=limits::PASSES).contains(turns)).ok_or_else(

@@ -259,7 +259,7 @@ impl Core {
             let length = from.distance(to);
             ensure(length > compensation.radius, "the entry move is too short for the tool", hint)?;
             if self.rules.tangent_entry {
-                let slant = -compensation.side * (compensation.radius / length).asin();
+                let slant = compensation.side * (compensation.radius / length).asin();
                 leg.heading = DVec2::from_angle(slant).rotate(leg.heading);
                 leg.end = compensation.beside(to, leg.heading);
             }

@@ -46,7 +46,9 @@ impl Core {
         self.check_cycle(block, code)?;
         self.read_cycle_words(block, code, repeated)?;
         let (modal, normal) = (self.state.modal, self.drilling_axis());
-        let start = *self.state.cycle.start_height.get_or_insert(self.state.point[normal]);
+        let height = self.state.point[normal];
+        let first = *self.state.cycle.start_height.get_or_insert(height);
+        let start = if self.rules.series_start_height { first } else { height };
         let Cycle { mut retract, mut bottom, .. } = self.state.cycle;
         if modal.incremental {
             retract += start;
@@ -60,7 +62,6 @@ impl Core {
         let clear = if modal.retract_to_start { start.max(retract) } else { retract };
         let hole = Hole { retract, bottom, clear };
         let holes = self.count_holes(block, code, &hole)?;
-        let height = self.state.point[normal];
         if height < retract || (height == retract && start < retract) {
             self.go_along(retract, Rate::Rapid)?;
         }
@@ -91,7 +92,7 @@ impl Core {
         ensure(modal.feed_mode != FeedMode::InverseTime, "a cycle under G93", "choose G94")?;
         ensure(modal.feed > 0.0, "the feed rate is zero", "give an F word")?;
         if let Some((axis, _)) = block.axes().find(|(axis, _)| !modal.plane.axes().contains(axis)) {
-            let still = !self.rules.optional_end_point
+            let still = self.rules.still_rotary_words
                 && self.end_point(block)?[axis] == self.state.point[axis];
             if !still {
                 let message = format!("a cycle in {} cannot move {axis}", modal.plane.code());
@@ -230,7 +231,7 @@ impl Core {
         self.go_along(hole.bottom, Rate::Programmed)?;
         self.turn(Turning::Stopped);
         self.turn(reverse);
-        if self.rules.optional_end_point || self.state.cycle.dwell.is_some() {
+        if self.rules.extensions {
             self.wait(self.state.cycle.dwell.unwrap_or_default());
         }
         self.go_along(hole.clear, Rate::Programmed)?;

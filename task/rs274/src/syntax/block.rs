@@ -265,9 +265,12 @@ impl Block {
             used |= if self.has(Word::S) { Word::Spindle.bit() } else { 0 };
             used |= self.old_tool_offset().map_or(0, |_| const { bits("ik") });
         }
-        if !extensions && matches!(self.motion, Some(20 | 30 | 840) | None) {
-            let has_p = matches!(self.code(Group::NonModal), Some(40 | 100));
-            used &= if has_p { u32::MAX } else { !Word::P.bit() };
+        if !extensions {
+            // In the NIST report, arcs, G64 and G84 take no P, and only G83 takes Q.
+            let takes_p = matches!(self.code(Group::NonModal), Some(40 | 100))
+                || matches!(self.motion, Some(820 | 860 | 880 | 890));
+            used &= !(if takes_p { 0 } else { Word::P.bit() });
+            used &= !(if self.motion == Some(830) { 0 } else { Word::Q.bit() });
         }
         first_of(self.words & !used).map_or(Ok(()), |word| Err(self.unused(word)))
     }
