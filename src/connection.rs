@@ -3,10 +3,12 @@
 use std::time::Duration;
 
 use anyhow::bail;
-use kerf_nml::messages::{Command, Event, Reply, TaskCommand};
+use kerf_nml::messages::{Command, Reply, TaskCommand};
 use kerf_nml::{Bus, Client, Follow, Home, Notice, Overview, Role};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc::UnboundedReceiver;
+
+use crate::terminal::{Messages, Progress};
 
 /// How long a machine may take to answer, or to finish starting.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -26,7 +28,7 @@ pub struct Target {
 
 pub struct Connection {
     pub client: Client,
-    pub notices: UnboundedReceiver<Notice>,
+    notices: UnboundedReceiver<Notice>,
     bus: Bus,
     /// The processes that are known to exist, or all.
     expected: Vec<Role>,
@@ -96,34 +98,30 @@ impl Connection {
         }
     }
 
-    /// Waits for an answer, and shows the machine's messages meanwhile. Ctrl-C aborts.
+    /// Waits for the work, and shows the machine's messages meanwhile. Ctrl-C aborts.
     pub async fn follow<T>(
         &mut self,
-        work: impl Future<Output = T>,
-        mut show: impl FnMut(&Notice),
-    ) -> T {
-        let mut work = std::pin::pin!(work);
+        work: impl Future<Output = anyhow::Result<T>>,
+        progress: Progress,
+    ) -> anyhow::Result<T> {
+        let (mut work, mut messages) = (std::pin::pin!(work), Messages::above(progress));
         let result = loop {
             tokio::select! {
                 result = &mut work => break result,
-                Some(notice) = self.notices.recv() => show(&notice),
+                Some(notice) = self.notices.recv() => messages.show(notice.event),
                 _ = self.interrupt.recv() => drop(self.client.send(TaskCommand::Abort)),
             }
         };
         self.client.wait_for(ROLL_CALL, Overview::has_all_events).await;
-        std::iter::from_fn(|| self.notices.try_recv().ok()).for_each(|notice| show(&notice));
-        result
+        std::iter::from_fn(|| self.notices.try_recv().ok())
+            .for_each(|notice| messages.show(notice.event));
+        result.map_err(|error| messages.failure(error))
     }
 
     /// Sends a command, and waits until it is done.
     pub async fn call(&mut self, command: impl Into<Command>) -> anyhow::Result<Reply> {
-        let (answer, mut last) = (self.client.send(command), None);
-        let show = |notice: &Notice| crate::complain(last.insert(notice.event.clone()));
-        match self.follow(answer, show).await.into_result() {
-            // A fault is an event for everybody, and the answer too.
-            Err(why) if last == Some(Event::Problem(why.clone())) => bail!("the command failed"),
-            result => Ok(result?),
-        }
+        let answer = self.client.send(command);
+        self.follow(async { Ok(answer.await.into_result()?) }, Progress::hidden()).await
     }
 
     pub async fn close(self) {

@@ -5,8 +5,9 @@ mod connection;
 mod machine;
 mod simulate;
 mod supervisor;
+mod terminal;
 
-use std::io::{IsTerminal, Write};
+use std::io::IsTerminal;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -15,6 +16,7 @@ use kerf_types::Diagnostic;
 use tracing_subscriber::EnvFilter;
 
 use crate::commands::{check, ctl, interp, process, run, simulate as simulation, status, up};
+use crate::terminal::{Shown, complain};
 
 /// A CNC machine controller for RS274/NGC programs and LinuxCNC machine files.
 #[derive(Parser)]
@@ -57,6 +59,10 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
+    // Before any thread is made, so that all of them inherit it.
+    if matches!(command, Command::Task(_) | Command::Motion(_) | Command::Io(_)) {
+        process::go_ahead_of_others();
+    }
     let _log = (!matches!(command, Command::Interp(_))).then(|| start_logging(&command));
     dispatch(command).unwrap_or_else(|error| {
         // Whoever closes a pipe has read enough.
@@ -68,6 +74,7 @@ fn main() -> ExitCode {
         }
         match error.downcast_ref::<Diagnostic>() {
             Some(diagnostic) => complain(diagnostic),
+            None if error.is::<Shown>() => {}
             None => complain(format_args!("error: {error:#}")),
         }
         ExitCode::FAILURE
@@ -123,9 +130,4 @@ fn start_logging(command: &Command) -> impl Sized + use<> {
         .with_target(false)
         .init();
     guard
-}
-
-/// Writes a line to the standard error, which may be closed.
-fn complain(message: impl std::fmt::Display) {
-    let _ = writeln!(std::io::stderr(), "{message}");
 }

@@ -7,8 +7,8 @@ use std::process::ExitCode;
 
 use kerf_types::Pose;
 
-use super::{progress_bar, set_progress};
-use crate::{complain, machine};
+use crate::machine;
+use crate::terminal::{Progress, complain};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -34,18 +34,18 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
     let mut interpreter = task.interpreter().preview();
     interpreter.set_position(loaded.motion.home_pose());
-    let (bar, name) = (progress_bar("checking"), path.display().to_string());
+    let (bar, name) = (Progress::new("checking"), path.display().to_string());
     let found = kerf_task::preflight(
         &interpreter,
         (path, &name),
         Some(loaded.motion.travel()),
         machine.units,
         |fraction| {
-            set_progress(&bar, fraction);
+            bar.set(fraction);
             ControlFlow::Continue(())
         },
     );
-    bar.finish_and_clear();
+    drop(bar);
     found.diagnostics.iter().chain(&found.overtravel).for_each(complain);
     let errors = found.errors().count();
     if errors > 0 {

@@ -11,6 +11,8 @@ use kerf_task::{Setting, Task};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Instrument;
 
+const NICENESS: i32 = -15;
+
 #[derive(clap::Args)]
 pub struct Args {
     /// An INI file, or the name of a sample
@@ -86,6 +88,11 @@ fn start_motion(machine: &Machine) -> anyhow::Result<Motion> {
     }
     loaded.motion.attach(threads);
     Ok(loaded.motion)
+}
+
+/// A busy host must not make a control process miss its heartbeats. It needs a privilege.
+pub fn go_ahead_of_others() {
+    let _ = rustix::process::setpriority_process(None, NICENESS);
 }
 
 /// Resolves on SIGINT, SIGTERM or SIGHUP; when supervised, also once the standard input closes.

@@ -3,17 +3,15 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::bail;
-use indicatif::ProgressBar;
-use kerf_nml::messages::{Activity, Event, ProgramState, Reply, TaskCommand};
+use kerf_nml::messages::{Activity, ProgramState, Reply, TaskCommand};
 use kerf_nml::{Client, Role};
 use kerf_types::Diagnostic;
 
-use super::{clock, progress_bar, set_progress};
-use crate::complain;
 use crate::connection::{Connection, Target};
+use crate::terminal::{Progress, clock};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,29 +31,18 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
 
 async fn load_and_run(connection: &mut Connection, file: &Path) -> anyhow::Result<()> {
     load(connection, file).await?;
-    let (client, bar) = (connection.client.clone(), progress_bar("cutting"));
-    let job = async {
-        let Reply::Job(job) = client.call(TaskCommand::Run).await? else {
-            bail!("TASK did not say which job it started")
-        };
-        let started = Instant::now();
-        follow_job(&client, job, &bar).await.map(|()| started.elapsed())
-    };
+    let (client, progress) = (connection.client.clone(), Progress::new("cutting"));
+    let time = connection.follow(run_job(&client, progress.clone()), progress).await?;
     let name = file.file_name().unwrap_or_default().to_string_lossy();
-    // What ends the job is given once, as the result.
-    let ends_job = |event: &Event| matches!(event, Event::Problem(problem) if client.overview().program.last.is_some_and(|last| last.problem.as_ref() == Some(problem)));
-    let time = connection
-        .follow(job, |notice| {
-            if !ends_job(&notice.event) {
-                bar.suspend(|| complain(&notice.event))
-            }
-        })
-        .await;
-    bar.finish_and_clear();
-    Ok(writeln!(std::io::stdout(), "{name} finished in {}", clock(time?))?)
+    Ok(writeln!(std::io::stdout(), "{name} finished in {}", clock(time))?)
 }
 
-async fn follow_job(client: &Client, job: u64, bar: &ProgressBar) -> anyhow::Result<()> {
+/// Returns how long the job took.
+async fn run_job(client: &Client, progress: Progress) -> anyhow::Result<Duration> {
+    let Reply::Job(job) = client.call(TaskCommand::Run).await? else {
+        bail!("TASK did not say which job it started")
+    };
+    let started = Instant::now();
     let (mut watch, mut was_paused) = (client.watch(), false);
     let task = client.overview().processes.get(&Role::Task).copied();
     loop {
@@ -70,17 +57,16 @@ async fn follow_job(client: &Client, job: u64, bar: &ProgressBar) -> anyhow::Res
             );
         }
         if let Some(last) = program.last.filter(|last| last.job >= job) {
-            return last.problem.map_or(Ok(()), |problem| Err(problem.into()));
+            return last.problem.map_or(Ok(started.elapsed()), |problem| Err(problem.into()));
         }
         let paused = program.state == ProgramState::Paused;
         if paused && !was_paused {
-            bar.suspend(|| {
-                complain(format_args!("paused at line {}; `kerf ctl resume` goes on", program.line))
-            });
+            progress
+                .say(format_args!("paused at line {}; `kerf ctl resume` goes on", program.line));
         }
         was_paused = paused;
-        set_progress(bar, program.progress);
-        bar.set_message(format!("line {}", program.line));
+        progress.set(program.progress);
+        progress.set_line(program.line);
         watch.changed().await?;
     }
 }
@@ -91,20 +77,19 @@ pub async fn load(connection: &mut Connection, path: &Path) -> anyhow::Result<()
     let file = File::open(path).map_err(unreadable)?;
     let size = file.metadata().map_err(unreadable)?.len().max(1);
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let (client, bar) = (connection.client.clone(), progress_bar("loading"));
-    let loading =
-        client.load(&name, file, |sent| set_progress(&bar, sent as f64 / size as f64 / 2.0));
-    let checking = client.wait_for(std::time::Duration::MAX, |overview| {
+    let (client, bar) = (connection.client.clone(), Progress::new("loading"));
+    let loading = client.load(&name, file, |sent| bar.set(sent as f64 / size as f64 / 2.0));
+    let checking = client.wait_for(Duration::MAX, |overview| {
         if overview.activity == Activity::Checking {
-            set_progress(&bar, 0.5 + overview.program.progress / 2.0);
+            bar.set(0.5 + overview.program.progress / 2.0);
         }
         false
     });
     let work = async {
         tokio::select! {
-            loaded = loading => loaded,
-            _ = checking => Err(Diagnostic::error("the connection to the machine was closed")),
+            loaded = loading => Ok(loaded?),
+            _ = checking => bail!("the connection to the machine was closed"),
         }
     };
-    Ok(connection.follow(work, |notice| bar.suspend(|| complain(&notice.event))).await?)
+    connection.follow(work, bar.clone()).await
 }

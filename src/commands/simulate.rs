@@ -7,15 +7,14 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use indicatif::ProgressBar;
 use kerf_configs::machine::Machine;
-use kerf_nml::messages::{Activity, Event, TaskCommand, Waiting};
+use kerf_nml::messages::{Activity, Answer, TaskCommand, Waiting};
 use kerf_types::{Axis, Diagnostic, Pose};
 
-use super::{clock, progress_bar, set_progress};
+use crate::machine;
 use crate::simulate::figures::Figures;
 use crate::simulate::wiring::Simulation;
-use crate::{complain, machine};
+use crate::terminal::{Messages, Progress, clock, complain};
 
 /// Virtual seconds that homing may take, and that the machine may stand waiting for its own pins.
 const PATIENCE: f64 = 300.0;
@@ -41,19 +40,12 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (machine, _scratch) = machine::open_to_read(&args.machine)?;
     let mut simulation = prepare(&machine, &args.program)?;
     let (axes, period) = (machine.axis_names(), simulation.period());
-    let bar = progress_bar("simulating");
-    let started = call(&mut simulation, TaskCommand::Run);
-    show_events(&mut simulation, &bar);
-    started?;
-
     let start = simulation.operator.motion().map_or(Pose::ZERO, |motion| motion.position);
     let mut figures = Figures::new(period, start);
     let mut trace = args.trace.as_deref().map(|path| Trace::create(path, &axes)).transpose()?;
     let mut record =
         |seconds: f64, pose: &Pose| trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose));
-    record(0.0, &start)?;
-    let result = cut(&mut simulation, &mut figures, args.limit * 3600.0, &bar, &mut record);
-    bar.finish_and_clear();
+    let result = cut(&mut simulation, &mut figures, args.limit * 3600.0, &mut record);
     trace.map_or(Ok(()), Trace::finish)?;
     result?;
     report(&machine, &figures)?;
@@ -104,23 +96,28 @@ fn cut(
     simulation: &mut Simulation,
     figures: &mut Figures,
     limit: f64,
-    bar: &ProgressBar,
     record: &mut impl FnMut(f64, &Pose) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
-    let (mut reply, mut last, mut last_progress) = (None, (Pose::ZERO, 0), 0.0);
+    let progress = Progress::new("simulating");
+    let mut messages = Messages::above(progress.clone());
+    let (mut last, mut last_progress) = ((Pose::ZERO, 0), 0.0);
+    let mut call = Some(simulation.operator.send(TaskCommand::Run));
     loop {
         let (Some(station), Some(task)) = (&mut simulation.motion, simulation.operator.task())
         else {
             bail!("a simulated process has gone")
         };
         let pose = station.node.process_mut().commanded_pose();
-        figures.record(pose);
         record(figures.seconds(), &pose)?;
+        figures.record(pose);
         if let Some(end) = &task.program.last {
-            return end.problem.clone().map_or(Ok(()), |problem| Err(problem.into()));
+            return end
+                .problem
+                .clone()
+                .map_or(Ok(()), |problem| Err(messages.failure(problem.into())));
         }
         if figures.cycles.is_multiple_of(REFRESH) {
-            set_progress(bar, task.program.progress);
+            progress.set(task.program.progress);
         }
         let place = (pose, task.program.line);
         if std::mem::replace(&mut last, place) != place
@@ -142,19 +139,17 @@ fn cut(
         } else {
             (task.activity == Activity::Paused).then_some(TaskCommand::Resume)
         };
-        reply.take_if(|call| simulation.operator.answer(*call).is_some());
-        reply = reply.or_else(|| wanted.map(|command| simulation.operator.send(command)));
+        call = call.or_else(|| wanted.map(|command| simulation.operator.send(command)));
         simulation.step();
-        show_events(simulation, bar);
-    }
-}
-
-fn show_events(simulation: &mut Simulation, bar: &ProgressBar) {
-    for notice in simulation.operator.take_notices() {
-        let end =
-            simulation.operator.task().and_then(|task| task.program.last.as_ref()?.problem.clone());
-        if end.map(Event::Problem).as_ref() != Some(&notice.event) {
-            bar.suspend(|| complain(&notice.event));
+        simulation
+            .operator
+            .take_notices()
+            .into_iter()
+            .for_each(|notice| messages.show(notice.event));
+        match call.and_then(|call| simulation.operator.answer(call)) {
+            Some(Answer::Failed(why)) => return Err(messages.failure(why.into())),
+            Some(_) => call = None,
+            None => {}
         }
     }
 }

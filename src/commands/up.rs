@@ -9,8 +9,9 @@ use anyhow::{Context, bail};
 use kerf_configs::machine::Machine;
 use kerf_nml::{Bus, Client, Follow, Home, Role};
 
+use crate::machine;
 use crate::supervisor::Supervisor;
-use crate::{complain, machine};
+use crate::terminal::complain;
 
 pub const HTTP_HELP: &str =
     "Where to serve the screen, on loopback [default: 127.0.0.1:8274, or the next free port]";

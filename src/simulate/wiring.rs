@@ -97,12 +97,12 @@ impl Simulation {
     }
 
     pub fn step(&mut self) {
-        self.step_through(|packet, mail| mail.push_back(packet));
+        self.run_threads();
+        self.run_processes(|packet, mail| mail.push_back(packet));
     }
 
-    /// Runs one servo cycle and all that follows from it. `network` gets each packet that is sent,
-    /// and the queue of those to be delivered now.
-    pub fn step_through(&mut self, mut network: impl FnMut(Packet, &mut VecDeque<Packet>)) {
+    /// Lets one servo period pass for HAL's threads.
+    pub fn run_threads(&mut self) {
         self.nanoseconds += self.period;
         for (runner, next) in &mut self.runners {
             while *next < self.nanoseconds {
@@ -110,6 +110,11 @@ impl Simulation {
                 *next += nanoseconds(runner.period());
             }
         }
+    }
+
+    /// Lets the processes do all that is due. `network` gets each packet that is sent, and the queue
+    /// of those to be delivered now.
+    pub fn run_processes(&mut self, mut network: impl FnMut(Packet, &mut VecDeque<Packet>)) {
         let now = self.now();
         self.operator.set_time(now);
         if now >= self.operator_due {

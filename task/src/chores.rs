@@ -40,7 +40,11 @@ impl<S: Send + 'static> Worker<S> {
             return Worker::Inline(state);
         }
         let (sender, chores) = mpsc::channel::<Work<S>>();
-        std::thread::spawn(move || chores.into_iter().for_each(|work| work(&mut state)));
+        std::thread::spawn(move || {
+            // Chores, and the programs that they start, do not share TASK's raised priority.
+            let _ = rustix::process::setpriority_process(None, 0);
+            chores.into_iter().for_each(|work| work(&mut state));
+        });
         Worker::Thread(sender)
     }
 

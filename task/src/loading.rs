@@ -234,7 +234,7 @@ impl Loader {
     }
 }
 
-/// Tells the operator what was found. The first error is the result, and is not told twice.
+/// Tells the operator what was found. The first error is the result.
 fn judge(port: &mut Port, mut found: Preflight, then: Then) -> Result<(), Diagnostic> {
     if then == Then::Load {
         // A part is often loaded before it is touched off.
@@ -248,7 +248,7 @@ fn judge(port: &mut Port, mut found: Preflight, then: Then) -> Result<(), Diagno
     }
     let mut all = found.diagnostics;
     all.append(&mut found.overtravel);
-    let first_error = all.iter().position(Diagnostic::is_error).map(|index| all.remove(index));
+    let first_error = all.iter().find(|problem| problem.is_error()).cloned();
     all.into_iter().for_each(|problem| port.report(problem));
     first_error.map_or(Ok(()), Err)
 }

@@ -1,4 +1,5 @@
-//! A machine on the virtual clock, whose motors are held to their limits in every cycle of every test.
+//! A machine on the virtual clock. In every cycle of every test its motors are held to their limits,
+//! and its real-time threads must not use the heap.
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
@@ -18,6 +19,9 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use crate::wiring::{Simulation, Station};
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
 
 /// Virtual seconds after which a test gives up waiting.
 const PATIENCE: f64 = 300.0;
@@ -172,7 +176,10 @@ impl Shop {
 
     pub fn step(&mut self) {
         self.world.iter_mut().for_each(|model| model());
-        self.sim.step_through(&mut self.network);
+        assert_no_alloc::reset_violation_count();
+        assert_no_alloc::assert_no_alloc(|| self.sim.run_threads());
+        assert_eq!(assert_no_alloc::violation_count(), 0, "a real-time thread used the heap");
+        self.sim.run_processes(&mut self.network);
         self.events.extend(self.sim.operator.take_notices().into_iter().map(|notice| notice.event));
         self.trace.push(self.motors.iter().map(Probe::get).collect());
         self.enabled_for = if self.enabled.get() == 0.0 { 0 } else { self.enabled_for + 1 };

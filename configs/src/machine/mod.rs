@@ -345,7 +345,7 @@ fn read_servo(ini: &Ini) -> Result<Servo, Diagnostic> {
             .integer("SERVO_PERIOD", 50_000..=50_000_000)?
             .map_or(1e-3, |nanoseconds| nanoseconds as f64 / 1e9),
         core: motion.integer("CPU", 0..=1023)?.map(|core| core as usize),
-        watchdog: Section::new(ini, "BUS").within("WATCHDOG", 0.1..=60.0)?.unwrap_or(0.22),
+        watchdog: Section::new(ini, "BUS").within("WATCHDOG", 0.1..=60.0)?.unwrap_or(0.24),
     })
 }
 

@@ -29,6 +29,7 @@ export class Link {
   private machineUrl?: URL;
   private staleTimer = 0;
   private lastId = 0;
+  private sinceCommand: MachineEvent[] = [];
 
   constructor(private readonly token: string) {}
 
@@ -49,6 +50,7 @@ export class Link {
   }
 
   send(command: Command): void {
+    this.sinceCommand = [];
     const isStop = command === "estop" || command === "abort" || command === "off";
     // A stop is worth trying on a doubtful link. Anything else could arrive when nobody expects it.
     if (this.socket?.readyState === WebSocket.OPEN && (isStop || this.view.link === "live")) {
@@ -59,6 +61,7 @@ export class Link {
   }
 
   async load(file: File): Promise<void> {
+    this.sinceCommand = [];
     try {
       const url = new URL(`program?name=${encodeURIComponent(file.name)}`, this.machineUrl);
       const response = await this.fetch(url, { method: "PUT", body: file });
@@ -94,15 +97,20 @@ export class Link {
 
   /** A fault comes both as an event and as an answer, and is shown once. */
   private complain(why: Diagnostic): void {
-    const newest = this.view.messages[0];
-    if (newest?.key.startsWith("own") === false && "problem" in newest.event && newest.event.problem.message === why.message) return;
-    this.add([{ key: `own ${++this.lastId}`, event: { problem: why } }]);
+    const event = { problem: why };
+    const told = this.sinceCommand.some((earlier) => JSON.stringify(earlier) === JSON.stringify(event));
+    if (!told) this.add([{ key: `own ${++this.lastId}`, event }]);
   }
 
   private add(messages: Message[]): void {
     const known = new Set(this.view.messages.map((message) => message.key));
     const fresh = messages.filter((message) => !known.has(message.key)).reverse();
-    this.show({ messages: [...fresh, ...this.view.messages].slice(0, KEPT_MESSAGES) });
+    const events = fresh.map((message) => message.event);
+    const isTold = (message: Message): boolean => events.some((event) => JSON.stringify(event) === JSON.stringify(message.event));
+    // The event may also come just after the answer, and then takes its place.
+    const kept = this.view.messages.filter((message, place) => place > 0 || !message.key.startsWith("own") || !isTold(message));
+    this.sinceCommand = [...events, ...this.sinceCommand].slice(0, KEPT_MESSAGES);
+    this.show({ messages: [...fresh, ...kept].slice(0, KEPT_MESSAGES) });
   }
 
   private show(change: Partial<View>): void {

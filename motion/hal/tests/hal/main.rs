@@ -1,0 +1,3 @@
+//! HAL through its command language.
+
+mod shell;

@@ -1,0 +1,103 @@
+//! What the commands show on the standard error: messages and progress.
+
+use std::collections::VecDeque;
+use std::fmt::{self, Display};
+use std::io::Write;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use kerf_nml::messages::Event;
+use kerf_types::Diagnostic;
+
+/// The steps of a progress bar.
+const STEPS: u64 = 1000;
+
+/// How many events are remembered, so that a failure is not shown twice.
+const REMEMBERED: usize = 256;
+
+/// Writes a line to the standard error, which may be closed.
+pub fn complain(message: impl Display) {
+    let _ = writeln!(std::io::stderr(), "{message}");
+}
+
+/// A bar that is drawn only on a terminal, and goes when the last copy is dropped.
+#[derive(Clone)]
+pub struct Progress(ProgressBar);
+
+impl Progress {
+    pub fn new(what: &'static str) -> Progress {
+        let style =
+            ProgressStyle::with_template("{prefix} {bar:30} {percent:>3}% {elapsed} {wide_msg}");
+        let bar = ProgressBar::new(STEPS)
+            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        Progress(bar.with_prefix(what).with_finish(ProgressFinish::AndClear))
+    }
+
+    pub fn hidden() -> Progress {
+        Progress(ProgressBar::hidden())
+    }
+
+    /// From 0 to 1.
+    pub fn set(&self, fraction: f64) {
+        self.0.set_position((fraction * STEPS as f64) as u64);
+    }
+
+    pub fn set_line(&self, line: u32) {
+        self.0.set_message(format!("line {line}"));
+    }
+
+    /// Writes a line above the bar.
+    pub fn say(&self, message: impl Display) {
+        self.0.suspend(|| complain(message));
+    }
+}
+
+/// Shows a machine's events. A fault is an event for everybody and also the answer to a command,
+/// and is shown once.
+pub struct Messages {
+    progress: Progress,
+    shown: VecDeque<Event>,
+}
+
+/// A failure whose cause has been shown already.
+#[derive(Debug)]
+pub struct Shown;
+
+impl Messages {
+    pub fn above(progress: Progress) -> Messages {
+        Messages { progress, shown: VecDeque::new() }
+    }
+
+    pub fn show(&mut self, event: Event) {
+        self.progress.say(&event);
+        self.shown.truncate(REMEMBERED - 1);
+        self.shown.push_front(event);
+    }
+
+    pub fn failure(&self, error: anyhow::Error) -> anyhow::Error {
+        match error.downcast_ref::<Diagnostic>() {
+            Some(why) if self.shown.contains(&Event::Problem(why.clone())) => Shown.into(),
+            _ => error,
+        }
+    }
+}
+
+impl Display for Shown {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("see above")
+    }
+}
+
+impl std::error::Error for Shown {}
+
+/// As in `1:02:03.4`, or `2:03.4` under an hour.
+pub fn clock(time: Duration) -> String {
+    let tenths = (time.as_secs_f64() * 10.0).round() as u64;
+    let (hours, minutes, seconds) =
+        (tenths / 36_000, tenths / 600 % 60, (tenths % 600) as f64 / 10.0);
+    if hours > 0 {
+        format!("{hours}:{minutes:02}:{seconds:04.1}")
+    } else {
+        format!("{minutes}:{seconds:04.1}")
+    }
+}
