@@ -3,6 +3,7 @@
 mod commands;
 mod connection;
 mod machine;
+mod prompt;
 mod simulate;
 mod supervisor;
 mod terminal;
@@ -15,7 +16,9 @@ use kerf_nml::Role;
 use kerf_types::Diagnostic;
 use tracing_subscriber::EnvFilter;
 
-use crate::commands::{check, ctl, interp, process, run, simulate as simulation, status, up};
+use crate::commands::{
+    check, ctl, hal, halrun, interp, process, run, simulate as simulation, status, up,
+};
 use crate::terminal::{Shown, complain};
 
 /// A CNC machine controller for RS274/NGC programs and LinuxCNC machine files.
@@ -47,6 +50,10 @@ enum Command {
     Check(check::Args),
     /// Interpret a program by itself, with the flags and output of rs274
     Interp(interp::Args),
+    /// Run a HAL command on a running machine, or prompt for some
+    Hal(hal::Args),
+    /// Run HAL by itself, with no machine
+    Halrun(halrun::Args),
     /// Run TASK alone: states, programs and sequencing
     Task(process::Args),
     /// Run MOTION alone: HAL, the servo thread and the planner
@@ -90,6 +97,8 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
         Command::Ctl(args) => block_on(ctl::run(args)),
         Command::Run(args) => block_on(run::run(args)),
         Command::Status(args) => block_on(status::run(args)),
+        Command::Hal(args) => hal::run(args),
+        Command::Halrun(args) => halrun::run(&args),
         Command::Task(args) => block_on(process::run(Role::Task, args, None)),
         Command::Motion(args) => block_on(process::run(Role::Motion, args, None)),
         Command::Io(args) => block_on(process::run(Role::Io, args, None)),
@@ -100,9 +109,12 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
 }
 
 /// zenoh needs the multi-threaded runtime, but one worker is enough.
+fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()
+}
+
 fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<ExitCode> {
-    let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build()?;
+    let runtime = runtime()?;
     let result = runtime.block_on(work);
     runtime.shutdown_background();
     result.map(|()| ExitCode::SUCCESS)

@@ -2,6 +2,8 @@
 
 pub mod check;
 pub mod ctl;
+pub mod hal;
+pub mod halrun;
 pub mod interp;
 pub mod process;
 pub mod run;

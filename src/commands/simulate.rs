@@ -13,6 +13,7 @@ use kerf_types::{Axis, Diagnostic, Pose};
 
 use crate::machine;
 use crate::simulate::figures::Figures;
+use crate::simulate::plot::Plot;
 use crate::simulate::wiring::Simulation;
 use crate::terminal::{Messages, Progress, clock, complain};
 
@@ -31,6 +32,9 @@ pub struct Args {
     /// Write the commanded machine position in every servo cycle, in mm and degrees
     #[arg(long, value_name = "CSV")]
     trace: Option<PathBuf>,
+    /// Draw the path, the feed, the acceleration and the jerk
+    #[arg(long, value_name = "SVG")]
+    plot: Option<PathBuf>,
     /// Give up on a program that has not ended after this much machine time
     #[arg(long, value_name = "HOURS", default_value_t = 100.0)]
     limit: f64,
@@ -43,10 +47,19 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let start = simulation.operator.motion().map_or(Pose::ZERO, |motion| motion.position);
     let mut figures = Figures::new(period, start);
     let mut trace = args.trace.as_deref().map(|path| Trace::create(path, &axes)).transpose()?;
-    let mut record =
-        |seconds: f64, pose: &Pose| trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose));
+    let mut plot = args.plot.as_ref().map(|_| Plot::new(period, &axes));
+    let mut record = |seconds: f64, pose: &Pose| {
+        plot.iter_mut().for_each(|plot| plot.record(pose));
+        trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose))
+    };
     let result = cut(&mut simulation, &mut figures, args.limit * 3600.0, &mut record);
     trace.map_or(Ok(()), Trace::finish)?;
+    if let Some((path, plot)) = args.plot.as_ref().zip(plot) {
+        let mut svg = Vec::new();
+        plot.write_svg(&mut svg)
+            .and_then(|()| std::fs::write(path, svg))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+    }
     result?;
     report(&machine, &figures)?;
     Ok(ExitCode::SUCCESS)

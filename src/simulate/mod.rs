@@ -1,4 +1,5 @@
 //! Running programs on a virtual clock.
 
 pub mod figures;
+pub mod plot;
 pub mod wiring;

@@ -6,7 +6,9 @@ mod files;
 mod homing;
 mod jobs;
 mod jogging;
+mod probing;
 mod processes;
 mod shop;
+mod spindle;
 #[path = "../../src/simulate/wiring.rs"]
 mod wiring;

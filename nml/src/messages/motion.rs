@@ -59,7 +59,7 @@ pub enum MotionCommand {
     ReadPin {
         name: String,
     },
-    /// One line of halcmd.
+    /// One line of halcmd. The reply is what it prints.
     Hal {
         line: String,
     },

@@ -205,6 +205,11 @@ impl Shell {
         })
     }
 
+    /// The words of a command line as one line, quoted where they need it.
+    pub fn join(words: &[String]) -> String {
+        words::join(words)
+    }
+
     /// The words that could come next after a partly typed line.
     pub fn completions(&self, line: &str) -> Vec<String> {
         let (before, started) = line.rsplit_once(' ').unwrap_or(("", line));

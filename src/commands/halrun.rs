@@ -1,0 +1,88 @@
+//! `kerf halrun`: HAL and its threads, with no machine.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use kerf_configs::ini::Ini;
+use kerf_hal::{Hal, Host, Shell, UserProgram};
+use kerf_motion::realtime::{self, Threads};
+use kerf_motion::{Helpers, Purpose};
+use kerf_types::Diagnostic;
+
+use crate::prompt::{self, Console};
+use crate::terminal::complain;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A HAL file; without one, there is a prompt
+    file: Option<PathBuf>,
+    /// The INI file for [SECTION]KEY
+    #[arg(short, long)]
+    ini: Option<PathBuf>,
+    /// Prompt for commands after the file
+    #[arg(short = 'I', long)]
+    interactive: bool,
+    /// Go on after a command has failed
+    #[arg(short, long)]
+    keep_going: bool,
+}
+
+#[derive(Default)]
+struct Bench {
+    threads: Vec<Threads>,
+    programs: Helpers,
+}
+
+impl Bench {
+    fn start_new_threads(&mut self, hal: &mut Hal) -> Result<(), Diagnostic> {
+        let runners = hal.take_runners();
+        if !runners.is_empty() {
+            let threads = realtime::start(runners, None)
+                .map_err(|error| Diagnostic::error(error.to_string()))?;
+            threads.shortfall().into_iter().for_each(|lack| {
+                complain(format_args!("warning: not running in real time: {lack}"))
+            });
+            self.threads.push(threads);
+        }
+        Ok(())
+    }
+}
+
+impl Host for Bench {
+    fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {
+        // A file that was reached through `source` may wait here for its own threads.
+        self.start_new_threads(hal)?;
+        self.programs.start(user, Path::new(""), Purpose::Run)
+    }
+}
+
+struct Local {
+    shell: Shell,
+    bench: Bench,
+}
+
+impl Console for Local {
+    fn execute(&mut self, line: &str) -> Result<String, Diagnostic> {
+        let printed = self.shell.execute(line, &mut self.bench)?;
+        self.shell.take_warnings().into_iter().for_each(complain);
+        self.bench.start_new_threads(&mut self.shell.hal).map(|()| printed)
+    }
+
+    fn complete(&mut self, line: &str) -> Vec<String> {
+        self.shell.completions(line)
+    }
+}
+
+pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let mut local = Local {
+        shell: Shell::new(args.ini.as_deref().map(Ini::load).transpose()?),
+        bench: Bench::default(),
+    };
+    if let Some(path) = &args.file {
+        prompt::run_file(&mut local, path, args.keep_going)?;
+    }
+    if args.interactive || args.file.is_none() {
+        prompt::interact(&mut local, args.keep_going)?;
+    }
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,115 @@
+//! halcmd's prompt and scripts, for `kerf hal` and `kerf halrun`.
+
+use std::cell::RefCell;
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+
+use kerf_configs::ini::text_lines;
+use kerf_types::Diagnostic;
+use rustyline::completion::Completer;
+use rustyline::error::ReadlineError;
+use rustyline::{CompletionType, Config, Context, Editor};
+
+use crate::terminal::{Shown, complain};
+
+/// A HAL that takes commands, here or in a running machine.
+pub trait Console {
+    /// Returns what the line prints.
+    fn execute(&mut self, line: &str) -> Result<String, Diagnostic>;
+
+    /// The words that could end a partly typed line.
+    fn complete(&mut self, line: &str) -> Vec<String>;
+}
+
+pub fn print(text: &str) -> std::io::Result<()> {
+    std::io::stdout().write_all(text.as_bytes())
+}
+
+fn is_exit(line: &str) -> bool {
+    matches!(line.trim(), "exit" | "quit")
+}
+
+/// Runs a file up to its first error or, with `keep_going`, to its end.
+pub fn run_file(console: &mut impl Console, path: &Path, keep_going: bool) -> anyhow::Result<()> {
+    run_script(console, &path.display().to_string(), &kerf_configs::text::read(path)?, keep_going)
+}
+
+fn run_script(
+    console: &mut impl Console,
+    name: &str,
+    text: &str,
+    keep_going: bool,
+) -> anyhow::Result<()> {
+    let mut failed = false;
+    for (number, line) in text_lines(text).take_while(|(_, line)| !is_exit(line)) {
+        match console.execute(&line) {
+            Ok(printed) => print(&printed)?,
+            Err(error) => {
+                complain(if error.line > 0 {
+                    error
+                } else {
+                    error.in_file(name).at_line(number, &line)
+                });
+                failed = true;
+            }
+        }
+        if failed && !keep_going {
+            break;
+        }
+    }
+    if failed { Err(Shown.into()) } else { Ok(()) }
+}
+
+/// Prompts on a terminal; otherwise the standard input is a script.
+pub fn interact(console: &mut impl Console, keep_going: bool) -> anyhow::Result<()> {
+    if !std::io::stdin().is_terminal() {
+        return run_script(
+            console,
+            "standard input",
+            &std::io::read_to_string(std::io::stdin())?,
+            keep_going,
+        );
+    }
+    let console = RefCell::new(console);
+    let complete = |line: &str| console.borrow_mut().complete(line);
+    let config =
+        Config::builder().auto_add_history(true).completion_type(CompletionType::List).build();
+    let mut editor = Editor::<_, rustyline::history::DefaultHistory>::with_config(config)?;
+    editor.set_helper(Some(Completion(&complete)));
+    loop {
+        match editor.readline("hal> ") {
+            Ok(line) if is_exit(&line) => return Ok(()),
+            Ok(line) => match console.borrow_mut().execute(&line) {
+                Ok(printed) => print(&printed)?,
+                Err(error) => complain(error),
+            },
+            Err(ReadlineError::Interrupted) => {}
+            Err(ReadlineError::Eof) => return Ok(()),
+            Err(error) => return Err(error.into()),
+        }
+    }
+}
+
+struct Completion<'a>(&'a dyn Fn(&str) -> Vec<String>);
+
+impl Completer for Completion<'_> {
+    type Candidate = String;
+
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context,
+    ) -> rustyline::Result<(usize, Vec<String>)> {
+        let typed = &line[..cursor];
+        Ok((typed.rfind(' ').map_or(0, |blank| blank + 1), self.0(typed)))
+    }
+}
+
+impl rustyline::hint::Hinter for Completion<'_> {
+    type Hint = String;
+}
+
+impl rustyline::highlight::Highlighter for Completion<'_> {}
+impl rustyline::validate::Validator for Completion<'_> {}
+impl rustyline::Helper for Completion<'_> {}

@@ -1,0 +1,181 @@
+//! The spindle, and the moves that follow it.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use kerf_nml::messages::{Answer, TaskCommand as C, Waiting};
+
+use crate::shop::{Files, Shop, assert_has, assert_near, mdi};
+
+const ENCODER: &str = "net revs spindle.0.revs\nnet index spindle.0.index-enable\nnet rps spindle.0.speed-in\nnet ready spindle.0.at-speed";
+
+/// A spindle that changes speed at 40 turns/s² and runs at `drift(seconds)` of its command, with an
+/// encoder of 4000 counts. Gives its true angle, in turns.
+fn with_spindle(files: Files, drift: fn(f64) -> f64) -> (Shop, Rc<Cell<f64>>) {
+    let mut shop = files.hal(ENCODER).ready();
+    let [command, revs, index, rps, ready] =
+        ["spindle.0.speed-out-rps", "revs", "index", "rps", "ready"].map(|pin| shop.pin(pin));
+    let angle = Rc::new(Cell::new(0.37_f64));
+    let (turned, period) = (angle.clone(), shop.sim.period());
+    let (mut time, mut speed, mut zero) = (0.0, 0.0, 0.0);
+    shop.world.push(Box::new(move || {
+        time += period;
+        let wanted = command.get() * drift(time);
+        speed += (wanted - speed).clamp(-40.0 * period, 40.0 * period);
+        let (before, now) = (turned.replace(turned.get() + speed * period), turned.get());
+        if index.get() != 0.0 && before.floor() != now.floor() {
+            zero = now.round();
+            index.set(0.0);
+        }
+        revs.set(((now - zero) * 4000.0).floor() / 4000.0);
+        rps.set(speed);
+        ready.set(((wanted - speed).abs() < 0.01).into());
+    }));
+    (shop, angle)
+}
+
+fn lathe() -> Shop {
+    with_spindle(Files::new("XZ"), |_| 1.0).0
+}
+
+#[test]
+fn rapids_overlap_the_run_up_and_feeds_wait_for_it() {
+    let mut shop = lathe();
+    shop.start("S2400 M3\nG0 X10\nG1 Z-5 F600\nS4800\nG1 Z-10\nM2");
+    shop.pass(0.8);
+    assert_eq!((shop.xyz(), shop.task().waiting), ([10.0, 0.0, 0.0], Some(Waiting::Spindle)));
+    shop.until(|shop| shop.motor(1) < 0.0);
+    assert_near(shop.get("rps"), 40.0, 0.01);
+    shop.until(|shop| shop.motor(1) < -5.0);
+    assert_near(shop.get("rps"), 80.0, 0.01);
+}
+
+#[test]
+fn the_spindle_keeps_to_its_limits_and_its_brake_follows_it() {
+    let mut shop = Files::new("XZ").ini("[SPINDLE_0]\nMIN_FORWARD_VELOCITY = 300\nMAX_FORWARD_VELOCITY = 3000\nMAX_REVERSE_VELOCITY = 0").ready();
+    for (line, rpm, brake) in
+        [("S10 M3", 300.0, false), ("S9000", 3000.0, false), ("M5", 0.0, true)]
+    {
+        shop.mdi(line);
+        assert_eq!(
+            (shop.get("spindle.0.speed-out"), shop.is("spindle.0.brake")),
+            (rpm, brake),
+            "{line}"
+        );
+    }
+    assert_has(&shop.call(mdi("M4")).into_result().unwrap_err().message, "reverse");
+    shop.ok(C::Brake { spindle: 0, engaged: false });
+    assert!(!shop.is("spindle.0.brake"));
+}
+
+#[test]
+fn m19_waits_for_the_spindle_to_lock_and_fails_if_it_does_not() {
+    let mut shop = Files::new("XZ").ready();
+    let call = shop.send(mdi("M19 R90 P1 Q5"));
+    shop.pass(1.0);
+    assert_eq!(
+        ["orient", "orient-angle", "orient-mode", "brake"]
+            .map(|pin| shop.get(&format!("spindle.0.{pin}"))),
+        [1.0, 90.0, 1.0, 0.0]
+    );
+    shop.pin("spindle.0.is-oriented").set(1.0);
+    assert_eq!(shop.answer(call), Answer::DONE);
+    assert!(
+        shop.is("spindle.0.locked") && shop.is("spindle.0.brake") && !shop.is("spindle.0.orient")
+    );
+    shop.pin("spindle.0.is-oriented").set(0.0);
+    assert_has(&shop.call(mdi("M19 R0 Q1")).into_result().unwrap_err().message, "in time");
+    shop.pin("spindle.0.orient-fault").set(3.0);
+    assert_has(
+        &shop.call(mdi("M19 R0 Q60")).into_result().unwrap_err().message,
+        "could not orient",
+    );
+}
+
+#[test]
+fn feed_per_revolution_follows_the_measured_speed() {
+    let (mut shop, _) = with_spindle(Files::new("XZ"), |time| if time < 3.0 { 1.0 } else { 0.5 });
+    shop.start("S600 M3\nG95 G1 Z-100 F0.2\nM2");
+    for speed in [-2.0, -1.0] {
+        shop.pass(2.0);
+        assert_near(shop.speed(1), speed, 1e-6);
+    }
+}
+
+/// How far the tool is from a helix, in millimetres along it and within half a pitch of `groove`.
+fn off_groove(z: f64, angle: f64, pitch: f64, groove: f64) -> f64 {
+    (z + pitch * angle - groove + pitch / 2.0).rem_euclid(pitch) - pitch / 2.0
+}
+
+#[test]
+fn g76_passes_land_in_one_groove_while_the_speed_drifts_by_five_per_cent() {
+    for jerk in ["", "MAX_JERK = 50000"] {
+        let files = Files::new("XZ").ini(&format!("[JOINT_0]\n{jerk}\n[JOINT_1]\n{jerk}"));
+        let (mut shop, angle) = with_spindle(files, |time| 1.0 + 0.05 * (time * 0.7).sin());
+        shop.start("G18 S600 M3\nG0 X11 Z5\nG76 P1.5 Z-20 I-1 J0.2 K0.9 R1 H1\nM2");
+        let (mut groove, mut depths) = (None, Vec::new());
+        shop.until(|shop| {
+            if shop.motor(0) < 10.0 && (-19.0..0.0).contains(&shop.motor(1)) {
+                let groove = *groove.get_or_insert(shop.motor(1) + 1.5 * angle.get());
+                assert_near(off_groove(shop.motor(1), angle.get(), 1.5, groove), 0.0, 0.005);
+                depths.push((shop.motor(0) * 1000.0).round());
+            }
+            shop.task().program.last.is_some()
+        });
+        depths.dedup();
+        assert_eq!(
+            (depths, shop.finish().problem),
+            (vec![9800.0, 9600.0, 9400.0, 9200.0, 9100.0], None)
+        );
+    }
+}
+
+#[test]
+fn a_pause_waits_for_the_end_of_a_thread_and_an_abort_does_not() {
+    let program = "S600 M3\nG33 Z-20 K1.5\nG0 X30\nM2";
+    let mut shop = lathe();
+    shop.start(program);
+    shop.until(|shop| shop.motor(1) < -10.0);
+    shop.ok(C::Pause);
+    assert_eq!(shop.xyz(), [0.0, 0.0, -20.0]);
+    shop.assert_still(1.0);
+
+    let mut shop = lathe();
+    shop.start(program);
+    shop.until(|shop| shop.motor(1) < -10.0);
+    shop.ok(C::Abort);
+    assert_near(shop.xyz()[2], -10.1, 0.1);
+}
+
+#[test]
+fn a_thread_without_an_encoder_is_an_error_and_not_a_wait() {
+    let mut shop = Files::new("XZ").ready();
+    for line in ["S600 M3 G33 Z-20 K1.5", "S600 M3 G33.1 Z-20 K1.5"] {
+        assert_has(&shop.call(mdi(line)).into_result().unwrap_err().message, "spindle.0.revs");
+        assert_eq!(shop.xyz(), [0.0; 3]);
+    }
+}
+
+#[test]
+fn a_rigid_tap_stays_in_its_thread_going_in_reversing_and_coming_out_at_any_speed() {
+    for jerk in ["", "MAX_JERK = 50000"] {
+        let (mut shop, angle) =
+            with_spindle(Files::new("XYZ").ini(&format!("[JOINT_2]\n{jerk}")), |_| 1.0);
+        shop.start("G0 Z3\nS300 M3\nG33.1 Z-5 K1.25\nS900\nG33.1 Z-10 K1.25 I1.5\nG0 X1\nM2");
+        let (mut groove, mut deepest, mut worst) = (None, 0.0_f64, 0.0_f64);
+        shop.until(|shop| {
+            if shop.motor(2) < 0.0 {
+                // A motor gets to its command at the end of the cycle, when the angle is read again.
+                let z = shop.trace[shop.trace.len() - 2][2];
+                let groove = *groove.get_or_insert(z + 1.25 * angle.get());
+                worst = worst.max(off_groove(z, angle.get(), 1.25, groove).abs());
+            }
+            deepest = deepest.min(shop.motor(2));
+            shop.task().program.last.is_some()
+        });
+        assert_eq!((shop.finish().problem, shop.xyz()), (None, [1.0, 0.0, 3.0]));
+        // The spindle needs 15²/80 turns to stop.
+        assert_near(deepest, -10.0 - 1.25 * 15.0 * 15.0 / 80.0, 0.1);
+        assert!(worst < 0.02, "{worst} mm out of the thread with `{jerk}`");
+    }
+}
