@@ -28,6 +28,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! `docs/planner.md` explains the method, and why it keeps the limits.
+//!
 //! # Starting again
 //!
 //! After an abort, an e-stop or a jog, the real-time thread calls [`Servo::clear`] with the

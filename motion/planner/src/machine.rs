@@ -66,8 +66,10 @@ impl Machine {
 
         let present = || Axis::ALL.into_iter().filter(|&axis| limits(axis).is_some());
         let longest = |time: &dyn Fn(Axis) -> f64| present().map(time).fold(0.0, f64::max);
+        // Every change of speed costs a window, so under a low jerk limit it is sized for a change
+        // of a quarter of full speed, and the highest accelerations go unused.
         let ramp = longest(&|axis| {
-            (acceleration[axis] / jerk[axis]).min((velocity[axis] / jerk[axis]).sqrt())
+            (acceleration[axis] / jerk[axis]).min((velocity[axis] / 4.0 / jerk[axis]).sqrt())
         });
         let window_cycles = (ramp / config.period - 1e-9).ceil().clamp(0.0, LONGEST_WINDOW);
         let window = window_cycles * config.period;
