@@ -42,6 +42,8 @@ pub(super) struct Tap {
     origin: f64,
     /// The thread's position and speed along the line.
     thread: (f64, f64),
+    /// The thread's acceleration.
+    gaining: f64,
     /// It has caught up with the thread once.
     locked: bool,
 }
@@ -92,6 +94,7 @@ impl Tap {
             phase,
             origin: 0.0,
             thread: (0.0, 0.0),
+            gaining: 0.0,
             locked: false,
         })
     }
@@ -145,6 +148,8 @@ impl Tap {
         let speed =
             smoothed + ((position - before) / period - smoothed) * (period / SMOOTHING).min(1.0);
         self.thread = (position, speed);
+        self.gaining +=
+            ((speed - smoothed) / period - self.gaining) * (period / SMOOTHING).min(1.0);
         match self.phase {
             Phase::AwaitThread if position < -self.run_up(speed) => return (0.0, None),
             Phase::AwaitThread => self.phase = Phase::In,
@@ -161,11 +166,13 @@ impl Tap {
         self.locked |= inside && error.abs() < 0.1 * self.pitch.abs();
         let stripped =
             inside && self.locked && (error.abs() > STRIPPED * self.pitch.abs() || error.is_nan());
+        // The axes trail their commands, so they are told the speed that the thread will have by then.
+        let expected = speed + self.gaining * (self.lag + SMOOTHING);
         let gain = GAIN.min(0.3 / (self.lag + period));
         let correction =
             (gain * error.abs()).min((self.acceleration * error.abs()).sqrt()).copysign(error);
         let speed =
-            if position < 0.0 && self.phase == Phase::In { speed } else { speed + correction };
+            if position < 0.0 && self.phase == Phase::In { speed } else { expected + correction };
         (speed, stripped.then(|| "the tap could not follow the spindle".into()))
     }
 
