@@ -154,13 +154,14 @@ fn is_cut_off(found: &BTreeMap<u16, f64>, last_rows: Option<Vec<&str>>) -> bool 
         && expected.take_while(|&number| number <= last).all(|number| found.contains_key(&number));
     let decimals = |row: &str| {
         let value = row.split_whitespace().nth(1).unwrap_or_default();
-        value.split_once('.').map_or(0, |(_, decimals)| decimals.len()).min(6)
+        value.split_once('.').map_or(0, |(_, decimals)| decimals.len())
     };
     match last_rows {
-        // An editor may have dropped the last line ending, but not any digits.
+        // An editor may drop the last line ending, but not some of a controller's six decimals.
         Some(rows) => {
-            let usual = rows.get(1).map_or(6, |before| decimals(before));
-            (has_no_gaps && !is_whole) || rows[0].ends_with('.') || decimals(rows[0]) < usual
+            let is_short =
+                decimals(rows[0]) < 6 && rows.get(1).is_none_or(|row| decimals(row) >= 6);
+            (has_no_gaps && !is_whole) || rows[0].ends_with('.') || is_short
         }
         None => has_no_gaps && !is_whole && found.contains_key(&5166),
     }
@@ -192,7 +193,7 @@ mod tests {
 
     #[test]
     fn a_typed_file_needs_no_last_line_ending() {
-        assert_eq!(Parameters::parse("5220 1\n5221 10").unwrap().get(5221), Some(10.0));
+        assert_eq!(Parameters::parse("5222 1.25\n5221 10").unwrap().get(5221), Some(10.0));
         assert!(Parameters::parse("5220 1.000000\n5221 10").is_err());
     }
 

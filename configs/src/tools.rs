@@ -45,11 +45,8 @@ pub fn parse(text: &str, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
             continue;
         }
         let tool = if tagged { row.tagged()? } else { row.columns()? };
-        match table.get_mut(tool.number) {
-            Some(_) if tagged => {
-                let error = row.error(body, format!("tool {} is listed twice", tool.number));
-                return Err(error.with_hint("delete one of the rows, or renumber it"));
-            }
+        // Of two tagged rows for one tool, the first counts and both are kept.
+        match (!tagged).then(|| table.get_mut(tool.number)).flatten() {
             Some(earlier) => *earlier = tool,
             None => table.tools.push(tool),
         }
@@ -258,6 +255,12 @@ pub(crate) mod tests {
     }
 
     #[test]
+    fn the_first_of_two_tagged_rows_counts() {
+        let table = parse("T1 P1\nT1 P2", MM).unwrap();
+        assert_eq!((table.get(1).unwrap().pocket, table.tools.len()), (1, 2));
+    }
+
+    #[test]
     fn column_rows_go_by_pocket_and_the_last_wins() {
         assert_eq!(
             rewritten(
@@ -277,7 +280,6 @@ pub(crate) mod tests {
             ("T5 P5 D6 mill", 10, "`M` starts no field"),
             ("T5 P5 Q10", 7, "not a digit"),
             ("T5 P5 Z1e999", 7, "not a number"),
-            ("T1 P5", 1, "listed twice"),
             ("P5 Z1", 1, "no T field"),
         ] {
             let error = parse(&format!("T1 P1\n{row}"), MM).unwrap_err();

@@ -37,7 +37,7 @@ pub struct Args {
     /// Skip lines that start with `/`
     #[arg(short = 'b')]
     block_delete: bool,
-    /// After an error: 0 go on, 1 read lines from standard input and then go on, 2 stop
+    /// After an error: 0 go on, 1 take lines from standard input instead, 2 stop
     #[arg(short = 'n', value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=2))]
     on_error: u8,
     /// linuxcnc, emc2 or nist [default: the INI's]
@@ -83,10 +83,11 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
             interpreter.open(program);
             while let Err(error) = printer.print(&mut interpreter)? {
                 eprintln!("{error}");
-                match args.on_error {
-                    0 => {}
-                    1 => printer.print_typed(&mut interpreter.preview())?,
-                    _ => break,
+                if args.on_error == 1 {
+                    printer.print_typed(&mut interpreter)?;
+                }
+                if args.on_error != 0 {
+                    break;
                 }
             }
         }

@@ -86,7 +86,7 @@ def main() -> int:
             ratios.append(theirs / ours)
             print(
                 f"{name}: rs274 {theirs:.2f} s, kerf {ours:.3f} s, {theirs / ours:.1f} times; "
-                f"processor time {their_cpu:.2f} s, {our_cpu:.3f} s, {their_cpu / our_cpu:.1f} times"
+                f"processor {their_cpu:.2f} s, {our_cpu:.3f} s, {their_cpu / our_cpu:.1f} times"
             )
         write(folder / "in.ngc", lines(10_000_000))
         peak = peak_mib(kerf, folder / "in.ngc")

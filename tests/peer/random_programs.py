@@ -11,7 +11,7 @@ import random
 from collections.abc import Callable
 
 # The axes of each plane: first, second, normal.
-PLANES = {17: "XYZ", 18: "ZXY", 19: "YZX"}
+PLANES = {17: ("X", "Y", "Z"), 18: ("Z", "X", "Y"), 19: ("Y", "Z", "X")}
 CENTRES = {"X": "I", "Y": "J", "Z": "K"}
 TOOLS = range(1, 10)
 FLAGS = """metric imperial absolute incremental inverse_time units_per_minute units_per_rev plane
@@ -21,7 +21,7 @@ mist flood speed_override feed_override adaptive_feed feed_hold rpm current_tool
 line x y z a b c"""
 STRAY_WORDS = """G0 G1 G2 G3 G4 G10 G17 G18 G19 G20 G21 G28 G28.1 G30 G33 G38.2 G40 G41 G42.1 G43
 G49 G52 G53 G55 G61 G64 G73 G76 G80 G81 G82 G83 G85 G86 G89 G90 G91 G92 G92.1 G93 G94 G95
-G96 G97 G98 M0 M3 M4 M5 M6 M7 M9 M48 M50 M61 M62 M65 M66 M68 M70 M72 X1 Y2 Z-3 X4 Y-1 Z2 D1 E1
+G96 G97 G98 M0 M3 M4 M5 M6 M7 M9 M48 M50 M61 M62 M65 M66 M68 M70 X1 Y2 Z-3 X4 Y-1 Z2 D1 E1
 F90 H2 I1 J2 K3 L1 L2 L20 P1 P2 Q1 R4 S500 T3 G12 M12 #1=2 #<a>=#<b> X[1/0] Y[2+] (a"""
 
 
@@ -80,7 +80,9 @@ class Writer:
         if self.chance(0.3):
             self.add(f"G91 G1 {self.words('XYZA')}", f"G90 X{self.expression()}")
         if self.chance(0.1):
-            self.add(f"G17\nG1 @{self.number(1, 9)} ^{self.number(-400, 400)}", "G91 ^30", "@1 G1", "G90")
+            self.add(
+                f"G17\nG1 @{self.number(1, 9)} ^{self.number(-400, 400)}", "G91 ^30", "@1 G1", "G90"
+            )
         if self.chance(0.2):
             self.add(f"G53 {self.pick('G0 G1')} {self.words('XYZB')}")
 
@@ -178,7 +180,9 @@ class Writer:
         words = " ".join(f"{letter}{self.number(0.3, 2)}" for letter in extra.get(code, ""))
         self.add(f"G{plane} G0 {normal}{self.number(0, 8)} S300 {'M4' if code == '74' else 'M3'}")
         words += " L3" if self.chance(0.3) and code != "74" else ""
-        words += f" {self.pick('G98 G99')} {self.words(first + second)} {normal}{self.number(-6, -1)}"
+        words += (
+            f" {self.pick('G98 G99')} {self.words(first + second)} {normal}{self.number(-6, -1)}"
+        )
         self.add(f"{self.pick('G90 G90 G91')} G{code} {words} R{self.number(0, 3)}")
         # R stays the same: when it changes, rs274 may travel below it.
         for _ in range(self.random.randint(0, 3)):
@@ -272,6 +276,16 @@ class Writer:
         # rs274 restores F's number in whatever units are then in force, and leaves M8 on after M7.
         self.add("F120 M9", "M70", *(self.pick(changes) for _ in range(3)), "M72")
 
+    def crowded_line(self) -> None:
+        """Many parts in any order, which must act in the language's order."""
+        groups = ["G17 G18 G19", "G54 G55 G57", "G90 G91", "G7 G8", "G61 G64", "G43H3 G49", "G98"]
+        groups += ["M3 M4 M5", "M8 M9", "S750", "F321", "T4 T5M6", "G92.1 G92.3", "(msg,crowded)"]
+        parts = [self.pick(group) for group in groups if self.chance(0.4)]
+        parts += [self.pick("G0 G1"), self.words("XYZA"), f"#31={self.number()}", "B#31"]
+        self.random.shuffle(parts)
+        line = f"N{self.random.randint(0, 9999)} {' '.join(parts)}"
+        self.add(line.lower() if self.chance(0.5) else line, "G90 G8")
+
     def stray_line(self) -> None:
         """Words thrown together, which are usually an error."""
         self.add(" ".join(self.pick(STRAY_WORDS) for _ in range(self.random.randint(1, 5))))
@@ -279,7 +293,7 @@ class Writer:
     def body(self, most: int = 3) -> None:
         features: list[Callable[[], None]] = [self.moves, self.arc, self.offsets, self.offsets]
         features += [self.tools, self.modes, self.modes, self.cycle, self.lathe, self.contour]
-        features += [self.parameters, self.saved_modes]
+        features += [self.parameters, self.saved_modes, self.crowded_line]
         self.depth += 1
         for _ in range(self.random.randint(1, most)):
             self.random.choice(features + [self.control] * (2 if self.depth < 3 else 0))()
@@ -290,11 +304,23 @@ class Writer:
         for _ in range(self.random.randint(0, 2)):
             label = self.label()
             self.add(f"{label} sub")
-            self.body()
+            if self.chance(0.3):
+                self.add("G49 F99 M9", "M73")
+                self.crowded_line()
+                self.add("G49")
+            else:
+                self.body()
             self.add(f"{label} endsub [{self.expression()}]")
             self.subroutines.append(label)
         self.body(16)
+        numbered = self.chance(0.3)
+        if numbered:
+            self.add(f"M98 P7 L{self.random.randint(0, 3)}", "G0 X#1")
         if self.chance(0.3):
             self.stray_line()
         self.add(self.pick("M2 M30"))
+        if numbered:
+            self.add("O7")
+            self.body()
+            self.add("M99")
         return "\n".join(self.lines) + "\n"

@@ -9,7 +9,7 @@ use glam::DVec2;
 use kerf_types::{Feed, FeedMode, GCode, Plane, Pose};
 
 use super::arcs::sweep;
-use super::corners::Curve;
+use super::corners::{Leg, NOTHING, advance};
 use super::motion::{Rate, Turn};
 use super::{Core, tools};
 use crate::canon::Canon;
@@ -18,8 +18,8 @@ use crate::syntax::{Block, Word};
 
 /// Moves that meet at less than this many radians are joined as they are.
 const SMOOTH: f64 = 0.05;
-/// A length, in the program's units, that is only a rounding error.
-const NOTHING: f64 = 1e-9;
+/// A full circle that starts this close to its place, in millimetres, ends where it starts.
+const KINK: f64 = 0.003;
 
 #[derive(Clone, Copy)]
 pub struct Compensation {
@@ -29,16 +29,6 @@ pub struct Compensation {
     /// From the centre of a lathe tool's nose to the point that the machine controls.
     shift: DVec2,
     latest: Option<Leg>,
-}
-
-/// One move of the tool's centre.
-#[derive(Clone, Copy)]
-struct Leg {
-    start: DVec2,
-    end: DVec2,
-    turn: Option<Turn>,
-    /// The direction of the contour at the end.
-    heading: DVec2,
 }
 
 /// How a leg is joined to the one before.
@@ -73,24 +63,6 @@ impl Compensation {
 
     fn beside(&self, point: DVec2, heading: DVec2) -> DVec2 {
         point + heading.perp() * (self.side * self.radius)
-    }
-}
-
-impl Leg {
-    /// The whole line or circle, sized to pass through one of the leg's ends.
-    fn curve(&self, through: DVec2) -> Curve {
-        match self.turn {
-            Some(Turn { centre, sweep }) => Curve::Circle {
-                centre,
-                radius: centre.distance(through),
-                direction: sweep.signum(),
-            },
-            None => Curve::Line { through, heading: self.heading },
-        }
-    }
-
-    fn runs_backwards(&self) -> bool {
-        self.turn.is_none() && (self.end - self.start).dot(self.heading) < -NOTHING
     }
 }
 
@@ -282,6 +254,13 @@ impl Core {
         Ok(())
     }
 
+    fn warn_if_backwards(&mut self, before: &Leg) {
+        if before.runs_backwards() {
+            let hint = "the move before this line is too short for the tool, and may gouge";
+            self.warn(None, "the compensated tool moves backwards", hint);
+        }
+    }
+
     /// Settles where the leg starts. `heading` is the contour's direction there.
     fn join(
         &mut self,
@@ -290,59 +269,42 @@ impl Core {
         leg: &mut Leg,
         heading: DVec2,
     ) -> Outcome<Joint> {
-        let side = compensation.side;
-        let (old, new) = (before.curve(before.end), leg.curve(leg.start));
+        let (side, corner) = (compensation.side, self.flat(&self.state.point));
         // How far the contour turns towards the tool.
         let angle = side * before.heading.perp_dot(heading).atan2(before.heading.dot(heading));
         if angle.abs() <= SMOOTH {
-            if before.runs_backwards() {
-                let hint = "the move before this line is too short for the tool, and may gouge";
-                self.warn(None, "the compensated tool moves backwards", hint);
+            self.warn_if_backwards(before);
+            let is_circle = leg.turn.is_some() && leg.start.distance(leg.end) < NOTHING;
+            if is_circle && before.end.distance(leg.start) * self.state.scale() < KINK {
+                (leg.start, leg.end) = (before.end, before.end);
+            } else {
+                leg.move_start(before.end, false);
             }
-            leg.move_start(before.end, false);
             return Ok(Joint::Smooth);
         }
         // Where the contour doubles back, its curvature says whether the tool is in the wedge.
         let inside = match angle.abs() > PI - SMOOTH {
-            true => side * (old.curvature() + new.curvature()) < 0.0,
+            true => side * (before.curvature(corner) + leg.curvature(corner)) < 0.0,
             false => angle > 0.0,
         };
         if !inside {
-            ensure_fits(!before.runs_backwards())?;
+            // LinuxCNC lets this pass before an arc, and so must programs proven there.
+            ensure_fits(leg.turn.is_some() || !before.runs_backwards())?;
+            self.warn_if_backwards(before);
             return Ok(Joint::Outside(side * if angle < 0.0 { angle } else { angle - TAU }));
         }
         let hint = "round it with an arc no smaller than the tool, or use the linuxcnc dialect";
         ensure(self.rules.inside_corners, "an inside corner with cutter compensation on", hint)?;
         let hint = "the move before it has been made already, and cannot be cut back";
         ensure(self.outbox.is_holding(), "the tool is past this inside corner", hint)?;
-        let meeting = old.crossing(&new, side).ok_or_else(gouge)?;
+        let meeting =
+            before.curve(before.end).crossing(&leg.curve(leg.start), side).ok_or_else(gouge)?;
         ensure_fits(!Leg { end: meeting, ..*before }.runs_backwards())?;
         let less = before.turn.map_or(0.0, |turn| advance(&turn, meeting, before.end));
         ensure_fits(before.turn.is_none_or(|turn| less.abs() < turn.sweep.abs()))?;
         ensure_fits(leg.move_start(meeting, true))?;
         Ok(Joint::Inside(less))
     }
-}
-
-impl Leg {
-    /// Starts at a point nearby, or `far` along. False if nothing is left of an arc: it is then a line.
-    fn move_start(&mut self, start: DVec2, far: bool) -> bool {
-        let old = std::mem::replace(&mut self.start, start);
-        let Some(turn) = self.turn else {
-            return true;
-        };
-        let (from, to) = (old - turn.centre, start - turn.centre);
-        let passed =
-            if far { advance(&turn, old, start) } else { from.perp_dot(to).atan2(from.dot(to)) };
-        let sweep = turn.sweep - passed;
-        self.turn = (sweep * turn.sweep.signum() > NOTHING).then_some(Turn { sweep, ..turn });
-        self.turn.is_some()
-    }
-}
-
-/// The angle from one point of an arc on to another: less than a whole turn.
-fn advance(turn: &Turn, from: DVec2, to: DVec2) -> f64 {
-    sweep(from - turn.centre, to - turn.centre, turn.sweep.signum()) % TAU
 }
 
 const SMALLER_TOOL: &str = "use a smaller tool, or give the contour a larger radius here";

@@ -1,6 +1,66 @@
-//! Where two offset curves meet.
+//! The geometry of a compensated path: its legs, and where two of them meet.
+
+use std::f64::consts::TAU;
 
 use glam::DVec2;
+
+use super::arcs::sweep;
+use super::motion::Turn;
+
+/// A length, in the program's units, that is only a rounding error.
+pub const NOTHING: f64 = 1e-9;
+
+/// One move of the tool's centre.
+#[derive(Clone, Copy)]
+pub struct Leg {
+    pub start: DVec2,
+    pub end: DVec2,
+    pub turn: Option<Turn>,
+    /// The direction of the contour at the end.
+    pub heading: DVec2,
+}
+
+impl Leg {
+    /// The whole line or circle, sized to pass through one of the leg's ends.
+    pub fn curve(&self, through: DVec2) -> Curve {
+        match self.turn {
+            Some(Turn { centre, sweep }) => Curve::Circle {
+                centre,
+                radius: centre.distance(through),
+                direction: sweep.signum(),
+            },
+            None => Curve::Line { through, heading: self.heading },
+        }
+    }
+
+    /// That of the contour, which passes through this point: positive if it bends to the left.
+    pub fn curvature(&self, point: DVec2) -> f64 {
+        self.turn.map_or(0.0, |turn| turn.sweep.signum() / turn.centre.distance(point))
+    }
+
+    pub fn runs_backwards(&self) -> bool {
+        self.turn.is_none() && (self.end - self.start).dot(self.heading) < -NOTHING
+    }
+
+    /// Starts at a point nearby, or `far` along. False if nothing is left of an arc: it is then a line.
+    pub fn move_start(&mut self, start: DVec2, far: bool) -> bool {
+        let old = std::mem::replace(&mut self.start, start);
+        let Some(turn) = self.turn else {
+            return true;
+        };
+        let (from, to) = (old - turn.centre, start - turn.centre);
+        let passed =
+            if far { advance(&turn, old, start) } else { from.perp_dot(to).atan2(from.dot(to)) };
+        let sweep = turn.sweep - passed;
+        self.turn = (sweep * turn.sweep.signum() > NOTHING).then_some(Turn { sweep, ..turn });
+        self.turn.is_some()
+    }
+}
+
+/// The angle from one point of an arc on to another: less than a whole turn.
+pub fn advance(turn: &Turn, from: DVec2, to: DVec2) -> f64 {
+    sweep(from - turn.centre, to - turn.centre, turn.sweep.signum()) % TAU
+}
 
 #[derive(Clone, Copy)]
 pub enum Curve {
@@ -24,14 +84,6 @@ impl Curve {
         match *self {
             Curve::Line { heading, .. } => heading,
             Curve::Circle { centre, direction, .. } => (point - centre).perp() * direction,
-        }
-    }
-
-    /// Positive when it bends to the left.
-    pub fn curvature(&self) -> f64 {
-        match *self {
-            Curve::Line { .. } => 0.0,
-            Curve::Circle { radius, direction, .. } => direction / radius,
         }
     }
 

@@ -61,6 +61,15 @@ impl Core {
 
     pub(super) fn select_tool(&mut self, block: &Block) -> Outcome {
         let slot = self.slot(block.count(Word::T)?.unwrap_or_default())?;
+        let mut rows = self.memory.tools().tools.iter().filter(|tool| tool.number == slot.number);
+        if rows.nth(1).is_some() {
+            let message = format!("tool {} is in the tool table twice", slot.number);
+            self.warn(
+                Some(block.place(Word::T)),
+                message,
+                "the first row counts: delete the other",
+            );
+        }
         self.state.modal.selected_tool = Some(slot.number);
         self.outbox.push_ahead(Canon::SelectTool(slot));
         Ok(())

@@ -212,7 +212,8 @@ impl Listing {
             Feed::PerRevolution(distance) => distance,
             Feed::Duration(seconds) => {
                 let (length, unit) = self.length(step);
-                return self.note(&Kind::Feed(length / unit * 60.0 / seconds));
+                // rs274 shows no speed below this.
+                return self.note(&Kind::Feed((length / unit * 60.0 / seconds).max(0.1)));
             }
         };
         let (shown, shown_scale) = self.feed;

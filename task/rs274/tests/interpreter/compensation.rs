@@ -46,6 +46,19 @@ fn rapids_and_reversals_go_round_the_outside() {
 }
 
 #[test]
+fn a_contour_that_doubles_back_into_a_wedge_is_cut_short() {
+    assert!(does("F1 G42.1 D2 G1 X5 / G2 Y-6 J-3 / G3 J1.2").contains("arc X6.886 Y-3.667"));
+}
+
+#[test]
+fn a_full_circle_after_a_slight_kink_is_still_a_full_circle() {
+    for (centre, least) in [("I0.0005 J-5", 360.0), ("I-0.0005 J-5", 360.0), ("I-0.1 J-5", 358.0)] {
+        let circle = run(&format!("{LEFT} / G2 {centre}")).moves()[1].arc.unwrap();
+        assert!((least..362.0).contains(&-circle.sweep.to_degrees()), "{circle:?}");
+    }
+}
+
+#[test]
 fn a_rotary_axis_turns_along_the_contour_and_not_in_the_corner() {
     assert_eq!(
         does(&format!("{LEFT} / Y-10 A90")),

@@ -163,6 +163,13 @@ fn tools_are_taken_from_their_pockets() {
 }
 
 #[test]
+fn a_tool_that_is_listed_twice_is_warned_of() {
+    let table = tools::parse("T1 P1\nT1 P2", MachineUnits::METRIC).unwrap();
+    let outcome = run_on(&mut Interpreter::new(config(), table, &Default::default()), "T1");
+    assert!(outcome.warnings()[0].message.contains("twice"));
+}
+
+#[test]
 fn a_random_changer_swaps_pockets() {
     let table = tools::parse("T7 P0\nT8 P5", MachineUnits::METRIC).unwrap();
     let tool_change = ToolChange { random: true, ..ToolChange::default() };
