@@ -1,7 +1,9 @@
 //! Shares each joint's limits between the moves that it makes and its compensation.
 
+use std::sync::Arc;
+
 use kerf_configs::machine::{Joint, Limits, Machine};
-use kerf_planner::{AxisLimits, Config};
+use kerf_planner::{AxisLimits, Config, Linkage};
 use kerf_types::{Axis, Extents, Pose};
 
 use crate::kinematics::Kinematics;
@@ -39,6 +41,9 @@ impl Budget {
             let copies =
                 (0..joints.len()).filter(|&joint| kinematics.axis_of(joint) == Some(axis.axis));
             let mut limits = copies.fold(axis.limits, |limits, joint| limits.and(joints[joint]));
+            if !kinematics.is_cartesian(joints.len()) {
+                limits = completed(limits, &joints);
+            }
             if !axis.axis.is_rotary() {
                 limits.velocity =
                     limits.velocity.min(machine.trajectory.max_speed.unwrap_or(f64::INFINITY));
@@ -51,8 +56,20 @@ impl Budget {
         Budget { axes: axes.collect(), joints, compensation }
     }
 
-    pub fn planner_config(&self, machine: &Machine, period: f64) -> Config {
+    pub fn planner_config(
+        &self,
+        machine: &Machine,
+        kinematics: &Arc<dyn Kinematics>,
+        period: f64,
+    ) -> Config {
         let mut config = Config::new(period);
+        config.linkage = (!kinematics.is_cartesian(self.joints.len())).then(|| {
+            let kinematics = kinematics.clone();
+            Linkage {
+                joints: Arc::new(move |pose| Some(Pose(*kinematics.inverse(pose)?.first_chunk()?))),
+                limits: std::array::from_fn(|joint| self.joints.get(joint).map(dynamics)),
+            }
+        });
         for (axis, limits) in &self.axes {
             config.axes[axis.index()] = Some(dynamics(limits));
         }
@@ -87,6 +104,21 @@ pub(crate) fn dynamics(limits: &Limits) -> AxisLimits {
         velocity: limits.velocity.min(UNLIMITED),
         acceleration: limits.acceleration.min(UNLIMITED),
         jerk: Some(limits.jerk).filter(|&jerk| jerk < UNLIMITED),
+    }
+}
+
+/// An axis that is no joint takes the limits that its section leaves out from the weakest joint.
+fn completed(axis: Limits, joints: &[Limits]) -> Limits {
+    let weakest = joints.iter().fold(Limits::NONE, |weakest, joint| weakest.and(*joint));
+    let or = |own: f64, other: f64| if own.is_finite() { own } else { other };
+    let acceleration = or(axis.acceleration, weakest.acceleration);
+    // In proportion, so that the axis takes as long as that joint to reach its acceleration.
+    let ramp = joints.iter().map(|joint| joint.acceleration / joint.jerk).fold(0.0, f64::max);
+    Limits {
+        velocity: or(axis.velocity, weakest.velocity),
+        acceleration,
+        jerk: axis.jerk.min(acceleration / ramp),
+        ..axis
     }
 }
 

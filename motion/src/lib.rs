@@ -9,6 +9,7 @@ mod mirror;
 mod position_file;
 mod process;
 mod queue;
+mod reach;
 pub mod realtime;
 mod servo;
 mod setup;

@@ -1,9 +1,15 @@
 //! The way into the planner: only moves that have been checked get in.
 
+use std::sync::Arc;
+
+use kerf_configs::machine::{Limits, Machine};
 use kerf_nml::messages::{Cue, Output, PathItem, PathMove, QueueStatus, SpindleSpeed};
 use kerf_planner::{Controls, Planner, Restart};
-use kerf_types::{Diagnostic, Extents, Feed, MachineUnits, Pose};
+use kerf_types::{Diagnostic, Extents, Feed, MachineUnits, Move, Pose};
 
+use crate::budget::Budget;
+use crate::kinematics::Kinematics;
+use crate::reach::{self, Obstacle};
 use crate::servo::PinCounts;
 use crate::servo::link::{MoveLabel, PlacedCue, ProcessEnd, Snapshot};
 
@@ -14,6 +20,8 @@ pub(crate) struct Queue {
     planner: Planner,
     pub travel: Extents,
     units: MachineUnits,
+    /// Only where the joints are not the axes.
+    linkage: Option<Linkage>,
     counts: PinCounts,
     restart: Option<Restart>,
     epoch: u64,
@@ -22,12 +30,36 @@ pub(crate) struct Queue {
     end: Pose,
 }
 
+struct Linkage {
+    kinematics: Arc<dyn Kinematics>,
+    /// By joint: its limits, and the millimetres or degrees in its unit.
+    limits: Vec<Limits>,
+    scales: Vec<f64>,
+}
+
 impl Queue {
-    pub fn new(planner: Planner, travel: Extents, units: MachineUnits, counts: PinCounts) -> Queue {
+    pub fn new(
+        planner: Planner,
+        machine: &Machine,
+        kinematics: Arc<dyn Kinematics>,
+        budget: &Budget,
+        counts: PinCounts,
+    ) -> Queue {
+        let (travel, units, scales) = (
+            budget.travel(),
+            machine.units,
+            machine.joints.iter().map(|joint| joint.scale).collect(),
+        );
+        let linkage = (!kinematics.is_cartesian(budget.joints.len())).then(|| Linkage {
+            kinematics,
+            limits: budget.joints.clone(),
+            scales,
+        });
         Queue {
             planner,
             travel,
             units,
+            linkage,
             counts,
             restart: None,
             epoch: 0,
@@ -98,9 +130,26 @@ impl Queue {
         let error = |message: String| Err(Diagnostic::error(message).at_line(step.line, ""));
         match self.travel.overtravel(start, &step.shape).filter(|_| limited) {
             Some(overtravel) => error(overtravel.describe(self.units)),
-            None if step.shape.end.is_finite() => Ok(()),
+            None if step.shape.end.is_finite() => {
+                self.check_joints(start, &step.shape).or_else(error)
+            }
             None => error("the move ends at no position".to_owned()),
         }
+    }
+
+    fn check_joints(&self, start: &Pose, step: &Move) -> Result<(), String> {
+        let Some(Linkage { kinematics, limits, scales }) = &self.linkage else { return Ok(()) };
+        reach::check(&**kinematics, limits, start, step).map_err(|obstacle| match obstacle {
+            Obstacle::Unreachable => "the move leads where the machine cannot reach".to_owned(),
+            Obstacle::Limit { joint, limit } => format!(
+                "the move would take joint {joint} past its limit of {}",
+                (limit / scales[joint] * 1e4).round() / 1e4
+            ),
+            Obstacle::TooLong => format!(
+                "with these kinematics one move may be {} millimetres or degrees at most",
+                reach::LONGEST_MOVE
+            ),
+        })
     }
 
     pub fn check_output(&self, output: Output) -> Result<(), Diagnostic> {

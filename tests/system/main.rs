@@ -6,6 +6,7 @@ mod files;
 mod homing;
 mod jobs;
 mod jogging;
+mod kinematics;
 mod probing;
 mod processes;
 mod shop;

@@ -1,6 +1,9 @@
 //! What the planner needs to know about the machine.
 
-use kerf_types::{AXES, Axis};
+use std::fmt;
+use std::sync::Arc;
+
+use kerf_types::{AXES, Axis, Pose};
 
 /// The limits of one axis, in millimetres or degrees, and seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,12 +14,30 @@ pub struct AxisLimits {
     pub jerk: Option<f64>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// Joints that are not the axes. Their limits hold as well as the axes'.
+#[derive(Clone)]
+pub struct Linkage {
+    /// The positions of up to nine joints at a pose; `None` if it cannot be reached. It must be smooth.
+    pub joints: Arc<ToJoints>,
+    /// By joint number.
+    pub limits: [Option<AxisLimits>; AXES],
+}
+
+type ToJoints = dyn Fn(&Pose) -> Option<Pose> + Send + Sync;
+
+impl fmt::Debug for Linkage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.limits.fmt(f)
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct Config {
     /// Seconds between servo cycles.
     pub period: f64,
     /// By [`Axis::index`]; `None` for an axis that the machine lacks.
     pub axes: [Option<AxisLimits>; AXES],
+    pub linkage: Option<Linkage>,
     /// The highest speed along XYZ, and along UVW.
     pub max_linear_speed: Option<f64>,
     /// The highest speed over ABC, in degrees a second.
@@ -46,6 +67,7 @@ impl Config {
         Config {
             period,
             axes: [None; AXES],
+            linkage: None,
             max_linear_speed: None,
             max_angular_speed: None,
             default_tolerance: 0.02,
@@ -58,6 +80,11 @@ impl Config {
         check_period(self.period)?;
         for (axis, limits) in Axis::ALL.iter().zip(&self.axes) {
             limits.map_or(Ok(()), |limits| limits.check(&format!("the {axis} axis's")))?;
+        }
+        for (joint, limits) in
+            self.linkage.iter().flat_map(|linkage| linkage.limits.iter().enumerate())
+        {
+            limits.map_or(Ok(()), |limits| limits.check(&format!("joint {joint}'s")))?;
         }
         self.max_linear_speed.map_or(Ok(()), |speed| check_limit("the linear speed", speed))?;
         self.max_angular_speed.map_or(Ok(()), |speed| check_limit("the angular speed", speed))?;

@@ -28,6 +28,8 @@ pub struct Jogger {
     max_step: f64,
     /// The most that one step may differ from the last.
     max_change: f64,
+    /// The same with all of the acceleration.
+    full_change: f64,
     travel: (f64, f64),
     lead: f64,
     lead_step: f64,
@@ -48,10 +50,12 @@ impl Jogger {
         // The lead's acceleration can swing from one limit to the other within the window.
         let swing = limits.jerk.map_or(f64::INFINITY, |jerk| jerk * period / 2.0);
         let window = (limits.acceleration / swing).ceil().clamp(1.0, LONGEST_WINDOW);
+        let full_change = limits.acceleration.min(swing * window) * period * period;
         Ok(Jogger {
             period,
             max_step: limits.velocity * period,
-            max_change: limits.acceleration.min(swing * window) * period * period,
+            max_change: full_change,
+            full_change,
             travel: (f64::NEG_INFINITY, f64::INFINITY),
             lead: position,
             lead_step: 0.0,
@@ -66,6 +70,14 @@ impl Jogger {
     /// Sets the soft limits, which may be infinite. An axis outside them can only move back.
     pub fn set_travel(&mut self, min: f64, max: f64) {
         self.travel = (min, max);
+    }
+
+    /// Uses only this share of the acceleration and jerk, from a millionth to all. It takes effect
+    /// only at rest: a moving axis keeps what it needs to stop in time.
+    pub fn set_share(&mut self, share: f64) {
+        if self.at_rest() && !share.is_nan() {
+            self.max_change = self.full_change * share.clamp(1e-6, 1.0);
+        }
     }
 
     /// Puts the axis at rest at `position`, with no braking.

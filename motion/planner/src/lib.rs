@@ -49,7 +49,7 @@ mod signals;
 use kerf_types::Pose;
 use rtrb::RingBuffer;
 
-pub use config::{AxisLimits, Config, ConfigError};
+pub use config::{AxisLimits, Config, ConfigError, Linkage};
 pub use jogger::{Goal, Jogger};
 pub use planner::Planner;
 pub use servo::Servo;

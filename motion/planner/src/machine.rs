@@ -1,8 +1,8 @@
 //! The configuration in the form that planning uses.
 
-use kerf_types::{Axis, Pose};
+use kerf_types::{AXES, Axis, Pose};
 
-use crate::Config;
+use crate::{AxisLimits, Config};
 
 /// The longest average of the position, in cycles. A lower jerk limit lowers the acceleration.
 pub const LONGEST_WINDOW: f64 = 1024.0;
@@ -10,6 +10,9 @@ pub const LONGEST_WINDOW: f64 = 1024.0;
 /// Rotary motion counts for less in the path's length than in its error. Feeds are measured
 /// along XYZ, so a steady feed is then nearly a steady speed along the path.
 const ROTARY_WEIGHT: f64 = 0.3;
+
+/// The share of a joint's limits that is planned for: its motion is sampled, not bounded.
+const JOINT_SHARE: f64 = 0.98;
 
 /// Three axes whose distances are measured together.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,13 +34,46 @@ impl Group {
     }
 }
 
-/// Limits are infinite where there is none, and for axes that the machine lacks.
+/// The limits of the axes, or of the joints. They are infinite where there is none.
 #[derive(Clone, Debug)]
-pub struct Machine {
-    pub config: Config,
+pub struct Drives {
     pub velocity: Pose,
     pub acceleration: Pose,
     pub jerk: Pose,
+}
+
+impl Drives {
+    fn new(limits: &[Option<AxisLimits>; AXES], period: f64, share: f64) -> Drives {
+        let each =
+            |pick: &dyn Fn(AxisLimits) -> Option<f64>| {
+                Pose(limits.map(|limits| {
+                    limits.and_then(pick).map_or(f64::INFINITY, |limit| limit * share)
+                }))
+            };
+        Drives {
+            velocity: each(&|limits| Some(limits.velocity)),
+            acceleration: each(&|limits| Some(limits.acceleration)),
+            // A limit that a full swing of the acceleration in one cycle stays within is no limit.
+            jerk: each(&|limits| {
+                limits.jerk.filter(|jerk| jerk * period < 2.0 * limits.acceleration)
+            }),
+        }
+    }
+
+    /// The velocity, acceleration and jerk of each one that exists.
+    fn each(&self) -> impl Iterator<Item = [f64; 3]> {
+        let limits =
+            Axis::ALL.map(|axis| [self.velocity[axis], self.acceleration[axis], self.jerk[axis]]);
+        limits.into_iter().filter(|[velocity, ..]| velocity.is_finite())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Machine {
+    pub config: Config,
+    pub axes: Drives,
+    /// Only where they are not the axes.
+    pub joints: Option<Drives>,
     /// Millimetres of path for a unit of each axis.
     weight: Pose,
     /// How many cycles the position is averaged over; none when jerk is free.
@@ -52,41 +88,38 @@ pub struct Machine {
 impl Machine {
     pub fn new(config: &Config) -> Machine {
         let limits = |axis: Axis| config.axes[axis.index()];
-        let velocity = Pose::from_fn(|axis| limits(axis).map_or(f64::INFINITY, |l| l.velocity));
-        let acceleration =
-            Pose::from_fn(|axis| limits(axis).map_or(f64::INFINITY, |l| l.acceleration));
-        // A limit that a full swing of the acceleration in one cycle stays within is no limit.
-        let jerk = Pose::from_fn(|axis| {
-            let jerk = limits(axis).and_then(|limits| limits.jerk);
-            jerk.filter(|jerk| jerk * config.period < 2.0 * acceleration[axis])
-                .unwrap_or(f64::INFINITY)
-        });
+        let axes = Drives::new(&config.axes, config.period, 1.0);
+        let joints = config
+            .linkage
+            .as_ref()
+            .map(|linkage| Drives::new(&linkage.limits, config.period, JOINT_SHARE));
         let per_degree = ROTARY_WEIGHT * config.rotary_radius.to_radians();
         let weight = Pose::from_fn(|axis| if axis.is_rotary() { per_degree } else { 1.0 });
 
         let present = || Axis::ALL.into_iter().filter(|&axis| limits(axis).is_some());
-        let longest = |time: &dyn Fn(Axis) -> f64| present().map(time).fold(0.0, f64::max);
+        let drives = || axes.each().chain(joints.iter().flat_map(Drives::each));
+        let longest = |time: &dyn Fn([f64; 3]) -> f64| drives().map(time).fold(0.0, f64::max);
         // Every change of speed costs a window, so under a low jerk limit it is sized for a change
         // of a quarter of full speed, and the highest accelerations go unused.
-        let ramp = longest(&|axis| {
-            (acceleration[axis] / jerk[axis]).min((velocity[axis] / 4.0 / jerk[axis]).sqrt())
+        let ramp = longest(&|[velocity, acceleration, jerk]| {
+            (acceleration / jerk).min((velocity / 4.0 / jerk).sqrt())
         });
         let window_cycles = (ramp / config.period - 1e-9).ceil().clamp(0.0, LONGEST_WINDOW);
         let window = window_cycles * config.period;
-        let braking = longest(&|axis| velocity[axis] / acceleration[axis].min(jerk[axis] * window));
+        let braking =
+            longest(&|[velocity, acceleration, jerk]| velocity / acceleration.min(jerk * window));
         let diagonal = |limit: &Pose| {
             present().map(|axis| (limit[axis] * weight[axis]).powi(2)).sum::<f64>().sqrt()
         };
         Machine {
             config: config.clone(),
-            velocity,
-            acceleration,
-            jerk,
             weight,
             window_cycles: window_cycles as usize,
-            top_speed: diagonal(&velocity),
-            top_acceleration: diagonal(&acceleration),
+            top_speed: diagonal(&axes.velocity),
+            top_acceleration: diagonal(&axes.acceleration),
             horizon: 2.0 * (braking + window) + 50.0 * config.period,
+            axes,
+            joints,
         }
     }
 
@@ -112,7 +145,7 @@ impl Machine {
     pub fn speed_limit(&self, slope: &Pose, share: impl Fn(Group) -> f64) -> f64 {
         let linear = self.config.max_linear_speed.unwrap_or(f64::INFINITY);
         let angular = self.config.max_angular_speed.unwrap_or(f64::INFINITY);
-        (1.0 / load(slope, &self.velocity))
+        (1.0 / load(slope, &self.axes.velocity))
             .min(linear / share(Group::Xyz).max(share(Group::Uvw)))
             .min(angular / share(Group::Abc))
             .min(self.top_speed)

@@ -1,5 +1,14 @@
-//! Machine geometries: how a pose becomes joint positions, and back.
+//! Machine geometries: how a pose becomes joint positions, and back. Each is one file.
 
+mod corexy;
+mod delta;
+mod hexapod;
+mod rotate;
+mod slots;
+mod table;
+#[cfg(test)]
+mod tests;
+mod tripod;
 mod trivial;
 
 use std::sync::Arc;
@@ -23,9 +32,26 @@ pub(crate) trait Kinematics: Send + Sync {
     fn axis_of(&self, joint: usize) -> Option<Axis>;
 }
 
-type Load = fn(&Machine, &mut Part, &mut Arguments) -> kerf_hal::Result<Arc<dyn Kinematics>>;
+impl dyn Kinematics + '_ {
+    /// Whether each of so many joints copies an axis, so that poses mean something before homing.
+    pub fn is_cartesian(&self, joints: usize) -> bool {
+        (0..joints).all(|joint| self.axis_of(joint).is_some())
+    }
+}
 
-const MODULES: [(&str, Load); 1] = [("trivkins", trivial::load)];
+type Loaded = kerf_hal::Result<Arc<dyn Kinematics>>;
+type Load = fn(&Machine, &mut Part, &mut Arguments) -> Loaded;
+
+const MODULES: [(&str, Load); 8] = [
+    ("trivkins", trivial::load),
+    ("corexykins", corexy::load),
+    ("rotatekins", rotate::load),
+    ("tripodkins", tripod::load),
+    ("lineardeltakins", delta::load),
+    ("genhexkins", hexapod::load),
+    ("xyzac-trt-kins", table::load_xyzac),
+    ("xyzbc-trt-kins", table::load_xyzbc),
+];
 
 /// What `loadrt` of this name runs.
 pub(crate) fn loader(name: &str) -> Option<Load> {

@@ -14,7 +14,10 @@ use crate::setup::LiveHost;
 /// Seconds that an indexer may take to lock or unlock.
 const LOCK_TIME: f64 = 30.0;
 
-/// The functions without which the machine cannot be stopped.
+/// Servo cycles for a change of an output to get through HAL's other functions.
+const SETTLE_CYCLES: f64 = 4.0;
+
+/// The function without which the machine cannot be stopped.
 const VITAL: &str = "motion-controller";
 
 type Checked<T> = Result<T, Diagnostic>;
@@ -122,6 +125,7 @@ impl Motion {
             Step::Spindle { spindle, setting } => {
                 check_speed(setting.speed).map(|()| ProgramOrder::Spindle(spindle, setting))?
             }
+            Step::Settle => wait(Condition::Nothing, SETTLE_CYCLES * self.period),
             Step::AwaitSpindles => wait(Condition::SpindlesAtSpeed, f64::INFINITY),
             Step::Orient { spindle, angle, mode } => {
                 ProgramOrder::Orient { spindle, angle: finite(angle)?, mode }

@@ -19,6 +19,7 @@ impl Motion {
             estops: shot.estops,
             fault: shot.fault.map(|fault| fault.to_string()),
             axes: self.machine.axis_names(),
+            cartesian: self.kinematics.is_cartesian(self.machine.joints.len()),
             travel: Some(self.queue.travel),
             position: shot.pose,
             actual: self.kinematics.forward(&actual, &shot.pose).unwrap_or(shot.pose),

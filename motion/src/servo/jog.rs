@@ -7,13 +7,14 @@ use kerf_planner::{ConfigError, Goal, Jogger};
 use super::link::{Outcome, Reports, Serial, Trouble};
 use super::wheel::{Turn, Wheel};
 use crate::budget::dynamics;
+use crate::reach::Allowance;
 
 pub(super) struct Jogging {
     pub jogger: Jogger,
     pub limits: Limits,
     pub wheel: Wheel,
-    /// The soft limits in force.
-    travel: (f64, f64),
+    /// What is allowed now; `reach` is the soft limits in force.
+    allowed: Allowance,
     goal: Goal,
     /// The seconds left of a held jog.
     lease: Option<f64>,
@@ -29,7 +30,11 @@ impl Jogging {
             jogger,
             limits,
             wheel,
-            travel: (limits.min, limits.max),
+            allowed: Allowance {
+                reach: (limits.min, limits.max),
+                speed: limits.velocity,
+                share: 1.0,
+            },
             goal: Goal::STOP,
             lease: None,
             order: None,
@@ -41,18 +46,29 @@ impl Jogging {
     pub fn prepare(&mut self, position: f64, limited: bool) {
         self.jogger.reset(position);
         let limits = if limited { self.limits } else { Limits::NONE };
-        self.travel = (limits.min, limits.max);
-        self.jogger.set_travel(limits.min, limits.max);
+        self.restrict(Allowance {
+            reach: (limits.min, limits.max),
+            speed: self.limits.velocity,
+            share: 1.0,
+        });
+    }
+
+    /// For a jog that starts from rest. The reach is in the jog's own coordinates.
+    pub fn restrict(&mut self, allowed: Allowance) {
+        self.allowed = allowed;
+        self.jogger.set_travel(allowed.reach.0, allowed.reach.1);
+        self.jogger.set_share(allowed.share);
     }
 
     pub fn start(&mut self, serial: Serial, jog: &Jog, reports: &mut Reports) {
         reports.answer(self.order.replace(serial), Outcome::Done);
+        self.jogger.set_share(self.allowed.share);
+        let speed = jog.velocity.abs().min(self.allowed.speed);
         self.goal = match jog.distance {
-            Some(distance) => Goal::Position {
-                target: self.target() + distance * jog.velocity.signum(),
-                speed: jog.velocity.abs(),
-            },
-            None => Goal::Velocity(jog.velocity),
+            Some(distance) => {
+                Goal::Position { target: self.target() + distance * jog.velocity.signum(), speed }
+            }
+            None => Goal::Velocity(speed.copysign(jog.velocity)),
         };
         self.lease = jog.distance.is_none().then_some(JOG_LEASE);
         self.active = true;
@@ -63,10 +79,12 @@ impl Jogging {
         if self.order.is_some() {
             return;
         }
-        let (position, speed) = (self.jogger.position(), self.limits.velocity);
+        let (position, speed, share) =
+            (self.jogger.position(), self.allowed.speed, self.allowed.share * turn.share);
+        self.jogger.set_share(share);
         let mut target = self.target() + turn.distance;
         if turn.stops_with_wheel {
-            let braking = speed * speed / (2.0 * self.limits.acceleration);
+            let braking = speed * speed / (2.0 * self.limits.acceleration * share);
             let reach = braking.max(turn.distance.abs());
             target = target.clamp(position - reach, position + reach);
         }
@@ -78,7 +96,7 @@ impl Jogging {
         match self.goal {
             Goal::Position { target, .. } if self.active => {
                 let position = self.jogger.position();
-                target.clamp(self.travel.0.min(position), self.travel.1.max(position))
+                target.clamp(self.allowed.reach.0.min(position), self.allowed.reach.1.max(position))
             }
             _ => self.jogger.position(),
         }

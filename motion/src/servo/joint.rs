@@ -155,7 +155,7 @@ impl Joint {
             written: position,
             velocity: 0.0,
             actual: position,
-            motor_offset: -position,
+            motor_offset: 0.0 - position,
             following_error: 0.0,
             homed: !config.active,
             homing: false,

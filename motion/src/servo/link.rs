@@ -73,6 +73,8 @@ pub(crate) enum ProgramOrder {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Condition {
+    /// Only the time.
+    Nothing,
     SpindlesAtSpeed,
     Oriented(u8),
     Input(Input, InputWait),

@@ -1,12 +1,18 @@
 //! Jogs by key and by handwheel, of joints and of axes.
 
+use kerf_configs::machine::Limits;
 use kerf_hal::Pin;
 use kerf_nml::messages::{Jog, JogTarget};
+use kerf_types::Pose;
 
 use super::jog::Jogging;
 use super::link::{Serial, Trouble};
 use super::orders::Obeyed;
 use super::{Mode, Servo};
+use crate::reach::Allowance;
+
+/// A jog with less room than this is refused.
+const SHORTEST_JOG: f64 = 0.005;
 
 impl Servo {
     pub(super) fn jogging(&mut self, target: JogTarget) -> Result<&mut Jogging, Trouble> {
@@ -78,7 +84,7 @@ impl Servo {
             homed &= joint.homed;
         }
         let position = match target {
-            JogTarget::Axis(_) if !rig.is_homed() && !rig.is_cartesian() => {
+            JogTarget::Axis(_) if !rig.is_homed() && !rig.is_cartesian => {
                 return Err("until the machine is homed, only joints can be jogged".into());
             }
             JogTarget::Axis(axis) => rig.pose[axis],
@@ -88,7 +94,11 @@ impl Servo {
         {
             return Err("the jog would pass a soft limit".into());
         }
+        let is_jogging = self.jogging(target)?.is_active();
         match (target, &self.mode) {
+            (JogTarget::Axis(_), Mode::AxisJog) if !self.rig.is_cartesian && !is_jogging => {
+                return Err("with these kinematics, axes are jogged one at a time".into());
+            }
             (JogTarget::Joint(_), Mode::JointJog) | (JogTarget::Axis(_), Mode::AxisJog) => {}
             (JogTarget::Joint(_), _) => {
                 self.require_idle()?;
@@ -98,9 +108,26 @@ impl Servo {
                     .for_each(|joint| joint.jog.prepare(joint.position, joint.homed));
                 self.enter_manual(Mode::JointJog);
             }
-            (JogTarget::Axis(_), _) => {
+            (JogTarget::Axis(axis), _) => {
                 self.require_idle()?;
                 self.rig.enter_world()?;
+                if !self.rig.is_cartesian {
+                    let own =
+                        Limits { min: limits.min - position, max: limits.max - position, ..limits };
+                    let allowed =
+                        self.rig.survey(&Pose::from_fn(|other| f64::from(other == axis)), own)?;
+                    if (if direction > 0.0 { allowed.reach.1 } else { -allowed.reach.0 })
+                        < SHORTEST_JOG
+                    {
+                        return Err(
+                            "the jog would take a joint past its limit, or out of reach".into()
+                        );
+                    }
+                    self.jogging(target)?.restrict(Allowance {
+                        reach: (position + allowed.reach.0, position + allowed.reach.1),
+                        ..allowed
+                    });
+                }
                 self.enter_manual(Mode::AxisJog);
             }
         }

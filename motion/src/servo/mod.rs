@@ -151,6 +151,9 @@ impl Servo {
             self.rig.joints.iter_mut().for_each(|joint| joint.set_errored(joint.fault().is_some()));
             return self.disable(Some(fault));
         }
+        if self.rig.has_new_geometry() {
+            self.adopt_geometry();
+        }
         let probe_stops = match &self.mode {
             Mode::Idle => false,
             Mode::Homing(..) => self.probe_stops_homing,
@@ -166,6 +169,20 @@ impl Servo {
             );
         } else if self.pulse.1 > self.watchdog && self.is_busy() {
             self.stop(false, Some("MOTION's planner thread stopped answering".into()));
+        }
+    }
+
+    /// A new tool length, say. The joints stay where they are, and the pose changes its name.
+    fn adopt_geometry(&mut self) {
+        let is_settling = matches!(&self.mode, Mode::Program(program) if program.is_waiting());
+        self.rig.derive_pose();
+        match self.mode {
+            Mode::Idle => self.come_to_rest(),
+            Mode::Homing(..) | Mode::JointJog => {}
+            Mode::Program(_) if is_settling => self.restart = self.path.clear(self.rig.pose),
+            Mode::Program(_) | Mode::AxisJog => {
+                self.disable(Some("the kinematics' pins changed during a move".into()))
+            }
         }
     }
 

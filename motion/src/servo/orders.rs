@@ -121,6 +121,7 @@ impl Servo {
             None => &mut self.rig.joints[..],
         };
         joints.iter_mut().for_each(|joint| joint.homed = !joint.config.active);
+        self.rig.find_pose();
         Ok(())
     }
 }

@@ -24,6 +24,7 @@ pub(super) struct Program {
     pub speed: f64,
     pub distance_to_go: f64,
     pub moving: bool,
+    has_moves: bool,
     /// What the program is waiting for, and the order to answer.
     errand: Option<(Errand, Option<Serial>)>,
 }
@@ -45,6 +46,13 @@ impl Program {
 
     fn has_stepped(&self) -> bool {
         self.stop_after.is_some_and(|id| self.finished >= id)
+    }
+
+    /// At rest with nothing queued.
+    pub fn is_waiting(&self) -> bool {
+        !self.moving
+            && !self.has_moves
+            && !matches!(self.errand, Some((Errand::Probe { .. } | Errand::Tap { .. }, _)))
     }
 
     /// Moving, other than to probe.
@@ -204,7 +212,8 @@ impl Servo {
         rig.move_to(output.pose)?;
         rig.spindles[0].seek_index(output.wants_index);
         program.finished = program.finished.max(output.finished.unwrap_or(0));
-        program.moving = output.state == State::Moving;
+        (program.moving, program.has_moves) =
+            (output.state == State::Moving, output.current.is_some());
         program.cutting =
             output.current.filter(|_| !program.has_stepped()).unwrap_or(program.finished);
         (program.speed, program.distance_to_go) = (output.speed, output.distance_to_go);

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kerf_configs::machine::{MAX_JOINTS, Machine};
+use kerf_configs::machine::{Limits, MAX_JOINTS, Machine};
 use kerf_hal::{Part, Pin};
 use kerf_planner::{ConfigError, Goal};
 use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
@@ -15,9 +15,12 @@ use super::spindle::Spindle;
 use super::wheel::Wheel;
 use crate::budget::Budget;
 use crate::kinematics::{Joints, Kinematics};
+use crate::reach::{self, Allowance};
 
 /// How far a joint may be from where the pose puts it, before it is brought into line.
 const ALIGNED: f64 = 1e-7;
+
+const UNREACHABLE: &str = "the joints are at no pose that the machine can take: jog or home them";
 
 pub(super) struct AxisDrive {
     pub axis: Axis,
@@ -33,6 +36,12 @@ pub(crate) struct Rig {
     pub(super) spindles: Vec<Spindle>,
     pub(super) pins: MotionPins,
     pub(super) kinematics: Arc<dyn Kinematics>,
+    pub(super) is_cartesian: bool,
+    joint_limits: Vec<Limits>,
+    /// Where the search for a pose starts until the machine is homed.
+    home: Pose,
+    /// The joints are homed, and at a pose that the machine can take.
+    has_pose: bool,
     /// The commanded position.
     pub pose: Pose,
     /// The joint positions that `pose` stands for.
@@ -96,6 +105,10 @@ impl Rig {
                 .collect(),
             pins: MotionPins::new(part, counts),
             pose: kinematics.forward(start, &home).unwrap_or(home),
+            is_cartesian: kinematics.is_cartesian(machine.joints.len()),
+            joint_limits: budget.joints.clone(),
+            home,
+            has_pose: false,
             kinematics,
             posed: *start,
             skew: [0.0; MAX_JOINTS],
@@ -138,9 +151,21 @@ impl Rig {
         self.joints.iter().all(|joint| joint.homed)
     }
 
-    /// Whether each joint copies an axis, so that poses mean something before homing.
-    pub(super) fn is_cartesian(&self) -> bool {
-        (0..self.joints.len()).all(|joint| self.kinematics.axis_of(joint).is_some())
+    /// What the joints allow of a straight move from here, whose own limits are `own`.
+    pub(super) fn survey(&self, direction: &Pose, own: Limits) -> Result<Allowance, Trouble> {
+        reach::survey(&*self.kinematics, &self.joint_limits, &self.pose, direction, own)
+            .ok_or(UNREACHABLE.into())
+    }
+
+    /// Whether the kinematics' pins have changed, so that the pose no longer fits the joints.
+    pub(super) fn has_new_geometry(&self) -> bool {
+        let fits = |wanted: Joints| {
+            (0..self.joints.len())
+                .all(|joint| (wanted[joint] + self.skew[joint] - self.posed[joint]).abs() < ALIGNED)
+        };
+        self.has_pose
+            && !self.is_cartesian
+            && !self.kinematics.inverse(&self.pose).is_some_and(fits)
     }
 
     fn positions(&self) -> Joints {
@@ -156,19 +181,36 @@ impl Rig {
 
     /// Brings the pose up to date after the joints have moved by themselves.
     pub(super) fn find_pose(&mut self) {
-        let positions = self.positions();
-        if positions != self.posed {
-            self.pose = self.kinematics.forward(&positions, &self.pose).unwrap_or(self.pose);
-            self.posed = positions;
+        if self.positions() != self.posed
+            || (self.has_pose != self.is_homed() && !self.is_cartesian)
+        {
+            self.derive_pose();
+        }
+    }
+
+    pub(super) fn derive_pose(&mut self) {
+        self.posed = self.positions();
+        let found = self
+            .kinematics
+            .forward(&self.posed, if self.has_pose { &self.pose } else { &self.home });
+        (self.pose, self.has_pose) =
+            (found.unwrap_or(self.pose), found.is_some() && self.is_homed());
+        if let Some(wanted) = self.kinematics.inverse(&self.pose) {
+            self.skew = std::array::from_fn(|joint| self.posed[joint] - wanted[joint]);
         }
     }
 
     /// Gets ready to move by poses, starting from rest.
     pub(super) fn enter_world(&mut self) -> Result<(), Trouble> {
-        let wanted = self
-            .kinematics
-            .inverse(&self.pose)
-            .ok_or("the joints are at no pose that the machine can take")?;
+        if !self.is_cartesian && !self.has_pose {
+            return Err(if self.is_homed() {
+                UNREACHABLE
+            } else {
+                "these kinematics need a homed machine"
+            }
+            .into());
+        }
+        let wanted = self.kinematics.inverse(&self.pose).ok_or(UNREACHABLE)?;
         let homed = self.is_homed();
         for (number, joint) in self.joints.iter_mut().enumerate() {
             self.skew[number] = joint.position - wanted[number];

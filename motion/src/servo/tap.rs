@@ -1,5 +1,6 @@
 //! Rigid tapping: the tap follows the spindle's angle in, through its reversal, and out again.
 
+use kerf_configs::machine::Limits;
 use kerf_planner::Goal;
 use kerf_types::{Axis, Pose};
 
@@ -74,13 +75,29 @@ impl Tap {
             acceleration = acceleration.min(limits.acceleration / share);
             lag = lag.max(limits.acceleration / limits.jerk);
         }
+        rig.enter_world()?;
+        if !rig.is_cartesian {
+            // The tap runs on past both ends while the spindle turns round.
+            let own = Limits {
+                min: -depth,
+                max: 2.0 * depth,
+                velocity: speed,
+                acceleration,
+                jerk: acceleration / lag,
+            };
+            let allowed = rig.survey(&direction, own)?;
+            if allowed.reach.1 < own.max {
+                return Err("the joints have no room for the tap to run on past its depth".into());
+            }
+            (speed, acceleration) = (allowed.speed, acceleration * allowed.share);
+            rig.axes.iter_mut().for_each(|drive| drive.jog.jogger.set_share(allowed.share));
+        }
         if pitch * rpm.abs() / 60.0 * retract_factor.max(1.0) > speed {
             return Err(
                 "the tap would have to move faster than the machine can: lower the spindle speed"
                     .into(),
             );
         }
-        rig.enter_world()?;
         rig.spindles[0].seek_index(true);
         let (start, pitch, phase) = (rig.pose, pitch.copysign(rpm), Phase::AwaitIndex);
         Ok(Tap {

@@ -43,6 +43,7 @@ impl Wait {
             (met || late).then_some(if met { Ok(Outcome::Done) } else { Err(failure) })
         };
         match self.condition {
+            Condition::Nothing => late.then_some(Ok(Outcome::Done)),
             Condition::SpindlesAtSpeed => done(
                 rig.spindles.iter().all(Spindle::is_at_speed),
                 "the spindle did not reach its speed".into(),

@@ -7,6 +7,7 @@ pub(super) struct Wheel {
     enable: Pin<bool>,
     scale: Pin<f64>,
     velocity_mode: Pin<bool>,
+    acceleration_share: Pin<f64>,
     pub wheel_active: Pin<bool>,
     pub key_active: Pin<bool>,
     /// Millimetres or degrees in a machine unit.
@@ -22,6 +23,8 @@ pub(super) struct Turn {
     pub distance: f64,
     /// Stop when the wheel does, even if that leaves some distance untravelled.
     pub stops_with_wheel: bool,
+    /// The share of the acceleration to use.
+    pub share: f64,
 }
 
 impl Wheel {
@@ -32,6 +35,12 @@ impl Wheel {
             scale: part.input("jog-scale", "Distance for each count"),
             velocity_mode: part
                 .input("jog-vel-mode", "Stop when the wheel stops, even short of the distance"),
+            acceleration_share: part
+                .input(
+                    "jog-accel-fraction",
+                    "The share of the acceleration that the wheel's jogs use",
+                )
+                .initially(1.0),
             wheel_active: part.output("wheel-jog-active", "A handwheel jog is under way"),
             key_active: part.output("kb-jog-active", "Another jog is under way"),
             unit,
@@ -50,6 +59,9 @@ impl Wheel {
         self.turn = (turned != 0).then(|| Turn {
             distance: f64::from(turned) * self.scale.get() * self.unit,
             stops_with_wheel: self.velocity_mode.get(),
+            share: Some(self.acceleration_share.get())
+                .filter(|share| *share > 0.0 && *share <= 1.0)
+                .unwrap_or(1.0),
         });
     }
 

@@ -36,7 +36,8 @@ pub(super) fn load(
     let rig = Rig::new(part, machine, period, kinematics.clone(), &budget, counts, &start)
         .map_err(unusable)?;
     let (planner, path) =
-        kerf_planner::new(&budget.planner_config(machine, period), rig.pose).map_err(unusable)?;
+        kerf_planner::new(&budget.planner_config(machine, kinematics, period), rig.pose)
+            .map_err(unusable)?;
     let (servo_end, process_end) = link();
     let mut servo =
         Servo::new(rig, path, servo_end, estop_chain, &machine.trajectory, machine.servo.watchdog);
@@ -49,7 +50,7 @@ pub(super) fn load(
     functions.function("motion-controller", "Runs the servo cycle", move |_| servo.cycle());
     Ok(Core {
         link: process_end,
-        queue: Queue::new(planner, budget.travel(), machine.units, counts),
+        queue: Queue::new(planner, machine, kinematics.clone(), &budget, counts),
         period,
     })
 }

@@ -85,6 +85,8 @@ pub enum Step {
         spindle: u8,
         setting: SpindleSetting,
     },
+    /// Wait a few cycles at rest, in which the kinematics may take up a new tool length.
+    Settle,
     /// Done once every turning spindle is up to speed.
     AwaitSpindles,
     Orient {
@@ -289,6 +291,8 @@ pub struct MotionStatus {
     /// Why the last epoch ended, unless a command ended it.
     pub fault: Option<String>,
     pub axes: Vec<Axis>,
+    /// Each joint simply copies an axis.
+    pub cartesian: bool,
     /// The soft limits.
     pub travel: Option<Extents>,
     /// Commanded, in machine coordinates.

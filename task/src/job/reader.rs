@@ -67,7 +67,10 @@ impl Action {
 
     /// Whether a single step should count it.
     pub fn is_visible(&self) -> bool {
-        matches!(self, Action::Move(_) | Action::Errand(_))
+        !matches!(
+            self,
+            Action::Cue(_) | Action::Passing(_) | Action::Errand(Errand::Motion(Step::Settle))
+        )
     }
 }
 
@@ -81,6 +84,8 @@ pub(super) struct Reader {
     at: Pose,
     travel: Option<Extents>,
     units: MachineUnits,
+    is_cartesian: bool,
+    may_have_shifted: bool,
     locking: Vec<(Axis, u8)>,
     modal: Modal,
     controls: FeedControls,
@@ -105,6 +110,8 @@ impl Reader {
             at: motion.position,
             travel: motion.travel.filter(|_| motion.homed),
             units: machine.units,
+            is_cartesian: motion.cartesian,
+            may_have_shifted: false,
             locking: machine
                 .axes
                 .iter()
@@ -122,7 +129,7 @@ impl Reader {
             outputs: Vec::new(),
         };
         // A stop may have rolled these back.
-        reader.push(Action::Cue(Cue::ToolOffset(modal.offsets.tool)));
+        reader.set_tool_offset(modal.offsets.tool);
         reader.push(Action::Cue(Cue::Units(modal.units)));
         reader.push(Action::Cue(Cue::SpindleOverride {
             spindle: 0,
@@ -245,7 +252,7 @@ impl Reader {
             Canon::Modal(modal) => {
                 let old = std::mem::replace(&mut self.modal, *modal);
                 if old.offsets.tool != modal.offsets.tool {
-                    self.push(Action::Cue(Cue::ToolOffset(modal.offsets.tool)));
+                    self.set_tool_offset(modal.offsets.tool);
                 }
                 if old.units != modal.units {
                     self.push(Action::Cue(Cue::Units(modal.units)));
@@ -257,7 +264,22 @@ impl Reader {
         Ok(())
     }
 
+    /// Kinematics may read the tool's length, and the pose then changes while the joints stand still.
+    fn set_tool_offset(&mut self, offset: Pose) {
+        if self.is_cartesian {
+            return self.push(Action::Cue(Cue::ToolOffset(offset)));
+        }
+        self.errand(Errand::Motion(Step::Settle));
+        self.push(Action::Cue(Cue::ToolOffset(offset)));
+        self.errand(Errand::Motion(Step::Settle));
+        self.may_have_shifted = true;
+    }
+
     fn add_move(&mut self, step: Move) -> Result<(), Diagnostic> {
+        // A line can start anywhere, but an arc only where the program thinks that the tool is.
+        if std::mem::take(&mut self.may_have_shifted) && step.arc.is_some() {
+            self.add_move(Move { end: self.at, arc: None, ..step })?;
+        }
         let turns = |axis: Axis| step.end[axis] != self.at[axis];
         let locked = self.locking.iter().copied().find(|&(axis, _)| turns(axis));
         if let Some((axis, joint)) = locked {

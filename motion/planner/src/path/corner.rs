@@ -34,7 +34,8 @@ pub struct Corner {
 pub fn reach(machine: &Machine, block: &Block) -> f64 {
     let slope = block.slope(block.from);
     let error = 6.0 * block.tolerance / EASY;
-    let (acceleration, jerk) = (load(&slope, &machine.acceleration), load(&slope, &machine.jerk));
+    let (acceleration, jerk) =
+        (load(&slope, &machine.axes.acceleration), load(&slope, &machine.axes.jerk));
     let within_tolerance = (error * acceleration).sqrt().max((error * jerk).cbrt());
     let turn = 2.0 * block.speed / EASY;
     let reversal = (turn * acceleration).max((turn * jerk).sqrt());
@@ -116,8 +117,8 @@ impl<'a> Join<'a> {
         let difference = self.second_difference(width);
         let speed = self.before.speed.min(self.after.speed);
         let rate = speed / width;
-        let effort = load(&difference, &self.machine.acceleration)
-            .max(load(&difference, &self.machine.jerk) * rate);
+        let effort = load(&difference, &self.machine.axes.acceleration)
+            .max(load(&difference, &self.machine.axes.jerk) * rate);
         let needless = (width / (speed * SMOOTHING_TIME)).min(EASY / (effort * rate * rate));
         needless.max(self.error(&difference))
     }

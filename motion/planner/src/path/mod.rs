@@ -4,11 +4,13 @@
 //! 2. [`corner`] finds how widely each join may be rounded, and [`knots`] spaces knots to suit.
 //! 3. [`spline`] makes a span of a cubic B-spline from them and measures its error; [`smoother`]
 //!    narrows the rounding until every span is within tolerance.
-//! 4. [`piece`] cuts spans up and finds the limits of each piece.
+//! 4. [`piece`] cuts spans up and finds the limits of each piece, with [`joints`] where those are
+//!    not the axes.
 //! 5. [`spread`] extends those limits over the distance that the servo half averages.
 
 pub mod block;
 mod corner;
+mod joints;
 mod knots;
 mod piece;
 mod run;

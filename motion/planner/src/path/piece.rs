@@ -6,10 +6,11 @@
 use kerf_types::{Axis, Pose};
 
 use super::block::Pace;
+use super::joints::Joints;
 use super::run::Run;
 use super::spline::Span;
 use crate::cell::{Cubic, Drive, Envelope, Limits, Place, Request};
-use crate::machine::{Group, Machine, load};
+use crate::machine::{Drives, Group, Machine, load};
 
 /// The most that the direction changes within a piece, in radians. Finer pieces lose less speed
 /// to the worst case within each, and cost more.
@@ -19,6 +20,11 @@ const SHARE_CHANGE: f64 = 0.015;
 /// The shares of the limits that bends may take, so that braking can begin at any speed.
 const BEND_ACCELERATION: f64 = 0.98;
 const BEND_JERK: f64 = 0.95;
+/// How often a piece may be halved for the joints' sake, and down to what length.
+const HALVINGS: u32 = 16;
+const FINEST: f64 = 0.01;
+/// The speed where the joints' motion is not known, at the very edge of their reach.
+const CRAWL: f64 = 0.01;
 /// Keeps squares of speeds clear of underflow.
 const SLOWEST: f64 = 1e-12;
 
@@ -54,13 +60,36 @@ pub fn cut(machine: &Machine, run: &Run, span: &Span, mut emit: impl FnMut(Piece
             let to =
                 if i == count { to.min(span.to) } else { start + length * i as f64 / count as f64 };
             if to > from {
-                let curve = span.curve.about(to - span.to);
-                let (limits, request) = Shape::new(&curve, to - from).assess(machine, &pace);
-                let end = Place { run: first.run, along: to };
-                emit(Piece { from, end, curve, limits, request, serial: first.serial });
+                divide(machine, span, (from, to), HALVINGS, &mut |from, to, curve, joints| {
+                    let (limits, request) =
+                        Shape::new(&curve, to - from).assess(machine, &pace, joints);
+                    let end = Place { run: first.run, along: to };
+                    emit(Piece { from, end, curve, limits, request, serial: first.serial });
+                });
                 from = to;
             }
         }
+    }
+}
+
+/// Takes a stretch's ends, its curve, and what the joints do on it.
+type Emit<'a> = dyn FnMut(f64, f64, Cubic, Option<&Shape>) + 'a;
+
+/// Halves a stretch until the joints move evenly on each part.
+fn divide(machine: &Machine, span: &Span, (from, to): (f64, f64), halvings: u32, emit: &mut Emit) {
+    let curve = span.curve.about(to - span.to);
+    let joints = machine
+        .config
+        .linkage
+        .as_ref()
+        .map(|linkage| Joints::over(machine, linkage, &curve, to - from));
+    match joints {
+        Some(None | Some(Joints { is_even: false, .. })) if halvings > 0 && to - from > FINEST => {
+            let middle = (from + to) / 2.0;
+            divide(machine, span, (from, middle), halvings - 1, emit);
+            divide(machine, span, (middle, to), halvings - 1, emit);
+        }
+        _ => emit(from, to, curve, joints.flatten().as_ref().map(|joints| &joints.shape)),
     }
 }
 
@@ -69,7 +98,8 @@ fn count(machine: &Machine, span: &Span, pace: &Pace, from: f64, length: f64) ->
     let ends = [from - span.to, from + length - span.to];
     let bends = ends.map(|x| span.curve.bend_at(x));
     let by_turn = machine.length(&bends[0]).max(machine.length(&bends[1])) * length / TURN;
-    let effort = load(&bends[0], &machine.acceleration).max(load(&bends[1], &machine.acceleration));
+    let effort = load(&bends[0], &machine.axes.acceleration)
+        .max(load(&bends[1], &machine.axes.acceleration));
     let mut seconds = length * effort.sqrt();
     let mut by_share = 0.0;
     if let Some(group) = pace.group {
@@ -81,7 +111,7 @@ fn count(machine: &Machine, span: &Span, pace: &Pace, from: f64, length: f64) ->
 }
 
 /// Bounds on the derivatives of a piece.
-struct Shape {
+pub struct Shape {
     /// The Bézier points of q′, which is inside their hull.
     slopes: [Pose; 3],
     /// q″ at each end.
@@ -95,45 +125,60 @@ impl Shape {
     fn new(curve: &Cubic, length: f64) -> Shape {
         let middle = curve.slope - curve.bend * (length / 2.0);
         let slopes = [curve.slope_at(-length), middle, curve.slope];
-        let bends = [curve.bend_at(-length), curve.bend];
+        Shape::bounding(slopes, [curve.bend_at(-length), curve.bend], &[curve.bend_rate])
+    }
+
+    pub fn bounding(slopes: [Pose; 3], bends: [Pose; 2], bend_rates: &[Pose]) -> Shape {
         let largest = |values: &[Pose]| {
             Pose::from_fn(|axis| values.iter().map(|value| value[axis].abs()).fold(0.0, f64::max))
         };
         let (slope, bend) = (largest(&slopes), largest(&bends));
-        Shape { slopes, bends, slope, bend, bend_rate: largest(&[curve.bend_rate]) }
+        Shape { slopes, bends, slope, bend, bend_rate: largest(bend_rates) }
     }
 
     fn share(&self, group: Group) -> f64 {
         self.slopes.iter().map(|slope| group.length(slope)).fold(0.0, f64::max)
     }
 
-    fn assess(&self, machine: &Machine, pace: &Pace) -> (Limits, Request) {
-        let straight = machine.speed_limit(&self.slope, |group| self.share(group));
+    fn assess(&self, machine: &Machine, pace: &Pace, joints: Option<&Shape>) -> (Limits, Request) {
+        let movers =
+            || [(self, &machine.axes)].into_iter().chain(joints.zip(machine.joints.as_ref()));
+        let by_joints = machine.joints.as_ref().map_or(f64::INFINITY, |drives| {
+            joints.map_or(CRAWL, |shape| 1.0 / load(&shape.slope, &drives.velocity))
+        });
+        let straight = machine.speed_limit(&self.slope, |group| self.share(group)).min(by_joints);
         let rate = match pace.drive {
             Drive::Rapid => straight,
             _ => pace.rate / pace.group.map_or(1.0, |group| self.share(group).max(1e-9)),
         };
-        let mut cap = straight
-            .min((BEND_ACCELERATION / load(&self.bend, &machine.acceleration)).sqrt())
-            .min((BEND_JERK / load(&self.bend_rate, &machine.jerk)).cbrt());
+        let mut cap = movers().fold(straight, |cap, (shape, drives)| {
+            cap.min((BEND_ACCELERATION / load(&shape.bend, &drives.acceleration)).sqrt())
+                .min((BEND_JERK / load(&shape.bend_rate, &drives.jerk)).cbrt())
+        });
         if pace.drive == Drive::Feed {
             cap = cap.min(rate * machine.config.max_feed_override.max(1.0));
         }
         let linear_share = self.share(Group::Xyz).max(self.share(Group::Uvw));
         let request = Request { drive: pace.drive, controls: pace.controls, rate, linear_share };
-        (self.limits(machine, cap.max(SLOWEST)), request)
+        (Shape::limits(machine, movers(), cap.max(SLOWEST)), request)
     }
 
-    fn limits(&self, machine: &Machine, cap: f64) -> Limits {
+    fn limits<'a>(
+        machine: &Machine,
+        movers: impl Iterator<Item = (&'a Shape, &'a Drives)>,
+        cap: f64,
+    ) -> Limits {
         let nodes = Envelope::nodes(cap);
         let mut speeding = [machine.top_acceleration; 4];
         let mut braking = speeding;
-        for axis in Axis::ALL.into_iter().filter(|&axis| self.slope[axis] > 0.0) {
-            let (against_speeding, against_braking) = self.hindrance(axis);
-            let limit = machine.acceleration[axis];
+        let each = movers.flat_map(|(shape, drives)| Axis::ALL.map(|axis| (shape, drives, axis)));
+        for (shape, drives, axis) in each.filter(|(shape, _, axis)| shape.slope[*axis] > 0.0) {
+            let (against_speeding, against_braking) = shape.hindrance(axis);
+            let limit = drives.acceleration[axis];
             for (i, square) in nodes.into_iter().enumerate() {
-                let by_jerk = self.allowed_by_jerk(machine, axis, cap, square);
-                let allowed = |bend: f64| by_jerk.min((limit - bend * square) / self.slope[axis]);
+                let by_jerk =
+                    shape.allowed_by_jerk(drives.jerk[axis], machine.window(), axis, cap, square);
+                let allowed = |bend: f64| by_jerk.min((limit - bend * square) / shape.slope[axis]);
                 speeding[i] = speeding[i].min(allowed(against_speeding));
                 braking[i] = braking[i].min(allowed(against_braking));
             }
@@ -159,8 +204,7 @@ impl Shape {
     /// The servo half averages its motion over a window, and keeps j to a / window for the largest
     /// a in it. The averaged speed is at most the cap, and at most v + a · window / 2 for the v
     /// that goes with that a. Each gives a safe limit.
-    fn allowed_by_jerk(&self, machine: &Machine, axis: Axis, cap: f64, square: f64) -> f64 {
-        let (limit, window) = (machine.jerk[axis], machine.window());
+    fn allowed_by_jerk(&self, limit: f64, window: f64, axis: Axis, cap: f64, square: f64) -> f64 {
         if limit.is_infinite() {
             return limit;
         }

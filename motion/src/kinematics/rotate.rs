@@ -1,0 +1,37 @@
+//! `rotatekins`: X and Y are turned by the angle of C.
+
+use std::sync::Arc;
+
+use kerf_configs::machine::Machine;
+use kerf_hal::{Arguments, Part};
+use kerf_types::{Axis, Pose};
+
+use super::slots::{IN_ORDER, Slots, with_xyz};
+use super::{Joints, Kinematics, Loaded};
+
+struct Rotated {
+    slots: Slots,
+}
+
+pub(super) fn load(machine: &Machine, _: &mut Part, _: &mut Arguments) -> Loaded {
+    Ok(Arc::new(Rotated { slots: Slots::new(machine, IN_ORDER, &[Axis::X, Axis::Y])? }))
+}
+
+fn turned(pose: Pose, sign: f64) -> Option<Pose> {
+    let ((sin, cos), [x, y, z]) = ((sign * pose[Axis::C]).to_radians().sin_cos(), pose.xyz());
+    with_xyz(pose, [x * cos - y * sin, x * sin + y * cos, z])
+}
+
+impl Kinematics for Rotated {
+    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+        self.slots.spread(&turned(*pose, 1.0)?)
+    }
+
+    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
+        turned(self.slots.gather(joints), -1.0)
+    }
+
+    fn axis_of(&self, joint: usize) -> Option<Axis> {
+        self.slots.axis_of(joint)
+    }
+}

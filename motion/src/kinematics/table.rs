@@ -1,0 +1,86 @@
+//! `xyzac-trt-kins` and `xyzbc-trt-kins`: a table that turns (C) on a cradle that tilts (A or B).
+//! X, Y and Z are the tool's tip on the part, however the part is turned.
+
+use std::sync::Arc;
+
+use kerf_configs::machine::Machine;
+use kerf_hal::{Arguments, Part, Pin};
+use kerf_types::{Axis, Diagnostic, Pose};
+use nalgebra::{Rotation3, Vector3};
+
+use super::slots::{Slots, with_xyz};
+use super::{Joints, Kinematics, Loaded};
+
+struct Table {
+    slots: Slots,
+    tilt: Axis,
+    /// A point on the table's axis, and from there to the cradle's.
+    centre: [Pin<f64>; 3],
+    offset: [Pin<f64>; 3],
+    tool: Pin<f64>,
+    /// Millimetres in the pins' unit.
+    unit: f64,
+}
+
+pub(super) fn load_xyzac(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
+    load(machine, part, arguments, Axis::A)
+}
+
+pub(super) fn load_xyzbc(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
+    load(machine, part, arguments, Axis::B)
+}
+
+fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments, tilt: Axis) -> Loaded {
+    if arguments.text("sparm").is_some() {
+        return Err(Diagnostic::error(
+            "`sparm` asks for switchable kinematics, which Kerf does not have",
+        ));
+    }
+    let letters = arguments.text("coordinates").unwrap_or_else(|| format!("XYZ{tilt}C"));
+    let mut three = |suffix: &str, about| {
+        ["x", "y", "z"].map(|axis| part.input(&format!("{axis}-{suffix}"), about))
+    };
+    Ok(Arc::new(Table {
+        slots: Slots::new(machine, &letters, &[Axis::X, Axis::Y, Axis::Z])?,
+        tilt,
+        centre: three("rot-point", "A point on the table's axis"),
+        offset: three("offset", "From there to the cradle's axis"),
+        tool: part.input("tool-offset", "The tool's length; wire `motion.tooloffset.z` to it"),
+        unit: machine.units.length.mm(),
+    }))
+}
+
+impl Table {
+    /// The table's turn and then the cradle's, each with a point on its axis.
+    fn turns(&self, pose: &Pose) -> [(Rotation3<f64>, Vector3<f64>); 2] {
+        let point = |pins: &[Pin<f64>; 3]| Vector3::from(pins.each_ref().map(Pin::get)) * self.unit;
+        let turn = |about, axis: Axis| Rotation3::from_axis_angle(&about, pose[axis].to_radians());
+        let centre = point(&self.centre);
+        let pivot = centre + point(&self.offset) + Vector3::z() * self.tool.get() * self.unit;
+        let cradle = if self.tilt == Axis::A { Vector3::x_axis() } else { Vector3::y_axis() };
+        [(turn(Vector3::z_axis(), Axis::C), centre), (turn(cradle, self.tilt), pivot)]
+    }
+}
+
+impl Kinematics for Table {
+    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+        let tip = self
+            .turns(pose)
+            .iter()
+            .fold(Vector3::from(pose.xyz()), |tip, (turn, about)| turn * (tip - about) + about);
+        self.slots.spread(&with_xyz(*pose, tip)?)
+    }
+
+    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
+        let pose = self.slots.gather(joints);
+        let tip =
+            self.turns(&pose).iter().rfold(Vector3::from(pose.xyz()), |tip, (turn, about)| {
+                turn.inverse() * (tip - about) + about
+            });
+        with_xyz(pose, tip)
+    }
+
+    fn axis_of(&self, joint: usize) -> Option<Axis> {
+        self.slots.axis_of(joint)
+    }
+}
