@@ -99,12 +99,10 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
         Command::Status(args) => block_on(status::run(args)),
         Command::Hal(args) => hal::run(args),
         Command::Halrun(args) => halrun::run(&args),
-        Command::Task(args) => block_on(process::run(Role::Task, args, None)),
-        Command::Motion(args) => block_on(process::run(Role::Motion, args, None)),
-        Command::Io(args) => block_on(process::run(Role::Io, args, None)),
-        Command::GuiBridge(args) => {
-            block_on(process::run(Role::GuiBridge, args.process, args.http))
-        }
+        Command::Task(args) => process::run(Role::Task, &args, None),
+        Command::Motion(args) => process::run(Role::Motion, &args, None),
+        Command::Io(args) => process::run(Role::Io, &args, None),
+        Command::GuiBridge(args) => process::run(Role::GuiBridge, &args.process, args.http),
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use kerf_configs::machine::{Limits, Machine};
 use kerf_nml::messages::{Cue, Output, PathItem, PathMove, QueueStatus, SpindleSpeed};
 use kerf_planner::{Controls, Planner, Restart};
-use kerf_types::{Diagnostic, Extents, Feed, MachineUnits, Move, Pose};
+use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Move, Pose};
 
 use crate::budget::Budget;
 use crate::kinematics::Kinematics;
@@ -19,6 +19,8 @@ const PUMPS_PER_TICK: usize = 4;
 pub(crate) struct Queue {
     planner: Planner,
     pub travel: Extents,
+    axes: Vec<(Axis, Limits)>,
+    max_speed: f64,
     units: MachineUnits,
     /// Only where the joints are not the axes.
     linkage: Option<Linkage>,
@@ -58,6 +60,8 @@ impl Queue {
         Queue {
             planner,
             travel,
+            axes: budget.axes.clone(),
+            max_speed: machine.trajectory.max_speed.unwrap_or(f64::INFINITY),
             units,
             linkage,
             counts,
@@ -212,6 +216,14 @@ impl Queue {
         Ok(())
     }
 
+    /// What the axes allow along a line.
+    fn top_speed(&self, line: &Pose) -> f64 {
+        let length = line.xyz().iter().map(|part| part * part).sum::<f64>().sqrt();
+        let by_axis =
+            self.axes.iter().map(|(axis, limits)| limits.velocity * length / line[*axis].abs());
+        by_axis.fold(self.max_speed, f64::min)
+    }
+
     /// Counts a move as accepted, and tells the servo thread what it is.
     pub fn label(&mut self, link: &mut ProcessEnd, step: &PathMove, probe: bool) {
         let kind = match (step.shape.feed, step.shape.arc) {
@@ -221,6 +233,10 @@ impl Queue {
             (_, Some(_)) => 3,
         };
         let feed = if let Feed::Speed(speed) = step.shape.feed { speed } else { 0.0 };
+        let top_spindle_speed = match step.shape.feed {
+            Feed::Synchronised(pitch) => Some(self.top_speed(&(step.shape.end - self.end)) / pitch),
+            _ => None,
+        };
         let overridable = step.controls.feed_override;
         let _ = link.labels.push(MoveLabel {
             epoch: self.epoch,
@@ -229,6 +245,7 @@ impl Queue {
             kind,
             overridable,
             feed,
+            top_spindle_speed,
         });
         self.accepted = step.id;
     }

@@ -155,15 +155,16 @@ fn raise_priority(priority: i32) -> io::Result<()> {
     }
 }
 
-/// Locks pages as they are first touched: all that the real-time threads use has been by now, and
-/// the other threads' unused stacks stay out of memory.
+/// Brings in all that exists now, which is all that the real-time threads use. What comes later is
+/// locked only as it is touched, so start the threads before those with large unused stacks.
 fn lock_memory() -> io::Result<()> {
     // Under a finite limit the lock may succeed now, and make an allocation fail in mid-cut.
     if getrlimit(Resource::RLIMIT_MEMLOCK)?.0 != libc::RLIM_INFINITY && !may_exceed_lock_limit() {
         return Err(io::Error::other("the memlock limit is not unlimited"));
     }
     let on_fault = MlockAllFlags::from_bits_retain(libc::MCL_ONFAULT);
-    Ok(mlockall(MlockAllFlags::MCL_CURRENT | MlockAllFlags::MCL_FUTURE | on_fault)?)
+    mlockall(MlockAllFlags::MCL_CURRENT)?;
+    Ok(mlockall(MlockAllFlags::MCL_FUTURE | on_fault)?)
 }
 
 fn may_exceed_lock_limit() -> bool {

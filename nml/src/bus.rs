@@ -55,12 +55,27 @@ pub(crate) struct Receiver {
     _subscribers: Vec<Subscriber<()>>,
 }
 
+/// The right to be one of a machine's processes, of which there is one of each.
+pub struct Seat {
+    machine: String,
+    role: Role,
+    folder: PathBuf,
+    lock: File,
+}
+
+impl Seat {
+    pub fn take(home: &Home, machine: &str, role: Role) -> Result<Seat, BusError> {
+        let lock = home
+            .lock(machine, role.name())?
+            .ok_or_else(|| BusError::AlreadyRunning(role, machine.to_owned()))?;
+        Ok(Seat { machine: machine.to_owned(), role, folder: home.run_folder(machine), lock })
+    }
+}
+
 impl Bus {
-    /// Joins as one of the machine's processes, of which there can be one of each.
-    pub async fn serve(home: &Home, machine: &str, role: Role) -> Result<Bus, BusError> {
-        let lock = home.lock(machine, role.name())?;
-        let lock = lock.ok_or_else(|| BusError::AlreadyRunning(role, machine.to_owned()))?;
-        let (folder, handle) = socket_folder(&home.run_folder(machine))?;
+    /// Joins as one of the machine's processes.
+    pub async fn serve(Seat { machine, role, folder, lock }: Seat) -> Result<Bus, BusError> {
+        let (machine, (folder, handle)) = (&machine, socket_folder(&folder)?);
         // One link for each pair: the later role dials the earlier.
         let earlier = Role::ALL.into_iter().filter(|other| *other < role);
         let connect: Vec<String> = earlier.map(|other| socket(&folder, other)).collect();

@@ -16,7 +16,7 @@ mod peers;
 mod role;
 mod wire;
 
-pub use bus::{Bus, BusError};
+pub use bus::{Bus, BusError, Seat};
 pub use channel::{Call, Ticket};
 pub use client::Client;
 pub use home::Home;

@@ -3,13 +3,13 @@
 use std::io::Read;
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::process::ExitCode;
 
 use kerf_configs::machine::Machine;
 use kerf_motion::{Motion, Purpose};
-use kerf_nml::{Boot, Bus, Home, Identity, Node, Process, Role, actor};
+use kerf_nml::{Boot, Bus, Home, Identity, Node, Process, Role, Seat, actor};
 use kerf_task::{Setting, Task};
 use tokio::signal::unix::{SignalKind, signal};
-use tracing::Instrument;
 
 const NICENESS: i32 = -15;
 
@@ -30,32 +30,32 @@ pub struct BridgeArgs {
     pub http: Option<SocketAddr>,
 }
 
-pub async fn run(role: Role, args: Args, http: Option<SocketAddr>) -> anyhow::Result<()> {
-    let stop = stop_requested(args.supervised)?;
+pub fn run(role: Role, args: &Args, http: Option<SocketAddr>) -> anyhow::Result<ExitCode> {
+    let _span = tracing::info_span!("", process = %role.name()).entered();
     let home = Home::from_environment()?;
     let machine = crate::machine::open(&home, &args.machine)?;
-    // The bus comes first, because it shows whether this process is running already.
-    let bus = Bus::serve(&home, &machine.name, role).await?;
-    let folder = home.state_folder(&machine.name)?;
-    let served = async {
-        match role {
-            Role::Task => {
-                serve(&bus, &machine, Task::new(&machine, Setting::Live { folder })?, stop).await
+    let (seat, folder) =
+        (Seat::take(&home, &machine.name, role)?, home.state_folder(&machine.name)?);
+    let motion = (role == Role::Motion).then(|| start_motion(&machine)).transpose()?;
+    crate::block_on(async {
+        let (stop, bus) = (stop_requested(args.supervised)?, Bus::serve(seat).await?);
+        match (role, motion) {
+            (_, Some(motion)) => serve(&bus, &machine, motion, stop).await?,
+            (Role::Task, _) => {
+                serve(&bus, &machine, Task::new(&machine, Setting::Live { folder })?, stop).await?
             }
-            Role::Motion => serve(&bus, &machine, start_motion(&machine)?, stop).await,
-            Role::Io => serve(&bus, &machine, kerf_io::Io::new(&machine), stop).await,
-            Role::GuiBridge => {
+            (Role::GuiBridge, _) => {
                 let bridge = kerf_gui_bridge::start(&bus, &machine.name, &folder, http).await?;
                 if !args.supervised {
                     super::up::announce(bridge.url(), &folder)?;
                 }
-                serve(&bus, &machine, bridge, stop).await
+                serve(&bus, &machine, bridge, stop).await?;
             }
+            _ => serve(&bus, &machine, kerf_io::Io::new(&machine), stop).await?,
         }
-    };
-    let result = served.instrument(tracing::info_span!("process", name = %role.name())).await;
-    bus.close().await;
-    result
+        bus.close().await;
+        Ok(())
+    })
 }
 
 async fn serve(

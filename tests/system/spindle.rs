@@ -157,6 +157,16 @@ fn a_thread_without_an_encoder_is_an_error_and_not_a_wait() {
 }
 
 #[test]
+fn a_thread_or_a_tap_that_the_axes_cannot_follow_is_not_begun() {
+    let mut shop = lathe();
+    for line in ["S2500 M3 G33 Z-20 K5", "S2500 M3 G33.1 Z-20 K5"] {
+        assert_has(&shop.call(mdi(line)).into_result().unwrap_err().message, "lower");
+        assert_eq!(shop.xyz(), [0.0; 3]);
+    }
+    shop.mdi("S2300 M3 G33 Z-100 K5");
+}
+
+#[test]
 fn a_rigid_tap_stays_in_its_thread_going_in_reversing_and_coming_out_at_any_speed() {
     for jerk in ["", "MAX_JERK = 50000"] {
         let (mut shop, angle) =

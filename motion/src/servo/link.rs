@@ -100,6 +100,8 @@ pub(crate) struct MoveLabel {
     pub overridable: bool,
     /// As programmed, each second; 0 if the spindle or the limits decide it.
     pub feed: f64,
+    /// Of a thread: the most turns a second that the axes can follow.
+    pub top_spindle_speed: Option<f64>,
 }
 
 /// Why something was refused or went wrong.

@@ -235,7 +235,16 @@ impl Servo {
         outcome
             .into_iter()
             .for_each(|outcome| program.finish_errand(outcome, &mut self.link.reports));
-        Ok((output.wants_index && !rig.spindles[0].has_encoder()).then(|| NO_ENCODER.into()))
+        let too_fast = rig.label.top_spindle_speed.is_some_and(|top| {
+            rig.label.id > program.finished && rig.spindles[0].rpm().abs() / 60.0 > top
+        });
+        Ok(if output.wants_index && !rig.spindles[0].has_encoder() {
+            Some(NO_ENCODER.into())
+        } else {
+            too_fast.then(|| {
+                "the axes cannot keep up with the spindle in this thread: lower its speed".into()
+            })
+        })
     }
 
     /// Carries out the cues that the path has reached, and labels the move being cut.
