@@ -79,32 +79,44 @@ impl Printer {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn number(&mut self, value: f64) {
         let scaled = value.abs() * 1e4;
         let floor = scaled as i64;
         let excess = scaled - floor as f64;
         // At a tie, only the exact binary value tells which way to round.
         if scaled >= 1e13 || excess == 0.5 {
-            let _ = write!(self.text, "{value:.4}, ");
-            return;
+            return self.exact_number(value);
         }
         let rounded = floor as u64 + u64::from(excess > 0.5);
         // Below this, the sign is only that of a rounding error.
         if value < -1e-9 {
             self.text.push(b'-');
         }
-        let (tens, rest) = ((rounded / 100_000) as u32, (rounded % 100_000) as u32);
-        if tens > 0 {
-            self.whole(tens);
-        }
-        let (high, low) = (rest / 100, rest % 100);
-        let [unit, a, b, c, d] = [high / 100, high / 10 % 10, high % 10, low / 10, low % 10];
-        let digits = u64::from(unit | a << 16 | b << 24) | u64::from(c | d << 8) << 32;
+        let (whole, decimals) = ((rounded / 10_000) as u32, (rounded % 10_000) as u32);
+        let unit = match whole {
+            ..10 => whole,
+            10..100 => {
+                self.text.push(b'0' + (whole / 10) as u8);
+                whole % 10
+            }
+            _ => {
+                self.whole(whole / 10);
+                whole % 10
+            }
+        };
+        // Both pairs of decimals are split at once: times 103 over 1024 is a tenth, below 100.
+        let pairs = (decimals / 100) | (decimals % 100) << 16;
+        let tens = (pairs * 103) >> 10 & 0x000f_000f;
+        let digits = u64::from(unit) | u64::from(tens | (pairs - tens * 10) << 8) << 16;
         self.text.extend_from_slice(&(u64::from_le_bytes(*b"0.0000, ") + digits).to_le_bytes());
     }
 
-    #[inline]
+    #[cold]
+    fn exact_number(&mut self, value: f64) {
+        let _ = write!(self.text, "{value:.4}, ");
+    }
+
     fn whole(&mut self, number: u32) {
         if number >= 10 {
             self.whole(number / 10);
