@@ -68,6 +68,33 @@ impl Arguments {
         }
     }
 
+    /// The instances, each with its number from `personality=`.
+    pub(crate) fn personalities(
+        &mut self,
+        prefix: &str,
+        range: std::ops::RangeInclusive<i64>,
+    ) -> Result<Vec<(String, usize)>> {
+        let numbers = self.integers("personality", range)?;
+        let names = self.instances(prefix, 1)?;
+        if numbers.len() < names.len() {
+            return fail(format!("personality needs a number for each of {}", names.join(", ")));
+        }
+        Ok(names.into_iter().zip(numbers.into_iter().map(|number| number as usize)).collect())
+    }
+
+    /// A list that must be given, with one number for each channel.
+    pub(crate) fn channels(
+        &mut self,
+        name: &str,
+        range: std::ops::RangeInclusive<i64>,
+    ) -> Result<Vec<usize>> {
+        let numbers = self.integers(name, range)?;
+        if numbers.is_empty() || numbers.len() > MAX_INSTANCES as usize {
+            return fail(format!("{name} needs from 1 to {MAX_INSTANCES} numbers"));
+        }
+        Ok(numbers.into_iter().map(|number| number as usize).collect())
+    }
+
     pub(crate) fn finish(&self, component: &str) -> Result<()> {
         self.pairs
             .first()

@@ -22,6 +22,21 @@ pub(crate) enum Load {
     Whole { load: fn(&mut Part, &mut Arguments) -> Result<()>, example: &'static str },
 }
 
+impl Component {
+    pub const fn each(name: &'static str, about: &'static str, build: fn(&mut Part)) -> Component {
+        Component { name, about, load: Load::Each(build) }
+    }
+
+    pub const fn whole(
+        name: &'static str,
+        about: &'static str,
+        example: &'static str,
+        load: fn(&mut Part, &mut Arguments) -> Result<()>,
+    ) -> Component {
+        Component { name, about, load: Load::Whole { load, example } }
+    }
+}
+
 /// A component, or one instance of it, while it is being built. Names are given without the
 /// instance's prefix. A name that is already taken is reported when the component is complete.
 pub struct Part<'a> {
@@ -70,6 +85,12 @@ impl Part<'_> {
         self.add(name, Direction::Reading, about)
     }
 
+    /// A value without a name, for functions that may run in different threads.
+    pub(crate) fn shared<T: Value>(&mut self) -> Pin<T> {
+        let slot = self.hal.add_unnamed();
+        Pin::new(self.hal.store.clone(), slot)
+    }
+
     /// A pin whose type is known only at run time.
     pub fn any_pin(
         &mut self,
@@ -100,6 +121,24 @@ impl Part<'_> {
         let name = self.full_name(name);
         let timer = self.named(name.clone()).timer();
         self.hal.add_function(Arc::new(Function::new(name, about, Box::new(body), timer)));
+    }
+
+    /// One function that serves all of a component's channels.
+    pub(crate) fn function_for_all<T: Send + 'static>(
+        &mut self,
+        name: &str,
+        about: &'static str,
+        mut channels: Vec<T>,
+        body: fn(&mut T, f64),
+    ) {
+        self.function(name, about, move |period| {
+            channels.iter_mut().for_each(|channel| body(channel, period))
+        });
+    }
+
+    /// The only function of an instance.
+    pub(crate) fn update(&mut self, body: impl FnMut(f64) + Send + 'static) {
+        self.function("", "Updates the outputs", body);
     }
 
     /// A driver calls this before it opens anything. False means that this is only a rehearsal:

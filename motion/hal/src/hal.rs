@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use kerf_types::Diagnostic;
 
 use crate::pin::{Kind, Pin, Probe, SLOTS, Store};
+use crate::pump::Queue;
 use crate::thread::{Function, Runner, Thread, Timer};
 use crate::wiring::Signal;
 use crate::{Part, Result, fail, unknown};
@@ -67,7 +68,7 @@ pub struct Hal {
     used_slots: usize,
     pub(crate) components: Vec<Loaded>,
     /// The id of the component being loaded, or of the last one.
-    loading: usize,
+    pub(crate) loading: usize,
     /// The first thing that went wrong with it.
     fault: Option<Diagnostic>,
     pub(crate) pins: BTreeMap<String, PinEntry>,
@@ -77,6 +78,8 @@ pub struct Hal {
     pub(crate) functions: BTreeMap<String, (Arc<Function>, usize)>,
     pub(crate) threads: Vec<Thread>,
     new_runners: Vec<Runner>,
+    /// The outer ends of the streamers' and samplers' queues, with the id of each one's component.
+    pub(crate) queues: BTreeMap<String, (Queue, usize)>,
     started: Arc<AtomicBool>,
     pub(crate) is_rehearsal: bool,
     pub(crate) has_drivers: bool,
@@ -97,6 +100,7 @@ impl Default for Hal {
             functions: BTreeMap::new(),
             threads: Vec::new(),
             new_runners: Vec::new(),
+            queues: BTreeMap::new(),
             started: Arc::default(),
             is_rehearsal: false,
             has_drivers: false,
@@ -135,6 +139,7 @@ impl Hal {
         });
         self.old_names.retain(|_, name| self.pins.contains_key(name));
         self.functions.retain(|_, (_, owner)| *owner != id);
+        self.queues.retain(|_, (_, owner)| *owner != id);
         for thread in &mut self.threads {
             thread.edit(|list| list.retain(|function| self.functions.contains_key(&function.name)));
         }
@@ -187,6 +192,13 @@ impl Hal {
                 0
             }
         }
+    }
+
+    pub(crate) fn add_unnamed(&mut self) -> u32 {
+        self.new_slot().unwrap_or_else(|fault| {
+            self.fault.get_or_insert(fault);
+            0
+        })
     }
 
     pub(crate) fn add_function(&mut self, function: Arc<Function>) {

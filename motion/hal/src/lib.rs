@@ -9,6 +9,7 @@ mod component;
 mod components;
 mod hal;
 mod pin;
+mod pump;
 mod shell;
 mod thread;
 mod wiring;
@@ -18,6 +19,7 @@ pub use component::Part;
 pub use components::reference;
 pub use hal::Hal;
 pub use pin::{Kind, Pin, Probe, Value};
+pub use pump::Pump;
 pub use shell::{COMMANDS, Host, NoHost, Shell, UserProgram};
 pub use thread::Runner;
 

@@ -70,6 +70,17 @@ impl Kind {
             .map_or_else(|| fail(format!("`{name}` is not a type: use bit, float, s32 or u32")), Ok)
     }
 
+    /// By the first letter of its name.
+    pub(crate) fn from_letter(letter: char) -> Option<Kind> {
+        match letter.to_ascii_lowercase() {
+            'b' => Some(Kind::Bit),
+            'f' => Some(Kind::Float),
+            's' => Some(Kind::S32),
+            'u' => Some(Kind::U32),
+            _ => None,
+        }
+    }
+
     pub(crate) fn parse(self, text: &str) -> Result<f64> {
         let whole = |range: std::ops::RangeInclusive<f64>| {
             parse_integer(text).map(|value| value as f64).filter(|value| range.contains(value))

@@ -1,12 +1,13 @@
-use crate::component::{Component, Load};
+use crate::component::Component;
 use crate::{Arguments, Part, Result, fail};
 
-pub const COMPONENT: Component = Component {
-    name: "threads",
-    about: "Makes up to three threads. Periods are in nanoseconds; `fp1` to `fp3` are accepted, \
-            and every thread may use floating point.",
-    load: Load::Whole { load, example: "name1=fast period1=50000 name2=slow period2=1000000" },
-};
+pub const COMPONENTS: &[Component] = &[Component::whole(
+    "threads",
+    "Makes up to three threads. Periods are in nanoseconds; `fp1` to `fp3` are accepted, and \
+     every thread may use floating point.",
+    "name1=fast period1=50000 name2=slow period2=1000000",
+    load,
+)];
 
 fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
     for number in 1..=3 {

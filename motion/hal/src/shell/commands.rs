@@ -40,8 +40,7 @@ pub static COMMANDS: &[Command] = &[
     command("newinst", "COMPONENT NAME", "Load one more instance", 2..=2, WIRES,
         |shell, words, host| loadrt(shell, &[words[0].clone(), format!("names={}", words[1])], host)),
     command("loadusr", "[-W] [-Wn NAME] [-w] [-i] PROGRAM [ARGUMENT…]", "Start a program", 1..=MANY, WIRES, loadusr),
-    command("waitusr", "COMPONENT", "Accepted; Kerf's user components never end", 1..=1, READS,
-        |shell, words, _| quiet(loaded(shell, &words[0]).map(drop))),
+    command("waitusr", "COMPONENT", "Wait for halstreamer or halsampler to end", 1..=1, READS, waitusr),
     command("unload", "COMPONENT|all", "Unload a component", 1..=1, WIRES, unload),
     command("unloadrt", "COMPONENT|all", "The same", 1..=1, WIRES, unload),
     command("unloadusr", "COMPONENT|all", "The same, for what loadusr loaded", 1..=1, WIRES, unloadusr),
@@ -126,6 +125,14 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
         record(shell, "loadusr", words);
     }
     Ok(printed)
+}
+
+fn waitusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<String> {
+    // The other user components are built in, and never end.
+    if !host.wait_user(&shell.hal, &words[0])? {
+        loaded(shell, &words[0])?;
+    }
+    quiet(Ok(()))
 }
 
 /// Notes, for `save`, the command that loaded the newest component.

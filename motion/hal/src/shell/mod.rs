@@ -60,6 +60,11 @@ pub trait Host {
     fn load_user(&mut self, _hal: &mut Hal, user: &UserProgram) -> Result<String> {
         fail(format!("`{}` cannot be started here", user.program))
     }
+
+    /// Waits for the end of the programs of this name. False if there are none.
+    fn wait_user(&mut self, _hal: &Hal, _name: &str) -> Result<bool> {
+        Ok(false)
+    }
 }
 
 /// A host that adds nothing.

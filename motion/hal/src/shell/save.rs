@@ -41,6 +41,37 @@ pub(super) fn script(hal: &Hal, what: &str) -> Result<String> {
     Ok(parts.iter().flat_map(|part| part(hal)).map(|line| line + "\n").collect())
 }
 
+impl Hal {
+    /// The commands that load the components that are `kept`, and give those that are `tuned` their
+    /// inputs: by a signal if a kept component drives it, and otherwise as its present value.
+    pub fn excerpt(&self, kept: impl Fn(&str) -> bool, tuned: impl Fn(&str) -> bool) -> String {
+        let owner = |pin: &PinEntry| {
+            let owner = self.components.iter().find(|loaded| loaded.id == pin.owner);
+            owner.map_or("", |loaded| loaded.name.as_str())
+        };
+        let loaded = self.components.iter().filter(|loaded| kept(&loaded.name));
+        let inputs = self.pins.iter().filter(|(_, pin)| {
+            !matches!(pin.direction, Direction::Out | Direction::Reading) && tuned(owner(pin))
+        });
+        let inputs = inputs.map(|(name, pin)| {
+            let writer = self.pins.iter().find(|(_, other)| {
+                other.direction == Direction::Out
+                    && other.signal.is_some()
+                    && other.signal == pin.signal
+            });
+            match writer.filter(|(_, writer)| kept(owner(writer))) {
+                Some((writer, _)) => format!("net from-{writer} {writer} => {name}"),
+                None => format!("setp {name} {}", value(self, pin.kind, pin.slot)),
+            }
+        });
+        loaded
+            .filter_map(|loaded| loaded.command.clone())
+            .chain(inputs)
+            .map(|line| line + "\n")
+            .collect()
+    }
+}
+
 fn components(hal: &Hal) -> Vec<String> {
     hal.components.iter().filter_map(|loaded| loaded.command.clone()).collect()
 }

@@ -1,0 +1,49 @@
+//! What several components need.
+
+use crate::Pin;
+
+/// Remembers a bit from one cycle to the next.
+#[derive(Default)]
+pub struct Change(bool);
+
+impl Change {
+    /// The new level, if it is new.
+    pub fn to(&mut self, level: bool) -> Option<bool> {
+        (std::mem::replace(&mut self.0, level) != level).then_some(level)
+    }
+
+    pub fn rose(&mut self, level: bool) -> bool {
+        self.to(level) == Some(true)
+    }
+}
+
+/// One pin for each number below `count`.
+pub fn numbered<T>(count: usize, make: impl FnMut(usize) -> T) -> Vec<T> {
+    (0..count).map(make).collect()
+}
+
+/// The number that the pins spell, lowest bit first.
+pub fn bits_value(pins: &[Pin<bool>]) -> usize {
+    pins.iter().rev().fold(0, |value, pin| value << 1 | usize::from(pin.get()))
+}
+
+/// Unlike `clamp`, this takes any limits. If they cross, the upper one wins.
+pub fn limited_to(value: f64, min: f64, max: f64) -> f64 {
+    value.max(min).min(max)
+}
+
+/// The highest signed speed for the next period from which braking ends exactly `distance` away.
+pub fn approach_speed(distance: f64, acceleration: f64, period: f64) -> f64 {
+    let (at_once, change) = (distance.abs() / period, acceleration * period);
+    if at_once <= change {
+        return distance / period;
+    }
+    let periods = (((1.0 + 8.0 * at_once / change).sqrt() - 1.0) / 2.0).floor();
+    let speed = at_once / (periods + 1.0) + change * periods / 2.0;
+    if speed.is_finite() { speed.copysign(distance) } else { 0.0 }
+}
+
+/// A scale that can be divided by: one that is zero counts as 1.
+pub fn divisor(scale: &Pin<f64>) -> f64 {
+    Some(scale.get()).filter(|scale| scale.abs() > 1e-20).unwrap_or(1.0)
+}

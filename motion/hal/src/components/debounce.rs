@@ -1,0 +1,58 @@
+use super::common::numbered;
+use crate::component::Component;
+use crate::{Arguments, Part, Pin, Result};
+
+pub const COMPONENTS: &[Component] = &[
+    Component::whole(
+        "debounce",
+        "Filters switches, in groups that share a delay. `cfg` lists the size of each group. A \
+         count goes up while the input is true and down while it is false; the output changes at \
+         0 and at the delay.",
+        "cfg=1",
+        groups,
+    ),
+    Component::each("dbounce", "Filters one switch, as `debounce` does.", single),
+];
+
+struct Filter {
+    input: Pin<bool>,
+    out: Pin<bool>,
+    count: u32,
+}
+
+impl Filter {
+    fn new(part: &mut Part) -> Filter {
+        Filter {
+            input: part.input("in", "The switch"),
+            out: part.output("out", "Its steady state"),
+            count: 0,
+        }
+    }
+
+    fn update(&mut self, delay: u32) {
+        match self.input.get() {
+            true if self.count < delay => self.count += 1,
+            false if self.count > 0 => self.count -= 1,
+            level => self.out.set(level),
+        }
+    }
+}
+
+fn groups(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+    for (group, size) in arguments.channels("cfg", 1..=64)?.into_iter().enumerate() {
+        let mut filters =
+            numbered(size, |n| Filter::new(&mut part.named(format!("debounce.{group}.{n}"))));
+        let part = &mut part.named(format!("debounce.{group}"));
+        let delay = part.setting::<i32>("delay", "In periods").initially(5);
+        part.update(move |_| {
+            filters.iter_mut().for_each(|filter| filter.update(delay.get().max(0) as u32))
+        });
+    }
+    Ok(())
+}
+
+fn single(part: &mut Part) {
+    let mut filter = Filter::new(part);
+    let delay = part.input("delay", "In periods").initially(5);
+    part.update(move |_| filter.update(delay.get()));
+}

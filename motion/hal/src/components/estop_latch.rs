@@ -1,0 +1,26 @@
+use super::common::Change;
+use crate::Part;
+use crate::component::Component;
+
+pub const COMPONENTS: &[Component] = &[Component::each(
+    "estop_latch",
+    "A link of an e-stop chain. It starts open, and stays open after a fault until it is reset.",
+    build,
+)];
+
+fn build(part: &mut Part) {
+    let ok_in = part.input("ok-in", "False is a fault").initially(true);
+    let fault_in = part.input::<bool>("fault-in", "True is a fault");
+    let reset =
+        part.input::<bool>("reset", "Its rising edge closes the link, if there is no fault");
+    let ok = part.output::<bool>("ok-out", "The link is closed");
+    let fault = part.output("fault-out", "The link is open").initially(true);
+    let watchdog = part.output::<bool>("watchdog", "Changes in every period while it is closed");
+    let (mut change, mut is_closed) = (Change::default(), false);
+    part.update(move |_| {
+        is_closed = (change.rose(reset.get()) || is_closed) && ok_in.get() && !fault_in.get();
+        ok.set(is_closed);
+        fault.set(!is_closed);
+        watchdog.set(watchdog.get() != is_closed);
+    });
+}

@@ -1,0 +1,52 @@
+use super::common::{divisor, limited_to};
+use crate::component::Component;
+use crate::{Arguments, Part, Result};
+
+pub const COMPONENTS: &[Component] = &[Component::whole(
+    "sim_encoder",
+    "Makes the signals of an encoder that turns at a given speed.",
+    "num_chan=1",
+    load,
+)];
+
+fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+    let names = arguments.instances("sim-encoder", 1)?;
+    let (fast, slow) = names.into_iter().map(|name| build(&mut part.named(name))).unzip();
+    let part = &mut part.named("sim-encoder");
+    part.function_for_all(
+        "make-pulses",
+        "Makes the signals; for the fast thread",
+        fast,
+        |run, period| run(period),
+    );
+    part.function_for_all("update-speed", "Takes up the speeds", slow, |run, _| run());
+    Ok(())
+}
+
+fn build(part: &mut Part) -> (impl FnMut(f64) + use<>, impl Fn() + use<>) {
+    let speed = part.input::<f64>("speed", "In units a second");
+    let scale = part.both_ways("scale", "Units in a turn").initially(1.0);
+    let lines =
+        part.both_ways::<u32>("ppr", "Cycles in a turn, each of four counts").initially(100);
+    let raw = part.input::<i32>("rawcounts", "The counts made");
+    let [a, b] = ["phase-A", "phase-B"].map(|name| part.output(name, "A signal"));
+    let z = part.output("phase-Z", "True for one count in a turn");
+    let rate = part.shared::<f64>();
+    let (counts_a_second, cycles) = (rate.clone(), lines.clone());
+    let (mut count, mut fraction) = (0i64, 0.0f64);
+    let pulses = move |period: f64| {
+        fraction += limited_to(counts_a_second.get() * period, -1.0, 1.0);
+        count += fraction.floor() as i64;
+        fraction -= fraction.floor();
+        let levels = super::quadrature::levels(count + 1);
+        a.set(levels.0);
+        b.set(levels.1);
+        z.set(count % (4 * i64::from(cycles.get().max(1))) == 0);
+        raw.set(count as i32);
+    };
+    let update = move || {
+        let wanted = speed.get() / divisor(&scale) * 4.0 * f64::from(lines.get());
+        rate.set(if wanted.is_nan() { 0.0 } else { wanted });
+    };
+    (pulses, update)
+}
