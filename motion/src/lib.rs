@@ -16,4 +16,4 @@ mod setup;
 mod timing;
 
 pub use process::Motion;
-pub use setup::{Helpers, Loaded, Purpose, load};
+pub use setup::{Helpers, Loaded, Purpose, load, load_stand_in};

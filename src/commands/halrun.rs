@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use kerf_configs::ini::Ini;
-use kerf_hal::{Hal, Host, Shell, UserProgram};
+use kerf_hal::{Arguments, Hal, Host, Part, Shell, UserProgram};
 use kerf_motion::realtime::{self, Threads};
 use kerf_motion::{Helpers, Purpose};
 use kerf_types::Diagnostic;
@@ -49,10 +49,27 @@ impl Bench {
 }
 
 impl Host for Bench {
+    fn has_module(&self, name: &str) -> bool {
+        kerf_drivers::named(name).is_some()
+    }
+
+    fn load_module(
+        &mut self,
+        name: &str,
+        part: &mut Part,
+        arguments: &mut Arguments,
+    ) -> kerf_hal::Result<()> {
+        kerf_drivers::named(name).map_or(Ok(()), |driver| (driver.load)(part, arguments))
+    }
+
     fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {
         // A file that was reached through `source` may wait here for its own threads.
         self.start_new_threads(hal)?;
-        self.programs.start(user, Path::new(""), Purpose::Run)
+        self.programs.start(hal, user, Path::new(""), Purpose::Run)
+    }
+
+    fn wait_user(&mut self, hal: &Hal, name: &str) -> kerf_hal::Result<bool> {
+        self.programs.wait(hal, name)
     }
 }
 

@@ -67,8 +67,14 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
 /// A homed machine with the program loaded.
 fn prepare(machine: &Machine, program: &Path) -> anyhow::Result<Simulation> {
-    let (loaded, mut task) = machine::rehearse(machine)?;
+    let (mut loaded, mut task) = machine::rehearse(machine)?;
     loaded.warnings.iter().for_each(complain);
+    if loaded.motion.hal().has_drivers() {
+        complain(
+            "note: ideal motors, spindle and tool changer stand in for this machine's hardware",
+        );
+        loaded = kerf_motion::load_stand_in(machine, loaded.motion.hal())?;
+    }
     task.choose_program(program);
     let mut simulation = Simulation::new(machine, loaded, task);
     simulation.await_ready();

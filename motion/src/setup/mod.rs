@@ -1,7 +1,9 @@
 //! Builds a machine's HAL from the files that its INI names.
 
+mod basic_sim;
 mod motmod;
 mod programs;
+mod stand_in;
 
 use std::sync::Arc;
 
@@ -13,6 +15,7 @@ use kerf_types::Diagnostic;
 
 use self::motmod::Core;
 pub use self::programs::Helpers;
+pub use self::stand_in::load_stand_in;
 use crate::kinematics::{self, Kinematics};
 use crate::mirror::Mirror;
 use crate::process::{Motion, Parts};
@@ -45,25 +48,7 @@ struct Builder<'a> {
 }
 
 pub fn load(machine: &Machine, purpose: Purpose) -> Result<Loaded, Diagnostic> {
-    let (mut shell, mut mirror) = (Shell::new(Some(machine.ini.clone())), Mirror::default());
-    let ini = &machine.ini;
-    if purpose == Purpose::Rehearse {
-        shell.hal.rehearse();
-    }
-    add_remote(&mut shell.hal, &mut mirror, machine, remote::IOCONTROL)?;
-    if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
-        add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
-    }
-    let estop_chain = shell.hal.probe("iocontrol.0.emc-enable-in")?;
-    let mut builder = Builder {
-        machine,
-        purpose,
-        estop_chain,
-        kinematics: None,
-        core: None,
-        mirror,
-        helpers: Helpers::default(),
-    };
+    let ((mut builder, mut shell), ini) = (Builder::new(machine, purpose)?, &machine.ini);
     for (files, commands) in [("HALFILE", "HALCMD"), ("POSTGUI_HALFILE", "POSTGUI_HALCMD")] {
         for entry in ini.all("HAL", files).filter(|entry| !entry.word().is_empty()) {
             builder.run_file(&mut shell, entry).map_err(|error| placed(error, entry))?;
@@ -72,33 +57,7 @@ pub fn load(machine: &Machine, purpose: Purpose) -> Result<Loaded, Diagnostic> {
             shell.execute(&entry.value, &mut builder).map_err(|error| placed(error, entry))?;
         }
     }
-    let in_hal =
-        |message: &str, hint: &str| ini.error_at_section("HAL", message.to_owned()).with_hint(hint);
-    let (Some(core), Some(kinematics)) = (builder.core, builder.kinematics) else {
-        return Err(in_hal(
-            "the HAL files do not load the motion controller",
-            "add `loadrt [KINS]KINEMATICS` and `loadrt motmod`",
-        ));
-    };
-    if shell.hal.thread_of("motion-controller") != Some(SERVO_THREAD) {
-        return Err(in_hal(
-            "the HAL files do not run the motion controller",
-            "add `addf motion-controller servo-thread`",
-        ));
-    }
-    shell.hal.set_started(true);
-    let (runners, warnings) = (shell.hal.take_runners(), shell.take_warnings());
-    let Core { link, queue, period } = core;
-    let parts = Parts {
-        shell,
-        helpers: builder.helpers,
-        kinematics,
-        link,
-        queue,
-        mirror: builder.mirror,
-        period,
-    };
-    Ok(Loaded { motion: Motion::new(machine, purpose, parts), runners, warnings })
+    builder.finish(shell)
 }
 
 /// Gives an error that has no line the INI's line that led to it.
@@ -121,11 +80,79 @@ fn add_remote(
     }
 }
 
-impl Builder<'_> {
+impl<'a> Builder<'a> {
+    fn new(machine: &'a Machine, purpose: Purpose) -> Result<(Builder<'a>, Shell), Diagnostic> {
+        let (mut shell, mut mirror) = (Shell::new(Some(machine.ini.clone())), Mirror::default());
+        let ini = &machine.ini;
+        if purpose == Purpose::Rehearse {
+            shell.hal.rehearse();
+        }
+        add_remote(&mut shell.hal, &mut mirror, machine, remote::IOCONTROL)?;
+        if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
+            add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
+        }
+        let estop_chain = shell.hal.probe("iocontrol.0.emc-enable-in")?;
+        let builder = Builder {
+            machine,
+            purpose,
+            estop_chain,
+            kinematics: None,
+            core: None,
+            mirror,
+            helpers: Helpers::default(),
+        };
+        Ok((builder, shell))
+    }
+
     fn run_file(&mut self, shell: &mut Shell, entry: &Entry) -> kerf_hal::Result<()> {
-        let printed = shell.run_file(entry.word(), self)?;
+        let printed = match entry.word().split_whitespace().collect::<Vec<_>>()[..] {
+            [name, ref options @ ..] if self.is_basic_sim(name) => {
+                shell.run_text(name, &basic_sim::script(self.machine, options)?, self)?
+            }
+            // Only Tcl files take arguments; a HAL file may have blanks in its name.
+            [name, ..] if name.ends_with(".tcl") => shell.run_file(name, self)?,
+            _ => shell.run_file(entry.word(), self)?,
+        };
         printed.lines().for_each(|line| tracing::info!("{line}"));
         Ok(())
+    }
+
+    /// A file of that name beside the INI may have been changed, and is Tcl like any other.
+    fn is_basic_sim(&self, name: &str) -> bool {
+        name.strip_prefix("LIB:") == Some(basic_sim::NAME)
+            || (name == basic_sim::NAME && !self.machine.ini.resolve(name).exists())
+    }
+
+    fn finish(self, mut shell: Shell) -> Result<Loaded, Diagnostic> {
+        let (machine, purpose, ini) = (self.machine, self.purpose, &self.machine.ini);
+        let in_hal = |message: &str, hint: &str| {
+            ini.error_at_section("HAL", message.to_owned()).with_hint(hint)
+        };
+        let (Some(core), Some(kinematics)) = (self.core, self.kinematics) else {
+            return Err(in_hal(
+                "the HAL files do not load the motion controller",
+                "add `loadrt [KINS]KINEMATICS` and `loadrt motmod`",
+            ));
+        };
+        if shell.hal.thread_of("motion-controller") != Some(SERVO_THREAD) {
+            return Err(in_hal(
+                "the HAL files do not run the motion controller",
+                "add `addf motion-controller servo-thread`",
+            ));
+        }
+        shell.hal.set_started(true);
+        let (runners, warnings) = (shell.hal.take_runners(), shell.take_warnings());
+        let Core { link, queue, period } = core;
+        let parts = Parts {
+            shell,
+            helpers: self.helpers,
+            kinematics,
+            link,
+            queue,
+            mirror: self.mirror,
+            period,
+        };
+        Ok(Loaded { motion: Motion::new(machine, purpose, parts), runners, warnings })
     }
 }
 
@@ -140,6 +167,9 @@ impl Host for Builder<'_> {
         part: &mut Part,
         arguments: &mut Arguments,
     ) -> kerf_hal::Result<()> {
+        if let Some(driver) = kerf_drivers::named(name) {
+            return (driver.load)(part, arguments);
+        }
         match (kinematics::loader(name), &self.kinematics) {
             _ if self.core.is_some() => {
                 return Err(Diagnostic::error("the motion controller is loaded already"));
@@ -167,7 +197,7 @@ impl Host for Builder<'_> {
         match remote::pins(&user.program, self.machine) {
             Some(_) => add_remote(hal, &mut self.mirror, self.machine, &user.program)
                 .map(|()| String::new()),
-            None => self.helpers.start(user, &self.machine.ini.resolve(""), self.purpose),
+            None => self.helpers.start(hal, user, &self.machine.ini.resolve(""), self.purpose),
         }
     }
 }
@@ -177,7 +207,9 @@ pub(crate) struct LiveHost;
 
 impl Host for LiveHost {
     fn has_module(&self, name: &str) -> bool {
-        name == "motmod" || kinematics::loader(name).is_some()
+        name == "motmod"
+            || kinematics::loader(name).is_some()
+            || kerf_drivers::named(name).is_some()
     }
 
     fn load_module(&mut self, name: &str, _: &mut Part, _: &mut Arguments) -> kerf_hal::Result<()> {

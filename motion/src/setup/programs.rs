@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use kerf_hal::UserProgram;
+use kerf_hal::{Hal, Pump, UserProgram};
 use kerf_types::Diagnostic;
 
 use super::Purpose;
@@ -13,12 +13,17 @@ const VIEWERS: [&str; 5] = ["halmeter", "halscope", "halshow", "halreport", "sim
 
 /// The programs that are still running. Dropping this ends them.
 #[derive(Default)]
-pub struct Helpers(Vec<Child>);
+pub struct Helpers {
+    children: Vec<Child>,
+    /// With the name of each one's program.
+    pumps: Vec<(String, Pump)>,
+}
 
 impl Helpers {
     /// Starts a program in `folder`, without a shell. Returns what it printed, if it is waited for.
     pub fn start(
         &mut self,
+        hal: &Hal,
         user: &UserProgram,
         folder: &Path,
         purpose: Purpose,
@@ -27,7 +32,8 @@ impl Helpers {
         if VIEWERS.contains(&name.as_str()) {
             return Ok(format!("{name} is LinuxCNC's own, and was not started\n"));
         }
-        if user.makes_component {
+        let is_pump = Pump::PROGRAMS.contains(&name.as_str());
+        if user.makes_component && !is_pump {
             return Err(Diagnostic::error(format!(
                 "`{name}` is a user component, which needs LinuxCNC's HAL library"
             ))
@@ -36,11 +42,19 @@ impl Helpers {
         if purpose == Purpose::Rehearse {
             return Ok(String::new());
         }
+        if is_pump {
+            let pump = Pump::start(hal, user, folder)?;
+            match user.wait_for_exit {
+                true => pump.wait(hal)?,
+                false => self.pumps.push((name.clone(), pump)),
+            }
+            return Ok(String::new());
+        }
         let failed = |error| Diagnostic::error(format!("cannot run `{name}`: {error}"));
         let mut command = Command::new(name);
         command.args(&user.arguments).current_dir(Path::new(".").join(folder)).stdin(Stdio::null());
         if !user.wait_for_exit {
-            self.0.push(command.spawn().map_err(failed)?);
+            self.children.push(command.spawn().map_err(failed)?);
             return Ok(String::new());
         }
         let output = command.stderr(Stdio::inherit()).output().map_err(failed)?;
@@ -49,11 +63,17 @@ impl Helpers {
             false => Err(Diagnostic::error(format!("`{name}` ended with {}", output.status))),
         }
     }
+
+    /// Waits for the built-in programs of this name. False if none was started.
+    pub fn wait(&mut self, hal: &Hal, name: &str) -> kerf_hal::Result<bool> {
+        let mut named = self.pumps.extract_if(.., |(program, _)| program == name);
+        named.try_fold(false, |_, (_, pump)| pump.wait(hal).map(|()| true))
+    }
 }
 
 impl Drop for Helpers {
     fn drop(&mut self) {
-        for child in &mut self.0 {
+        for child in &mut self.children {
             let _ = child.kill().and_then(|()| child.wait());
         }
     }

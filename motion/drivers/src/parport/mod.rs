@@ -1,0 +1,193 @@
+//! `hal_parport`: the pins of PC parallel ports.
+
+mod config;
+pub mod linux;
+#[cfg(test)]
+mod tests;
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
+use std::time::Instant;
+
+use kerf_hal::{Arguments, Part, Pin, Result};
+use kerf_types::Diagnostic;
+
+use self::config::{Address, Mode, Register};
+
+/// A port's registers, as the hardware has them. Calls come from real-time threads.
+pub trait Port: Send + Sync {
+    fn read(&self, register: Register) -> io::Result<u8>;
+    fn write(&self, register: Register, byte: u8) -> io::Result<()>;
+}
+
+type Open<'a> = &'a dyn Fn(Address, Mode) -> io::Result<Box<dyn Port>>;
+
+type Function = fn(&Connector, f64);
+
+const FUNCTIONS: [(&str, &str, Function); 3] = [
+    ("read", "Reads the inputs", |connector, _| connector.read()),
+    ("write", "Writes the outputs", |connector, _| connector.write()),
+    ("reset", "Waits for `reset-time` and ends the pulses; after `write`", Connector::reset),
+];
+
+pub fn load(part: &mut Part, arguments: &mut Arguments, open: Open) -> Result<()> {
+    let ports = config::parse(&arguments.text("cfg").unwrap_or_default())?;
+    let is_real = part.claim_hardware();
+    let mut connectors = Vec::new();
+    for (number, (address, mode)) in ports.into_iter().enumerate() {
+        let failed = |error| Diagnostic::error(format!("cannot use parport.{number}: {error}"));
+        let port = is_real.then(|| open(address, mode)).transpose().map_err(failed)?;
+        if let Some(port) = port.as_ref().filter(|_| mode == Mode::OpenCollector) {
+            // An open collector can be read only while it is not pulling low itself.
+            port.write(Register::Control, 0x0f ^ Register::Control.inverted()).map_err(failed)?;
+        }
+        let part = &mut part.named(format!("parport.{number}"));
+        let connector = Arc::new(Connector::new(part, port, mode));
+        for (name, about, function) in FUNCTIONS {
+            let connector = connector.clone();
+            part.function(name, about, move |period| function(&connector, period));
+        }
+        connectors.push(connector);
+    }
+    for &(name, _, function) in &FUNCTIONS[..2] {
+        let all = connectors.clone();
+        part.named("parport").function(
+            &format!("{name}-all"),
+            "The same for all ports",
+            move |period| all.iter().for_each(|connector| function(connector, period)),
+        );
+    }
+    Ok(())
+}
+
+struct Input {
+    bit: u8,
+    level: Pin<bool>,
+    inverse: Pin<bool>,
+}
+
+struct Output {
+    bit: u8,
+    level: Pin<bool>,
+    invert: Pin<bool>,
+    reset: Pin<bool>,
+}
+
+struct Outputs {
+    register: Register,
+    pins: Vec<Output>,
+    /// The levels on the wires, or `UNKNOWN`.
+    written: AtomicU16,
+}
+
+const UNKNOWN: u16 = u16::MAX;
+
+struct Connector {
+    /// None in a rehearsal.
+    port: Option<Box<dyn Port>>,
+    inputs: Vec<(Register, Vec<Input>)>,
+    outputs: Vec<Outputs>,
+    reset_time: Pin<u32>,
+    failed: Pin<bool>,
+    born: Instant,
+    /// Nanoseconds from `born` to the last change of an output.
+    changed_at: AtomicU64,
+}
+
+impl Connector {
+    fn new(part: &mut Part, port: Option<Box<dyn Port>>, mode: Mode) -> Connector {
+        let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
+        for register in Register::ALL {
+            let pins = register.pins().iter();
+            if register.is_input(mode) {
+                let input = |&(number, bit): &(u8, u8)| Input {
+                    bit,
+                    level: part.output(&format!("pin-{number:02}-in"), "The wire is high"),
+                    inverse: part.output(&format!("pin-{number:02}-in-not"), "The wire is low"),
+                };
+                inputs.push((register, pins.map(input).collect()));
+            } else {
+                let output = |&(number, bit): &(u8, u8)| Output {
+                    bit,
+                    level: part.input(&format!("pin-{number:02}-out"), "Makes the wire high"),
+                    invert: part
+                        .setting(&format!("pin-{number:02}-out-invert"), "Makes it low instead"),
+                    reset: part
+                        .setting(&format!("pin-{number:02}-out-reset"), "`reset` ends its pulse"),
+                };
+                outputs.push(Outputs {
+                    register,
+                    pins: pins.map(output).collect(),
+                    written: UNKNOWN.into(),
+                });
+            }
+        }
+        Connector {
+            port,
+            inputs,
+            outputs,
+            reset_time: part
+                .setting("reset-time", "Nanoseconds; at most a quarter of the period counts")
+                .initially(5000),
+            failed: part.output("fault", "An access has failed; wire it into the e-stop chain"),
+            born: Instant::now(),
+            changed_at: 0.into(),
+        }
+    }
+
+    fn read(&self) {
+        let Some(port) = &self.port else { return };
+        for (register, inputs) in &self.inputs {
+            let Ok(byte) = port.read(*register) else { return self.failed.set(true) };
+            for input in inputs {
+                let is_high = (byte ^ register.inverted()) >> input.bit & 1 == 1;
+                input.level.set(is_high);
+                input.inverse.set(!is_high);
+            }
+        }
+    }
+
+    fn write(&self) {
+        for outputs in &self.outputs {
+            let levels = outputs.bits(|pin| pin.level.get() != pin.invert.get());
+            if self.send(outputs, levels) {
+                self.changed_at.store(self.now(), Relaxed);
+            }
+        }
+    }
+
+    fn reset(&self, period: f64) {
+        let wait = u64::from(self.reset_time.get()).min((period * 1e9 / 4.0) as u64);
+        for outputs in &self.outputs {
+            let Ok(levels) = u8::try_from(outputs.written.load(Relaxed)) else { continue };
+            let pulsed = outputs.bits(|pin| pin.reset.get());
+            let idle = levels & !pulsed | outputs.bits(|pin| pin.invert.get()) & pulsed;
+            while idle != levels && self.now() < self.changed_at.load(Relaxed) + wait {
+                std::hint::spin_loop();
+            }
+            self.send(outputs, idle);
+        }
+    }
+
+    /// An access takes about a microsecond, so only a change is written. True if there was one.
+    fn send(&self, outputs: &Outputs, levels: u8) -> bool {
+        let Some(port) = &self.port else { return false };
+        let changes = outputs.written.swap(levels.into(), Relaxed) != levels.into();
+        if changes && port.write(outputs.register, levels ^ outputs.register.inverted()).is_err() {
+            outputs.written.store(UNKNOWN, Relaxed);
+            self.failed.set(true);
+        }
+        changes
+    }
+
+    fn now(&self) -> u64 {
+        self.born.elapsed().as_nanos() as u64
+    }
+}
+
+impl Outputs {
+    fn bits(&self, is_set: impl Fn(&Output) -> bool) -> u8 {
+        self.pins.iter().fold(0, |byte, pin| byte | u8::from(is_set(pin)) << pin.bit)
+    }
+}

@@ -1,0 +1,142 @@
+use std::sync::Mutex;
+
+use kerf_hal::{NoHost, Runner, Shell};
+
+use super::Register::{Control, Data};
+use super::*;
+
+#[derive(Default)]
+struct Fake {
+    registers: [u8; 3],
+    writes: Vec<(Register, u8)>,
+    is_broken: bool,
+}
+
+impl Port for Arc<Mutex<Fake>> {
+    fn read(&self, register: Register) -> io::Result<u8> {
+        let fake = self.lock().unwrap();
+        if fake.is_broken {
+            Err(io::ErrorKind::Other.into())
+        } else {
+            Ok(fake.registers[register as usize])
+        }
+    }
+
+    fn write(&self, register: Register, byte: u8) -> io::Result<()> {
+        let mut fake = self.lock().unwrap();
+        if fake.is_broken {
+            return Err(io::ErrorKind::Other.into());
+        }
+        fake.writes.push((register, byte));
+        Ok(())
+    }
+}
+
+struct Bench {
+    shell: Shell,
+    runner: Runner,
+    fake: Arc<Mutex<Fake>>,
+}
+
+fn load_into(shell: &mut Shell, cfg: &str, open: Open) -> Result<()> {
+    let mut arguments = Arguments::parse(&[format!("cfg={cfg}")])?;
+    shell.hal.add("hal_parport", |part| load(part, &mut arguments, open))
+}
+
+impl Bench {
+    fn new(cfg: &str) -> Bench {
+        let (mut shell, fake) = (Shell::default(), Arc::<Mutex<Fake>>::default());
+        load_into(&mut shell, cfg, &|_, _| Ok(Box::new(fake.clone()))).unwrap();
+        let script = "loadrt threads name1=t\naddf parport.read-all t\naddf parport.0.write t\naddf parport.0.reset t\nstart";
+        shell.run_text("", script, &mut NoHost).unwrap();
+        Bench { runner: shell.hal.take_runners().remove(0), shell, fake }
+    }
+
+    /// Sets pins, runs a cycle, and returns what was written to the port.
+    fn cycle(&mut self, settings: &[(&str, u8)]) -> Vec<(Register, u8)> {
+        for (name, value) in settings {
+            self.shell.execute(&format!("setp parport.0.{name} {value}"), &mut NoHost).unwrap();
+        }
+        self.runner.run(|| 0);
+        std::mem::take(&mut self.fake.lock().unwrap().writes)
+    }
+
+    fn is(&self, name: &str) -> Option<bool> {
+        Some(self.shell.hal.probe(&format!("parport.0.{name}")).ok()?.get() != 0.0)
+    }
+
+    fn high_inputs(&mut self, registers: [u8; 3]) -> Vec<u8> {
+        self.fake.lock().unwrap().registers = registers;
+        self.cycle(&[]);
+        let level = |pin, ending| self.is(&format!("pin-{pin:02}-in{ending}"));
+        assert!((1..=17).all(|pin| level(pin, "") == level(pin, "-not").map(|low| !low)));
+        (1..=17).filter(|&pin| level(pin, "") == Some(true)).collect()
+    }
+}
+
+#[test]
+fn each_output_reaches_its_bit_and_only_changes_are_written() {
+    let mut bench = Bench::new("0x378");
+    assert_eq!(bench.cycle(&[]), [(Data, 0), (Control, 0x0b)]);
+    assert_eq!(bench.cycle(&[]), []);
+    let data = (2..=9).map(|pin| (pin, Data, 1 << (pin - 2), 0));
+    let control = [(1, 0x0a), (14, 0x09), (16, 0x0f), (17, 0x03)];
+    for (pin, register, high, low) in
+        data.chain(control.map(|(pin, byte)| (pin, Control, byte, 0x0b)))
+    {
+        assert_eq!(bench.cycle(&[(&format!("pin-{pin:02}-out"), 1)]), [(register, high)]);
+        assert_eq!(bench.cycle(&[(&format!("pin-{pin:02}-out-invert"), 1)]), [(register, low)]);
+    }
+}
+
+#[test]
+fn each_mode_reads_its_own_inputs() {
+    let mut bench = Bench::new("0 out");
+    for (status, pin) in [(0x88, 15), (0x90, 13), (0xa0, 12), (0xc0, 10), (0x00, 11)] {
+        assert_eq!(bench.high_inputs([0xff, status, 0x04]), [pin]);
+    }
+    let mut bench = Bench::new("0x0378_in");
+    assert_eq!(bench.cycle(&[]), [(Control, 0x0b)]);
+    assert_eq!(bench.high_inputs([0x83, 0x80, 0x04]), [2, 3, 9]);
+    let mut bench = Bench::new("378 x");
+    assert_eq!(bench.cycle(&[]), [(Control, 0x04), (Data, 0)]);
+    assert_eq!(bench.high_inputs([0xff, 0x80, 0x06]), [1, 16, 17]);
+}
+
+#[test]
+fn reset_makes_a_whole_pulse_in_each_period() {
+    let mut bench = Bench::new("0");
+    bench.cycle(&[("pin-02-out-reset", 1), ("pin-03-out-reset", 1), ("pin-03-out-invert", 1)]);
+    let pulse = [(Data, 0b101), (Data, 0b110)];
+    assert_eq!(bench.cycle(&[("pin-02-out", 1), ("pin-03-out", 1), ("pin-04-out", 1)]), pulse);
+    assert_eq!(bench.cycle(&[]), pulse);
+}
+
+#[test]
+fn a_failed_access_shows_on_a_pin_and_the_write_is_tried_again() {
+    let mut bench = Bench::new("0");
+    bench.cycle(&[]);
+    assert_eq!(bench.is("fault"), Some(false));
+    bench.fake.lock().unwrap().is_broken = true;
+    bench.cycle(&[("pin-02-out", 1)]);
+    bench.fake.lock().unwrap().is_broken = false;
+    assert_eq!(bench.cycle(&[]), [(Data, 1)]);
+    assert_eq!(bench.is("fault"), Some(true));
+}
+
+#[test]
+fn a_rehearsal_opens_nothing() {
+    let mut shell = Shell::default();
+    shell.hal.rehearse();
+    load_into(&mut shell, "0xa400 0xac00 in", &|_, _| panic!("opened")).unwrap();
+    assert!(shell.hal.has_drivers() && shell.hal.probe("parport.1.pin-02-in").is_ok());
+}
+
+#[test]
+fn ports_are_named_by_number_or_address() {
+    let ports = [(Address::Numbered(10), Mode::Epp), (Address::Io(0x278), Mode::Out)];
+    assert_eq!(config::parse("10 epp 278").unwrap(), ports);
+    for cfg in ["", "in", "0 in out", "0 0", "0x60", "0x10000", "lpt1", "0 1 2 3 4 5 6 7 8"] {
+        assert!(config::parse(cfg).is_err(), "{cfg}");
+    }
+}

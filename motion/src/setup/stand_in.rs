@@ -1,0 +1,38 @@
+//! A simulated twin of a machine whose hardware is not there to answer.
+
+use kerf_configs::machine::{Homing, Machine};
+use kerf_hal::Hal;
+use kerf_types::Diagnostic;
+
+use super::{Builder, Loaded, Purpose, basic_sim};
+use crate::kinematics;
+
+const INDEXER: &str = "net J#:unlock joint.#.unlock => joint.#.is-unlocked\n";
+
+/// Loads the controller and the kinematics as they are in `real`, which is the machine's own HAL.
+/// The rest is ideal: motors, e-stop chain, tool changer and spindle. Each joint homes in place.
+pub fn load_stand_in(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnostic> {
+    let mut machine = machine.clone();
+    machine.trajectory.position_file = None;
+    for joint in &mut machine.joints {
+        joint.homing = Homing {
+            offset: joint.homing.position,
+            search_velocity: 0.0,
+            latch_velocity: 0.0,
+            use_index: false,
+            absolute: None,
+            ..joint.homing
+        };
+    }
+    let is_kinematics = |name: &str| kinematics::loader(name).is_some();
+    let script = [
+        &real.excerpt(|name| name == "motmod" || is_kinematics(name), is_kinematics),
+        "addf motion-controller servo-thread\n",
+        &basic_sim::motors(&machine),
+        &basic_sim::for_each_joint(&machine, INDEXER),
+        &basic_sim::surroundings(false, true),
+    ];
+    let (mut builder, mut shell) = Builder::new(&machine, Purpose::Rehearse)?;
+    shell.run_text("the stand-in", &script.concat(), &mut builder)?;
+    builder.finish(shell)
+}
