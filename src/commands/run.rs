@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::bail;
 use kerf_nml::messages::{Activity, ProgramState, Reply, TaskCommand};
@@ -42,7 +42,6 @@ async fn run_job(client: &Client, progress: Progress) -> anyhow::Result<Duration
     let Reply::Job(job) = client.call(TaskCommand::Run).await? else {
         bail!("TASK did not say which job it started")
     };
-    let started = Instant::now();
     let (mut watch, mut was_paused) = (client.watch(), false);
     let task = client.overview().processes.get(&Role::Task).copied();
     loop {
@@ -57,7 +56,11 @@ async fn run_job(client: &Client, progress: Progress) -> anyhow::Result<Duration
             );
         }
         if let Some(last) = program.last.filter(|last| last.job >= job) {
-            return last.problem.map_or(Ok(started.elapsed()), |problem| Err(problem.into()));
+            return last
+                .problem
+                .map_or(Ok(Duration::try_from_secs_f64(last.seconds)?), |problem| {
+                    Err(problem.into())
+                });
         }
         let paused = program.state == ProgramState::Paused;
         if paused && !was_paused {

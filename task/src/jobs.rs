@@ -151,7 +151,12 @@ impl Task {
         self.effects.save_changes(&self.interpreter, true);
         self.loader.forget_check();
         if let Some(job) = ending.number {
-            self.last_job = Some(JobEnd { job, line: ending.line, problem: ending.problem });
+            self.last_job = Some(JobEnd {
+                job,
+                line: ending.line,
+                seconds: ending.seconds,
+                problem: ending.problem,
+            });
         }
         port.hurry();
     }

@@ -209,6 +209,8 @@ pub struct JobEnd {
     pub job: u64,
     /// The line that it had reached.
     pub line: u32,
+    /// From its start, pauses included.
+    pub seconds: f64,
     /// Why it did not run to its end.
     pub problem: Option<Diagnostic>,
 }

@@ -53,6 +53,7 @@ pub(crate) struct Ending {
     pub number: Option<u64>,
     pub block: u64,
     pub line: u32,
+    pub seconds: f64,
     pub problem: Option<Diagnostic>,
 }
 
@@ -92,6 +93,7 @@ pub(crate) struct Job {
     paused: bool,
     stepping: Option<Stepping>,
     interrupted: Option<Answer>,
+    started: f64,
     last_tick: f64,
 }
 
@@ -131,6 +133,7 @@ impl Job {
             paused: false,
             stepping: None,
             interrupted: None,
+            started: port.now(),
             last_tick: port.now(),
         })
     }
@@ -333,6 +336,7 @@ impl Job {
             number,
             block: self.origin.block,
             line: self.origin.line,
+            seconds: world.port.now() - self.started,
             problem: answer.into_result().err(),
         }
     }
