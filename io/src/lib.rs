@@ -8,7 +8,7 @@ mod manual;
 mod pins;
 
 use kerf_configs::machine::Machine;
-use kerf_nml::messages::{Answer, Command, IoCommand, IoStatus, MachineState, Status};
+use kerf_nml::messages::{Answer, Command, IoCommand, IoStatus, MachineState, Movement, Status};
 use kerf_nml::{Boot, Port, Process, Role, Ticket};
 
 use crate::changer::{Changer, Request};
@@ -36,10 +36,19 @@ pub struct Io {
     halui: Halui,
     /// Commands that are done once their pins have reached HAL, and the version that they made.
     switching: Vec<(Ticket, Option<u64>)>,
-    /// What was last seen of MOTION: its life, its count of software e-stops, and its state.
-    motion: Option<(Boot, u64, MachineState)>,
+    motion: Option<Seen>,
+    has_joined: bool,
     task: Option<Boot>,
     closing_since: Option<f64>,
+}
+
+/// What was last seen of MOTION.
+#[derive(Clone, Copy)]
+struct Seen {
+    boot: Boot,
+    stops: u64,
+    estops: u64,
+    on: bool,
 }
 
 impl Io {
@@ -56,6 +65,7 @@ impl Io {
             halui: Halui::new(machine),
             switching: Vec::new(),
             motion: None,
+            has_joined: false,
             task: None,
             closing_since: None,
         }
@@ -86,26 +96,34 @@ impl Io {
     /// Follows MOTION and TASK, so that a stop reaches the pins even if TASK cannot pass it on.
     fn follow(&mut self, port: &mut Port) {
         let life = |role| port.peers.status(role).map(|status| status.at.boot);
-        let task = life(Role::Task);
-        let motion = life(Role::Motion)
-            .zip(port.peers.motion())
-            .map(|(boot, status)| (boot, status.estops, status.state));
+        let (task, status) = (life(Role::Task), port.peers.motion());
+        let motion = life(Role::Motion).zip(status).map(|(boot, status)| Seen {
+            boot,
+            stops: status.stops,
+            estops: status.estops,
+            on: status.state == MachineState::On,
+        });
+        if let Some(status) = status.filter(|status| {
+            status.movement == Movement::Still && !std::mem::replace(&mut self.has_joined, true)
+        }) && let Some(missed) = status.missed()
+        {
+            port.say(format!("IO has started again; {missed}"));
+        }
         let (before, task_before) =
             (std::mem::replace(&mut self.motion, motion), std::mem::replace(&mut self.task, task));
-        let identity =
-            |seen: Option<(Boot, u64, MachineState)>| seen.map(|(boot, estops, _)| (boot, estops));
-        let is_on = |seen: Option<(Boot, u64, MachineState)>| {
-            seen.is_some_and(|(.., state)| state == MachineState::On)
+        let changed = |what: fn(Seen) -> (Boot, u64)| {
+            before.is_some() && before.map(what) != motion.map(what)
         };
-        if before.is_some() && identity(before) != identity(motion) {
+        if changed(|seen| (seen.boot, seen.estops)) {
             self.estop(port);
-        } else if (task_before.is_some() && task != task_before)
-            || (is_on(before) && !is_on(motion))
+        } else if changed(|seen| (seen.boot, seen.stops))
+            || (task_before.is_some() && task != task_before)
         {
             self.abort(port);
         }
-        if is_on(before) != is_on(motion) {
-            self.lube = is_on(motion);
+        let [was_on, is_on] = [before, motion].map(|seen| seen.is_some_and(|seen| seen.on));
+        if was_on != is_on {
+            self.lube = is_on;
         }
     }
 }

@@ -48,6 +48,9 @@ pub struct Port {
     answers: Vec<(Ticket, Answer)>,
     events: EventLog,
     hurry: bool,
+    /// A status was asked for, so one goes out even if nothing changed.
+    asked: bool,
+    sender_saw: f64,
     own_pins: Option<PinsPacket>,
     pins_due: f64,
     their_pins: Option<PinsPacket>,
@@ -56,6 +59,11 @@ pub struct Port {
 impl Port {
     pub fn now(&self) -> f64 {
         self.peers.now()
+    }
+
+    /// The time of the last status that the sender of the command being applied had seen.
+    pub fn sender_saw(&self) -> f64 {
+        self.sender_saw
     }
 
     /// Gives the final answer to an accepted command. A second one is dropped.
@@ -82,6 +90,11 @@ impl Port {
     /// Sends a changed status now, because somebody is waiting for it.
     pub fn hurry(&mut self) {
         self.hurry = true;
+    }
+
+    /// Sends the status now even if it is the same, so that senders have a new time to quote.
+    pub fn show_now(&mut self) {
+        self.asked = true;
     }
 
     /// Publishes this side's remote pins, and which of the other side's they answer.
@@ -117,8 +130,6 @@ pub struct Node<P> {
     last_status: Option<Status>,
     status_sent: f64,
     sequence: u64,
-    /// A status was asked for, so one goes out even if nothing changed.
-    asked: bool,
     events_sent: u64,
     /// Peers with another configuration, of which the operator has been told.
     strangers: [Option<Boot>; 4],
@@ -135,6 +146,8 @@ impl<P: Process> Node<P> {
             answers: Vec::new(),
             events: EventLog::default(),
             hurry: false,
+            asked: true,
+            sender_saw: 0.0,
             own_pins: None,
             pins_due: 0.0,
             their_pins: None,
@@ -146,7 +159,6 @@ impl<P: Process> Node<P> {
             last_status: None,
             status_sent: 0.0,
             sequence: 0,
-            asked: true,
             events_sent: 0,
             strangers: [None; 4],
             closing: false,
@@ -202,7 +214,7 @@ impl<P: Process> Node<P> {
             other => {
                 let was_linked = self.is_linked();
                 self.port.peers.receive(other);
-                self.asked |= self.is_linked() != was_linked;
+                self.port.asked |= self.is_linked() != was_linked;
             }
         }
     }
@@ -214,6 +226,7 @@ impl<P: Process> Node<P> {
                 self.port.answer(ticket, Answer::refused("the machine is shutting down"));
             }
             Arrival::New => {
+                self.port.sender_saw = packet.seen.map_or(0.0, |seen| seen.uptime);
                 let answer = self.process.command(&mut self.port, ticket, packet.command);
                 self.port.answer(ticket, answer);
             }
@@ -224,7 +237,7 @@ impl<P: Process> Node<P> {
 
     fn receive_ask(&mut self, ask: &AskPacket) {
         let Some(after) = ask.events_after else {
-            self.asked = true;
+            self.port.asked = true;
             return;
         };
         let missed = self.port.events.after(after, self.role(), self.boot(), Some(ask.sender));
@@ -270,7 +283,7 @@ impl<P: Process> Node<P> {
     fn publish_status(&mut self, now: f64, out: &mut Vec<Packet>) -> f64 {
         let age = now - self.status_sent;
         // A timer that fires a little early must not cost another wake-up.
-        let due = std::mem::take(&mut self.asked) || age >= HEARTBEAT * 0.95;
+        let due = std::mem::take(&mut self.port.asked) || age >= HEARTBEAT * 0.95;
         if !(std::mem::take(&mut self.port.hurry) || due || age >= STATUS_GAP) {
             return HEARTBEAT - age;
         }

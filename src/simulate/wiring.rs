@@ -47,7 +47,12 @@ impl<P: Process> Station<P> {
         })
     }
 
-    fn offer(&mut self, now: f64, packet: &Packet) {
+    fn offer(
+        &mut self,
+        now: f64,
+        packet: &Packet,
+        reaches: &mut impl FnMut(&Packet, Option<Role>) -> bool,
+    ) {
         let wanted = match packet.audience() {
             Audience::Process(role) => role == self.node.role(),
             Audience::One(boot) => boot == self.node.boot(),
@@ -55,7 +60,7 @@ impl<P: Process> Station<P> {
                 matches!(packet, Packet::Status(status) if status.status.role() != self.node.role())
             }
         };
-        if wanted {
+        if wanted && reaches(packet, Some(self.node.role())) {
             self.node.receive(now - self.born, packet.clone());
             self.due = now;
         }
@@ -98,7 +103,7 @@ impl Simulation {
 
     pub fn step(&mut self) {
         self.run_threads();
-        self.run_processes(|packet, mail| mail.push_back(packet));
+        self.run_processes(|packet, mail| mail.push_back(packet), |_, _| true);
     }
 
     /// Lets one servo period pass for HAL's threads.
@@ -113,8 +118,12 @@ impl Simulation {
     }
 
     /// Lets the processes do all that is due. `network` gets each packet that is sent, and the queue
-    /// of those to be delivered now.
-    pub fn run_processes(&mut self, mut network: impl FnMut(Packet, &mut VecDeque<Packet>)) {
+    /// of those to be delivered now. `reaches` says whether one gets to a process, or to the operator.
+    pub fn run_processes(
+        &mut self,
+        mut network: impl FnMut(Packet, &mut VecDeque<Packet>),
+        mut reaches: impl FnMut(&Packet, Option<Role>) -> bool,
+    ) {
         let now = self.now();
         self.operator.set_time(now);
         if now >= self.operator_due {
@@ -132,10 +141,12 @@ impl Simulation {
                 break;
             }
             while let Some(packet) = self.mail.pop_front() {
-                self.task.iter_mut().for_each(|task| task.offer(now, &packet));
-                self.motion.iter_mut().for_each(|motion| motion.offer(now, &packet));
-                self.io.iter_mut().for_each(|io| io.offer(now, &packet));
-                self.operator.receive(packet);
+                self.task.iter_mut().for_each(|task| task.offer(now, &packet, &mut reaches));
+                self.motion.iter_mut().for_each(|motion| motion.offer(now, &packet, &mut reaches));
+                self.io.iter_mut().for_each(|io| io.offer(now, &packet, &mut reaches));
+                if reaches(&packet, None) {
+                    self.operator.receive(packet);
+                }
             }
         }
     }

@@ -27,6 +27,7 @@ impl Task {
             homed: self.machine.trajectory.runs_unhomed
                 || port.peers.motion().is_some_and(|motion| motion.homed),
             activity: self.activity(port),
+            overtaken: port.sender_saw() < self.stops_seen.1,
         }
     }
 

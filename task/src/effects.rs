@@ -14,8 +14,9 @@ use kerf_rs274::{Canon, Interpreter, LogFiles};
 use kerf_types::{Diagnostic, MachineUnits, ToolTable};
 
 use crate::chores::{Chore, Setting, Worker};
+use crate::kept::Kept;
 
-/// Writes that may wait for the disk before a program has to.
+/// Log lines that may wait for the disk before a program has to.
 const MAX_WRITES: usize = 256;
 
 type Written = Result<(), Diagnostic>;
@@ -24,17 +25,12 @@ pub(crate) struct Effects {
     /// None in a rehearsal.
     disk: Option<Worker<LogFiles>>,
     programs: Option<Worker<()>>,
-    writes: VecDeque<Chore<Written>>,
+    log_writes: VecDeque<Chore<Written>>,
     /// The INI's folder, in which the machine's own programs run.
     folder: PathBuf,
     units: MachineUnits,
-    parameter_file: Option<PathBuf>,
-    tool_file: Option<PathBuf>,
-    /// What the two files were last told to hold.
-    parameters: Parameters,
-    tools: Arc<ToolTable>,
-    /// A write failed, so the files may not hold that.
-    unsaved: bool,
+    parameters: Kept<Parameters>,
+    tools: Kept<Arc<ToolTable>>,
 }
 
 /// An M100 to M199 that is running. Dropping this kills it.
@@ -49,20 +45,23 @@ impl Effects {
         Effects {
             disk: real.then(|| Worker::new(setting, LogFiles::default())),
             programs: real.then(|| Worker::new(setting, ())),
-            writes: VecDeque::new(),
+            log_writes: VecDeque::new(),
             folder,
             units: config.units,
-            parameter_file: config.parameter_file.clone(),
-            tool_file: config.tool_table.clone(),
-            parameters: interpreter.parameters(),
-            tools: interpreter.tools().clone(),
-            unsaved: false,
+            parameters: Kept::new(
+                config.parameter_file.clone().filter(|_| real),
+                interpreter.parameters(),
+            ),
+            tools: Kept::new(
+                config.tool_table.clone().filter(|_| real),
+                interpreter.tools().clone(),
+            ),
         }
     }
 
     /// The tool table at the block being cut.
     pub fn tools(&self) -> &ToolTable {
-        &self.tools
+        self.tools.value()
     }
 
     /// Carries out a command that the machine has reached. Those of other kinds are passed over.
@@ -71,60 +70,65 @@ impl Effects {
             Canon::Message(text) => port.say(text),
             Canon::Print(text) => tracing::info!("{}", text.replace(char::is_control, " ")),
             Canon::Warning(warning) => port.report(*warning),
-            Canon::SaveParameters(parameters) => self.save_parameters(*parameters),
-            Canon::SaveTools(table) => self.save_tools(table),
-            Canon::Log(log) => self.write(move |files| {
-                files.apply(&log).map_err(|error| {
+            Canon::SaveParameters(parameters) => self.parameters.set(*parameters),
+            Canon::SaveTools(table) => self.tools.set(table),
+            Canon::Log(log) => {
+                let failed = |error| {
                     Diagnostic::error(format!("the program's log cannot be written: {error}"))
-                })
-            }),
+                };
+                self.log_writes.extend(
+                    self.disk
+                        .as_mut()
+                        .map(|disk| disk.start(move |files| files.apply(&log).map_err(failed))),
+                );
+            }
             _ => {}
         }
     }
 
     /// Brings the files into line with an idle interpreter.
-    pub fn save_changes(&mut self, interpreter: &Interpreter, retry: bool) {
-        let (retry, parameters) =
-            (retry && std::mem::take(&mut self.unsaved), interpreter.parameters());
-        if retry || parameters != self.parameters {
-            self.save_parameters(parameters);
-        }
-        if retry || *interpreter.tools() != self.tools {
-            self.save_tools(interpreter.tools().clone());
-        }
+    pub fn save_changes(&mut self, interpreter: &Interpreter) {
+        self.parameters.set(interpreter.parameters());
+        self.tools.set(interpreter.tools().clone());
     }
 
-    fn save_parameters(&mut self, parameters: Parameters) {
-        self.parameters = parameters.clone();
-        if let Some(path) = self.parameter_file.clone() {
-            self.write(move |_| parameters.save(&path));
-        }
+    /// Before the exit: gives a save that has failed its last chance, now.
+    pub fn try_once_more(&mut self) {
+        self.parameters.try_once_more();
+        self.tools.try_once_more();
     }
 
-    fn save_tools(&mut self, table: Arc<ToolTable>) {
-        self.tools = table.clone();
-        if let Some((path, units)) = self.tool_file.clone().zip(Some(self.units)) {
-            self.write(move |_| tools::save(&path, &table, units));
-        }
+    /// Reads the tool table again, after any save that is under way; none in a rehearsal.
+    pub fn reload_tools(
+        &mut self,
+        port: &mut Port,
+    ) -> Option<Chore<Result<ToolTable, Diagnostic>>> {
+        self.tick(port);
+        let (path, units) = (self.tools.path()?.to_owned(), self.units);
+        Some(self.disk.as_mut()?.start(move |_| tools::load(&path, units)))
     }
 
-    fn write(&mut self, work: impl FnOnce(&mut LogFiles) -> Written + Send + 'static) {
-        self.writes.extend(self.disk.as_mut().map(|disk| disk.start(work)));
+    /// The file holds this table already.
+    pub fn adopt_tools(&mut self, table: Arc<ToolTable>) {
+        self.tools.adopt(table);
     }
 
     pub fn tick(&mut self, port: &mut Port) {
-        while let Some(written) = self.writes.front().and_then(Chore::take) {
-            self.writes.pop_front();
-            self.unsaved |= written.map_err(|error| port.report(error)).is_err();
+        while let Some(written) = self.log_writes.front().and_then(Chore::take) {
+            self.log_writes.pop_front();
+            written.unwrap_or_else(|error| port.report(error));
         }
+        let (Some(disk), units) = (&mut self.disk, self.units) else { return };
+        self.parameters.tick(port, disk, |path, parameters| parameters.save(path));
+        self.tools.tick(port, disk, move |path, table| tools::save(path, table, units));
     }
 
     pub fn is_busy(&self) -> bool {
-        !self.writes.is_empty()
+        !self.log_writes.is_empty() || self.parameters.is_busy() || self.tools.is_busy()
     }
 
     pub fn is_full(&self) -> bool {
-        self.writes.len() >= MAX_WRITES
+        self.log_writes.len() >= MAX_WRITES
     }
 
     pub fn start_program(&mut self, program: PathBuf, p: f64, q: f64) -> UserProgram {

@@ -1,13 +1,18 @@
 //! How jobs start, are stopped and end. A job is a program or an MDI line.
 
-use kerf_nml::messages::{Answer, IoCommand, JobEnd, Mode, MotionCommand, Reply, TaskCommand};
+use kerf_nml::messages::{
+    Answer, IoCommand, JobEnd, Mode, MotionCommand, Movement, Reply, TaskCommand,
+};
 use kerf_nml::{Port, Role, Ticket};
 use kerf_rs274::Program;
 use kerf_types::Diagnostic;
 
 use crate::job::{Job, Owner, Progress, World};
 use crate::loading::{Context, Then};
+use crate::rules::Situation;
 use crate::{Task, quiet, rules};
+
+const NOT_BEGUN: &str = "the machine was stopped before it began";
 
 impl Task {
     /// Returns the seconds until there is more to do.
@@ -65,7 +70,8 @@ impl Task {
         ticket: Ticket,
         then: Then,
     ) -> Result<(), Diagnostic> {
-        rules::rule(&TaskCommand::Run).check(&self.situation(port))?;
+        rules::rule(&TaskCommand::Run)
+            .check(&Situation { overtaken: false, ..self.situation(port) })?;
         let (program, name) = self.loader.open(port.peers.motion().map(|motion| motion.epoch))?;
         let number = self.jobs_started + 1;
         let mut job = Job::open(
@@ -118,13 +124,30 @@ impl Task {
                 None => port.peers.abandon(call),
             }
         }
-        let cancelled = Answer::cancelled("the machine was stopped before it began");
-        let waiting = self.mdi_queue.drain(..).map(|(ticket, _)| ticket);
-        let waiting = waiting
-            .chain(self.resets.drain(..).map(|(ticket, _)| ticket))
-            .chain(self.loader.cancel());
-        waiting.for_each(|ticket| port.answer(ticket, cancelled.clone()));
+        let waiting = self.resets.drain(..).map(|(ticket, _)| ticket).chain(self.loader.cancel());
+        waiting.for_each(|ticket| port.answer(ticket, Answer::cancelled(NOT_BEGUN)));
+        self.cancel_mdi(port);
         self.job.iter_mut().for_each(|job| job.interrupt(why.clone()));
+    }
+
+    fn cancel_mdi(&mut self, port: &mut Port) {
+        self.mdi_queue
+            .drain(..)
+            .for_each(|(ticket, _)| port.answer(ticket, Answer::cancelled(NOT_BEGUN)));
+    }
+
+    /// A stop can reach MOTION without reaching TASK, and must still make void what is waiting here.
+    pub(crate) fn follow_stops(&mut self, port: &mut Port) {
+        let Some(motion) = port.peers.motion() else { return };
+        let is_first =
+            motion.movement == Movement::Still && !std::mem::replace(&mut self.has_joined, true);
+        let (stops, missed) = (motion.stops, motion.missed().filter(|_| is_first));
+        missed.into_iter().for_each(|missed| port.say(format!("TASK has started again; {missed}")));
+        if stops != self.stops_seen.0 {
+            self.stops_seen = (stops, port.now());
+            self.cancel_mdi(port);
+            port.show_now();
+        }
     }
 
     fn finish_job(&mut self, port: &mut Port) {
@@ -148,7 +171,7 @@ impl Task {
                 Err(error) => port.report(entry.error(error.summary())),
             }
         }
-        self.effects.save_changes(&self.interpreter, true);
+        self.effects.save_changes(&self.interpreter);
         self.loader.forget_check();
         if let Some(job) = ending.number {
             self.last_job = Some(JobEnd {

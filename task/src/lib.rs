@@ -5,6 +5,7 @@ mod commands;
 mod effects;
 mod job;
 mod jobs;
+mod kept;
 mod loading;
 mod preflight;
 mod quiet;
@@ -62,6 +63,9 @@ pub struct Task {
     /// The lives of MOTION and IO that were last seen.
     motion_boot: Option<Boot>,
     io_boot: Option<Boot>,
+    /// MOTION's count of stops, and when that last changed.
+    stops_seen: (u64, f64),
+    has_joined: bool,
     /// Tells a restarted IO which tool is in the spindle.
     tool_call: Option<Call>,
     /// What the startup code left to say, once there is a bus.
@@ -104,6 +108,8 @@ impl Task {
             optional_stop: false,
             motion_boot: None,
             io_boot: None,
+            stops_seen: (0, 0.0),
+            has_joined: false,
             tool_call: None,
             started,
             closing: false,
@@ -249,6 +255,7 @@ impl Process for Task {
         let Command::Task(command) = command else {
             return Answer::refused("this is not a command for TASK");
         };
+        self.follow_stops(port);
         let rule = rules::rule(&command);
         if let Err(refusal) = rule.check(&self.situation(port)) {
             return Answer::Refused(refusal);
@@ -266,9 +273,10 @@ impl Process for Task {
             quiet::apply(port, &mut self.effects, command);
         }
         self.follow_peers(port);
+        self.follow_stops(port);
         self.collect_answers(port);
-        self.effects.tick(port);
         let wait = self.run_jobs(port);
+        self.effects.tick(port);
         if self.stops.is_empty() && self.job.is_none() {
             self.stop_tickets.drain(..).for_each(|ticket| port.answer(ticket, Answer::DONE));
         }
@@ -292,7 +300,8 @@ impl Process for Task {
             return false;
         }
         if self.job.is_none() {
-            self.effects.save_changes(&self.interpreter, false);
+            self.effects.save_changes(&self.interpreter);
+            self.effects.try_once_more();
         }
         self.job.is_none() && self.stops.is_empty() && !self.effects.is_busy()
     }

@@ -29,6 +29,8 @@ pub(crate) struct Situation {
     /// Or allowed to run without.
     pub homed: bool,
     pub activity: Activity,
+    /// The machine has been stopped since the command was sent.
+    pub overtaken: bool,
 }
 
 const ALWAYS: &[Activity] = &[Idle, Homing, Jogging, Checking, Mdi, Running, Paused, Stopping];
@@ -76,6 +78,8 @@ impl Rule {
             refuse(describe(now.activity), "")
         } else if self.needs >= Needs::Homed && !now.homed {
             refuse("the machine is not homed", "home it first")
+        } else if self.needs >= Needs::Reset && now.overtaken {
+            refuse("the machine was stopped while the command was on its way", "")
         } else {
             Ok(())
         }

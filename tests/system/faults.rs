@@ -1,5 +1,6 @@
 //! What the machine does when something fails: a switch, a drive, a process or the network.
 
+use kerf_nml::Role;
 use kerf_nml::messages::{Activity, Answer, MachineState, Movement, TaskCommand as C};
 use kerf_nml::packet::Packet;
 use proptest::prelude::Rng;
@@ -120,9 +121,9 @@ fn losing_task_or_io_is_a_stop_on_the_path_and_then_the_spindle_off() {
         assert_eq!(shop.call(C::Estop), Answer::DONE);
 
         if lose_task {
-            shop.restart_task()
+            shop.restart(Role::Task)
         } else {
-            shop.restart_io()
+            shop.restart(Role::Io)
         }
         shop.power_up();
         shop.assert_still(0.5);
@@ -132,9 +133,9 @@ fn losing_task_or_io_is_a_stop_on_the_path_and_then_the_spindle_off() {
 
 #[test]
 fn a_process_that_restarts_before_it_is_missed_still_stops_the_machine() {
-    for restart in [Shop::restart_task, Shop::restart_io] {
+    for role in [Role::Task, Role::Io] {
         let mut shop = cutting(Files::new("XYZ"));
-        restart(&mut shop);
+        shop.restart(role);
         shop.assert_still(0.5);
         assert!(!shop.is("spindle.0.on") && shop.motor(0) < 30.0);
     }
@@ -144,9 +145,9 @@ fn a_process_that_restarts_before_it_is_missed_still_stops_the_machine() {
 fn a_restarted_process_learns_the_tool_from_the_other() {
     let mut shop = mill();
     shop.mdi("T4 M6");
-    shop.restart_io();
+    shop.restart(Role::Io);
     assert_eq!(shop.get("iocontrol.0.tool-number"), 4.0);
-    shop.restart_task();
+    shop.restart(Role::Task);
     assert_eq!(shop.task().modal.unwrap().tool, 4);
 }
 
@@ -190,7 +191,7 @@ fn a_command_that_is_played_back_later_does_nothing() {
         shop.sim.operator.outgoing().extend(packets.clone());
         shop.assert_still(0.5);
     }
-    shop.restart_task();
+    shop.restart(Role::Task);
     shop.sim.operator.outgoing().extend(packets);
     shop.assert_still(0.5);
 }

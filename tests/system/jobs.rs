@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::os::unix::fs::PermissionsExt;
 
+use kerf_nml::Role;
 use kerf_nml::messages::{Activity, Answer, ProgramState, TaskCommand as C};
 use kerf_types::GCode;
 
@@ -77,7 +78,7 @@ fn offsets_and_tools_are_saved_when_the_machine_gets_to_them() {
     assert_has(&shop.files.read("m.tbl"), "12.5");
     assert_has(&shop.files.read("m.tbl"), ";long");
     shop.finish();
-    shop.restart_task();
+    shop.restart(Role::Task);
     assert_eq!(shop.overview().position.work[&kerf_types::Axis::Y], -7.0);
 }
 
@@ -295,4 +296,29 @@ fn the_startup_and_abort_lines_set_modes() {
     shop.ok(C::Abort);
     shop.pass(0.05);
     assert!(!shop.task().modal.unwrap().incremental && !shop.is("motion.digital-out-00"));
+}
+
+#[test]
+fn an_offset_that_cannot_be_saved_stays_in_force_and_is_saved_later() {
+    let files = Files::new("XYZ").ini("[RS274NGC]\nPARAMETER_FILE = away/m.var");
+    let folder = files.folder.path().join("away");
+    let mut shop = files.ready();
+    shop.mdi("G10 L2 P1 X7");
+    shop.pass(10.0);
+    assert_eq!(shop.said().matches("cannot save").count(), 1, "{}", shop.said());
+    shop.mdi("G0 X0");
+    assert_eq!(shop.xyz()[0], 7.0);
+    std::fs::create_dir(folder).unwrap();
+    shop.pass(2.5);
+    assert_has(&shop.files.read("away/m.var").replace('\t', " "), "5221 7");
+    assert_has(&shop.said(), "has been saved");
+}
+
+#[test]
+fn g10_l0_takes_up_a_tool_table_that_was_edited() {
+    let mut shop = mill();
+    shop.files.write("m.tbl", "T1 P1 Z33\n");
+    shop.mdi("G10 L0");
+    shop.mdi("G43 H1 G0 Z0");
+    assert_eq!((shop.xyz()[2], shop.files.read("m.tbl").as_str()), (33.0, "T1 P1 Z33\n"));
 }

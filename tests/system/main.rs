@@ -1,5 +1,6 @@
 //! Kerf as a whole: on the virtual clock, and as real processes.
 
+mod chaos;
 mod commands;
 mod faults;
 mod files;

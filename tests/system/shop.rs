@@ -6,13 +6,13 @@ use std::path::PathBuf;
 
 use kerf_configs::machine::Machine;
 use kerf_hal::Probe;
-use kerf_motion::Purpose;
+use kerf_motion::{Loaded, Purpose};
 use kerf_nml::messages::{
     Activity, Answer, Command, Event, JobEnd, MotionCommand, MotionStatus, Reply, TaskCommand,
     TaskStatus, UPLOAD_CHUNK,
 };
 use kerf_nml::packet::Packet;
-use kerf_nml::{Call, Overview};
+use kerf_nml::{Call, Overview, Role};
 use kerf_task::{Setting, Task};
 use kerf_types::Diagnostic;
 use sha2::{Digest, Sha256};
@@ -116,6 +116,8 @@ pub fn mill() -> Shop {
 
 type Network = Box<dyn FnMut(Packet, &mut VecDeque<Packet>)>;
 
+type Reaches = Box<dyn FnMut(&Packet, Option<Role>) -> bool>;
+
 pub struct Shop {
     pub files: Files,
     pub machine: Machine,
@@ -123,6 +125,7 @@ pub struct Shop {
     /// Switches, encoders and the like: each runs once a cycle.
     pub world: Vec<Box<dyn FnMut()>>,
     pub network: Network,
+    pub reaches: Reaches,
     /// Each motor's commanded position in each cycle, in the machine's units.
     pub trace: Vec<Vec<f64>>,
     motors: Vec<Probe>,
@@ -135,13 +138,8 @@ pub struct Shop {
 impl Shop {
     pub fn open(files: Files, ini: PathBuf) -> Shop {
         let machine = Machine::load(&ini).unwrap_or_else(|error| panic!("{error}"));
-        let loaded =
-            kerf_motion::load(&machine, Purpose::Run).unwrap_or_else(|error| panic!("{error}"));
-        let pin = |name: &str| loaded.motion.hal().probe(name).unwrap();
-        let motors = (0..machine.joints.len())
-            .map(|number| pin(&format!("joint.{number}.motor-pos-cmd")))
-            .collect();
-        let enabled = pin("motion.motion-enabled");
+        let loaded = new_motion(&machine);
+        let (motors, enabled) = outputs(&machine, &loaded);
         let mut sim = Simulation::new(&machine, loaded, new_task(&machine, &files));
         sim.await_ready();
         let network: Network = Box::new(|packet, mail| mail.push_back(packet));
@@ -151,6 +149,7 @@ impl Shop {
             sim,
             world: Vec::new(),
             network,
+            reaches: Box::new(|_, _| true),
             trace: Vec::new(),
             motors,
             enabled,
@@ -164,13 +163,27 @@ impl Shop {
         self.ok(TaskCommand::On);
     }
 
-    pub fn restart_task(&mut self) {
-        self.sim.task = Station::new(new_task(&self.machine, &self.files), self.sim.now());
-        self.pass(0.2);
+    /// Starts a new life of a process, in place of any old one.
+    pub fn respawn(&mut self, role: Role) {
+        let now = self.sim.now();
+        match role {
+            Role::Task => self.sim.task = Station::new(new_task(&self.machine, &self.files), now),
+            Role::Io => self.sim.io = Station::new(kerf_io::Io::new(&self.machine), now),
+            _ => {
+                let loaded = new_motion(&self.machine);
+                (self.motors, self.enabled) = outputs(&self.machine, &loaded);
+                self.sim.runners = loaded
+                    .runners
+                    .into_iter()
+                    .map(|runner| (runner, (now * 1e9).round() as u64))
+                    .collect();
+                (self.sim.motion, self.enabled_for) = (Station::new(loaded.motion, now), 0);
+            }
+        }
     }
 
-    pub fn restart_io(&mut self) {
-        self.sim.io = Station::new(kerf_io::Io::new(&self.machine), self.sim.now());
+    pub fn restart(&mut self, role: Role) {
+        self.respawn(role);
         self.pass(0.2);
     }
 
@@ -179,13 +192,18 @@ impl Shop {
         assert_no_alloc::reset_violation_count();
         assert_no_alloc::assert_no_alloc(|| self.sim.run_threads());
         assert_eq!(assert_no_alloc::violation_count(), 0, "a real-time thread used the heap");
-        self.sim.run_processes(&mut self.network);
+        self.sim.run_processes(&mut self.network, &mut self.reaches);
         self.events.extend(self.sim.operator.take_notices().into_iter().map(|notice| notice.event));
         self.trace.push(self.motors.iter().map(Probe::get).collect());
         self.enabled_for = if self.enabled.get() == 0.0 { 0 } else { self.enabled_for + 1 };
         if self.enabled_for > 4 {
             self.check_limits();
         }
+    }
+
+    /// As a driver's watchdog sees to when MOTION dies.
+    pub fn amplifiers_lose_power(&mut self) {
+        self.enabled.set(0.0);
     }
 
     /// A motor's count jumps at an index; a test that causes that says so.
@@ -379,6 +397,18 @@ impl Shop {
         self.pass(seconds);
         assert!(self.trace[from..].iter().all(|row| *row == self.trace[from]), "the machine moved");
     }
+}
+
+fn new_motion(machine: &Machine) -> Loaded {
+    kerf_motion::load(machine, Purpose::Run).unwrap_or_else(|error| panic!("{error}"))
+}
+
+/// The motors' commands, and whether they are enabled.
+fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<Probe>, Probe) {
+    let pin = |name: &str| loaded.motion.hal().probe(name).unwrap();
+    let motors =
+        (0..machine.joints.len()).map(|number| pin(&format!("joint.{number}.motor-pos-cmd")));
+    (motors.collect(), pin("motion.motion-enabled"))
 }
 
 fn new_task(machine: &Machine, files: &Files) -> Task {

@@ -16,6 +16,7 @@ impl Motion {
             state: if self.watchdog.servo_is_dead { MachineState::Estop } else { shot.state },
             movement: shot.movement,
             epoch: shot.epoch,
+            stops: shot.stops,
             estops: shot.estops,
             fault: shot.fault.map(|fault| fault.to_string()),
             axes: self.machine.axis_names(),

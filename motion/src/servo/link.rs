@@ -165,6 +165,7 @@ pub(crate) struct Snapshot {
     pub state: MachineState,
     pub movement: Movement,
     pub epoch: u64,
+    pub stops: u64,
     pub estops: u64,
     pub fault: Option<Trouble>,
     pub restart: Option<Restart>,

@@ -52,6 +52,7 @@ pub(crate) struct Servo {
     estop_chain: Probe,
     /// A software e-stop, which lasts until it is reset.
     estop_latched: bool,
+    stops: u64,
     estops: u64,
     enabled: bool,
     /// Braking; true if the machine is then to be turned off.
@@ -89,6 +90,7 @@ impl Servo {
             mode: Mode::Idle,
             estop_chain,
             estop_latched: true,
+            stops: 0,
             estops: 0,
             enabled: false,
             stopping: None,
@@ -232,7 +234,8 @@ impl Servo {
         if let Some(fault) = fault {
             reports.send(News::Fault(fault));
         }
-        self.fault = fault.or(self.fault.filter(|_| self.stopping.is_some()));
+        self.fault = fault.or(self.fault);
+        self.stops += 1;
         self.epoch += 1;
         self.rig.joggings().for_each(|jog| jog.interrupt(fault, reports));
         match &mut self.mode {

@@ -1,6 +1,6 @@
 //! What the servo cycle does with each order.
 
-use kerf_nml::messages::MachineState;
+use kerf_nml::messages::{MachineState, Place};
 
 use super::homing::Homing;
 use super::link::{Order, Outcome, Serial, Trouble};
@@ -69,7 +69,7 @@ impl Servo {
             (MachineState::Off, Some(fault)) => Err(fault),
             (MachineState::Off, None) => {
                 self.rig.joints.iter_mut().for_each(|joint| joint.set_errored(false));
-                (self.enabled, self.fault) = (true, None);
+                (self.enabled, self.fault, self.stopped_in) = (true, None, Place::default());
                 self.come_to_rest();
                 Ok(())
             }
@@ -96,7 +96,7 @@ impl Servo {
 
     /// Leaves [`Mode::Idle`] for a manual move, after which queued moves would start in the wrong place.
     pub(super) fn enter_manual(&mut self, mode: Mode) {
-        (self.mode, self.fault) = (mode, None);
+        (self.mode, self.fault, self.stopped_in) = (mode, None, Place::default());
         self.epoch += 1;
     }
 

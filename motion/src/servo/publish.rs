@@ -74,7 +74,7 @@ impl Servo {
             Mode::Program(program) => (program.place(&self.rig), program.hold),
             _ => (self.stopped_in, false),
         };
-        shot.estops = self.estops;
+        (shot.stops, shot.estops) = (self.stops, self.estops);
         shot.joints
             .iter_mut()
             .zip(&self.rig.joints)

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::SILENCE;
+use super::{HEARTBEAT, SILENCE};
 use crate::Boot;
 use crate::packet::StatusPacket;
 
@@ -18,7 +18,8 @@ impl Watch {
     /// Takes a status unless it is out of date. True if it is the first of its process's life.
     pub fn receive(&mut self, now: f64, packet: StatusPacket) -> bool {
         let same_life = self.latest.as_ref().filter(|latest| latest.at.boot == packet.at.boot);
-        let straggler = self.ended.contains(&packet.at.boot) && self.alive(now).is_some();
+        // If the life that is taken for the present one keeps silent, it was the straggler itself.
+        let straggler = self.ended.contains(&packet.at.boot) && self.silence(now) < 3.0 * HEARTBEAT;
         if straggler || same_life.is_some_and(|latest| latest.sequence >= packet.sequence) {
             return false;
         }

@@ -286,9 +286,11 @@ pub struct MotionStatus {
     pub movement: Movement,
     /// Rises whenever a stop, a fault or a manual move makes queued moves void.
     pub epoch: u64,
+    /// How many stops and faults there have been. Each makes void what was asked for before it.
+    pub stops: u64,
     /// How many software e-stops there have been, so that IO opens the chain for each.
     pub estops: u64,
-    /// Why the last epoch ended, unless a command ended it.
+    /// Why the machine stopped by itself, until it is next started.
     pub fault: Option<String>,
     pub axes: Vec<Axis>,
     /// Each joint simply copies an axis.
@@ -310,6 +312,17 @@ pub struct MotionStatus {
     pub place: Place,
     pub probe: bool,
     pub servo: ServoStatus,
+}
+
+impl MotionStatus {
+    /// What a process that has just started has missed, once the machine has come to rest.
+    pub fn missed(&self) -> Option<String> {
+        let fault = self.fault.as_ref()?;
+        Some(match self.place.line {
+            0 => format!("the machine had stopped: {fault}"),
+            line => format!("the machine had stopped at line {line}: {fault}"),
+        })
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

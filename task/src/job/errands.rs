@@ -3,15 +3,13 @@
 use kerf_nml::Call;
 use kerf_nml::messages::{Answer, IoCommand, MotionCommand, Reply, Step, Waiting};
 use kerf_rs274::{self as rs274, Canon, Question};
-use kerf_types::Turning;
+use kerf_types::{Diagnostic, ToolTable, Turning};
 
 use super::reader::{Action, Errand};
 use super::{Job, World, succeeded};
+use crate::chores::Chore;
 use crate::effects::UserProgram;
-use crate::translate;
-
-/// Seconds between looks at a running M100 to M199.
-const PROGRAM_POLL: f64 = 0.002;
+use crate::{CHORE_TICK, translate};
 
 pub(super) enum Doing {
     /// An errand that took no time.
@@ -23,6 +21,7 @@ pub(super) enum Doing {
     /// The seconds that are left.
     Dwelling(f64),
     Running(UserProgram),
+    Reloading(Chore<Result<ToolTable, Diagnostic>>),
     /// Giving the machine back.
     Ending(Call),
 }
@@ -35,7 +34,7 @@ impl Doing {
             | Doing::ChangingTool(call)
             | Doing::Asking(call)
             | Doing::Ending(call) => Some(*call),
-            Doing::Nothing | Doing::Dwelling(_) | Doing::Running(_) => None,
+            Doing::Nothing | Doing::Dwelling(_) | Doing::Running(_) | Doing::Reloading(_) => None,
         }
     }
 }
@@ -95,6 +94,9 @@ impl Job {
             Errand::Run(program, p, q) => {
                 Doing::Running(world.effects.start_program(program, p, q))
             }
+            Errand::ReloadTools => {
+                world.effects.reload_tools(port).map_or(Doing::Nothing, Doing::Reloading)
+            }
             Errand::Pause { optional } => {
                 if !optional || world.optional_stop {
                     self.paused = true;
@@ -130,6 +132,11 @@ impl Job {
             Some(Doing::Running(program)) => program
                 .result()
                 .map(|result| result.map(|()| Reply::Nothing).map_err(Answer::Failed)),
+            Some(Doing::Reloading(chore)) => chore.take().map(|table| {
+                world.interpreter.set_tools(table.map_err(Answer::Failed)?);
+                world.effects.adopt_tools(world.interpreter.tools().clone());
+                Ok(Reply::Nothing)
+            }),
             Some(doing) => {
                 doing.call().and_then(|call| world.port.peers.answer(call)).map(succeeded)
             }
@@ -168,7 +175,7 @@ impl Job {
         match self.doing {
             Some(Doing::Nothing) => 0.0,
             Some(Doing::Dwelling(left)) if !self.paused => left,
-            Some(Doing::Running(_)) => PROGRAM_POLL,
+            Some(Doing::Running(_) | Doing::Reloading(_)) => CHORE_TICK,
             _ => f64::INFINITY,
         }
     }

@@ -43,6 +43,7 @@ pub(super) enum Errand {
     Io(IoCommand),
     Dwell(f64),
     Run(PathBuf, f64, f64),
+    ReloadTools,
     Pause {
         optional: bool,
     },
@@ -224,6 +225,7 @@ impl Reader {
             Canon::PalletShuttle => Errand::Io(IoCommand::ShuttlePallets),
             Canon::Run { program, p, q } => Errand::Run(program, p, q),
             Canon::Pause { optional } => Errand::Pause { optional },
+            Canon::ReloadTools => Errand::ReloadTools,
             Canon::End => Errand::End,
             other => return self.add_in_passing(other),
         };

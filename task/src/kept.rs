@@ -1,0 +1,100 @@
+//! A value that is kept in a file. Only the newest is written, and a write that fails is tried again.
+
+use std::path::{Path, PathBuf};
+
+use kerf_nml::Port;
+use kerf_types::Diagnostic;
+
+use crate::chores::{Chore, Worker};
+
+/// Seconds between tries, while the disk is full or gone.
+const RETRY: f64 = 2.0;
+
+pub(crate) struct Kept<T> {
+    path: Option<PathBuf>,
+    value: T,
+    state: State,
+    writing: Option<Chore<Result<(), Diagnostic>>>,
+    /// The operator has been told that saving fails.
+    failing: bool,
+    last_try: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Saved,
+    Changed,
+    /// Until this time.
+    Failed(f64),
+}
+
+impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
+    /// `value` is what the file holds.
+    pub fn new(path: Option<PathBuf>, value: T) -> Kept<T> {
+        Kept { path, value, state: State::Saved, writing: None, failing: false, last_try: false }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    pub fn value(&self) -> &T {
+        &self.value
+    }
+
+    pub fn set(&mut self, value: T) {
+        if std::mem::replace(&mut self.value, value) != self.value && self.path.is_some() {
+            self.state = State::Changed;
+        }
+    }
+
+    /// Takes a value that the file holds already.
+    pub fn adopt(&mut self, value: T) {
+        (self.value, self.state) = (value, State::Saved);
+    }
+
+    pub fn try_once_more(&mut self) {
+        if !std::mem::replace(&mut self.last_try, true) && self.state != State::Saved {
+            self.state = State::Changed;
+        }
+    }
+
+    pub fn is_busy(&self) -> bool {
+        self.writing.is_some() || self.state == State::Changed
+    }
+
+    pub fn tick<S: Send + 'static>(
+        &mut self,
+        port: &mut Port,
+        disk: &mut Worker<S>,
+        save: impl FnOnce(&Path, &T) -> Result<(), Diagnostic> + Send + 'static,
+    ) {
+        if let Some(written) = self.writing.as_ref().and_then(Chore::take) {
+            self.writing = None;
+            self.conclude(port, written);
+        }
+        let due = self.state == State::Changed
+            || matches!(self.state, State::Failed(until) if port.now() >= until);
+        if let Some(path) = self.path.as_ref().filter(|_| due && self.writing.is_none()) {
+            let (path, value) = (path.clone(), self.value.clone());
+            (self.writing, self.state) =
+                (Some(disk.start(move |_| save(&path, &value))), State::Saved);
+        }
+    }
+
+    fn conclude(&mut self, port: &mut Port, written: Result<(), Diagnostic>) {
+        if written.is_err() && self.state == State::Saved {
+            self.state = State::Failed(port.now() + RETRY);
+        }
+        match (std::mem::replace(&mut self.failing, written.is_err()), written) {
+            (false, Err(error)) => port.report(
+                error.with_hint("the change is in force, and is saved as soon as it can be"),
+            ),
+            (true, Ok(())) => self
+                .path
+                .iter()
+                .for_each(|path| port.say(format!("{} has been saved", path.display()))),
+            _ => {}
+        }
+    }
+}
