@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::messages::{Answer, Command, Event, Status};
 use crate::{Boot, Role};
 
 /// One message on the bus.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Packet {
     Command(CommandPacket),
@@ -19,7 +20,7 @@ pub enum Packet {
     Pins(PinsPacket),
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct CommandPacket {
     pub sender: Boot,
     /// Rises with each of the sender's commands; a repeat keeps its number.
@@ -34,13 +35,13 @@ pub struct CommandPacket {
 }
 
 /// A point in the life of a process.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Moment {
     pub boot: Boot,
     pub uptime: f64,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AnswerPacket {
     pub from: Role,
     pub to: Boot,
@@ -51,7 +52,7 @@ pub struct AnswerPacket {
     pub answer: Answer,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct StatusPacket {
     pub at: Moment,
     /// Rises with each status, so that a late one is not taken for news.
@@ -67,7 +68,7 @@ pub struct StatusPacket {
 }
 
 /// Consecutive events: new ones for everybody, or old ones for whoever asked.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct EventsPacket {
     pub from: Role,
     pub boot: Boot,
@@ -81,7 +82,7 @@ pub struct EventsPacket {
 }
 
 /// A request for a process's status, and for its events after a number.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AskPacket {
     pub sender: Boot,
     pub of: Role,
@@ -90,7 +91,7 @@ pub struct AskPacket {
 }
 
 /// The HAL pins that one side of a remote component drives. Those left out are 0.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct PinsPacket {
     pub from: Role,
     pub at: PinsVersion,
@@ -103,7 +104,7 @@ pub struct PinsPacket {
 /// By pin name. A bit is 0 or 1; every HAL type fits a float exactly.
 pub type PinValues = BTreeMap<String, f64>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct PinsVersion {
     pub boot: Boot,
     /// Rises with each change.

@@ -1,8 +1,9 @@
 //! IO's commands and status.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum IoCommand {
     /// Open the e-stop chain and turn everything off.
@@ -34,7 +35,7 @@ pub enum IoCommand {
     ConfirmToolChange,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct ToolPlace {
     pub number: u32,
     pub pocket: u32,
@@ -42,7 +43,7 @@ pub struct ToolPlace {
     pub index: u32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct IoStatus {
     pub mist: bool,

@@ -7,6 +7,7 @@ mod motion;
 mod task;
 
 use kerf_types::{Diagnostic, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::io::*;
@@ -14,7 +15,7 @@ pub use self::motion::*;
 pub use self::task::*;
 use crate::Role;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Command {
     Task(TaskCommand),
@@ -72,7 +73,7 @@ impl From<IoCommand> for Command {
 
 /// A command is refused, or accepted and later done, failed or cancelled. One that takes no time
 /// is answered with `Done` alone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Answer {
     Accepted,
@@ -110,7 +111,7 @@ impl Answer {
 }
 
 /// What a finished command has to report.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Reply {
     Nothing,
@@ -125,7 +126,7 @@ pub enum Reply {
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Status {
     Task(Box<TaskStatus>),
@@ -145,7 +146,7 @@ impl Status {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct BridgeStatus {
     /// Where the screen is served, without its token.
@@ -153,7 +154,7 @@ pub struct BridgeStatus {
 }
 
 /// Something that the operator should read.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Event {
     /// An error or a warning.

@@ -1,12 +1,13 @@
 //! MOTION's commands and status.
 
 use kerf_types::{Axis, Extents, LengthUnit, Move, Pose, Turning};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Seconds that a held jog lasts unless it is renewed.
 pub const JOG_LEASE: f64 = 0.2;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum MotionCommand {
     /// Disable the amplifiers and the spindle at once.
@@ -69,7 +70,7 @@ pub enum MotionCommand {
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Step {
     /// Take the machine for a program, which shuts out jogs, handwheels and homing.
@@ -122,7 +123,7 @@ pub enum Step {
     },
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum PathItem {
     Move(PathMove),
@@ -132,7 +133,7 @@ pub enum PathItem {
     Rest,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct PathMove {
     /// Rises from 1.
     pub id: u64,
@@ -142,7 +143,7 @@ pub struct PathMove {
     pub controls: FeedControls,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Cue {
     Output(Output),
@@ -162,7 +163,7 @@ pub enum Cue {
 }
 
 /// Which of the operator's controls act on a move (M48 to M53).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct FeedControls {
     pub feed_override: bool,
     pub adaptive_feed: bool,
@@ -176,21 +177,21 @@ impl Default for FeedControls {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Output {
     Digital { index: u8, on: bool },
     Analog { index: u8, value: f64 },
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Input {
     Digital(u8),
     Analog(u8),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum InputWait {
     None,
@@ -200,7 +201,7 @@ pub enum InputWait {
     Low,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Jog {
     pub target: JogTarget,
     /// Signed distance each second.
@@ -209,7 +210,7 @@ pub struct Jog {
     pub distance: Option<f64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum JogTarget {
     Axis(Axis),
@@ -217,7 +218,7 @@ pub enum JogTarget {
 }
 
 /// Factors: 1 is as programmed.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Overrides {
     pub feed: f64,
@@ -233,13 +234,13 @@ impl Default for Overrides {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct SpindleSetting {
     pub turning: Turning,
     pub speed: SpindleSpeed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SpindleSpeed {
     Rpm(f64),
@@ -257,7 +258,7 @@ impl Default for SpindleSpeed {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum MachineState {
     #[default]
@@ -266,7 +267,7 @@ pub enum MachineState {
     On,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Movement {
     #[default]
@@ -279,7 +280,7 @@ pub enum Movement {
     Stopping,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct MotionStatus {
     pub state: MachineState,
@@ -325,7 +326,7 @@ impl MotionStatus {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct JointStatus {
     /// Its positions are in degrees.
@@ -343,7 +344,7 @@ pub struct JointStatus {
     pub amplifier_fault: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct SpindleStatus {
     pub setting: SpindleSetting,
@@ -355,7 +356,7 @@ pub struct SpindleStatus {
     pub brake: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct QueueStatus {
     /// The id of the last move taken in this epoch, or 0.
@@ -366,7 +367,7 @@ pub struct QueueStatus {
 }
 
 /// Progress along the path, by the ids of moves; 0 before the first.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Place {
     pub cutting: u64,
@@ -375,7 +376,7 @@ pub struct Place {
     pub line: u32,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ServoStatus {
     pub period: f64,
@@ -393,7 +394,7 @@ pub struct ServoStatus {
 }
 
 /// Seconds, over all cycles since the start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Spread {
     pub p50: f64,

@@ -1,6 +1,7 @@
 //! TASK's commands and status.
 
 use kerf_types::{Axis, Diagnostic, LengthUnit, Modal, Turning};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Jog, JogTarget, MachineState};
@@ -8,7 +9,7 @@ use super::{Jog, JogTarget, MachineState};
 /// The most bytes in one [`TaskCommand::Upload`].
 pub const UPLOAD_CHUNK: usize = 32 * 1024;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum TaskCommand {
     Estop,
@@ -45,6 +46,7 @@ pub enum TaskCommand {
     Upload {
         offset: u64,
         #[serde(with = "serde_bytes")]
+        #[schemars(with = "Vec<u8>")]
         bytes: Vec<u8>,
     },
     /// Check what this sender has uploaded against its SHA-256, in hex, and make it the program.
@@ -103,7 +105,7 @@ pub enum TaskCommand {
     ConfirmToolChange,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Mode {
     #[default]
@@ -113,7 +115,7 @@ pub enum Mode {
 }
 
 /// What the machine is busy with.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Activity {
     #[default]
@@ -129,7 +131,7 @@ pub enum Activity {
     Stopping,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct TaskStatus {
     pub machine: MachineInfo,
@@ -148,7 +150,7 @@ pub struct TaskStatus {
     pub optional_stop: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Waiting {
     Dwell,
@@ -161,7 +163,7 @@ pub enum Waiting {
 }
 
 /// What a screen needs to know of the machine's files.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct MachineInfo {
     pub title: String,
@@ -177,7 +179,7 @@ pub struct MachineInfo {
     pub max_spindle_override: f64,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct ProgramStatus {
     pub state: ProgramState,
@@ -195,7 +197,7 @@ pub struct ProgramStatus {
     pub last: Option<JobEnd>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ProgramState {
     #[default]
@@ -204,7 +206,7 @@ pub enum ProgramState {
     Paused,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct JobEnd {
     pub job: u64,
     /// The line that it had reached.

@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Arc, Axis, MachineUnits, Move, Pose};
@@ -94,7 +95,7 @@ impl Helix {
 }
 
 /// The smallest box that holds some points.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Extents {
     pub min: Pose,
     pub max: Pose,

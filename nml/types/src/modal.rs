@@ -2,12 +2,13 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Axis, LengthUnit, PathMode, Pose};
 
 /// A G code in tenths: `GCode(382)` is G38.2.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct GCode(pub u16);
 
 impl fmt::Display for GCode {
@@ -19,7 +20,7 @@ impl fmt::Display for GCode {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Plane {
     Xy,
@@ -50,7 +51,7 @@ impl Plane {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FeedMode {
     /// G93
@@ -62,7 +63,7 @@ pub enum FeedMode {
 }
 
 /// Which way the spindle turns.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Turning {
     /// M5
@@ -75,7 +76,7 @@ pub enum Turning {
 }
 
 /// What lies between a program's coordinates and the machine's, in millimetres and degrees.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Offsets {
     /// The origin of the active work system.
     pub work: Pose,
@@ -118,7 +119,7 @@ fn rotated(mut pose: Pose, degrees: f64) -> Pose {
     pose
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Modal {
     /// What a line of bare axis words does; G80 for nothing.
     pub motion: GCode,

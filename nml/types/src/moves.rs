@@ -1,11 +1,12 @@
 //! One programmed move, as the interpreter emits it and the planner takes it.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Pose;
 
 /// A line or an arc in machine coordinates. It starts where the move before it ended.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Move {
     pub end: Pose,
     /// `None` for a straight line.
@@ -16,7 +17,7 @@ pub struct Move {
 }
 
 /// The turn that X, Y and Z make. The other axes move in proportion to the angle.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Arc {
     /// Any point on the axis of the turn.
     pub centre: [f64; 3],
@@ -31,7 +32,7 @@ pub struct Arc {
 
 /// How fast to move. Distance is measured along XYZ; if those stay still, along UVW; if those do
 /// too, in degrees over ABC.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Feed {
     /// As fast as the axes allow (G0).
@@ -46,7 +47,7 @@ pub enum Feed {
     Synchronised(f64),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum PathMode {
     /// Stop at the end of the move (G61.1).

@@ -1,11 +1,12 @@
 //! The tools that a machine has.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Pose;
 
 /// One row of the tool table, in millimetres and degrees.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Tool {
     /// What T, H and D words call it.
     pub number: u32,
@@ -21,7 +22,7 @@ pub struct Tool {
     pub comment: String,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct ToolTable {
     /// In the order of the file.
     pub tools: Vec<Tool>,

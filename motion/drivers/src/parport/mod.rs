@@ -173,7 +173,7 @@ impl Connector {
     /// An access takes about a microsecond, so only a change is written. True if there was one.
     fn send(&self, outputs: &Outputs, levels: u8) -> bool {
         let Some(port) = &self.port else { return false };
-        let changes = outputs.written.swap(levels.into(), Relaxed) != levels.into();
+        let changes = outputs.written.swap(levels.into(), Relaxed) != u16::from(levels);
         if changes && port.write(outputs.register, levels ^ outputs.register.inverted()).is_err() {
             outputs.written.store(UNKNOWN, Relaxed);
             self.failed.set(true);
