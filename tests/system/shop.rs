@@ -242,7 +242,8 @@ impl Shop {
         while !reached(self) {
             assert!(
                 self.sim.now() - start < PATIENCE,
-                "it never came about: {:#?}",
+                "it never came about: {:?}\n{:?}",
+                self.sim.operator.motion(),
                 self.overview()
             );
             self.step();

@@ -23,9 +23,10 @@ impl Watch {
         if straggler || same_life.is_some_and(|latest| latest.sequence >= packet.sequence) {
             return false;
         }
-        let first = same_life.is_none();
+        let (first, boot) = (same_life.is_none(), packet.at.boot);
         self.heard = now;
         if let Some(old) = self.latest.replace(packet).filter(|_| first) {
+            self.ended.retain(|ended| *ended != boot);
             self.ended.truncate(7);
             self.ended.push_front(old.at.boot);
         }
