@@ -1,8 +1,10 @@
 //! How the client commands reach a running machine.
 
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::bail;
+use kerf_nml::keys::Credential;
 use kerf_nml::messages::{Command, Reply, TaskCommand};
 use kerf_nml::{Bus, Client, Follow, Home, Notice, Overview, Role};
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -21,9 +23,13 @@ pub struct Target {
     /// The machine's name, if several are running
     #[arg(long, global = true, value_name = "NAME")]
     machine: Option<String>,
-    /// Reach the machine through this zenoh endpoint
+    /// Reach the machine at this endpoint, as in tls/HOST:PORT; with a credential, give one for
+    /// each process whose endpoint it lacks
     #[arg(long, global = true, value_name = "ENDPOINT")]
-    connect: Option<String>,
+    connect: Vec<String>,
+    /// Reach a machine on other hosts with this file from `kerf keys add`
+    #[arg(long, global = true, value_name = "FILE", env = "KERF_CREDENTIAL")]
+    credential: Option<PathBuf>,
 }
 
 pub struct Connection {
@@ -38,21 +44,29 @@ pub struct Connection {
 
 impl Target {
     pub async fn connect(&self) -> anyhow::Result<Connection> {
-        let (bus, expected) = match &self.connect {
-            Some(endpoint) => {
-                (Bus::connect(self.machine.as_deref(), endpoint).await?, Role::ALL.to_vec())
-            }
-            None => {
+        let all = Role::ALL.to_vec();
+        let (bus, expected) = match (&self.credential, &self.connect[..]) {
+            (Some(file), _) => (self.remote(file).await?, all),
+            (None, [endpoint]) => (Bus::connect(self.machine.as_deref(), endpoint).await?, all),
+            (None, []) => {
                 let home = Home::from_environment()?;
                 let name = self.choose(&home.running_machines())?;
-                let supervised = home.is_locked(&name, Home::SUPERVISOR);
-                let running = Role::ALL
-                    .into_iter()
-                    .filter(|role| supervised || home.is_locked(&name, role.name()));
-                (Bus::local(&home, &name).await?, running.collect())
+                let bus = Bus::local(&home, &name).await?;
+                let unknown = bus.spans_hosts() || home.is_locked(&name, Home::SUPERVISOR);
+                let running =
+                    all.into_iter().filter(|role| unknown || home.is_locked(&name, role.name()));
+                (bus, running.collect())
             }
+            (None, _) => bail!("several endpoints need --credential"),
         };
         let (client, notices) = Client::start(&bus, Follow::NewEvents)?;
+        let is_heard = |overview: &Overview| Role::ALL.iter().any(|&role| overview.is_alive(role));
+        if self.credential.is_some() && !client.wait_for(PATIENCE, is_heard).await {
+            bail!(
+                "the machine does not answer: it is not running, cannot be reached, \
+                 or does not accept this credential"
+            );
+        }
         Ok(Connection {
             client,
             notices,
@@ -60,6 +74,20 @@ impl Target {
             expected,
             interrupt: signal(SignalKind::interrupt())?,
         })
+    }
+
+    async fn remote(&self, file: &Path) -> anyhow::Result<Bus> {
+        let credential = Credential::read(file)?;
+        if let Some(name) = self.machine.as_ref().filter(|name| **name != credential.machine) {
+            bail!("{} is for the machine `{}`, not `{name}`", file.display(), credential.machine);
+        }
+        if credential.token.is_none() {
+            bail!("{} is a process's credential; make one with `kerf keys add`", file.display());
+        }
+        if credential.endpoints.is_empty() && self.connect.is_empty() {
+            bail!("{} names no endpoint: give each process's with --connect", file.display());
+        }
+        Ok(Bus::remote(&credential, &self.connect).await?)
     }
 
     fn choose(&self, running: &[String]) -> anyhow::Result<String> {

@@ -17,7 +17,7 @@ use kerf_types::Diagnostic;
 use tracing_subscriber::EnvFilter;
 
 use crate::commands::{
-    check, ctl, hal, halrun, interp, process, run, simulate as simulation, status, up,
+    check, ctl, hal, halrun, interp, keys, process, run, simulate as simulation, status, up,
 };
 use crate::terminal::{Shown, complain};
 
@@ -54,6 +54,8 @@ enum Command {
     Hal(hal::Args),
     /// Run HAL by itself, with no machine
     Halrun(halrun::Args),
+    /// Make, list and withdraw the credentials that other hosts need
+    Keys(keys::Args),
     /// Run TASK alone: states, programs and sequencing
     Task(process::Args),
     /// Run MOTION alone: HAL, the servo thread and the planner
@@ -99,6 +101,7 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
         Command::Status(args) => block_on(status::run(args)),
         Command::Hal(args) => hal::run(args),
         Command::Halrun(args) => halrun::run(&args),
+        Command::Keys(args) => keys::run(&args),
         Command::Task(args) => process::run(Role::Task, &args, None),
         Command::Motion(args) => process::run(Role::Motion, &args, None),
         Command::Io(args) => process::run(Role::Io, &args, None),

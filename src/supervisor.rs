@@ -1,4 +1,4 @@
-//! Keeps a machine's four processes running, and ends them in order.
+//! Keeps a machine's processes on this host running, and ends them in order.
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -49,7 +49,12 @@ struct Supervised {
 }
 
 impl Supervisor {
-    pub fn new(ini: &Path, http: Option<SocketAddr>, client: Client) -> anyhow::Result<Supervisor> {
+    pub fn new(
+        ini: &Path,
+        roles: &[Role],
+        http: Option<SocketAddr>,
+        client: Client,
+    ) -> anyhow::Result<Supervisor> {
         let (start, silence) = (Instant::now(), Duration::ZERO);
         let child = |role| Supervised {
             role,
@@ -65,34 +70,47 @@ impl Supervisor {
             ini: std::path::absolute(ini)?,
             http,
             client,
-            children: Role::ALL.map(child).into(),
+            children: roles.iter().copied().map(child).collect(),
         })
     }
 
-    /// Returns only with an error. `on_ready` gets the screen's URL once all is up.
+    /// Returns only with an error. `on_ready` is called once all here are up, with the screen's URL
+    /// if it is served here.
     pub async fn run(
         &mut self,
-        on_ready: impl FnOnce(&str) -> anyhow::Result<()>,
+        on_ready: impl FnOnce(Option<&str>) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let url = loop {
             if let Some(role) = self.look_after(STARTING_POLL)? {
                 bail!("{role} could not start");
             }
-            match self.client.overview() {
-                Overview { ready: true, screen: Some(url), .. } => break url,
-                _ => sleep(STARTING_POLL).await,
+            let overview = self.client.overview();
+            if self.is_up(&overview) {
+                break overview.screen.filter(|_| self.has(Role::GuiBridge));
             }
+            sleep(STARTING_POLL).await;
         };
         // A restarted bridge must come back where the open screens are looking for it.
-        self.http =
-            url.trim_start_matches("http://").trim_end_matches('/').parse().ok().or(self.http);
-        on_ready(&url)?;
+        let address = url.as_ref().and_then(|url| url.split('/').nth(2)?.parse().ok());
+        self.http = address.or(self.http);
+        on_ready(url.as_deref())?;
         loop {
             sleep(POLL).await;
             if let Err(error) = self.look_after(POLL) {
                 tracing::error!("{error:#}");
             }
         }
+    }
+
+    fn has(&self, role: Role) -> bool {
+        self.children.iter().any(|supervised| supervised.role == role)
+    }
+
+    /// Other hosts may start much later, and are not waited for.
+    fn is_up(&self, overview: &Overview) -> bool {
+        let has_all = [Role::Task, Role::Motion, Role::Io].into_iter().all(|role| self.has(role));
+        self.children.iter().all(|supervised| overview.is_alive(supervised.role))
+            && (overview.ready || !has_all)
     }
 
     /// Starts what is due and kills what hangs. Returns a process that has ended.

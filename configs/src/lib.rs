@@ -1,6 +1,7 @@
 //! Readers and writers of machine files.
 
 pub mod atomic;
+pub mod bus;
 pub mod ini;
 pub mod machine;
 pub mod parameters;

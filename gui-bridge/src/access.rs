@@ -1,4 +1,4 @@
-//! Who may use the server: whoever has the token, from this server's own page.
+//! Who may use the server: whoever has a token, from this server's own page.
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
@@ -12,11 +12,13 @@ use axum::http::uri::Authority;
 use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use kerf_nml::Caller;
+use kerf_nml::keys::{TOKEN_BYTES, random_hex};
 use subtle::ConstantTimeEq;
 
 use crate::Shared;
 
-const TOKEN_BYTES: usize = 16;
+pub(crate) const ONLY_WATCHES: &str = "a viewer cannot command the machine";
 
 /// The token kept in a machine's state folder. It is made the first time, or if it is damaged.
 pub fn token(folder: &Path) -> io::Result<String> {
@@ -29,16 +31,19 @@ pub fn token(folder: &Path) -> io::Result<String> {
     {
         return Ok(token);
     }
-    let mut bytes = [0; TOKEN_BYTES];
-    getrandom::fill(&mut bytes).map_err(|error| io::Error::other(error.to_string()))?;
-    let token: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+    let token = random_hex(TOKEN_BYTES)?;
     let mut file =
         OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path)?;
     writeln!(file, "{token}").and_then(|()| file.sync_all()).map(|()| token)
 }
 
-/// Keeps other web pages out, including one whose name has been pointed at this host.
-pub(crate) async fn check_origin(request: Request, next: Next) -> Response {
+/// Keeps other web pages out, including one whose name has been pointed at this host: with TLS
+/// the certificate does that.
+pub(crate) async fn check_origin(
+    State(shared): State<Arc<Shared>>,
+    request: Request,
+    next: Next,
+) -> Response {
     let headers = request.headers();
     let text = |name| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let host = text(header::HOST).unwrap_or_default();
@@ -46,8 +51,9 @@ pub(crate) async fn check_origin(request: Request, next: Next) -> Response {
         let name = authority.host().trim_matches(['[', ']']);
         name == "localhost" || name.parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
     });
-    if is_local
-        && text(header::ORIGIN).is_none_or(|origin| origin.strip_prefix("http://") == Some(host))
+    let scheme = if shared.is_tls { "https://" } else { "http://" };
+    if (is_local || shared.is_tls)
+        && text(header::ORIGIN).is_none_or(|origin| origin.strip_prefix(scheme) == Some(host))
     {
         next.run(request).await
     } else {
@@ -57,10 +63,10 @@ pub(crate) async fn check_origin(request: Request, next: Next) -> Response {
 }
 
 /// The token comes as `Authorization: Bearer …` or, since a browser's WebSocket can send no
-/// header, as `?token=…`.
+/// header, as `?token=…`. Its owner is added to the request.
 pub(crate) async fn check_token(
     State(shared): State<Arc<Shared>>,
-    request: Request,
+    mut request: Request,
     next: Next,
 ) -> Response {
     let bearer = request
@@ -71,10 +77,12 @@ pub(crate) async fn check_token(
         .uri()
         .query()
         .and_then(|query| query.split('&').find_map(|pair| pair.strip_prefix("token=")));
-    if bearer
-        .or(in_query)
-        .is_some_and(|given| given.as_bytes().ct_eq(shared.token.as_bytes()).into())
-    {
+    let owner = |given: &str| match given.as_bytes().ct_eq(shared.token.as_bytes()).into() {
+        true => Some(Caller::Local),
+        false => shared.roster.owner_of(given),
+    };
+    if let Some(user) = bearer.or(in_query).and_then(owner) {
+        request.extensions_mut().insert(user);
         next.run(request).await
     } else {
         let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];

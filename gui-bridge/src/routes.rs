@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use axum::extract::{DefaultBodyLimit, Path, Query, Request, State, WebSocketUpgrade};
+use axum::extract::{DefaultBodyLimit, FromRequest, Path, Query, Request, State, WebSocketUpgrade};
 use axum::http::StatusCode;
-use axum::middleware::{Next, from_fn, from_fn_with_state};
+use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, put};
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
+use kerf_nml::{Caller, Client};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -19,6 +20,7 @@ const MAX_UPLOAD: usize = 256 << 20;
 const MAX_MESSAGE: usize = 64 << 10;
 
 type Bridge = State<Arc<Shared>>;
+type User = Extension<Caller>;
 
 pub(crate) fn router(shared: Arc<Shared>) -> Router {
     let machine = Router::new()
@@ -33,7 +35,7 @@ pub(crate) fn router(shared: Arc<Shared>) -> Router {
     Router::new()
         .nest("/api/v1", api)
         .fallback(get(assets::serve))
-        .layer(from_fn(access::check_origin))
+        .layer(from_fn_with_state(shared.clone(), access::check_origin))
         .with_state(shared)
 }
 
@@ -50,17 +52,34 @@ async fn check_machine(
     }
 }
 
-async fn machines(State(shared): Bridge) -> Response {
-    Json(json!([{"name": shared.machine, "title": shared.client.overview().machine.title}]))
-        .into_response()
+async fn machines(State(shared): Bridge, Extension(user): User) -> Response {
+    let machine = json!({
+        "name": shared.machine,
+        "title": shared.client.overview().machine.title,
+        "user": {"name": user.holder().as_str(), "viewer": matches!(user, Caller::Viewer(_))},
+    });
+    Json([machine]).into_response()
 }
 
 async fn status(State(shared): Bridge) -> Response {
     Json(shared.client.overview()).into_response()
 }
 
-async fn open_socket(State(shared): Bridge, upgrade: WebSocketUpgrade) -> Response {
-    upgrade.max_message_size(MAX_MESSAGE).on_upgrade(move |socket| socket::serve(socket, shared))
+type Failure = (StatusCode, String);
+
+async fn client_of(shared: &Shared, user: Caller) -> Result<Option<Client>, Failure> {
+    let client = shared.client_of(user).await;
+    client.map_err(|error| (StatusCode::SERVICE_UNAVAILABLE, format!("{error}\n")))
+}
+
+async fn open_socket(
+    State(shared): Bridge,
+    Extension(user): User,
+    upgrade: WebSocketUpgrade,
+) -> Result<Response, Failure> {
+    let client = client_of(&shared, user).await?;
+    let upgrade = upgrade.max_message_size(MAX_MESSAGE).max_frame_size(MAX_MESSAGE);
+    Ok(upgrade.on_upgrade(move |socket| socket::serve(socket, shared, user, client)))
 }
 
 #[derive(Deserialize)]
@@ -70,13 +89,18 @@ struct Named {
 
 async fn load(
     State(shared): Bridge,
+    Extension(user): User,
     Query(Named { name }): Query<Named>,
-    program: Bytes,
-) -> Response {
-    // TASK keeps one upload for each sender, and all screens share the bridge's.
+    request: Request,
+) -> Result<Response, Failure> {
+    let forbidden = || (StatusCode::FORBIDDEN, format!("{}\n", access::ONLY_WATCHES));
+    let client = client_of(&shared, user).await?.ok_or_else(forbidden)?;
+    let program = Bytes::from_request(request, &()).await;
+    let program = program.map_err(|rejection| (rejection.status(), rejection.body_text()))?;
+    // TASK keeps one upload for each sender, and a user's screens share one.
     let _turn = shared.uploading.lock().await;
-    match shared.client.load(&name, &program[..], |_| {}).await {
+    Ok(match client.load(&name, &program[..], |_| {}).await {
         Ok(()) => StatusCode::NO_CONTENT.into_response(),
         Err(problem) => (StatusCode::UNPROCESSABLE_ENTITY, Json(problem)).into_response(),
-    }
+    })
 }

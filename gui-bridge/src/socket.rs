@@ -5,14 +5,15 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::ws::{Message, WebSocket};
-use kerf_nml::messages::{Answer, TaskCommand};
-use kerf_nml::{Notice, Overview};
+use kerf_nml::messages::{Answer, Command};
+use kerf_nml::{Caller, Client, Notice, Overview};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 
 use crate::Shared;
+use crate::access::ONLY_WATCHES;
 
 /// The shortest and the longest time between two statuses. A screen that hears none shows itself stale.
 const FRAME: Duration = Duration::from_millis(33);
@@ -20,6 +21,9 @@ const HEARTBEAT: Duration = Duration::from_millis(250);
 
 /// A screen that takes nothing for this long is dropped, and with it whatever it has sent since.
 const STALLED: Duration = Duration::from_secs(1);
+
+/// Commands that one screen may have under way. Stops may go on to twice that.
+const UNDER_WAY: usize = 256;
 
 /// How many events a screen is given when it connects.
 const KEPT: usize = 200;
@@ -64,18 +68,27 @@ enum Update<'a> {
     Answer { id: u64, answer: Answer },
 }
 
-/// Returns when the screen has gone. Its commands go on: losing a screen changes nothing.
-pub(crate) async fn serve(mut socket: WebSocket, shared: Arc<Shared>) {
+/// Returns when the screen has gone, or its token is withdrawn. Its commands go on: losing a
+/// screen changes nothing.
+pub(crate) async fn serve(
+    mut socket: WebSocket,
+    shared: Arc<Shared>,
+    user: Caller,
+    client: Option<Client>,
+) {
     let (mut overview, mut answers) = (shared.client.watch(), JoinSet::new());
     let (mut frames, mut status_sent, mut seen) = (interval(FRAME), Instant::now(), 0);
     frames.set_missed_tick_behavior(MissedTickBehavior::Delay);
     overview.mark_changed();
-    loop {
+    while user == Caller::Local || shared.roster.lists(user) {
         let answered = tokio::select! {
-            message = socket.recv() => {
+            message = socket.recv(), if answers.len() < 2 * UNDER_WAY => {
                 match message {
                     Some(Ok(Message::Text(text))) => match serde_json::from_str::<Request>(&text) {
-                        Ok(request) => drop(answers.spawn(submit(&shared, request))),
+                        Ok(request) => {
+                            let is_busy = answers.len() >= UNDER_WAY;
+                            answers.spawn(submit(client.as_ref(), is_busy, request));
+                        }
                         Err(_) => return,
                     },
                     Some(Ok(Message::Close(_)) | Err(_)) | None => return,
@@ -106,15 +119,23 @@ pub(crate) async fn serve(mut socket: WebSocket, shared: Arc<Shared>) {
 }
 
 /// Sends the command before it returns, so that commands keep their order.
-fn submit(shared: &Shared, request: Request) -> impl Future<Output = (u64, Answer)> + use<> {
-    let sent = serde_json::from_value::<TaskCommand>(request.command)
-        .map(|command| shared.client.send(command));
+fn submit(
+    client: Option<&Client>,
+    is_busy: bool,
+    request: Request,
+) -> impl Future<Output = (u64, Answer)> + use<> {
+    let sent = match (client, serde_json::from_value(request.command).map(Command::Task)) {
+        (None, _) => Err(ONLY_WATCHES.to_owned()),
+        (_, Err(error)) => Err(format!("the command cannot be read: {error}")),
+        (_, Ok(command)) if is_busy && !command.is_stop() => {
+            Err(format!("{UNDER_WAY} commands are under way already"))
+        }
+        (Some(client), Ok(command)) => Ok(client.send(command)),
+    };
     async move {
         match sent {
             Ok(answer) => (request.id, answer.await),
-            Err(error) => {
-                (request.id, Answer::refused(format!("the command cannot be read: {error}")))
-            }
+            Err(reason) => (request.id, Answer::refused(reason)),
         }
     }
 }

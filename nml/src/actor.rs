@@ -1,22 +1,27 @@
 //! The shell that puts a [`Node`] on the bus and on the real clock.
 
+use std::path::Path;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::audit::Audit;
+use crate::bus::Receiver;
 use crate::packet::Packet;
 use crate::{Bus, BusError, Node, Process};
 
 /// The most packets taken between two ticks, so that a flood cannot starve the process's own work.
 const BURST: usize = 64;
 
-/// Runs the process until `stop` resolves and it has wound down.
+/// Runs the process until `stop` resolves and it has wound down. Its audit log goes in `folder`.
 pub async fn run<P: Process>(
     bus: &Bus,
     mut node: Node<P>,
+    folder: &Path,
     stop: impl Future<Output = ()>,
 ) -> Result<(), BusError> {
-    let mut receiver = bus.listen(Some(node.role()), node.boot())?;
+    let mut receiver = Receiver::new(bus, Some(node.role()), node.boot())?;
+    let mut audit = Audit::start(folder.join(format!("audit-{}.jsonl", node.role().name())));
     let (mut stop, mut stopping) = (std::pin::pin!(stop), false);
     let started = Instant::now();
     let mut out = Vec::new();
@@ -24,7 +29,9 @@ pub async fn run<P: Process>(
         let ticked = Instant::now();
         let wait = node.tick((ticked - started).as_secs_f64(), &mut out);
         out.drain(..).for_each(|packet| bus.send(&packet));
+        node.take_audit().into_iter().for_each(|entry| audit.record(entry));
         if node.is_finished() {
+            audit.finish();
             return Ok(());
         }
         let first = tokio::select! {
@@ -41,7 +48,7 @@ pub async fn run<P: Process>(
         {
             match packet {
                 // The refusal of a command that could not be read, on its way out.
-                Packet::Answer(ref answer) if answer.to != node.boot() => bus.send(&packet),
+                Packet::Answer(ref answer) if answer.from == node.role() => bus.send(&packet),
                 packet => node.receive(started.elapsed().as_secs_f64(), packet),
             }
         }

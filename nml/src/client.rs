@@ -32,8 +32,8 @@ impl Client {
         bus: &Bus,
         follow: Follow,
     ) -> Result<(Client, mpsc::UnboundedReceiver<Notice>), BusError> {
-        let peers = Peers::new(Boot::random(), follow);
-        let receiver = bus.listen(None, peers.boot())?;
+        let peers = Peers::calling_as(bus.caller(), Boot::random(), follow);
+        let receiver = Receiver::new(bus, None, peers.boot())?;
         let (requests, requested) = mpsc::unbounded_channel();
         let (shown, overview) = watch::channel(Overview::of(&peers));
         let (notices, noticed) = mpsc::unbounded_channel();

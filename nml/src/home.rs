@@ -47,6 +47,10 @@ impl Home {
         private_folder(self.state.join("machines").join(machine))
     }
 
+    pub(crate) fn keys_folder(&self, machine: &str) -> PathBuf {
+        self.state.join("keys").join(machine)
+    }
+
     /// Where the working copy of a built-in sample goes.
     pub fn sample_folder(&self, sample: &str) -> PathBuf {
         self.state.join("samples").join(sample)
@@ -90,7 +94,7 @@ impl Home {
 }
 
 /// Whoever can enter the folder can move the machine, so it is closed to other users.
-fn private_folder(path: PathBuf) -> io::Result<PathBuf> {
+pub(crate) fn private_folder(path: PathBuf) -> io::Result<PathBuf> {
     let make = || {
         DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
         match fs::metadata(&path)?.mode() & 0o077 {

@@ -4,21 +4,27 @@
 //! does any I/O. [`actor::run`] puts a node on the [`Bus`]. A [`Client`] commands and watches.
 
 pub mod actor;
+mod audit;
 mod bus;
+mod caller;
 mod channel;
 mod client;
+mod endpoint;
 mod home;
+pub mod keys;
 pub mod messages;
 mod node;
 pub mod overview;
 pub mod packet;
 mod peers;
 mod role;
-mod wire;
+pub mod wire;
 
 pub use bus::{Bus, BusError, Seat};
+pub use caller::{Caller, Name};
 pub use channel::{Call, Ticket};
 pub use client::Client;
+pub use endpoint::{Endpoint, Placement};
 pub use home::Home;
 pub use node::{Identity, Node, Port, Process};
 pub use overview::Overview;

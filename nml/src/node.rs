@@ -1,17 +1,23 @@
 //! A process as a state machine: packets and time in, packets out.
 
+use std::collections::BTreeSet;
+
 use kerf_types::Diagnostic;
 
+use crate::audit;
 use crate::channel::{Arrival, EventLog, HEARTBEAT, Inbox, Ticket};
 use crate::messages::{Answer, Command, Event, Status};
 use crate::packet::{
     AnswerPacket, AskPacket, CommandPacket, Moment, Packet, PinValues, PinsPacket, PinsVersion,
     StatusPacket,
 };
-use crate::{Boot, Follow, Peers, Role};
+use crate::{Boot, Caller, Follow, Peers, Role};
 
 /// Seconds between statuses while numbers change. [`Port::hurry`] overrides it.
 const STATUS_GAP: f64 = 0.02;
+
+/// Seconds between statuses that were asked for, however many ask.
+const ASK_GAP: f64 = 0.002;
 
 /// The logic of TASK, MOTION, IO or GUI-BRIDGE.
 pub trait Process {
@@ -46,10 +52,14 @@ pub struct Port {
     role: Role,
     inbox: Inbox,
     answers: Vec<(Ticket, Answer)>,
+    /// What the audit log has still to get, if one is kept.
+    audit: Option<Vec<audit::Entry>>,
+    /// Accepted commands whose final answers belong in it.
+    audited: BTreeSet<Ticket>,
     events: EventLog,
     hurry: bool,
-    /// A status was asked for, so one goes out even if nothing changed.
-    asked: bool,
+    /// A status goes out even if nothing changed.
+    owed: bool,
     sender_saw: f64,
     own_pins: Option<PinsPacket>,
     pins_due: f64,
@@ -70,7 +80,16 @@ impl Port {
     pub fn answer(&mut self, ticket: Ticket, answer: Answer) {
         if self.inbox.record(self.now(), ticket, &answer) {
             self.hurry = true;
+            if answer != Answer::Accepted && self.audited.remove(&ticket) {
+                self.note(ticket, None, &answer);
+            }
             self.answers.push((ticket, answer));
+        }
+    }
+
+    fn note(&mut self, ticket: Ticket, command: Option<Command>, answer: &Answer) {
+        if let Some(entries) = &mut self.audit {
+            entries.push(audit::Entry { ticket, command, answer: answer.clone() });
         }
     }
 
@@ -94,7 +113,7 @@ impl Port {
 
     /// Sends the status now even if it is the same, so that senders have a new time to quote.
     pub fn show_now(&mut self) {
-        self.asked = true;
+        self.owed = true;
     }
 
     /// Publishes this side's remote pins, and which of the other side's they answer.
@@ -130,6 +149,8 @@ pub struct Node<P> {
     last_status: Option<Status>,
     status_sent: f64,
     sequence: u64,
+    /// A client waits for a status.
+    asked: bool,
     events_sent: u64,
     /// Peers with another configuration, of which the operator has been told.
     strangers: [Option<Boot>; 4],
@@ -140,13 +161,19 @@ pub struct Node<P> {
 impl<P: Process> Node<P> {
     pub fn new(process: P, identity: Identity) -> Node<P> {
         let port = Port {
-            peers: Peers::new(identity.boot, Follow::Nothing),
+            peers: Peers::calling_as(
+                Caller::Process(process.role()),
+                identity.boot,
+                Follow::Nothing,
+            ),
             role: process.role(),
             inbox: Inbox::default(),
             answers: Vec::new(),
+            audit: None,
+            audited: BTreeSet::new(),
             events: EventLog::default(),
             hurry: false,
-            asked: true,
+            owed: true,
             sender_saw: 0.0,
             own_pins: None,
             pins_due: 0.0,
@@ -159,6 +186,7 @@ impl<P: Process> Node<P> {
             last_status: None,
             status_sent: 0.0,
             sequence: 0,
+            asked: false,
             events_sent: 0,
             strangers: [None; 4],
             closing: false,
@@ -214,33 +242,42 @@ impl<P: Process> Node<P> {
             other => {
                 let was_linked = self.is_linked();
                 self.port.peers.receive(other);
-                self.port.asked |= self.is_linked() != was_linked;
+                self.port.owed |= self.is_linked() != was_linked;
             }
         }
     }
 
     fn receive_command(&mut self, packet: CommandPacket) {
-        let ticket = Ticket { sender: packet.sender, serial: packet.serial };
-        match self.port.inbox.admit(self.moment(), &packet) {
+        let ticket = Ticket::of(&packet);
+        let refusal = match self.port.inbox.admit(self.moment(), &packet) {
             Arrival::New if self.closing && !packet.command.is_stop() => {
-                self.port.answer(ticket, Answer::refused("the machine is shutting down"));
+                Some(Answer::refused("the machine is shutting down"))
             }
-            Arrival::New => {
-                self.port.sender_saw = packet.seen.map_or(0.0, |seen| seen.uptime);
-                let answer = self.process.command(&mut self.port, ticket, packet.command);
-                self.port.answer(ticket, answer);
-            }
-            Arrival::Answered(answer) => self.port.answers.push((ticket, answer)),
-            Arrival::Ignored => {}
+            Arrival::New => ticket.caller.may_send(&packet.command).err().map(Answer::refused),
+            Arrival::Stale(refusal) => Some(refusal),
+            Arrival::Answered(answer) => return self.port.answers.push((ticket, answer)),
+            Arrival::Ignored => return,
+        };
+        self.port.sender_saw = packet.seen.map_or(0.0, |seen| seen.uptime);
+        let notable =
+            self.port.audit.is_some() && audit::is_notable(ticket.caller, &packet.command);
+        let noted = notable.then(|| packet.command.clone());
+        let answer =
+            refusal.unwrap_or_else(|| self.process.command(&mut self.port, ticket, packet.command));
+        if notable {
+            self.port.note(ticket, noted, &answer);
+            self.port.audited.extend((answer == Answer::Accepted).then_some(ticket));
         }
+        self.port.answer(ticket, answer);
     }
 
     fn receive_ask(&mut self, ask: &AskPacket) {
         let Some(after) = ask.events_after else {
-            self.port.asked = true;
+            self.asked = true;
             return;
         };
-        let missed = self.port.events.after(after, self.role(), self.boot(), Some(ask.sender));
+        let missed =
+            self.port.events.after(after, self.role(), self.boot(), Some((ask.caller, ask.sender)));
         self.port.peers.outgoing().extend(missed.map(Packet::Events));
     }
 
@@ -268,10 +305,12 @@ impl<P: Process> Node<P> {
             self.port.pins_due = now + HEARTBEAT;
         }
         let (from, shown_in) = (self.role(), self.sequence);
-        out.extend(self.port.answers.drain(..).map(|(Ticket { sender: to, serial }, answer)| {
-            Packet::Answer(AnswerPacket { from, to, serial, shown_in, answer })
-        }));
-        wait.min(status_wait)
+        out.extend(self.port.answers.drain(..).map(
+            |(Ticket { caller, sender: to, serial }, answer)| {
+                Packet::Answer(AnswerPacket { from, caller, to, serial, shown_in, answer })
+            },
+        ));
+        wait.min(if self.asked { ASK_GAP } else { status_wait })
     }
 
     fn is_linked(&self) -> bool {
@@ -283,7 +322,8 @@ impl<P: Process> Node<P> {
     fn publish_status(&mut self, now: f64, out: &mut Vec<Packet>) -> f64 {
         let age = now - self.status_sent;
         // A timer that fires a little early must not cost another wake-up.
-        let due = std::mem::take(&mut self.port.asked) || age >= HEARTBEAT * 0.95;
+        let gap = if self.asked { ASK_GAP } else { HEARTBEAT };
+        let due = std::mem::take(&mut self.port.owed) || age >= gap * 0.95;
         if !(std::mem::take(&mut self.port.hurry) || due || age >= STATUS_GAP) {
             return HEARTBEAT - age;
         }
@@ -301,8 +341,13 @@ impl<P: Process> Node<P> {
             linked: self.is_linked(),
             status: status.clone(),
         }));
-        (self.last_status, self.status_sent) = (Some(status), now);
+        (self.last_status, self.status_sent, self.asked) = (Some(status), now, false);
         HEARTBEAT
+    }
+
+    /// What is new for the audit log. Entries are kept only from the first call on.
+    pub(crate) fn take_audit(&mut self) -> Vec<audit::Entry> {
+        self.port.audit.replace(Vec::new()).unwrap_or_default()
     }
 
     /// Starts to wind down. Keep ticking until [`Node::is_finished`].

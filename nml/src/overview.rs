@@ -20,6 +20,8 @@ use crate::{Peers, Role};
 pub struct Overview {
     pub machine: MachineInfo,
     pub state: MachineState,
+    /// Who has control: `local`, or an operator's name; none without TASK.
+    pub control: Option<String>,
     pub mode: Mode,
     pub activity: Activity,
     pub waiting: Option<Waiting>,
@@ -117,6 +119,7 @@ impl Overview {
                 ..last_task.machine.clone()
             },
             state: live_motion.state,
+            control: peers.task().map(|task| task.control.clone()),
             mode: last_task.mode,
             activity: peers.task().map_or_else(|| activity_of(live_motion), |task| task.activity),
             waiting: peers.task().and_then(|task| task.waiting),

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::messages::{Answer, Command, Event, Status};
-use crate::{Boot, Role};
+use crate::{Boot, Caller, Role};
 
 /// One message on the bus.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -22,6 +22,7 @@ pub enum Packet {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct CommandPacket {
+    pub caller: Caller,
     pub sender: Boot,
     /// Rises with each of the sender's commands; a repeat keeps its number.
     pub serial: u64,
@@ -44,6 +45,7 @@ pub struct Moment {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AnswerPacket {
     pub from: Role,
+    pub caller: Caller,
     pub to: Boot,
     pub serial: u64,
     /// The sequence number of a status that shows the result.
@@ -72,8 +74,9 @@ pub struct StatusPacket {
 pub struct EventsPacket {
     pub from: Role,
     pub boot: Boot,
+    /// Who asked, if anybody did.
     #[serde(default)]
-    pub to: Option<Boot>,
+    pub to: Option<(Caller, Boot)>,
     /// The number of the first of `events`. Numbers start at 1.
     pub first: u64,
     /// The number of the oldest event that is still kept.
@@ -84,6 +87,7 @@ pub struct EventsPacket {
 /// A request for a process's status, and for its events after a number.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AskPacket {
+    pub caller: Caller,
     pub sender: Boot,
     pub of: Role,
     #[serde(default)]
@@ -125,7 +129,9 @@ impl Packet {
             Packet::Command(packet) => Audience::Process(packet.command.receiver()),
             Packet::Ask(packet) => Audience::Process(packet.of),
             Packet::Answer(packet) => Audience::One(packet.to),
-            Packet::Events(packet) => packet.to.map_or(Audience::Everyone, Audience::One),
+            Packet::Events(packet) => {
+                packet.to.map_or(Audience::Everyone, |(_, boot)| Audience::One(boot))
+            }
             Packet::Status(_) => Audience::Everyone,
             Packet::Pins(packet) if packet.from == Role::Motion => Audience::Process(Role::Io),
             Packet::Pins(_) => Audience::Process(Role::Motion),

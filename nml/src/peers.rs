@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::channel::{Call, EventCursor, HEARTBEAT, Outbox, SILENCE, Watch};
 use crate::messages::{Answer, Command, Event, IoStatus, MotionStatus, Status, TaskStatus};
 use crate::packet::{AskPacket, Packet, StatusPacket};
-use crate::{Boot, Role};
+use crate::{Boot, Caller, Role};
 
 /// Which events a participant wants.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,7 @@ pub struct Notice {
 
 /// It has no I/O: give it packets and the time, and send what it leaves in [`Peers::outgoing`].
 pub struct Peers {
+    caller: Caller,
     boot: Boot,
     now: f64,
     follow: Follow,
@@ -43,15 +44,21 @@ pub struct Peers {
 }
 
 impl Peers {
+    /// A client on the machine's own host.
     pub fn new(boot: Boot, follow: Follow) -> Peers {
-        let ask = |of| Packet::Ask(AskPacket { sender: boot, of, events_after: None });
+        Peers::calling_as(Caller::Local, boot, follow)
+    }
+
+    pub fn calling_as(caller: Caller, boot: Boot, follow: Follow) -> Peers {
+        let ask = |of| Packet::Ask(AskPacket { caller, sender: boot, of, events_after: None });
         Peers {
+            caller,
             boot,
             now: 0.0,
             follow,
             watches: Default::default(),
             cursors: Default::default(),
-            outbox: Outbox::new(boot),
+            outbox: Outbox::new(caller, boot),
             direct_stops: BTreeMap::new(),
             abandoned: BTreeSet::new(),
             notices: Vec::new(),
@@ -125,6 +132,7 @@ impl Peers {
             let last = self.status(of).map_or(0, |status| status.last_event);
             if let Some(after) = self.cursors[of as usize].missing(self.now, last) {
                 self.outgoing.push(Packet::Ask(AskPacket {
+                    caller: self.caller,
                     sender: self.boot,
                     of,
                     events_after: Some(after),

@@ -29,6 +29,10 @@ impl Role {
             Role::GuiBridge => "gui-bridge",
         }
     }
+
+    pub(crate) fn named(name: &str) -> Option<Role> {
+        Role::ALL.into_iter().find(|role| role.name() == name)
+    }
 }
 
 impl fmt::Display for Role {

@@ -1,15 +1,17 @@
 //! Packets as zenoh keys and MessagePack bodies.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::messages::Answer;
 use crate::packet::{AnswerPacket, Packet};
-use crate::{Boot, Role};
+use crate::{Boot, Caller, Role};
 
 /// Changes only when older programs could misread a message. Added fields do not change it.
 pub const PROTOCOL: u32 = 1;
 
-#[derive(Serialize, Deserialize)]
+/// The body of every message on the bus.
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Frame<P> {
     protocol: u32,
     packet: P,
@@ -28,23 +30,39 @@ struct Sender {
 }
 
 /// The key below `kerf/<machine>/`.
-pub(crate) fn key(packet: &Packet) -> String {
+pub fn key(packet: &Packet) -> String {
     match packet {
-        Packet::Command(packet) => format!("{}/command", packet.command.receiver().name()),
-        Packet::Ask(packet) => format!("{}/ask", packet.of.name()),
-        Packet::Answer(packet) => format!("{}/answer/{}", packet.from.name(), packet.to),
+        Packet::Command(packet) => {
+            format!("{}/command/{}", packet.command.receiver().name(), packet.caller)
+        }
+        Packet::Ask(packet) => format!("{}/ask/{}", packet.of.name(), packet.caller),
+        Packet::Answer(packet) => {
+            format!("{}/answer/{}/{}", packet.from.name(), packet.caller, packet.to)
+        }
         Packet::Status(packet) => format!("{}/status", packet.status.role().name()),
         Packet::Pins(packet) => format!("{}/pins", packet.from.name()),
         Packet::Events(packet) => match packet.to {
-            Some(to) => format!("{}/answer/{to}", packet.from.name()),
+            Some((caller, boot)) => format!("{}/answer/{caller}/{boot}", packet.from.name()),
             None => format!("{}/event", packet.from.name()),
         },
     }
 }
 
+/// The caller that the key of a command or of a request names.
+pub(crate) fn caller(key: &str) -> Option<Caller> {
+    let (kind, caller) = key.split_once('/')?.1.split_once('/')?;
+    matches!(kind, "command" | "ask").then(|| caller.parse().ok())?
+}
+
+/// The JSON Schema of a message's body.
+pub fn schema() -> serde_json::Value {
+    schemars::schema_for!(Frame<Packet>).into()
+}
+
 /// The keys below `kerf/<machine>/` that a process, or a client, listens to.
-pub(crate) fn subscriptions(role: Option<Role>, boot: Boot) -> Vec<String> {
-    let own = |role: Role| [format!("{}/command", role.name()), format!("{}/ask", role.name())];
+pub(crate) fn subscriptions(role: Option<Role>, caller: Caller, boot: Boot) -> Vec<String> {
+    let own =
+        |role: Role| [format!("{}/command/**", role.name()), format!("{}/ask/**", role.name())];
     let theirs: &[&str] = match role {
         None => &["*/status", "*/event"],
         Some(Role::Task) => &["motion/status", "io/status"],
@@ -52,18 +70,18 @@ pub(crate) fn subscriptions(role: Option<Role>, boot: Boot) -> Vec<String> {
         Some(Role::Io) => &["task/status", "motion/status", "motion/pins"],
         Some(Role::GuiBridge) => &[],
     };
-    let mut keys = vec![format!("*/answer/{boot}")];
+    let mut keys = vec![format!("*/answer/{caller}/{boot}")];
     keys.extend(role.into_iter().flat_map(own));
     keys.extend(theirs.iter().map(|key| (*key).to_owned()));
     keys
 }
 
-pub(crate) fn encode(packet: &Packet) -> Result<Vec<u8>, rmp_serde::encode::Error> {
+pub fn encode(packet: &Packet) -> Result<Vec<u8>, rmp_serde::encode::Error> {
     rmp_serde::to_vec_named(&Frame { protocol: PROTOCOL, packet })
 }
 
 /// Reads a packet that came under this key, below `kerf/<machine>/`.
-pub(crate) fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String> {
+pub fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String> {
     let other = |protocol| format!("it uses protocol {protocol}, and this Kerf uses {PROTOCOL}");
     match read::<Packet>(body) {
         Ok(frame) if frame.protocol != PROTOCOL => Err(other(frame.protocol)),
@@ -80,10 +98,11 @@ pub(crate) fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String>
 }
 
 /// The refusal of a command that could not be read, if its sender can be made out.
-pub(crate) fn refusal(from: Role, body: &[u8], cause: &str) -> Option<Packet> {
+pub(crate) fn refusal(from: Role, caller: Caller, body: &[u8], cause: &str) -> Option<Packet> {
     let Sender { sender, serial } = read::<CommandHeader>(body).ok()?.packet.command;
-    let answer = Answer::refused(format!("{from} cannot read the command: {cause}"));
-    Some(Packet::Answer(AnswerPacket { from, to: sender, serial, shown_in: 0, answer }))
+    // The cause may quote the body, at any length.
+    let answer = Answer::refused(format!("{from} cannot take the command: {cause:.200}"));
+    Some(Packet::Answer(AnswerPacket { from, caller, to: sender, serial, shown_in: 0, answer }))
 }
 
 fn read<'a, P: Deserialize<'a>>(body: &'a [u8]) -> Result<Frame<P>, rmp_serde::decode::Error> {
@@ -101,18 +120,17 @@ mod tests {
     use crate::messages::{Command, TaskCommand};
 
     fn command(protocol: u32, command: serde_json::Value) -> Vec<u8> {
-        let packet =
-            json!({"command": {"sender": 7, "serial": 3, "later": [1], "command": command}});
+        let packet = json!({"command": {"caller": "local", "sender": 7, "serial": 3, "later": [1], "command": command}});
         rmp_serde::to_vec_named(&json!({"protocol": protocol, "packet": packet})).unwrap()
     }
 
     #[test]
     fn fields_go_by_name_and_unknown_ones_are_ignored() {
         let body = command(1, json!({"task": {"mdi": {"colour": "red", "line": "G0 X1"}}}));
-        let Ok(Packet::Command(packet)) = decode("task/command", &body) else { panic!() };
+        let Ok(Packet::Command(packet)) = decode("task/command/local", &body) else { panic!() };
         assert_eq!(packet.command, Command::Task(TaskCommand::Mdi { line: "G0 X1".into() }));
         let packet = Packet::Command(packet);
-        assert_eq!(decode("task/command", &encode(&packet).unwrap()), Ok(packet));
+        assert_eq!(decode("task/command/local", &encode(&packet).unwrap()), Ok(packet));
     }
 
     #[test]
@@ -123,8 +141,11 @@ mod tests {
             (command(1, json!({"task": "dance"})), "dance"),
             (command(1, json!({"motion": "on"})), "wrong key"),
         ] {
-            let cause = decode("task/command", &body).unwrap_err();
-            let Some(Packet::Answer(packet)) = refusal(Role::Task, &body, &cause) else { panic!() };
+            let cause = decode("task/command/local", &body).unwrap_err();
+            let Some(Packet::Answer(packet)) = refusal(Role::Task, Caller::Local, &body, &cause)
+            else {
+                panic!()
+            };
             assert_eq!((packet.to, packet.serial), (Boot(7), 3));
             assert!(packet.answer.into_result().unwrap_err().message.contains(expected));
         }
@@ -133,8 +154,8 @@ mod tests {
     #[test]
     fn cut_and_deeply_nested_bodies_are_errors() {
         let body = command(1, json!({"task": "run"}));
-        assert!((0..body.len()).all(|end| decode("task/command", &body[..end]).is_err()));
+        assert!((0..body.len()).all(|end| decode("task/command/local", &body[..end]).is_err()));
         let nested = [&[0x81, 0xa1, b'x'][..], &[0x91; 100_000]].concat();
-        assert!(decode("task/command", &nested).is_err());
+        assert!(decode("task/command/local", &nested).is_err());
     }
 }

@@ -93,6 +93,10 @@ enum Action {
     Mode { mode: ModeName },
     /// Confirm that the tool that was asked for is in the spindle
     ToolChanged,
+    /// Become the one who may do more than stop the machine
+    TakeControl,
+    /// Give control back to those at the machine itself
+    ReleaseControl,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -194,6 +198,8 @@ fn command(action: Action, overview: &Overview) -> Result<TaskCommand, PathBuf> 
         Action::Mode { mode: ModeName::Manual } => TaskCommand::SetMode { mode: Mode::Manual },
         Action::Mode { mode: ModeName::Mdi } => TaskCommand::SetMode { mode: Mode::Mdi },
         Action::Mode { mode: ModeName::Auto } => TaskCommand::SetMode { mode: Mode::Auto },
+        Action::TakeControl => TaskCommand::TakeControl,
+        Action::ReleaseControl => TaskCommand::ReleaseControl,
         Action::ToolChanged => TaskCommand::ConfirmToolChange,
     })
 }

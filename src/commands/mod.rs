@@ -5,6 +5,7 @@ pub mod ctl;
 pub mod hal;
 pub mod halrun;
 pub mod interp;
+pub mod keys;
 pub mod process;
 pub mod run;
 pub mod simulate;

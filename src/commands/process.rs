@@ -2,12 +2,13 @@
 
 use std::io::Read;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use kerf_configs::machine::Machine;
 use kerf_motion::{Motion, Purpose};
-use kerf_nml::{Boot, Bus, Home, Identity, Node, Process, Role, Seat, actor};
+use kerf_nml::keys::Keys;
+use kerf_nml::{Boot, Bus, Home, Identity, Node, Placement, Process, Role, Seat, actor};
 use kerf_task::{Setting, Task};
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -26,7 +27,7 @@ pub struct Args {
 pub struct BridgeArgs {
     #[command(flatten)]
     pub process: Args,
-    #[arg(long, value_name = "ADDR", value_parser = super::up::loopback, help = super::up::HTTP_HELP)]
+    #[arg(long, value_name = "ADDR", value_parser = super::up::address, help = super::up::HTTP_HELP)]
     pub http: Option<SocketAddr>,
 }
 
@@ -34,34 +35,42 @@ pub fn run(role: Role, args: &Args, http: Option<SocketAddr>) -> anyhow::Result<
     let _span = tracing::info_span!("", process = %role.name()).entered();
     let home = Home::from_environment()?;
     let machine = crate::machine::open(&home, &args.machine)?;
-    let (seat, folder) =
-        (Seat::take(&home, &machine.name, role)?, home.state_folder(&machine.name)?);
+    let seat = Seat::take(&home, &machine.name, role, placement(&machine)?)?;
+    let folder = home.state_folder(&machine.name)?;
     let motion = (role == Role::Motion).then(|| start_motion(&machine)).transpose()?;
     crate::block_on(async {
         let (stop, bus) = (stop_requested(args.supervised)?, Bus::serve(seat).await?);
         match (role, motion) {
-            (_, Some(motion)) => serve(&bus, &machine, motion, stop).await?,
+            (_, Some(motion)) => serve(&bus, &machine, motion, &folder, stop).await?,
             (Role::Task, _) => {
-                serve(&bus, &machine, Task::new(&machine, Setting::Live { folder })?, stop).await?
+                let task = Task::new(&machine, Setting::Live { folder: folder.clone() })?;
+                serve(&bus, &machine, task, &folder, stop).await?
             }
             (Role::GuiBridge, _) => {
-                let bridge = kerf_gui_bridge::start(&bus, &machine.name, &folder, http).await?;
+                let keys = Keys::of(&home, &machine.name);
+                let bridge =
+                    kerf_gui_bridge::start(&bus, &machine.name, &folder, keys, http).await?;
                 if !args.supervised {
                     super::up::announce(bridge.url(), &folder)?;
                 }
-                serve(&bus, &machine, bridge, stop).await?;
+                serve(&bus, &machine, bridge, &folder, stop).await?;
             }
-            _ => serve(&bus, &machine, kerf_io::Io::new(&machine), stop).await?,
+            _ => serve(&bus, &machine, kerf_io::Io::new(&machine), &folder, stop).await?,
         }
         bus.close().await;
         Ok(())
     })
 }
 
+pub fn placement(machine: &Machine) -> Result<Placement, kerf_types::Diagnostic> {
+    Ok(Role::ALL.into_iter().zip(kerf_configs::bus::endpoints(&machine.ini)?).collect())
+}
+
 async fn serve(
     bus: &Bus,
     machine: &Machine,
     process: impl Process,
+    folder: &Path,
     stop: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
     let identity = Identity {
@@ -69,7 +78,7 @@ async fn serve(
         pid: std::process::id(),
         configuration: machine.digest.clone(),
     };
-    Ok(actor::run(bus, Node::new(process, identity), stop).await?)
+    Ok(actor::run(bus, Node::new(process, identity), folder, stop).await?)
 }
 
 fn start_motion(machine: &Machine) -> anyhow::Result<Motion> {

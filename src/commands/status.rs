@@ -58,6 +58,9 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     };
     row("machine", overview.machine.title.clone())?;
     row("state", state(overview))?;
+    if let Some(holder) = &overview.control {
+        row("control", holder.clone())?;
+    }
     if let Some(fault) = &overview.fault {
         row("fault", fault.clone())?;
     }

@@ -1,43 +1,35 @@
-//! `kerf up`: starts a machine's four processes, and looks after them.
+//! `kerf up`: starts those of a machine's processes that belong on this host, and looks after them.
 
 use std::fs::{File, TryLockError};
 use std::io::Write;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use kerf_configs::machine::Machine;
+use kerf_motion::Purpose;
 use kerf_nml::{Bus, Client, Follow, Home, Role};
+use kerf_task::{Setting, Task};
 
 use crate::machine;
 use crate::supervisor::Supervisor;
 use crate::terminal::complain;
 
-pub const HTTP_HELP: &str =
-    "Where to serve the screen, on loopback [default: 127.0.0.1:8274, or the next free port]";
+pub const HTTP_HELP: &str = "Where to serve the screen; off loopback it uses TLS, and needs `kerf keys init` [default: 127.0.0.1:8274, or the next free port]";
 
 #[derive(clap::Args)]
 pub struct Args {
     /// An INI file, or the name of a sample
     #[arg(default_value = machine::DEFAULT)]
     machine: PathBuf,
-    #[arg(long, value_name = "ADDR", value_parser = loopback, help = HTTP_HELP)]
+    #[arg(long, value_name = "ADDR", value_parser = address, help = HTTP_HELP)]
     http: Option<SocketAddr>,
 }
 
-/// The server has no TLS, so its token must not cross a network.
-pub fn loopback(text: &str) -> Result<SocketAddr, String> {
-    let local = text
-        .strip_prefix("localhost:")
-        .and_then(|port| ("127.0.0.1", port.parse().ok()?).to_socket_addrs().ok()?.next());
-    match local.or(text.parse().ok()) {
-        Some(address) if address.ip().is_loopback() => Ok(address),
-        Some(_) => Err(
-            "the screen is served on loopback only; reach it from elsewhere through an SSH tunnel"
-                .to_owned(),
-        ),
-        None => Err("write an address and a port, as in 127.0.0.1:8274".to_owned()),
-    }
+pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let local = text.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+    let parsed = local.as_deref().unwrap_or(text).parse();
+    parsed.map_err(|_| "write an address and a port, as in 127.0.0.1:8274")
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -45,22 +37,48 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let home = Home::from_environment()?;
     let machine = machine::open(&home, &args.machine)?;
     let _claims = claim(&home, &machine)?;
-    machine::rehearse(&machine)?.0.warnings.iter().for_each(complain);
+    let roles = roles_here(&machine)?;
+    if args.http.is_some() && !roles.contains(&Role::GuiBridge) {
+        bail!("--http belongs on GUI-BRIDGE's host, and [BUS] places that elsewhere");
+    }
+    rehearse(&machine, &roles)?;
 
     let bus = Bus::local(&home, &machine.name).await?;
     let (client, _) = Client::start(&bus, Follow::Nothing)?;
     let folder = home.state_folder(&machine.name)?;
-    let mut supervisor = Supervisor::new(machine.ini.path(), args.http, client)?;
+    let mut supervisor = Supervisor::new(machine.ini.path(), &roles, args.http, client)?;
     let result = tokio::select! {
         result = supervisor.run(|url| {
             tracing::info!("{} is up; Ctrl-C shuts it down", machine.title);
-            announce(url, &folder)
+            url.map_or(Ok(()), |url| announce(url, &folder))
         }) => result,
         () = stop => Ok(()),
     };
     supervisor.shut_down().await;
     bus.close().await;
     result
+}
+
+fn roles_here(machine: &Machine) -> anyhow::Result<Vec<Role>> {
+    let (placement, mut roles) = (super::process::placement(machine)?, Role::ALL.to_vec());
+    roles.retain(|role| placement.get(role).is_none_or(|endpoint| endpoint.is_here()));
+    if roles.is_empty() {
+        let places: Vec<String> = placement.values().map(ToString::to_string).collect();
+        bail!("[BUS] places no process on this host, only at {}", places.join(", "));
+    }
+    Ok(roles)
+}
+
+/// Finds a mistake before any process starts, in the files that this host has to have.
+fn rehearse(machine: &Machine, roles: &[Role]) -> anyhow::Result<()> {
+    machine.warnings.iter().for_each(complain);
+    if roles.contains(&Role::Motion) {
+        kerf_motion::load(machine, Purpose::Rehearse)?.warnings.iter().for_each(complain);
+    }
+    if roles.contains(&Role::Task) {
+        Task::new(machine, Setting::Rehearsal)?;
+    }
+    Ok(())
 }
 
 /// Two controllers must never share a name on the bus, or one set of offsets and hardware.

@@ -4,7 +4,7 @@ use kerf_nml::messages::{
     Answer, Command, IoCommand, MachineState, MotionCommand, Overrides, SpindleSetting,
     SpindleSpeed, TaskCommand,
 };
-use kerf_nml::{Port, Role, Ticket};
+use kerf_nml::{Name, Port, Role, Ticket};
 use kerf_types::{Diagnostic, Turning};
 
 use crate::job::Job;
@@ -44,6 +44,10 @@ impl Task {
                 return self.stop(port, ticket, MotionCommand::Off, "the machine was turned off");
             }
             TaskCommand::ResetEstop => return self.reset(port, ticket),
+            TaskCommand::TakeControl => {
+                return Ok(self.control.pass_to(port, ticket.caller.holder()));
+            }
+            TaskCommand::ReleaseControl => return Ok(self.control.pass_to(port, Name::LOCAL)),
             TaskCommand::SetMode { .. } => return Ok(Answer::DONE),
             TaskCommand::Mdi { line } => return self.queue_mdi(ticket, line),
             TaskCommand::Upload { offset, bytes } => {

@@ -2,6 +2,7 @@
 
 mod chores;
 mod commands;
+mod control;
 mod effects;
 mod job;
 mod jobs;
@@ -25,6 +26,7 @@ use kerf_rs274::{Config, Interpreter};
 use kerf_types::Diagnostic;
 
 pub use crate::chores::Setting;
+use crate::control::Control;
 use crate::effects::Effects;
 use crate::job::Job;
 use crate::loading::Loader;
@@ -42,6 +44,7 @@ pub struct Task {
     interpreter: Interpreter,
     effects: Effects,
     loader: Loader,
+    control: Control,
     mode: Mode,
     job: Option<Job>,
     /// The last block that the machine has begun; a stop rolls the interpreter back to it.
@@ -93,6 +96,7 @@ impl Task {
             interpreter,
             effects,
             loader: Loader::new(&setting),
+            control: Control::new(),
             mode: Mode::Manual,
             job: None,
             block,
@@ -237,6 +241,7 @@ impl Task {
             queued_mdi: self.mdi_queue.len() as u32,
             block_delete: self.block_delete,
             optional_stop: self.optional_stop,
+            control: self.control.holder().to_string(),
         }
     }
 }
@@ -257,7 +262,8 @@ impl Process for Task {
         };
         self.follow_stops(port);
         let rule = rules::rule(&command);
-        if let Err(refusal) = rule.check(&self.situation(port)) {
+        let allowed = self.control.check(ticket.caller, &command);
+        if let Err(refusal) = allowed.and_then(|()| rule.check(&self.situation(port))) {
             return Answer::Refused(refusal);
         }
         let answer = self.obey(port, ticket, command).unwrap_or_else(Answer::Refused);

@@ -40,7 +40,7 @@ const BY_HAND: &[Activity] = &[Idle, Homing, Jogging, Paused];
 pub(crate) fn rule(command: &TaskCommand) -> Rule {
     use TaskCommand as C;
     let (needs, during, mode): (_, &[Activity], _) = match command {
-        C::Estop | C::Abort | C::Off | C::Upload { .. }
+        C::Estop | C::Abort | C::Off | C::Upload { .. } | C::TakeControl | C::ReleaseControl
         | C::BlockDelete { .. } | C::OptionalStop { .. }       => (Needs::Nothing,   ALWAYS, None),
         C::ResetEstop | C::OverrideLimits | C::StopJog { .. } | C::ConfirmToolChange
         | C::FeedOverride { .. } | C::RapidOverride { .. } | C::SpindleOverride { .. } | C::MaxSpeed { .. }

@@ -28,7 +28,7 @@ const SECTIONS: [(&str, &[&str]); 9] = [
     ("EMCMOT", &["EMCMOT SERVO_PERIOD BASE_PERIOD CPU"]),
     ("EMCIO", &[EMCIO]),
     ("HAL", &["HALFILE HALCMD HALUI POSTGUI_HALFILE POSTGUI_HALCMD SHUTDOWN"]),
-    ("BUS", &["NAME WATCHDOG"]),
+    ("BUS", &["NAME WATCHDOG TASK MOTION IO GUI_BRIDGE"]),
 ];
 
 /// An error for the first line that cannot be honoured; otherwise the warnings.

@@ -43,6 +43,12 @@ export function Screen({ view, link }: { view: View; link: Link }) {
           <Button blocked={blocker(status, "on", ["idle"])} onClick={() => link.send({ home: { joint: null } })}>Home</Button>
         </div>
       </header>
+      {status.control !== null && view.user && status.control !== view.user.name && (
+        <p class="prompt" data-testid="control">
+          {status.control === "local" ? "Control is at the machine." : `${status.control} has control.`}
+          {view.user.viewer ? " This screen can only watch." : <Button onClick={() => link.send("take_control")}>Take control</Button>}
+        </p>
+      )}
       {status.io.awaited_tool !== null && (
         <p class="prompt" role="alert">
           {status.io.awaited_tool === 0 ? "Take the tool out of the spindle." : `Put tool ${status.io.awaited_tool} in the spindle.`}

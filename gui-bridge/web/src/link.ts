@@ -1,6 +1,6 @@
 // The connection to the bridge. It comes back by itself, and never stores a command for later.
 
-import type { Command, Diagnostic, MachineEvent, Notice, Status, Update } from "./protocol";
+import type { Command, Diagnostic, MachineEvent, Notice, Status, Update, User } from "./protocol";
 
 /** Milliseconds: without a status before the numbers count as stale, and between tries to connect. */
 const STALE_AFTER = 1000;
@@ -17,6 +17,7 @@ export interface View {
   link: "connecting" | "live" | "lost" | "refused";
   /** The last one heard, which is stale unless the link is live. */
   status?: Status;
+  user?: User;
   /** Newest first. */
   messages: Message[];
 }
@@ -37,7 +38,8 @@ export class Link {
     try {
       const response = await this.fetch(new URL("api/v1/machines", location.href));
       if (response.status === 401) return this.show({ link: "refused" });
-      const [machine] = (await response.json()) as [{ name: string }];
+      const [machine] = (await response.json()) as [{ name: string; user: User }];
+      this.show({ user: machine.user });
       this.machineUrl = new URL(`api/v1/machines/${encodeURIComponent(machine.name)}/`, location.href);
       const url = new URL(`socket?token=${encodeURIComponent(this.token)}`, this.machineUrl);
       url.protocol = url.protocol.replace("http", "ws");

@@ -16,6 +16,8 @@ export interface Status {
     max_spindle_override: number;
   };
   state: "estop" | "off" | "on";
+  /** The name of whoever has control. */
+  control: string | null;
   activity: Activity;
   waiting: "dwell" | "spindle" | "tool_change" | "input" | "program" | null;
   homed: boolean;
@@ -28,6 +30,12 @@ export interface Status {
   io: { mist: boolean; flood: boolean; awaited_tool: number | null };
   servo: { shortfall: string | null };
   processes: Record<Role, { alive: boolean }>;
+}
+
+/** The owner of this screen's token. */
+export interface User {
+  name: string;
+  viewer: boolean;
 }
 
 export interface Diagnostic {
@@ -52,6 +60,7 @@ export type Override = "feed_override" | "rapid_override" | "spindle_override";
 
 export type Command =
   | "estop" | "reset_estop" | "on" | "off" | "abort" | "run" | "pause" | "resume" | "step" | "confirm_tool_change"
+  | "take_control"
   | { home: { joint: null } }
   | { mdi: { line: string } }
   | Partial<Record<Override, { factor: number }>>;

@@ -179,7 +179,14 @@ impl Motion {
     /// Rewiring is allowed at any time, but nothing may take the servo cycle away from a machine
     /// that is on.
     fn halcmd(&mut self, line: &str) -> Checked<String> {
-        let words: Vec<&str> = line.split_whitespace().collect();
+        // Quotes, arrows, a comment or a substitution must not hide a command from these checks.
+        let bare = line.split('#').next().unwrap_or_default().replace(['"', '\''], "");
+        let words: Vec<&str> =
+            bare.split_whitespace().filter(|word| !["=>", "<=", "<=>"].contains(word)).collect();
+        let checked = if matches!(words[..], ["delf" | "loadrt", ..]) { 2 } else { 1 };
+        if words.iter().take(checked).any(|word| word.contains(['$', '['])) {
+            return Err(Diagnostic::error("on a running machine, write the command's name out"));
+        }
         let halts = matches!(
             words[..],
             ["stop", ..] | ["source", ..] | ["delf", ..] | ["unload" | "unloadrt", ..]

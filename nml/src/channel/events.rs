@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::messages::Event;
 use crate::packet::EventsPacket;
-use crate::{Boot, Role};
+use crate::{Boot, Caller, Role};
 
 /// How many events a process keeps.
 const KEPT: usize = 1000;
@@ -40,7 +40,7 @@ impl EventLog {
         number: u64,
         from: Role,
         boot: Boot,
-        to: Option<Boot>,
+        to: Option<(Caller, Boot)>,
     ) -> Option<EventsPacket> {
         let oldest = self.last + 1 - self.kept.len() as u64;
         let first = number.saturating_add(1).max(oldest);

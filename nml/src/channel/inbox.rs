@@ -3,27 +3,37 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::{FRESH, GIVE_UP};
-use crate::Boot;
 use crate::messages::Answer;
 use crate::packet::{CommandPacket, Moment};
+use crate::{Boot, Caller};
 
 /// Seconds for which a final answer is kept for repeats. Later repeats are refused as stale.
 const KEEP: f64 = 2.0 * GIVE_UP;
 
-/// The most answers kept; past it a flood is ignored, stops aside.
+/// The most answers kept for one caller; past it its flood is ignored, stops aside.
 const CAPACITY: usize = 100_000;
 
 /// Names a command, so that it can be answered later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ticket {
+    /// Anyone can quote another's boot id, but not under the other's name.
+    pub caller: Caller,
     pub sender: Boot,
     pub(crate) serial: u64,
+}
+
+impl Ticket {
+    pub(crate) fn of(packet: &CommandPacket) -> Ticket {
+        Ticket { caller: packet.caller, sender: packet.sender, serial: packet.serial }
+    }
 }
 
 pub(crate) enum Arrival {
     /// Apply it, and record the answer.
     New,
-    /// Do not apply it; send this.
+    /// Do not apply it; record this answer.
+    Stale(Answer),
+    /// Do not apply it; send this again.
     Answered(Answer),
     /// The sender will repeat it.
     Ignored,
@@ -32,20 +42,22 @@ pub(crate) enum Arrival {
 #[derive(Default)]
 pub(crate) struct Inbox {
     answers: BTreeMap<Ticket, Answer>,
+    /// How many of them each caller has.
+    kept: BTreeMap<Caller, usize>,
     /// When each final answer was given, oldest first.
     finished: VecDeque<(f64, Ticket)>,
 }
 
 impl Inbox {
-    pub fn admit(&mut self, now: Moment, packet: &CommandPacket) -> Arrival {
-        let ticket = Ticket { sender: packet.sender, serial: packet.serial };
+    pub fn admit(&self, now: Moment, packet: &CommandPacket) -> Arrival {
+        let ticket = Ticket::of(packet);
         if let Some(answer) = self.answers.get(&ticket) {
             return Arrival::Answered(answer.clone());
         }
         if packet.command.is_stop() {
             return Arrival::New;
         }
-        if self.answers.len() >= CAPACITY {
+        if self.kept.get(&ticket.caller).is_some_and(|&kept| kept >= CAPACITY) {
             return Arrival::Ignored;
         }
         let newest = Ticket { serial: u64::MAX, ..ticket };
@@ -65,9 +77,7 @@ impl Inbox {
                 return if waits { Arrival::Ignored } else { Arrival::New };
             }
         };
-        let answer = Answer::refused(format!("the command was not applied: {refusal}"));
-        self.record(now.uptime, ticket, &answer);
-        Arrival::Answered(answer)
+        Arrival::Stale(Answer::refused(format!("the command was not applied: {refusal}")))
     }
 
     /// Keeps an answer for repeats. False if the command already has its final one.
@@ -78,13 +88,16 @@ impl Inbox {
         if *answer != Answer::Accepted {
             self.finished.push_back((now, ticket));
         }
-        self.answers.insert(ticket, answer.clone());
+        if self.answers.insert(ticket, answer.clone()).is_none() {
+            *self.kept.entry(ticket.caller).or_default() += 1;
+        }
         true
     }
 
     pub fn forget_old(&mut self, now: f64) {
         while let Some((_, ticket)) = self.finished.pop_front_if(|(at, _)| now - *at > KEEP) {
             self.answers.remove(&ticket);
+            self.kept.entry(ticket.caller).and_modify(|kept| *kept -= 1);
         }
     }
 }

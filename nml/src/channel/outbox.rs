@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::GIVE_UP;
 use crate::messages::{Answer, Command};
 use crate::packet::{AnswerPacket, CommandPacket, Moment, Packet};
-use crate::{Boot, Role};
+use crate::{Boot, Caller, Role};
 
 /// Seconds between repeats: of a stop, of another unanswered command, and of an accepted one,
 /// whose final answer may have been lost.
@@ -25,6 +25,7 @@ struct Pending {
 }
 
 pub(crate) struct Outbox {
+    caller: Caller,
     sender: Boot,
     serial: u64,
     pending: BTreeMap<Call, Pending>,
@@ -32,8 +33,8 @@ pub(crate) struct Outbox {
 }
 
 impl Outbox {
-    pub fn new(sender: Boot) -> Outbox {
-        Outbox { sender, serial: 0, pending: BTreeMap::new(), answers: BTreeMap::new() }
+    pub fn new(caller: Caller, sender: Boot) -> Outbox {
+        Outbox { caller, sender, serial: 0, pending: BTreeMap::new(), answers: BTreeMap::new() }
     }
 
     /// `seen` is the receiver's last status, if it is alive. Only a stop is sent without one.
@@ -46,6 +47,11 @@ impl Outbox {
     ) -> Call {
         self.serial += 1;
         let (call, receiver) = (Call(self.serial), command.receiver());
+        // The receiver checks this too, but a forbidden key never gets that far.
+        if let Err(reason) = self.caller.may_send(&command) {
+            self.answers.insert(call, Answer::refused(reason));
+            return call;
+        }
         if seen.is_none() && !command.is_stop() {
             self.answers.insert(call, Answer::refused(format!("{receiver} is not running")));
             return call;
@@ -54,8 +60,14 @@ impl Outbox {
             |earlier: &&Pending| !earlier.accepted && earlier.packet.command.receiver() == receiver;
         let follows =
             self.pending.values().rev().find(unanswered).map(|earlier| earlier.packet.serial);
-        let packet =
-            CommandPacket { sender: self.sender, serial: self.serial, follows, seen, command };
+        let packet = CommandPacket {
+            caller: self.caller,
+            sender: self.sender,
+            serial: self.serial,
+            follows,
+            seen,
+            command,
+        };
         out.push(Packet::Command(packet.clone()));
         self.pending.insert(call, Pending { packet, accepted: false, sent: now, heard: now });
         call
@@ -64,7 +76,9 @@ impl Outbox {
     pub fn receive(&mut self, now: f64, packet: AnswerPacket) {
         let call = Call(packet.serial);
         let Some(pending) = self.pending.get_mut(&call) else { return };
-        if packet.to != self.sender || packet.from != pending.packet.command.receiver() {
+        if (packet.caller, packet.to) != (self.caller, self.sender)
+            || packet.from != pending.packet.command.receiver()
+        {
             return;
         }
         if packet.answer == Answer::Accepted {

@@ -103,6 +103,10 @@ pub enum TaskCommand {
     },
     /// The operator has put in the tool that was asked for.
     ConfirmToolChange,
+    /// Become the one caller who may do more than stop the machine.
+    TakeControl,
+    /// Give control back to `local`.
+    ReleaseControl,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -148,6 +152,8 @@ pub struct TaskStatus {
     pub queued_mdi: u32,
     pub block_delete: bool,
     pub optional_stop: bool,
+    /// Who has control: `local`, or the name of an operator's credential.
+    pub control: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -1,0 +1,97 @@
+//! Where packets wait for their reader. Each caller has queues of its own, which take turns, so
+//! that a flood costs only its sender.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use tokio::sync::Notify;
+
+use crate::Caller;
+use crate::messages::{Command, MotionCommand, TaskCommand};
+use crate::packet::Packet;
+
+/// Packets, and bytes, that may wait in one queue. More are dropped, and so repeated by their senders.
+const BACKLOG: usize = 4096;
+const BACKLOG_BYTES: usize = 8 << 20;
+
+/// What one caller may send each second. Stops are few, because each is obeyed whatever the load.
+const STOP_RATE: f64 = 200.0;
+const COMMAND_RATE: f64 = 2000.0;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Urgency {
+    Estop,
+    Stop,
+    Other,
+}
+
+#[derive(Default)]
+pub(super) struct Mailbox {
+    /// What the processes publish has no caller.
+    queues: Mutex<BTreeMap<(Urgency, Option<Caller>), Queue>>,
+    pub arrived: Notify,
+}
+
+#[derive(Default)]
+struct Queue {
+    packets: VecDeque<(Packet, usize)>,
+    bytes: usize,
+    /// The seconds' worth of its rate that it had used up, and when.
+    used: Option<(f64, Instant)>,
+}
+
+impl Mailbox {
+    pub fn put(&self, caller: Option<Caller>, packet: Packet, bytes: usize) {
+        let urgency = urgency(&packet);
+        let rate = match (caller, urgency) {
+            (None | Some(Caller::Process(_)), _) | (Some(Caller::Local), Urgency::Other) => None,
+            (_, Urgency::Other) => Some(COMMAND_RATE),
+            _ => Some(STOP_RATE),
+        };
+        let mut queues = self.queues();
+        let queue = queues.entry((urgency, caller)).or_default();
+        let has_room = queue.packets.len() < BACKLOG && queue.bytes < BACKLOG_BYTES;
+        if has_room && rate.is_none_or(|rate| queue.keeps_to(rate)) {
+            queue.packets.push_back((packet, bytes));
+            queue.bytes += bytes;
+            self.arrived.notify_one();
+        }
+    }
+
+    /// Takes the first packet of each queue, the stops first.
+    pub fn take_round(&self, round: &mut VecDeque<Packet>) {
+        for queue in self.queues().values_mut() {
+            if let Some((packet, bytes)) = queue.packets.pop_front() {
+                queue.bytes -= bytes;
+                round.push_back(packet);
+            }
+        }
+    }
+
+    fn queues(&self) -> MutexGuard<'_, BTreeMap<(Urgency, Option<Caller>), Queue>> {
+        self.queues.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Queue {
+    /// Counts one more packet, unless that makes more than a second's worth.
+    fn keeps_to(&mut self, rate: f64) -> bool {
+        let now = Instant::now();
+        let left = |(used, at): (f64, Instant)| (used - (now - at).as_secs_f64()).max(0.0);
+        let used = self.used.map_or(0.0, left) + 1.0 / rate;
+        if used <= 1.0 {
+            self.used = Some((used, now));
+        }
+        used <= 1.0
+    }
+}
+
+fn urgency(packet: &Packet) -> Urgency {
+    let Packet::Command(packet) = packet else { return Urgency::Other };
+    match &packet.command {
+        Command::Task(TaskCommand::Estop) | Command::Motion(MotionCommand::Estop) => Urgency::Estop,
+        command if command.is_stop() => Urgency::Stop,
+        _ => Urgency::Other,
+    }
+}

@@ -1,0 +1,107 @@
+//! From zenoh's samples to one participant's packets.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use zenoh::Wait;
+use zenoh::pubsub::Subscriber;
+use zenoh::sample::Sample;
+
+use super::mailbox::Mailbox;
+use super::{Bus, BusError};
+use crate::keys::LiveRoster;
+use crate::packet::Packet;
+use crate::{Boot, Caller, Role, wire};
+
+/// Bytes in a client's largest message. A chunk of an upload fits.
+const MAX_FROM_CLIENT: usize = 64 << 10;
+
+pub(crate) struct Receiver {
+    mailbox: Arc<Mailbox>,
+    round: VecDeque<Packet>,
+    _subscribers: Vec<Subscriber<()>>,
+}
+
+/// It runs on zenoh's threads, where waiting would stall a whole link.
+struct Door {
+    prefix: Arc<str>,
+    role: Option<Role>,
+    roster: Option<LiveRoster>,
+    mailbox: Arc<Mailbox>,
+    /// For each role, whether the log says that its status cannot be read.
+    warned: [AtomicBool; 4],
+}
+
+impl Receiver {
+    pub fn new(bus: &Bus, role: Option<Role>, boot: Boot) -> Result<Receiver, BusError> {
+        let mailbox = Arc::<Mailbox>::default();
+        let door = Arc::new(Door {
+            prefix: bus.prefix.clone(),
+            role,
+            roster: bus.roster.clone(),
+            mailbox: mailbox.clone(),
+            warned: Default::default(),
+        });
+        let subscribe = |key| {
+            let door = door.clone();
+            let subscriber = bus.session.declare_subscriber(format!("{}{key}", bus.prefix));
+            subscriber.callback(move |sample| door.receive(&sample)).wait()
+        };
+        let keys = wire::subscriptions(role, role.map_or(bus.caller, Caller::Process), boot);
+        let subscribers = keys.into_iter().map(subscribe).collect::<Result<_, _>>()?;
+        Ok(Receiver { mailbox, round: VecDeque::new(), _subscribers: subscribers })
+    }
+
+    pub async fn next(&mut self) -> Packet {
+        loop {
+            match self.waiting() {
+                Some(packet) => return packet,
+                None => self.mailbox.arrived.notified().await,
+            }
+        }
+    }
+
+    pub fn waiting(&mut self) -> Option<Packet> {
+        if self.round.is_empty() {
+            self.mailbox.take_round(&mut self.round);
+        }
+        self.round.pop_front()
+    }
+}
+
+impl Door {
+    fn receive(&self, sample: &Sample) {
+        let key = sample.key_expr().as_str().strip_prefix(&*self.prefix).unwrap_or_default();
+        let (caller, body) = (wire::caller(key), sample.payload().to_bytes());
+        let packet = self.read(key, caller, &body).map(Some).unwrap_or_else(|cause| {
+            self.log(key, &cause);
+            wire::refusal(self.role?, caller?, &body, &cause)
+        });
+        if let Some(packet) = packet {
+            self.mailbox.put(caller, packet, body.len());
+        }
+    }
+
+    fn read(&self, key: &str, caller: Option<Caller>, body: &[u8]) -> Result<Packet, String> {
+        match caller {
+            None | Some(Caller::Process(_)) => wire::decode(key, body),
+            Some(caller) if self.roster.as_ref().is_some_and(|roster| roster.shuts_out(caller)) => {
+                Err("its credential has been withdrawn, or is not in this host's roster".to_owned())
+            }
+            Some(_) if body.len() > MAX_FROM_CLIENT => {
+                Err(format!("it is larger than {} KiB", MAX_FROM_CLIENT >> 10))
+            }
+            Some(_) => wire::decode(key, body),
+        }
+    }
+
+    fn log(&self, key: &str, cause: &str) {
+        match key.strip_suffix("/status").and_then(Role::named) {
+            Some(role) if !self.warned[role as usize].swap(true, Relaxed) => {
+                tracing::warn!("{role} is ignored: {}", cause.escape_debug());
+            }
+            _ => tracing::debug!("a message under {key:?} was dropped: {cause:?}"),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The list of the credentials that a machine has given out. It holds no secret.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use tokio::sync::watch;
+
+use super::Keys;
+use crate::{Caller, Name, Role};
+
+/// How often a running process reads the roster again.
+const REREAD: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Roster {
+    pub members: Vec<Member>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Member {
+    pub caller: Caller,
+    /// Of its certificate. No two are alike, so a withdrawn one never passes for its successor.
+    pub(crate) common_name: String,
+    pub(crate) token_sha256: Option<String>,
+    pub withdrawn: bool,
+}
+
+/// The roster as its file has it now. It is empty while that cannot be read.
+#[derive(Clone)]
+pub struct LiveRoster(watch::Receiver<Roster>);
+
+impl Member {
+    pub fn name(&self) -> String {
+        match self.caller {
+            Caller::Process(role) => role.name().to_owned(),
+            caller => caller.holder().to_string(),
+        }
+    }
+}
+
+impl Roster {
+    pub(crate) fn valid(&self) -> impl Iterator<Item = &Member> {
+        self.members.iter().filter(|member| !member.withdrawn)
+    }
+
+    /// The common name of each process.
+    pub(crate) fn processes(&self) -> BTreeMap<Role, String> {
+        let process = |member: &Member| match member.caller {
+            Caller::Process(role) => Some((role, member.common_name.clone())),
+            _ => None,
+        };
+        self.valid().filter_map(process).collect()
+    }
+}
+
+impl LiveRoster {
+    /// Follows the file until the last clone is dropped.
+    pub fn follow(keys: Keys) -> LiveRoster {
+        let (latest, roster) = watch::channel(keys.roster().unwrap_or_default());
+        std::thread::spawn(move || {
+            while latest.send(keys.roster().unwrap_or_default()).is_ok() {
+                std::thread::sleep(REREAD);
+            }
+        });
+        LiveRoster(roster)
+    }
+
+    /// The operator or viewer whose web token this is.
+    pub fn owner_of(&self, token: &str) -> Option<Caller> {
+        let (digest, roster) = (Some(token_digest(token)), self.0.borrow());
+        roster.valid().find(|member| member.token_sha256 == digest).map(|member| member.caller)
+    }
+
+    pub fn lists(&self, caller: Caller) -> bool {
+        self.0.borrow().valid().any(|member| member.caller == caller)
+    }
+
+    /// Whether it stands for an operator who is not listed.
+    pub(crate) fn shuts_out(&self, caller: Caller) -> bool {
+        match caller {
+            Caller::Screen(Name::LOCAL) => false,
+            Caller::Operator(name) | Caller::Screen(name) => !self.lists(Caller::Operator(name)),
+            _ => false,
+        }
+    }
+}
+
+pub(super) fn token_digest(token: &str) -> String {
+    format!("{:x}", Sha256::digest(token))
+}

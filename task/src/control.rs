@@ -1,0 +1,39 @@
+//! Who has control: many may watch, one commands, and anyone may stop.
+
+use kerf_nml::messages::{Answer, TaskCommand};
+use kerf_nml::{Caller, Name, Port};
+use kerf_types::Diagnostic;
+
+pub(crate) struct Control {
+    holder: Name,
+}
+
+impl Control {
+    /// Each life of TASK begins with those at the machine itself in control.
+    pub fn new() -> Control {
+        Control { holder: Name::LOCAL }
+    }
+
+    pub fn holder(&self) -> Name {
+        self.holder
+    }
+
+    pub fn check(&self, caller: Caller, command: &TaskCommand) -> Result<(), Diagnostic> {
+        use TaskCommand::{Abort, Estop, Off, Pause, StopJog, TakeControl};
+        let open_to_all =
+            matches!(command, Estop | Abort | Off | Pause | StopJog { .. } | TakeControl);
+        if open_to_all || caller.holder() == self.holder {
+            return Ok(());
+        }
+        Err(Diagnostic::error(format!("`{}` has control of the machine", self.holder))
+            .with_hint("take control first: on the screen, or with `kerf ctl take-control`"))
+    }
+
+    pub fn pass_to(&mut self, port: &mut Port, holder: Name) -> Answer {
+        let former = std::mem::replace(&mut self.holder, holder);
+        if former != holder {
+            port.say(format!("control has passed from `{former}` to `{holder}`"));
+        }
+        Answer::DONE
+    }
+}
