@@ -10,6 +10,9 @@ use crate::{Caller, Role};
 /// Bytes in the largest message.
 const MAX_MESSAGE: usize = 1 << 20;
 
+// Without the setting, losing any remote client would stop the machine.
+const _: &str = env!("TLS_LINGER_TIMEOUT", "build from Kerf's own folder: see .cargo/config.toml");
+
 #[derive(Default)]
 pub(super) struct Links<'a> {
     /// It links to one process, which passes messages on to the others on its host.
