@@ -1,6 +1,7 @@
 //! The list of the credentials that a machine has given out. It holds no secret.
 
 use std::collections::BTreeMap;
+use std::io::ErrorKind;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -27,7 +28,7 @@ pub struct Member {
     pub withdrawn: bool,
 }
 
-/// The roster as its file has it now. It is empty while that cannot be read.
+/// The roster as its file has it now. It is empty while there is no file.
 #[derive(Clone)]
 pub struct LiveRoster(watch::Receiver<Roster>);
 
@@ -60,8 +61,18 @@ impl LiveRoster {
     pub fn follow(keys: Keys) -> LiveRoster {
         let (latest, roster) = watch::channel(keys.roster().unwrap_or_default());
         std::thread::spawn(move || {
-            while latest.send(keys.roster().unwrap_or_default()).is_ok() {
+            let mut was_readable = true;
+            while !latest.is_closed() {
                 std::thread::sleep(REREAD);
+                let read = keys.roster().or_else(|error| match error.kind() {
+                    ErrorKind::NotFound => Ok(Roster::default()),
+                    _ => Err(error),
+                });
+                // A file that is still being copied must not cost an operator the means to stop.
+                if let Some(error) = read.as_ref().err().filter(|_| was_readable) {
+                    tracing::warn!("{error}; the roster stays as it was");
+                }
+                was_readable = read.map(|roster| latest.send_replace(roster)).is_ok();
             }
         });
         LiveRoster(roster)
