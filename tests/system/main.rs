@@ -1,15 +1,18 @@
 //! Kerf as a whole: on the virtual clock, and as real processes.
 
+mod access;
 mod chaos;
 mod commands;
 mod faults;
 mod files;
 mod homing;
+mod hosts;
 mod jobs;
 mod jogging;
 mod kinematics;
 mod probing;
 mod processes;
+mod protocol;
 mod shop;
 mod spindle;
 #[path = "../../src/simulate/wiring.rs"]

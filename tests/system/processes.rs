@@ -11,20 +11,20 @@ use serde_json::{Value, json};
 
 use crate::shop::{Files, assert_has};
 
-const ROLES: [&str; 4] = ["task", "motion", "io", "gui-bridge"];
+pub const ROLES: [&str; 4] = ["task", "motion", "io", "gui-bridge"];
 
 /// A busy test host may pause a process for longer than a machine's own computer would.
 fn files() -> Files {
     Files::new("XYZ").ini("[BUS]\nWATCHDOG = 2\n[TRAJ]\nPOSITION_FILE = place.txt")
 }
 
-fn kerf(home: &Path) -> Command {
+pub fn kerf(home: &Path) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_kerf"));
     command.env("KERF_HOME", home).stdin(Stdio::null());
     command
 }
 
-fn text(output: &Output) -> String {
+pub fn text(output: &Output) -> String {
     format!(
         "{}{}",
         String::from_utf8_lossy(&output.stdout),
@@ -32,7 +32,7 @@ fn text(output: &Output) -> String {
     )
 }
 
-fn signal(pid: u32, signal: Signal) {
+pub fn signal(pid: u32, signal: Signal) {
     kill(Pid::from_raw(pid as i32), signal).unwrap();
 }
 
@@ -42,7 +42,7 @@ fn exists(pid: u32) -> bool {
 }
 
 #[track_caller]
-fn eventually(mut reached: impl FnMut() -> bool) {
+pub fn eventually(mut reached: impl FnMut() -> bool) {
     let start = Instant::now();
     while !reached() {
         assert!(start.elapsed() < Duration::from_secs(60), "it never came about");

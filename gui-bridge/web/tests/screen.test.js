@@ -115,6 +115,21 @@ test("a program runs with a live readout, through a pause and a frozen bridge", 
   await shows("state", "E-stop");
 });
 
+test("an operator's screen takes control, and the others see it", async () => {
+  const keys = (...words) => execFileSync(process.env.KERF, ["keys", ...words], { env, encoding: "utf8" });
+  keys("init", "mill");
+  const [, token] = keys("add", "mill", "operator", "office").match(/Token: (\w+)/);
+  while ((await statusCode(`/api/v1/machines?token=${token}`)) !== 200) await page.waitForTimeout(100);
+  const office = await browser.newPage();
+  await office.goto(`${url.origin}/?token=${token}`);
+  await office.getByRole("button", { name: "Take control" }).click();
+  await shows("control", /office has control/);
+  await logged("from `local` to `office`");
+  await press("Take control");
+  await office.getByText("Control is at the machine").waitFor();
+  assert.equal(status().control, "local");
+});
+
 test("the API needs the token, and this server's own name", async () => {
   const Authorization = `Bearer ${url.searchParams.get("token")}`;
   assert.equal(await statusCode("/api/v1/machines", { Authorization }), 200);
