@@ -139,12 +139,13 @@ fn read(
                 .with_hint("give its values in the units of [TRAJ]"));
         }
     }
-    let limits = section.limits(scale)?;
+    let mut limits = section.limits(scale)?;
     for (key, value) in
-        [("MAX_VELOCITY", limits.velocity), ("MAX_ACCELERATION", limits.acceleration)]
+        [("MAX_VELOCITY", &mut limits.velocity), ("MAX_ACCELERATION", &mut limits.acceleration)]
     {
         if value.is_infinite() {
-            return Err(section.missing(key));
+            *value = scale;
+            warnings.push(section.defaulted(key, "1"));
         }
     }
     let following_error = section.not_negative("FERROR")?.unwrap_or(1.0) * scale;

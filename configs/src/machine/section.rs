@@ -34,6 +34,12 @@ impl<'a> Section<'a> {
         self.ini.error_at_section(self.name, format!("[{}] has no {key}", self.name))
     }
 
+    pub fn defaulted(&self, key: &str, value: &str) -> Diagnostic {
+        let warning =
+            Diagnostic::warning(format!("[{}] has no {key}, so it is {value}", self.name));
+        warning.in_file(self.ini.path().display())
+    }
+
     pub fn number(&self, key: &str) -> Result<Option<f64>, Diagnostic> {
         self.checked(key, "of a size that a machine can have", |number| {
             number.abs() <= *PLAUSIBLE.end()

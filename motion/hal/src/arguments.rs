@@ -10,6 +10,8 @@ const MAX_INSTANCES: i64 = 256;
 #[derive(Debug, Default)]
 pub struct Arguments {
     pairs: Vec<(String, String)>,
+    /// The number of the next instance without a name. A second `loadrt` goes on from the first.
+    pub(crate) next_number: usize,
 }
 
 impl Arguments {
@@ -18,7 +20,7 @@ impl Arguments {
             Some((name, value)) => Ok((name.to_owned(), value.to_owned())),
             None => fail(format!("`{word}` is not of the form name=value")),
         };
-        Ok(Arguments { pairs: words.iter().map(pair).collect::<Result<_>>()? })
+        Ok(Arguments { pairs: words.iter().map(pair).collect::<Result<_>>()?, next_number: 0 })
     }
 
     pub fn text(&mut self, name: &str) -> Option<String> {
@@ -63,7 +65,9 @@ impl Arguments {
             (_, count) => {
                 let count =
                     count.filter(|&count| count > 0).map_or(default, |count| count as usize);
-                Ok((0..count).map(|number| format!("{prefix}.{number}")).collect())
+                let numbers = self.next_number..self.next_number + count;
+                self.next_number = numbers.end;
+                Ok(numbers.map(|number| format!("{prefix}.{number}")).collect())
             }
         }
     }

@@ -61,6 +61,8 @@ pub(crate) struct Loaded {
     pub name: String,
     /// The command that loaded it; none for a part of the controller.
     pub command: Option<String>,
+    /// One more than the number of its last numbered instance.
+    pub next_number: usize,
 }
 
 pub struct Hal {
@@ -113,7 +115,7 @@ impl Hal {
     pub fn add<T>(&mut self, name: &str, build: impl FnOnce(&mut Part) -> Result<T>) -> Result<T> {
         self.loading += 1;
         let (id, threads, runners) = (self.loading, self.threads.len(), self.new_runners.len());
-        self.components.push(Loaded { id, name: name.to_owned(), command: None });
+        self.components.push(Loaded { id, name: name.to_owned(), command: None, next_number: 0 });
         let built = build(&mut Part { hal: self, prefix: name.to_owned() });
         let built = self.fault.take().map_or(built, Err);
         if built.is_err() {

@@ -10,17 +10,18 @@ mod components;
 mod hal;
 mod pin;
 mod pump;
+mod reference;
 mod shell;
 mod thread;
 mod wiring;
 
 pub use arguments::Arguments;
 pub use component::Part;
-pub use components::reference;
 pub use hal::Hal;
 pub use pin::{Kind, Pin, Probe, Value};
 pub use pump::Pump;
-pub use shell::{COMMANDS, Host, NoHost, Shell, UserProgram};
+pub use reference::reference;
+pub use shell::{COMMANDS, Host, NoHost, Pass, Shell, UserProgram};
 pub use thread::Runner;
 
 /// Errors say what is wrong; whoever reads a file adds where.

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use kerf_configs::ini::Entry;
 use kerf_configs::machine::Machine;
 use kerf_configs::remote;
-use kerf_hal::{Arguments, Hal, Host, Part, Runner, Shell, UserProgram};
+use kerf_hal::{Arguments, Hal, Host, Part, Pass, Runner, Shell, UserProgram};
 use kerf_types::Diagnostic;
 
 use self::motmod::Core;
@@ -49,14 +49,21 @@ struct Builder<'a> {
 
 pub fn load(machine: &Machine, purpose: Purpose) -> Result<Loaded, Diagnostic> {
     let ((mut builder, mut shell), ini) = (Builder::new(machine, purpose)?, &machine.ini);
-    for (files, commands) in [("HALFILE", "HALCMD"), ("POSTGUI_HALFILE", "POSTGUI_HALCMD")] {
-        for entry in ini.all("HAL", files).filter(|entry| !entry.word().is_empty()) {
-            builder.run_file(&mut shell, entry).map_err(|error| placed(error, entry))?;
-        }
-        for entry in ini.all("HAL", commands) {
-            shell.execute(&entry.value, &mut builder).map_err(|error| placed(error, entry))?;
-        }
+    let has_two_passes = ini.get("HAL", "TWOPASS").is_some_and(|entry| !entry.word().is_empty());
+    if has_two_passes {
+        shell.pass = Pass::Loading;
+        builder.run_files(&mut shell, "HALFILE")?;
+        shell.pass = Pass::Wiring;
     }
+    builder.run_files(&mut shell, "HALFILE")?;
+    shell.pass = Pass::Whole;
+    builder.run_commands(&mut shell, "HALCMD")?;
+    // These screens make the component themselves, just before their own files are run.
+    if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
+        add_remote(&mut shell.hal, &mut builder.mirror, machine, remote::MANUAL_TOOL_CHANGE)?;
+    }
+    builder.run_files(&mut shell, "POSTGUI_HALFILE")?;
+    builder.run_commands(&mut shell, "POSTGUI_HALCMD")?;
     builder.finish(shell)
 }
 
@@ -102,6 +109,19 @@ impl<'a> Builder<'a> {
             helpers: Helpers::default(),
         };
         Ok((builder, shell))
+    }
+
+    fn run_files(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
+        let mut entries = self.machine.ini.all("HAL", key).filter(|entry| !entry.word().is_empty());
+        entries
+            .try_for_each(|entry| self.run_file(shell, entry).map_err(|error| placed(error, entry)))
+    }
+
+    fn run_commands(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
+        for entry in self.machine.ini.all("HAL", key) {
+            shell.execute(&entry.value, self).map_err(|error| placed(error, entry))?;
+        }
+        Ok(())
     }
 
     fn run_file(&mut self, shell: &mut Shell, entry: &Entry) -> kerf_hal::Result<()> {

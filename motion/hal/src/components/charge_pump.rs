@@ -18,8 +18,9 @@ fn load(part: &mut Part, _: &mut Arguments) -> Result<()> {
     ];
     let mut count = 0u8;
     part.update(move |_| {
-        count = if enable.get() { count.wrapping_add(1) } else { 0 };
-        (0..).zip(&outputs).for_each(|(bit, out)| out.set(count >> bit & 1 == 1));
+        let enabled = enable.get();
+        count = count.wrapping_add(enabled.into());
+        (0..).zip(&outputs).for_each(|(bit, out)| out.set(enabled && count >> bit & 1 == 1));
     });
     Ok(())
 }

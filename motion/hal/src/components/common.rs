@@ -7,6 +7,9 @@ use crate::Pin;
 pub struct Change(bool);
 
 impl Change {
+    /// A bit that is true from the start has not risen.
+    pub const HIGH: Change = Change(true);
+
     /// The new level, if it is new.
     pub fn to(&mut self, level: bool) -> Option<bool> {
         (std::mem::replace(&mut self.0, level) != level).then_some(level)
@@ -27,9 +30,11 @@ pub fn bits_value(pins: &[Pin<bool>]) -> usize {
     pins.iter().rev().fold(0, |value, pin| value << 1 | usize::from(pin.get()))
 }
 
-/// Unlike `clamp`, this takes any limits. If they cross, the upper one wins.
+/// Unlike `clamp`, this takes any limits. If they cross, the upper one wins. What is not a
+/// number stays so.
 pub fn limited_to(value: f64, min: f64, max: f64) -> f64 {
-    value.max(min).min(max)
+    let value = if value < min { min } else { value };
+    if value > max { max } else { value }
 }
 
 /// The highest signed speed for the next period from which braking ends exactly `distance` away.

@@ -1,30 +1,22 @@
 use super::common::{Change, divisor, limited_to};
 use super::quadrature::Decoder;
 use crate::component::Component;
-use crate::{Part, Pin, Result};
+use crate::{Arguments, Part, Pin, Result};
 
-pub const COMPONENTS: &[Component] = &[
-    Component::whole(
-        "encoder",
-        "Counts an encoder's signals. Without a count or names there are three.",
-        "num_chan=1",
-        |part, arguments| load(part, arguments.instances("encoder", 3)?, false),
-    ),
-    Component::whole(
-        "counter",
-        "The same as `encoder`, but it starts in `counter-mode`, and there is one by default.",
-        "num_chan=1",
-        |part, arguments| load(part, arguments.instances("counter", 1)?, true),
-    ),
-];
+pub const COMPONENTS: &[Component] = &[Component::whole(
+    "encoder",
+    "Counts an encoder's signals. Without a count or names there are three.",
+    "num_chan=1",
+    load,
+)];
 
-fn load(part: &mut Part, names: Vec<String>, counts_pulses: bool) -> Result<()> {
+fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
     let (mut fast, mut slow) = (Vec::new(), Vec::new());
-    for name in names {
+    for name in arguments.instances("encoder", 3)? {
         let part = &mut part.named(name);
         let (writer, reader) = triple_buffer::triple_buffer(&Tally::default());
         let wants_index = part.shared();
-        fast.push(counting(part, writer, wants_index.clone(), counts_pulses));
+        fast.push(counting(part, writer, wants_index.clone()));
         slow.push(capturing(part, reader, wants_index));
     }
     part.function_for_all("update-counters", "Counts; for the fast thread", fast, |run, period| {
@@ -51,16 +43,13 @@ fn counting(
     part: &mut Part,
     mut writer: triple_buffer::Input<Tally>,
     wants_index: Pin<bool>,
-    counts_pulses: bool,
 ) -> impl FnMut(f64) + use<> {
     let [a, b] = ["phase-A", "phase-B"]
         .map(|name| part.input::<bool>(name, "A signal; A leads when counting up"));
     let z = part.input::<bool>("phase-Z", "The index");
     let every_edge =
         part.both_ways("x4-mode", "Count four times in a cycle, not once").initially(true);
-    let pulses_only = part
-        .both_ways("counter-mode", "Count the rising edges of A alone")
-        .initially(counts_pulses);
+    let pulses_only = part.both_ways::<bool>("counter-mode", "Count the rising edges of A alone");
     let missing =
         part.input::<i32>("missing-teeth", "In `counter-mode`, a gap of so many is the index");
     let latch = part.input::<bool>("latch-input", "Its edges latch the position");
@@ -70,7 +59,6 @@ fn counting(
     let (mut tally, mut decoder, mut spacing) = (Tally::default(), Decoder::default(), u64::MAX);
     let [mut pulse, mut index, mut latching] = [(); 3].map(|()| Change::default());
     move |period| {
-        tally.now += (period * 1e9).round() as u64;
         let (quadrature, rose) =
             (decoder.step(a.get(), b.get(), every_edge.get()), pulse.rose(a.get()));
         let mut step = if pulses_only.get() { rose.into() } else { quadrature };
@@ -83,8 +71,9 @@ fn counting(
             {
                 (step, is_index) = (step + i64::from(teeth), true);
             }
-            (tally.count, tally.counted_at, spacing) =
-                (tally.count.wrapping_add(step), tally.now, gap);
+            // The time before the first pulse is no spacing of teeth.
+            spacing = if tally.count == 0 { u64::MAX } else { gap };
+            (tally.count, tally.counted_at) = (tally.count.wrapping_add(step), tally.now);
             raw.set(tally.count as i32);
         }
         if is_index && wants_index.get() {
@@ -97,6 +86,7 @@ fn counting(
         {
             tally.at_latch = tally.count;
         }
+        tally.now += (period * 1e9).round() as u64;
         writer.write(tally);
     }
 }
@@ -110,8 +100,12 @@ fn capturing(
         .both_ways::<bool>("index-enable", "The next index zeroes the position, and clears this");
     let reset = part.input::<bool>("reset", "Holds the position at zero");
     let scale = part.both_ways("position-scale", "Counts in a unit of position").initially(1.0);
-    let slowest =
-        part.input::<f64>("min-speed-estimate", "A lower velocity reads as 0").initially(1.0);
+    let slowest = part
+        .input::<f64>(
+            "min-speed-estimate",
+            "With no count for `position-scale` over this, in seconds, the velocity is 0",
+        )
+        .initially(1.0);
     let counts = part.output("counts", "The position in counts");
     let position = part.output("position", "The position in units");
     let between = part.output("position-interpolated", "The same, guessed between counts");
@@ -128,10 +122,10 @@ fn capturing(
         }
         wants_index.set(index_enable.get());
         if reset.get() {
-            zero = tally.count;
+            (zero, last.count) = (tally.count, tally.count);
         }
         let age = (tally.now - tally.counted_at) as f64 / 1e9;
-        let rate = speed.update(&last, &tally, age, (slowest.get() * scale).abs());
+        let rate = speed.update(&last, &tally, age, (slowest.get() / scale).abs());
         let [count, at_latch] = [tally.count, tally.at_latch].map(|count| count.wrapping_sub(zero));
         counts.set(count as i32);
         position.set(count as f64 / scale);
@@ -148,14 +142,16 @@ fn capturing(
 #[derive(Default)]
 struct Speed {
     rate: f64,
-    /// The last count is recent enough to measure from.
-    is_moving: bool,
+    /// Periods with a count since it last stood still, up to two. The first gap is not typical.
+    recent: u8,
 }
 
 impl Speed {
     fn update(&mut self, last: &Tally, tally: &Tally, age: f64, slowest: f64) -> f64 {
         if tally.counted_at != last.counted_at {
-            if std::mem::replace(&mut self.is_moving, true) {
+            if self.recent < 2 {
+                self.recent += 1;
+            } else {
                 self.rate = tally.count.wrapping_sub(last.count) as f64 * 1e9
                     / (tally.counted_at - last.counted_at) as f64;
             }

@@ -29,7 +29,7 @@ fn build(part: &mut Part) -> (impl FnMut() + use<>, impl Fn() + use<>) {
     let [master_teeth, slave_teeth] = ["master-teeth", "slave-teeth"]
         .map(|name| part.both_ways::<u32>(name, "That gear's teeth"));
     let enable = part.input::<bool>("enable", "The master's movement counts");
-    let error = part.output("error", "How far the slave is behind, in its turns");
+    let error = part.output("error", "How far the slave is ahead, in its turns");
     // The difference stays a whole number, so that no rounding can add up.
     let [difference, master_weight, slave_weight] = [(); 3].map(|()| part.shared::<f64>());
     let (sum, weights) = (difference.clone(), [master_weight.clone(), slave_weight.clone()]);
@@ -47,7 +47,7 @@ fn build(part: &mut Part) -> (impl FnMut() + use<>, impl Fn() + use<>) {
         slave_weight.set(number(&slave_teeth) * number(&master_lines));
         let turn = slave_weight.get() * number(&slave_lines);
         if turn > 0.0 {
-            error.set(difference.get() / turn);
+            error.set(-difference.get() / turn);
         }
     };
     (sample, update)

@@ -29,8 +29,13 @@ impl Range {
         }
     }
 
+    /// What is not a number leaves the output where it is.
     fn limited(&self, value: f64) -> f64 {
-        limited_to(value, self.min.get(), self.max.get())
+        if value.is_nan() {
+            self.out.get()
+        } else {
+            limited_to(value, self.min.get(), self.max.get())
+        }
     }
 }
 

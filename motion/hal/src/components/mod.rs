@@ -2,6 +2,7 @@
 
 mod abs;
 mod bitslice;
+mod bitwise;
 mod blend;
 mod blocks;
 mod charge_pump;
@@ -10,9 +11,11 @@ mod comp;
 mod constant;
 mod conv;
 mod corexy_by_hal;
+mod counter;
 mod ddt;
 mod deadzone;
 mod debounce;
+mod demux;
 mod edge;
 mod encoder;
 mod encoder_ratio;
@@ -20,10 +23,12 @@ mod estop_latch;
 mod flipflop;
 mod gates;
 mod gearchange;
+mod gray;
 mod hypot;
 mod ilowpass;
 mod integ;
 mod invert;
+mod knob2float;
 mod limit;
 mod lincurve;
 mod logic;
@@ -50,6 +55,7 @@ mod scale;
 mod scaled_s32_sums;
 mod select8;
 mod siggen;
+mod silent;
 mod sim_axis_hardware;
 mod sim_encoder;
 mod sim_home_switch;
@@ -64,22 +70,24 @@ mod streams;
 mod sum2;
 mod supply;
 mod threads;
+mod time;
 mod timedelay;
+mod timers;
 mod toggle;
 mod toggle2nist;
 mod tristate;
 mod updown;
+mod watchdog;
 mod wcomp;
 mod weighted_sum;
 
-use std::fmt::Write;
-
 use crate::component::{Component, Load};
-use crate::{Arguments, Hal, Part, Result, unknown};
+use crate::{Arguments, Part, Result, unknown};
 
 static LIBRARY: &[&[Component]] = &[
     abs::COMPONENTS,
     bitslice::COMPONENTS,
+    bitwise::COMPONENTS,
     blend::COMPONENTS,
     blocks::COMPONENTS,
     charge_pump::COMPONENTS,
@@ -87,9 +95,11 @@ static LIBRARY: &[&[Component]] = &[
     constant::COMPONENTS,
     conv::COMPONENTS,
     corexy_by_hal::COMPONENTS,
+    counter::COMPONENTS,
     ddt::COMPONENTS,
     deadzone::COMPONENTS,
     debounce::COMPONENTS,
+    demux::COMPONENTS,
     edge::COMPONENTS,
     encoder::COMPONENTS,
     encoder_ratio::COMPONENTS,
@@ -97,10 +107,12 @@ static LIBRARY: &[&[Component]] = &[
     flipflop::COMPONENTS,
     gates::COMPONENTS,
     gearchange::COMPONENTS,
+    gray::COMPONENTS,
     hypot::COMPONENTS,
     ilowpass::COMPONENTS,
     integ::COMPONENTS,
     invert::COMPONENTS,
+    knob2float::COMPONENTS,
     limit::COMPONENTS,
     lincurve::COMPONENTS,
     logic::COMPONENTS,
@@ -125,6 +137,7 @@ static LIBRARY: &[&[Component]] = &[
     scaled_s32_sums::COMPONENTS,
     select8::COMPONENTS,
     siggen::COMPONENTS,
+    silent::COMPONENTS,
     sim_axis_hardware::COMPONENTS,
     sim_encoder::COMPONENTS,
     sim_home_switch::COMPONENTS,
@@ -138,16 +151,19 @@ static LIBRARY: &[&[Component]] = &[
     sum2::COMPONENTS,
     supply::COMPONENTS,
     threads::COMPONENTS,
+    time::COMPONENTS,
     timedelay::COMPONENTS,
+    timers::COMPONENTS,
     toggle::COMPONENTS,
     toggle2nist::COMPONENTS,
     tristate::COMPONENTS,
     updown::COMPONENTS,
+    watchdog::COMPONENTS,
     wcomp::COMPONENTS,
     weighted_sum::COMPONENTS,
 ];
 
-fn all() -> impl Iterator<Item = &'static Component> {
+pub(crate) fn all() -> impl Iterator<Item = &'static Component> {
     LIBRARY.iter().copied().flatten()
 }
 
@@ -164,61 +180,6 @@ pub(crate) fn load(name: &str, part: &mut Part, arguments: &mut Arguments) -> Re
                 build(&mut part.named(instance));
             }
             Ok(())
-        }
-    }
-}
-
-/// The components' reference in Markdown, made by loading each one.
-pub fn reference() -> Result<String> {
-    let mut text = String::new();
-    let mut components: Vec<_> = all().collect();
-    components.sort_by_key(|component| component.name);
-    for component in components {
-        let (usage, example) = match component.load {
-            Load::Each(_) => ("[count=N | names=A,B,…]", ""),
-            Load::Whole { example, .. } => (example, example),
-        };
-        let words: Vec<String> = example.split_whitespace().map(str::to_owned).collect();
-        let mut hal = Hal::default();
-        hal.rehearse();
-        hal.add(component.name, |part| load(component.name, part, &mut Arguments::parse(&words)?))?;
-        let _ = write!(
-            text,
-            "\n## {0}\n\n{1}\n\n    loadrt {0} {usage}\n{2}",
-            component.name,
-            component.about,
-            hal.describe()
-        );
-    }
-    Ok(text)
-}
-
-impl Hal {
-    /// A Markdown table of the pins, parameters and functions that have a description.
-    pub fn describe(&self) -> String {
-        let pins = self.pins.iter().filter(|(_, pin)| !pin.about.is_empty()).map(|(name, pin)| {
-            let value = self.store.get(pin.slot);
-            let default = if value == 0.0 {
-                String::new()
-            } else {
-                format!(" (starts at {})", pin.kind.format(value))
-            };
-            format!(
-                "| `{name}` | {} {} | {}{default} |\n",
-                pin.kind,
-                pin.direction.name().to_lowercase(),
-                pin.about
-            )
-        });
-        let functions = self
-            .functions
-            .iter()
-            .map(|(name, (function, _))| format!("| `{name}` | function | {} |\n", function.about));
-        let rows: String = pins.chain(functions).collect();
-        if rows.is_empty() {
-            rows
-        } else {
-            format!("\n| Name | Kind | Meaning |\n|---|---|---|\n{rows}")
         }
     }
 }

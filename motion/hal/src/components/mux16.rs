@@ -10,23 +10,23 @@ fn build(part: &mut Part) {
     let inputs = numbered(16, |n| part.input::<f64>(&format!("in{n:02}"), "A value"));
     let gray = part.input::<bool>("use-graycode", "The number is in Gray code");
     let skip_zero = part.input::<bool>("suppress-no-input", "The number 0 changes nothing");
-    let delay = part.input::<f64>("debounce-time", "Seconds that a new value must wait");
+    let delay = part.input::<f64>("debounce-time", "Seconds that a new number must wait");
     let float = part.output::<f64>("out-f", "The chosen value");
     let whole = part.output::<i32>("out-s", "The same, without its fraction");
     let elapsed = part.reading::<f64>("elapsed", "How long it has waited");
-    let selected = part.reading::<i32>("selected", "The decoded number");
+    let selected = part.reading::<i32>("selected", "The number in force");
     part.update(move |period| {
         let code = bits_value(&choice);
         if code == 0 && skip_zero.get() {
             return;
         }
         let number = if gray.get() { code ^ code >> 1 ^ code >> 2 ^ code >> 3 } else { code };
-        let value = inputs[number].get();
-        selected.set(number as i32);
-        if value != float.get() && elapsed.get() < delay.get() {
+        if number as i32 != selected.get() && elapsed.get() < delay.get() {
             return elapsed.set(elapsed.get() + period);
         }
         elapsed.set(0.0);
+        selected.set(number as i32);
+        let value = inputs[number].get();
         float.set(value);
         whole.set(value as i32);
     });

@@ -30,7 +30,7 @@ fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
 }
 
 fn build(part: &mut Part, from: Kind, to: Kind, size: usize) {
-    let width = if size.is_power_of_two() { size.ilog2() as usize } else { 0 };
+    let width = size.ilog2() as usize;
     let bits =
         numbered(width, |n| part.input(&format!("sel-bit-{n:02}"), "A bit of the input's number"));
     let base = part.input::<u32>("sel-int", "Added to that number");

@@ -18,11 +18,12 @@ fn build(part: &mut Part) {
     let left = part.output::<f64>("time-left", "What is left of it");
     let mut change = Change::default();
     part.update(move |period| {
+        // An input that is high when a reset ends has risen.
         let counts = change
-            .to(input.get())
+            .to(input.get() && !reset.get())
             .is_some_and(|high| if high { rising.get() } else { falling.get() });
         let rest = (left.get() - period).max(0.0);
-        let starts = counts && (rest == 0.0 || again.get());
+        let starts = counts && (left.get() == 0.0 || again.get());
         left.set(if reset.get() {
             0.0
         } else if starts {

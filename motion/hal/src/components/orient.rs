@@ -16,7 +16,7 @@ fn build(part: &mut Part) {
     let tolerance = part.input("tolerance", "How near is enough, in degrees").initially(0.5);
     let command = part.output::<f64>("command", "The target in turns");
     let error = part.output::<f64>("poserr", "The position less the target, in degrees");
-    let oriented = part.output("is-oriented", "It has stayed near enough for 100 periods");
+    let oriented = part.output::<bool>("is-oriented", "It has stayed near enough for 100 periods");
     let (mut change, mut settled) = (Change::default(), 0u32);
     part.update(move |_| {
         let (enabled, position) = (enable.get(), position.get());
@@ -34,6 +34,6 @@ fn build(part: &mut Part) {
         }
         let is_near = enabled && error.get().abs() < tolerance.get();
         settled = if is_near { settled.saturating_add(1) } else { 0 };
-        oriented.set(settled > SETTLING);
+        oriented.set(enabled && (oriented.get() || settled > SETTLING));
     });
 }

@@ -52,7 +52,7 @@ impl Term {
 
 fn within(value: f64, limit: &Pin<f64>) -> f64 {
     let limit = limit.get().abs();
-    if limit == 0.0 || value.is_nan() { value } else { limited_to(value, -limit, limit) }
+    if limit == 0.0 { value } else { limited_to(value, -limit, limit) }
 }
 
 struct Pid {
@@ -78,6 +78,7 @@ struct Pid {
     index: Change,
     last_command: f64,
     last_feedback: f64,
+    last_command_rate: f64,
     last_feedback_rate: f64,
     /// What the output's limit cut off in the last period.
     excess: f64,
@@ -123,6 +124,7 @@ impl Pid {
             index: Change::default(),
             last_command: 0.0,
             last_feedback: 0.0,
+            last_command_rate: 0.0,
             last_feedback_rate: 0.0,
             excess: 0.0,
         }
@@ -180,11 +182,8 @@ impl Pid {
             false if jumped => last,
             false => change / period,
         };
-        let speed = rate(
-            &self.command_rate,
-            command - self.last_command,
-            self.command_derivatives[0].value.get(),
-        );
+        let speed = rate(&self.command_rate, command - self.last_command, self.last_command_rate);
+        self.last_command_rate = speed;
         self.last_feedback_rate =
             rate(&self.feedback_rate, feedback - self.last_feedback, self.last_feedback_rate);
         let derivative = self.derivative.set(speed - self.last_feedback_rate);

@@ -67,7 +67,13 @@ fn duty(part: &mut Part, link: Link, is_signed: bool) -> impl Fn() + use<> {
             }
             frequency.set(1.0 / (cycle * tick));
         }
-        let duty = if is_signed && wanted < 0.0 { -size } else { size };
+        let duty = if size.is_nan() {
+            0.0
+        } else if is_signed && wanted < 0.0 {
+            -size
+        } else {
+            size
+        };
         link.cycle.set(cycle);
         link.duty.set(duty);
         current.set(duty);
@@ -97,7 +103,7 @@ fn pulses(part: &mut Part, link: Link, output_type: usize) -> impl FnMut(f64) + 
             }
             left -= 1.0;
         }
-        let (is_high, is_negative) = (owed >= 0.5, enabled && duty < 0.0);
+        let (is_high, is_negative) = (owed > 1e-9, enabled && duty < 0.0);
         owed -= f64::from(is_high);
         first.set(is_high && !(output_type == 2 && is_negative));
         second.set(is_negative && (is_high || output_type != 2));

@@ -31,7 +31,7 @@ fn slide(part: &mut Part, axis: &'static str) -> impl Fn(f64) -> (bool, bool) + 
     let place =
         part.input(&name("homesw-pos"), about("The middle of the home switch")).initially(1.0);
     let width = part.input(&name("homesw-hyst"), about("Its width")).initially(0.025);
-    let homing = part.input::<bool>(&name("homing"), about("The joint is being homed"));
+    part.input::<bool>(&name("homing"), about("Accepted"));
     let ends = ["minsw", "maxsw"].map(|end| {
         ["lower", "upper"].map(|edge| {
             part.input::<f64>(
@@ -51,11 +51,11 @@ fn slide(part: &mut Part, axis: &'static str) -> impl Fn(f64) -> (bool, bool) + 
     });
     move |offset| {
         let position = position.get();
-        let is_home = homing.get() && (position - place.get()).abs() < width.get() / 2.0;
-        let within = |[lower, upper]: &[Pin<f64>; 2], shift: f64| {
-            lower.get() + shift < position && position < upper.get() + shift
-        };
-        let (min, max) = (within(&ends[0], -offset), within(&ends[1], offset));
+        let is_home = (position - place.get()).abs() < width.get() / 2.0;
+        let [[lowest, low], [high, highest]] =
+            ends.each_ref().map(|edges| edges.each_ref().map(Pin::get));
+        let min = lowest < position && position < low - offset;
+        let max = high + offset < position && position < highest;
         home.set(is_home);
         for ((alone, shared), closed) in outputs.iter().zip([min, max, min || max]) {
             alone.set(closed);

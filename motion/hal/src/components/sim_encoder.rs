@@ -36,7 +36,7 @@ fn build(part: &mut Part) -> (impl FnMut(f64) + use<>, impl Fn() + use<>) {
     let (mut count, mut fraction) = (0i64, 0.0f64);
     let pulses = move |period: f64| {
         fraction += limited_to(counts_a_second.get() * period, -1.0, 1.0);
-        count += fraction.floor() as i64;
+        count = count.wrapping_add(fraction.floor() as i64);
         fraction -= fraction.floor();
         let levels = super::quadrature::levels(count + 1);
         a.set(levels.0);

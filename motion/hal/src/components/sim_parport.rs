@@ -28,6 +28,7 @@ fn build(part: &mut Part) {
         )
     });
     part.input::<f64>("reset-time", "Accepted");
+    part.output::<bool>("fault", "Never true");
     part.function("read", "Updates the inputs", move |_| {
         for (wire, level, inverse) in &inputs {
             level.set(wire.get());

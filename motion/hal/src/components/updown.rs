@@ -14,7 +14,7 @@ fn build(part: &mut Part) {
     let min = part.setting::<i32>("min", "The lower limit");
     let max = part.setting("max", "The upper limit").initially(i32::MAX);
     let count = part.output::<i32>("count", "The count");
-    let (mut ups, mut downs) = (Change::default(), Change::default());
+    let (mut ups, mut downs) = (Change::HIGH, Change::HIGH);
     part.update(move |_| {
         let step = i64::from(ups.rose(up.get())) - i64::from(downs.rose(down.get()));
         let next = if reset.get() { 0 } else { i64::from(count.get()) + step };

@@ -88,6 +88,8 @@ fn quiet(result: Result<()>) -> Result<String> {
 
 fn loadrt(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<String> {
     let (name, mut arguments) = (&words[0], Arguments::parse(&words[1..])?);
+    let earlier = shell.hal.components.iter().filter(|loaded| loaded.name == *name);
+    arguments.next_number = earlier.map(|loaded| loaded.next_number).max().unwrap_or(0);
     shell.hal.add(name, |part| {
         match host.has_module(name) {
             true => host.load_module(name, part, &mut arguments)?,
@@ -96,6 +98,9 @@ fn loadrt(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<St
         arguments.finish(name)
     })?;
     record(shell, "loadrt", words);
+    if let Some(newest) = shell.hal.components.last_mut() {
+        newest.next_number = arguments.next_number;
+    }
     quiet(Ok(()))
 }
 
@@ -111,7 +116,7 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
         for flag in flags.chars() {
             match flag {
                 'W' => user.makes_component = true,
-                'n' => drop(rest.next()),
+                'n' => user.component = rest.next().cloned(),
                 'w' => user.wait_for_exit = true,
                 'i' => user.ignore_status = true,
                 _ => return fail(format!("loadusr has no flag -{flag}")),
@@ -119,6 +124,9 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
         }
     }
     user.arguments = rest.cloned().collect();
+    if shell.leave_out_screen(&user) {
+        return quiet(Ok(()));
+    }
     let before = shell.hal.components.len();
     let printed = host.load_user(&mut shell.hal, &user)?;
     if shell.hal.components.len() > before {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod save;
+mod screens;
 mod show;
 mod words;
 
@@ -21,12 +22,6 @@ const MAX_DEPTH: usize = 8;
 const LINUXCNC_LIBRARIES: [&str; 2] =
     ["/usr/share/linuxcnc/hallib", "/usr/local/share/linuxcnc/hallib"];
 
-/// The components that LinuxCNC's screens and panels make.
-const SCREENS: [&str; 10] = [
-    "axisui", "gladevcp", "gmoccapy", "gscreen", "pyvcp", "qtaxis", "qtdragon", "qtlathe", "qtvcp",
-    "touchy",
-];
-
 /// What a `loadusr` line asks for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct UserProgram {
@@ -36,6 +31,8 @@ pub struct UserProgram {
     pub wait_for_exit: bool,
     /// `-W` or `-Wn`: it makes a HAL component.
     pub makes_component: bool,
+    /// The name that `-Wn` gives it.
+    pub(crate) component: Option<String>,
     /// `-i`: its exit status does not matter.
     pub ignore_status: bool,
 }
@@ -81,14 +78,35 @@ enum Lock {
     All,
 }
 
+/// Which commands are carried out. `[HAL]TWOPASS` runs the files twice, so that one may use what
+/// a later one loads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Pass {
+    #[default]
+    Whole,
+    Loading,
+    Wiring,
+}
+
+impl Pass {
+    fn takes(self, command: &str) -> bool {
+        let loads = matches!(command, "loadrt" | "loadusr");
+        self == Pass::Whole
+            || matches!(command, "source" | "exit" | "quit")
+            || loads == (self == Pass::Loading)
+    }
+}
+
 #[derive(Default)]
 pub struct Shell {
+    pub pass: Pass,
     pub hal: Hal,
     ini: Option<Ini>,
     lock: Lock,
     depth: usize,
     exited: bool,
     warnings: Vec<Diagnostic>,
+    screens: screens::Screens,
 }
 
 impl Shell {
@@ -102,6 +120,9 @@ impl Shell {
         let mut words = words::split(line, self.ini.as_ref())?;
         if words.get(1).is_some_and(|word| word == "=") {
             words[1] = std::mem::replace(&mut words[0], "setp".to_owned());
+        }
+        if words.first().is_some_and(|command| !self.pass.takes(command)) {
+            return Ok(String::new());
         }
         words.retain(|word| !["=>", "<=", "<=>"].contains(&word.as_str()));
         self.leave_out_screen_pins(&mut words);
@@ -121,30 +142,6 @@ impl Shell {
             return fail(format!("HAL is locked against {name}"));
         }
         (command.run)(self, arguments, host)
-    }
-
-    /// Drops the pins of LinuxCNC's screens from a command, with a warning, so that the rest of
-    /// the file still loads.
-    fn leave_out_screen_pins(&mut self, words: &mut Vec<String>) {
-        let absent = |word: &String| {
-            word.split_once('.').is_some_and(|(owner, _)| SCREENS.contains(&owner))
-                && self.hal.probe(word).is_err()
-        };
-        let is_net = words.first().is_some_and(|command| command == "net");
-        let dropped: Vec<String> = words
-            .extract_if(words.len().min(1 + usize::from(is_net)).., |word| absent(word))
-            .collect();
-        if dropped.is_empty() {
-            return;
-        }
-        if !is_net || words.len() == 2 {
-            words.clear();
-        }
-        let message = format!(
-            "{} belongs to one of LinuxCNC's screens, and is left unconnected",
-            dropped.join(", ")
-        );
-        self.warnings.push(Diagnostic::warning(message));
     }
 
     /// The warnings since the last call.
