@@ -49,12 +49,11 @@ fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
         None if name.is_dir() => bail!("{} is a folder: name the INI file in it", name.display()),
         None if name.extension().is_some() => Ok(None),
         None => {
-            let names: Vec<&str> = SAMPLES.iter().map(|sample| sample.name).collect();
-            bail!(
-                "{} is neither a file nor a sample; the samples are {}",
-                name.display(),
-                names.join(", ")
-            )
+            let list: String = SAMPLES
+                .iter()
+                .map(|sample| format!("\n  {:12}{}", sample.name, sample.about()))
+                .collect();
+            bail!("{} is neither a file nor a sample; the samples are:{list}", name.display())
         }
     }
 }

@@ -11,16 +11,31 @@ pub struct Sample {
 
 macro_rules! sample {
     ($name:literal, $($file:literal),+) => {
-        Sample { name: $name, files: &[$(($file, include_str!(concat!("../machines/", $name, "/", $file)))),+] }
+        sample!($name in $name, $($file),+)
+    };
+    ($name:literal in $folder:literal, $($file:literal),+) => {
+        Sample { name: $name, files: &[$(($file, include_str!(concat!("../machines/", $folder, "/", $file)))),+] }
     };
 }
 
 /// The first is the default.
-pub static SAMPLES: &[Sample] = &[sample!("mill", "mill.ini", "mill.hal", "mill.tbl")];
+pub static SAMPLES: &[Sample] = &[
+    sample!("mill", "mill.ini", "mill.hal", "mill.tbl"),
+    sample!("mill-inch" in "mill", "mill-inch.ini", "mill.hal", "mill-inch.tbl"),
+    sample!("lathe", "lathe.ini", "lathe.hal", "lathe.tbl"),
+    sample!("router", "router.ini", "router.hal", "router.tbl"),
+    sample!("servo-mill", "servo-mill.ini", "servo-mill.hal", "servo-mill.tbl"),
+    sample!("stepper", "stepper.ini", "stepper.hal", "stepper.tbl"),
+];
 
 impl Sample {
     pub fn named(name: &str) -> Option<&'static Sample> {
         SAMPLES.iter().find(|sample| sample.name == name)
+    }
+
+    /// One line, which is the INI's first.
+    pub fn about(&self) -> &'static str {
+        self.files[0].1.lines().next().unwrap_or_default().trim_start_matches(['#', ' '])
     }
 
     /// Where the INI of a copy in this folder is.

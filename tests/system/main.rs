@@ -5,6 +5,7 @@ mod chaos;
 mod commands;
 mod faults;
 mod files;
+mod hal;
 mod homing;
 mod hosts;
 mod jobs;
@@ -13,6 +14,7 @@ mod kinematics;
 mod probing;
 mod processes;
 mod protocol;
+mod samples;
 mod shop;
 mod spindle;
 #[path = "../../src/simulate/wiring.rs"]
