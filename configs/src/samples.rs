@@ -24,6 +24,8 @@ pub static SAMPLES: &[Sample] = &[
     sample!("mill-inch" in "mill", "mill-inch.ini", "mill.hal", "mill-inch.tbl"),
     sample!("lathe", "lathe.ini", "lathe.hal", "lathe.tbl"),
     sample!("router", "router.ini", "router.hal", "router.tbl"),
+    sample!("five-axis", "five-axis.ini", "five-axis.hal", "five-axis.tbl"),
+    sample!("hexapod", "hexapod.ini", "hexapod.hal", "hexapod.tbl"),
     sample!("servo-mill", "servo-mill.ini", "servo-mill.hal", "servo-mill.tbl"),
     sample!("stepper", "stepper.ini", "stepper.hal", "stepper.tbl"),
 ];

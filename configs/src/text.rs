@@ -357,7 +357,14 @@ fn plain(character: char) -> Option<char> {
 }
 
 fn unreadable(name: &str, error: &io::Error) -> Diagnostic {
-    Diagnostic::error(format!("cannot read the file: {error}")).in_file(name)
+    let unread = Diagnostic::error(format!("cannot read the file: {error}")).in_file(name);
+    match std::fs::read_link(name) {
+        Ok(target) if error.kind() == io::ErrorKind::NotFound => unread.with_hint(format!(
+            "it is a link to {}; `cp -rL` copies what links lead to",
+            target.display()
+        )),
+        _ => unread,
+    }
 }
 
 fn binary(name: &str, line: u32) -> Diagnostic {

@@ -211,3 +211,14 @@ fn other_tcl_and_unknown_options_are_refused_by_name() {
         assert_has(&error.message, cause);
     }
 }
+
+#[test]
+fn the_five_axis_mill_and_the_hexapod_home_cut_tilted_tap_and_probe() {
+    for (name, tilted) in [("five-axis", "A30 C120"), ("hexapod", "A10 B-8 C5")] {
+        let mut shop = homed(name);
+        let upright = tilted.split(' ').map(|word| format!("{}0", &word[..1])).collect::<String>();
+        shop.run(&format!("T6 M6 G43\nS500 M3\nG0 Z2\nG1 X20 {tilted} F3000\nG2 I10\nG0 X0 {upright}\nG33.1 Z-6 K1\nM2"));
+        shop.run("T99 M6 G43\nG0 Z0\nG38.2 Z-30 F120\nG0 Z[#5063 + 5]\nM2");
+        assert_near(shop.xyz()[2], -5.0, 0.005);
+    }
+}

@@ -10,8 +10,8 @@ use crate::{Caller, Role};
 /// Bytes in the largest message.
 const MAX_MESSAGE: usize = 1 << 20;
 
-// Without the setting, losing any remote client would stop the machine.
-const _: &str = env!("TLS_LINGER_TIMEOUT", "build from Kerf's own folder: see .cargo/config.toml");
+/// Without this setting of zenoh's, losing any remote client would stop the machine.
+const CLOSES_AT_ONCE: bool = option_env!("TLS_LINGER_TIMEOUT").is_some();
 
 #[derive(Default)]
 pub(super) struct Links<'a> {
@@ -65,6 +65,9 @@ pub(super) async fn open(links: Links<'_>) -> zenoh::Result<zenoh::Session> {
         },
     });
     if let Some(Tls { own, peers }) = links.tls {
+        if !CLOSES_AT_ONCE {
+            return Err("for use across hosts, Kerf must be built with the settings in its .cargo/config.toml".into());
+        }
         config["transport"]["link"]["tls"] = certificates(own);
         config["access_control"] = access_control(&own.machine, &peers);
     }
