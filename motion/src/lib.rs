@@ -11,6 +11,7 @@ mod process;
 mod queue;
 mod reach;
 pub mod realtime;
+mod schedule;
 mod servo;
 mod setup;
 mod timing;

@@ -14,6 +14,7 @@ use nix::sys::resource::{Resource, getrlimit};
 use nix::time::{ClockId, ClockNanosleepFlags, clock_nanosleep};
 use nix::unistd::Pid;
 
+use crate::schedule::Schedule;
 use crate::setup::SERVO_THREAD;
 use crate::timing::Histogram;
 
@@ -55,6 +56,7 @@ pub fn start(runners: Vec<Runner>, core: Option<usize>) -> io::Result<Threads> {
         shortfall: None,
     };
     let has_servo = runners.iter().any(|runner| runner.name() == SERVO_THREAD);
+    let is_alone = has_servo && runners.len() == 1;
     let mut lacks = Vec::new();
     for (priority, runner) in (0..=TOP_PRIORITY).rev().zip(runners) {
         let (timing, stop) = (Arc::<Timing>::default(), threads.stop.clone());
@@ -70,7 +72,7 @@ pub fn start(runners: Vec<Runner>, core: Option<usize>) -> io::Result<Threads> {
             let _ = report.send(pinned.map(|()| raise_priority(priority)));
             drop(report);
             if runs {
-                run(runner, &timing, &stop);
+                run(runner, is_alone, &timing, &stop);
             }
         })?);
         let pinned = reported.recv().map_err(io::Error::other)?;
@@ -114,25 +116,26 @@ fn now() -> u64 {
     ClockId::CLOCK_MONOTONIC.now().map_or(0, |time| Duration::from(time).as_nanos() as u64)
 }
 
-fn run(mut runner: Runner, timing: &Timing, stop: &AtomicBool) {
-    let period = (runner.period() * 1e9).round() as u64;
-    let mut deadline = now();
+fn run(mut runner: Runner, is_alone: bool, timing: &Timing, stop: &AtomicBool) {
+    let mut schedule = Schedule::new(now(), (runner.period() * 1e9).round() as u64);
     while !stop.load(Relaxed) {
-        deadline += period;
-        let until = Duration::from_nanos(deadline).into();
+        let until = Duration::from_nanos(schedule.deadline).into();
         while clock_nanosleep(ClockId::CLOCK_MONOTONIC, ClockNanosleepFlags::TIMER_ABSTIME, &until)
             == Err(nix::Error::EINTR)
         {}
         let woke = now();
         runner.run(now);
         let ended = now();
-        timing.latency.record(woke.saturating_sub(deadline));
-        timing.work.record(ended - woke);
-        // Missed cycles are dropped, not run back to back: that would be a burst of speed.
-        let missed = ended.saturating_sub(deadline) / period;
+        // A cycle that is made up has not slept, and finds the caches warm.
+        if !schedule.is_making_up() {
+            timing.latency.record(woke.saturating_sub(schedule.deadline));
+            timing.work.record(ended - woke);
+        }
+        // Cycles run back to back would give real motors a burst of speed, and would put one thread
+        // ahead of another. Otherwise they only keep a simulated machine in time on a busy host.
+        let missed = schedule.advance(ended, is_alone && !runner.hal_has_drivers());
         if missed > 0 {
             timing.overruns.fetch_add(missed, Relaxed);
-            deadline += missed * period;
         }
     }
 }

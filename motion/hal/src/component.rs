@@ -144,7 +144,7 @@ impl Part<'_> {
     /// A driver calls this before it opens anything. False means that this is only a rehearsal:
     /// it must then make its pins and functions, and touch no hardware.
     pub fn claim_hardware(&mut self) -> bool {
-        self.hal.has_drivers = true;
+        self.hal.flags.has_drivers.store(true, std::sync::atomic::Ordering::Relaxed);
         !self.hal.is_rehearsal
     }
 

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 
 use kerf_types::Diagnostic;
 
 use crate::pin::{Kind, Pin, Probe, SLOTS, Store};
 use crate::pump::Queue;
-use crate::thread::{Function, Runner, Thread, Timer};
+use crate::thread::{Flags, Function, Runner, Thread, Timer};
 use crate::wiring::Signal;
 use crate::{Part, Result, fail, unknown};
 
@@ -82,9 +82,8 @@ pub struct Hal {
     new_runners: Vec<Runner>,
     /// The outer ends of the streamers' and samplers' queues, with the id of each one's component.
     pub(crate) queues: BTreeMap<String, (Queue, usize)>,
-    started: Arc<AtomicBool>,
+    pub(crate) flags: Arc<Flags>,
     pub(crate) is_rehearsal: bool,
-    pub(crate) has_drivers: bool,
 }
 
 impl Default for Hal {
@@ -103,9 +102,8 @@ impl Default for Hal {
             threads: Vec::new(),
             new_runners: Vec::new(),
             queues: BTreeMap::new(),
-            started: Arc::default(),
+            flags: Arc::default(),
             is_rehearsal: false,
-            has_drivers: false,
         }
     }
 }
@@ -218,7 +216,7 @@ impl Hal {
         if self.threads.len() == MAX_THREADS {
             return fail(format!("the limit is {MAX_THREADS} threads"));
         }
-        let (thread, runner) = Thread::new(name, period, self.started.clone(), timer);
+        let (thread, runner) = Thread::new(name, period, self.flags.clone(), timer);
         self.threads.push(thread);
         self.new_runners.push(runner);
         Ok(())
@@ -237,16 +235,16 @@ impl Hal {
 
     /// Whether a driver of real hardware has been loaded.
     pub fn has_drivers(&self) -> bool {
-        self.has_drivers
+        self.flags.has_drivers.load(Ordering::Relaxed)
     }
 
     /// Starts or stops all threads.
     pub fn set_started(&self, started: bool) {
-        self.started.store(started, Ordering::Relaxed);
+        self.flags.started.store(started, Ordering::Relaxed);
     }
 
     pub fn is_started(&self) -> bool {
-        self.started.load(Ordering::Relaxed)
+        self.flags.started.load(Ordering::Relaxed)
     }
 
     pub fn is_loaded(&self, component: &str) -> bool {

@@ -22,6 +22,13 @@ pub(crate) struct Timer {
     pub worst: Pin<i32>,
 }
 
+/// What HAL tells all its threads.
+#[derive(Default)]
+pub(crate) struct Flags {
+    pub started: AtomicBool,
+    pub has_drivers: AtomicBool,
+}
+
 /// The editable side of a thread.
 pub(crate) struct Thread {
     pub name: String,
@@ -36,7 +43,7 @@ pub struct Runner {
     name: String,
     period: f64,
     functions: triple_buffer::Output<Vec<Arc<Function>>>,
-    started: Arc<AtomicBool>,
+    flags: Arc<Flags>,
     timer: Timer,
 }
 
@@ -57,15 +64,10 @@ impl Timer {
 }
 
 impl Thread {
-    pub fn new(
-        name: &str,
-        period: f64,
-        started: Arc<AtomicBool>,
-        timer: Timer,
-    ) -> (Thread, Runner) {
+    pub fn new(name: &str, period: f64, flags: Arc<Flags>, timer: Timer) -> (Thread, Runner) {
         let (publisher, functions) = triple_buffer::triple_buffer(&Vec::new());
         let thread = Thread { name: name.to_owned(), period, functions: Vec::new(), publisher };
-        (thread, Runner { name: name.to_owned(), period, functions, started, timer })
+        (thread, Runner { name: name.to_owned(), period, functions, flags, timer })
     }
 
     /// Changes the list; the runner takes it up whole, at the start of a cycle.
@@ -89,10 +91,15 @@ impl Runner {
         self.period
     }
 
+    /// [`Hal::has_drivers`](crate::Hal::has_drivers), which can turn true while the thread runs.
+    pub fn hal_has_drivers(&self) -> bool {
+        self.flags.has_drivers.load(Ordering::Relaxed)
+    }
+
     /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins.
     #[inline]
     pub fn run(&mut self, clock: impl Fn() -> u64) {
-        if !self.started.load(Ordering::Relaxed) {
+        if !self.flags.started.load(Ordering::Relaxed) {
             return;
         }
         let began = clock();
