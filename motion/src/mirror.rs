@@ -96,9 +96,10 @@ impl Mirror {
         }
     }
 
-    /// Sends HAL's inputs to IO, if they have changed.
-    pub fn publish(&mut self, port: &mut Port, cycle: u64) {
-        let settled = self.settling.take_if(|(_, from)| cycle >= *from).map(|(version, _)| version);
+    /// Sends HAL's inputs to IO, if they have changed. IO must not wait for a dead thread's cycles.
+    pub fn publish(&mut self, port: &mut Port, cycle: u64, servo_is_dead: bool) {
+        let settled = self.settling.take_if(|(_, from)| cycle >= *from || servo_is_dead);
+        let settled = settled.map(|(version, _)| version);
         self.seen = settled.or(self.seen);
         if cycle != self.latest_cycle.0 {
             self.latest_cycle = (cycle, port.now());

@@ -135,9 +135,36 @@ fn losing_task_or_io_is_a_stop_on_the_path_and_then_the_spindle_off() {
 fn a_process_that_restarts_before_it_is_missed_still_stops_the_machine() {
     for role in [Role::Task, Role::Io] {
         let mut shop = cutting(Files::new("XYZ"));
-        shop.restart(role);
+        shop.respawn(role);
+        while shop.speed(0) > 1.0 {
+            assert!(shop.is("joint.0.amp-enable-out"), "{role}: it was not left to brake");
+            shop.step();
+        }
+        shop.pass(0.1);
         shop.assert_still(0.5);
-        assert!(!shop.is("spindle.0.on") && shop.motor(0) < 30.0);
+        assert!(!shop.is("spindle.0.on") && shop.motor(0) < 30.0 && shop.motion().homed);
+    }
+}
+
+#[test]
+fn a_stop_turns_off_the_outputs_that_go_with_moves_and_no_others() {
+    let stops: [fn(&mut Shop); 5] = [
+        |shop| drop(shop.ok(C::Abort)),
+        |shop| drop(shop.ok(C::Off)),
+        |shop| drop(shop.ok(C::Estop)),
+        |shop| shop.sim.task = None,
+        |shop| shop.pin("joint.1.amp-fault-in").set(1.0),
+    ];
+    let pins = ["digital-out-00", "analog-out-00", "digital-out-01", "analog-out-01"];
+    let outputs = |shop: &Shop| pins.map(|pin| shop.get(&format!("motion.{pin}")));
+    for stop in stops {
+        let mut shop = mill();
+        shop.start("M62 P1\nG0 X1\nM64 P1\nM68 E1 Q7\nM62 P0\nM67 E0 Q90\nG1 X290 F6000\nM2");
+        shop.until(|shop| shop.motor(0) > 20.0);
+        assert_eq!(outputs(&shop), [1.0, 90.0, 1.0, 7.0]);
+        stop(&mut shop);
+        shop.pass(0.5);
+        assert_eq!(outputs(&shop), [0.0, 0.0, 1.0, 7.0]);
     }
 }
 
@@ -172,6 +199,9 @@ fn a_dead_servo_thread_shows_as_an_estop() {
     let answer = shop.call(C::Home { joint: None });
     assert_has(&answer.into_result().unwrap_err().message, "servo thread");
     assert_eq!(shop.motion().state, MachineState::Estop);
+    for stop in [C::Estop, C::Abort, C::Off] {
+        assert_has(&shop.call(stop).into_result().unwrap_err().message, "servo thread");
+    }
 }
 
 #[test]

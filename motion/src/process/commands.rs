@@ -157,7 +157,7 @@ impl Motion {
             }
             Step::Probe { path, seek } => {
                 self.queue.check_next(&path, limited)?;
-                until = Until::Probed(path);
+                until = Until::Probed(epoch, path);
                 ProgramOrder::Probe { id: path.id, seek }
             }
             Step::RigidTap { path, retract_factor } => {

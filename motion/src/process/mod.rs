@@ -46,8 +46,8 @@ enum Until {
     Taken,
     Stopped,
     Held,
-    /// The probe is armed; its move then goes to the planner.
-    Probed(PathMove),
+    /// The probe is armed; its move then goes to the planner, if it is still this epoch.
+    Probed(u64, PathMove),
 }
 
 pub struct Motion {
@@ -198,8 +198,11 @@ impl Motion {
             (Outcome::Done, until @ (Until::Stopped | Until::Held)) => {
                 return self.braking.push((ticket, until));
             }
-            (Outcome::Done, Until::Probed(step)) => {
-                match self.queue.push_probe(&mut self.link, &step) {
+            (Outcome::Done, Until::Probed(epoch, step)) => {
+                // After a stop, the move would wait in the planner for the next program.
+                let is_current = epoch == self.snapshot.epoch;
+                match if is_current { self.queue.push_probe(&mut self.link, &step) } else { Ok(()) }
+                {
                     Ok(()) => {
                         self.open.insert(serial, (Some(ticket), Until::Taken));
                         return;
@@ -271,7 +274,7 @@ impl Process for Motion {
             self.timing = (threads.status(), port.now() + TIMING_AGE);
         }
         self.bench.tick(&mut self.shell, port.now());
-        self.mirror.publish(port, self.snapshot.cycle);
+        self.mirror.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
         if self.queue.pump() {
             return 0.0;
         }

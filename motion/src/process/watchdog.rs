@@ -9,6 +9,7 @@ use crate::servo::link::Order;
 
 /// Seconds without a servo cycle after which the thread counts as dead.
 const SERVO_SILENCE: f64 = 1.0;
+const SERVO_IS_DEAD: &str = "the servo thread has stopped running";
 
 const WATCHED: [(Role, &str); 2] = [
     (Role::Task, "TASK has gone silent or restarted, so the machine was stopped"),
@@ -41,18 +42,16 @@ impl Watchdog {
 
     /// A process that the machine cannot run without, and that is not there.
     pub fn missing(&self) -> Option<Role> {
-        WATCHED.iter().zip(self.known).find(|(_, boot)| boot.is_none()).map(|((role, _), _)| *role)
+        let unheard = WATCHED.iter().zip(self.known).find(|(_, boot)| boot.is_none());
+        unheard.map(|((role, _), _)| *role).or(self.io_lost.then_some(Role::Io))
     }
 }
 
 impl Motion {
     pub(super) fn keep_watch(&mut self, port: &mut Port) {
         for (index, (role, message)) in WATCHED.into_iter().enumerate() {
-            let heard = port
-                .peers
-                .status(role)
-                .or(port.peers.last_status(role))
-                .filter(|_| port.peers.silence(role) <= self.watchdog.seconds);
+            let is_heard = port.peers.silence(role) <= self.watchdog.seconds;
+            let heard = port.peers.last_status(role).filter(|_| is_heard);
             let (now, before) = (heard.map(|status| status.at.boot), self.watchdog.known[index]);
             self.watchdog.known[index] = now;
             if before.is_some() && now != before {
@@ -61,20 +60,23 @@ impl Motion {
                     .then_some(message)
                     .filter(|_| self.closing == Closing::No);
                 self.stop_by_itself(false, fault);
-                self.watchdog.io_lost |= role == Role::Io && now.is_none();
+                self.watchdog.io_lost |= role == Role::Io;
             }
         }
-        // An e-stop chain that opened now would cut the braking short, and lose the position.
-        let braking = self.snapshot.movement != Movement::Still || !self.open.is_empty();
+        // An e-stop chain that opened now would cut the braking short, and lose the position. The
+        // pins of an IO that is back already would open it too.
+        let movement =
+            if self.watchdog.servo_is_dead { Movement::Still } else { self.snapshot.movement };
+        let braking = movement != Movement::Still || !self.open.is_empty();
         let [_, io] = self.watchdog.known;
-        if io.is_none() && !braking && std::mem::take(&mut self.watchdog.io_lost) {
+        if !braking && std::mem::take(&mut self.watchdog.io_lost) {
             self.mirror.fail_safe();
             self.order(Order::Estop, None, Until::Taken);
         } else if io.is_some()
+            && !self.watchdog.io_lost
             && !matches!(self.closing, Closing::Resting(_))
-            && self.snapshot.movement != Movement::Stopping
+            && movement != Movement::Stopping
         {
-            self.watchdog.io_lost = false;
             self.mirror.apply(port, self.snapshot.cycle);
         }
         self.watch_servo(port);
@@ -91,14 +93,17 @@ impl Motion {
         );
         let dead = watchdog.servo.1 > SERVO_SILENCE;
         if dead && !watchdog.servo_is_dead {
-            port.report(Diagnostic::error("the servo thread has stopped running"));
+            port.report(Diagnostic::error(SERVO_IS_DEAD));
+            // Should it come back, it must not go on from where it was.
+            self.order(Order::Estop, None, Until::Taken);
+        }
+        // Stops are still taken, and each needs its answer.
+        if dead {
             let waiting =
                 std::mem::take(&mut self.open).into_values().filter_map(|(ticket, _)| ticket);
             for ticket in waiting.chain(self.braking.drain(..).map(|(ticket, _)| ticket)) {
-                port.answer(ticket, Answer::failed("the servo thread has stopped running"));
+                port.answer(ticket, Answer::failed(SERVO_IS_DEAD));
             }
-            // Should it come back, it must not go on from where it was.
-            self.order(Order::Estop, None, Until::Taken);
         }
         self.watchdog.servo_is_dead = dead;
     }

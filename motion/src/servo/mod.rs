@@ -291,6 +291,7 @@ impl Servo {
         }
         if let Some(then_off) = self.stopping.take() {
             self.rig.spindles.iter_mut().for_each(spindle::Spindle::stop);
+            self.rig.pins.clear_outputs_of_moves();
             self.rig.joints.iter().for_each(|joint| joint.pins.unlock.set(false));
             if then_off && std::mem::take(&mut self.enabled) {
                 self.rig.joints.iter_mut().for_each(joint::Joint::disable);

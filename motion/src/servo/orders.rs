@@ -52,7 +52,7 @@ impl Servo {
                 }
                 spindle.brake = engaged;
             }
-            Order::SetOutput(output) => self.rig.pins.set_output(output),
+            Order::SetOutput(output) => self.rig.pins.set_output(output, false),
             Order::Program(epoch, order) if epoch == self.epoch => {
                 return self.obey_program(serial, order);
             }

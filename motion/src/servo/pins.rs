@@ -44,8 +44,9 @@ pub(super) struct MotionPins {
     pub digital_in: Vec<Pin<bool>>,
     pub analog_in: Vec<Pin<f64>>,
     pub other_errors: Vec<Pin<bool>>,
-    digital_out: Vec<Pin<bool>>,
-    analog_out: Vec<Pin<f64>>,
+    /// Each with whether it was last set along with a move, by M62, M63 or M67.
+    digital_out: Vec<(Pin<bool>, bool)>,
+    analog_out: Vec<(Pin<f64>, bool)>,
 }
 
 impl MotionPins {
@@ -107,22 +108,34 @@ impl MotionPins {
                 .map(|name| part.input(&name, "True turns the machine off"))
                 .collect(),
             digital_out: numbered("digital-out", counts.digital)
-                .map(|name| part.output(&name, "Set by M62 to M65"))
+                .map(|name| (part.output(&name, "Set by M62 to M65"), false))
                 .collect(),
             analog_out: numbered("analog-out", counts.analog)
-                .map(|name| part.output(&name, "Set by M67 and M68"))
+                .map(|name| (part.output(&name, "Set by M67 and M68"), false))
                 .collect(),
         }
     }
 
-    pub fn set_output(&self, output: Output) {
+    pub fn set_output(&mut self, output: Output, with_move: bool) {
         match output {
             Output::Digital { index, on } => {
-                self.digital_out.get(usize::from(index)).into_iter().for_each(|pin| pin.set(on))
+                if let Some((pin, goes_with_moves)) = self.digital_out.get_mut(usize::from(index)) {
+                    pin.set(on);
+                    *goes_with_moves = with_move;
+                }
             }
             Output::Analog { index, value } => {
-                self.analog_out.get(usize::from(index)).into_iter().for_each(|pin| pin.set(value))
+                if let Some((pin, goes_with_moves)) = self.analog_out.get_mut(usize::from(index)) {
+                    pin.set(value);
+                    *goes_with_moves = with_move;
+                }
             }
         }
+    }
+
+    /// An output that goes with moves may be a laser's or a torch's. The others may hold the work.
+    pub fn clear_outputs_of_moves(&self) {
+        self.digital_out.iter().filter(|output| output.1).for_each(|(pin, _)| pin.set(false));
+        self.analog_out.iter().filter(|output| output.1).for_each(|(pin, _)| pin.set(0.0));
     }
 }

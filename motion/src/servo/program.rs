@@ -122,7 +122,7 @@ impl Servo {
                 return DONE;
             }
             ProgramOrder::SetOutput(output) => {
-                self.rig.pins.set_output(output);
+                self.rig.pins.set_output(output, false);
                 return DONE;
             }
             ProgramOrder::Begin | ProgramOrder::End => {
@@ -303,7 +303,7 @@ impl Servo {
     fn apply(&mut self, cue: Cue) {
         let rig = &mut self.rig;
         match cue {
-            Cue::Output(output) => rig.pins.set_output(output),
+            Cue::Output(output) => rig.pins.set_output(output, true),
             Cue::SpindleSpeed { spindle, speed } => {
                 rig.spindles
                     .get_mut(usize::from(spindle))

@@ -108,7 +108,7 @@ impl Spindle {
     }
 
     pub fn set(&mut self, setting: SpindleSetting) -> Result<(), &'static str> {
-        if setting.turning == Turning::Anticlockwise && self.limits.max.1 == 0.0 {
+        if setting.turning == Turning::Anticlockwise && !self.may_reverse() {
             return Err("this spindle must not turn in reverse");
         }
         self.setting.turning = setting.turning;
@@ -117,6 +117,10 @@ impl Spindle {
         self.pins.orient.set(false);
         self.pins.locked.set(false);
         Ok(())
+    }
+
+    pub fn may_reverse(&self) -> bool {
+        self.limits.max.1 != 0.0
     }
 
     pub fn set_speed(&mut self, speed: SpindleSpeed) {

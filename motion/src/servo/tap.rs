@@ -67,6 +67,9 @@ impl Tap {
         if rpm == 0.0 {
             return Err("a rigid tap needs a turning spindle".into());
         }
+        if !rig.spindles[0].may_reverse() {
+            return Err("a rigid tap needs a spindle that may turn in reverse".into());
+        }
         let direction = travel * (1.0 / depth);
         let (mut speed, mut acceleration, mut lag) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
         for drive in rig.axes.iter().filter(|drive| direction[drive.axis] != 0.0) {
