@@ -259,11 +259,14 @@ impl Site {
 
 impl Drop for Site {
     fn drop(&mut self) {
-        for host in (0..OFFICE).filter(|_| std::thread::panicking()) {
+        if !std::thread::panicking() {
+            return;
+        }
+        for host in 0..OFFICE {
             let log = std::fs::read_to_string(self.folder(host).join("log")).unwrap_or_default();
             eprintln!("-- the log of {}\n{log}", ROLES[host]);
         }
-        if let Some(seen) = self.seen.lock().ok().filter(|_| std::thread::panicking()) {
+        if let Ok(seen) = self.seen.lock() {
             eprintln!("-- the last status\n{}", seen.last().unwrap_or(&Value::Null));
         }
     }

@@ -68,6 +68,11 @@ pub(super) async fn open(links: Links<'_>) -> zenoh::Result<zenoh::Session> {
         if !CLOSES_AT_ONCE {
             return Err("for use across hosts, Kerf must be built with the settings in its .cargo/config.toml".into());
         }
+        if !super::thread::links_share_one() {
+            return Err(
+                "a program that uses TLS must begin with `kerf_nml::share_one_thread`".into()
+            );
+        }
         config["transport"]["link"]["tls"] = certificates(own);
         config["access_control"] = access_control(&own.machine, &peers);
     }

@@ -4,8 +4,8 @@
 //! than the message does. On one thread with its readers, a process wakes once for each message.
 //!
 //! zenoh's TLS link also reads and writes one connection under two separate locks. On two threads
-//! that is a data race, which drops links and can crash the process. So every program that uses TLS
-//! must first call one of the two functions here.
+//! that is a data race, which drops links and can crash the process. So TLS is refused to a program
+//! that has not first called one of the two public functions here.
 
 use std::borrow::Borrow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -21,7 +21,7 @@ const LINKS_IN_ONE: &str = "(rx: (worker_threads: 1), tx: (handover: rx), net: (
 static IS_SHARED: AtomicBool = AtomicBool::new(false);
 
 /// Puts zenoh, and this program's actors and clients, on one thread. It does nothing once the
-/// program has a second thread, or if `ZENOH_RUNTIME` is set.
+/// program has a second thread.
 ///
 /// It is not for a process that listens on the network: there, a stranger's handshakes or a flood
 /// would take turns with its heartbeat.
@@ -38,16 +38,27 @@ pub fn share_one_link_thread() {
 #[allow(unsafe_code)]
 fn arrange(runtimes: &str) -> bool {
     let is_alone = std::fs::read_dir("/proc/self/task").is_ok_and(|threads| threads.count() == 1);
-    if !is_alone || std::env::var_os(ZENOH_RUNTIME_ENV).is_some() {
+    if !is_alone {
         return false;
     }
     // SAFETY: there is no other thread that could be reading the environment.
     unsafe { std::env::set_var(ZENOH_RUNTIME_ENV, runtimes) };
     // zenoh reads it once, here, and starts no thread for that. Children must not inherit it.
-    let _: &RuntimeParam = ZRuntime::Application.borrow();
+    parameters(&ZRuntime::Application);
     // SAFETY: as above.
     unsafe { std::env::remove_var(ZENOH_RUNTIME_ENV) };
     true
+}
+
+fn parameters(runtime: &ZRuntime) -> &RuntimeParam {
+    runtime.borrow()
+}
+
+/// Whether one thread reads, writes and closes every link.
+pub(super) fn links_share_one() -> bool {
+    let [reader, writer, closer] = [ZRuntime::RX, ZRuntime::TX, ZRuntime::Net]
+        .map(|runtime| parameters(&runtime).handover.unwrap_or(runtime));
+    reader == writer && reader == closer && parameters(&reader).worker_threads == 1
 }
 
 pub(crate) fn is_shared() -> bool {

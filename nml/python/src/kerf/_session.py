@@ -166,13 +166,15 @@ def is_loopback(host: str) -> bool:
 @contextlib.contextmanager
 def one_link_thread() -> Iterator[None]:
     """zenoh reads the variable once, as its first session opens. Children must not inherit it."""
-    is_ours = "ZENOH_RUNTIME" not in os.environ
-    os.environ.setdefault("ZENOH_RUNTIME", LINKS_IN_ONE)
+    before = os.environ.get("ZENOH_RUNTIME")
+    os.environ["ZENOH_RUNTIME"] = LINKS_IN_ONE
     try:
         yield
     finally:
-        if is_ours:
+        if before is None:
             os.environ.pop("ZENOH_RUNTIME", None)
+        else:
+            os.environ["ZENOH_RUNTIME"] = before
 
 
 def open_session(way: Way) -> zenoh.Session:
