@@ -24,6 +24,10 @@ const WINDOW: usize = 4;
 /// How often a part is asked for whose answer gets lost.
 const TRIES: usize = 8;
 
+/// The first request for the statuses is often sent before the links are up, and a heartbeat is a
+/// long wait for a command that is typed. So it is sent again, so many seconds after the start.
+const ASK_AGAIN: [f64; 4] = [0.002, 0.005, 0.011, 0.023];
+
 type Request = (Command, Replies);
 
 struct Replies {
@@ -216,8 +220,13 @@ async fn serve(
 ) {
     let started = Instant::now();
     let mut waiting: VecDeque<(Call, Replies)> = VecDeque::new();
+    let mut asks = if is_slow { &[][..] } else { &ASK_AGAIN[..] }.iter().peekable();
     loop {
-        let (ticked, wait) = (Instant::now(), peers.tick());
+        if asks.next_if(|&&due| peers.now() >= due).is_some() {
+            peers.ask_the_unheard();
+        }
+        let next_ask = asks.peek().map_or(f64::INFINITY, |&&due| due - peers.now());
+        let (ticked, wait) = (Instant::now(), peers.tick().min(next_ask));
         bus.send_all(&std::mem::take(peers.outgoing())).await;
         for notice in peers.take_notices() {
             let _ = notices.send(notice);

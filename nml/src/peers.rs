@@ -50,8 +50,7 @@ impl Peers {
     }
 
     pub fn calling_as(caller: Caller, boot: Boot, follow: Follow) -> Peers {
-        let ask = |of| Packet::Ask(AskPacket { caller, sender: boot, of, events_after: None });
-        Peers {
+        let mut peers = Peers {
             caller,
             boot,
             now: 0.0,
@@ -62,8 +61,18 @@ impl Peers {
             direct_stops: BTreeMap::new(),
             abandoned: BTreeSet::new(),
             notices: Vec::new(),
-            outgoing: Role::ALL.map(ask).into(),
-        }
+            outgoing: Vec::new(),
+        };
+        peers.ask_the_unheard();
+        peers
+    }
+
+    /// Asks for the status of each process that has never been heard.
+    pub(crate) fn ask_the_unheard(&mut self) {
+        let (caller, sender) = (self.caller, self.boot);
+        let ask = |of| Packet::Ask(AskPacket { caller, sender, of, events_after: None });
+        let is_unheard = |role: &Role| self.watches[*role as usize].latest().is_none();
+        self.outgoing.extend(Role::ALL.into_iter().filter(is_unheard).map(ask));
     }
 
     pub fn boot(&self) -> Boot {
