@@ -11,6 +11,12 @@ pub fn backup_path(path: &Path) -> PathBuf {
     with_suffix(&followed(path), ".bak")
 }
 
+/// Whether there surely is no such file. A link to nowhere, or a folder that cannot be read, may
+/// hide one that must not be taken for empty.
+pub fn is_absent(path: &Path) -> bool {
+    path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+}
+
 /// Replaces the file, and keeps what it held as a backup. Saving the same text again does nothing.
 pub fn save(path: &Path, text: &str) -> Result<(), Diagnostic> {
     replace_with_backup(&followed(path), text.as_bytes()).map_err(|error| {

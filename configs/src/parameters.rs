@@ -32,7 +32,7 @@ impl Parameters {
     /// Reads the file. One that has never been saved gives the defaults; a damaged one is an error.
     pub fn load(path: &Path) -> Result<Parameters, Diagnostic> {
         let backup = atomic::backup_path(path);
-        if !path.is_symlink() && path.try_exists().is_ok_and(|exists| !exists) && !backup.exists() {
+        if atomic::is_absent(path) && atomic::is_absent(&backup) {
             return Ok(Parameters::default());
         }
         Parameters::read(path).map_err(|error| {

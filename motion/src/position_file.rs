@@ -9,9 +9,8 @@ use crate::kinematics::Joints;
 /// All zero if there is no file yet.
 pub(crate) fn read(machine: &Machine) -> Result<Joints, Diagnostic> {
     let mut joints = [0.0; MAX_JOINTS];
-    let Some(path) = machine.trajectory.position_file.as_ref().filter(|path| path.exists()) else {
-        return Ok(joints);
-    };
+    let path = machine.trajectory.position_file.as_ref();
+    let Some(path) = path.filter(|path| !atomic::is_absent(path)) else { return Ok(joints) };
     let text = text::read(path)?;
     let damaged = |message: &str| {
         Diagnostic::error(message)

@@ -105,10 +105,13 @@ fn read<T: DeserializeOwned>(path: &Path) -> io::Result<T> {
 /// The file is private from the start, and appears only whole.
 pub fn write_secret(path: &Path, text: &str) -> io::Result<()> {
     let save = || {
-        let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+        let folder = Path::new(".").join(path.parent().unwrap_or(path));
+        let mut file = tempfile::NamedTempFile::new_in(&folder)?;
         writeln!(file, "{}", text.trim_end())?;
         file.as_file().sync_all()?;
-        Ok(file.persist(path).map(drop)?)
+        file.persist(path)?;
+        // A power cut must not bring a withdrawn credential back.
+        std::fs::File::open(folder)?.sync_all()
     };
     save().map_err(|error: io::Error| {
         io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))

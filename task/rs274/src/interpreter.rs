@@ -1,7 +1,9 @@
 //! The interpreter as its callers see it.
 
+use std::path::Path;
 use std::sync::Arc;
 
+use kerf_configs::atomic::{backup_path, is_absent};
 use kerf_configs::parameters::Parameters;
 use kerf_types::{Diagnostic, Modal, Pose, ToolTable, Turning};
 
@@ -57,9 +59,7 @@ impl Interpreter {
     ///
     /// A file that has never been saved is empty; a damaged one is an error.
     pub fn load(config: Config) -> Result<Interpreter, Diagnostic> {
-        let is_saved = |path: &&std::path::Path| {
-            path.is_symlink() || path.exists() || kerf_configs::atomic::backup_path(path).exists()
-        };
+        let is_saved = |path: &&Path| !(is_absent(path) && is_absent(&backup_path(path)));
         let tools = config.tool_table.as_deref().filter(is_saved);
         let tools = tools.map(|path| kerf_configs::tools::load(path, config.units)).transpose()?;
         let parameters = config.parameter_file.as_deref().map(Parameters::load).transpose()?;

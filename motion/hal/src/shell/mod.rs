@@ -186,7 +186,12 @@ impl Shell {
         let mut printed = String::new();
         let result = text_lines(text).try_for_each(|(number, line)| {
             let place = |error: Diagnostic| {
-                if error.line > 0 { error } else { error.in_file(file).at_line(number, &line) }
+                if error.line > 0 {
+                    return error;
+                }
+                // One that is about another file as a whole goes on naming that.
+                let error = Diagnostic { message: error.summary().into(), ..error };
+                error.in_file(file).at_line(number, &line)
             };
             if !self.exited {
                 let known = self.warnings.len();
