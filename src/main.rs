@@ -114,13 +114,15 @@ fn main() -> ExitCode {
         kerf_nml::share_one_thread();
     }
     let _log = (!matches!(command, Command::Interp(_))).then(|| start_logging(&command));
+    let only_lists =
+        matches!(command, Command::Status(_) | Command::Jobs(_) | Command::Completions { .. });
     dispatch(command).unwrap_or_else(|error| {
-        // Whoever closes a pipe has read enough.
+        // Whoever closes a pipe has read enough. Other work has been cut short by that.
         if error
             .downcast_ref::<std::io::Error>()
             .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
         {
-            return ExitCode::SUCCESS;
+            return if only_lists { ExitCode::SUCCESS } else { ExitCode::FAILURE };
         }
         show_error(&error);
         ExitCode::FAILURE

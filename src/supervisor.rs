@@ -32,6 +32,9 @@ const STEADY: Duration = Duration::from_secs(30);
 const HUNG: Duration = Duration::from_secs(4);
 const SLOW_START: Duration = Duration::from_secs(120);
 
+/// How often a slow start says what it is waiting for.
+const REMINDER: Duration = Duration::from_secs(10);
+
 /// How long a process has to brake, save and go.
 const GRACE: Duration = Duration::from_secs(20);
 
@@ -90,8 +93,13 @@ impl Supervisor {
         on_ready: impl FnOnce(Option<&str>) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let (client, _) = Client::start(&self.bus, Follow::Nothing)?;
+        let mut reminder = Instant::now() + REMINDER;
         let url = loop {
             let overview = client.overview();
+            if Instant::now() > reminder {
+                reminder += REMINDER;
+                tracing::warn!("still starting: {}", self.hold_up(&overview));
+            }
             if let Some(role) = self.look_after(&overview, STARTING_POLL)? {
                 bail!("{role} could not start");
             }
@@ -133,6 +141,14 @@ impl Supervisor {
         let has_all = [Role::Task, Role::Motion, Role::Io].into_iter().all(|role| self.has(role));
         self.children.iter().all(|supervised| overview.is_alive(supervised.role))
             && (overview.ready || !has_all)
+    }
+
+    fn hold_up(&self, overview: &Overview) -> String {
+        let mut roles = self.children.iter().map(|supervised| supervised.role);
+        match roles.find(|&role| !overview.is_alive(role)) {
+            Some(role) => format!("{role} has not been heard yet"),
+            None => "TASK, MOTION and IO do not hear each other yet".to_owned(),
+        }
     }
 
     /// Starts what is due and kills what hangs. Returns a process that has ended.
