@@ -7,7 +7,7 @@ use kerf_configs::machine::Machine;
 use kerf_configs::samples::{SAMPLES, Sample};
 use kerf_motion::{Loaded, Purpose};
 use kerf_nml::Home;
-use kerf_task::{Setting, Task};
+use kerf_task::{Environment, Task};
 use kerf_types::Diagnostic;
 use tempfile::TempDir;
 
@@ -66,5 +66,5 @@ fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
 pub fn rehearse(machine: &Machine) -> Result<(Loaded, Task), Diagnostic> {
     let mut loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
     loaded.warnings.splice(..0, machine.warnings.iter().cloned());
-    Ok((loaded, Task::new(machine, Setting::Rehearsal)?))
+    Ok((loaded, Task::new(machine, Environment::Rehearsal)?))
 }

@@ -161,8 +161,17 @@ impl Entry {
 
     /// The value without a trailing comment or enclosing quotes.
     pub fn word(&self) -> &str {
-        let word = self.bare();
-        word.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(word)
+        unquoted(self.bare())
+    }
+
+    /// The same for a line of G-code, in which `#1` and `#<name>` begin no comment.
+    pub fn code(&self) -> &str {
+        let is_parameter = |rest: &str| {
+            rest.strip_prefix('#')
+                .is_some_and(|name| name.starts_with(|c: char| c == '<' || c.is_ascii_digit()))
+        };
+        let end = comment_starts(&self.value).find(|&at| !is_parameter(&self.value[at..]));
+        unquoted(self.value[..end.unwrap_or(self.value.len())].trim())
     }
 
     /// A finite number. A remark may follow it, as in `200 (mm/s)`.
@@ -263,10 +272,17 @@ pub fn text_lines(text: &str) -> impl Iterator<Item = (u32, String)> {
 }
 
 /// A comment starts with `#` or `;` after a blank, so that names may hold those characters.
+fn comment_starts(value: &str) -> impl Iterator<Item = usize> {
+    let marks = value.match_indices(['#', ';']).map(|(at, _)| at);
+    marks.filter(|&at| at == 0 || value[..at].ends_with(char::is_whitespace))
+}
+
 fn without_comment(value: &str) -> &str {
-    let starts = |&(at, _): &(usize, &str)| at == 0 || value[..at].ends_with(char::is_whitespace);
-    let end = value.match_indices(['#', ';']).find(starts).map_or(value.len(), |(at, _)| at);
-    value[..end].trim()
+    value[..comment_starts(value).next().unwrap_or(value.len())].trim()
+}
+
+fn unquoted(word: &str) -> &str {
+    word.strip_prefix('"').and_then(|inner| inner.strip_suffix('"')).unwrap_or(word)
 }
 
 fn resolve_in(folder: &Path, name: &str) -> PathBuf {
@@ -293,6 +309,12 @@ mod tests {
         let ini = parse("[A]\nK = 1\n; K = 0\n[B]\nK=2\n[A]\n  K\t= 3\n");
         assert_eq!(ini.number("A", "K"), Ok(Some(1.0)));
         assert_eq!(ini.all("A", "K").map(Entry::word).collect::<Vec<_>>(), ["1", "3"]);
+    }
+
+    #[test]
+    fn a_parameter_in_a_line_of_g_code_begins_no_comment() {
+        let ini = parse("[A]\nK = #1=2 G90 #<_safe>=20 G21 # metric");
+        assert_eq!(ini.get("A", "K").unwrap().code(), "#1=2 G90 #<_safe>=20 G21");
     }
 
     #[test]

@@ -10,5 +10,6 @@ pub mod panel;
 pub mod parameters;
 pub mod remote;
 pub mod samples;
+pub mod stamp;
 pub mod text;
 pub mod tools;

@@ -2,7 +2,6 @@
 //!
 //! Every file that a user gives Kerf is decoded here.
 
-use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
@@ -10,6 +9,8 @@ use std::sync::Arc;
 
 use encoding_rs::WINDOWS_1252;
 use kerf_types::Diagnostic;
+
+use crate::stamp::Unchanged;
 
 /// The longest line, in bytes.
 pub const MAX_LINE: usize = 60_000;
@@ -133,8 +134,9 @@ impl Lines {
         if !metadata.is_file() {
             return Err(Diagnostic::error("this is not an ordinary file").in_file(name));
         }
-        let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
-        Lines::new(name, Box::new(file), metadata.len())
+        let file = Unchanged::open(path).map_err(|error| unreadable(&name, &error))?;
+        let size = file.size();
+        Lines::new(name, Box::new(file), size)
     }
 
     /// `name` is used in messages.
@@ -299,9 +301,13 @@ impl Lines {
             self.buffer.drain(..(self.next.offset - self.buffer_offset) as usize);
             self.buffer_offset = self.next.offset;
         }
-        let from = SeekFrom::Start(self.buffer_offset + self.buffer.len() as u64);
+        let from = self.buffer_offset + self.buffer.len() as u64;
+        // What has been read whole is sound, whatever has become of the file.
+        if from >= self.size {
+            return Ok(false);
+        }
         self.input
-            .seek(from)
+            .seek(SeekFrom::Start(from))
             .and_then(|_| self.input.by_ref().take(CHUNK as u64).read_to_end(&mut self.buffer))
             .map(|count| count > 0)
             .map_err(|error| unreadable(&self.name, &error))

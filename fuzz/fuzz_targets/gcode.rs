@@ -21,7 +21,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         _ => Dialect::LinuxCnc,
     };
     let wrapped = std::array::from_fn(|axis| axis == 4);
-    let config = Config { dialect, axes: [true; 9], wrapped, ..Config::default() };
+    let mut config = Config::default();
+    (config.dialect, config.axes, config.wrapped) = (dialect, [true; 9], wrapped);
     let tools = kerf_configs::tools::parse("T1 P1 Z10 D2\nT2 P2 X1 D1 Q2", MachineUnits::METRIC);
     let mut interpreter = Interpreter::new(config, tools.unwrap(), &Default::default());
     interpreter.open(program);

@@ -1,7 +1,9 @@
 //! The shell that puts a [`Node`] on the bus and on the real clock.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use tokio::sync::Notify;
 use tokio::time::Instant;
 use tracing::Instrument;
 
@@ -15,14 +17,25 @@ use crate::{Bus, BusError, Node, Process};
 /// The most packets taken between two ticks, so that a flood cannot starve the process's own work.
 const BURST: usize = 64;
 
+/// Lets another thread make the process tick at once, as when it has finished some work for it.
+#[derive(Clone, Debug, Default)]
+pub struct Bell(Arc<Notify>);
+
+impl Bell {
+    pub fn ring(&self) {
+        self.0.notify_one();
+    }
+}
+
 /// Runs the process until `stop` resolves and it has wound down. Its audit log goes in `folder`.
 pub async fn run<P: Process + Send + 'static>(
     bus: &Bus,
     node: Node<P>,
+    bell: Bell,
     folder: &Path,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<(), BusError> {
-    let serving = serve(bus.clone(), node, folder.to_owned(), stop);
+    let serving = serve(bus.clone(), node, bell, folder.to_owned(), stop);
     if !thread::is_shared() {
         return serving.await;
     }
@@ -33,6 +46,7 @@ pub async fn run<P: Process + Send + 'static>(
 async fn serve<P: Process>(
     bus: Bus,
     mut node: Node<P>,
+    bell: Bell,
     folder: PathBuf,
     stop: impl Future<Output = ()>,
 ) -> Result<(), BusError> {
@@ -72,6 +86,7 @@ async fn serve<P: Process>(
                 None
             }
             packet = receiver.next() => Some(packet),
+            () = bell.0.notified() => None,
             () = timer.pause(ticked, wait) => None,
         };
         for packet in first.into_iter().chain(std::iter::from_fn(|| receiver.waiting())).take(BURST)

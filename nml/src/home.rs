@@ -33,7 +33,7 @@ impl Home {
         Ok(Home { run, state })
     }
 
-    pub fn at(folder: &Path) -> Home {
+    fn at(folder: &Path) -> Home {
         Home { run: folder.join("run"), state: folder.to_owned() }
     }
 

@@ -11,8 +11,8 @@ use serde::Serialize;
 
 use crate::messages::{
     Activity, IoStatus, JointStatus, MachineInfo, MachineState, Mode, MotionStatus, Movement,
-    Overrides, ProgramState, ProgramStatus, Recovery, Revisions, ServoStatus, Status, TaskStatus,
-    Totals, Waiting, Wired,
+    Overrides, ProgramState, ProgramStatus, Recovery, Revisions, ServoStatus, SpindleSpeed, Status,
+    TaskStatus, Totals, Waiting, Wired,
 };
 use crate::{Peers, Role};
 
@@ -104,6 +104,8 @@ pub struct Spindle {
     pub turning: Turning,
     /// Commanded, with the override; negative in reverse.
     pub rpm: f64,
+    /// As it was set, before the override and the limits; none under G96.
+    pub set_rpm: Option<f64>,
     pub at_speed: bool,
     pub brake: bool,
 }
@@ -189,6 +191,10 @@ impl Overview {
                 on: spindle.setting.turning != Turning::Stopped,
                 turning: spindle.setting.turning,
                 rpm: spindle.rpm,
+                set_rpm: match spindle.setting.speed {
+                    SpindleSpeed::Rpm(rpm) => Some(rpm),
+                    SpindleSpeed::Surface { .. } => None,
+                },
                 at_speed: spindle.at_speed,
                 brake: spindle.brake,
             },

@@ -32,7 +32,7 @@ struct Sender {
 }
 
 /// The key below `kerf/<machine>/`.
-pub fn key(packet: &Packet) -> String {
+pub(crate) fn key(packet: &Packet) -> String {
     match packet {
         Packet::Command(packet) => {
             let kind = if packet.command.only_reads() { "ask" } else { "command" };
@@ -165,6 +165,19 @@ mod tests {
             assert_eq!((packet.to, packet.serial), (Boot(7), 3));
             assert!(packet.answer.into_result().unwrap_err().message.contains(expected));
         }
+    }
+
+    #[test]
+    fn a_digest_is_a_list_of_statuses() {
+        let status = json!({
+            "at": {"boot": 3, "uptime": 1.5}, "sequence": 4, "pid": 5, "configuration": "",
+            "last_event": 6, "linked": true, "status": {"io": {"tool": 7}},
+        });
+        let body = rmp_serde::to_vec_named(&json!({"protocol": 1, "packet": [status]})).unwrap();
+        let statuses = decode_digest("task/digest", &body).unwrap();
+        assert!(matches!(&statuses[..], [only] if only.status.role() == Role::Io && only.pid == 5));
+        let (key, body) = encode_digest(Role::Task, &[&statuses[0]]);
+        assert_eq!((&*key, decode_digest(&key, &body.unwrap())), ("task/digest", Some(statuses)));
     }
 
     #[test]

@@ -58,7 +58,8 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         args.json || args.time || report.moves <= QUICKLY_TIMED
     };
     let report = task.with_workshop(workshop()).inspect(
-        (path, filtered.path()),
+        path,
+        filtered.path(),
         loaded.motion.status_at_home(),
         wants_time,
         &mut |fraction| {
@@ -80,7 +81,8 @@ fn unreadable(path: &Path, error: kerf_types::Diagnostic) -> Report {
 }
 
 pub fn describe(report: &Report, machine: &Machine, out: &mut impl Write) -> std::io::Result<()> {
-    let problems = kerf_task::problems(report, machine.units).inspect(|problem| complain(problem));
+    let problems =
+        kerf_task::all_problems(report, machine.units).inspect(|problem| complain(problem));
     let errors = problems.filter(|problem| problem.is_error()).count();
     match errors {
         0 => writeln!(out, "{}: no errors", report.program)?,

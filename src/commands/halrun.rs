@@ -54,7 +54,7 @@ impl Bench {
 
 impl Host for Bench {
     fn has_module(&self, name: &str) -> bool {
-        kerf_drivers::named(name).is_some()
+        kerf_drivers::Driver::named(name).is_some()
     }
 
     fn load_module(
@@ -65,7 +65,7 @@ impl Host for Bench {
     ) -> kerf_hal::Result<()> {
         let allowed = realtime::shortfall().map_or(Ok(()), |lack| self.timing.accept(true, &lack));
         allowed.map_err(|error| Diagnostic::error(error.to_string()))?;
-        kerf_drivers::named(name).map_or(Ok(()), |driver| (driver.load)(part, arguments))
+        kerf_drivers::Driver::named(name).map_or(Ok(()), |driver| (driver.load)(part, arguments))
     }
 
     fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {

@@ -7,9 +7,10 @@ use std::process::ExitCode;
 use kerf_configs::machine::Machine;
 use kerf_hal::Hal;
 use kerf_motion::{Motion, Purpose};
+use kerf_nml::actor::Bell;
 use kerf_nml::keys::Keys;
 use kerf_nml::{Boot, Bus, Home, Identity, Node, Placement, Process, Role, Seat, actor};
-use kerf_task::{Setting, Task};
+use kerf_task::{Environment, Task};
 
 use crate::os::{return_freed_memory, stop_requested};
 use crate::systemd::{self, Watched};
@@ -69,12 +70,13 @@ fn run_with(
     let motion = (role == Role::Motion).then(|| start_motion(&machine, timing)).transpose()?;
     crate::block_on(async {
         let (stop, bus) = (stop_requested(args.supervised)?, Bus::serve(seat).await?);
+        let post = Post { bus: &bus, machine: &machine, folder: &folder, bell: Bell::default() };
         match (role, motion) {
-            (_, Some(motion)) => serve(&bus, &machine, motion, &folder, stop).await?,
+            (_, Some(motion)) => post.serve(motion, stop).await?,
             (Role::Task, _) => {
-                let task = Task::new(&machine, Setting::Live { folder: folder.clone() })?;
-                let task = task.with_workshop(crate::simulate::mechanics::workshop());
-                serve(&bus, &machine, task, &folder, stop).await?
+                let live = Environment::Live { folder: folder.clone(), bell: post.bell.clone() };
+                let workshop = crate::simulate::mechanics::workshop();
+                post.serve(Task::new(&machine, live)?.with_workshop(workshop), stop).await?
             }
             (Role::GuiBridge, _) => {
                 let keys = Keys::of(&home, &machine.name);
@@ -83,12 +85,9 @@ fn run_with(
                 if !args.supervised {
                     super::up::announce(bridge.url(), &folder)?;
                 }
-                serve(&bus, &machine, bridge, &folder, stop).await?;
+                post.serve(bridge, stop).await?;
             }
-            _ => {
-                serve(&bus, &machine, kerf_io::Io::new(&machine).with_devices(), &folder, stop)
-                    .await?
-            }
+            _ => post.serve(kerf_io::Io::new(&machine).with_devices(), stop).await?,
         }
         bus.close().await;
         Ok(())
@@ -99,20 +98,29 @@ pub fn placement(machine: &Machine) -> Result<Placement, kerf_types::Diagnostic>
     Ok(Role::ALL.into_iter().zip(kerf_configs::bus::endpoints(&machine.ini)?).collect())
 }
 
-async fn serve(
-    bus: &Bus,
-    machine: &Machine,
-    process: impl Process + Send + 'static,
-    folder: &Path,
-    stop: impl Future<Output = ()> + Send + 'static,
-) -> anyhow::Result<()> {
-    let identity = Identity {
-        boot: Boot::random(),
-        pid: std::process::id(),
-        configuration: machine.digest.clone(),
-    };
-    systemd::ready();
-    Ok(actor::run(bus, Node::new(Watched(process), identity), folder, stop).await?)
+/// Where a process works.
+struct Post<'a> {
+    bus: &'a Bus,
+    machine: &'a Machine,
+    folder: &'a Path,
+    bell: Bell,
+}
+
+impl Post<'_> {
+    async fn serve(
+        self,
+        process: impl Process + Send + 'static,
+        stop: impl Future<Output = ()> + Send + 'static,
+    ) -> anyhow::Result<()> {
+        let identity = Identity {
+            boot: Boot::random(),
+            pid: std::process::id(),
+            configuration: self.machine.digest.clone(),
+        };
+        systemd::ready();
+        let node = Node::new(Watched(process), identity);
+        Ok(actor::run(self.bus, node, self.bell, self.folder, stop).await?)
+    }
 }
 
 fn start_motion(machine: &Machine, timing: Timing) -> anyhow::Result<Motion> {

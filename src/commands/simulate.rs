@@ -80,9 +80,10 @@ fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<
     }
     let name = program.display().to_string();
     let (path, remarks) =
-        kerf_task::filtered(
+        kerf_task::run_filter(
             machine,
-            (program, &name),
+            program,
+            &name,
             scratch,
             &mut |_| ControlFlow::Continue(()),
         )?;

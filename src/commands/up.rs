@@ -9,7 +9,7 @@ use anyhow::{Context, bail};
 use kerf_configs::machine::Machine;
 use kerf_motion::Purpose;
 use kerf_nml::{Bus, Home, Role};
-use kerf_task::{Setting, Task};
+use kerf_task::{Environment, Task};
 
 use super::process::Timing;
 use crate::machine;
@@ -81,7 +81,7 @@ fn rehearse(machine: &Machine, roles: &[Role], timing: Timing) -> anyhow::Result
         timing.require(loaded.motion.hal())?;
     }
     if roles.contains(&Role::Task) {
-        Task::new(machine, Setting::Rehearsal)?;
+        Task::new(machine, Environment::Rehearsal)?;
     }
     Ok(())
 }

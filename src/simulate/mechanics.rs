@@ -8,7 +8,7 @@ use kerf_nml::messages::{
     Command, IoCommand, MotionCommand, Overrides, PathMove, SpindleSetting, SpindleSpeed,
     TaskCommand, ToolPlace,
 };
-use kerf_task::{Mechanics, Setting, Task, Workshop};
+use kerf_task::{Environment, Mechanics, Task, Workshop};
 use kerf_types::{Diagnostic, Lap, Move, Pose, Turning};
 
 use super::wiring::Simulation;
@@ -126,7 +126,7 @@ impl Mechanics for Bench {
 impl Twin {
     fn start(machine: &Machine, now: f64) -> Option<Twin> {
         let loaded = kerf_motion::load(machine, Purpose::Rehearse).ok()?;
-        let task = Task::new(machine, Setting::Rehearsal).ok()?;
+        let task = Task::new(machine, Environment::Rehearsal).ok()?;
         let mut twin = Twin { simulation: Simulation::new(machine, loaded, task), ahead: 0.0 };
         twin.simulation.await_ready();
         let is_on = twin.call(TaskCommand::ResetEstop) && twin.call(TaskCommand::On);

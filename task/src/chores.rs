@@ -5,22 +5,25 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 
+use kerf_nml::actor::Bell;
+
 /// Where TASK runs.
 #[derive(Clone, Debug)]
-pub enum Setting {
-    /// On the real clock, with helper threads. Uploaded programs are kept in the folder.
-    Live { folder: PathBuf },
+pub enum Environment {
+    /// On the real clock, with helper threads, which ring when they have done a chore. Uploaded
+    /// programs are kept in the folder.
+    Live { folder: PathBuf, bell: Bell },
     /// On a virtual clock: each chore is done at once.
     Virtual { folder: PathBuf },
     /// As `Virtual`, but no file is written and no program started.
     Rehearsal,
 }
 
-impl Setting {
+impl Environment {
     pub(crate) fn folder(&self) -> Option<&PathBuf> {
         match self {
-            Setting::Live { folder } | Setting::Virtual { folder } => Some(folder),
-            Setting::Rehearsal => None,
+            Environment::Live { folder, .. } | Environment::Virtual { folder } => Some(folder),
+            Environment::Rehearsal => None,
         }
     }
 }
@@ -54,23 +57,24 @@ struct Gauge {
 
 impl<S: Send + 'static> Worker<S> {
     /// Chores, and the programs that they start, do not share TASK's raised priority.
-    pub fn new(setting: &Setting, state: S) -> Worker<S> {
-        Worker::with_niceness(setting, state, 0)
+    pub fn new(environment: &Environment, state: S) -> Worker<S> {
+        Worker::with_niceness(environment, state, 0)
     }
 
     /// For work that nobody waits for.
-    pub fn humble(setting: &Setting, state: S) -> Worker<S> {
-        Worker::with_niceness(setting, state, 15)
+    pub fn humble(environment: &Environment, state: S) -> Worker<S> {
+        Worker::with_niceness(environment, state, 15)
     }
 
-    fn with_niceness(setting: &Setting, mut state: S, niceness: i32) -> Worker<S> {
-        if !matches!(setting, Setting::Live { .. }) {
-            return Worker::Inline(state);
-        }
-        let (sender, chores) = mpsc::channel::<Work<S>>();
+    fn with_niceness(environment: &Environment, mut state: S, niceness: i32) -> Worker<S> {
+        let Environment::Live { bell, .. } = environment else { return Worker::Inline(state) };
+        let ((sender, chores), bell) = (mpsc::channel::<Work<S>>(), bell.clone());
         std::thread::spawn(move || {
             let _ = rustix::process::setpriority_process(None, niceness);
-            chores.into_iter().for_each(|work| work(&mut state));
+            for work in chores {
+                work(&mut state);
+                bell.ring();
+            }
         });
         Worker::Thread(sender)
     }

@@ -11,8 +11,8 @@ use crate::edits::Reading;
 use crate::job::Job;
 use crate::program::filter::filter_for;
 use crate::program::loader::Then;
-use crate::program::shelf;
 use crate::program::store::{Store, check_name};
+use crate::program::{Named, shelf};
 use crate::resume::Wishes;
 use crate::rules::{OVERTAKEN, Situation, rule};
 use crate::{RESET_TIME, Task, state};
@@ -80,9 +80,7 @@ impl Task {
                 return self.go_on(port, ticket, Then::Run);
             }
             TaskCommand::Resume => self.job_mut()?.resume(port)?.into(),
-            TaskCommand::Pause if self.job.is_none() && self.work.is_some() => {
-                return Ok(Answer::DONE);
-            }
+            TaskCommand::Pause if self.job.is_none() => return self.hold_back(port),
             TaskCommand::Pause => self.job_mut()?.pause(port).into(),
             TaskCommand::Prepare { route, safe_height, along } => {
                 return self.prepare(port, ticket, route, Wishes { safe_height, along }, None);
@@ -150,6 +148,12 @@ impl Task {
                 MotionCommand::Bench(command).into()
             }
         };
+        if matches!(
+            relayed,
+            Command::Motion(MotionCommand::Spindle { .. } | MotionCommand::Brake { .. })
+        ) {
+            self.job.iter_mut().for_each(Job::note_spindle_by_hand);
+        }
         let steers =
             matches!(relayed, Command::Motion(MotionCommand::Hold | MotionCommand::Release { .. }));
         let call = port.peers.send(relayed);
@@ -199,8 +203,13 @@ impl Task {
         };
         let (context, stored) = (self.context(port), name.clone());
         self.plan = None;
-        let find = move |store: &mut Store| Ok(path.unwrap_or_else(|| store.shelf().join(stored)));
-        Ok(self.loader.load(ticket, name, context, find))
+        let find = move |store: &mut Store| {
+            let path = path.unwrap_or_else(|| store.shelf().join(&stored));
+            Ok(Named::new(stored, path))
+        };
+        let answer = self.loader.load(ticket, name, context, find);
+        self.loader.is_shared = shared;
+        Ok(answer)
     }
 
     /// A filter may be an interpreter such as Python, which would run whatever it is sent.
@@ -222,6 +231,19 @@ impl Task {
         }
         self.plan = None;
         Answer::DONE
+    }
+
+    /// A pause with no job. A start that waits for its check or its approach must not go ahead.
+    fn hold_back(&mut self, port: &mut Port) -> Obeyed {
+        let planning = self.planning.take_if(|planning| planning.leads_to_motion());
+        let checking = self.loader.leads_to_motion().then(|| self.loader.interrupt()).flatten();
+        self.is_stale |= checking.is_some();
+        match planning.map(|planning| planning.ticket).or(checking) {
+            Some(ticket) => port.answer(ticket, Answer::cancelled("it was paused before it began")),
+            None if self.work.is_none() => return Err(Diagnostic::error("no program is running")),
+            None => {}
+        }
+        Ok(Answer::DONE)
     }
 
     /// Starts the program, or returns to one that has been left.

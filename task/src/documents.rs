@@ -148,7 +148,7 @@ impl Task {
 
     fn compose(&mut self, document: &Document) -> Result<Content, Diagnostic> {
         let chore = match *document {
-            Document::Preview => return Ok(Content::Ready(self.loader.preview().clone())),
+            Document::Preview => self.loader.read_preview(),
             Document::Tools => return Ok(Content::Ready(json(self.effects.tools()))),
             Document::Offsets => return Ok(Content::Ready(json(&self.work_offsets()))),
             Document::Report => {

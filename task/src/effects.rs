@@ -1,6 +1,7 @@
 //! What a program does besides moving the machine: messages, saved files, logs and M100 to M199.
 
 use std::collections::VecDeque;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
@@ -11,14 +12,16 @@ use kerf_configs::tools;
 use kerf_nml::Port;
 use kerf_rs274::{Canon, Interpreter, LogFiles};
 use kerf_types::{Diagnostic, MachineUnits, ToolTable};
+use rustix::process::{Pid, Signal, kill_process_group};
 
-use crate::chores::{Chore, Meter, Setting, Underway, Worker};
+use crate::chores::{Chore, Environment, Meter, Underway, Worker};
 use crate::kept::Kept;
 
 /// Log lines that may wait for the disk before a program has to.
 const MAX_WRITES: usize = 256;
 
 type Written = Result<(), Diagnostic>;
+pub(crate) type Reloaded = Result<ToolTable, Diagnostic>;
 
 pub(crate) struct Effects {
     /// None in a rehearsal.
@@ -32,17 +35,17 @@ pub(crate) struct Effects {
     tools: Kept<Arc<ToolTable>>,
 }
 
-/// An M100 to M199 that is running. Dropping this kills it.
+/// An M100 to M199 that is running. Dropping this kills it, and all that it has started.
 pub(crate) struct UserProgram {
     result: Option<Underway<Written>>,
 }
 
 impl Effects {
-    pub fn new(interpreter: &Interpreter, folder: PathBuf, setting: &Setting) -> Effects {
-        let (config, real) = (interpreter.config(), setting.folder().is_some());
+    pub fn new(interpreter: &Interpreter, folder: PathBuf, environment: &Environment) -> Effects {
+        let (config, real) = (interpreter.config(), environment.folder().is_some());
         Effects {
-            disk: real.then(|| Worker::new(setting, LogFiles::default())),
-            programs: real.then(|| Worker::new(setting, ())),
+            disk: real.then(|| Worker::new(environment, LogFiles::default())),
+            programs: real.then(|| Worker::new(environment, ())),
             log_writes: VecDeque::new(),
             folder,
             units: config.units,
@@ -106,14 +109,20 @@ impl Effects {
         self.tools.try_once_more();
     }
 
-    /// Reads the tool table again, after any save that is under way; none in a rehearsal.
-    pub fn reload_tools(
-        &mut self,
-        port: &mut Port,
-    ) -> Option<Chore<Result<ToolTable, Diagnostic>>> {
-        self.tick(port);
-        let (path, units) = (self.tools.path()?.to_owned(), self.units);
-        Some(self.disk.as_mut()?.start(move |_| tools::load(&path, units)))
+    pub fn is_saving_tools(&self) -> bool {
+        self.tools.is_busy()
+    }
+
+    /// Reads the tool table again; none in a rehearsal. Wait until it has been saved.
+    pub fn reload_tools(&mut self) -> Result<Option<Chore<Reloaded>>, Diagnostic> {
+        if !self.tools.is_saved() {
+            return Err(Diagnostic::error(
+                "the tool table has a change that could not be saved, and reading the file would lose it",
+            ));
+        }
+        let (path, units) = (self.tools.path().map(Path::to_owned), self.units);
+        let work = path.zip(self.disk.as_mut());
+        Ok(work.map(|(path, disk)| disk.start(move |_| tools::load(&path, units))))
     }
 
     /// The file holds this table already.
@@ -163,13 +172,18 @@ fn run(program: &Path, numbers: [f64; 2], folder: &Path, meter: Meter) -> std::i
     command
         .args(numbers.map(|number| format!("{number:.6}")))
         .current_dir(Path::new(".").join(folder))
-        .stdin(Stdio::null());
+        .stdin(Stdio::null())
+        .process_group(0);
     let mut child = command.spawn()?;
     loop {
         match child.try_wait()? {
             Some(status) if status.success() => return Ok(()),
             Some(status) => return Err(std::io::Error::other(status.to_string())),
-            None if meter(0.0).is_break() => child.kill()?,
+            // What a script has started may be driving a device.
+            None if meter(0.0).is_break() => {
+                let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
+                child.kill()?
+            }
             None => {}
         }
         std::thread::sleep(Duration::from_millis(2));

@@ -283,7 +283,7 @@ impl Task {
 
     fn run_abort_command(&mut self, port: &mut Port) {
         let Some(entry) = self.machine.ini.get("RS274NGC", "ON_ABORT_COMMAND") else { return };
-        match quiet::run(&mut self.interpreter, &mut self.block, entry.word()) {
+        match quiet::run(&mut self.interpreter, &mut self.block, entry.code()) {
             Ok(commands) => commands
                 .into_iter()
                 .for_each(|command| quiet::apply(port, &mut self.effects, command)),

@@ -63,6 +63,10 @@ impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
         }
     }
 
+    pub fn is_saved(&self) -> bool {
+        self.writing.is_none() && self.state == State::Saved
+    }
+
     pub fn is_busy(&self) -> bool {
         self.writing.is_some() || self.state == State::Changed
     }

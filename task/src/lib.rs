@@ -32,7 +32,7 @@ use kerf_nml::{Boot, Call, Port, Process, Role, Ticket};
 use kerf_rs274::{Config, Interpreter};
 use kerf_types::{Diagnostic, Pose};
 
-pub use crate::chores::{Meter, Setting};
+pub use crate::chores::{Environment, Meter};
 use crate::control::Control;
 use crate::documents::Documents;
 use crate::effects::Effects;
@@ -41,10 +41,10 @@ pub use crate::history::{has_history, read_jobs};
 use crate::job::Job;
 use crate::program::Named;
 pub use crate::program::estimate::{Mechanics, Workshop};
-pub use crate::program::filter::filtered;
+pub use crate::program::filter::run_filter;
 use crate::program::loader::{self, Loader};
 use crate::program::preflight::Context;
-pub use crate::program::preflight::problems;
+pub use crate::program::preflight::all_problems;
 use crate::rescue::Planning;
 use crate::resume::Plan;
 use crate::work::Work;
@@ -112,17 +112,17 @@ pub struct Task {
 
 impl Task {
     /// Reads the tool table and the parameters, and runs the startup code.
-    pub fn new(machine: &Machine, setting: Setting) -> Result<Task, Diagnostic> {
+    pub fn new(machine: &Machine, environment: Environment) -> Result<Task, Diagnostic> {
         let mut interpreter = Interpreter::load(Config::from_ini(&machine.ini)?)?;
         interpreter.drive_machine();
-        let effects = Effects::new(&interpreter, machine.ini.resolve(""), &setting);
+        let effects = Effects::new(&interpreter, machine.ini.resolve(""), &environment);
         let entry = machine
             .ini
             .get("RS274NGC", "RS274NGC_STARTUP_CODE")
             .or(machine.ini.get("EMC", "RS274NGC_STARTUP_CODE"));
         let mut block = 0;
         let started = entry.map_or(Ok(Vec::new()), |entry| {
-            quiet::run(&mut interpreter, &mut block, entry.word())
+            quiet::run(&mut interpreter, &mut block, entry.code())
                 .map_err(|error| entry.error(error.message).with_hint(error.hint))
         })?;
         Ok(Task {
@@ -131,10 +131,10 @@ impl Task {
             workshop: None,
             interpreter,
             effects,
-            loader: Loader::new(&setting),
+            loader: Loader::new(&environment),
             is_stale: false,
             was_homed: false,
-            history: History::open(&setting),
+            history: History::open(&environment),
             documents: Documents::default(),
             control: Control::new(),
             mode: Mode::Manual,
@@ -180,7 +180,8 @@ impl Task {
     /// `scratch`. `wants_time` sees the report, and says whether to add the estimate.
     pub fn inspect(
         &self,
-        (file, scratch): (&Path, &Path),
+        file: &Path,
+        scratch: &Path,
         motion: MotionStatus,
         wants_time: impl FnOnce(&Report) -> bool,
         meter: Meter,
@@ -189,8 +190,8 @@ impl Task {
         interpreter.set_position(motion.position);
         let (machine, workshop) = (self.machine.clone(), self.workshop.clone());
         let context = Context { machine, interpreter, motion, workshop };
-        let name = file.display().to_string();
-        let (program, found) = loader::inspect(&context, (file, name), scratch, false, meter)?;
+        let source = Named::new(file.display().to_string(), file.to_owned());
+        let (program, found) = loader::inspect(&context, source, scratch, None, meter)?;
         let mut report = found.report;
         report.problems.splice(..0, found.remarks);
         if loader::can_be_timed(&report) && wants_time(&report) {

@@ -3,7 +3,7 @@
 
 use kerf_nml::Port;
 use kerf_nml::messages::{IoCommand, MotionCommand};
-use kerf_rs274::{Canon, Command, Interpreter, Program, Question, Step};
+use kerf_rs274::{Canon, Command, Interpreter, Output, Program, Question, Step};
 use kerf_types::{Diagnostic, Turning};
 
 use crate::effects::Effects;
@@ -34,6 +34,8 @@ fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagn
             Canon::Move(step) => step.end != start || step.arc.is_some(),
             Canon::Spindle(turning) => *turning != Turning::Stopped,
             Canon::Mist(on) | Canon::Flood(on) => *on,
+            Canon::Output { output: Output::Digital { on, .. }, .. } => *on,
+            Canon::Output { output: Output::Analog { value, .. }, .. } => *value != 0.0,
             Canon::Probe { .. }
             | Canon::RigidTap { .. }
             | Canon::Orient { .. }
@@ -57,7 +59,8 @@ fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagn
 
 pub(crate) fn apply(port: &mut Port, effects: &mut Effects, command: Command) {
     match command.canon {
-        Canon::Output { output, synchronised: false } => match translate::output(output) {
+        // No move will come for a synchronised one.
+        Canon::Output { output, .. } => match translate::output(output) {
             Ok(output) => port.peers.tell(MotionCommand::SetOutput(output)),
             Err(error) => port.report(error),
         },

@@ -8,8 +8,8 @@ use crate::Task;
 use crate::chores::Underway;
 use crate::history::Bookmark;
 use crate::job::{Job, Owner, Source, World};
-use crate::program::Named;
 use crate::program::loader::Then;
+use crate::program::{Named, shelf};
 use crate::resume::{self, Goal, Line, Plan, Wishes};
 use crate::work::{Away, Work};
 
@@ -24,6 +24,10 @@ pub(crate) struct Planning {
 }
 
 impl Planning {
+    pub fn leads_to_motion(&self) -> bool {
+        self.then.is_some()
+    }
+
     pub fn progress(&self) -> f64 {
         self.result.as_ref().map_or(0.0, Underway::progress)
     }
@@ -54,8 +58,8 @@ impl Task {
         let mut world = World { port, interpreter, effects, optional_stop: false };
         let (block, halt, call) = job.leave(&mut world, &motion);
         let kinematics = motion.kinematics;
-        work.away =
-            Some(Away { halt, moment, progress, kinematics, leaving: Some(call), ended: None });
+        let (left, leaving) = (Box::new(self.interpreter.beginning()), Some(call));
+        work.away = Some(Away { halt, moment, progress, kinematics, left, leaving, ended: None });
         self.block = block;
         self.follow_machine(port);
         self.note_changes();
@@ -97,7 +101,8 @@ impl Task {
                 let paused = self.work.as_ref().zip(self.away());
                 let (work, away) =
                     paused.ok_or_else(|| Diagnostic::error("no program is paused"))?;
-                (&work.program, Goal::Point(work.course.clone(), work.bookmark.tally, away.halt))
+                let (course, left) = (work.course.clone(), away.left.clone());
+                (&work.program, Goal::Point(course, work.bookmark.tally, away.halt, left))
             }
         };
         let order = Some((program.clone(), goal, wishes));
@@ -162,11 +167,22 @@ impl Task {
     fn offer(&mut self, mut plan: Plan) -> Answer {
         self.plans_made += 1;
         plan.approach.number = self.plans_made;
-        if self.loader.program().ok() != Some(&plan.program) {
-            self.loader.choose(Some(plan.program.clone()));
-            self.is_stale = true;
+        // Looking at a recovery must not change what a run would start.
+        if !self.loader.program().is_ok_and(|loaded| loaded.path != plan.program.path) {
+            self.is_stale |= self.make_loaded(&plan.program);
         }
         Answer::Done(Reply::Approach(Box::new(self.plan.insert(plan).approach.clone())))
+    }
+
+    /// False if it is the loaded program already.
+    fn make_loaded(&mut self, program: &Named) -> bool {
+        let is_other = self.loader.program().ok() != Some(program);
+        if is_other {
+            let shared = shelf::shared_path(&self.machine, &program.name);
+            self.loader.choose(Some(program.clone()));
+            self.loader.is_shared = shared.is_ok_and(|path| path == program.path);
+        }
+        is_other
     }
 
     pub(crate) fn confirm(
@@ -213,6 +229,10 @@ impl Task {
         let halt = resumption.as_ref().and_then(|resumption| resumption.halt);
         let source = Source::Approach { prelude, bookmark: bookmark.clone(), halt };
         let job = Job::open(port, &self.machine, &mut self.interpreter, self.block, owner, source)?;
+        if self.make_loaded(&program) {
+            let context = self.context(port);
+            self.loader.refresh(context);
+        }
         match (resumption, &mut self.work) {
             (Some(resumption), Some(work)) => {
                 work.redirect(resumption.course, bookmark);

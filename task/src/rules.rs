@@ -65,7 +65,7 @@ pub(crate) fn rule(command: &TaskCommand) -> Rule {
         C::Load { .. } | C::Open { .. }                        => (Needs::Nothing,   &[Idle], Some(Mode::Auto)),
         C::Run                                                 => (Needs::Homed,     &[Idle], Some(Mode::Auto)),
         C::Step                                                => (Needs::Homed,     &[Idle, Paused], None),
-        C::Pause                                               => (Needs::On,        &[Mdi, Running, Paused], None),
+        C::Pause                                               => (Needs::On,        &[Checking, Mdi, Running, Paused], None),
         C::Resume                                              => (Needs::On,        &[Paused], None),
     };
     Rule { needs, during, mode }

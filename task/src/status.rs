@@ -85,6 +85,7 @@ impl Task {
         let seconds = self.loader.timing.whole().map(Timeline::seconds);
         let idle = ProgramStatus {
             name: self.loader.program().ok().map(|program| program.name.clone()),
+            shared: self.loader.is_shared,
             progress: self.planning.as_ref().map_or(self.loader.progress(), |plan| plan.progress()),
             preflight: self.loader.standing(),
             seconds,

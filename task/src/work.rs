@@ -2,6 +2,7 @@
 
 use kerf_nml::Call;
 use kerf_nml::messages::{Answer, JobEnd, Outcome, ToolTime};
+use kerf_rs274::Beginning;
 use kerf_types::Diagnostic;
 
 use crate::history::{Bookmark, History, Journal, News, Record};
@@ -38,7 +39,9 @@ pub(crate) struct Away {
     pub progress: f64,
     /// The type of switchable kinematics that it was left in.
     pub kinematics: Option<u8>,
-    /// Until MOTION has confirmed that.
+    /// The offsets and tools that it was left with.
+    pub left: Box<Beginning>,
+    /// Until MOTION has confirmed that it has the machine back.
     pub leaving: Option<Call>,
     /// Why the run is over, once it is.
     pub ended: Option<Answer>,

@@ -3,7 +3,7 @@
 use kerf_configs::machine::Machine;
 use kerf_motion::Purpose;
 use kerf_nml::messages::TaskCommand as C;
-use kerf_task::{Setting, Task};
+use kerf_task::{Environment, Task};
 use kerf_types::{Diagnostic, Dialect};
 
 use crate::shop::{Files, LOOPBACK, Shop, assert_has, assert_near};
@@ -11,7 +11,7 @@ use crate::shop::{Files, LOOPBACK, Shop, assert_has, assert_near};
 fn fault(files: &Files) -> Diagnostic {
     let loaded = Machine::load(&files.save()).and_then(|machine| {
         kerf_motion::load(&machine, Purpose::Rehearse)?;
-        Task::new(&machine, Setting::Rehearsal).map(drop)
+        Task::new(&machine, Environment::Rehearsal).map(drop)
     });
     loaded.unwrap_err()
 }
@@ -39,6 +39,8 @@ fn a_fault_in_the_ini_names_its_line_and_cause() {
         ("HAL", "HALCMD = setp nothing 1", "no pin or parameter named `nothing`"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = G0 X5", "must not move"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = S100 M3", "must not move, start"),
+        ("RS274NGC", "RS274NGC_STARTUP_CODE = M64 P0", "must not move, start"),
+        ("RS274NGC", "RS274NGC_STARTUP_CODE = M68 E0 Q5", "must not move, start"),
         ("BUS", "NAME = a/b", "small letters"),
     ] {
         let error = fault(&Files::new("XYZ").ini(&format!("[{section}]\n{line}")));
@@ -142,4 +144,8 @@ fn the_position_file_carries_the_joints_over_a_shutdown() {
     assert_eq!((shop.xyz(), shop.motor(0), shop.motion().homed), ([12.5, -3.0, 0.0], 0.0, false));
     shop.files.write("place.txt", "12.5\n");
     assert_has(&fault(&shop.files).message, "fewer positions");
+    let place = shop.files.folder.path().join("place.txt");
+    std::fs::remove_file(&place).unwrap();
+    std::os::unix::fs::symlink("unmounted/place.txt", place).unwrap();
+    assert_has(&fault(&shop.files).message, "place.txt: cannot read");
 }

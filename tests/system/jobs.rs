@@ -287,7 +287,7 @@ fn a_user_m_code_gets_its_numbers_and_its_failure_ends_the_job() {
 #[test]
 fn the_startup_and_abort_lines_set_modes() {
     let mut shop = Files::new("XYZ")
-        .ini("[RS274NGC]\nRS274NGC_STARTUP_CODE = G20 G55 M5 M9\nON_ABORT_COMMAND = G90 M65 P0")
+        .ini("[RS274NGC]\nRS274NGC_STARTUP_CODE = G20 #<_safe>=1 G55 M5 M9 # inches\nON_ABORT_COMMAND = G90 M63 P0")
         .ready();
     assert_eq!(shop.task().modal.unwrap().work_system, 2);
     shop.start("M64 P0\nG91 G1 X1 F6\nM2");
@@ -296,6 +296,23 @@ fn the_startup_and_abort_lines_set_modes() {
     shop.ok(C::Abort);
     shop.pass(0.05);
     assert!(!shop.task().modal.unwrap().incremental && !shop.is("motion.digital-out-00"));
+}
+
+#[test]
+fn reading_the_tool_table_again_loses_no_edit() {
+    let mut shop = mill();
+    let lines = ["G10 L1 P1 Z11", "G10 L1 P1 Z12", "G10 L1 P1 Z13", "G10 L0", "G43 H1"];
+    for call in lines.map(|line| shop.send(mdi(line))) {
+        assert_eq!(shop.answer(call), Answer::DONE);
+    }
+    assert_eq!(shop.task().modal.unwrap().offsets.tool.0[2], 13.0);
+
+    // Its draft cannot be made where a folder has that name.
+    std::fs::create_dir(shop.files.folder.path().join("m.tbl.new")).unwrap();
+    shop.mdi("G10 L1 P1 Z14");
+    assert_has(&shop.call(mdi("G10 L0")).into_result().unwrap_err().message, "not be saved");
+    shop.mdi("G43 H1");
+    assert_eq!(shop.task().modal.unwrap().offsets.tool.0[2], 14.0);
 }
 
 #[test]

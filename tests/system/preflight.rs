@@ -3,7 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 
 use kerf_nml::messages::{
-    Document, MissingTool, Preflight, ProgramFile, TaskCommand as C, WorkOffsets,
+    Answer, Document, MissingTool, Preflight, ProgramFile, TaskCommand as C, WorkOffsets,
 };
 use kerf_types::{Axis, Tool};
 
@@ -129,6 +129,74 @@ fn stored_and_shared_programs_can_be_listed_and_opened_and_nothing_else() {
     shop.refused(C::Delete { name: "../jobs.sqlite".into() });
     shop.ok(C::Delete { name: "part.ngc".into() });
     assert_eq!((names(&mut shop).len(), &shop.task().program.name), (1, &None));
+}
+
+#[test]
+fn a_shared_program_that_is_saved_again_is_not_cut_unseen() {
+    let mut shop = Files::new("XYZ").ini("[DISPLAY]\nPROGRAM_PREFIX = .").ready();
+    shop.files.write("part.ngc", "G0 X7\nM2\n");
+    open(&mut shop, "part.ngc").unwrap();
+    assert!(shop.task().program.shared);
+    shop.files.write("part.ngc", "G0 X70\nM2\n");
+    assert_has(&shop.call(C::Run).into_result().unwrap_err().message, "has changed since");
+    shop.assert_still(0.1);
+    assert_eq!(shop.read(Document::Text), b"G0 X70\nM2\n");
+    shop.ok(C::Run);
+    assert_eq!((shop.finish().problem, shop.xyz()[0]), (None, 70.0));
+}
+
+#[test]
+fn a_program_that_is_overwritten_in_mid_cut_never_goes_on_in_the_new_text() {
+    // The tool change keeps the interpreter from reading on.
+    let program =
+        |filler: usize, x| format!("G1 Y5 F300\nT1 M6\n{}G0 X{x}\nM2\n", "(.)\n".repeat(filler));
+    for (filler, expected) in [(10, Ok(7.0)), (100_000, Err("changed while it was being read"))] {
+        let mut shop = Files::new("XYZ").ini("[DISPLAY]\nPROGRAM_PREFIX = .").ready();
+        shop.files.write("part.ngc", &program(filler, 7));
+        open(&mut shop, "part.ngc").unwrap();
+        shop.ok(C::Run);
+        shop.files.write("part.ngc", &program(filler, 70));
+        let problem = shop.finish().problem;
+        assert_eq!(shop.xyz()[0], expected.unwrap_or(0.0));
+        assert_eq!(problem.is_some(), expected.is_err());
+        problem.zip(expected.err()).inspect(|(problem, why)| assert_has(&problem.message, why));
+    }
+}
+
+#[test]
+fn a_large_preview_comes_back_whole_and_is_news_only_when_it_differs() {
+    let mut shop = mill();
+    let moves: String = (0..20_000).map(|n| format!("X{}\n", n % 100)).collect();
+    shop.load(&format!("G0 Y0\n{moves}G53 X0 Y0\nM2")).unwrap();
+    let first_xs = |shop: &mut Shop| -> Vec<f32> {
+        let bytes = shop.read(Document::Preview);
+        assert_eq!(bytes.len(), 16 * 20_002);
+        let rows = bytes.chunks(16).skip(1).take(20_000);
+        rows.map(|row| f32::from_le_bytes(row[4..8].try_into().unwrap())).collect()
+    };
+    let expected = |shift: f32| (0..20_000).map(|n| (n % 100) as f32 + shift).collect::<Vec<_>>();
+    assert!(first_xs(&mut shop) == expected(0.0));
+    let before = shop.task().revisions;
+    shop.mdi("G10 L2 P2 X1");
+    shop.pass(0.1);
+    let after = shop.task().revisions;
+    assert!(after.report != before.report && after.preview == before.preview);
+    shop.mdi("G10 L2 P1 X1");
+    shop.pass(0.1);
+    assert!(
+        shop.task().revisions.preview != before.preview && first_xs(&mut shop) == expected(1.0)
+    );
+}
+
+#[test]
+fn a_pause_holds_back_a_start_that_is_still_being_checked() {
+    let mut shop = mill();
+    shop.load("G0 X7\nM2").unwrap();
+    let [run, pause] = [C::Run, C::Pause].map(|command| shop.send(command));
+    assert!(matches!(shop.answer(run), Answer::Cancelled(_)));
+    assert_eq!(shop.answer(pause), Answer::DONE);
+    shop.assert_still(0.5);
+    assert_has(&shop.refused(C::Pause), "no program is running");
 }
 
 #[test]

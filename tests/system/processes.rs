@@ -1,6 +1,7 @@
 //! The `kerf` program itself, with its four real processes on a real bus.
 
 use std::io::{BufRead, BufReader};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
@@ -225,6 +226,35 @@ fn ctrl_c_on_run_aborts_the_job_and_on_up_ends_everything_in_order() {
 
     let token = |url: &str| url.split_once("token=").unwrap().1.to_owned();
     assert_eq!(token(&Up::start(up.home.clone(), &files.save()).url), token(&up.url));
+}
+
+#[test]
+fn a_machines_own_programs_have_no_priority_and_an_abort_ends_all_of_one() {
+    let files = files().ini("[RS274NGC]\nUSER_M_PATH = .").hal("loadusr -w sh niceness.sh");
+    files.write("niceness.sh", "nice > niceness\n");
+    let script = files.write("M101", "#!/bin/sh\nsleep 600 &\necho $! > child\nwait\n");
+    std::fs::set_permissions(script, PermissionsExt::from_mode(0o755)).unwrap();
+    let up = Up::homed(&files);
+    assert!(files.read("niceness").trim().parse::<i32>().unwrap() >= 0);
+
+    let mut mdi =
+        kerf(&up.home).args(["ctl", "mdi", "M101"]).stderr(Stdio::null()).spawn().unwrap();
+    let child =
+        || std::fs::read_to_string(files.folder.path().join("child")).ok()?.trim().parse().ok();
+    eventually(|| child().is_some());
+    up.ctl(&["abort"]);
+    assert_eq!(mdi.wait().unwrap().code(), Some(1));
+    eventually(|| !exists(child().unwrap()));
+}
+
+#[test]
+fn a_closed_pipe_does_not_make_a_failed_check_a_success() {
+    let files = files();
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut check = kerf(files.folder.path());
+    check.arg("check").arg(files.save()).arg(files.write("bad.ngc", "G1 X1e-05\nM2\n"));
+    assert_eq!(check.stdout(writer).output().unwrap().status.code(), Some(1));
 }
 
 #[test]

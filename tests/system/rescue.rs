@@ -189,6 +189,50 @@ fn changes_of_the_table_and_the_origin_are_taken_up_and_can_be_taken_back() {
 }
 
 #[test]
+fn a_change_in_a_pause_counts_even_if_the_program_has_had_that_value() {
+    for (start, change, end) in [
+        ("G92 Z-1", "G92.1", 0.0),
+        ("G10 L2 P1 Z1", "G10 L2 P1 Z0", 0.0),
+        ("T1 M6 G43 H31\nG43", "G43 H31", 2.0),
+    ] {
+        let mut shop = paused_in(&format!("{start}\nG0 Z0\nG1 X20 F600\nM2"), 5.0);
+        shop.mdi(change);
+        shop.ok(C::Resume);
+        assert_eq!((shop.finish().problem, shop.xyz()), (None, [20.0, 0.0, end]), "{change}");
+    }
+}
+
+#[test]
+fn a_pause_holds_back_a_return_that_is_still_being_worked_out() {
+    let mut shop = paused_in(SLOT, 8.0);
+    shop.ok(jog('z', 50.0, Some(10.0)));
+    let [resume, pause] = [C::Resume, C::Pause].map(|command| shop.send(command));
+    assert!(matches!(shop.answer(resume), Answer::Cancelled(_)));
+    assert_eq!(shop.answer(pause), Answer::DONE);
+    shop.assert_still(0.5);
+    shop.ok(C::Resume);
+    assert_eq!(depth_of_rest(&mut shop), -6.0);
+}
+
+#[test]
+fn looking_at_a_recovery_leaves_another_program_loaded() {
+    let mut shop = part_mill(0).ini("[DISPLAY]\nPROGRAM_PREFIX = .").ready();
+    shop.start(SLOT);
+    shop.until(|shop| shop.motor(0) > 8.0);
+    shop.ok(C::Abort);
+    shop.files.write("other.ngc", "M2\n");
+    shop.ok(C::Open { name: "other.ngc".into(), shared: true });
+    let approach = shop.prepare(Route::Recovery).unwrap().number;
+    assert_eq!(shop.task().program.name.as_deref(), Some("other.ngc"));
+    shop.ok(C::Confirm { approach });
+    shop.pass(0.1);
+    let program = &shop.task().program;
+    assert!(program.name.as_deref() == Some("part.ngc") && !program.shared);
+    assert!(program.seconds.is_some());
+    assert_eq!(depth_of_rest(&mut shop), -6.0);
+}
+
+#[test]
 fn a_height_in_machine_coordinates_does_not_follow_the_tool() {
     let mut shop = paused_in("T1 M6 G43\nG53 G0 Z30\nG1 X20 F1200\nG0 Z0\nM2", 5.0);
     shop.mdi("G10 L1 P1 Z13");
@@ -328,6 +372,10 @@ fn on_a_lathe_the_tool_chooses_the_way_out() {
         ]
     );
     assert_has(&shop.prepare(from_line(7, 1)).unwrap_err().message, "outside or inside");
+
+    // The tool that is in the work may be a drill, whatever the next one is.
+    shop.mdi("T3 M6");
+    assert_has(&shop.prepare(from_line(4, 1)).unwrap_err().message, "whether tool 3 works");
 }
 
 #[test]

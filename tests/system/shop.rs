@@ -13,7 +13,7 @@ use kerf_nml::messages::{
 };
 use kerf_nml::packet::Packet;
 use kerf_nml::{Call, Overview, Role};
-use kerf_task::{Setting, Task};
+use kerf_task::{Environment, Task};
 use kerf_types::Diagnostic;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
@@ -450,7 +450,7 @@ fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<Probe>, Probe) {
 }
 
 fn new_task(machine: &Machine, files: &Files) -> Task {
-    Task::new(machine, Setting::Virtual { folder: files.folder.path().join("state") })
+    Task::new(machine, Environment::Virtual { folder: files.folder.path().join("state") })
         .unwrap_or_else(|error| panic!("{error}"))
         .with_workshop(crate::mechanics::workshop())
 }

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use kerf_nml::messages::{Answer, TaskCommand as C, Waiting};
+use kerf_types::Turning;
 
 use crate::shop::{Files, Shop, assert_has, assert_near, mdi};
 
@@ -164,6 +165,51 @@ fn a_thread_or_a_tap_that_the_axes_cannot_follow_is_not_begun() {
         assert_eq!(shop.xyz(), [0.0; 3]);
     }
     shop.mdi("S2300 M3 G33 Z-100 K5");
+}
+
+#[test]
+fn a_tap_does_not_go_in_on_a_spindle_that_could_not_bring_it_out() {
+    let files = Files::new("XZ").ini("[SPINDLE_0]\nMAX_REVERSE_VELOCITY = 0");
+    let (mut shop, _) = with_spindle(files, |_| 1.0);
+    let answer = shop.call(mdi("S300 M3 G33.1 Z-5 K1"));
+    assert_has(&answer.into_result().unwrap_err().message, "reverse");
+    assert_eq!(shop.xyz(), [0.0; 3]);
+}
+
+#[test]
+fn a_resume_needs_the_spindle_back_at_speed_wherever_the_program_has_paused() {
+    let turn = |turning, rpm| C::Spindle { spindle: 0, turning, rpm };
+    for line in ["G1 X5", "M0", "G4 P2", "M66 P0 L3 Q2", "G38.3 X5"] {
+        let mut shop = lathe();
+        shop.start(&format!("S1200 M3 G1 X1 F120\n{line}\nG1 Z-1\nM2"));
+        shop.pass(1.5);
+        shop.ok(C::Pause);
+        shop.ok(turn(Turning::Stopped, None));
+        shop.pass(0.6);
+        assert_has(&shop.refused(C::Resume), "not turning");
+        shop.ok(turn(Turning::Clockwise, Some(0.0)));
+        shop.pass(0.1);
+        assert_has(&shop.refused(C::Step), "not turning");
+        shop.ok(turn(Turning::Clockwise, Some(1200.0)));
+        shop.pass(0.1);
+        assert_has(&shop.refused(C::Resume), "not up to speed");
+        shop.pass(0.6);
+        shop.ok(C::Resume);
+        assert_eq!((shop.finish().problem, shop.xyz()[2]), (None, -1.0), "{line}");
+    }
+}
+
+#[test]
+fn the_set_speed_is_shown_whatever_the_override_and_the_limits_make_of_it() {
+    let mut shop = Files::new("XZ").ini("[SPINDLE_0]\nMIN_FORWARD_VELOCITY = 6000").ready();
+    shop.ok(C::SpindleOverride { factor: 0.5 });
+    for (line, rpm, set) in [("S8000 M3", 6000.0, Some(8000.0)), ("M49", 8000.0, Some(8000.0))] {
+        shop.mdi(line);
+        shop.pass(0.1);
+        assert_eq!((shop.overview().spindle.rpm, shop.overview().spindle.set_rpm), (rpm, set));
+    }
+    shop.mdi("G96 S100 D7000");
+    assert_eq!(shop.overview().spindle.set_rpm, None);
 }
 
 #[test]

@@ -34,8 +34,6 @@ pub struct Machine {
     /// Of all the INI's entries; processes with different digests refuse each other.
     pub digest: String,
     pub units: MachineUnits,
-    /// The INI has EMC2's `[AXIS_0]` sections, not `[JOINT_0]` and `[AXIS_X]`.
-    pub old_layout: bool,
     pub axes: Vec<MachineAxis>,
     pub joints: Vec<Joint>,
     pub spindles: Vec<Spindle>,
@@ -146,7 +144,6 @@ impl Machine {
             title,
             digest: digest(&ini),
             units,
-            old_layout,
             operator: Operator::read(&ini, units, &joints)?,
             jobs: Jobs::read(&ini, units)?,
             axes,

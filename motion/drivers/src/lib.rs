@@ -15,6 +15,12 @@ pub struct Driver {
     pub load: fn(&mut Part, &mut Arguments) -> Result<()>,
 }
 
+impl Driver {
+    pub fn named(name: &str) -> Option<&'static Driver> {
+        DRIVERS.iter().find(|driver| driver.name == name)
+    }
+}
+
 pub static DRIVERS: &[Driver] = &[
     Driver {
         name: "hal_parport",
@@ -53,8 +59,4 @@ pub static DRIVERS: &[Driver] = &[
 /// Looks for mistakes in how a machine uses its drivers, once it is wired. Gives the warnings.
 pub fn review(hal: &Hal, machine: &Machine) -> Result<Vec<Diagnostic>> {
     hm2::review(hal, machine)
-}
-
-pub fn named(name: &str) -> Option<&'static Driver> {
-    DRIVERS.iter().find(|driver| driver.name == name)
 }

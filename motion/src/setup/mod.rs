@@ -269,7 +269,7 @@ impl Host for LiveHost {
     fn has_module(&self, name: &str) -> bool {
         name == "motmod"
             || kinematics::loader(name).is_some()
-            || kerf_drivers::named(name).is_some()
+            || kerf_drivers::Driver::named(name).is_some()
     }
 
     fn load_module(&mut self, name: &str, _: &mut Part, _: &mut Arguments) -> kerf_hal::Result<()> {

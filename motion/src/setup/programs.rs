@@ -72,10 +72,11 @@ impl Helpers {
         command.envs(self.machine.iter().map(|machine| ("KERF_MACHINE", machine)));
         command.args(&user.arguments).current_dir(Path::new(".").join(folder)).stdin(Stdio::null());
         if !user.wait_for_exit {
-            self.children.push(command.spawn().map_err(failed)?);
+            self.children.push(spawn_plainly(&mut command).map_err(failed)?);
             return Ok(String::new());
         }
-        let output = command.stderr(Stdio::inherit()).output().map_err(failed)?;
+        let child = spawn_plainly(command.stdout(Stdio::piped()));
+        let output = child.and_then(Child::wait_with_output).map_err(failed)?;
         match output.status.success() || user.ignore_status {
             true => Ok(String::from_utf8_lossy(&output.stdout).into_owned()),
             false => Err(Diagnostic::error(format!("`{name}` ended with {}", output.status))),
@@ -87,6 +88,16 @@ impl Helpers {
         let mut named = self.pumps.extract_if(.., |(program, _)| program == name);
         named.try_fold(false, |_, (_, pump)| pump.wait(hal).map(|()| true))
     }
+}
+
+/// A program must not inherit MOTION's raised priority. Each thread has a niceness of its own.
+fn spawn_plainly(command: &mut Command) -> std::io::Result<Child> {
+    let spawn = || {
+        let _ = rustix::process::setpriority_process(None, 0);
+        command.spawn()
+    };
+    let spawned = std::thread::scope(|scope| scope.spawn(spawn).join());
+    spawned.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 impl Drop for Helpers {

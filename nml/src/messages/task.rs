@@ -309,6 +309,8 @@ pub struct ProgramStatus {
     pub state: ProgramState,
     /// The loaded program.
     pub name: Option<String>,
+    /// It was opened from below the INI's `PROGRAM_PREFIX`, not uploaded.
+    pub shared: bool,
     /// The line being cut; 0 when idle.
     pub line: u32,
     /// The file that `line` is in, while that is a subroutine's file.

@@ -102,6 +102,7 @@ pub struct Extents {
 }
 
 impl Extents {
+    #[inline]
     pub fn of_point(point: Pose) -> Extents {
         Extents { min: point, max: point }
     }
@@ -149,16 +150,17 @@ impl Extents {
 
     #[inline]
     pub fn cover(&mut self, other: &Extents) {
-        self.include(&other.min);
-        self.include(&other.max);
+        // Unlike `min` and `max`, plain comparisons compile to vector instructions.
+        for i in 0..AXES {
+            let (low, high) = (other.min.0[i], other.max.0[i]);
+            self.min.0[i] = if low < self.min.0[i] { low } else { self.min.0[i] };
+            self.max.0[i] = if high > self.max.0[i] { high } else { self.max.0[i] };
+        }
     }
 
     #[inline]
     pub fn include(&mut self, point: &Pose) {
-        for axis in Axis::ALL {
-            self.min[axis] = self.min[axis].min(point[axis]);
-            self.max[axis] = self.max[axis].max(point[axis]);
-        }
+        self.cover(&Extents::of_point(*point));
     }
 }
 

@@ -31,36 +31,36 @@ pub struct Config {
     /// To be run as an MDI line at start.
     pub startup_code: Option<String>,
     /// Degrees added to the R of M19.
-    pub orient_offset: f64,
+    pub(crate) orient_offset: f64,
     /// Clear G92 at start and at the end of a program.
     pub forget_g92: bool,
     /// Allow M98 and M99.
-    pub numbered_programs: bool,
+    pub(crate) numbered_programs: bool,
     /// Give each call the parameter `#<n_args>`.
-    pub count_arguments: bool,
+    pub(crate) count_arguments: bool,
     /// In place of the dialect's limit on the radius mismatch of an arc: in mm, and in inches.
-    pub radius_mismatch: [Option<f64>; 2],
+    pub(crate) radius_mismatch: [Option<f64>; 2],
     /// What `#<_ini[section]key>` gives, by `[section]key` in lower case.
-    pub ini_values: BTreeMap<String, f64>,
+    pub(crate) ini_values: BTreeMap<String, f64>,
     /// By M code.
-    pub remaps: BTreeMap<u16, Remap>,
+    pub(crate) remaps: BTreeMap<u16, Remap>,
     /// Ask for the position after M66, which is where kinematics are switched.
-    pub input_may_shift: bool,
+    pub(crate) input_may_shift: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ToolChange {
     /// The old tool goes into the pocket that the new one came from.
     pub random: bool,
-    pub spindle_on: bool,
+    pub(crate) spindle_on: bool,
     /// M6 first raises Z to machine zero,
-    pub quill_up: bool,
+    pub(crate) quill_up: bool,
     /// then goes to the G30 position,
-    pub at_g30: bool,
+    pub(crate) at_g30: bool,
     /// then moves the first so many axes to these machine coordinates.
     pub position: Vec<f64>,
     /// M6 applies the new tool's offsets if G43 is on.
-    pub retain_g43: bool,
+    pub(crate) retain_g43: bool,
 }
 
 impl Default for Config {
@@ -120,7 +120,7 @@ impl Config {
                 retain_g43: own_flag("RETAIN_G43")?,
                 ..tool_change(ini, units)?
             },
-            startup_code: startup.map(|entry| entry.word().to_owned()),
+            startup_code: startup.map(|entry| entry.code().to_owned()),
             orient_offset: ini.number("RS274NGC", "ORIENT_OFFSET")?.unwrap_or_default(),
             forget_g92: own_flag("DISABLE_G92_PERSISTENCE")?,
             numbered_programs: !own_flag("DISABLE_FANUC_STYLE_SUB")?,

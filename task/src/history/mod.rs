@@ -13,7 +13,7 @@ use kerf_types::Diagnostic;
 
 use self::database::Database;
 pub use self::database::{has_history, read_jobs};
-use crate::chores::{Chore, Setting, Worker};
+use crate::chores::{Chore, Environment, Worker};
 use crate::program::Named;
 use crate::resume::course::{Course, Entry, Tally};
 
@@ -112,7 +112,7 @@ impl Archive {
 
 impl History {
     /// A machine runs without its history, if that is damaged.
-    pub fn open(setting: &Setting) -> History {
+    pub fn open(environment: &Environment) -> History {
         let mut history = History {
             worker: None,
             waiting: VecDeque::new(),
@@ -125,8 +125,8 @@ impl History {
             totals: Totals::default(),
             revision: 0,
         };
-        let Some(folder) = setting.folder().cloned() else { return history };
-        let durable = matches!(setting, Setting::Live { .. });
+        let Some(folder) = environment.folder().cloned() else { return history };
+        let durable = matches!(environment, Environment::Live { .. });
         let mut archive = Archive { folder, durable, database: None };
         let read = archive.database().and_then(|database| {
             (history.last_job, history.totals) = (database.last_job()?, database.totals()?);
@@ -140,7 +140,7 @@ impl History {
                 error.with_hint("jobs are not recorded: mend the file or move it away, and restart")
             }
         });
-        history.worker = is_sound.then(|| Worker::new(setting, archive));
+        history.worker = is_sound.then(|| Worker::new(environment, archive));
         history
     }
 

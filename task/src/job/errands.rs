@@ -3,12 +3,12 @@
 use kerf_nml::Call;
 use kerf_nml::messages::{Answer, IoCommand, MotionCommand, Reply, Step, Waiting};
 use kerf_rs274::{self as rs274, Canon, Question};
-use kerf_types::{Diagnostic, ToolTable, Turning};
+use kerf_types::Turning;
 
 use super::reader::{Action, Errand};
 use super::{Job, World, succeeded};
 use crate::chores::Chore;
-use crate::effects::UserProgram;
+use crate::effects::{Reloaded, UserProgram};
 use crate::resume::course::Entry;
 use crate::{CHORE_TICK, translate};
 
@@ -16,13 +16,14 @@ pub(super) enum Doing {
     /// An errand that took no time.
     Nothing,
     Calling(Call),
+    SwitchingSpindle(Call),
     ChangingTool(Call),
     /// The reply is the answer to the interpreter's question.
     Asking(Call),
     /// The seconds that are left.
     Dwelling(f64),
     Running(UserProgram),
-    Reloading(Chore<Result<ToolTable, Diagnostic>>),
+    Reloading(Chore<Reloaded>),
     /// Giving the machine back.
     Ending(Call),
 }
@@ -32,6 +33,7 @@ impl Doing {
     pub fn call(&self) -> Option<Call> {
         match self {
             Doing::Calling(call)
+            | Doing::SwitchingSpindle(call)
             | Doing::ChangingTool(call)
             | Doing::Asking(call)
             | Doing::Ending(call) => Some(*call),
@@ -58,6 +60,7 @@ impl Job {
         // A job is not over while the changer still prepares a tool for it.
         if !self.step_allows(origin, action.id())
             || (matches!(errand, Errand::End) && !self.calls.is_empty())
+            || (matches!(errand, Errand::ReloadTools) && world.effects.is_saving_tools())
         {
             return Ok(());
         }
@@ -79,11 +82,13 @@ impl Job {
         };
         let port = &mut *world.port;
         self.doing = Some(match errand {
+            Errand::Motion(step @ Step::Spindle { setting, .. }) => {
+                self.turning = setting.turning;
+                Doing::SwitchingSpindle(self.send(port, step))
+            }
             Errand::Motion(step) => {
-                match step {
-                    Step::Spindle { setting, .. } => self.turning = setting.turning,
-                    Step::Orient { .. } => self.turning = Turning::Stopped,
-                    _ => {}
+                if matches!(step, Step::Orient { .. }) {
+                    self.turning = Turning::Stopped;
                 }
                 Doing::Calling(self.send(port, step))
             }
@@ -96,7 +101,8 @@ impl Job {
                 Doing::Running(world.effects.start_program(program, p, q))
             }
             Errand::ReloadTools => {
-                world.effects.reload_tools(port).map_or(Doing::Nothing, Doing::Reloading)
+                let reloading = world.effects.reload_tools().map_err(Answer::Failed)?;
+                reloading.map_or(Doing::Nothing, Doing::Reloading)
             }
             Errand::Pause { optional } => {
                 if !optional || world.optional_stop {

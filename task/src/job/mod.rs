@@ -121,6 +121,8 @@ pub(crate) struct Job {
     tool_changed: bool,
     /// How the job has left the spindle.
     turning: Turning,
+    /// The operator has switched it in this pause.
+    spindle_by_hand: bool,
     paused: bool,
     stepping: Option<Stepping>,
     interrupted: Option<Answer>,
@@ -176,6 +178,7 @@ impl Job {
             entered,
             tool_changed: false,
             turning: modal.spindle,
+            spindle_by_hand: false,
             paused: false,
             stepping: None,
             interrupted: None,

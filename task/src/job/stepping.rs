@@ -1,6 +1,6 @@
 //! Pause, resume and single step.
 
-use kerf_nml::messages::{Answer, MotionCommand};
+use kerf_nml::messages::{Answer, MotionCommand, SpindleSpeed};
 use kerf_nml::{Port, Ticket};
 use kerf_types::{Diagnostic, Turning};
 
@@ -48,23 +48,32 @@ impl Job {
         Ok(Answer::Accepted)
     }
 
+    /// The operator has switched the spindle or its brake.
+    pub fn note_spindle_by_hand(&mut self) {
+        self.spindle_by_hand = true;
+    }
+
     /// A spindle that was stopped by hand in a pause must not be fed into the work.
-    fn check_spindle(&self, port: &Port) -> Result<(), Diagnostic> {
+    fn check_spindle(&mut self, port: &Port) -> Result<(), Diagnostic> {
+        let should_turn = self.paused
+            && self.turning != Turning::Stopped
+            && !matches!(self.doing, Some(Doing::SwitchingSpindle(_)));
         let spindle = port.peers.motion().and_then(|motion| motion.spindles.first());
-        match spindle.filter(|_| {
-            self.paused
-                && self.turning != Turning::Stopped
-                && self.doing.as_ref().is_none_or(|doing| doing.call().is_none())
-        }) {
-            Some(spindle) if spindle.setting.turning != self.turning => {
-                Err(Diagnostic::error("the spindle is not turning as the program left it")
-                    .with_hint("start it again first"))
+        if let Some(spindle) = spindle.filter(|_| should_turn) {
+            let is_idling = self.spindle_by_hand
+                && spindle.setting.speed == SpindleSpeed::Rpm(0.0)
+                && self.modal.speed > 0.0;
+            if spindle.setting.turning != self.turning || is_idling {
+                return Err(Diagnostic::error("the spindle is not turning as the program left it")
+                    .with_hint("start it again first"));
             }
-            Some(spindle) if !spindle.at_speed && self.sent > self.finished => {
-                Err(Diagnostic::error("the spindle is not up to speed yet"))
+            // A move that has not been sent waits by itself, but only after the program's own start.
+            if !spindle.at_speed && (self.sent > self.finished || self.spindle_by_hand) {
+                return Err(Diagnostic::error("the spindle is not up to speed yet"));
             }
-            _ => Ok(()),
         }
+        self.spindle_by_hand = false;
+        Ok(())
     }
 
     pub(super) fn step_allows(&self, origin: &Origin, id: Option<u64>) -> bool {

@@ -34,9 +34,10 @@ pub(crate) fn filter_for<'a>(machine: &'a Machine, name: &str) -> Option<&'a Ent
 }
 
 /// Gives the G-code for a file, in `folder` if it takes a filter, and what that filter has said.
-pub fn filtered(
+pub fn run_filter(
     machine: &Machine,
-    (input, name): (&Path, &str),
+    input: &Path,
+    name: &str,
     folder: &Path,
     meter: Meter,
 ) -> Result<(PathBuf, Vec<Diagnostic>), Diagnostic> {

@@ -4,17 +4,19 @@ use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use kerf_configs::stamp::Stamp;
 use kerf_nml::messages::{Answer, Overrides, Preflight, Report, Revisions, UPLOAD_CHUNK};
 use kerf_nml::{Port, Ticket};
 use kerf_rs274::Beginning;
 use kerf_types::{Diagnostic, MachineUnits, Pose, Severity, Turning};
 
 use super::Named;
-use super::filter::filtered;
-use super::preflight::{Context, Findings, preflight, problems};
-use super::store::Store;
+use super::filter::run_filter;
+use super::preflight::{Context, Findings, all_problems, preflight};
+use super::spool::Spool;
+use super::store::{FILTERED, Store};
 use super::timing::Timing;
-use crate::chores::{Chore, Meter, Setting, Underway, Worker};
+use crate::chores::{Chore, Environment, Meter, Underway, Worker};
 
 /// Chunks that may wait for the disk.
 const MAX_CHUNKS: usize = 64;
@@ -52,8 +54,12 @@ pub(crate) struct Loader {
     writes: VecDeque<(Ticket, Chore<Result<(), Diagnostic>>)>,
     last_write: Option<f64>,
     program: Option<Named>,
+    /// It was opened from below `PROGRAM_PREFIX`.
+    pub is_shared: bool,
+    /// Of its file, when that was last checked.
+    stamp: Option<Stamp>,
     report: Option<Report>,
-    preview: Arc<Vec<u8>>,
+    preview: Arc<Spool>,
     /// What the filter said.
     remarks: Vec<Diagnostic>,
     /// What the report, or the check under way, started from.
@@ -67,15 +73,17 @@ pub(crate) struct Loader {
 }
 
 impl Loader {
-    pub fn new(setting: &Setting) -> Loader {
+    pub fn new(environment: &Environment) -> Loader {
         Loader {
-            folder: setting.folder().cloned(),
-            store: Worker::new(setting, Store::new(setting.folder().cloned())),
-            checks: Worker::new(setting, ()),
-            timing: Timing::new(setting),
+            folder: environment.folder().cloned(),
+            store: Worker::new(environment, Store::new(environment.folder().cloned())),
+            checks: Worker::new(environment, ()),
+            timing: Timing::new(environment),
             writes: VecDeque::new(),
             last_write: None,
             program: None,
+            is_shared: false,
+            stamp: None,
             report: None,
             preview: Arc::default(),
             remarks: Vec::new(),
@@ -91,8 +99,10 @@ impl Loader {
         self.program.as_ref().ok_or_else(|| Diagnostic::error("no program is loaded"))
     }
 
-    pub fn preview(&self) -> &Arc<Vec<u8>> {
-        &self.preview
+    pub fn read_preview(&mut self) -> Chore<Result<Arc<Vec<u8>>, Diagnostic>> {
+        let preview = self.preview.clone();
+        let failed = |error| Diagnostic::error(format!("cannot read the preview: {error}"));
+        self.store.start(move |_| preview.read().map(Arc::new).map_err(failed))
     }
 
     /// With the estimate, once there is one.
@@ -116,6 +126,12 @@ impl Loader {
         self.check.as_ref().is_some_and(|check| check.waiter.is_some()) || self.ready.is_some()
     }
 
+    /// A run or a step waits for a check.
+    pub fn leads_to_motion(&self) -> bool {
+        let waiter = self.check.as_ref().and_then(|check| check.waiter).or(self.ready);
+        waiter.is_some_and(|(_, then)| then != Then::Load)
+    }
+
     pub fn is_busy(&self) -> bool {
         self.is_checking() || !self.writes.is_empty()
     }
@@ -127,7 +143,7 @@ impl Loader {
     /// Makes this the program, or has none. It is checked later.
     pub fn choose(&mut self, program: Option<Named>) {
         (self.program, self.report, self.preview) = (program, None, Arc::default());
-        (self.basis, self.check, self.passed) = (None, None, None);
+        (self.basis, self.check, self.passed, self.is_shared) = (None, None, None, false);
         self.remarks.clear();
         self.timing.clear();
         let Revisions { text, report, preview, .. } = &mut self.revisions;
@@ -179,21 +195,16 @@ impl Loader {
         ticket: Ticket,
         name: String,
         context: Context,
-        find: impl FnOnce(&mut Store) -> Result<PathBuf, Diagnostic> + Send + 'static,
+        find: impl FnOnce(&mut Store) -> Result<Named, Diagnostic> + Send + 'static,
     ) -> Answer {
         self.choose(None);
         let found = self.store.start(find);
-        let folder = self.folder.clone().unwrap_or_default().join("filtered");
-        self.start_check(
-            Some((ticket, Then::Load)),
-            name.clone(),
-            context,
-            move |context, meter| {
-                let source =
-                    found.wait().ok_or_else(|| Diagnostic::error("the store is gone"))??;
-                inspect(context, (&source, name), &folder, true, meter)
-            },
-        );
+        let (folder, drawing) =
+            (self.folder.clone().unwrap_or_default().join(FILTERED), self.spool());
+        self.start_check(Some((ticket, Then::Load)), name, context, move |context, meter| {
+            let source = found.wait().ok_or_else(|| Diagnostic::error("the store is gone"))??;
+            inspect(context, source, &folder, drawing, meter)
+        });
         Answer::Accepted
     }
 
@@ -204,7 +215,7 @@ impl Loader {
         context: Context,
     ) -> Result<Answer, Diagnostic> {
         self.program()?;
-        if self.passed == Some(context.motion.epoch) && self.check.is_none() {
+        if self.cleared(Some(context.motion.epoch)).is_ok() && self.check.is_none() {
             self.ready = Some((ticket, then));
         } else {
             self.check_again(Some((ticket, then)), context);
@@ -225,12 +236,16 @@ impl Loader {
     }
 
     fn check_again(&mut self, waiter: Option<(Ticket, Then)>, context: Context) {
-        let Some(mut program) = self.program.clone() else { return };
-        // Nobody can look at a rehearsal.
-        let draws = self.folder.is_some();
+        let Some(Named { name, path, .. }) = self.program.clone() else { return };
+        let (mut program, drawing) = (Named::new(name, path), self.spool());
         self.start_check(waiter, program.name.clone(), context, move |context, meter| {
-            preflight(context, &mut program, draws, meter).map(|findings| (program, findings))
+            preflight(context, &mut program, drawing, meter).map(|findings| (program, findings))
         });
+    }
+
+    /// For a preview. Nobody can look at a rehearsal.
+    fn spool(&self) -> Option<Spool> {
+        self.folder.clone().map(Spool::in_folder)
     }
 
     fn start_check(
@@ -298,6 +313,9 @@ impl Loader {
         let units = context.machine.units;
         self.revisions.programs += u64::from(is_load);
         self.revisions.report += 1;
+        let known = self.program.as_ref().map(|old| &old.sha256).filter(|old| !old.is_empty());
+        let is_new_text =
+            known.is_some_and(|known| result.as_ref().is_ok_and(|(new, _)| new.sha256 != *known));
         let report = match result {
             Ok((program, findings)) => self.adopt(program, findings, context, is_load),
             Err(error) => Report { program: name, problems: vec![error], ..Report::default() },
@@ -306,6 +324,12 @@ impl Loader {
         port.hurry();
         let (ticket, then) = waiter?;
         match judge(port, report, units, then) {
+            Ok(()) if is_new_text => {
+                let problem = Diagnostic::error("the file has changed since it was loaded")
+                    .in_file(&report.program)
+                    .with_hint("the new one is loaded now: look it over, and start it again");
+                port.answer(ticket, Answer::Failed(problem))
+            }
             Ok(()) if !is_load => return Some((ticket, then)),
             Ok(()) => port.answer(ticket, Answer::DONE),
             Err(error) => port.answer(ticket, Answer::Failed(error)),
@@ -320,7 +344,8 @@ impl Loader {
         context: Context,
         is_load: bool,
     ) -> Report {
-        let Findings { mut report, preview, tally, remarks } = findings;
+        let Findings { mut report, preview, stamp, tally, remarks } = findings;
+        self.stamp = stamp;
         if is_load {
             self.remarks = remarks;
         }
@@ -329,7 +354,7 @@ impl Loader {
         let is_enough = report.passed && (report.limits_checked || !is_load);
         self.passed = is_enough.then_some(context.motion.epoch);
         self.revisions.text += u64::from(self.program.as_ref() != Some(&program));
-        if *self.preview != preview {
+        if !self.preview.is_like(&preview) {
             self.preview = Arc::new(preview);
             self.revisions.preview += 1;
         }
@@ -342,29 +367,29 @@ impl Loader {
         report
     }
 
-    /// The program, if the machine is still as it was when that was checked.
+    /// The program, if it and the machine are still as they were when it was checked.
     pub fn cleared(&self, epoch: Option<u64>) -> Result<&Named, Diagnostic> {
-        self.program.as_ref().filter(|_| self.passed.is_some() && self.passed == epoch).ok_or_else(
-            || {
-                Diagnostic::error(
-                    "the machine was stopped or moved while the program was being checked",
-                )
-            },
-        )
+        let refuse =
+            |what| Err(Diagnostic::error(format!("{what} while the program was being checked")));
+        match self.program.as_ref().filter(|_| self.passed.is_some() && self.passed == epoch) {
+            Some(program) if Stamp::at(&program.path) == self.stamp => Ok(program),
+            Some(_) => refuse("the file was changed"),
+            None => refuse("the machine was stopped or moved"),
+        }
     }
 }
 
 /// Filters a file if need be, into `folder`, and reads it through.
 pub(crate) fn inspect(
     context: &Context,
-    (source, name): (&Path, String),
+    source: Named,
     folder: &Path,
-    draws: bool,
+    drawing: Option<Spool>,
     meter: Meter,
 ) -> Checked {
-    let (path, remarks) = filtered(&context.machine, (source, &name), folder, meter)?;
-    let mut program = Named::new(name, path);
-    let findings = preflight(context, &mut program, draws, meter)?;
+    let (path, remarks) = run_filter(&context.machine, &source.path, &source.name, folder, meter)?;
+    let mut program = if path == source.path { source } else { Named::new(source.name, path) };
+    let findings = preflight(context, &mut program, drawing, meter)?;
     Ok((program, Findings { remarks, ..findings }))
 }
 
@@ -389,8 +414,8 @@ fn judge(
     then: Then,
 ) -> Result<(), Diagnostic> {
     let mut told: Vec<Diagnostic> = match then {
-        Then::Load => problems(report, units).take(report.problems.len() + 1).collect(),
-        _ => problems(report, units).filter(Diagnostic::is_error).take(MAX_TOLD).collect(),
+        Then::Load => all_problems(report, units).take(report.problems.len() + 1).collect(),
+        _ => all_problems(report, units).filter(Diagnostic::is_error).take(MAX_TOLD).collect(),
     };
     // A part is often loaded before it is touched off.
     if let Some(overtravel) = told.get_mut(report.problems.len()).filter(|_| then == Then::Load) {

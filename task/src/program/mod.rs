@@ -6,6 +6,7 @@ pub(crate) mod loader;
 pub(crate) mod preflight;
 mod preview;
 pub(crate) mod shelf;
+mod spool;
 pub(crate) mod store;
 pub(crate) mod timeline;
 pub(crate) mod timing;

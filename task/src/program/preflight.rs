@@ -5,6 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
+use kerf_configs::stamp::Stamp;
 use kerf_nml::messages::{MissingTool, MotionStatus, Report, ToolTime, Violation};
 use kerf_rs274::{Canon, Command, Interpreter, Observer};
 use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Modal, Move, Overtravel, Pose};
@@ -12,6 +13,7 @@ use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Modal, Move, Ove
 use super::Named;
 use super::estimate::{Mechanics, Workshop};
 use super::preview::{Label, Preview};
+use super::spool::Spool;
 use crate::chores::Meter;
 use crate::resume::course::Tally;
 
@@ -31,7 +33,9 @@ pub(crate) struct Context {
 
 pub(crate) struct Findings {
     pub report: Report,
-    pub preview: Vec<u8>,
+    pub preview: Spool,
+    /// Of the file, before it was read.
+    pub stamp: Option<Stamp>,
     /// Of the whole path.
     pub tally: Tally,
     /// What a filter said.
@@ -55,7 +59,8 @@ pub(crate) struct Survey<'a> {
     obstacles: Vec<Diagnostic>,
     at: Pose,
     in_machine: Reach,
-    pub of_tip: Reach,
+    /// Only for whoever sets it.
+    pub of_tip: Option<Reach>,
     tool: u32,
     seen: HashSet<(Option<Arc<str>>, u32, Axis)>,
     tally: Tally,
@@ -80,22 +85,26 @@ impl Context {
     }
 }
 
-/// Sets the program's digest. An error is that of a file that cannot be read.
+/// Sets the program's digest, if it has none, and draws its path if there is a spool for that. An
+/// error is that of a file that cannot be read.
 pub(crate) fn preflight(
     context: &Context,
     program: &mut Named,
-    draws: bool,
+    drawing: Option<Spool>,
     meter: Meter,
 ) -> Result<Findings, Diagnostic> {
-    program.sha256 = program.digest()?;
+    let stamp = Stamp::at(&program.path);
+    if program.sha256.is_empty() {
+        program.sha256 = program.digest()?;
+    }
     let mut survey = Survey::new(context, program, context.interpreter.position(), meter);
-    survey.preview = draws.then(|| Preview::new(&context.machine.axis_names()));
+    survey.preview = drawing.map(|spool| Preview::new(&context.machine.axis_names(), spool));
     let read = kerf_rs274::check(&context.interpreter, program.open()?, &mut survey);
-    Ok(survey.finish(read))
+    Ok(Findings { stamp, ..survey.finish(read) })
 }
 
 /// The report's errors and warnings, then its moves past a soft limit as errors.
-pub fn problems(report: &Report, units: MachineUnits) -> impl Iterator<Item = Diagnostic> {
+pub fn all_problems(report: &Report, units: MachineUnits) -> impl Iterator<Item = Diagnostic> {
     let overtravel = report.overtravel.iter().map(move |violation| {
         let &Violation { axis, reaches, limit, line, .. } = violation;
         Diagnostic::error(Overtravel { axis, reaches, limit }.describe(units))
@@ -120,6 +129,7 @@ pub(crate) fn swept(start: &Pose, step: &Move) -> Extents {
 }
 
 impl Reach {
+    #[inline]
     pub fn add(&mut self, start: &Pose, swept: &Extents, feed: Feed, offset: &Pose) {
         let corners = Extents { min: swept.min - *offset, max: swept.max - *offset };
         self.moves.get_or_insert(corners).cover(&corners);
@@ -145,7 +155,7 @@ impl<'a> Survey<'a> {
             obstacles: Vec::new(),
             at,
             in_machine: Reach::default(),
-            of_tip: Reach::default(),
+            of_tip: None,
             tool: context.interpreter.modal().tool,
             seen: HashSet::new(),
             tally: Tally::default(),
@@ -173,8 +183,8 @@ impl<'a> Survey<'a> {
             preview_cut_short: preview.as_ref().is_some_and(|preview| preview.is_full),
             ..self.report
         };
-        let preview = preview.map_or(Vec::new(), |preview| preview.bytes);
-        Findings { report, preview, tally: self.tally, remarks: Vec::new() }
+        let preview = preview.map(|preview| preview.bytes).unwrap_or_default();
+        Findings { report, preview, stamp: None, tally: self.tally, remarks: Vec::new() }
     }
 
     /// Lists the limits that a move passes, and says whether there are any.
@@ -214,7 +224,9 @@ impl Observer for Survey<'_> {
         let Some((step, end)) = move_of(&command.canon, &self.at) else { return };
         let (swept, offset) = (swept(&self.at, step), &modal.offsets.tool);
         self.in_machine.add(&self.at, &swept, step.feed, &Pose::ZERO);
-        self.of_tip.add(&self.at, &swept, step.feed, offset);
+        if let Some(of_tip) = &mut self.of_tip {
+            of_tip.add(&self.at, &swept, step.feed, offset);
+        }
         let past_limit = self.check_travel(command, &swept);
         if !past_limit {
             self.check_joints(command, step, *offset != Pose::ZERO);

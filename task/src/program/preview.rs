@@ -3,7 +3,9 @@
 use std::f64::consts::PI;
 
 use kerf_nml::messages::Stroke;
-use kerf_types::{Axis, Feed, Helix, Move, Pose};
+use kerf_types::{AXES, Axis, Feed, Helix, Move, Pose};
+
+use super::spool::Spool;
 
 const MAX_POINTS: usize = 4_000_000;
 const MAX_POINTS_OF_A_MOVE: f64 = 8192.0;
@@ -19,7 +21,7 @@ const IN_SUBROUTINE: u32 = 1 << 30;
 const PAST_LIMIT: u32 = 1 << 31;
 
 pub(super) struct Preview {
-    pub bytes: Vec<u8>,
+    pub bytes: Spool,
     pub is_full: bool,
     columns: Vec<Axis>,
     /// Under which the last point was drawn.
@@ -37,15 +39,9 @@ pub(super) struct Label {
 }
 
 impl Preview {
-    pub fn new(axes: &[Axis]) -> Preview {
+    pub fn new(axes: &[Axis], bytes: Spool) -> Preview {
         let columns = Axis::ALL.into_iter().filter(|axis| *axis <= Axis::Z || axes.contains(axis));
-        Preview {
-            bytes: Vec::new(),
-            is_full: false,
-            columns: columns.collect(),
-            tool_offset: None,
-            last: None,
-        }
+        Preview { bytes, is_full: false, columns: columns.collect(), tool_offset: None, last: None }
     }
 
     pub fn add(&mut self, start: &Pose, step: &Move, tool_offset: &Pose, label: Label) {
@@ -65,6 +61,21 @@ impl Preview {
             }
             _ => {}
         }
+        if step.arc.is_some() || step.end.0[3..6] != start.0[3..6] {
+            self.bend(start, step, tool_offset, stroke, label);
+        }
+        self.point(step.end - *tool_offset, stroke, label);
+    }
+
+    /// The points on the way along an arc, or a move that turns a rotary axis.
+    fn bend(
+        &mut self,
+        start: &Pose,
+        step: &Move,
+        tool_offset: &Pose,
+        stroke: Stroke,
+        label: Label,
+    ) {
         let helix = step.arc.and_then(|arc| Helix::new(start, &step.end, &arc));
         let way = step.end - *start;
         let turned = way.0[3..6].iter().fold(0.0, |most, degrees| degrees.abs().max(most));
@@ -76,7 +87,6 @@ impl Preview {
             let point = helix.map_or(*start + way * fraction, |helix| helix.at(fraction));
             self.point(point - *tool_offset, stroke, label);
         }
-        self.point(step.end - *tool_offset, stroke, label);
     }
 
     /// Before the first move it has no place.
@@ -99,9 +109,10 @@ impl Preview {
             | flag(label.in_subroutine, IN_SUBROUTINE)
             | flag(label.past_limit, PAST_LIMIT);
         self.last = Some(tip);
-        self.bytes.extend(word.to_le_bytes());
-        for &axis in &self.columns {
-            self.bytes.extend((tip[axis] as f32).to_le_bytes());
+        let mut row = [word.to_le_bytes(); 1 + AXES];
+        for (cell, &axis) in row[1..].iter_mut().zip(&self.columns) {
+            *cell = (tip[axis] as f32).to_le_bytes();
         }
+        self.bytes.add(row[..=self.columns.len()].as_flattened());
     }
 }

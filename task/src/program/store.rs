@@ -9,8 +9,13 @@ use kerf_nml::Boot;
 use kerf_types::Diagnostic;
 use sha2::{Digest, Sha256};
 
+use super::Named;
+
 /// Bytes in the largest program.
 pub(super) const MAX_SIZE: u64 = 4 << 30;
+
+/// The folder of what filters have made.
+pub(super) const FILTERED: &str = "filtered";
 
 /// Uploads that may be unfinished at once. One more ends the oldest.
 const MAX_UPLOADS: usize = 4;
@@ -96,6 +101,7 @@ impl Store {
     }
 
     pub fn delete(&mut self, name: &str) -> Result<(), Diagnostic> {
+        let _ = fs::remove_file(self.shelf().with_file_name(FILTERED).join(name));
         fs::remove_file(self.shelf().join(name)).map_err(|error| {
             Diagnostic::error(format!("cannot delete the program: {error}")).in_file(name)
         })
@@ -105,13 +111,8 @@ impl Store {
         self.uploads.clear();
     }
 
-    /// Returns where the program now is.
-    pub fn finish(
-        &mut self,
-        sender: Boot,
-        name: &str,
-        sha256: &str,
-    ) -> Result<PathBuf, Diagnostic> {
+    /// Puts the sender's upload on the shelf.
+    pub fn finish(&mut self, sender: Boot, name: &str, sha256: &str) -> Result<Named, Diagnostic> {
         let upload =
             self.take(sender).ok_or_else(|| Diagnostic::error("no program has been uploaded"))?;
         if !format!("{:x}", upload.digest.clone().finalize()).eq_ignore_ascii_case(sha256) {
@@ -125,7 +126,7 @@ impl Store {
             // A journal may come to name it, so it must outlast a power cut too.
             .and_then(|()| File::open(self.shelf())?.sync_all())
             .map_err(cannot_store)?;
-        Ok(path)
+        Ok(Named { name: name.to_owned(), path, sha256: sha256.to_ascii_lowercase() })
     }
 }
 

@@ -6,7 +6,7 @@ use super::Named;
 use super::estimate::estimate;
 use super::preflight::Context;
 use super::timeline::{Moment, Timeline};
-use crate::chores::{Setting, Underway, Worker};
+use crate::chores::{Environment, Underway, Worker};
 use crate::resume::course::Tally;
 
 /// Seconds for which the overrides must stay before they are worth an estimate of their own.
@@ -31,9 +31,9 @@ struct Subject {
 }
 
 impl Timing {
-    pub fn new(setting: &Setting) -> Timing {
+    pub fn new(environment: &Environment) -> Timing {
         Timing {
-            worker: Worker::humble(setting, ()),
+            worker: Worker::humble(environment, ()),
             subject: None,
             whole: None,
             adjusted: None,

@@ -38,6 +38,7 @@ impl<'a> Legs<'a> {
     pub fn approach(
         &mut self,
         way: Option<Way>,
+        wishes: Wishes,
         floor: &Floor,
         next_feed: Option<f64>,
         notes: &mut Vec<String>,
@@ -50,7 +51,7 @@ impl<'a> Legs<'a> {
             let is_too_deep = way.is_below(&self.at, floor.at[way.axis]);
             let is_in_work = way.is_below(&self.at, way.clear);
             if changes_tool || is_beside || is_too_deep || (starts && is_in_work) {
-                self.withdraw(way, floor)?;
+                self.withdraw(way, wishes, floor)?;
                 if changes_tool {
                     self.change_tool(wanted.tool, notes)?;
                 }
@@ -102,15 +103,18 @@ impl<'a> Legs<'a> {
     }
 
     /// On a lathe, the tool that is in the work may have to leave another way than the next enters.
-    fn withdraw(&mut self, way: Way, floor: &Floor) -> Result<(), Diagnostic> {
+    fn withdraw(&mut self, way: Way, wishes: Wishes, floor: &Floor) -> Result<(), Diagnostic> {
         let present = self.context.interpreter.modal();
-        let is_other = self.context.machine.operator.lathe && present.tool != floor.modal.tool;
-        let along =
-            lathe_axis(self.context, present.tool).filter(|&own| is_other && own != way.axis);
+        if !self.context.machine.operator.lathe || [0, floor.modal.tool].contains(&present.tool) {
+            return self.up(way);
+        }
+        let along = lathe_axis(self.context, present.tool).or(wishes.along);
+        if along == Some(way.axis) {
+            return self.up(way);
+        }
         let wishes = Wishes { along, safe_height: None };
-        let own =
-            along.map(|_| Way::choose(self.context, wishes, present, &floor.reach, Some(&self.at)));
-        self.up(own.transpose()?.flatten().unwrap_or(way))
+        let own = Way::choose(self.context, wishes, present, &floor.reach, Some(&self.at))?;
+        self.up(own.unwrap_or(way))
     }
 
     pub fn up(&mut self, way: Way) -> Result<(), Diagnostic> {

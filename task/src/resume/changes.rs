@@ -1,7 +1,8 @@
 //! Tells the operator's changes of offsets and tools from the program's own.
 //!
-//! A crash can leave the saved files a little ahead of the journal or behind it. So a present value
-//! counts as the operator's only if the program has never had it, before its stop or soon after.
+//! In a pause, they are whatever differs from how the program was left. But a crash can leave the
+//! saved files a little ahead of the journal or behind it. So after a stop, a present value counts
+//! as the operator's only if the program has never had it, before its stop or soon after.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -25,7 +26,7 @@ pub(super) struct Changes {
 }
 
 impl Changes {
-    /// `replayed` is at the program's top.
+    /// `replayed` is at the program's top, or where it was left.
     pub fn new(present: &Interpreter, replayed: &Interpreter) -> Changes {
         let rows = present.tools().tools.iter().chain(&replayed.tools().tools);
         let parameters = present.parameters();

@@ -49,8 +49,8 @@ pub(crate) enum Goal {
     Line(Line),
     /// The start of the block that has the deed after these.
     Block(Course, Tally),
-    /// That very deed.
-    Point(Course, Tally, Option<Halt>),
+    /// That very deed, at which the program was left in this state.
+    Point(Course, Tally, Option<Halt>, Box<Beginning>),
     Outline,
 }
 

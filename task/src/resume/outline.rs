@@ -9,7 +9,7 @@ use super::way::Way;
 use super::{Plan, Preface, Wishes};
 use crate::chores::Meter;
 use crate::program::Named;
-use crate::program::preflight::{Context, Survey};
+use crate::program::preflight::{Context, Reach, Survey};
 
 pub(super) fn plan(
     context: &Context,
@@ -19,11 +19,12 @@ pub(super) fn plan(
 ) -> Result<Plan, Diagnostic> {
     let (idle, start) = (&context.interpreter, context.motion.position);
     let mut survey = Survey::new(context, &program, start, meter);
+    survey.of_tip = Some(Reach::default());
     let read = check(idle, program.open()?, &mut survey);
     if let Some(error) = read.errors().next() {
         return Err(error.clone());
     }
-    let reach = survey.of_tip;
+    let reach = survey.of_tip.unwrap_or_default();
     let tips = reach.cuts.or(reach.moves);
     let tips = tips.ok_or_else(|| Diagnostic::error("the program makes no move"))?;
     // The tool that is in the spindle shows the outline, and stays outside the work.

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use kerf_nml::messages::Approach;
-use kerf_rs274::{Canon, Command, Observer, check_rest};
+use kerf_rs274::{Beginning, Canon, Command, Observer, check_rest};
 use kerf_types::{Axis, Diagnostic, Feed, Modal, Move, Pose};
 
 use super::approach::Legs;
@@ -17,7 +17,7 @@ use super::way::Way;
 use super::{Goal, Halt, Handover, Line, Plan, Preface, Resumption, SAME, Wishes};
 use crate::chores::Meter;
 use crate::program::Named;
-use crate::program::preflight::{Context, Reach, Survey, problems};
+use crate::program::preflight::{Context, Reach, Survey, all_problems};
 
 /// Deeds past the journal's that a job may have done before it was cut off.
 const JOURNAL_LAG: u64 = 200_000;
@@ -70,11 +70,13 @@ pub(super) fn plan(
     }
     program.sha256 = digest;
     let is_fresh = matches!(goal, Goal::Line(_));
-    let halt = if let Goal::Point(_, _, halt) = goal { halt } else { None };
+    let halt = if let Goal::Point(_, _, halt, _) = goal { halt } else { None };
     let mut seeker = Seeker { context, program: &program, meter, readings: 0.0, notes: Vec::new() };
     let mut target = match goal {
-        Goal::Block(course, done) => seeker.find_deed(course, done, true, None)?,
-        Goal::Point(course, done, halt) => seeker.find_deed(course, done, false, halt)?,
+        Goal::Block(course, done) => seeker.find_deed(course, done, None, None)?,
+        Goal::Point(course, done, halt, left) => {
+            seeker.find_deed(course, done, Some(&left), halt)?
+        }
         Goal::Line(line) => seeker.find_line(line)?,
         Goal::Outline => return Err(Diagnostic::error("an outline has no place in the program")),
     };
@@ -99,7 +101,7 @@ pub(super) fn plan(
     let subroutine = subroutine.map(str::to_owned);
 
     let mut legs = Legs::new(context);
-    legs.approach(way, &floor, first_feed, &mut notes)?;
+    legs.approach(way, wishes, &floor, first_feed, &mut notes)?;
     let Legs { legs, mut prelude, .. } = legs;
     prelude.extend(onto_path.map(|step| Preface::Do(Canon::Move(step))));
     prelude.push_back(Preface::Join(Box::new(handover)));
@@ -173,17 +175,18 @@ impl Seeker<'_> {
         Ok(target)
     }
 
-    /// `stopped` says that the job has ended, and is to go on from the start of a block.
+    /// `left` is the state in which a paused program was left. Without it the job has ended, and is
+    /// to go on from the start of a block.
     fn find_deed(
         &mut self,
         mut course: Course,
         done: Tally,
-        stopped: bool,
+        left: Option<&Beginning>,
         halt: Option<Halt>,
     ) -> Result<Target, Diagnostic> {
-        let present = &self.context.interpreter;
+        let (present, stopped) = (&self.context.interpreter, left.is_none());
         let (mark, within, changes, used) = self.replay(&course, |mut replay| {
-            replay.changes = Some(Changes::new(present, &replay.interpreter));
+            replay.changes = stopped.then(|| Changes::new(present, &replay.interpreter));
             let mark = locate::deed(&mut replay, done, stopped)?;
             let start = replay.floor.at;
             let within = match (halt, replay.peek()) {
@@ -200,6 +203,8 @@ impl Seeker<'_> {
             }
             Ok((mark, within, replay.changes, replay.used))
         })?;
+        let changes =
+            left.map(|left| Changes::new(present, &present.at_beginning(left))).or(changes);
         let Mark { deeds, block } = mark;
         let mut before = used.partition_point(|&read| read < block);
         // Going back to the start of a thread must not undo what was amended after it.
@@ -308,13 +313,13 @@ impl Seeker<'_> {
         let Arrival { handover, floor, .. } = self.arrive(target)?;
         let mut meter = |fraction: f64| (self.meter)((READINGS - 2.0 + fraction) / READINGS);
         let mut survey = Survey::new(self.context, self.program, floor.at, &mut meter);
-        survey.of_tip = floor.reach;
+        survey.of_tip = Some(floor.reach);
         let mut rest = Rest { survey, floor: floor.clone(), first_feed: None };
         handover.commands.iter().for_each(|next| rest.command(next, handover.interpreter.modal()));
         let read = check_rest(handover.interpreter, &mut rest);
-        let reach = rest.survey.of_tip;
+        let reach = rest.survey.of_tip.unwrap_or_default();
         let report = rest.survey.finish(read).report;
-        match problems(&report, self.context.machine.units).find(Diagnostic::is_error) {
+        match all_problems(&report, self.context.machine.units).find(Diagnostic::is_error) {
             Some(error) => Err(error),
             None => Ok((floor, reach, rest.first_feed)),
         }

@@ -128,7 +128,7 @@ pub fn mill(seed: u64, edit: impl FnOnce(String) -> String) -> (Shop, Cable) {
     files.write("7i96s.hal", &edit(files.read("7i96s.hal")));
     let machine = Machine::load(&ini).unwrap();
     let drivers =
-        [&DRIVERS[0], kerf_drivers::named("hostmot2").unwrap()].map(|driver| Driver { ..*driver });
+        [&DRIVERS[0], Driver::named("hostmot2").unwrap()].map(|driver| Driver { ..*driver });
     let loaded = kerf_motion::load_with(&machine, Purpose::Run, &drivers).unwrap();
     assert_eq!(loaded.warnings, []);
     let (mut shop, board) = (Shop::around(files, machine, loaded), cable.clone());

@@ -9,11 +9,18 @@ use kerf_rs274::{
 use kerf_types::{Axis, Diagnostic, Dialect, Feed, Move, Pose, Turning};
 
 pub fn config() -> Config {
-    Config { axes: [true; 9], ..Config::default() }
+    config_with(|_| {})
+}
+
+pub fn config_with(change: impl FnOnce(&mut Config)) -> Config {
+    let mut config = Config::default();
+    config.axes = [true; 9];
+    change(&mut config);
+    config
 }
 
 pub fn in_dialect(dialect: Dialect) -> Interpreter {
-    interpreter(Config { dialect, ..config() })
+    interpreter(config_with(|config| config.dialect = dialect))
 }
 
 pub fn interpreter(config: Config) -> Interpreter {

@@ -7,7 +7,7 @@ use kerf_configs::ini::Ini;
 use kerf_rs274::{Canon, Config, Interpreter, Log, LogFiles, Program};
 use kerf_types::{Axis, Dialect, LengthUnit};
 
-use crate::bench::{Outcome, config, finish, interpreter, run_on};
+use crate::bench::{Outcome, config, config_with, finish, interpreter, run_on};
 
 const CLEAN: &str = "G21 G0 X1 Y2\nG1 Z-1 F100\nG2 X3 I1\nM2\n";
 
@@ -117,7 +117,8 @@ fn subroutine_files_are_found_in_order_and_named_in_commands_and_errors() {
     write(second.path(), "up.ngc", "o<up> sub\nG0 Z99\no<up> endsub");
     write(second.path(), "7.ngc", "O7\nG0 Q1\nM99");
     let subroutine_folders = vec![first.path().into(), second.path().into()];
-    let mut machine = interpreter(Config { subroutine_folders, ..config() });
+    let mut machine =
+        interpreter(config_with(|config| config.subroutine_folders = subroutine_folders));
     let outcome = run_on(&mut machine, "o<UP> call [1] / G0 X1 / o<up> call [2] / M98 P7");
     assert!(outcome.text().starts_with("rapid Z1, rapid X1, rapid Z2, error"));
     let [called, own, ..] = &outcome.commands[..] else { panic!() };
@@ -133,7 +134,7 @@ fn subroutine_files_are_found_in_order_and_named_in_commands_and_errors() {
 fn logs_stay_in_the_log_folder() {
     let folder = tempfile::tempdir().unwrap();
     let log_folder = folder.path().join("logs");
-    let mut machine = interpreter(Config { log_folder: log_folder.clone(), ..config() });
+    let mut machine = interpreter(config_with(|config| config.log_folder = log_folder.clone()));
     let lines = "(LOG,lost) / (LOGOPEN,../a.txt) / (LOG,one) / (LOGAPPEND,/etc/a.txt) / (LOG,two) / (LOGCLOSE)";
     let outcome = run_on(&mut machine, lines);
     assert!(!log_folder.exists(), "the interpreter itself writes nothing");
@@ -214,11 +215,12 @@ fn the_ini_file_chooses_the_dialect() {
 fn saved_offsets_apply_at_the_next_start() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("mill.var");
-    let config = Config { parameter_file: Some(path.clone()), ..config() };
+    let mut config = config_with(|config| config.parameter_file = Some(path.clone()));
     let mut machine = Interpreter::load(config.clone()).unwrap();
     run_on(&mut machine, "G10 L2 P3 X10 R90 / G56 / G52 X1");
     machine.parameters().save(&path).unwrap();
     let start = |config| run_on(&mut Interpreter::load(config).unwrap(), "G0 X1 Y0").text();
     assert_eq!(start(config.clone()), "rapid X10 Y2");
-    assert_eq!(start(Config { forget_g92: true, ..config }), "rapid X10 Y1");
+    config.forget_g92 = true;
+    assert_eq!(start(config), "rapid X10 Y1");
 }

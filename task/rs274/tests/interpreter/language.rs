@@ -1,9 +1,8 @@
 //! Right answers, beyond the examples of the reference.
 
-use kerf_rs274::Config;
 use kerf_types::{Axis, Helix, LengthUnit, MachineUnits, PathMode, Pose};
 
-use crate::bench::{config, does, interpreter, run, run_on};
+use crate::bench::{config, config_with, does, interpreter, run, run_on};
 
 #[test]
 fn an_arc_by_radius_with_an_expression() {
@@ -34,8 +33,10 @@ fn a_rotated_system_turns_the_plane_of_an_arc() {
 #[test]
 fn a_lathe_turned_half_round_never_moves_y() {
     let axes = Axis::ALL.map(|axis| matches!(axis, Axis::X | Axis::Z));
-    let moves =
-        run_on(&mut interpreter(Config { axes, ..config() }), "G18 / G10 L2 P1 R180 / G0 X7");
+    let moves = run_on(
+        &mut interpreter(config_with(|config| config.axes = axes)),
+        "G18 / G10 L2 P1 R180 / G0 X7",
+    );
     assert_eq!(moves.moves()[0].end, Pose::from_xyz(-7.0, 0.0, 0.0));
 }
 
@@ -62,7 +63,7 @@ fn a_feed_keeps_its_speed_when_the_units_change() {
 #[test]
 fn stored_offsets_are_in_machine_units() {
     let units = MachineUnits { length: LengthUnit::Inch, degrees: 1.0 };
-    let mut inch = interpreter(Config { units, ..config() });
+    let mut inch = interpreter(config_with(|config| config.units = units));
     let lines = "G0 Y1 / G21 G10 L2 P1 X50.8 / (DEBUG,%d#5221) / #5241=3 / G55 G0 X0";
     assert_eq!(run_on(&mut inch, lines).text(), "rapid Y25.4, message 2, rapid X76.2");
 }
@@ -70,7 +71,7 @@ fn stored_offsets_are_in_machine_units() {
 #[test]
 fn a_wrapped_axis_turns_the_way_of_its_sign() {
     let wrapped = Axis::ALL.map(|axis| axis == Axis::A);
-    let mut machine = interpreter(Config { wrapped, ..config() });
+    let mut machine = interpreter(config_with(|config| config.wrapped = wrapped));
     assert_eq!(
         run_on(&mut machine, "G0 A350 / A10 / A10 / A-20 / A-0 / G91 A720 / G90 A360").text(),
         "rapid A350, rapid A370, rapid A20, rapid A0, rapid A720, \

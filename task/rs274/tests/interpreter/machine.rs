@@ -1,12 +1,10 @@
 //! Driving a machine: questions, saving and rolling back.
 
 use kerf_configs::tools;
-use kerf_rs274::{
-    Answer, Canon, Config, Edge, Input, Interpreter, Question, Step, ToolChange, ToolSlot,
-};
+use kerf_rs274::{Answer, Canon, Edge, Input, Interpreter, Question, Step, ToolSlot};
 use kerf_types::{Axis, MachineUnits, Pose, Turning};
 
-use crate::bench::{Outcome, config, interpreter, program, read_ahead, run_on};
+use crate::bench::{Outcome, config, config_with, interpreter, program, read_ahead, run_on};
 
 fn machine() -> Interpreter {
     let mut machine = interpreter(config());
@@ -172,9 +170,8 @@ fn a_tool_that_is_listed_twice_is_warned_of() {
 #[test]
 fn a_random_changer_swaps_pockets() {
     let table = tools::parse("T7 P0\nT8 P5", MachineUnits::METRIC).unwrap();
-    let tool_change = ToolChange { random: true, ..ToolChange::default() };
-    let mut machine =
-        Interpreter::new(Config { tool_change, ..config() }, table, &Default::default());
+    let config = config_with(|config| config.tool_change.random = true);
+    let mut machine = Interpreter::new(config, table, &Default::default());
     assert_eq!(machine.modal().tool, 7);
     run_on(&mut machine, "T8 M6");
     assert_eq!(machine.tools().tools.iter().map(|tool| tool.pocket).collect::<Vec<_>>(), [5, 0]);

@@ -3,8 +3,6 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use kerf_rs274::Config;
-
 use crate::bench::{self, finish, interpreter, join, program};
 
 const PAGES: [&str; 3] = [
@@ -23,7 +21,7 @@ fn examples_do_what_they_say() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("M100"), "").unwrap();
     fs::set_permissions(folder.path().join("M100"), fs::Permissions::from_mode(0o755)).unwrap();
-    let config = Config { user_m_folders: vec![folder.path().into()], ..bench::config() };
+    let config = bench::config_with(|config| config.user_m_folders = vec![folder.path().into()]);
     let mut claims = 0;
     for example in examples() {
         let text = format!("{}M2", example.replace(" / ", "/"));

@@ -1,11 +1,11 @@
 //! What holds for any input.
 
-use kerf_rs274::{Canon, Config, Interpreter, Listing, Program, Step};
+use kerf_rs274::{Canon, Interpreter, Listing, Program, Step};
 use kerf_types::{Dialect, Helix};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::bench::{config, interpreter, run_on};
+use crate::bench::{config, config_with, interpreter, run_on};
 
 pub fn seeded(cases: u32) -> ProptestConfig {
     let rng_seed = RngSeed::Fixed(274);
@@ -127,7 +127,7 @@ proptest! {
         text in "([gmxyzfijpqrtno][-0-9.]{0,4}|[#<>_=\\[\\]()*/;%:$@^, \té\n\n]|sub|call|while|if|end|atan|msg,|debug,){0,40}",
         dialect in prop::sample::select(vec![Dialect::LinuxCnc, Dialect::Emc2, Dialect::Nist]),
     ) {
-        let mut interpreter = interpreter(Config { dialect, ..config() });
+        let mut interpreter = interpreter(config_with(|config| config.dialect = dialect));
         let mut listing = Listing::new(&mut interpreter);
         interpreter.open(Program::from_bytes("any.ngc", text.as_bytes().into()).unwrap());
         for _ in 0..200 {
