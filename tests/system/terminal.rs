@@ -95,6 +95,14 @@ fn a_jog_stops_by_itself_and_pasted_text_is_no_command() {
     let stopped = x(&up);
     assert!(stopped < 11.0, "{stopped}");
 
+    // However soon it comes, a second press stops the spindle.
+    tui.press(&["F9"]);
+    eventually(|| up.status()["spindle"]["on"] == true);
+    eventually(|| {
+        tui.press(&["F9"]);
+        up.status()["spindle"]["on"] == false
+    });
+
     tui.run(&["set-buffer", "===mG0 X100\n"]);
     tui.run(&["paste-buffer", "-p"]);
     tui.press(&["i", "i"]);

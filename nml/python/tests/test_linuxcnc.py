@@ -153,3 +153,24 @@ def test_linuxcncrsh_lets_go_of_a_jog_and_of_what_is_no_client(shop):
     assert "4096 bytes" in Telnet(port).ask("x" * 4097)
     Telnet(port).greet(enable=False).set("estop on")
     assert machine.wait_for(lambda now: now.state != "on", PATIENCE).state == "estop"
+
+
+def test_a_stop_voids_the_rest_of_a_script_unless_the_script_made_it(shop):
+    machine = shop.homed()
+    server = shop.start(KERF, "linuxcncrsh", "--port", 0)
+    rsh = Telnet(int(server.stdout.readline().split(":")[-1])).greet()
+
+    def send(*requests):
+        rsh.socket.sendall("".join(f"set {request}\r\n" for request in requests).encode())
+
+    def verdicts(count):
+        return [rsh.lines.readline().split()[-1].decode() for _ in range(count)]
+
+    send("estop on", "estop off", "machine on", "mdi G0 Y1")
+    assert verdicts(4) == ["ACK"] * 4
+    send("mdi G1 X90 F60", "estop off", "machine on", "mdi G0 Y2")
+    machine.wait_for(lambda now: now.position["x"] > 0, PATIENCE)
+    machine.estop()
+    assert verdicts(4) == ["NAK"] * 4
+    assert (machine.status().state, machine.status().position["y"]) == ("estop", 1)
+    rsh.set("estop off", "machine on", "mdi G0 Y3")

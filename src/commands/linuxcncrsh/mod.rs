@@ -1,5 +1,6 @@
 //! `kerf linuxcncrsh`: the text protocol of LinuxCNC's program of that name.
 
+mod backlog;
 mod get;
 mod help;
 mod jogs;

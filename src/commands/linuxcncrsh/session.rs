@@ -15,6 +15,7 @@ use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use super::backlog::Backlog;
 use super::jogs::Jogs;
 use super::{Server, help, lines};
 
@@ -71,6 +72,7 @@ pub struct Session {
     pub errors: VecDeque<String>,
     pub messages: VecDeque<String>,
     pub jogs: Jogs,
+    pub backlog: Backlog,
     /// Of the latest command, and of the latest `home`.
     pub latest: Option<Ending>,
     pub homing: Option<Ending>,
@@ -94,7 +96,7 @@ pub async fn serve(stream: TcpStream, server: &Arc<Server>, number: u64) -> io::
     let too_late = tokio::time::Instant::now() + HELLO_TIME;
     loop {
         let request = match &mut session {
-            Some(session) => session.collect_until(requests.recv()).await,
+            Some(session) => session.next_request(&mut requests).await,
             None => tokio::time::timeout_at(too_late, requests.recv()).await?,
         };
         let line = match request {
@@ -185,6 +187,8 @@ impl Session {
             cleared_probe: BTreeMap::new(),
             opened: None,
         };
+        let mut backlog = Backlog::default();
+        backlog.pass_over(client.overview().stops);
         Ok(Session {
             server: server.clone(),
             number,
@@ -194,6 +198,7 @@ impl Session {
             errors: VecDeque::new(),
             messages: VecDeque::new(),
             jogs,
+            backlog,
             latest: None,
             homing: None,
             under_way: JoinSet::new(),
@@ -203,6 +208,17 @@ impl Session {
 
     pub fn is_enabled(&self) -> bool {
         *self.server.enabled.borrow() == Some(self.number)
+    }
+
+    async fn next_request<T>(&mut self, requests: &mut mpsc::Receiver<T>) -> Option<T> {
+        let waiting = requests.len();
+        self.backlog.look(self.client.overview().stops, waiting);
+        let request = self.collect_until(requests.recv()).await;
+        if waiting == 0 {
+            self.backlog.pass_over(self.client.overview().stops);
+        }
+        self.backlog.take_one();
+        request
     }
 
     /// Files the machine's events, and the failures of commands, while it waits.
@@ -240,19 +256,30 @@ impl Session {
         let (name, rest) = first_word(words);
         let label = format!("SET {}", name.to_ascii_uppercase());
         self.refusal = None;
-        match self.set(&name, rest).await {
-            Ok(()) => {
-                // An answer waits for TASK's status. This one waits for MOTION's too.
-                let document = HalDocument::Values { names: Vec::new() };
-                let read = MotionCommand::Read { document, offset: 0, edition: None };
-                let _ = timeout(CATCH_UP, self.client.send(read)).await;
-                self.settings.verbose.then(|| format!("{label} ACK"))
-            }
+        let outcome = self.set(&name, rest).await;
+        self.catch_up().await;
+        match outcome {
+            Ok(()) => self.settings.verbose.then(|| format!("{label} ACK")),
             Err(reason) => {
                 self.refusal = Some(reason);
                 Some(format!("{} NAK", label.trim_end()))
             }
         }
+    }
+
+    /// An answer waits for TASK's status. This waits for MOTION's too.
+    async fn catch_up(&self) {
+        let document = HalDocument::Values { names: Vec::new() };
+        let read = MotionCommand::Read { document, offset: 0, edition: None };
+        let _ = timeout(CATCH_UP, self.client.send(read)).await;
+    }
+
+    /// What a script sends after a stop of its own is meant to follow that.
+    pub async fn stop(&mut self, command: TaskCommand) -> Outcome {
+        let outcome = self.call(command).await;
+        self.catch_up().await;
+        self.backlog.pass_over(self.client.overview().stops);
+        outcome
     }
 
     /// Sends a command that takes no time, and waits until it is done.

@@ -89,13 +89,16 @@ impl Session {
             ("wait", [_]) => {}
             ("enable", [word]) => self.enable(word).await?,
             // Anyone may stop the machine.
-            ("abort", _) => self.call(TaskCommand::Abort).await?,
+            ("abort", _) => self.stop(TaskCommand::Abort).await?,
             ("pause", _) => self.start(TaskCommand::Pause).await?,
-            ("estop", [word]) if switch(word)? => self.call(TaskCommand::Estop).await?,
-            ("machine", [word]) if !switch(word)? => self.call(TaskCommand::Off).await?,
+            ("estop", [word]) if switch(word)? => self.stop(TaskCommand::Estop).await?,
+            ("machine", [word]) if !switch(word)? => self.stop(TaskCommand::Off).await?,
             ("jog_stop", [word, ..]) => self.stop_jog(self.jog_target(word)?.0).await?,
             _ if !self.is_enabled() => {
                 return Err("this connection is not enabled: `set enable` first".into());
+            }
+            _ if self.backlog.is_overtaken() => {
+                return Err("the machine was stopped while this request was waiting".into());
             }
             _ => self.command(name, &words, rest).await?,
         }
@@ -194,16 +197,13 @@ impl Session {
             "reverse" => (Turning::Anticlockwise, None),
             "off" => (Turning::Stopped, None),
             "constant" => return Ok(()),
-            _ if spindle != 0 || !now.spindle.on || now.overrides.spindle <= 0.0 => {
-                return Err(
-                    "only the first spindle's speed can be stepped, and only while it turns".into(),
-                );
-            }
             step => {
+                let present = now.spindle.set_rpm.filter(|_| spindle == 0 && now.spindle.on).ok_or(
+                    "only the first spindle's speed can be stepped, and only while it turns at a set speed",
+                )?;
                 let step =
                     now.machine.spindle_increment * if step == "increase" { 1.0 } else { -1.0 };
-                let (present, least) = (now.spindle.rpm.abs() / now.overrides.spindle, step.abs());
-                (now.spindle.turning, Some((present + step).max(least.min(present))))
+                (now.spindle.turning, Some((present + step).max(step.abs().min(present))))
             }
         };
         self.call(TaskCommand::Spindle { spindle, turning, rpm }).await

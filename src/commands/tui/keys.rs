@@ -12,8 +12,8 @@ use super::field::{Field, Purpose};
 use super::jogging::{Jogging, moves_joints};
 use crate::history::History;
 
-/// A key that switches something counts once within this time of itself. It is longer than any
-/// keyboard's wait before it repeats, so holding F1 does not undo the e-stop.
+/// A key switches nothing on within this time of itself. It is longer than any keyboard's wait
+/// before it repeats, so holding F1 does not undo the e-stop.
 const BOUNCE: Duration = Duration::from_secs(1);
 
 /// A slow link can split a cursor key into Esc and letters.
@@ -102,7 +102,9 @@ impl Desk {
             (KeyCode::F(1), _) => TaskCommand::Estop,
             _ if !is_plain || came.elapsed() > STALE => return None,
             _ if self.escaped.is_some_and(|then| came - then < AFTER_ESCAPE) => return None,
-            (KeyCode::F(2 | 7..=10), _) if bounces => return None,
+            (KeyCode::F(number @ (2 | 7..=10)), _) if bounces => {
+                self.function_key(number, overview).filter(switches_off)?
+            }
             (KeyCode::F(number), _) => self.function_key(number, overview)?,
             (code, _) if self.field.is_some() => return self.type_in(code, overview),
             (KeyCode::Char('q'), _) => return Some(Wish::Leave),
@@ -117,8 +119,8 @@ impl Desk {
     fn function_key(&mut self, number: u8, overview: &Overview) -> Option<TaskCommand> {
         let (spindle, machine) = (overview.spindle, &overview.machine);
         let turn = |turning, rpm| TaskCommand::Spindle { spindle: 0, turning, rpm };
-        let set_rpm = overview.modes.as_ref().map_or(0.0, |modes| modes.speed);
-        let first_rpm = (set_rpm <= 0.0).then_some(machine.spindle_speed);
+        let s_word = overview.modes.as_ref().map_or(0.0, |modes| modes.speed);
+        let first_rpm = (s_word <= 0.0).then_some(machine.spindle_speed);
         Some(match number {
             2 if overview.state == MachineState::On => TaskCommand::Off,
             2 => TaskCommand::On,
@@ -132,9 +134,11 @@ impl Desk {
             9 => turn(Turning::Clockwise, first_rpm),
             10 => turn(Turning::Anticlockwise, first_rpm),
             11 if spindle.on => {
-                turn(spindle.turning, Some((set_rpm - machine.spindle_increment).max(0.0)))
+                turn(spindle.turning, Some((spindle.set_rpm? - machine.spindle_increment).max(0.0)))
             }
-            12 if spindle.on => turn(spindle.turning, Some(set_rpm + machine.spindle_increment)),
+            12 if spindle.on => {
+                turn(spindle.turning, Some(spindle.set_rpm? + machine.spindle_increment))
+            }
             _ => return None,
         })
     }
@@ -260,4 +264,12 @@ impl Desk {
 /// It may be held, to go on changing a number.
 fn is_step(code: KeyCode) -> bool {
     matches!(code, KeyCode::Char('<' | '>'))
+}
+
+fn switches_off(command: &TaskCommand) -> bool {
+    use TaskCommand::{Flood, Mist, Off, Spindle};
+    matches!(
+        command,
+        Off | Mist { on: false } | Flood { on: false } | Spindle { turning: Turning::Stopped, .. }
+    )
 }

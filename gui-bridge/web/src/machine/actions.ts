@@ -80,7 +80,7 @@ export const pause = sending(
   () => {
     const { activity } = situation.value;
     const idle = activity === "paused" ? "The program is paused already" : "No program is running";
-    return whyNoStop() ?? (activity === "running" || activity === "mdi" ? undefined : idle);
+    return whyNoStop() ?? (["running", "mdi", "checking"].includes(activity) ? undefined : idle);
   },
   () => "pause",
 );
@@ -114,10 +114,13 @@ export const stopSpindle = sending(
 
 export function changeSpindleSpeed(steps: 1 | -1): Action {
   return sending(
-    () => whyNot("on", BY_HAND) ?? (spindle.value.turning === "stopped" ? "Start the spindle first" : undefined),
+    () =>
+      whyNot("on", BY_HAND) ??
+      (spindle.value.turning === "stopped" ? "Start the spindle first" : undefined) ??
+      (spindle.value.hasSetSpeed ? undefined : "Under G96 the diameter sets the speed"),
     () => {
       const step = machine.value.spindle_increment;
-      const rpm = Math.round(Math.abs(status.value.spindle.rpm) / (overrides.value.spindle || 1));
+      const rpm = status.value.spindle.set_rpm ?? 0;
       return { spindle: { turning: spindle.value.turning, rpm: rpm + steps * step > 0 ? rpm + steps * step : rpm } };
     },
   );

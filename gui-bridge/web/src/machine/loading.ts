@@ -36,18 +36,12 @@ export async function openFile(file: File): Promise<void> {
   if (why) complain(why);
 }
 
-/** Whether the program that this screen last opened by name was a shared one. */
-let lastOpened = { name: "", shared: false, text: 0 };
-
 export async function openStored(name: string, shared: boolean): Promise<void> {
   goTo("job");
   await send({ open: { name, shared } });
-  lastOpened = { name, shared, text: status.value.revisions.text };
 }
 
 export function reload(): void {
-  const { program, revisions } = status.value;
-  if (program.name === null) return;
-  const isSame = lastOpened.name === program.name && lastOpened.text === revisions.text;
-  void openStored(program.name, isSame ? lastOpened.shared : program.name.includes("/"));
+  const { name, shared } = status.value.program;
+  if (name !== null) void openStored(name, shared);
 }

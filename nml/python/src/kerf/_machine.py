@@ -282,7 +282,10 @@ class Job:
         self.wait()
 
     def wait(self, timeout: float | None = None) -> JobEnd:
-        """Raises `Failed` if it does not run to its end, or `TimeoutError`, and the job goes on."""
+        """Raises `Failed` if it does not run to its end.
+
+        After `TimeoutError` the job goes on, and after `NotConnected` it may.
+        """
         status = self._machine.wait_for(self._is_over, timeout)
         self._machine._link.catch_up()
         end = status.raw.get("task", {}).get("program", {}).get("last")
@@ -299,4 +302,4 @@ class Job:
                 if job["job"] == self.number:
                     outcome = f"the job's outcome is `{job['outcome']}`"
                     return {**job, "problem": None if job["outcome"] == "finished" else outcome}
-        raise Failed("TASK is no longer heard, so the job's outcome is not known")
+        raise NotConnected("TASK is no longer heard, so the job's outcome is not known")

@@ -204,7 +204,7 @@ class command:
 
     def spindle(self, direction: int, speed: float = 0, spindle: int = 0, wait: int = 0) -> None:
         if direction in TURNINGS:
-            setting = {"turning": TURNINGS[direction], "rpm": abs(speed) or None}
+            setting = {"turning": TURNINGS[direction], "rpm": abs(speed)}
             self._do({"spindle": {"spindle": spindle, **setting}})
         elif direction == c.SPINDLE_OFF:
             # Without a speed, the second argument is the spindle's number.
