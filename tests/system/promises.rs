@@ -1,12 +1,15 @@
-//! What a release has promised: its flags and routes stay, and its files open.
+//! What a release has promised: its flags, routes and fields stay, and its files open.
 //!
 //! Files may be added to `released/`, and lines to its lists, but nothing there is ever changed.
 //! Its keys and tokens were made for this test, and guard nothing.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use kerf_nml::Bus;
+use kerf_nml::keys::Credential;
 use serde_json::{Value, json};
 
 use crate::processes::{eventually, kerf, text};
@@ -30,27 +33,73 @@ fn released(name: &str) -> String {
     fs::read_to_string(file("tests/system/released").join(name)).unwrap()
 }
 
+/// In a line, `=forward` is a word that the command takes as a value.
 #[test]
-fn every_released_command_still_has_its_flags() {
+fn every_released_command_still_has_its_flags_and_values() {
     for line in released("commands.txt").lines() {
-        let (flags, names): (Vec<_>, Vec<_>) =
-            line.split(' ').partition(|word| word.starts_with('-'));
+        let (promised, names): (Vec<_>, Vec<_>) =
+            line.split(' ').partition(|word| word.starts_with(['-', '=']));
         let help = kerf(Path::new("/nonexistent")).arg("help").args(names).output().unwrap();
         assert!(help.status.success(), "{line}: {}", text(&help));
         let help = text(&help);
-        let words: Vec<&str> = help.split([' ', ',', '\n', '[', ']', '=']).collect();
-        assert!(flags.iter().all(|flag| words.contains(flag)), "{line}: {help}");
+        let words: Vec<&str> = help.split([' ', ',', ':', '\n', '[', ']', '=']).collect();
+        for word in promised {
+            assert!(words.contains(&word.trim_start_matches('=')), "{word} of {line}: {help}");
+        }
     }
 }
 
-#[test]
-fn every_released_route_is_still_described() {
-    let description = fs::read_to_string(file("docs/openapi.json")).unwrap();
-    let description: Value = serde_json::from_str(&description).unwrap();
-    for line in released("routes.txt").lines() {
-        let [method, path, name] = line.split(' ').collect::<Vec<_>>()[..] else { panic!() };
-        assert_eq!(description["paths"][path][method]["operationId"], name, "{line}");
+/// One line for each route, parameter, field, variant and type in a description.
+fn facts(place: &str, value: &Value, lines: &mut BTreeSet<String>) {
+    const PROSE: [&str; 3] = ["description", "summary", "title"];
+    const FINE_PRINT: [&str; 6] =
+        ["additionalProperties", "default", "format", "maximum", "minimum", "required"];
+    let members = |key| value[key].as_object().into_iter().flatten();
+    match value {
+        Value::Object(fields) if fields.contains_key("in") => {
+            facts(&format!("{place}.{}", value["name"].as_str().unwrap()), &value["schema"], lines)
+        }
+        Value::Object(fields) => {
+            for (name, field) in members("properties") {
+                lines.insert(format!("{place}.{name}"));
+                facts(&format!("{place}.{name}"), field, lines);
+            }
+            for (key, part) in fields {
+                match key.as_str() {
+                    key if key == "properties"
+                        || PROSE.contains(&key)
+                        || FINE_PRINT.contains(&key) => {}
+                    "$ref" | "type" | "const" | "enum" | "oneOf" | "anyOf" | "schema"
+                    | "content" => facts(place, part, lines),
+                    key => facts(&format!("{place} {key}"), part, lines),
+                }
+            }
+        }
+        Value::Array(items) => items.iter().for_each(|item| facts(place, item, lines)),
+        leaf => {
+            let text = leaf.as_str().map_or(leaf.to_string(), str::to_owned);
+            lines.remove(place);
+            lines.insert(format!("{place}: {}", text.rsplit('/').next().unwrap()));
+        }
     }
+}
+
+/// These two are made from the code, and between them they describe every message, every document
+/// and `kerf status --json`.
+#[test]
+fn every_released_route_and_field_is_still_described() {
+    let [bus, http] = ["docs/bus.schema.json", "docs/openapi.json"].map(|name| {
+        serde_json::from_str::<Value>(&fs::read_to_string(file(name)).unwrap()).unwrap()
+    });
+    let mut present = BTreeSet::new();
+    for part in [&bus["$defs"], &http["components"]["schemas"], &http["paths"]] {
+        part.as_object().unwrap().iter().for_each(|(name, part)| facts(name, part, &mut present));
+    }
+    let list = released("interface.txt");
+    let lost: Vec<&str> = list.lines().filter(|line| !present.contains(*line)).collect();
+    assert!(lost.is_empty(), "these were promised: {lost:#?}");
+    let whole: String = present.iter().map(|line| format!("{line}\n")).collect();
+    assert_up_to_date("tests/system/released/interface.txt", &whole);
 }
 
 /// A copy of the first release's files, on a loopback address that no other test has.
@@ -114,4 +163,13 @@ fn the_files_of_the_first_release_open_whole() {
     let tokens = ["token", "viewer-token"].map(|name| old(&format!("home/station/{name}")));
     assert_eq!(station.tokens, tokens.each_ref().map(|token| token.trim()));
     eventually(|| station.get("machines")[0]["now"]["program"] == "part.ngc");
+}
+
+#[test]
+fn a_program_that_has_not_put_its_links_on_one_thread_gets_no_tls() {
+    let folder = first_release();
+    let credential = Credential::read(&folder.path().join("home/keys/old-mill/office.credential"));
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let refusal = runtime.block_on(Bus::remote(&credential.unwrap(), &[])).err().unwrap();
+    assert_has(&format!("{refusal:?}"), "share_one_thread");
 }
