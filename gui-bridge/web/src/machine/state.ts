@@ -23,7 +23,11 @@ export const io = part((now) => now.io);
 export const overrides = part((now) => now.overrides);
 export const recovery = part((now) => now.recovery);
 export const revisions = part((now) => now.revisions);
-export const spindle = part(({ spindle: { turning, brake, set_rpm } }) => ({ turning, brake, hasSetSpeed: set_rpm !== null }));
+export const spindle = part(({ spindle: { turning, brake, set_rpm } }) => ({
+  turning,
+  brake,
+  hasSetSpeed: set_rpm !== null,
+}));
 export const switches = part(({ block_delete, optional_stop }) => ({ block_delete, optional_stop }));
 
 /** The joints, without their positions. */
