@@ -135,6 +135,7 @@ impl Task {
         then: Then,
     ) -> Result<(), Diagnostic> {
         self.allows(port, &TaskCommand::Run)?;
+        self.loader.require_seen()?;
         let name = self.loader.cleared(port.peers.motion().map(|motion| motion.epoch))?.clone();
         let (number, course) =
             (self.history.last_job + 1, Course::new(self.interpreter.beginning()));

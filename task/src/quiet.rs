@@ -34,8 +34,6 @@ fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagn
             Canon::Move(step) => step.end != start || step.arc.is_some(),
             Canon::Spindle(turning) => *turning != Turning::Stopped,
             Canon::Mist(on) | Canon::Flood(on) => *on,
-            Canon::Output { output: Output::Digital { on, .. }, .. } => *on,
-            Canon::Output { output: Output::Analog { value, .. }, .. } => *value != 0.0,
             Canon::Probe { .. }
             | Canon::RigidTap { .. }
             | Canon::Orient { .. }
@@ -59,6 +57,10 @@ fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagn
 
 pub(crate) fn apply(port: &mut Port, effects: &mut Effects, command: Command) {
     match command.canon {
+        // The rest of the line may be turning a torch off, so this is no reason to drop it all.
+        Canon::Output { output, .. } if turns_on(output) => port.report(Diagnostic::warning(
+            "the startup code and ON_ABORT_COMMAND must not turn an output on: that was passed over",
+        )),
         // No move will come for a synchronised one.
         Canon::Output { output, .. } => match translate::output(output) {
             Ok(output) => port.peers.tell(MotionCommand::SetOutput(output)),
@@ -66,5 +68,12 @@ pub(crate) fn apply(port: &mut Port, effects: &mut Effects, command: Command) {
         },
         Canon::SetTool(slot) => port.peers.tell(IoCommand::SetTool { number: slot.number }),
         other => effects.apply(port, other),
+    }
+}
+
+fn turns_on(output: Output) -> bool {
+    match output {
+        Output::Digital { on, .. } => on,
+        Output::Analog { value, .. } => value != 0.0,
     }
 }

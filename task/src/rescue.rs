@@ -87,6 +87,7 @@ impl Task {
                 return Err(Diagnostic::error("passes count from 1"));
             }
             Route::FromLine { line, pass, subroutine } => {
+                self.loader.require_seen()?;
                 let line = Line { number: line, pass: pass.unwrap_or(1), subroutine };
                 (self.loader.program()?, Goal::Line(line))
             }

@@ -1,8 +1,9 @@
 //! The interpreter's terms in those of the bus.
 
+use kerf_configs::machine::Machine;
 use kerf_nml::messages::{FeedControls, Input, InputWait, Output, SpindleSpeed, Step, ToolPlace};
 use kerf_rs274 as canon;
-use kerf_types::{Diagnostic, Modal};
+use kerf_types::{Diagnostic, Modal, Turning};
 
 pub(crate) fn speed(speed: canon::SpindleSpeed) -> SpindleSpeed {
     match speed {
@@ -16,6 +17,23 @@ pub(crate) fn speed(speed: canon::SpindleSpeed) -> SpindleSpeed {
 /// The speed that the modes stand for. Only MOTION's last setting has the details of G96.
 pub(crate) fn current_speed(modal: &Modal, last: SpindleSpeed) -> SpindleSpeed {
     if modal.surface_speed { last } else { SpindleSpeed::Rpm(modal.speed) }
+}
+
+/// Found before the block begins, as a tap that has gone in could not come out.
+pub(crate) fn check_reversal(command: &canon::Canon, may_reverse: bool) -> Result<(), Diagnostic> {
+    match command {
+        canon::Canon::Spindle(Turning::Anticlockwise) | canon::Canon::RigidTap { .. }
+            if !may_reverse =>
+        {
+            Err(Diagnostic::error("this spindle must not turn in reverse")
+                .with_hint("M4 and tapping need that, and the INI's MAX_REVERSE_VELOCITY is 0"))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn may_reverse(machine: &Machine) -> bool {
+    machine.spindles.first().is_none_or(|spindle| spindle.max.1 != 0.0)
 }
 
 pub(crate) fn controls(modal: &Modal) -> FeedControls {

@@ -39,8 +39,6 @@ fn a_fault_in_the_ini_names_its_line_and_cause() {
         ("HAL", "HALCMD = setp nothing 1", "no pin or parameter named `nothing`"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = G0 X5", "must not move"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = S100 M3", "must not move, start"),
-        ("RS274NGC", "RS274NGC_STARTUP_CODE = M64 P0", "must not move, start"),
-        ("RS274NGC", "RS274NGC_STARTUP_CODE = M68 E0 Q5", "must not move, start"),
         ("BUS", "NAME = a/b", "small letters"),
     ] {
         let error = fault(&Files::new("XYZ").ini(&format!("[{section}]\n{line}")));

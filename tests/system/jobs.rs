@@ -299,6 +299,21 @@ fn the_startup_and_abort_lines_set_modes() {
 }
 
 #[test]
+fn an_abort_line_turns_outputs_off_and_never_on() {
+    let files =
+        Files::new("XYZ").ini("[RS274NGC]\nSUBROUTINE_PATH = .\nON_ABORT_COMMAND = o<undo> call");
+    files.write("undo.ngc", "o<undo> sub\nM64 P1\nM68 E0 Q5\nM65 P0\no<undo> endsub\n");
+    let mut shop = files.ready();
+    shop.start("M64 P0\nG1 X9 F6\nM2");
+    shop.until(|shop| shop.is("motion.digital-out-00"));
+    shop.ok(C::Abort);
+    shop.pass(0.05);
+    let pins = ["motion.digital-out-00", "motion.digital-out-01", "motion.analog-out-00"];
+    assert_eq!(pins.map(|pin| shop.get(pin)), [0.0; 3]);
+    assert_has(&shop.said(), "must not turn an output on");
+}
+
+#[test]
 fn reading_the_tool_table_again_loses_no_edit() {
     let mut shop = mill();
     let lines = ["G10 L1 P1 Z11", "G10 L1 P1 Z12", "G10 L1 P1 Z13", "G10 L0", "G43 H1"];

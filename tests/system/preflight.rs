@@ -7,7 +7,7 @@ use kerf_nml::messages::{
 };
 use kerf_types::{Axis, Tool};
 
-use crate::shop::{Files, Shop, assert_has, mill};
+use crate::shop::{Files, Shop, assert_has, from_line, mill};
 
 fn script(files: &Files, name: &str, body: &str) {
     let path = files.write(name, &format!("#!/bin/sh\n{body}\n"));
@@ -143,6 +143,21 @@ fn a_shared_program_that_is_saved_again_is_not_cut_unseen() {
     assert_eq!(shop.read(Document::Text), b"G0 X70\nM2\n");
     shop.ok(C::Run);
     assert_eq!((shop.finish().problem, shop.xyz()[0]), (None, 70.0));
+
+    // Nor from a line, nor if a check in the background has come across it first.
+    for (text, start) in [("G0 X5\nM2\n", None), ("G0 X55\nM2\n", Some(from_line(1, 1)))] {
+        shop.pass(0.1);
+        shop.files.write("part.ngc", text);
+        assert_has(&shop.prepare(from_line(1, 1)).unwrap_err().message, "has changed since");
+        shop.mdi(&format!("G10 L2 P2 X{}", text.len()));
+        shop.pass(0.1);
+        let refusal = match start {
+            Some(route) => shop.prepare(route).unwrap_err(),
+            None => shop.call(C::Run).into_result().unwrap_err(),
+        };
+        assert_has(&refusal.hint, "the new one is loaded now");
+    }
+    shop.assert_still(0.1);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use kerf_nml::Role;
 use kerf_nml::messages::{
-    Activity, Answer, Document, Leg, ProgramState, Route, TaskCommand as C, TouchTarget,
+    Activity, Answer, Document, Leg, ProgramState, Reply, Route, TaskCommand as C, TouchTarget,
 };
 use kerf_types::{Axis, LengthUnit, Pose, Tool, ToolTable, Turning};
 
@@ -376,6 +376,10 @@ fn on_a_lathe_the_tool_chooses_the_way_out() {
     // The tool that is in the work may be a drill, whatever the next one is.
     shop.mdi("T3 M6");
     assert_has(&shop.prepare(from_line(4, 1)).unwrap_err().message, "whether tool 3 works");
+    let along = Some(Axis::Z);
+    let prepare = C::Prepare { route: from_line(4, 1), safe_height: None, along };
+    let Reply::Approach(approach) = shop.ok(prepare) else { panic!() };
+    assert_eq!(approach.legs[..4], legs[..4], "the drill leaves along Z, and T1 enters along X");
 }
 
 #[test]

@@ -171,8 +171,11 @@ fn a_thread_or_a_tap_that_the_axes_cannot_follow_is_not_begun() {
 fn a_tap_does_not_go_in_on_a_spindle_that_could_not_bring_it_out() {
     let files = Files::new("XZ").ini("[SPINDLE_0]\nMAX_REVERSE_VELOCITY = 0");
     let (mut shop, _) = with_spindle(files, |_| 1.0);
-    let answer = shop.call(mdi("S300 M3 G33.1 Z-5 K1"));
-    assert_has(&answer.into_result().unwrap_err().message, "reverse");
+    for line in ["S300 M3 G33.1 Z-5 K1", "S300 M3 G84 X0 Z-5 R-1 F300"] {
+        assert_has(&shop.refused(mdi(line)), "reverse");
+        let problem = shop.load(&format!("G0 X1\n{line}\nM2")).unwrap_err();
+        assert_has(&problem.summary(), "part.ngc:2: this spindle must not turn in reverse");
+    }
     assert_eq!(shop.xyz(), [0.0; 3]);
 }
 

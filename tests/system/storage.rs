@@ -73,6 +73,12 @@ fn a_full_disk_loses_no_offset_and_no_tool_and_stops_no_job() {
     up.ctl(&["load", program.to_str().unwrap()]);
     eventually(|| inside.join("m.var").exists());
 
+    // Its preview is larger than the disk.
+    let long = files.write("long.ngc", "o1 repeat [200000]\nG0 X1\no1 endrepeat\nM2\n");
+    up.ctl(&["load", long.to_str().unwrap()]);
+    std::fs::write(inside.join("filler"), vec![1; 1 << 20]).unwrap();
+    up.ctl(&["load", program.to_str().unwrap()]);
+
     assert!(std::fs::write(inside.join("filler"), vec![1; 3 << 20]).is_err());
     up.ctl(&["run"]);
     eventually(|| up.status()["program"]["last"]["job"] == 1);

@@ -211,6 +211,23 @@ test("the editor shows an error at its line, and keeps an edit until it is saved
   await page.locator(".listing .cm-line", { hasText: "N20 G1 X2.5 F100 (rs)" }).waitFor();
 });
 
+test("the editor asks before it replaces another program", async () => {
+  await open("kept.ngc", "G21 G0 X1\nM2\n");
+  await screen.view("Programs");
+  await page.getByRole("button", { name: "Open kept.ngc" }).waitFor();
+  await screen.view("Editor");
+  await screen.press("New program");
+  await screen.fill("Name", "kept.ngc");
+  await page.locator(".editor .cm-line").click();
+  await page.keyboard.type("M2 (other)");
+  await screen.press("Save");
+  await screen.says("Replace kept.ngc?");
+  await screen.press("Replace");
+  await screen.view("Job");
+  await screen.tab("Program");
+  await page.locator(".listing .cm-line", { hasText: "M2 (other)" }).waitFor();
+});
+
 test("names, comments and messages are shown as text", async () => {
   const markup = "<img src=x onerror=alert`1`>";
   await open(`${markup}.ngc`, `(MSG, ${markup})\nG0 X[${markup}]\nM2\n`);

@@ -5,7 +5,9 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use kerf_nml::messages::{Answer, Event, HalDocument, MotionCommand, ProgramState, TaskCommand};
+use kerf_nml::messages::{
+    Answer, Event, HalDocument, MachineState, MotionCommand, ProgramState, TaskCommand,
+};
 use kerf_nml::{Client, Follow, Notice, Overview};
 use kerf_types::Axis;
 use sha2::{Digest, Sha256};
@@ -276,9 +278,14 @@ impl Session {
 
     /// What a script sends after a stop of its own is meant to follow that.
     pub async fn stop(&mut self, command: TaskCommand) -> Outcome {
+        let is_estopped = |client: &Client| client.overview().state == MachineState::Estop;
+        let expects_estop = command == TaskCommand::Estop || is_estopped(&self.client);
         let outcome = self.call(command).await;
         self.catch_up().await;
-        self.backlog.pass_over(self.client.overview().stops);
+        // An e-stop that comes while the machine brakes is somebody else's.
+        if expects_estop || !is_estopped(&self.client) {
+            self.backlog.pass_over(self.client.overview().stops);
+        }
         outcome
     }
 

@@ -99,6 +99,7 @@ pub(crate) struct Reader {
     travel: Option<Extents>,
     units: MachineUnits,
     is_cartesian: bool,
+    may_reverse: bool,
     may_have_shifted: bool,
     locking: Vec<(Axis, u8)>,
     modal: Modal,
@@ -131,6 +132,7 @@ impl Reader {
             travel: motion.travel.filter(|_| motion.homed),
             units: machine.units,
             is_cartesian: motion.cartesian,
+            may_reverse: translate::may_reverse(machine),
             may_have_shifted: false,
             locking: machine
                 .axes
@@ -245,6 +247,7 @@ impl Reader {
     }
 
     pub(super) fn add(&mut self, canon: Canon) -> Result<(), Diagnostic> {
+        translate::check_reversal(&canon, self.may_reverse)?;
         let errand = match canon {
             Canon::Move(step) => return self.add_move(step),
             Canon::Probe { step, away } => {

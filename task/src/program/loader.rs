@@ -58,6 +58,8 @@ pub(crate) struct Loader {
     pub is_shared: bool,
     /// Of its file, when that was last checked.
     stamp: Option<Stamp>,
+    /// A check has found another text there, and nobody has been told.
+    is_unseen: bool,
     report: Option<Report>,
     preview: Arc<Spool>,
     /// What the filter said.
@@ -84,6 +86,7 @@ impl Loader {
             program: None,
             is_shared: false,
             stamp: None,
+            is_unseen: false,
             report: None,
             preview: Arc::default(),
             remarks: Vec::new(),
@@ -143,7 +146,8 @@ impl Loader {
     /// Makes this the program, or has none. It is checked later.
     pub fn choose(&mut self, program: Option<Named>) {
         (self.program, self.report, self.preview) = (program, None, Arc::default());
-        (self.basis, self.check, self.passed, self.is_shared) = (None, None, None, false);
+        (self.basis, self.check, self.passed) = (None, None, None);
+        (self.is_shared, self.is_unseen) = (false, false);
         self.remarks.clear();
         self.timing.clear();
         let Revisions { text, report, preview, .. } = &mut self.revisions;
@@ -314,7 +318,7 @@ impl Loader {
         self.revisions.programs += u64::from(is_load);
         self.revisions.report += 1;
         let known = self.program.as_ref().map(|old| &old.sha256).filter(|old| !old.is_empty());
-        let is_new_text =
+        self.is_unseen |=
             known.is_some_and(|known| result.as_ref().is_ok_and(|(new, _)| new.sha256 != *known));
         let report = match result {
             Ok((program, findings)) => self.adopt(program, findings, context, is_load),
@@ -324,12 +328,6 @@ impl Loader {
         port.hurry();
         let (ticket, then) = waiter?;
         match judge(port, report, units, then) {
-            Ok(()) if is_new_text => {
-                let problem = Diagnostic::error("the file has changed since it was loaded")
-                    .in_file(&report.program)
-                    .with_hint("the new one is loaded now: look it over, and start it again");
-                port.answer(ticket, Answer::Failed(problem))
-            }
             Ok(()) if !is_load => return Some((ticket, then)),
             Ok(()) => port.answer(ticket, Answer::DONE),
             Err(error) => port.answer(ticket, Answer::Failed(error)),
@@ -365,6 +363,16 @@ impl Loader {
         }
         self.program = Some(program);
         report
+    }
+
+    /// Refuses the first start of a text that has taken the place of the one that was loaded.
+    pub fn require_seen(&mut self) -> Result<(), Diagnostic> {
+        if !std::mem::take(&mut self.is_unseen) {
+            return Ok(());
+        }
+        Err(Diagnostic::error("the file has changed since it was loaded")
+            .in_file(&self.program()?.name)
+            .with_hint("the new one is loaded now: look it over, and start it again"))
     }
 
     /// The program, if it and the machine are still as they were when it was checked.

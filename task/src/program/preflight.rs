@@ -16,10 +16,11 @@ use super::preview::{Label, Preview};
 use super::spool::Spool;
 use crate::chores::Meter;
 use crate::resume::course::Tally;
+use crate::translate;
 
 const MAX_VIOLATIONS: usize = 100_000;
 
-/// The most moves that the joints cannot make that are listed.
+/// The most commands that the joints or the spindle cannot carry out that are listed.
 const MAX_OBSTACLES: usize = 20;
 
 /// The machine as it stands, for work on another thread.
@@ -56,6 +57,8 @@ pub(crate) struct Survey<'a> {
     travel: Option<Extents>,
     /// Only where the joints are not the axes.
     joints: Option<Box<dyn Mechanics>>,
+    /// Also true once the path depends on what the machine answers.
+    may_reverse: bool,
     obstacles: Vec<Diagnostic>,
     at: Pose,
     in_machine: Reach,
@@ -152,6 +155,7 @@ impl<'a> Survey<'a> {
             program,
             travel,
             joints: workshop.and_then(|build| build(&context.machine).ok()),
+            may_reverse: translate::may_reverse(&context.machine),
             obstacles: Vec::new(),
             at,
             in_machine: Reach::default(),
@@ -206,8 +210,14 @@ impl<'a> Survey<'a> {
         let joints = self.joints.as_ref().filter(|_| self.obstacles.len() < MAX_OBSTACLES);
         if let Some(obstacle) = joints.and_then(|joints| joints.obstacle(&self.at, step)) {
             let kind = if has_length { Diagnostic::warning } else { Diagnostic::error };
+            self.add_obstacle(command, kind(obstacle));
+        }
+    }
+
+    fn add_obstacle(&mut self, command: &Command, obstacle: Diagnostic) {
+        if self.obstacles.len() < MAX_OBSTACLES {
             let file = command.file.as_deref().unwrap_or(&self.program.name);
-            self.obstacles.push(kind(obstacle).in_file(file).at_line(command.line, ""));
+            self.obstacles.push(obstacle.in_file(file).at_line(command.line, ""));
         }
     }
 }
@@ -215,6 +225,9 @@ impl<'a> Survey<'a> {
 impl Observer for Survey<'_> {
     fn command(&mut self, command: &Command, modal: &Modal) {
         self.tally.count(&command.canon);
+        if let Err(refusal) = translate::check_reversal(&command.canon, self.may_reverse) {
+            self.add_obstacle(command, refusal);
+        }
         if let Canon::ChangeTool(slot) | Canon::SetTool(slot) = &command.canon {
             self.tool = slot.number;
         }
@@ -257,6 +270,6 @@ impl Observer for Survey<'_> {
     }
 
     fn guessing(&mut self) {
-        (self.travel, self.joints) = (None, None);
+        (self.travel, self.joints, self.may_reverse) = (None, None, true);
     }
 }

@@ -36,6 +36,10 @@ impl Spool {
         self.rest.extend_from_slice(bytes);
         if self.rest.len() >= BLOCK && self.folder.is_some() && self.write().is_err() {
             self.folder = None;
+            // The journal needs the room more.
+            if let Ok(rest) = self.read() {
+                *self = Spool { rest, ..Spool::default() };
+            }
         }
     }
 

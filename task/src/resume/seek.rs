@@ -63,13 +63,16 @@ pub(super) fn plan(
     meter: Meter,
 ) -> Result<Plan, Diagnostic> {
     let digest = program.digest()?;
-    if !matches!(goal, Goal::Line(_)) && digest != program.sha256 {
-        return Err(Diagnostic::error("the file has changed since the job ran")
-            .in_file(&program.name)
-            .with_hint("load the old one again, or run the new one from a line"));
+    let is_fresh = matches!(goal, Goal::Line(_));
+    if digest != program.sha256 && !program.sha256.is_empty() {
+        let (since, hint) = match is_fresh {
+            true => ("it was loaded", "load it again"),
+            false => ("the job ran", "load the old one again, or run the new one from a line"),
+        };
+        let problem = Diagnostic::error(format!("the file has changed since {since}"));
+        return Err(problem.in_file(&program.name).with_hint(hint));
     }
     program.sha256 = digest;
-    let is_fresh = matches!(goal, Goal::Line(_));
     let halt = if let Goal::Point(_, _, halt, _) = goal { halt } else { None };
     let mut seeker = Seeker { context, program: &program, meter, readings: 0.0, notes: Vec::new() };
     let mut target = match goal {
@@ -81,7 +84,13 @@ pub(super) fn plan(
         Goal::Outline => return Err(Diagnostic::error("an outline has no place in the program")),
     };
     let (floor, reach, first_feed) = seeker.check_rest(&target)?;
-    let way = Way::choose(context, wishes, &floor.modal, &reach, Some(&floor.at))?;
+    let way = Way::choose(
+        context,
+        wishes.for_entry(context, floor.modal.tool),
+        &floor.modal,
+        &reach,
+        Some(&floor.at),
+    )?;
     if let Some(way) = way.filter(|way| target.free.contains(&way.axis)) {
         seeker.start_high(&mut target, way, &floor)?;
     }

@@ -82,6 +82,19 @@ impl Way {
     }
 }
 
+impl Wishes {
+    /// An axis that is chosen because the present tool of a lathe has no orientation must not send
+    /// the next one, which has, in through the wall of its bore.
+    pub(super) fn for_entry(self, context: &Context, next: u32) -> Wishes {
+        let present = context.interpreter.modal().tool;
+        let is_for_present = context.machine.operator.lathe
+            && ![0, next].contains(&present)
+            && lathe_axis(context, present).is_none();
+        let own = lathe_axis(context, next).filter(|_| is_for_present);
+        Wishes { along: own.or(self.along), ..self }
+    }
+}
+
 fn axis_for(context: &Context, wish: Option<Axis>, tool: u32) -> Result<Option<Axis>, Diagnostic> {
     let has = |axis| context.machine.axis_names().contains(&axis);
     match wish {

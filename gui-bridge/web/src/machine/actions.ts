@@ -5,7 +5,7 @@ import { guide, prepare } from "../job/guide";
 import { releaseAll, selected } from "./jog";
 import { send, status } from "./link";
 import { AT_REST, BY_HAND, whyNoCommand, whyNoStart, whyNoStop, whyNot, whyNotIdle } from "./rules";
-import { io, joints, machine, overrides, program, situation, spindle } from "./state";
+import { io, joints, machine, program, situation, spindle } from "./state";
 
 export interface Action {
   blocked: () => string | undefined;

@@ -33,8 +33,9 @@ export const switches = part(({ block_delete, optional_stop }) => ({ block_delet
 /** The joints, without their positions. */
 export const joints = part((now) => now.joints.map((joint) => ({ ...joint, position: 0, actual: 0 })));
 
-export const program = part(({ program: { name, state, preflight, away, approaching } }) => ({
+export const program = part(({ program: { name, shared, state, preflight, away, approaching } }) => ({
   name,
+  shared,
   state,
   preflight,
   away,

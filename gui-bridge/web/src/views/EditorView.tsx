@@ -9,7 +9,7 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { draftName, draftText, editor, isEdited, isNew, renumber, savedText, startDraft } from "../code/draft";
 import { isInProgram, showProblems } from "../code/problems";
 import { loadedText } from "../code/text";
-import { report } from "../machine/documents";
+import { programs, report } from "../machine/documents";
 import { status } from "../machine/link";
 import { upload, whyNoLoad } from "../machine/loading";
 import { complain, hint } from "../machine/messages";
@@ -23,6 +23,9 @@ const NEW_NAME = "new.ngc";
 /** The loaded text that the editor last took up, or passed over. */
 let followed: Text | undefined;
 
+/** The uploaded program that the draft came from, or was saved as. */
+let ownFile: string | null = null;
+
 /** What a filter has made is G-code, and must not be saved under a name that would filter it again. */
 function nameToSave(loaded: string): string {
   const name = loaded.replace(/^.*\//, "");
@@ -32,11 +35,13 @@ function nameToSave(loaded: string): string {
 
 function editLoaded(): void {
   isNew.value = !loadedText.value;
+  ownFile = loadedText.value && !program.value.shared ? program.value.name : null;
   startDraft(loadedText.value ? nameToSave(program.value.name ?? NEW_NAME) : NEW_NAME, loadedText.value ?? Text.empty);
 }
 
 function editNew(): void {
   isNew.value = true;
+  ownFile = null;
   startDraft(NEW_NAME, Text.empty);
 }
 
@@ -49,10 +54,21 @@ function afterDiscarding(then: () => void): void {
   );
 }
 
-async function save(): Promise<void> {
-  const [name, text, blocked] = [draftName.value.trim(), draftText.value, whyNoLoad()];
+function save(): void {
+  const [name, blocked] = [draftName.value.trim(), whyNoLoad()];
   if (blocked ?? name === "") return hint(blocked ?? "Give the program a name");
-  const before = status.value.revisions.text;
+  const isTaken = programs.value?.some((file) => !file.shared && file.name === name);
+  if (name === ownFile || !isTaken) return void store(name);
+  openDialog(
+    <Dialog title={`Replace ${name}?`} verb="Replace" look="danger" onSubmit={() => void store(name)}>
+      <p>The machine has another program of this name.</p>
+    </Dialog>,
+  );
+}
+
+async function store(name: string): Promise<void> {
+  const [text, before] = [draftText.value, status.value.revisions.text];
+  ownFile = name;
   const why = await upload(name, new Blob([text.toString(), "\n"]));
   // A program with an error is stored too. The editor learns so when its text comes back.
   if (!why || status.value.revisions.text !== before) isNew.value = false;
@@ -90,7 +106,7 @@ export function EditorView() {
       onKeyDown={(event) => {
         if (event.key !== "s" || !(event.ctrlKey || event.metaKey)) return;
         event.preventDefault();
-        void save();
+        save();
       }}
     >
       <header>
@@ -127,7 +143,7 @@ export function EditorView() {
           icon={Save}
           blocked={whyNoLoad()}
           title="Save, load and check (Ctrl+S)"
-          onClick={() => void save()}
+          onClick={save}
         >
           Save
         </Button>
