@@ -35,6 +35,14 @@ def interpreters(kerf: Kerf, part: Path) -> Figures:
 
 
 def controllers(kerf: Kerf, part: Path) -> Figures:
+    runs = [take_turns(kerf, part) for _ in range(3)]
+    return {
+        what: (median(run[what][0] for run in runs), median(run[what][1] for run in runs))
+        for what in runs[0]
+    }
+
+
+def take_turns(kerf: Kerf, part: Path) -> Figures:
     with launch(kerf.ini, ["start"], part) as run:
         processes = controller(run)
         time.sleep(CUTTING_SECONDS)

@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{BenchCommand, Document, Jog, JogTarget, MachineState, Recovery, Revisions, Route};
 
-/// The most bytes in one [`TaskCommand::Upload`].
-pub const UPLOAD_CHUNK: usize = 32 * 1024;
+/// The most bytes in one [`TaskCommand::Upload`]. A message costs far more than its size does, and
+/// this nearly fills the largest that a client may send.
+pub const UPLOAD_CHUNK: usize = 60 * 1024;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]

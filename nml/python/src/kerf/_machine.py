@@ -23,7 +23,7 @@ from ._session import find
 from ._status import AXES, Event, JobEnd, Status, Tool, read_status
 
 # Bytes in a chunk of an upload, and how many chunks may be under way.
-CHUNK = 32 << 10
+CHUNK = 60 << 10
 WINDOW = 4
 
 
