@@ -104,7 +104,9 @@ impl Target {
 
     fn choose(&self, running: &[String]) -> anyhow::Result<String> {
         match (&self.machine, running) {
-            (_, []) => bail!("no machine is running; start one with `kerf up`"),
+            (_, []) => bail!(
+                "no machine is running; start one with `kerf up`, or set KERF_HOME to a service's folder"
+            ),
             (Some(name), _) if running.contains(name) => Ok(name.clone()),
             (Some(name), _) => {
                 bail!("no machine named `{name}` is running, only {}", running.join(", "))

@@ -108,6 +108,9 @@ fn main() -> ExitCode {
         Command::GuiBridge(args) => Some(&args.process),
         _ => None,
     };
+    if process.is_some_and(|process| process.supervised) {
+        os::take_own_name();
+    }
     if process.is_some_and(process::listens_on_network) {
         kerf_nml::share_one_link_thread();
     } else {

@@ -16,6 +16,11 @@ pub fn go_ahead_of_others(supervised: bool) {
     }
 }
 
+/// The kernel names a process after the path that started it, which a supervisor gives as `exe`.
+pub fn take_own_name() {
+    let _ = nix::sys::prctl::set_name(c"kerf");
+}
+
 /// Large blocks, such as an estimate's planner, go back to the system when they are freed. Left to
 /// itself, glibc keeps them for the life of the process.
 #[allow(unsafe_code)]

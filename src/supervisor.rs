@@ -180,6 +180,7 @@ impl Supervisor {
             } else if supervised.silence > supervised.patience {
                 tracing::error!("{role} does not answer, and is killed");
                 child.start_kill()?;
+                supervised.silence = Duration::ZERO;
             } else {
                 supervised.silence += waited;
             }
@@ -188,7 +189,9 @@ impl Supervisor {
     }
 
     fn spawn(&self, role: Role) -> anyhow::Result<Child> {
-        let mut command = Command::new(&self.program);
+        // After an upgrade the file holds another version, which must not join the running ones.
+        let mut command = Command::new("/proc/self/exe");
+        command.arg0(&self.program);
         command.arg(role.name()).arg(&self.ini).arg("--supervised");
         if let Some(address) = self.http.filter(|_| role == Role::GuiBridge) {
             command.arg("--http").arg(address.to_string());

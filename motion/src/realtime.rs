@@ -54,6 +54,10 @@ pub fn start(
     let core = core.map_or_else(usual_core, Ok)?;
     // It costs power, which a simulated machine is not worth.
     let has_drivers = runners.iter().any(Runner::hal_has_drivers);
+    let awake = has_drivers.then(keep_cores_awake);
+    if let Some(Err(error)) = &awake {
+        tracing::warn!("the cores may wake late from deep sleep: /dev/cpu_dma_latency: {error}");
+    }
     let mut threads = Threads {
         handles: Vec::new(),
         stop: Arc::default(),
@@ -61,7 +65,7 @@ pub fn start(
         period: 0.0,
         core,
         shortfall: None,
-        _awake: has_drivers.then(keep_cores_awake).and_then(Result::ok),
+        _awake: awake.and_then(Result::ok),
     };
     let has_servo = runners.iter().any(|runner| runner.name() == SERVO_THREAD);
     let is_alone = has_servo && runners.len() == 1;

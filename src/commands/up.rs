@@ -1,7 +1,7 @@
 //! `kerf up`: starts those of a machine's processes that belong on this host, and looks after them.
 
 use std::fs::{File, TryLockError};
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 
@@ -52,7 +52,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     supervisor.motion_flag = args.timing.without_realtime.then_some("--without-realtime");
     let result = tokio::select! {
         result = supervisor.run(|url| {
-            tracing::info!("{} is up; Ctrl-C shuts it down", machine.title);
+            let hint = if std::io::stdin().is_terminal() { "; Ctrl-C shuts it down" } else { "" };
+            tracing::info!("{} is up{hint}", machine.title);
             url.map_or(Ok(()), |url| announce(url, &folder))
         }) => result,
         () = stop => Ok(()),

@@ -262,9 +262,9 @@ impl Drop for Site {
         if !std::thread::panicking() {
             return;
         }
-        for host in 0..OFFICE {
+        for (host, role) in ROLES.iter().enumerate() {
             let log = std::fs::read_to_string(self.folder(host).join("log")).unwrap_or_default();
-            eprintln!("-- the log of {}\n{log}", ROLES[host]);
+            eprintln!("-- the log of {role}\n{log}");
         }
         if let Ok(seen) = self.seen.lock() {
             eprintln!("-- the last status\n{}", seen.last().unwrap_or(&Value::Null));

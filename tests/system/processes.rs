@@ -164,6 +164,9 @@ fn four_processes_cut_a_program() {
             "its priority needs a session of its own"
         );
     }
+    for pid in pids {
+        assert_eq!(std::fs::read_to_string(format!("/proc/{pid}/comm")).unwrap(), "kerf\n");
+    }
     assert_eq!(up.status()["state"], "estop");
     let refused = up.kerf(&["ctl", "on"]);
     assert_eq!(refused.status.code(), Some(1));
