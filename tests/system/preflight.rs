@@ -161,6 +161,17 @@ fn a_shared_program_that_is_saved_again_is_not_cut_unseen() {
 }
 
 #[test]
+fn a_subroutine_that_is_saved_after_the_load_is_checked_before_the_run() {
+    let files = Files::new("XYZ").ini("[RS274NGC]\nSUBROUTINE_PATH = .");
+    files.write("go.ngc", "o<go> sub\nG0 X9\no<go> endsub\n");
+    let mut shop = files.ready();
+    shop.load("G0 Y5\nT1 M6\no<go> call\nM2").unwrap();
+    shop.files.write("go.ngc", "o<go> sub\nG0 X999\no<go> endsub\n");
+    assert_has(&shop.call(C::Run).into_result().unwrap_err().message, "past its limit");
+    assert_eq!(shop.xyz(), [0.0; 3]);
+}
+
+#[test]
 fn a_program_that_is_overwritten_in_mid_cut_never_goes_on_in_the_new_text() {
     // The tool change keeps the interpreter from reading on.
     let program =

@@ -380,6 +380,10 @@ fn on_a_lathe_the_tool_chooses_the_way_out() {
     let prepare = C::Prepare { route: from_line(4, 1), safe_height: None, along };
     let Reply::Approach(approach) = shop.ok(prepare) else { panic!() };
     assert_eq!(approach.legs[..4], legs[..4], "the drill leaves along Z, and T1 enters along X");
+    let prepare = C::Prepare { route: from_line(4, 1), safe_height: Some(120.0), along };
+    let Reply::Approach(approach) = shop.ok(prepare) else { panic!() };
+    assert_eq!(approach.legs[0], Leg::Up { to: at(4.0, 120.0) });
+    assert_eq!(approach.legs[2], Leg::Up { to: at(40.0, 120.0) });
 }
 
 #[test]

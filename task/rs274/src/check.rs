@@ -42,6 +42,8 @@ pub struct Report {
     /// The first line whose result only the machine can know. Errors after it are given as
     /// warnings, unless they would be errors whatever the machine said.
     pub guessed_at: Option<u32>,
+    /// It has read a subroutine's file.
+    pub calls_files: bool,
     /// The tools that the table lacks, each with the first line that asks for it.
     pub missing_tools: Vec<(u32, u32)>,
 }
@@ -79,6 +81,7 @@ pub fn check_rest(mut interpreter: Interpreter, observer: &mut impl Observer) ->
             break;
         }
         let step = interpreter.step(&mut commands);
+        report.calls_files |= interpreter.core.outbox.file.is_some();
         if interpreter.run.as_ref().is_some_and(|run| run.flow().repeating) {
             repeats += commands.len().max(1) as u64;
         }

@@ -58,6 +58,8 @@ pub(crate) struct Loader {
     pub is_shared: bool,
     /// Of its file, when that was last checked.
     stamp: Option<Stamp>,
+    /// It calls subroutines' files, which may have changed: each run needs a check of its own.
+    calls_files: bool,
     /// A check has found another text there, and nobody has been told.
     is_unseen: bool,
     report: Option<Report>,
@@ -86,6 +88,7 @@ impl Loader {
             program: None,
             is_shared: false,
             stamp: None,
+            calls_files: false,
             is_unseen: false,
             report: None,
             preview: Arc::default(),
@@ -219,7 +222,8 @@ impl Loader {
         context: Context,
     ) -> Result<Answer, Diagnostic> {
         self.program()?;
-        if self.cleared(Some(context.motion.epoch)).is_ok() && self.check.is_none() {
+        let is_cleared = self.cleared(Some(context.motion.epoch)).is_ok();
+        if is_cleared && self.check.is_none() && !self.calls_files {
             self.ready = Some((ticket, then));
         } else {
             self.check_again(Some((ticket, then)), context);
@@ -342,8 +346,8 @@ impl Loader {
         context: Context,
         is_load: bool,
     ) -> Report {
-        let Findings { mut report, preview, stamp, tally, remarks } = findings;
-        self.stamp = stamp;
+        let Findings { mut report, preview, stamp, calls_files, tally, remarks } = findings;
+        (self.stamp, self.calls_files) = (stamp, calls_files);
         if is_load {
             self.remarks = remarks;
         }

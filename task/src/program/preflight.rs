@@ -37,6 +37,8 @@ pub(crate) struct Findings {
     pub preview: Spool,
     /// Of the file, before it was read.
     pub stamp: Option<Stamp>,
+    /// The stamp does not speak for those.
+    pub calls_files: bool,
     /// Of the whole path.
     pub tally: Tally,
     /// What a filter said.
@@ -188,7 +190,8 @@ impl<'a> Survey<'a> {
             ..self.report
         };
         let preview = preview.map(|preview| preview.bytes).unwrap_or_default();
-        Findings { report, preview, stamp: None, tally: self.tally, remarks: Vec::new() }
+        let (calls_files, tally) = (read.calls_files, self.tally);
+        Findings { report, preview, stamp: None, calls_files, tally, remarks: Vec::new() }
     }
 
     /// Lists the limits that a move passes, and says whether there are any.

@@ -108,11 +108,13 @@ impl<'a> Legs<'a> {
         if !self.context.machine.operator.lathe || [0, floor.modal.tool].contains(&present.tool) {
             return self.up(way);
         }
-        let along = lathe_axis(self.context, present.tool).or(wishes.along);
-        if along == Some(way.axis) {
+        let wishes = match lathe_axis(self.context, present.tool) {
+            Some(own) => Wishes { along: Some(own), safe_height: None },
+            None => wishes,
+        };
+        if wishes.along == Some(way.axis) {
             return self.up(way);
         }
-        let wishes = Wishes { along, safe_height: None };
         let own = Way::choose(self.context, wishes, present, &floor.reach, Some(&self.at))?;
         self.up(own.unwrap_or(way))
     }

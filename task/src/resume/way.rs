@@ -91,7 +91,11 @@ impl Wishes {
             && ![0, next].contains(&present)
             && lathe_axis(context, present).is_none();
         let own = lathe_axis(context, next).filter(|_| is_for_present);
-        Wishes { along: own.or(self.along), ..self }
+        match own.filter(|&own| self.along.is_some_and(|wish| wish != own)) {
+            // The safe height is one along the chosen axis.
+            Some(own) => Wishes { along: Some(own), safe_height: None },
+            None => self,
+        }
     }
 }
 
