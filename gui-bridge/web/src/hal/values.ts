@@ -1,9 +1,10 @@
 // The live values of whatever pins and signals are on view.
 
-import { batch, type Signal, signal } from "@preact/signals";
+import { batch, computed, effect, type Signal, signal } from "@preact/signals";
 import { useLayoutEffect, useMemo } from "preact/hooks";
 
 import { poll } from "../api/polling";
+import { heard } from "../machine/link";
 import { Freshness } from "./freshness";
 import { quick } from "./reader";
 
@@ -18,6 +19,13 @@ const watched = new Map<string, { value: Signal<Value>; users: number }>();
 let stopReading: (() => void) | undefined;
 
 export const values = new Freshness();
+
+// What an earlier MOTION held must never be stepped from, or taken for the new one's.
+const motionPid = computed(() => heard.value?.processes.motion?.pid);
+effect(() => {
+  void motionPid.value;
+  watched.forEach(({ value }) => (value.value = undefined));
+});
 
 async function readAll(): Promise<boolean> {
   const all = [...watched];

@@ -57,7 +57,7 @@ function afterDiscarding(then: () => void): void {
 function save(): void {
   const [name, blocked] = [draftName.value.trim(), whyNoLoad()];
   if (blocked ?? name === "") return hint(blocked ?? "Give the program a name");
-  const isTaken = programs.value?.some((file) => !file.shared && file.name === name);
+  const isTaken = programs.value?.some((file) => !file.shared && file.name === name) ?? true;
   if (name === ownFile || !isTaken) return void store(name);
   openDialog(
     <Dialog title={`Replace ${name}?`} verb="Replace" look="danger" onSubmit={() => void store(name)}>
@@ -87,10 +87,12 @@ export function EditorView() {
   useSignalEffect(() => {
     const [loaded, found] = [loadedText.value, report.value];
     untracked(() => {
+      const isNews = loaded !== undefined && loaded !== followed;
       const isDraft =
         loaded !== undefined && program.value.name === draftName.value.trim() && loaded.eq(draftText.value);
       if (isDraft) savedText.value = draftText.value;
-      else if (loaded && loaded !== followed && !isEdited.value) editLoaded();
+      else if (isNews && !isEdited.value) editLoaded();
+      else if (isNews && program.value.name === ownFile && !loaded.eq(savedText.value)) ownFile = null;
       followed = loaded ?? followed;
       // On any other text, the notes would stand at the wrong lines.
       if (loaded?.eq(draftText.value)) showProblems(editor, found);

@@ -49,8 +49,8 @@ impl Tuner {
     pub fn update(&mut self, enabled: bool, error: f64, period: f64, gains: &Gains) -> Option<f64> {
         let is_tuning = self.mode.get();
         if !(is_tuning && enabled && self.start.get()) {
-            // A test that was broken off must not start again by itself.
-            if std::mem::take(&mut self.swing).peak > 0.0 {
+            // A test that was broken off, or asked for while disabled, must not start by itself.
+            if std::mem::take(&mut self.swing).peak > 0.0 || !enabled {
                 self.start.set(false);
             }
             return is_tuning.then_some(0.0);

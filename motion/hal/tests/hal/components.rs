@@ -212,6 +212,16 @@ fn tuning_finds_gains_that_hold_a_motor_against_a_load() {
 }
 
 #[test]
+fn a_tuning_that_is_asked_of_a_disabled_loop_is_not_stored() {
+    let mut rig = Rig::new("loadrt pid names=p; addf p.do-pid-calcs slow");
+    rig.say("setp p.tune-mode 1; setp p.tune-start 1");
+    rig.pass(2);
+    rig.say("setp p.enable 1");
+    rig.pass(2);
+    assert_eq!(["p.tune-start", "p.output"].map(|pin| rig.get(pin)), [0.0; 2]);
+}
+
+#[test]
 fn rows_go_from_a_file_through_pins_to_a_file_and_a_gap_is_marked() {
     let folder = tempfile::tempdir().unwrap();
     let mut rig = Rig::new(
