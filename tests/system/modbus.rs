@@ -146,6 +146,8 @@ fn pymodbus_over_a_terminal_is_driven_and_is_stopped_at_shutdown() {
 fn the_emulated_drives_trip_turns_the_machine_off_until_a_reset_and_io_stops_it_as_it_ends() {
     let (files, mut drive) = (Files::new("X"), Device::emulate(&["vfd"]));
     let up = homed(&files, &format!("TCP_PORT={}", drive.address.split_once(':').unwrap().1), &[]);
+    // The pulse of the last reset would clear the trip.
+    eventually(|| pin(&up, "vfd-resetting.out") == "FALSE");
     up.ctl(&["mdi", "S3000 M4 G1 X1 F6000"]);
     eventually(|| drive.get("hertz") == -50.0);
     drive.tell("trip 7");
