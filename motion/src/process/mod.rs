@@ -200,9 +200,11 @@ impl Motion {
             }
             (Outcome::Done, Until::Probed(epoch, step)) => {
                 // After a stop, the move would wait in the planner for the next program.
-                let is_current = epoch == self.snapshot.epoch;
-                match if is_current { self.queue.push_probe(&mut self.link, &step) } else { Ok(()) }
-                {
+                let pushed = match epoch == self.snapshot.epoch {
+                    true => self.queue.push_probe(&mut self.link, &step),
+                    false => Ok(()),
+                };
+                match pushed {
                     Ok(()) => {
                         self.open.insert(serial, (Some(ticket), Until::Taken));
                         return;
