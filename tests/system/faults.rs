@@ -136,10 +136,8 @@ fn a_process_that_restarts_before_it_is_missed_still_stops_the_machine() {
     for role in [Role::Task, Role::Io] {
         let mut shop = cutting(Files::new("XYZ"));
         shop.respawn(role);
-        while shop.speed(0) > 1.0 {
-            assert!(shop.is("joint.0.amp-enable-out"), "{role}: it was not left to brake");
-            shop.step();
-        }
+        // Braking takes 0.1 s; amplifiers that are cut off would show as a stop at once.
+        assert!(shop.until(|shop| shop.speed(0) < 1.0) > 0.095, "{role}");
         shop.pass(0.1);
         shop.assert_still(0.5);
         assert!(!shop.is("spindle.0.on") && shop.motor(0) < 30.0 && shop.motion().homed);
