@@ -1,5 +1,7 @@
 //! INI files: `[SECTION]`, `KEY = value`, comments, continued lines and `#INCLUDE`.
 
+mod repeats;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -21,6 +23,10 @@ pub struct Entry {
     file: Arc<str>,
     line: u32,
     text: String,
+    /// The index of its `[SECTION]` line, if it has one.
+    header: Option<usize>,
+    /// The number of its file: 0 for the first, and one more for each `#INCLUDE`.
+    include: usize,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -31,7 +37,9 @@ pub struct Ini {
     strays: Vec<Entry>,
     /// The `[SECTION]` lines.
     headers: Vec<Entry>,
-    includes: usize,
+    /// For each included file, from number 1 on, the number of the file that includes it.
+    includers: Vec<usize>,
+    warnings: Vec<Diagnostic>,
 }
 
 impl Ini {
@@ -42,10 +50,21 @@ impl Ini {
 
     /// Reads text that includes no other file. `path` is used in messages and by [`Ini::resolve`].
     pub fn parse(path: &Path, text: &str) -> Result<Ini, Diagnostic> {
-        Ini::parse_with(path, text, &|_| Err(Diagnostic::error("no other file can be read here")))
+        Ini::parse_with(path, text, &read_nothing)
+    }
+
+    /// For text that Kerf has written, in which a section may come in several parts.
+    pub(crate) fn parse_joined(path: &Path, text: &str) -> Result<Ini, Diagnostic> {
+        Ini::read_all(path, text, &read_nothing)
     }
 
     fn parse_with(path: &Path, text: &str, read: &Read) -> Result<Ini, Diagnostic> {
+        let mut ini = Ini::read_all(path, text, read)?;
+        ini.drop_repeated_sections();
+        Ok(ini)
+    }
+
+    fn read_all(path: &Path, text: &str, read: &Read) -> Result<Ini, Diagnostic> {
         let mut ini = Ini { path: path.to_owned(), ..Ini::default() };
         ini.add(path, text, read, 0)?;
         Ok(ini)
@@ -59,17 +78,20 @@ impl Ini {
         depth: usize,
     ) -> Result<(), Diagnostic> {
         let file: Arc<str> = path.display().to_string().into();
+        let include = self.includers.len();
         for (line, text) in text_lines(text) {
             let body = text.trim();
             let section =
                 self.headers.last().map(|header| header.section.clone()).unwrap_or_default();
             let (key, value) = (String::new(), body.to_owned());
-            let entry = Entry { section, key, value, file: file.clone(), line, text: text.clone() };
+            let (file, header) = (file.clone(), self.headers.len().checked_sub(1));
+            let entry =
+                Entry { section, key, value, file, line, text: text.clone(), header, include };
             if let Some(name) =
                 body.strip_prefix("#INCLUDE").filter(|rest| rest.starts_with([' ', '\t']))
             {
-                self.includes += 1;
-                if depth == MAX_INCLUDE_DEPTH || self.includes > MAX_INCLUDES {
+                self.includers.push(include);
+                if depth == MAX_INCLUDE_DEPTH || self.includers.len() > MAX_INCLUDES {
                     return Err(entry.error("too many includes").with_hint(format!(
                         "does a file include itself? The limits are {MAX_INCLUDES} files, {MAX_INCLUDE_DEPTH} deep"
                     )));
@@ -109,6 +131,11 @@ impl Ini {
 
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    /// About the sections that come twice.
+    pub fn warnings(&self) -> &[Diagnostic] {
+        &self.warnings
     }
 
     pub(crate) fn strays(&self) -> &[Entry] {
@@ -152,6 +179,10 @@ impl Ini {
 }
 
 type Read = dyn Fn(&Path) -> Result<String, Diagnostic>;
+
+fn read_nothing(_: &Path) -> Result<String, Diagnostic> {
+    Err(Diagnostic::error("no other file can be read here"))
+}
 
 impl Entry {
     /// The value without a trailing comment.
@@ -306,7 +337,7 @@ mod tests {
 
     #[test]
     fn the_first_duplicate_wins_and_lists_keep_all() {
-        let ini = parse("[A]\nK = 1\n; K = 0\n[B]\nK=2\n[A]\n  K\t= 3\n");
+        let ini = parse("[A]\nK = 1\n; K = 0\n  K\t= 3\n[B]\nK=2\n");
         assert_eq!(ini.number("A", "K"), Ok(Some(1.0)));
         assert_eq!(ini.all("A", "K").map(Entry::word).collect::<Vec<_>>(), ["1", "3"]);
     }

@@ -125,7 +125,7 @@ impl Map {
     }
 
     pub fn parse(text: &str) -> Result<Map, Diagnostic> {
-        Map::from_ini(&Ini::parse(Path::new(MODBUS), text)?)
+        Map::from_ini(&Ini::parse_joined(Path::new(MODBUS), text)?)
     }
 
     fn from_ini(ini: &Ini) -> Result<Map, Diagnostic> {
@@ -155,7 +155,8 @@ impl Map {
         let line =
             |entry: &Entry| format!("[{}]\n{}={} #\n", entry.section, entry.key, entry.bare());
         let text = ini.entries().iter().map(line).collect::<String>().replace('\u{c}', " ");
-        Ok(Map { name, transactions, text, warnings: unused_lines(ini, &sections) })
+        let warnings = [ini.warnings(), &unused_lines(ini, &sections)].concat();
+        Ok(Map { name, transactions, text, warnings })
     }
 }
 

@@ -203,6 +203,7 @@ fn halui(list: &mut List, machine: &Machine) {
     halui_knob(list.under("halui.rapid-override"), 0.1);
     halui_knob(list.under("halui.max-velocity"), 0.0);
     halui_joints_and_axes(list, machine);
+    list.pins.iter_mut().for_each(|pin| pin.alias = crate::halui_names::old_name(&pin.name));
 }
 
 fn halui_knob(list: &mut List, scale: f64) {

@@ -105,7 +105,7 @@ fn an_emc2_lathe_runs_with_its_own_layout_and_pin_names() {
     let files = Files::new("XZ");
     let axis = |number| {
         format!(
-            "[AXIS_{number}]\nTYPE = LINEAR\nUNITS = 0.03937\nMAX_VELOCITY = 1.2\nMAX_ACCELERATION = 20\nMIN_LIMIT = -4\nMAX_LIMIT = 4\n"
+            "[AXIS_{number}]\nTYPE = LINEAR\nUNITS = 0.03937\nINPUT_SCALE = 4000 0\nMAX_VELOCITY = 1.2\nMAX_ACCELERATION = 20\nMIN_LIMIT = -4\nMAX_LIMIT = 4\n"
         )
     };
     let ini = format!(
@@ -116,11 +116,13 @@ fn an_emc2_lathe_runs_with_its_own_layout_and_pin_names() {
     let hal = "loadrt trivkins\nloadrt motmod base_period_nsec=50000 servo_period_nsec=1000000 traj_period_nsec=10000000 key=111\n\
         addf motion-command-handler servo-thread\naddf motion-controller servo-thread\n\
         newsig Xpos float\nlinksp Xpos <= axis.0.motor-pos-cmd\nlinksp Xpos => axis.0.motor-pos-fb\n\
-        linkpp axis.2.motor-pos-cmd axis.2.motor-pos-fb\nnewsig on bit\nlinkps motion.spindle-on => on\n";
+        linkpp axis.2.motor-pos-cmd axis.2.motor-pos-fb\nnewsig on bit\nlinkps motion.spindle-on => on\n\
+        setp axis.0.jog-scale [AXIS_0]INPUT_SCALE\n";
     files.write("old.hal", &format!("{hal}{LOOPBACK}"));
     let ini = files.write("old.ini", &ini);
     let mut shop = Shop::open(files, ini);
     assert_eq!(kerf_rs274::Config::from_ini(&shop.machine.ini).unwrap().dialect, Dialect::Emc2);
+    assert_eq!(shop.get("joint.0.jog-scale"), 4000.0);
     shop.power_up();
     shop.ok(C::Home { joint: None });
     shop.start("G20 S100 M3\nG0 X1 Z-3\nM2");
@@ -129,6 +131,63 @@ fn an_emc2_lathe_runs_with_its_own_layout_and_pin_names() {
     assert_near(shop.speed(0).hypot(shop.speed(2)), 1.0, 1e-6);
     shop.finish();
     assert_near(shop.motor(2), -3.0, 1e-12);
+}
+
+/// A mill in the layout of LinuxCNC 2.7, with more in its INI and its HAL file.
+fn old_mill(ini: &str, hal: &str) -> Shop {
+    let files = Files::new("XYZ").ini(ini).hal(hal);
+    let path = files.save();
+    let old =
+        files.read("m.ini").replace("[JOINT_", "[AXIS_").replace("[TRAJ]", "[TRAJ]\nAXES = 3");
+    files.write("m.ini", &old);
+    let mut shop = Shop::open(files, path);
+    shop.power_up();
+    shop.ok(C::Home { joint: None });
+    shop
+}
+
+#[test]
+fn the_old_layout_has_linuxcncs_dialect_unless_it_asks_for_emc2s() {
+    for (ini, after_g28, length) in
+        [("", [50.0, 40.0, 0.0], 10.0), ("[RS274NGC]\nDIALECT = emc2", [0.0; 3], 254.0)]
+    {
+        let mut shop = old_mill(ini, "");
+        shop.run("G21 G90 G0 X50 Y40 Z-20\nG91 G28 Z0\nM2");
+        assert_eq!(shop.xyz(), after_g28);
+        shop.run("G20 G90 T1 M6\nG43 H1\nG0 Z0\nM2");
+        assert_near(shop.xyz()[2], length, 1e-9);
+    }
+}
+
+#[test]
+fn halui_answers_to_the_names_of_linuxcnc_2_7() {
+    let wiring = "setp halui.jog-speed 600\nsetp halui.jog.1.increment 2\nnet y halui.axis.1.pos-commanded
+        net on halui.spindle.is-on\nnet knob halui.spindle-override.value\nnet z halui.tool.length_offset.z";
+    let mut shop = old_mill("[HAL]\nHALUI = halui", wiring);
+    shop.mdi("T1 M6 G43");
+    for button in ["jog.1.increment-plus", "spindle.forward", "spindle-override.decrease"] {
+        shop.halcmd(&format!("setp halui.{button} 1"));
+        shop.pass(0.5);
+    }
+    assert_eq!(["y", "on", "knob", "z"].map(|signal| shop.get(signal)), [2.0, 1.0, 0.9, 10.0]);
+}
+
+#[test]
+fn a_repeated_section_does_not_act() {
+    let files = Files::new("XYZ");
+    let ini = files.save();
+    let repeats = "[TRAJ]\nNO_FORCE_HOMING = 1\n[EMCIO]\nTOOL_CHANGE_POSITION = 90 90 90\n";
+    files.write("m.ini", &(files.read("m.ini") + repeats));
+    let mut shop = Shop::open(files, ini);
+    assert_has(
+        &shop.machine.warnings[1].message,
+        "[EMCIO] is at line 5 already: lines 35 to 36 are",
+    );
+    shop.power_up();
+    shop.refused(crate::shop::mdi("G0 X1"));
+    shop.ok(C::Home { joint: None });
+    shop.run("T1 M6\nM2");
+    assert_eq!(shop.xyz(), [0.0; 3]);
 }
 
 #[test]

@@ -453,7 +453,10 @@ fn a_large_upload_disturbs_neither_a_job_nor_a_stop() {
 #[test]
 fn a_process_with_another_ini_is_ignored() {
     let Some(site) = Site::new() else { return };
-    site.files.write("2/m.ini", &(site.files.read("m.ini") + "[EMCIO]\nRANDOM_TOOLCHANGER = 0\n"));
+    site.files.write(
+        "2/m.ini",
+        &site.files.read("m.ini").replace("[EMCIO]", "[EMCIO]\nRANDOM_TOOLCHANGER = 0"),
+    );
     let site = site.started();
     eventually(|| site.log(MOTION).contains("MOTION ignores IO, which has another INI file"));
     assert_has(&text(&site.ctl(TASK, "reset")), "IO is not running");

@@ -93,7 +93,7 @@ impl Files {
             );
         }
         self.write("m.hal", &(hal + LOOPBACK + &self.hal));
-        self.write("m.ini", &ini)
+        self.write("m.ini", &with_sections_joined(&ini))
     }
 
     pub fn start(self) -> Shop {
@@ -108,6 +108,21 @@ impl Files {
         shop.ok(TaskCommand::Home { joint: None });
         shop
     }
+}
+
+/// Moves the lines of each repeated section to the end of the first of its name.
+fn with_sections_joined(ini: &str) -> String {
+    let (mut sections, mut at) = (vec![String::new()], 0);
+    for line in ini.lines() {
+        if line.starts_with('[') {
+            let known = sections.iter().position(|section| section.lines().next() == Some(line));
+            at = known.unwrap_or(sections.len());
+            sections.extend(known.is_none().then(|| format!("{line}\n")));
+        } else {
+            sections[at] += &format!("{line}\n");
+        }
+    }
+    sections.concat()
 }
 
 pub fn mill() -> Shop {

@@ -17,6 +17,8 @@ const TRAJ: &str = "AXES COORDINATES LINEAR_UNITS ANGULAR_UNITS SPINDLES HOME PO
     NO_FORCE_HOMING NO_PROBE_JOG_ERROR NO_PROBE_HOME_ERROR";
 const EMCIO: &str = "TOOL_TABLE TOOL_CHANGE_POSITION TOOL_CHANGE_QUILL_UP TOOL_CHANGE_AT_G30 \
     TOOL_CHANGE_WITH_SPINDLE_ON RANDOM_TOOLCHANGER";
+const JOBS: &str = "SAFE_HEIGHT APPROACH_VELOCITY SPINDLE_WAIT SPINDLE_RPM_PER_SECOND \
+    SPINDLE_STARTS_IN_PLACE TOOL_CHANGE_TIME TOOL_CHANGE_TIMEOUT NO_WARNING";
 
 /// The sections that the controller reads, with their keys. `#` stands for a number or a letter.
 const SECTIONS: [(&str, &[&str]); 10] = [
@@ -28,16 +30,13 @@ const SECTIONS: [(&str, &[&str]); 10] = [
     ("EMCMOT", &["EMCMOT SERVO_PERIOD BASE_PERIOD CPU"]),
     ("EMCIO", &[EMCIO]),
     ("HAL", &["HALFILE HALCMD HALUI INTEGRATORS POSTGUI_HALFILE POSTGUI_HALCMD SHUTDOWN TWOPASS"]),
-    (
-        "JOBS",
-        &["SAFE_HEIGHT APPROACH_VELOCITY SPINDLE_WAIT SPINDLE_RPM_PER_SECOND TOOL_CHANGE_TIME"],
-    ),
+    ("JOBS", &[JOBS]),
     ("BUS", &["NAME WATCHDOG TASK MOTION IO GUI_BRIDGE"]),
 ];
 
 /// An error for the first line that cannot be honoured; otherwise the warnings.
 pub(super) fn check(ini: &Ini) -> Result<Vec<Diagnostic>, Diagnostic> {
-    let mut warnings = Vec::new();
+    let mut warnings = ini.warnings().to_vec();
     for stray in ini.strays() {
         let message = "this line is not `KEY = value`, a `[SECTION]` or a comment";
         let hint = "a comment starts with `#` or `;`";

@@ -1,5 +1,6 @@
 //! A machine as its INI file describes it, in millimetres, degrees and seconds.
 
+mod dialect;
 mod jobs;
 mod joint;
 mod keys;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use kerf_types::{Axis, Diagnostic, MachineUnits, Pose};
 use sha2::{Digest, Sha256};
 
+pub use self::dialect::read_dialect;
 pub use self::jobs::Jobs;
 pub use self::joint::{AbsoluteEncoder, Homing, Joint};
 pub use self::operator::Operator;
@@ -126,6 +128,7 @@ impl Machine {
 
     pub fn from_ini(ini: Ini) -> Result<Machine, Diagnostic> {
         let mut warnings = keys::check(&ini)?;
+        warnings.extend(dialect::doubt(&ini));
         Section::new(&ini, "TRAJ").required("LINEAR_UNITS", "mm")?;
         let units = read_units(&ini)?;
         let old_layout = has_old_layout(&ini);
@@ -137,7 +140,8 @@ impl Machine {
             .get("EMC", "MACHINE")
             .map(|entry| entry.value.as_str())
             .filter(|title| !title.is_empty());
-        let title = title.unwrap_or(&stem).to_owned();
+        // It is shown in terminals, logs and screens.
+        let title = title.unwrap_or(&stem).replace(char::is_control, " ");
         let trajectory = read_trajectory(&ini, units)?;
         Ok(Machine {
             name: read_name(&ini, &[&title, &stem])?,

@@ -4,7 +4,7 @@ use kerf_types::{Diagnostic, LengthUnit, MachineUnits};
 
 use crate::ini::{Entry, Ini};
 
-/// The INI has EMC2's `[AXIS_0]` sections, not `[JOINT_0]` and `[AXIS_X]`.
+/// The INI has the `[AXIS_0]` sections of LinuxCNC 2.7 and before, not `[JOINT_0]` and `[AXIS_X]`.
 pub fn has_old_layout(ini: &Ini) -> bool {
     ini.has_section("AXIS_0") && !ini.has_section("JOINT_0")
 }

@@ -80,10 +80,11 @@ class Shop:
     def python(self, text):
         return self.start(sys.executable, "-u", "-c", text)
 
-    def files(self, name="mill", ini="", hal="", title=None, units="mm"):
+    def files(self, name="mill", ini="", hal="", title=None, units="mm", interpreter=""):
         text = (PEER / "mill.ini").read_text().replace("mill.", f"{name}.")
         text = text.replace("MACHINE = mill", f"MACHINE = {title or name}")
         text = text.replace("LINEAR_UNITS = mm", f"LINEAR_UNITS = {units}")
+        text = text.replace("[RS274NGC]", f"[RS274NGC]\n{interpreter}")
         (self.folder / f"{name}.ini").write_text(f"{text}\n{BUS}NAME = {name}\n{ini}\n")
         (self.folder / f"{name}.hal").write_text((PEER / "mill.hal").read_text() + hal + "\n")
         (self.folder / f"{name}.tbl").write_text((PEER / "mill.tbl").read_text())

@@ -116,7 +116,7 @@ def test_a_child_that_outlives_task_does_not_keep_the_next_task_off_the_bus(shop
     script = shop.folder / "M100"
     script.write_text(f"#!/bin/sh\nsleep 600 >/dev/null 2>&1 &\necho $! >{shop.folder}/orphan\n")
     script.chmod(0o755)
-    machine = shop.homed(ini=f"[RS274NGC]\nUSER_M_PATH = {shop.folder}")
+    machine = shop.homed(interpreter=f"USER_M_PATH = {shop.folder}")
     machine.mdi("M100")
     try:
         task = shop.pid("task")

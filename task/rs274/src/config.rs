@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use kerf_configs::ini::{Entry, Ini};
-use kerf_configs::machine::{has_old_layout, read_units};
+use kerf_configs::machine::{read_dialect, read_units};
 use kerf_types::{AXES, Axis, Diagnostic, Dialect, MachineUnits};
 
 use crate::limits;
@@ -107,7 +107,7 @@ impl Config {
         let units = read_units(ini)?;
         let startup = own("RS274NGC_STARTUP_CODE").or(ini.get("EMC", "RS274NGC_STARTUP_CODE"));
         Ok(Config {
-            dialect: dialect(ini)?,
+            dialect: read_dialect(ini)?.0,
             units,
             axes: axes(ini)?,
             wrapped: wrapped(ini)?,
@@ -134,14 +134,6 @@ impl Config {
             input_may_shift: (ini.get("KINS", "KINEMATICS"))
                 .is_some_and(|entry| !entry.word().starts_with("trivkins")),
         })
-    }
-}
-
-fn dialect(ini: &Ini) -> Result<Dialect, Diagnostic> {
-    match ini.get("RS274NGC", "DIALECT") {
-        Some(entry) => entry.word().parse().map_err(|message: String| entry.error(message)),
-        None if has_old_layout(ini) => Ok(Dialect::Emc2),
-        None => Ok(Dialect::LinuxCnc),
     }
 }
 

@@ -65,11 +65,22 @@ fn substitute(mut rest: &str, ini: Option<&Ini>) -> Result<String> {
                 .ok_or_else(|| Diagnostic::error(format!("[{section}]{key} needs an INI file")))?;
             let missing =
                 || Diagnostic::error(format!("{} has no [{section}]{key}", ini.path().display()));
-            text.push_str(ini.get(section, key).ok_or_else(missing)?.bare());
+            text.push_str(without_zero_offset(
+                key,
+                ini.get(section, key).ok_or_else(missing)?.bare(),
+            ));
             rest = after;
         }
     }
     Ok(text + rest)
+}
+
+/// EMC2 2.0 wrote a scale with an offset after it, as in `INPUT_SCALE = 4000 0`.
+fn without_zero_offset<'a>(key: &str, value: &'a str) -> &'a str {
+    match (key, &value.split_whitespace().collect::<Vec<_>>()[..]) {
+        ("INPUT_SCALE" | "OUTPUT_SCALE", [scale, offset]) if offset.parse() == Ok(0.0) => scale,
+        _ => value,
+    }
 }
 
 fn take_name(text: &str) -> (&str, &str) {

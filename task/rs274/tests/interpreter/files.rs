@@ -207,7 +207,7 @@ fn a_new_m_code_calls_its_subroutine_with_its_words() {
 
 #[test]
 fn the_ini_file_chooses_the_dialect() {
-    assert_eq!(from_ini("[AXIS_0]\nTYPE = LINEAR").unwrap().dialect, Dialect::Emc2);
+    assert_eq!(from_ini("[AXIS_0]\nTYPE = LINEAR").unwrap().dialect, Dialect::LinuxCnc);
     assert_eq!(from_ini("[RS274NGC]\nDIALECT = nist").unwrap().dialect, Dialect::Nist);
 }
 
