@@ -11,7 +11,7 @@ use rustyline::error::ReadlineError;
 use rustyline::{CompletionType, Config, Context, Editor};
 
 use crate::history::History;
-use crate::terminal::{Shown, complain, show_error};
+use crate::terminal::{Printable, Shown, complain, show_error};
 
 /// Something that takes commands, a line at a time.
 pub trait Console {
@@ -31,7 +31,7 @@ pub trait Console {
 }
 
 pub fn print(text: &str) -> std::io::Result<()> {
-    std::io::stdout().write_all(text.as_bytes())
+    Printable(std::io::stdout()).write_all(text.as_bytes())
 }
 
 fn is_exit(line: &str) -> bool {

@@ -1,4 +1,4 @@
-//! What the commands show on the standard error: messages and progress.
+//! What the commands show in a terminal: messages, progress, and text from people's files.
 
 use std::collections::VecDeque;
 use std::fmt::{self, Display};
@@ -17,7 +17,24 @@ const REMEMBERED: usize = 256;
 
 /// Writes a line to the standard error, which may be closed.
 pub fn complain(message: impl Display) {
-    let _ = writeln!(std::io::stderr(), "{message}");
+    let _ = Printable(std::io::stderr()).write_all(format!("{message}\n").as_bytes());
+}
+
+/// Writes text with a blank in place of each control character but tab and newline. Names and
+/// comments come from files, and must not be able to move the cursor or change what is on the screen.
+pub struct Printable<W>(pub W);
+
+impl<W: Write> Write for Printable<W> {
+    /// `text` must not end inside a character.
+    fn write(&mut self, text: &[u8]) -> std::io::Result<usize> {
+        let is_unprintable = |c: char| c.is_control() && !matches!(c, '\t' | '\n');
+        let printable = String::from_utf8_lossy(text).replace(is_unprintable, " ");
+        self.0.write_all(printable.as_bytes()).map(|()| text.len())
+    }
+
+    fn flush(&mut self) -> std::io::Result<()> {
+        self.0.flush()
+    }
 }
 
 pub fn show_error(error: &anyhow::Error) {

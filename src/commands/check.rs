@@ -7,13 +7,14 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::Context;
-use kerf_configs::machine::Machine;
+use kerf_configs::machine::{Machine, read_dialect};
+use kerf_motion::Loaded;
 use kerf_nml::messages::Report;
-use kerf_types::Pose;
+use kerf_types::{Diagnostic, Pose, Severity};
 
 use crate::machine;
 use crate::simulate::mechanics::workshop;
-use crate::terminal::{Progress, clock, complain};
+use crate::terminal::{Printable, Progress, Shown, clock, complain};
 
 /// A program with more moves takes a while to time, so it is timed only on request.
 const QUICKLY_TIMED: u64 = 100_000;
@@ -36,18 +37,10 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (machine, _scratch) = machine::open_to_read(&args.machine)?;
     let (loaded, task) = machine::rehearse(&machine)?;
     super::process::placement(&machine)?;
-    loaded.warnings.iter().for_each(complain);
-    let mut out = std::io::stdout();
+    let mut out = Printable(std::io::stdout());
+    require_sound(&loaded)?;
     if !args.json {
-        let axes: String = machine.axes.iter().map(|axis| axis.axis.letter()).collect();
-        let (title, joints) = (&machine.title, machine.joints.len());
-        writeln!(out, "{title}: the machine's files are sound ({axes}, {joints} joints)")?;
-        if loaded.has_hardware {
-            writeln!(
-                out,
-                "Its hardware was not asked: firmware and wiring show only when it starts."
-            )?;
-        }
+        describe_machine(&machine, &loaded, &mut out)?;
     }
     let Some(path) = &args.program else { return Ok(ExitCode::SUCCESS) };
 
@@ -70,13 +63,39 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     drop(bar);
     let report = report.unwrap_or_else(|error| unreadable(path, error));
     match args.json {
-        true => writeln!(out, "{}", serde_json::to_string(&report)?)?,
+        true => writeln!(out.0, "{}", serde_json::to_string(&report)?)?,
         false => describe(&report, &machine, &mut out)?,
     }
     Ok(if report.passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn unreadable(path: &Path, error: kerf_types::Diagnostic) -> Report {
+/// Shows the warnings. Those about what cannot work are errors here, though the machine would start.
+fn require_sound(loaded: &Loaded) -> anyhow::Result<()> {
+    for warning in &loaded.warnings {
+        let is_defect = loaded.defects.contains(warning);
+        let severity = if is_defect { Severity::Error } else { Severity::Warning };
+        complain(Diagnostic { severity, ..warning.clone() });
+    }
+    if loaded.defects.is_empty() { Ok(()) } else { Err(Shown.into()) }
+}
+
+fn describe_machine(
+    machine: &Machine,
+    loaded: &Loaded,
+    out: &mut impl Write,
+) -> anyhow::Result<()> {
+    let axes: String = machine.axes.iter().map(|axis| axis.axis.letter()).collect();
+    let (title, joints) = (&machine.title, machine.joints.len());
+    writeln!(out, "{title}: the machine's files are sound ({axes}, {joints} joints)")?;
+    let (dialect, why) = read_dialect(&machine.ini)?;
+    writeln!(out, "Its dialect is {}: {why}.", format!("{dialect:?}").to_lowercase())?;
+    if loaded.has_hardware {
+        writeln!(out, "Its hardware was not asked: firmware and wiring show only when it starts.")?;
+    }
+    Ok(())
+}
+
+fn unreadable(path: &Path, error: Diagnostic) -> Report {
     Report { program: path.display().to_string(), problems: vec![error], ..Report::default() }
 }
 

@@ -12,6 +12,8 @@ use kerf_configs::{text, tools};
 use kerf_rs274::{Config, Interpreter, Listing, Program};
 use kerf_types::{Diagnostic, Dialect};
 
+use crate::terminal::{Printable, complain};
+
 /// How much of the listing is gathered before it is written.
 const BATCH: usize = 128 << 10;
 /// The largest program that may come through a pipe, which cannot be read twice.
@@ -103,6 +105,7 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
 
 fn load(args: &Args) -> Result<Interpreter, Diagnostic> {
     let ini = args.ini.as_deref().map(Ini::load).transpose()?;
+    ini.iter().flat_map(Ini::warnings).for_each(complain);
     let mut config = ini.as_ref().map(Config::from_ini).transpose()?.unwrap_or_default();
     config.dialect = args.dialect.unwrap_or(config.dialect);
     config.subroutine_folders.push(".".into());
@@ -138,7 +141,9 @@ fn open(path: &Path) -> anyhow::Result<Program> {
 
 fn create(args: &Args) -> anyhow::Result<Box<dyn Write>> {
     let Some(path) = &args.output else {
-        return Ok(Box::new(io::stdout().lock()));
+        let out = io::stdout().lock();
+        // In a file or a pipe, the listing keeps each comment's bytes.
+        return Ok(if out.is_terminal() { Box::new(Printable(out)) } else { Box::new(out) });
     };
     let inputs = [&args.input, &args.ini, &args.tools, &args.parameters];
     let is_output = |input: &PathBuf| {

@@ -1,6 +1,6 @@
 //! `kerf jobs`: the job history, for people, spreadsheets or programs.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
 use anyhow::bail;
@@ -8,7 +8,7 @@ use kerf_nml::Home;
 use kerf_nml::messages::{Document, JobRecord};
 
 use crate::connection::Target;
-use crate::terminal::clock;
+use crate::terminal::{Printable, clock};
 
 /// Jobs fetched at a time.
 const PAGE: u32 = 500;
@@ -36,6 +36,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let jobs = fetch(&args.target, limit).await?;
     let mut out = std::io::stdout().lock();
     match (args.csv, args.json) {
+        (true, _) if out.is_terminal() => write_csv(&jobs, Printable(out)),
         (true, _) => write_csv(&jobs, out),
         (_, true) => Ok(writeln!(out, "{}", serde_json::to_string(&jobs)?)?),
         _ => Ok(write_list(&jobs, &mut out)?),

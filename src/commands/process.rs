@@ -129,6 +129,8 @@ fn start_motion(machine: &Machine, timing: Timing) -> anyhow::Result<Motion> {
         timing.require(kerf_motion::load(machine, Purpose::Rehearse)?.motion.hal())?;
     }
     let mut loaded = kerf_motion::load(machine, Purpose::Run)?;
+    // A MOTION that is started by itself has no other place to say so.
+    loaded.defects.iter().for_each(|defect| tracing::warn!("{}", defect.summary()));
     let has_drivers = loaded.motion.hal().has_drivers();
     let threads = kerf_motion::realtime::start(loaded.runners, machine.servo.core, |lack| {
         timing.accept(has_drivers, lack)?;

@@ -12,7 +12,7 @@ use kerf_types::Diagnostic;
 
 use super::approach::{self, Start};
 use crate::connection::{Connection, Target};
-use crate::terminal::{Progress, clock};
+use crate::terminal::{Printable, Progress, clock};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -45,7 +45,7 @@ async fn load_and_run(
     let (client, progress) = (connection.client.clone(), Progress::new("cutting"));
     let time = connection.follow(run_job(&client, command, progress.clone()), progress).await?;
     let name = file.file_name().unwrap_or_default().to_string_lossy();
-    Ok(writeln!(std::io::stdout(), "{name} finished in {}", clock(time))?)
+    Ok(writeln!(Printable(std::io::stdout()), "{name} finished in {}", clock(time))?)
 }
 
 /// Returns how long the job took.

@@ -79,6 +79,11 @@ fn rehearse(machine: &Machine, roles: &[Role], timing: Timing) -> anyhow::Result
     if roles.contains(&Role::Motion) {
         let loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
         loaded.warnings.iter().for_each(complain);
+        if !loaded.defects.is_empty() {
+            complain(
+                "WARNING: this machine fails `kerf check`, and parts of it cannot work: see above",
+            );
+        }
         timing.require(loaded.motion.hal())?;
     }
     if roles.contains(&Role::Task) {

@@ -21,7 +21,6 @@ SAMPLES = Path("/usr/share/doc/linuxcnc/examples/sample-configs")
 
 # Machines that pass the check but rightly do not run the program.
 STAY_OFF = {
-    "sim/axis/orphans/axis_noio.ini": "nothing closes its e-stop chain",
     "sim/gmoccapy/lathe_configs/lathe_imperial.ini": "its HOME is outside its limits",
 }
 

@@ -35,6 +35,7 @@ mod rescue;
 mod resuming;
 mod samples;
 mod shop;
+mod soundness;
 mod spindle;
 mod station;
 mod storage;

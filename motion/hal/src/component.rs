@@ -152,7 +152,14 @@ impl Part<'_> {
     /// it must then make its pins and functions, and touch no hardware.
     pub fn claim_hardware(&mut self) -> bool {
         self.hal.flags.has_drivers.store(true, std::sync::atomic::Ordering::Relaxed);
+        self.lead_outside();
         !self.hal.is_rehearsal
+    }
+
+    /// Says that the component's pins stand for something outside HAL, such as a device or a script.
+    pub fn lead_outside(&mut self) {
+        let own = self.hal.components.iter_mut().find(|loaded| loaded.id == self.hal.loading);
+        own.into_iter().for_each(|loaded| loaded.leads_outside = true);
     }
 
     /// A way to stop the machine that needs no wiring. `text` is what the operator is told.

@@ -43,6 +43,8 @@ pub(crate) struct Loaded {
     pub command: Option<String>,
     /// One more than the number of its last numbered instance.
     pub next_number: usize,
+    /// Its pins stand for hardware or a script.
+    pub leads_outside: bool,
 }
 
 pub struct Hal {
@@ -106,7 +108,13 @@ impl Hal {
     pub fn add<T>(&mut self, name: &str, build: impl FnOnce(&mut Part) -> Result<T>) -> Result<T> {
         self.loading += 1;
         let (id, threads, runners) = (self.loading, self.threads.len(), self.new_runners.len());
-        self.components.push(Loaded { id, name: name.to_owned(), command: None, next_number: 0 });
+        self.components.push(Loaded {
+            id,
+            name: name.to_owned(),
+            command: None,
+            next_number: 0,
+            leads_outside: false,
+        });
         let built = build(&mut Part { hal: self, prefix: name.to_owned() });
         let built = self.fault.take().map_or(built, Err);
         if built.is_err() {
@@ -308,12 +316,17 @@ impl Hal {
 
     /// A pin or parameter by its name, its alias or an old name; with its own name.
     pub(crate) fn pin(&self, name: &str) -> Result<(&str, &PinEntry)> {
+        self.find_pin(name)
+            .ok_or_else(|| unknown("pin or parameter", name, self.pins.keys().map(String::as_str)))
+    }
+
+    /// The same, without the search for a similar name that an error takes.
+    pub(crate) fn find_pin(&self, name: &str) -> Option<(&str, &PinEntry)> {
         let found = self.pins.get_key_value(name);
         let found = found.or_else(|| self.pins.get_key_value(self.old_names.get(name)?));
         let found =
             found.or_else(|| self.pins.iter().find(|(_, pin)| pin.alias.as_deref() == Some(name)));
-        let found = found.map(|(name, pin)| (name.as_str(), pin));
-        found.ok_or_else(|| unknown("pin or parameter", name, self.pins.keys().map(String::as_str)))
+        found.map(|(name, pin)| (name.as_str(), pin))
     }
 
     pub(crate) fn pin_mut(&mut self, name: &str) -> Result<&mut PinEntry> {

@@ -8,6 +8,7 @@ mod alarm;
 mod arguments;
 mod component;
 mod components;
+mod flow;
 mod hal;
 mod ladder;
 mod mention;
@@ -25,12 +26,13 @@ mod wiring;
 pub use alarm::{Alarm, Alarms, Harm};
 pub use arguments::Arguments;
 pub use component::Part;
+pub use flow::Flow;
 pub use hal::Hal;
 pub use pin::{Kind, Pin, Probe, Value};
 pub use pump::Pump;
 pub use reference::reference;
 pub use scope::Scope;
-pub use shell::{COMMANDS, Host, NoHost, Pass, Shell, UserProgram};
+pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UserProgram};
 pub use thread::Runner;
 
 /// Errors say what is wrong; whoever reads a file adds where.

@@ -37,6 +37,7 @@ pub(crate) struct LiveRemote {
 fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
     let Some(name) = arguments.text("name") else { return fail("remote needs name=NAME") };
     let part = &mut part.named(checked(&name)?);
+    part.lead_outside();
     let timeout = arguments.integer("timeout_ms", 100..=60_000)?.unwrap_or(USUAL_TIMEOUT);
     let (wanted_in, wanted_out) = (arguments.list("in"), arguments.list("out"));
     if wanted_in.len() + wanted_out.len() > MAX_PINS {

@@ -33,6 +33,18 @@ impl Hal {
         joined.find(|(_, direction)| *direction == Direction::Out).map(|(name, _)| name)
     }
 
+    /// Gives an input the value of an output, unless the input is wired or set already. The output's
+    /// signal is made if need be.
+    pub fn feed_unless_wired(&mut self, input: &str, output: &str) -> Result<()> {
+        let wired = self.pin(input)?.1;
+        if wired.was_set || self.is_driven(input) {
+            return Ok(());
+        }
+        let signal = self.pin(output)?.1.signal.clone();
+        let signal = signal.unwrap_or_else(|| output.replace('.', "-"));
+        self.join(&signal, &[output, input], true)
+    }
+
     pub(crate) fn new_signal(&mut self, name: &str, kind: Kind) -> Result<()> {
         if self.signals.contains_key(name) {
             return fail(format!("the signal {name} exists already"));

@@ -4,7 +4,9 @@ mod bare;
 mod basic_sim;
 mod motmod;
 mod programs;
+mod review;
 mod stand_in;
+mod windows;
 
 use std::sync::Arc;
 
@@ -18,6 +20,7 @@ use kerf_types::Diagnostic;
 pub use self::bare::load_bare;
 use self::motmod::Core;
 pub use self::programs::Helpers;
+use self::review::Findings;
 pub use self::stand_in::load_stand_in;
 use crate::kinematics::{self, Kinematics};
 use crate::mirror::Mirror;
@@ -36,7 +39,10 @@ pub struct Loaded {
     pub motion: Motion,
     /// HAL's threads, fastest first. Nothing happens until something runs them.
     pub runners: Vec<Runner>,
+    /// These end with the defects.
     pub warnings: Vec<Diagnostic>,
+    /// The warnings about what cannot work. A machine with one starts, but is not sound.
+    pub defects: Vec<Diagnostic>,
     /// It has a driver or a Modbus device.
     pub has_hardware: bool,
 }
@@ -182,10 +188,20 @@ impl<'a> Builder<'a> {
                 "add `addf motion-controller servo-thread`",
             ));
         }
+        if shell.hal.is_loaded(remote::MANUAL_TOOL_CHANGE) {
+            // Without the number, it would ask for an empty spindle at every change.
+            let number = format!("{}.number", remote::MANUAL_TOOL_CHANGE);
+            shell.hal.feed_unless_wired(&number, "iocontrol.0.tool-prep-number")?;
+        }
         shell.hal.set_started(true);
         let (runners, mut warnings) = (shell.hal.take_runners(), shell.take_warnings());
-        warnings.extend(self.warnings);
+        let mut left_out = shell.take_left_out();
+        let (windows, their_wiring) = windows::leave_out(ini, &mut shell);
+        left_out.extend(their_wiring);
+        warnings.extend(self.warnings.into_iter().chain(windows));
         warnings.extend(kerf_drivers::review(&shell.hal, machine)?);
+        let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out);
+        warnings.extend(doubts.into_iter().chain(defects.iter().cloned()));
         let has_hardware = shell.hal.has_drivers() || self.mirror.has_modbus();
         let Core { link, queue, period } = core;
         let parts = Parts {
@@ -197,7 +213,8 @@ impl<'a> Builder<'a> {
             mirror: self.mirror,
             period,
         };
-        Ok(Loaded { motion: Motion::new(machine, purpose, parts), runners, warnings, has_hardware })
+        let motion = Motion::new(machine, purpose, parts);
+        Ok(Loaded { motion, runners, warnings, defects, has_hardware })
     }
 
     fn load_modbus(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<()> {
@@ -209,7 +226,10 @@ impl<'a> Builder<'a> {
                 .with_hint("give each mb2hal file its own HAL_MODULE_NAME"));
         }
         self.warnings.extend(map.warnings.iter().cloned());
-        hal.add(&map.name.clone(), |part| self.mirror.declare_modbus(part, map))
+        hal.add(&map.name.clone(), |part| {
+            part.lead_outside();
+            self.mirror.declare_modbus(part, map)
+        })
     }
 }
 

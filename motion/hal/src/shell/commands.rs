@@ -130,10 +130,11 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
     let printed = match user.program.rsplit('/').next() {
         Some(PYVCP) => quiet(shell.load_panel(&Request::from_arguments(&user.arguments)?))?,
         Some(ladder::PROGRAM) => quiet(shell.hal.load_ladder(&user.arguments, &folder))?,
-        _ if shell.leave_out_screen(&user) => String::new(),
+        _ if shell.leave_out_screen(&user, host) => String::new(),
         _ => host.load_user(&mut shell.hal, &user)?,
     };
-    if shell.hal.loading > before {
+    let newest = shell.hal.components.last();
+    if shell.hal.loading > before && newest.is_some_and(|newest| newest.command.is_none()) {
         record(shell, "loadusr", words);
     }
     Ok(printed)

@@ -15,6 +15,7 @@ use kerf_configs::text;
 use kerf_types::Diagnostic;
 
 pub use self::commands::COMMANDS;
+pub use self::screens::LeftOut;
 use crate::{Arguments, Hal, Part, Result, fail, unknown};
 
 /// How deeply `source` may nest.
@@ -127,6 +128,7 @@ impl Shell {
             return Ok(String::new());
         }
         words.retain(|word| !["=>", "<=", "<=>"].contains(&word.as_str()));
+        self.take_over_tool_prompt(&mut words, host);
         self.leave_out_screen_pins(&mut words);
         let Some((name, arguments)) = words.split_first() else { return Ok(String::new()) };
         let command = COMMANDS.iter().find(|command| command.name == name);
@@ -194,11 +196,14 @@ impl Shell {
                 error.in_file(file).at_line(number, &line)
             };
             if !self.exited {
-                let known = self.warnings.len();
+                let known = (self.warnings.len(), self.screens.left_out.len());
                 printed += &self.execute(&line, host).map_err(place)?;
-                self.warnings[known..]
-                    .iter_mut()
-                    .for_each(|warning| *warning = place(warning.clone()));
+                let left_out = self.screens.left_out[known.1..].iter_mut();
+                for warning in
+                    self.warnings[known.0..].iter_mut().chain(left_out.map(|part| &mut part.cause))
+                {
+                    *warning = place(warning.clone());
+                }
             }
             Ok(())
         });

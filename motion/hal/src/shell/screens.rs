@@ -3,17 +3,51 @@
 
 use std::path::{Path, PathBuf};
 
+use kerf_configs::ini::text_lines;
+use kerf_configs::remote::MANUAL_TOOL_CHANGE;
 use kerf_types::Diagnostic;
 
-use super::{Shell, UserProgram};
+use super::{Host, MAX_DEPTH, Pass, Shell, UserProgram, words};
+use crate::Result;
 
 /// Their programs, whose components have the same names unless `-c` or `-Wn` gives another.
-const SCREENS: &str = "axisui gladevcp gmoccapy gscreen halvcp pyvcp qtaxis qtdragon qtlathe qtvcp touchy \
+const SCREENS: &str = "axisui gladevcp gmoccapy gscreen halvcp pyvcp qtaxis qtdragon qtlathe qtpyvcp qtvcp touchy \
     5axisgui hbmgui hexagui lineardelta maho600gui max5gui melfagui millturngui puma560gui pumagui \
     rotarydelta scaragui skgui vismach xyzab-tdr-gui xyzac-trt-gui xyzbc-trt-gui";
 
+/// The pins with which screens ask the operator for a tool, each with its like in
+/// `hal_manualtoolchange`.
+const TOOL_PROMPTS: [(&str, &str); 11] = [
+    ("gmoccapy.toolchange-change", "change"),
+    ("gmoccapy.toolchange-changed", "changed"),
+    ("gmoccapy.toolchange-number", "number"),
+    ("gmoccapy.toolchange-confirm", "change_button"),
+    ("gscreen.change-tool", "change"),
+    ("gscreen.tool-changed", "changed"),
+    ("gscreen.tool-number", "number"),
+    ("qtpyvcp_manualtoolchange.change", "change"),
+    ("qtpyvcp_manualtoolchange.changed", "changed"),
+    ("qtpyvcp_manualtoolchange.number", "number"),
+    ("qtpyvcp_manualtoolchange.change_button", "change_button"),
+];
+
+/// The commands that join pins.
+const JOINS: [&str; 4] = ["net", "linksp", "linkps", "linkpp"];
+
+/// A line of wiring that was not carried out, or not in full.
+#[derive(Clone, Debug)]
+pub struct LeftOut {
+    /// Says why, at that line.
+    pub cause: Diagnostic,
+    /// The signals and pins that it would have joined. None if a file could not be read.
+    pub names: Option<Vec<String>>,
+    /// It would have taken a pin off its signal, to give it another source.
+    pub unlinks: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Screens {
+    pub left_out: Vec<LeftOut>,
     /// The components of the programs that were not started.
     components: Vec<String>,
     /// The signals that were not made, since all their pins were left out.
@@ -34,7 +68,7 @@ fn is_model(path: &Path) -> bool {
 
 impl Shell {
     /// False if the program is no screen.
-    pub(super) fn leave_out_screen(&mut self, user: &UserProgram) -> bool {
+    pub(super) fn leave_out_screen(&mut self, user: &UserProgram, host: &mut dyn Host) -> bool {
         let program = &user.program;
         let path =
             self.ini.as_ref().map_or_else(|| PathBuf::from(program), |ini| ini.resolve(program));
@@ -47,11 +81,93 @@ impl Shell {
         self.warnings.push(Diagnostic::warning(format!(
             "{program} is a window of LinuxCNC's, and is not started"
         )));
+        self.leave_out_panel_files(&user.arguments);
+        if user.arguments.iter().any(|word| word == "tool_dialog") {
+            self.load_tool_prompt(host);
+        }
         true
     }
 
+    /// Passes over the HAL files that the arguments of a GladeVCP or QtVCP panel name with `-H`.
+    pub fn leave_out_panel_files(&mut self, arguments: &[impl AsRef<str>]) {
+        let mut words = arguments.iter().map(AsRef::as_ref);
+        while let Some(word) = words.next() {
+            let Some(joined) = word.strip_prefix("-H") else { continue };
+            let Some(file) = Some(joined).filter(|file| !file.is_empty()).or_else(|| words.next())
+            else {
+                continue;
+            };
+            let file = file.trim_matches(['"', '\'']);
+            let skipped =
+                format!("{file} is not run, as it belongs to a panel that Kerf cannot show");
+            self.warnings.push(Diagnostic::warning(skipped.clone()));
+            if let Err(why) = self.note_wiring(file, &skipped, &mut 0) {
+                let cause = Diagnostic::warning(format!("{skipped} ({})", why.summary()));
+                self.screens.left_out.push(LeftOut { cause, names: None, unlinks: false });
+            }
+        }
+    }
+
+    /// Reads a file that is not run for the pins that it would join. `files` counts the files read.
+    fn note_wiring(&mut self, file: &str, cause: &str, files: &mut usize) -> Result<()> {
+        *files += 1;
+        if *files > MAX_DEPTH * MAX_DEPTH || file.ends_with(".tcl") {
+            return crate::fail(format!("Kerf cannot follow {file}"));
+        }
+        let path = self.find(file)?;
+        for (number, line) in text_lines(&kerf_configs::text::read(&path)?) {
+            match &words::split(&line, self.ini.as_ref())?[..] {
+                [command, other] if command == "source" => self.note_wiring(other, cause, files)?,
+                [command, names @ ..]
+                    if JOINS.contains(&command.as_str()) || command == "unlinkp" =>
+                {
+                    let (names, unlinks) = (Some(names.to_vec()), command == "unlinkp");
+                    let cause =
+                        Diagnostic::warning(cause).in_file(path.display()).at_line(number, &line);
+                    self.screens.left_out.push(LeftOut { cause, names, unlinks });
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The wiring that has been left out since the last call.
+    pub fn take_left_out(&mut self) -> Vec<LeftOut> {
+        std::mem::take(&mut self.screens.left_out)
+    }
+
+    /// False if the host has no `hal_manualtoolchange`.
+    fn load_tool_prompt(&mut self, host: &mut dyn Host) -> bool {
+        let pass = std::mem::replace(&mut self.pass, Pass::Whole);
+        let is_loaded = self.hal.is_loaded(MANUAL_TOOL_CHANGE)
+            || self.execute(&format!("loadusr -W {MANUAL_TOOL_CHANGE}"), host).is_ok();
+        self.pass = pass;
+        is_loaded && self.hal.is_loaded(MANUAL_TOOL_CHANGE)
+    }
+
+    /// Puts `hal_manualtoolchange` in the place of a screen's own prompt for a tool, so that M6 asks
+    /// on Kerf's screen.
+    pub(super) fn take_over_tool_prompt(&mut self, words: &mut [String], host: &mut dyn Host) {
+        let is_joining = words.first().is_some_and(|command| JOINS.contains(&command.as_str()));
+        for word in words.iter_mut().skip(1) {
+            let Some((_, leaf)) = TOOL_PROMPTS.iter().find(|(pin, _)| pin == word) else {
+                continue;
+            };
+            // A remote component may stand in for the screen.
+            if self.hal.find_pin(word).is_some() || !self.load_tool_prompt(host) {
+                continue;
+            }
+            *word = format!("{MANUAL_TOOL_CHANGE}.{leaf}");
+            // An earlier file may have wired the prompt that the screen's was to replace.
+            if is_joining {
+                let _ = self.hal.unlink(word);
+            }
+        }
+    }
+
     pub(super) fn leave_out_screen_pins(&mut self, words: &mut Vec<String>) {
-        let Screens { components, signals } = &mut self.screens;
+        let Screens { components, signals, .. } = &mut self.screens;
         let first_pin = match &words[..] {
             [command, signal, ..]
                 if command == "sets"
@@ -81,12 +197,19 @@ impl Shell {
         if dropped.is_empty() {
             return;
         }
+        let names = JOINS.contains(&words[0].as_str()).then(|| words[1..].to_vec());
         if first_pin == 1 || words.len() == 2 {
             signals.extend(words.drain(..).nth(1).filter(|_| first_pin == 2));
         }
         let pins = dropped.join(", ");
-        self.warnings.push(Diagnostic::warning(format!(
+        let cause = Diagnostic::warning(format!(
             "{pins} belongs to one of LinuxCNC's screens, and is left unconnected"
-        )));
+        ));
+        self.warnings.push(cause.clone());
+        self.screens.left_out.extend(names.is_some().then_some(LeftOut {
+            cause,
+            names,
+            unlinks: false,
+        }));
     }
 }

@@ -1,0 +1,253 @@
+//! Finds the wiring with which a machine loads but cannot work: a motor that is never driven, a
+//! handshake that is never answered, a stop button that is not connected.
+
+use std::collections::BTreeSet;
+
+use kerf_configs::machine::Machine;
+use kerf_hal::{Flow, Hal, LeftOut};
+use kerf_types::Diagnostic;
+
+const ESTOP_CHAIN: &str = "iocontrol.0.emc-enable-in";
+const TOOL_PREPARE: &str = "iocontrol.0.tool-prepare";
+const TOOL_CHANGE: &str = "iocontrol.0.tool-change";
+
+/// The inputs that stop or hold the machine. `#` stands for a number.
+const STOPS: &str = "iocontrol.#.emc-enable-in motion.enable motion.feed-hold motion.feed-inhibit \
+    motion.jog-stop motion.jog-stop-immediate spindle.#.inhibit halui.abort halui.estop.activate \
+    halui.machine.off halui.program.stop halui.program.pause halui.spindle.#.stop halui.spindle.stop";
+
+/// The inputs through which the machine itself stops a move.
+const SWITCHES: &str = "joint.#.neg-lim-sw-in joint.#.pos-lim-sw-in joint.#.home-sw-in \
+    joint.#.amp-fault-in spindle.#.amp-fault-in motion.probe-input";
+
+const STEPGEN_FUNCTIONS: [&str; 3] =
+    ["stepgen.make-pulses", "stepgen.update-freq", "stepgen.capture-position"];
+
+/// All are warnings: a machine with a defect may start, as it must while it is being wired.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub defects: Vec<Diagnostic>,
+    /// What may be meant.
+    pub doubts: Vec<Diagnostic>,
+}
+
+struct Review<'a> {
+    hal: &'a Hal,
+    flow: Flow<'a>,
+    machine: &'a Machine,
+    findings: Findings,
+}
+
+pub(super) fn review(hal: &Hal, machine: &Machine, left_out: Vec<LeftOut>) -> Findings {
+    let mut review = Review { hal, flow: hal.flow(), machine, findings: Findings::default() };
+    review.motors();
+    review.handshakes();
+    review.idle_inputs();
+    review.lost_stops(left_out);
+    review.findings
+}
+
+fn is_among(patterns: &str, pin: &str) -> bool {
+    let parts = pin.split('.').map(|part| if part.parse::<u8>().is_ok() { "#" } else { part });
+    let pattern = parts.collect::<Vec<_>>().join(".");
+    patterns.split_whitespace().any(|known| known == pattern)
+}
+
+impl<'a> Review<'a> {
+    fn finding(&self, message: String, hint: &str) -> Diagnostic {
+        Diagnostic::warning(message).in_file(self.machine.ini.path().display()).with_hint(hint)
+    }
+
+    fn defect(&mut self, message: String, hint: &str) {
+        self.findings.defects.push(self.finding(message, hint));
+    }
+
+    fn gets_outside(&self, reach: &BTreeSet<&str>) -> bool {
+        reach.iter().any(|pin| self.flow.leads_outside(pin) && self.flow.is_live(pin))
+    }
+
+    /// What stops a value at one of these pins.
+    fn blockage(&self, reach: &BTreeSet<&str>) -> Option<String> {
+        reach.iter().find_map(|pin| {
+            let idle = self.flow.idle_function(pin).map(|name| format!("no thread runs {name}"));
+            idle.or_else(|| Some(format!("nothing sets {}", self.flow.unset_enable(pin)?)))
+        })
+    }
+
+    fn motors(&mut self) {
+        let joints = (0..).zip(&self.machine.joints).filter(|(_, joint)| joint.active);
+        let numbers: Vec<usize> = joints.map(|(number, _)| number).collect();
+        let has_real_motors = numbers.iter().any(|number| {
+            self.gets_outside(&self.flow.reach(&format!("joint.{number}.motor-pos-cmd")))
+        });
+        numbers.into_iter().for_each(|number| self.motor(number, has_real_motors));
+    }
+
+    /// A real motor's command must get to the hardware, and a simulated one's back to its feedback.
+    fn motor(&mut self, number: usize, has_real_motors: bool) {
+        let [command, position, feedback] = ["motor-pos-cmd", "pos-cmd", "motor-pos-fb"]
+            .map(|name| format!("joint.{number}.{name}"));
+        let reach = &self.flow.reach(&command) | &self.flow.reach(&position);
+        let (source, is_looped) = (self.flow.source(&feedback), reach.contains(feedback.as_str()));
+        let is_driven = self.gets_outside(&reach) || (is_looped && !has_real_motors);
+        if !is_driven && source == Some(&command) && !self.is_in_gantry(number) {
+            let message =
+                format!("joint {number} has no motor: {command} goes only to its own feedback");
+            self.findings.doubts.push(self.finding(message, ""));
+        } else if !is_driven {
+            let cause = self.blockage(&reach).unwrap_or(format!("{command} reaches no motor"));
+            let hint = match self.is_in_gantry(number) {
+                true => "the gantry's other side would move alone, and twist it",
+                false => "",
+            };
+            self.defect(format!("joint {number} cannot move: {cause}"), hint);
+        } else if let Some(cause) = self.feedback_fault(&feedback, &reach) {
+            self.defect(format!("joint {number} cannot follow its command: {cause}"), "");
+        }
+    }
+
+    fn is_in_gantry(&self, number: usize) -> bool {
+        let word =
+            |section, key| self.machine.ini.get(section, key).map_or("", |entry| entry.word());
+        let listed = word("KINS", "KINEMATICS").split_whitespace();
+        let listed = listed.filter_map(|word| word.strip_prefix("coordinates="));
+        let shares_a_letter = |letters: &str| {
+            let letters = letters.to_ascii_uppercase().replace([' ', '\t', ','], "");
+            letters.chars().nth(number).is_some_and(|own| letters.matches(own).count() > 1)
+        };
+        self.machine.joints[number].homing.synchronised
+            || listed.chain([word("TRAJ", "COORDINATES")]).any(shares_a_letter)
+    }
+
+    /// `reach` is that of the joint's command.
+    fn feedback_fault(&self, feedback: &str, reach: &BTreeSet<&str>) -> Option<String> {
+        let Some(source) = self.flow.source(feedback) else {
+            return Some(format!("nothing sets {feedback}"));
+        };
+        if let Some(function) = self.flow.idle_function(source) {
+            return Some(format!("no thread runs {function}"));
+        }
+        let stepgen =
+            source.strip_suffix(".position-fb").filter(|name| name.contains("stepgen."))?;
+        let is_software = stepgen.starts_with("stepgen.");
+        let idle = STEPGEN_FUNCTIONS.into_iter().find(|name| self.hal.thread_of(name).is_none());
+        let gets_outside = |leaf| self.gets_outside(&self.flow.reach(&format!("{stepgen}.{leaf}")));
+        if !reach.iter().any(|pin| {
+            pin.strip_prefix(stepgen)
+                .is_some_and(|leaf| leaf.ends_with("-cmd") && leaf.starts_with('.'))
+        }) {
+            Some(format!("its feedback is from {stepgen}, which its command does not reach"))
+        } else if self.hal.value(&format!("{stepgen}.position-scale")) == Some(0.0) {
+            Some(format!("{stepgen}.position-scale is 0"))
+        } else if let Some(function) = idle.filter(|_| is_software) {
+            Some(format!("no thread runs {function}"))
+        } else {
+            let pairs = [["step", "dir"], ["up", "down"], ["phase-A", "phase-B"]];
+            let mut both_ways =
+                pairs.into_iter().flat_map(|[one, other]| [[one, other], [other, one]]);
+            let [_, unwired] =
+                both_ways.find(|&[one, other]| gets_outside(one) && !gets_outside(other))?;
+            Some(format!("{stepgen}.{unwired} reaches no output"))
+        }
+    }
+
+    /// The inputs that the controller waits for.
+    fn handshakes(&mut self) {
+        let changer = "wire it to the changer, or see `hal_manualtoolchange` for a change by hand";
+        let mut waits = vec![
+            (
+                ESTOP_CHAIN.to_owned(),
+                "the e-stop can never be reset",
+                "wire the e-stop chain to it",
+            ),
+            ("motion.enable".to_owned(), "the machine can never be turned on", ""),
+            ("iocontrol.0.pallet-shuttled".to_owned(), "M30 and M60 can never end", ""),
+            ("iocontrol.0.tool-changed".to_owned(), "M6 can never end", changer),
+            (
+                "iocontrol.0.tool-prepared".to_owned(),
+                "T and M6 can never end",
+                "without a changer, add `net prepare iocontrol.0.tool-prepare => iocontrol.0.tool-prepared`",
+            ),
+        ];
+        for number in 0..self.machine.spindles.len() {
+            let effect = "a cut would wait for the spindle for ever";
+            waits.push((
+                format!("spindle.{number}.at-speed"),
+                effect,
+                "wire it, or leave it on no signal",
+            ));
+        }
+        for (number, joint) in (0..).zip(&self.machine.joints).filter(|(_, joint)| joint.active) {
+            if joint.homing.search_velocity != 0.0 && joint.homing.absolute.is_none() {
+                let hint = "wire the switch, or set HOME_SEARCH_VEL and HOME_LATCH_VEL to 0";
+                waits.push((
+                    format!("joint.{number}.home-sw-in"),
+                    "homing can never find its switch",
+                    hint,
+                ));
+            }
+            let mut axes = self.machine.axes.iter();
+            if joint.locking_indexer || axes.any(|axis| axis.locking_joint == Some(number)) {
+                waits.push((
+                    format!("joint.{number}.is-unlocked"),
+                    "the indexer can never move",
+                    "",
+                ));
+            }
+        }
+        for (input, effect, hint) in waits {
+            // IO asks for one of the two at a time.
+            let held_false: &[&str] = match input.as_str() {
+                "iocontrol.0.tool-changed" => &[TOOL_PREPARE],
+                "iocontrol.0.tool-prepared" => &[TOOL_CHANGE],
+                _ => &[],
+            };
+            if !self.flow.can_be_true(&input, held_false) {
+                self.defect(format!("{effect}: nothing can make {input} true"), hint);
+            }
+        }
+    }
+
+    /// A switch or a button is dead if no thread reads its port, or runs the logic after that.
+    fn idle_inputs(&mut self) {
+        let mut reported = BTreeSet::new();
+        for source in self.flow.sources().collect::<Vec<_>>() {
+            let Some(function) = self.flow.idle_function(source) else { continue };
+            let mut reach = self.flow.reach(source).into_iter();
+            let input = reach.find(|pin| is_among(STOPS, pin) || is_among(SWITCHES, pin));
+            if let Some(input) = input.filter(|_| reported.insert(function)) {
+                let message =
+                    format!("{input} does not follow {source}: no thread runs {function}");
+                self.defect(message, &format!("add `addf {function} servo-thread`"));
+            }
+        }
+    }
+
+    fn lost_stops(&mut self, left_out: Vec<LeftOut>) {
+        const HINT: &str = "wire it to a real button or a PyVCP panel, or take the line out";
+        for LeftOut { cause, names, unlinks } in left_out {
+            // A name that has a source is only read by the panel, as by a lamp.
+            let is_lost = |name: &&String| unlinks || self.flow.source(name).is_none();
+            let effect = match &names {
+                Some(names) => {
+                    match names.iter().filter(is_lost).find_map(|name| self.stop_behind(name)) {
+                        Some(stop) => format!("a button for {stop} is not connected"),
+                        None => continue,
+                    }
+                }
+                None => "a stop button may not be connected".to_owned(),
+            };
+            let message = format!("{effect}: {}", cause.message).into();
+            self.findings.defects.push(Diagnostic { message, ..cause }.with_hint(HINT));
+        }
+    }
+
+    /// The stop that a signal or an input leads to.
+    fn stop_behind<'n>(&self, name: &'n str) -> Option<&'n str>
+    where
+        'a: 'n,
+    {
+        // The name itself counts too, since halui's pins exist only where it is loaded.
+        self.flow.reach(name).into_iter().chain([name]).find(|pin| is_among(STOPS, pin))
+    }
+}
