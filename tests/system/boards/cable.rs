@@ -28,6 +28,10 @@ pub struct End {
     pub board: Board,
     pub tamper: Tamper,
     pub packets: u64,
+    /// The last datagram that got a reply.
+    pub request: Vec<u8>,
+    /// Seconds that the host takes from a reply to its next datagram.
+    pub thinking: f64,
     now: f64,
     cycles: u64,
     inbox: VecDeque<Vec<u8>>,
@@ -63,7 +67,9 @@ impl Cable {
     pub fn to(model: &str, bench: Bench, seed: u64) -> Cable {
         let model = MODELS.iter().find(|known| known.name == model).unwrap();
         let (board, inbox) = (Board::new(model, bench, seed), VecDeque::new());
-        let end = End { board, tamper: Box::new(|_| {}), packets: 0, now: 0.0, cycles: 0, inbox };
+        let (tamper, request) = (Box::new(|_: &mut _| {}), Vec::new());
+        let end =
+            End { board, tamper, packets: 0, request, thinking: 0.0, now: 0.0, cycles: 0, inbox };
         let cable = Cable(Arc::new(Mutex::new(end)));
         NEXT.with_borrow_mut(|next| next.push_back(cable.clone()));
         cable
@@ -102,7 +108,10 @@ impl Wire for Cable {
         end.packets += 1;
         permit_alloc(|| {
             end.reach(end.now + TRANSIT);
-            end.board.receive(datagram, |reply| end.inbox.push_back(reply.to_vec()));
+            end.board.receive(datagram, |reply| {
+                end.inbox.push_back(reply.to_vec());
+                end.request = datagram.to_vec();
+            });
         });
     }
 
@@ -114,6 +123,7 @@ impl Wire for Cable {
                 return None;
             };
             (end.tamper)(&mut reply);
+            end.reach(end.now + end.thinking);
             buffer[..reply.len()].copy_from_slice(&reply);
             Some(reply.len())
         })

@@ -63,6 +63,8 @@ fn doubts_are_warnings() {
         ("num_encoders=1 ", "num_encoders=1", "`num_pwmgens=1` is ignored"),
         ("input-03", "input-11", "standard firmware of a 7i96s has no inm.00.input-11"),
         ("ssr.00.out-03", "ssr.00.out-05", "has no ssr.00.out-05"),
+        ("END", "setp hm2_7i96s.0.pwmgen.00.out0.invert_output 1", "has no pwmgen.00.out0"),
+        ("END", "setp hm2_7i96s.0.encoder.00.probe-enable 1", "has no encoder.00.probe-enable"),
         (
             "00.steplen [DRIVES]STEP_LENGTH",
             "00.steplen 120000",
@@ -73,6 +75,7 @@ fn doubts_are_warnings() {
         ("=> hm2_7i96s.0.stepgen.02.enable", "", "joint 2 cannot move"),
         ("0.write servo-thread", "0.write servo-thread 2", "motion-controller should run after"),
         ("addf hm2_7i96s.0.write servo-thread", "", "outputs stay off"),
+        ("END", "delsig spindle-forward\ndelsig spindle-reverse", "keep turning after a crash"),
     ] {
         assert_has(&check(old, new).unwrap(), cause);
     }
@@ -87,10 +90,7 @@ fn what_linuxcncs_files_say_is_accepted() {
             "[MESA]ADDRESS config=\"",
             "\"10.10.10.10\" config=\" num_3pwmgens=0 num_leds=-1 sserial_port_0=xxxxxxxx ",
         ),
-        (
-            "END",
-            "setp hm2_7i96s.0.stepgen.00.step.invert_output 1\nsetp hm2_7i96s.0.pwmgen.00.out0.invert_output 1",
-        ),
+        ("END", "setp hm2_7i96s.0.stepgen.00.step.invert_output 1"),
         (
             "END",
             "net bitten hm2_7i96s.0.watchdog.has_bit => estop-latch.0.fault-in\nsetp hm2_7i96s.0.gpio.040.is_output 1",

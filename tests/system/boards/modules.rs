@@ -34,7 +34,7 @@ fn settings_reach_their_registers_as_the_register_map_has_them() {
         (0x2404, 2001),
         (0x2504, 250),
         (0x2604, 1),
-        (0x220c, 7),
+        (0x220c, 3),
         (0x270c, 9),
         (0x280c, 5),
         (0x2900, u32::MAX),
@@ -96,20 +96,164 @@ fn the_dplls_rate_fits_the_size_that_the_firmware_reports() {
 }
 
 #[test]
+fn the_dplls_sync_register_is_read_before_any_other() {
+    let mut rig = rig();
+    rig.run(5);
+    // The request begins with its number, in 8 bytes. Then comes a read of one word at 0x7600.
+    assert_eq!(rig.cable.end().request[8..12], [0x81, 0x42, 0x00, 0x76]);
+}
+
+#[test]
+fn offset_mode_sets_the_direction_bit_and_parks_at_half_the_duty_cycle() {
+    let mut rig = rig();
+    rig.set("pwmgen.00.offset-mode 1  pwmgen.00.enable 1");
+    for (value, register) in [(0.5, 3071 << 16), (-0.5, 1 << 31 | 1024 << 16)] {
+        rig.set(&format!("pwmgen.00.value {value}"));
+        rig.run(5);
+        assert_eq!(rig.cable.end().board.written(0x4100), register);
+    }
+    rig.cable.stall(0.01);
+    rig.run(5);
+    assert_eq!(rig.cable.end().board.written(0x4100), 2048 << 16);
+}
+
+#[test]
+fn a_bite_ends_pwm_on_a_ports_pin_but_only_the_host_ends_it_on_the_7i96s() {
+    for (model, rpm) in [("7i96-pwm", 0.0), ("7i96s", 6000.0)] {
+        let mut rig = Rig::new(model, Bench::default(), "");
+        rig.set("pwmgen.00.value 1  pwmgen.00.enable 1  ssr.00.out-00 1");
+        rig.run(1000);
+        rig.cable.stall(2.0);
+        let report = rig.cable.end().board.report();
+        assert!(report.is_bitten && report.outputs.is_empty());
+        assert_near(report.spindle_rpm, rpm, 0.1);
+        rig.run(2000);
+        assert_eq!(rig.cable.end().board.report().spindle_rpm, 0.0);
+    }
+}
+
+#[test]
+fn io_33_of_the_7i96s_is_the_clock_that_its_relays_need() {
+    let mut rig = rig();
+    rig.set("ssr.00.out-00 1  outm.00.out-04 1");
+    rig.run(5);
+    let board = &mut rig.cable.end().board;
+    assert_eq!(board.report().outputs, ["out0", "out4"]);
+    // This write makes inputs of the second port's pins, of which 33 is the last.
+    board.receive(b"\x01\xc2\x04\x11\xff\x03\x00\x00", |_| {});
+    assert_eq!(board.report().outputs, ["out4"]);
+}
+
+#[test]
+fn an_input_that_is_on_is_true_both_as_gpio_and_through_inm() {
+    let mut rig = rig();
+    rig.cable.end().board.hold_input(4, Some(true));
+    // Raw inputs stand in until the filters have settled.
+    for cycles in [2, 100] {
+        rig.run(cycles);
+        let pins = ["gpio.004.in", "inm.00.input-04", "gpio.005.in", "inm.00.input-05"];
+        assert_eq!(pins.map(|name| rig.get(name)), [1.0, 1.0, 0.0, 0.0]);
+    }
+}
+
+const ENCODER: u8 = 4;
+const MUXED: u8 = 12;
+
+/// A board whose IDROM gives its encoders this tag and version.
+fn with_encoders(kind: [u8; 2]) -> Rig {
+    let cable = Cable::to("7i96s", Bench::default(), 1);
+    cable.end().tamper = Box::new(move |reply| {
+        if reply.len() == 32 * 12 + 8 {
+            let descriptor = reply.chunks_mut(12).find(|each| each[0] == ENCODER).unwrap();
+            descriptor[..2].copy_from_slice(&kind);
+        }
+    });
+    Rig::on(cable, "")
+}
+
+#[test]
+fn only_encoders_of_versions_0x83_and_0x84_have_a_probe_latch() {
+    for kind in [[ENCODER, 2], [ENCODER, 3], [MUXED, 3], [MUXED, 4]] {
+        let hal = with_encoders(kind).shell.hal;
+        assert!(hal.probe("hm2_7i96s.0.encoder.00.probe-enable").is_err(), "{kind:?}");
+    }
+    for kind in [[ENCODER, 0x83], [MUXED, 0x84]] {
+        let mut rig = with_encoders(kind);
+        rig.set("encoder.00.probe-enable 1");
+        rig.run(5);
+        assert_eq!(rig.cable.end().board.written(0x3100), 0x2840, "{kind:?}");
+    }
+}
+
+/// Its encoders are sampled 100 µs before each read, and each write comes after that sample.
+fn late_writer(mut rig: Rig) -> Rig {
+    rig.set("dpll.01.timer-us -100  encoder.timer-number 1");
+    rig.run(1000);
+    rig.cable.end().thinking = 880e-6;
+    rig
+}
+
+#[test]
+fn the_emulator_samples_the_encoders_control_register_and_timestamp() {
+    let rig = late_writer(rig());
+    let board = &mut rig.cable.end().board;
+    let read_after = |board: &mut Board, seconds| {
+        let mut reply = Vec::new();
+        board.pass(seconds);
+        board.receive(b"\x01\x42\x00\x31\x01\x42\x00\x33", |bytes| reply = bytes.to_vec());
+        (reply[0] & 0x50, reply[4..].to_vec())
+    };
+    let before = read_after(board, 0.0);
+    board.receive(b"\x01\xc2\x00\x31\x50\x00\x00\x00", |_| {});
+    assert_eq!(read_after(board, 200e-6), before);
+    let after = read_after(board, PERIOD);
+    assert!(before.0 == 0 && after.0 == 0x50 && after.1 != before.1, "{before:?} {after:?}");
+}
+
+#[test]
+fn a_write_that_comes_after_the_sample_is_not_taken_for_an_index_or_a_probe() {
+    let mut rig = late_writer(with_encoders([ENCODER, 0x83]));
+    for pause in 0..4 {
+        for (latch, other) in [("index", "probe"), ("probe", "index")] {
+            rig.set(&format!("encoder.00.{other}-enable 0"));
+            rig.run(pause);
+            rig.set(&format!("encoder.00.{latch}-enable 1"));
+            rig.run(10);
+            assert_eq!(rig.get(&format!("encoder.00.{latch}-enable")), 1.0, "the shaft is at rest");
+        }
+    }
+}
+
+#[test]
+fn an_index_is_not_taken_twice_when_the_next_one_is_asked_for_at_once() {
+    let bench = Bench { counts_per_turn: 600, top_rpm: 3000.0, ..Bench::default() };
+    let mut rig = Rig::new("7i96s", bench, "");
+    rig.set("pwmgen.00.value 1  pwmgen.00.enable 1");
+    // This asks for an index in every cycle, between the read and the write.
+    let ask = "loadrt tristate_bit names=ask\naddf ask t 2\nsetp ask.in 1\nsetp ask.enable 1\n\
+        net index ask.out hm2_7i96s.0.encoder.00.index-enable\n\
+        loadrt not names=came\naddf came t 2\nnet index came.in";
+    execute(&mut rig.shell, ask).unwrap();
+    let (mut rig, mut latches) = (late_writer(rig), Vec::new());
+    let came = rig.shell.hal.probe("came.out").unwrap();
+    for _ in 0..400 {
+        rig.run(1);
+        latches.extend((came.get() == 1.0).then(|| rig.get("encoder.00.rawlatch")));
+    }
+    assert!(latches.len() >= 19, "{latches:?}");
+    assert!(latches.windows(2).all(|pair| pair[1] - pair[0] == 600.0), "{latches:?}");
+}
+
+#[test]
 fn only_multiplexed_encoders_from_version_4_get_their_skew() {
-    const ENCODER: u8 = 4;
-    const MUXED: u8 = 12;
-    for (kind, skew, clocks) in
-        [([MUXED, 4], 50, 5), ([MUXED, 4], 900, 15), ([MUXED, 3], 50, 0), ([ENCODER, 2], 50, 0)]
-    {
-        let cable = Cable::to("7i96s", Bench::default(), 1);
-        cable.end().tamper = Box::new(move |reply| {
-            if reply.len() == 32 * 12 + 8 {
-                let descriptor = reply.chunks_mut(12).find(|each| each[0] == ENCODER).unwrap();
-                descriptor[..2].copy_from_slice(&kind);
-            }
-        });
-        let mut rig = Rig::on(cable, "");
+    for (kind, skew, clocks) in [
+        ([MUXED, 4], 50, 5),
+        ([MUXED, 0x84], 900, 15),
+        ([MUXED, 3], 50, 0),
+        ([ENCODER, 2], 50, 0),
+        ([ENCODER, 0x83], 50, 0),
+    ] {
+        let mut rig = with_encoders(kind);
         rig.set(&format!("encoder.muxed-skew {skew}  encoder.sample-frequency 10000000"));
         rig.run(5);
         assert_eq!(rig.cable.end().board.written(0x3400), clocks << 28 | 8, "{kind:?}");

@@ -19,7 +19,7 @@ const MODULES: [(u8, u8, usize, u8); 10] = [
     (tag::DPLL, 0, 1, 0),
     (tag::LED, 0, 1, 0),
     (tag::STEPGEN, 2, 16, 8),
-    (tag::ENCODER, 3, 16, 0),
+    (tag::ENCODER, 3 | firmware::WITH_PROBE, 16, 0),
     (tag::PWMGEN, 0, 12, 3),
     (tag::INM, 0, 2, 0),
     (tag::INMUX, 0, 1, 0),
@@ -103,6 +103,13 @@ fn beyond_standard(kind: &str, name: &str) -> Option<String> {
             return Some(format!("output on gpio.{number:03}, which is an input terminal"));
         }
         (_, "gpio" | "dpll") => return None,
+        ("7i96" | "7i96s", "encoder") if leaf.starts_with("probe-") => {
+            return Some(name.to_owned());
+        }
+        // Its only PWM output is a local pin, which no port can invert.
+        ("7i96s", "pwmgen") if number == 0 && parts.next().is_some() => {
+            return Some(name.to_owned());
+        }
         ("7i96" | "7i96s", "stepgen") => (5, 0..32),
         ("7i96" | "7i96s", "encoder") | ("7i96s", "pwmgen") => (1, 0..32),
         ("7i96", "ssr") => (1, 0..6),

@@ -13,6 +13,9 @@ const MAX_PINS: usize = 144;
 /// Of the DPLL's phase accumulator, in Mesa's own firmware.
 pub const USUAL_DPLL_BITS: u8 = 42;
 
+/// In an encoder module's version: it has a probe input.
+pub const WITH_PROBE: u8 = 0x80;
+
 /// The tags of modules.
 pub mod tag {
     pub const WATCHDOG: u8 = 2;
@@ -34,8 +37,8 @@ pub mod tag {
 const KNOWN: [(u8, &str, &[u8]); 12] = [
     (tag::WATCHDOG, "watchdog", &[0]),
     (tag::IO_PORT, "gpio", &[0]),
-    (tag::ENCODER, "encoder", &[2, 3]),
-    (tag::MUXED_ENCODER, "encoder", &[3, 4]),
+    (tag::ENCODER, "encoder", &[2, 3, 0x83]),
+    (tag::MUXED_ENCODER, "encoder", &[3, 4, 0x84]),
     (tag::STEPGEN, "stepgen", &[2, 0x42, 0x82, 0xC2]),
     (tag::PWMGEN, "pwmgen", &[0, 1]),
     (tag::DPLL, "dpll", &[0]),

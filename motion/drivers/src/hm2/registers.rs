@@ -18,6 +18,9 @@ pub struct Output(usize);
 #[derive(Clone, Copy)]
 pub struct Setting(usize);
 
+#[derive(Clone, Copy)]
+pub struct Parking(usize);
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Unset,
@@ -38,12 +41,21 @@ struct Cyclic {
     values: Vec<u32>,
     /// Each address, with the index of its value.
     order: Vec<(u16, usize)>,
+    /// How many, at the front of `order`, go before the rest whatever their addresses.
+    leading: usize,
 }
 
 impl Cyclic {
     fn add(&mut self, address: u16) -> usize {
         self.order.push((address, self.values.len()));
-        self.order.sort_unstable();
+        self.order[self.leading..].sort_unstable();
+        self.values.push(0);
+        self.values.len() - 1
+    }
+
+    fn add_leading(&mut self, address: u16) -> usize {
+        self.order.insert(self.leading, (address, self.values.len()));
+        self.leading += 1;
         self.values.push(0);
         self.values.len() - 1
     }
@@ -68,6 +80,11 @@ impl Registers {
         Input(self.inputs.add(address))
     }
 
+    /// An input that is read before all the others.
+    pub fn leading_input(&mut self, address: u16) -> Input {
+        Input(self.inputs.add_leading(address))
+    }
+
     pub fn output(&mut self, address: u16) -> Output {
         Output(self.outputs.add(address))
     }
@@ -79,6 +96,16 @@ impl Registers {
 
     pub fn park_at(&mut self, address: u16, value: u32) {
         self.parking.push((address, value));
+    }
+
+    /// For a register whose safe value depends on the settings. It begins as 0.
+    pub fn parking(&mut self, address: u16) -> Parking {
+        self.park_at(address, 0);
+        Parking(self.parking.len() - 1)
+    }
+
+    pub fn set_parking(&mut self, parking: Parking, value: u32) {
+        self.parking[parking.0].1 = value;
     }
 
     pub fn fit_their_datagrams(&self) -> bool {

@@ -13,6 +13,7 @@ pub fn review(hal: &Hal, machine: &Machine) -> Result<Vec<Diagnostic>> {
     let mut doubts = Vec::new();
     for board in hal.pin_names().filter_map(|name| name.strip_suffix(".watchdog.has_bit")) {
         doubts.extend(review_board(hal, board).map_err(|why| machine.ini.error(why))?);
+        doubts.extend(review_analog_spindle(hal, board));
     }
     for (number, joint) in machine.joints.iter().enumerate() {
         let source = hal.source_of(&format!("joint.{number}.motor-pos-fb"));
@@ -69,6 +70,25 @@ fn review_board(hal: &Hal, board: &str) -> std::result::Result<Vec<String>, Stri
         ));
     }
     Ok(doubts)
+}
+
+/// The 7i96S's PWM is a local pin, so the watchdog can stop its spindle only through another output.
+fn review_analog_spindle(hal: &Hal, board: &str) -> Option<String> {
+    let flow = board.starts_with("hm2_7i96s.").then(|| hal.flow())?;
+    let reaches = |pins: &[&str], modules: &[&str]| {
+        let reach = pins.iter().flat_map(|pin| flow.reach(&format!("spindle.0.{pin}")));
+        let mut own = reach.filter_map(|pin| pin.strip_prefix(board));
+        own.any(|name| modules.iter().any(|module| name.starts_with(module)))
+    };
+    let speeds = ["speed-out", "speed-out-abs", "speed-out-rps", "speed-out-rps-abs"];
+    let is_analog = reaches(&speeds, &[".pwmgen.00.value"]);
+    let has_run_output = reaches(&["on", "forward", "reverse"], &[".ssr.", ".outm.", ".gpio."]);
+    (is_analog && !has_run_output).then(|| {
+        format!(
+            "the spindle would keep turning after a crash: the watchdog does not turn off \
+             {board}.pwmgen.00, and no output of the board tells the drive to run"
+        )
+    })
 }
 
 fn review_stepgen(hal: &Hal, stepgen: &str, number: usize, joint: &Joint) -> Vec<String> {

@@ -35,8 +35,17 @@ pub struct Fpga {
     accumulators: Vec<(i64, i64)>,
     /// Only the first has an encoder.
     pub counters: [Counter; 2],
-    sampled_count: u32,
+    /// As the timer last sampled them.
+    sampled_encoders: EncoderSample,
     stamp: f64,
+}
+
+/// The encoders' registers at one moment. While a timer is chosen, the host reads only samples.
+#[derive(Clone, Copy, Default)]
+struct EncoderSample {
+    counts: [u32; 2],
+    controls: [u32; 2],
+    stamp: u16,
 }
 
 /// The register of a module that a page is, if the module has as many as that.
@@ -56,7 +65,7 @@ impl Fpga {
             inm: Inm::default(),
             accumulators: vec![(0, 0); model.motor_count()],
             counters: Default::default(),
-            sampled_count: 0,
+            sampled_encoders: EncoderSample::default(),
             stamp: 0.0,
         }
     }
@@ -129,14 +138,23 @@ impl Fpga {
     }
 
     fn read_encoder(&self, register: u8, instance: usize) -> u32 {
-        match (register, instance, self.counters.get(instance)) {
-            (0, 0, _) => self.sampled_count,
-            (1, _, Some(counter)) => {
-                counter.control_register(if instance == 0 { self.shaft() } else { 0 })
-            }
-            (2, ..) => self.get(page::ENCODER + 2, 0),
-            (3, ..) => u32::from(self.stamp as u64 as u16),
+        let has_timer = self.dpll.time_to(self.get(ENCODER_TIMER, 0)).is_some();
+        let sample = if has_timer { self.sampled_encoders } else { self.sample_encoders() };
+        match register {
+            0 => sample.counts.get(instance).copied().unwrap_or(0),
+            1 => sample.controls.get(instance).copied().unwrap_or(0),
+            2 => self.get(page::ENCODER + 2, 0),
+            3 => sample.stamp.into(),
             _ => 0,
+        }
+    }
+
+    fn sample_encoders(&self) -> EncoderSample {
+        let [first, second] = &self.counters;
+        EncoderSample {
+            counts: [first.count_register(), second.count_register()],
+            controls: [first.control_register(self.shaft()), second.control_register(0)],
+            stamp: self.stamp as u64 as u16,
         }
     }
 
@@ -174,7 +192,6 @@ impl Fpga {
 
     fn level(&self, pin: usize) -> bool {
         let outside = || match (self.model.pins()[pin], self.machine.input(pin)) {
-            (Function::Inm(_), is_on) => is_on != Some(true),
             (_, Some(is_on)) => is_on,
             (Function::Encoder(0, line), None) => self.shaft() >> (line - 1) & 1 == 1,
             (_, None) => pin >= self.model.terminals,
@@ -230,7 +247,7 @@ impl Fpga {
                 .for_each(|unit| self.make_steps(unit, step, samples_steps));
             self.turn_spindle(step);
             if samples_counts {
-                self.sampled_count = self.counters[0].count_register();
+                self.sampled_encoders = self.sample_encoders();
             }
             self.inm.scan(self.levels(0, inm::WIDTH), step);
             self.dpll.pass(step);
@@ -266,8 +283,9 @@ impl Fpga {
         let bits = if mode >> 3 & 3 == 3 { 12 } else { 9 + (mode & 3) };
         let duty = f64::from(value >> 16 & ((1 << bits) - 1)) / f64::from((1 << bits) - 1);
         let has_clock = self.get(page::PWM + if mode >> 3 & 3 == 3 { 3 } else { 2 }, 0) != 0;
-        let mut share =
-            if has_clock && self.outlet(Function::Pwm(0, 1)).is_some() { duty } else { 0.0 };
+        let pwm = Function::Pwm(0, 1);
+        let gets_out = self.model.local_pins.contains(&pwm) || self.outlet(pwm).is_some();
+        let mut share = if has_clock && gets_out { duty } else { 0.0 };
         let mut terminals = (0..PORT_WIDTH).filter_map(|pin| self.terminal_on(pin));
         if share > 0.0
             && (value >> 31 == 1

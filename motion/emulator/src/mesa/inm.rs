@@ -37,8 +37,8 @@ impl Inm {
     }
 
     pub fn scan(&mut self, levels: u32, seconds: f64) {
-        let is_inverted = self.control >> 5 & 1 == 1;
-        self.raw = (if is_inverted { !levels } else { levels }) & ((1 << WIDTH) - 1);
+        // Bit 5 of the control register, with which INMUX inverts, does nothing here.
+        self.raw = levels & ((1 << WIDTH) - 1);
         let scan_time = f64::from((self.control >> 6 & 0x3ff) + 1) * 4.0 * WIDTH as f64 / CLOCK;
         for input in 0..WIDTH {
             let is_set = |word: u32| word >> input & 1 == 1;

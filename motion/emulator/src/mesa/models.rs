@@ -48,6 +48,9 @@ pub struct Model {
     /// How many pins, from the first, are isolated inputs. They read as off when nothing is wired.
     pub(super) terminals: usize,
     ports: &'static [[Function; PORT_WIDTH]],
+    /// Pins that go from a module straight to a circuit on the board. They are in no port, so the
+    /// watchdog cannot let go of them.
+    pub(super) local_pins: &'static [Function],
 }
 
 const fn step(unit: u8) -> Function {
@@ -73,10 +76,11 @@ const TERMINALS_7I96: [Function; PORT_WIDTH] = [
 ];
 
 #[rustfmt::skip]
-const fn drives_7i96(fifth: [Function; 2], last: Function) -> [Function; PORT_WIDTH] {
+const fn drives_7i96(fifth: [Function; 2]) -> [Function; PORT_WIDTH] {
     [
         step(0), dir(0), step(1), dir(1), step(2), dir(2), step(3), dir(3), fifth[0], fifth[1],
-        Encoder(0, 1), Encoder(0, 2), Encoder(0, 3), Serial(0x01), Serial(0x81), Serial(0x91), last,
+        Encoder(0, 1), Encoder(0, 2), Encoder(0, 3), Serial(0x01), Serial(0x81), Serial(0x91),
+        Relay(RELAY_CLOCK),
     ]
 }
 
@@ -110,21 +114,24 @@ pub static MODELS: &[Model] = &[
         about: "5 step generators, an encoder, an analog spindle output, 11 inputs and 6 outputs",
         card: "7I96S",
         terminals: 11,
-        ports: &[TERMINALS_7I96S, drives_7i96([step(4), dir(4)], Pwm(0, 1)), PLAIN],
+        ports: &[TERMINALS_7I96S, drives_7i96([step(4), dir(4)]), PLAIN],
+        local_pins: &[Pwm(0, 1)],
     },
     Model {
         name: "7i96",
         about: "5 step generators, an encoder, 11 inputs and 6 outputs",
         card: "7I96",
         terminals: 11,
-        ports: &[TERMINALS_7I96, drives_7i96([step(4), dir(4)], Relay(RELAY_CLOCK)), PLAIN],
+        ports: &[TERMINALS_7I96, drives_7i96([step(4), dir(4)]), PLAIN],
+        local_pins: &[],
     },
     Model {
         name: "7i96-pwm",
         about: "the same with PWM in place of the fifth step generator",
         card: "7I96",
         terminals: 11,
-        ports: &[TERMINALS_7I96, drives_7i96([Pwm(0, 1), Pwm(0, 2)], Relay(RELAY_CLOCK)), PLAIN],
+        ports: &[TERMINALS_7I96, drives_7i96([Pwm(0, 1), Pwm(0, 2)]), PLAIN],
+        local_pins: &[],
     },
     Model {
         name: "7i92",
@@ -132,6 +139,7 @@ pub static MODELS: &[Model] = &[
         card: "7I92",
         terminals: 0,
         ports: &[breakout_5abob(0), breakout_5abob(1)],
+        local_pins: &[],
     },
     Model {
         name: "7i92-g540",
@@ -139,6 +147,7 @@ pub static MODELS: &[Model] = &[
         card: "7I92",
         terminals: 0,
         ports: &[breakout_g540(0), breakout_g540(1)],
+        local_pins: &[],
     },
     Model {
         name: "7i92-7i76",
@@ -146,6 +155,7 @@ pub static MODELS: &[Model] = &[
         card: "7I92",
         terminals: 0,
         ports: &[BREAKOUT_7I76, PLAIN],
+        local_pins: &[],
     },
 ];
 
@@ -185,7 +195,7 @@ impl Model {
 
     /// Of the module that has a pin like this.
     fn instances(&self, like: Function) -> usize {
-        let codes = self.pins().iter().map(|pin| pin.code());
+        let codes = self.pins().iter().chain(self.local_pins).map(|pin| pin.code());
         codes
             .filter(|code| code[1] == like.code()[1])
             .map(|code| usize::from(code[2]) + 1)
@@ -209,7 +219,7 @@ impl Model {
             (2, 0, 1, page::WATCHDOG, 3, 0),
             (3, 0, self.ports.len(), page::PORT, 5, 0x1f),
             (5, 2, self.motor_count(), page::STEPGEN, 10, 0x1ff),
-            (4, 2, self.instances(Encoder(0, 1)), page::ENCODER, 5, 3),
+            (4, 3, self.instances(Encoder(0, 1)), page::ENCODER, 5, 3),
             (6, 0, self.instances(Pwm(0, 1)), page::PWM, 5, 3),
             (193, 0, self.instances(Serial(1)), page::SERIAL, 6, 0x3c),
             (195, 0, self.instances(Relay(0)), page::RELAY, 2, 3),
@@ -226,12 +236,13 @@ impl Model {
             words.extend(identity.map(u32::from_le_bytes).into_iter().chain([own]));
         }
         words.resize(TO_PINS as usize / 4, 0);
-        words.extend(
-            self.pins()
-                .iter()
-                .map(|pin| pin.code())
-                .map(|[pin, tag, unit]| u32::from_le_bytes([pin, tag, unit, 3])),
-        );
+        // The local pins follow the ports' pins, with a primary tag of their own.
+        for (pins, primary) in [(self.pins(), 3), (self.local_pins, 0x40)] {
+            let codes = pins.iter().map(|pin| pin.code());
+            words.extend(
+                codes.map(|[pin, tag, unit]| u32::from_le_bytes([pin, tag, unit, primary])),
+            );
+        }
         words
     }
 }

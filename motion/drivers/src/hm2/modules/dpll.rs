@@ -52,7 +52,9 @@ impl Dpll {
             prescale: part.output("prescale", "The divider of the loop's clock"),
             settings: [0, 1, 2, 3, 4, 5]
                 .map(|register| registers.setting(module.address(register, 0))),
-            sync: registers.input(module.address(6, 0)),
+            // The loop locks on to the moment of this read, and its timers count back from there.
+            // Any register that was read earlier could still hold the last period's sample.
+            sync: registers.leading_input(module.address(6, 0)),
             turn: 0.0,
         }
     }

@@ -4,7 +4,7 @@ use kerf_hal::Pin;
 
 use super::dpll::TimerChoice;
 use super::{Module, Reading, Site, bits, divider, usable};
-use crate::hm2::firmware::tag;
+use crate::hm2::firmware::{WITH_PROBE, tag};
 use crate::hm2::registers::{Input, Registers, Setting};
 
 /// Bits of the control register.
@@ -54,7 +54,7 @@ impl Encoders {
         // A rehearsal cannot know which kind the board has.
         let alias = part.full_name(other);
         part.once_called(name, alias);
-        let has_skew = is_muxed && module.version >= 4;
+        let has_skew = is_muxed && module.version & !WITH_PROBE >= 4;
         let about = if has_skew { "Delays the sampling, in nanoseconds" } else { "Ignored" };
         let skew = part.input("muxed-skew", about);
         Encoders {
@@ -170,9 +170,21 @@ struct Encoder {
     /// Counts that are reckoned to have come since the last reply.
     coasted: f64,
     speed: Speed,
-    /// The latch bit that the board has been told to use, or 0.
-    armed: u32,
+    latch: Latch,
     errors: Errors,
+}
+
+/// With a DPLL timer the control register reads back as of the last sample, which may be older than
+/// the last write. So a clear latch bit alone does not mean that the index has come. The board keeps
+/// the just-once bit after a latch, and that bit tells a word that was sampled after the arming from
+/// one that was sampled before it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Latch {
+    /// A sample may still show the just-once bit of an earlier arming.
+    Disarming,
+    Idle,
+    /// With the latch bit that the board has been told to use.
+    Armed(u32),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -186,7 +198,7 @@ enum Errors {
 impl Encoder {
     fn new(site: &mut Site, at: usize) -> Encoder {
         let Site { part, registers, module, .. } = site;
-        let has_probe = module.version == if module.tag == tag::ENCODER { 3 } else { 4 };
+        let has_probe = module.version & WITH_PROBE != 0;
         let mut options = vec![
             (
                 part.setting("index-invert", "The index's rising edge counts, not its falling one"),
@@ -239,7 +251,7 @@ impl Encoder {
             origin: 0,
             coasted: 0.0,
             speed: Speed::default(),
-            armed: 0,
+            latch: Latch::Disarming,
             errors: Errors::Ignored,
         }
     }
@@ -255,17 +267,20 @@ impl Encoder {
             let age = now.stamp.wrapping_sub((counter >> 16) as u16);
             self.speed.counted(change, now.seconds - f64::from(age) * now.tick);
         }
-        // Until the board has the order, its bit is clear although no index has come.
         if registers.holds(self.control) {
             let is_heeded = self.errors == Errors::Heeded && self.pins.error_enable.get();
             self.pins
                 .error
                 .set(is_heeded && (self.pins.error.get() || status & QUADRATURE_ERROR != 0));
-            if self.armed != 0 && status & self.armed == 0 {
-                self.latched =
-                    self.total + i64::from(((status >> 16) as u16).wrapping_sub(count) as i16);
-                self.take_latch();
-                self.disarm(registers);
+            match self.latch {
+                Latch::Disarming if status & JUST_ONCE == 0 => self.latch = Latch::Idle,
+                Latch::Armed(bit) if status & (bit | JUST_ONCE) == JUST_ONCE => {
+                    self.latched =
+                        self.total + i64::from(((status >> 16) as u16).wrapping_sub(count) as i16);
+                    self.take_latch(bit);
+                    self.disarm(registers);
+                }
+                _ => {}
             }
         }
         if self.pins.reset.get() {
@@ -275,8 +290,8 @@ impl Encoder {
         self.show();
     }
 
-    fn take_latch(&mut self) {
-        if self.armed == LATCH_ON_INDEX {
+    fn take_latch(&mut self, bit: u32) {
+        if bit == LATCH_ON_INDEX {
             self.origin = self.latched;
             self.pins.index_enable.set(false);
         } else if let Some(probe_enable) = &self.pins.probe_enable {
@@ -285,7 +300,7 @@ impl Encoder {
     }
 
     fn disarm(&mut self, registers: &mut Registers) {
-        self.armed = 0;
+        self.latch = Latch::Disarming;
         registers.forget(self.control);
     }
 
@@ -310,10 +325,13 @@ impl Encoder {
                 (false, true) => LATCH_ON_PROBE,
                 (false, false) => 0,
             };
-        // Any write would arm the latch again, and could so pass over the index that it has just had.
-        if wanted != 0 && wanted == self.armed {
-            return;
-        }
+        self.latch = match self.latch {
+            // Any write would arm the latch again, and could so pass over the index that it has just had.
+            Latch::Armed(bit) if bit == wanted => return,
+            Latch::Armed(_) => Latch::Disarming,
+            Latch::Idle if wanted != 0 => Latch::Armed(wanted),
+            unchanged => unchanged,
+        };
         self.errors = match self.errors {
             _ if !pins.error_enable.get() => Errors::Ignored,
             Errors::Ignored => Errors::Clearing,
@@ -321,8 +339,7 @@ impl Encoder {
             unchanged => unchanged,
         };
         let clearing = if self.errors == Errors::Clearing { QUADRATURE_ERROR } else { 0 };
-        self.armed = wanted;
-        let latch = if wanted == 0 { 0 } else { wanted | JUST_ONCE };
+        let latch = if let Latch::Armed(bit) = self.latch { bit | JUST_ONCE } else { 0 };
         let options = bits(pins.options.iter().map(|(pin, bit)| (pin, *bit)));
         registers.set(self.control, latch | clearing | options);
     }

@@ -5,7 +5,8 @@ use kerf_hal::Pin;
 use super::{Level, Module, Reading, Site, bits};
 use crate::hm2::registers::{Input, Registers, Setting};
 
-/// The isolators of Mesa's boards pull low while their input is on.
+/// INMUX needs this bit, as its multiplexer's line is low while an input is on. INM stores the bit
+/// and inverts nothing.
 const INVERT_ALL: u32 = 1 << 5;
 
 /// Clocks that the scan of one input takes at least.
@@ -25,8 +26,8 @@ pub struct Inm {
     filtered: Input,
     raw: Input,
     wheel_counts: Input,
-    /// Seconds for which the inversion has been seen.
-    inverted_for: Option<f64>,
+    /// Seconds for which the board has been seen to have its settings.
+    set_up_for: Option<f64>,
 }
 
 struct Line {
@@ -86,7 +87,7 @@ impl Inm {
             raw: registers.input(address(3)),
             wheel_counts: registers.input(address(4)),
             wheel_modes: registers.setting(address(4)),
-            inverted_for: None,
+            set_up_for: None,
         }
     }
 
@@ -100,14 +101,14 @@ impl Inm {
 
 impl Module for Inm {
     fn read(&mut self, registers: &mut Registers, reading: Reading) {
-        // From power-up until its settings arrive, the board gives the opposite of every input.
         let status = registers.get(self.status);
-        let since = self.inverted_for.map_or(0.0, |seconds| seconds + reading.elapsed);
-        self.inverted_for = (status & INVERT_ALL != 0).then_some(since);
-        if self.inverted_for.is_none() {
+        let since = self.set_up_for.map_or(0.0, |seconds| seconds + reading.elapsed);
+        self.set_up_for = (status & INVERT_ALL != 0).then_some(since);
+        // From power-up until its settings arrive, INMUX gives the opposite of every input.
+        if self.set_up_for.is_none() {
             return;
         }
-        // The filters hold on to that for as long as they delay any change.
+        // The filters keep their state from before that for as long as they delay any change.
         let has_settled = since > self.longest_delay(status);
         let raw = registers.get(self.raw);
         let filtered = if has_settled { registers.get(self.filtered) } else { raw };

@@ -3,13 +3,16 @@
 use kerf_hal::Pin;
 
 use super::{Module, Site, usable};
-use crate::hm2::registers::{Output, Registers, Setting};
+use crate::hm2::registers::{Output, Parking, Registers, Setting};
 
 /// Bits of the mode register.
 const SWAPPED: u32 = 1 << 3;
 const UP_DOWN: u32 = 2 << 3;
 const DENSITY: u32 = 3 << 3;
 const DOUBLE_BUFFERED: u32 = 1 << 5;
+
+/// In the value register.
+const BACKWARD: u32 = 1 << 31;
 
 const FEWEST_BITS: u32 = 9;
 const MOST_BITS: u32 = 12;
@@ -31,6 +34,7 @@ struct Pwmgen {
     output_type: Pin<i32>,
     is_offset: Pin<bool>,
     duty: Output,
+    parked_duty: Parking,
     mode: Setting,
 }
 
@@ -72,7 +76,6 @@ impl Module for Pwmgens {
 impl Pwmgen {
     fn new(site: &mut Site, at: usize) -> Pwmgen {
         let Site { part, registers, module, .. } = site;
-        registers.park_at(module.address(0, at), 0);
         Pwmgen {
             enable: part.input("enable", "False gives the output for a value of 0"),
             value: part.input("value", "The duty cycle is this over `scale`, from -1 to 1"),
@@ -86,6 +89,7 @@ impl Pwmgen {
             is_offset: part
                 .input("offset-mode", "A value of 0 gives half the duty cycle, and -1 none"),
             duty: registers.output(module.address(0, at)),
+            parked_duty: registers.parking(module.address(0, at)),
             mode: registers.setting(module.address(1, at)),
         }
     }
@@ -104,10 +108,16 @@ impl Pwmgen {
         let share = usable(&self.scale).map(|scale| self.value.get() / scale);
         let share =
             share.filter(|share| is_on && share.is_finite()).unwrap_or(0.0).clamp(-1.0, 1.0);
+        registers.put(self.duty, self.value_register(share, bits));
+        // A local pin is driven even after a bite, and in offset mode no pulses mean full reverse.
+        registers.set_parking(self.parked_duty, self.value_register(0.0, bits));
+        is_on
+    }
+
+    /// `share` is from -1 to 1. The direction bit is its sign in offset mode too.
+    fn value_register(&self, share: f64, bits: u32) -> u32 {
         let duty = if self.is_offset.get() { (share + 1.0) / 2.0 } else { share.abs() };
         let ticks = (duty * f64::from((1 << bits) - 1)).round() as u32;
-        registers
-            .put(self.duty, u32::from(share < 0.0 && !self.is_offset.get()) << 31 | ticks << 16);
-        is_on
+        ticks << 16 | if share < 0.0 { BACKWARD } else { 0 }
     }
 }

@@ -14,8 +14,8 @@ const LONGEST: f64 = 16_383.0;
 
 /// The least `step_type` that is a table's length.
 const SHORTEST_TABLE: u32 = 3;
-/// The register map has only the low two bits; boards in use are given the third as well.
-const TABLE_MODE: u32 = 0b111;
+/// Bit 2 must stay clear: it swaps the first two outputs.
+const TABLE_MODE: u32 = 0b11;
 const TABLE_LENGTH: usize = 16;
 
 /// The share of a position error that one period takes away. The loop must stay damped when a
