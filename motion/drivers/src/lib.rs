@@ -29,9 +29,10 @@ pub static DRIVERS: &[Driver] = &[
                 14, 16 and 17; `in` to make 2 to 9 inputs; `x` to make 1, 14, 16 and 17 inputs, \
                 which only a port with open collectors survives. Pins 10 to 13 and 15 are always \
                 inputs. A port that Linux knows is used through `/dev/parportN`, and any other \
-                through `/dev/port`, which needs root.",
+                through `/dev/port`, which needs root. So do the modes `x` and `epp`. A mode that \
+                the port cannot have is an error at the start, and a failed access is an e-stop.",
         example: "cfg=0x378",
-        load: |part, arguments| parport::load(part, arguments, &parport::linux::open),
+        load: |part, arguments| parport::load(part, arguments, &parport::open),
     },
     Driver {
         name: "probe_parport",

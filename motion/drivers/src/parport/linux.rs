@@ -1,4 +1,4 @@
-//! A parallel port's registers under Linux.
+//! Linux's two ways to a parallel port: the ppdev driver, and the I/O address space.
 
 use std::fs::File;
 use std::io;
@@ -6,28 +6,27 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 
 use super::Port;
-use super::config::{Address, Mode, Register};
+use super::access::{Bases, IoSpace, System};
+use super::config::Register;
 
-/// In the control register: the data pins are inputs.
-const DATA_IN: u8 = 1 << 5;
+pub struct Linux;
 
-/// The extended control register, and its value for EPP.
-const EXTENDED_CONTROL: (u64, u8) = (0x402, 0x94);
-
-pub fn open(address: Address, mode: Mode) -> io::Result<Box<dyn Port>> {
-    match address {
-        Address::Numbered(number) => Ok(Box::new(Ppdev::open(number, mode)?)),
-        // Going round the kernel's driver would let a printer driver use the port too.
-        Address::Io(base) => match (0..16).find(|&number| base_of(number) == Some(base)) {
-            Some(number) => Ok(Box::new(Ppdev::open(number, mode)?)),
-            None => Ok(Box::new(PortIo::open(base, mode)?)),
-        },
+impl System for Linux {
+    fn bases(&self, number: u16) -> Option<Bases> {
+        let path = format!("/proc/sys/dev/parport/parport{number}/base-addr");
+        let text = std::fs::read_to_string(path).ok()?;
+        let mut numbers =
+            text.split_whitespace().map(|word| word.parse().ok().filter(|&at| at != 0));
+        Some(Bases { low: numbers.next()??, high: numbers.next().flatten() })
     }
-}
 
-fn base_of(number: u16) -> Option<u16> {
-    let path = format!("/proc/sys/dev/parport/parport{number}/base-addr");
-    std::fs::read_to_string(path).ok()?.split_whitespace().next()?.parse().ok()
+    fn claim(&self, number: u16, data_is_input: bool) -> io::Result<Box<dyn Port>> {
+        Ok(Box::new(Ppdev::open(number, data_is_input)?))
+    }
+
+    fn io_space(&self) -> io::Result<Box<dyn IoSpace>> {
+        Ok(Box::new(DevPort(open_device("/dev/port")?)))
+    }
 }
 
 fn open_device(path: &str) -> io::Result<File> {
@@ -36,37 +35,16 @@ fn open_device(path: &str) -> io::Result<File> {
 }
 
 /// Unlike `ioperm`, the device works from whichever thread runs the functions.
-struct PortIo {
-    device: File,
-    base: u64,
-    direction: u8,
-}
+struct DevPort(File);
 
-impl PortIo {
-    fn open(base: u16, mode: Mode) -> io::Result<PortIo> {
-        let direction = if mode == Mode::In { DATA_IN } else { 0 };
-        let port = PortIo { device: open_device("/dev/port")?, base: base.into(), direction };
-        if mode == Mode::Epp {
-            port.device.write_all_at(&[EXTENDED_CONTROL.1], port.base + EXTENDED_CONTROL.0)?;
-        }
-        port.write(Register::Control, port.read(Register::Control)? & 0x0f)?;
-        // Where there is no device, every bit reads as 1.
-        match port.read(Register::Control)? {
-            0xff => Err(io::Error::other("nothing answers at that address")),
-            _ => Ok(port),
-        }
-    }
-}
-
-impl Port for PortIo {
-    fn read(&self, register: Register) -> io::Result<u8> {
+impl IoSpace for DevPort {
+    fn read(&self, address: u64) -> io::Result<u8> {
         let mut byte = [0];
-        self.device.read_exact_at(&mut byte, self.base + register as u64).map(|()| byte[0])
+        self.0.read_exact_at(&mut byte, address).map(|()| byte[0])
     }
 
-    fn write(&self, register: Register, byte: u8) -> io::Result<()> {
-        let direction = if register == Register::Control { self.direction } else { 0 };
-        self.device.write_all_at(&[byte | direction], self.base + register as u64)
+    fn write(&self, address: u64, byte: u8) -> io::Result<()> {
+        self.0.write_all_at(&[byte], address)
     }
 }
 
@@ -76,31 +54,23 @@ struct Ppdev(File);
 /// The requests of `linux/ppdev.h`.
 #[allow(unsafe_code)]
 mod request {
-    nix::ioctl_write_ptr!(set_mode, b'p', 0x80, i32);
     nix::ioctl_read!(read_status, b'p', 0x81, u8);
-    nix::ioctl_read!(read_control, b'p', 0x83, u8);
     nix::ioctl_write_ptr!(write_control, b'p', 0x84, u8);
     nix::ioctl_read!(read_data, b'p', 0x85, u8);
     nix::ioctl_write_ptr!(write_data, b'p', 0x86, u8);
     nix::ioctl_none!(claim, b'p', 0x8b);
     nix::ioctl_write_ptr!(set_data_in, b'p', 0x90, i32);
-
-    pub const EPP: i32 = 1 << 6;
 }
 
 #[allow(unsafe_code)]
 impl Ppdev {
-    fn open(number: u16, mode: Mode) -> io::Result<Ppdev> {
+    fn open(number: u16, data_is_input: bool) -> io::Result<Ppdev> {
         let device = open_device(&format!("/dev/parport{number}"))?;
         let descriptor = device.as_raw_fd();
         // SAFETY: the descriptor is open, and the request takes no argument.
         unsafe { request::claim(descriptor) }?;
-        if mode == Mode::Epp {
-            // SAFETY: the request reads one `int`, which outlives the call.
-            unsafe { request::set_mode(descriptor, &request::EPP) }?;
-        }
-        // SAFETY: as above.
-        unsafe { request::set_data_in(descriptor, &(mode == Mode::In).into()) }?;
+        // SAFETY: the request reads one `int`, which outlives the call.
+        unsafe { request::set_data_in(descriptor, &data_is_input.into()) }?;
         Ok(Ppdev(device))
     }
 }
@@ -111,7 +81,8 @@ impl Port for Ppdev {
         let request = match register {
             Register::Data => request::read_data,
             Register::Status => request::read_status,
-            Register::Control => request::read_control,
+            // PPRCONTROL gives back the last write, whatever is on the wires.
+            Register::Control => return Err(io::ErrorKind::Unsupported.into()),
         };
         let mut byte = 0;
         // SAFETY: the descriptor is open, and each of these writes one byte, into `byte`.

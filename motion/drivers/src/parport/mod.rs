@@ -1,7 +1,8 @@
 //! `hal_parport`: the pins of PC parallel ports.
 
+mod access;
 mod config;
-pub mod linux;
+mod linux;
 #[cfg(test)]
 mod tests;
 
@@ -10,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use kerf_hal::{Arguments, Part, Pin, Result};
+use kerf_hal::{Alarm, Arguments, Harm, Part, Pin, Result};
 use kerf_types::Diagnostic;
 
 use self::config::{Address, Mode, Register};
@@ -31,6 +32,14 @@ const FUNCTIONS: [(&str, &str, Function); 3] = [
     ("reset", "Waits for `reset-time` and ends the pulses; after `write`", Connector::reset),
 ];
 
+const FAILED: &str = "a parallel port cannot be read or written, so its switches and motors are \
+    out of control: reset the e-stop and home again";
+
+/// Opens one of this computer's ports.
+pub fn open(address: Address, mode: Mode) -> io::Result<Box<dyn Port>> {
+    access::open(&linux::Linux, address, mode)
+}
+
 pub fn load(part: &mut Part, arguments: &mut Arguments, open: Open) -> Result<()> {
     let ports = config::parse(&arguments.text("cfg").unwrap_or_default())?;
     let is_real = part.claim_hardware();
@@ -43,7 +52,7 @@ pub fn load(part: &mut Part, arguments: &mut Arguments, open: Open) -> Result<()
             port.write(Register::Control, 0x0f ^ Register::Control.inverted()).map_err(failed)?;
         }
         let part = &mut part.named(format!("parport.{number}"));
-        let connector = Arc::new(Connector::new(part, port, mode));
+        let connector = Arc::new(Connector::new(part, port, mode)?);
         for (name, about, function) in FUNCTIONS {
             let connector = connector.clone();
             part.function(name, about, move |period| function(&connector, period));
@@ -90,13 +99,14 @@ struct Connector {
     outputs: Vec<Outputs>,
     reset_time: Pin<u32>,
     failed: Pin<bool>,
+    alarm: Alarm,
     born: Instant,
     /// Nanoseconds from `born` to the last change of an output.
     changed_at: AtomicU64,
 }
 
 impl Connector {
-    fn new(part: &mut Part, port: Option<Box<dyn Port>>, mode: Mode) -> Connector {
+    fn new(part: &mut Part, port: Option<Box<dyn Port>>, mode: Mode) -> Result<Connector> {
         let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
         for register in Register::ALL {
             let pins = register.pins().iter();
@@ -123,23 +133,37 @@ impl Connector {
                 });
             }
         }
-        Connector {
+        Ok(Connector {
             port,
             inputs,
             outputs,
             reset_time: part
                 .setting("reset-time", "Nanoseconds; at most a quarter of the period counts")
                 .initially(5000),
-            failed: part.output("fault", "An access has failed; wire it into the e-stop chain"),
+            failed: part.output("fault", "An access has failed; an e-stop reset clears it"),
+            alarm: part.alarm(Harm::LosesPosition, FAILED)?,
             born: Instant::now(),
             changed_at: 0.into(),
+        })
+    }
+
+    fn fail(&self) {
+        self.failed.set(true);
+        self.alarm.raise();
+    }
+
+    fn heed_reset(&self) {
+        if self.failed.get() && self.alarm.take_reset() {
+            self.failed.set(false);
+            self.alarm.lower();
         }
     }
 
     fn read(&self) {
         let Some(port) = &self.port else { return };
+        self.heed_reset();
         for (register, inputs) in &self.inputs {
-            let Ok(byte) = port.read(*register) else { return self.failed.set(true) };
+            let Ok(byte) = port.read(*register) else { return self.fail() };
             for input in inputs {
                 let is_high = (byte ^ register.inverted()) >> input.bit & 1 == 1;
                 input.level.set(is_high);
@@ -149,6 +173,7 @@ impl Connector {
     }
 
     fn write(&self) {
+        self.heed_reset();
         for outputs in &self.outputs {
             let levels = outputs.bits(|pin| pin.level.get() != pin.invert.get());
             if self.send(outputs, levels) {
@@ -176,7 +201,7 @@ impl Connector {
         let changes = outputs.written.swap(levels.into(), Relaxed) != u16::from(levels);
         if changes && port.write(outputs.register, levels ^ outputs.register.inverted()).is_err() {
             outputs.written.store(UNKNOWN, Relaxed);
-            self.failed.set(true);
+            self.fail();
         }
         changes
     }

@@ -3,6 +3,7 @@ use std::sync::Mutex;
 use kerf_hal::{NoHost, Runner, Shell};
 
 use super::Register::{Control, Data};
+use super::access::{Bases, IoSpace, System};
 use super::*;
 
 #[derive(Default)]
@@ -45,8 +46,13 @@ fn load_into(shell: &mut Shell, cfg: &str, open: Open) -> Result<()> {
 
 impl Bench {
     fn new(cfg: &str) -> Bench {
-        let (mut shell, fake) = (Shell::default(), Arc::<Mutex<Fake>>::default());
-        load_into(&mut shell, cfg, &|_, _| Ok(Box::new(fake.clone()))).unwrap();
+        let fake = Arc::<Mutex<Fake>>::default();
+        Bench { fake: fake.clone(), ..Bench::on(cfg, &|_, _| Ok(Box::new(fake.clone()))) }
+    }
+
+    fn on(cfg: &str, open: Open) -> Bench {
+        let (mut shell, fake) = (Shell::default(), Arc::default());
+        load_into(&mut shell, cfg, open).unwrap();
         let script = "loadrt threads name1=t\naddf parport.read-all t\naddf parport.0.write t\naddf parport.0.reset t\nstart";
         shell.run_text("", script, &mut NoHost).unwrap();
         Bench { runner: shell.hal.take_runners().remove(0), shell, fake }
@@ -125,6 +131,22 @@ fn a_failed_access_shows_on_a_pin_and_the_write_is_tried_again() {
 }
 
 #[test]
+fn a_failed_access_is_an_estop_until_a_reset_finds_the_port_working() {
+    let mut bench = Bench::new("0");
+    let alarms = bench.shell.hal.add("controller", |part| Ok(part.alarms())).unwrap();
+    let steps = [(true, false), (true, true), (false, false), (false, true)];
+    let is_stopped = steps.map(|(is_broken, resets)| {
+        bench.fake.lock().unwrap().is_broken = is_broken;
+        if resets {
+            alarms.reset();
+        }
+        bench.cycle(&[]);
+        alarms.standing(Harm::LosesPosition).is_some()
+    });
+    assert_eq!(is_stopped, [true, true, true, false]);
+}
+
+#[test]
 fn a_rehearsal_opens_nothing() {
     let mut shell = Shell::default();
     shell.hal.rehearse();
@@ -139,4 +161,136 @@ fn ports_are_named_by_number_or_address() {
     for cfg in ["", "in", "0 in out", "0 0", "0x60", "0x10000", "lpt1", "0 1 2 3 4 5 6 7 8"] {
         assert!(config::parse(cfg).is_err(), "{cfg}");
     }
+}
+
+const BASE: u64 = 0xd010;
+const ECR: u64 = 0xd002;
+
+/// A computer whose port 0 is on a PCI card.
+#[derive(Clone)]
+struct Computer {
+    is_root: bool,
+    has_ecr: bool,
+    is_bidirectional: bool,
+    chip: Arc<Mutex<Chip>>,
+}
+
+#[derive(Default)]
+struct Chip {
+    data: u8,
+    control: u8,
+    ecr: u8,
+    /// The bits of the control register whose wires a switch pulls low.
+    pulled_low: u8,
+    is_claimed: bool,
+}
+
+/// As in Linux, a read of the control register gives back the last write.
+struct FakePpdev(Computer);
+
+impl Computer {
+    fn new() -> Computer {
+        Computer { is_root: true, has_ecr: true, is_bidirectional: true, chip: Arc::default() }
+    }
+
+    fn refusal(&self, mode: Mode) -> String {
+        access::open(self, Address::Numbered(0), mode).err().unwrap().to_string()
+    }
+}
+
+impl System for Computer {
+    fn bases(&self, number: u16) -> Option<Bases> {
+        (number == 0).then_some(Bases { low: BASE, high: Some(ECR - 2) })
+    }
+
+    fn claim(&self, _: u16, data_is_input: bool) -> io::Result<Box<dyn Port>> {
+        let mut chip = self.chip.lock().unwrap();
+        (chip.is_claimed, chip.control) = (true, u8::from(data_is_input) << 5);
+        Ok(Box::new(FakePpdev(self.clone())))
+    }
+
+    fn io_space(&self) -> io::Result<Box<dyn IoSpace>> {
+        match self.is_root {
+            true => Ok(Box::new(self.clone())),
+            false => Err(io::ErrorKind::PermissionDenied.into()),
+        }
+    }
+}
+
+impl IoSpace for Computer {
+    fn read(&self, address: u64) -> io::Result<u8> {
+        let (chip, inverted) = (self.chip.lock().unwrap(), Control.inverted());
+        Ok(match address {
+            BASE if self.is_bidirectional && chip.control & 1 << 5 != 0 => 0x5a,
+            BASE => chip.data,
+            _ if address == BASE + 2 => (chip.control ^ inverted) & !chip.pulled_low ^ inverted,
+            ECR if self.has_ecr => chip.ecr,
+            _ => 0xff,
+        })
+    }
+
+    fn write(&self, address: u64, byte: u8) -> io::Result<()> {
+        let mut chip = self.chip.lock().unwrap();
+        match address {
+            BASE => chip.data = byte,
+            _ if address == BASE + 2 => chip.control = byte,
+            ECR => chip.ecr = byte,
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+impl Port for FakePpdev {
+    fn read(&self, register: Register) -> io::Result<u8> {
+        match register {
+            Control => Ok(self.0.chip.lock().unwrap().control),
+            _ => IoSpace::read(&self.0, BASE + register as u64),
+        }
+    }
+
+    fn write(&self, register: Register, byte: u8) -> io::Result<()> {
+        IoSpace::write(&self.0, BASE + register as u64, byte)
+    }
+}
+
+impl Drop for FakePpdev {
+    fn drop(&mut self) {
+        self.0.chip.lock().unwrap().is_claimed = false;
+    }
+}
+
+#[test]
+fn mode_x_sees_a_switch_on_each_of_its_pins_and_keeps_the_port_claimed() {
+    for cfg in ["0 x", "0xd010 x"] {
+        let computer = Computer::new();
+        let mut bench = Bench::on(cfg, &|address, mode| access::open(&computer, address, mode));
+        for (bit, closed) in [1, 14, 16, 17].into_iter().enumerate() {
+            computer.chip.lock().unwrap().pulled_low = 1 << bit;
+            bench.cycle(&[]);
+            let is_low = |pin: &u8| bench.is(&format!("pin-{pin:02}-in")) == Some(false);
+            assert_eq!([1, 14, 16, 17].into_iter().filter(is_low).collect::<Vec<_>>(), [closed]);
+        }
+        assert!(computer.chip.lock().unwrap().is_claimed);
+    }
+}
+
+#[test]
+fn mode_epp_reaches_the_ecr_at_the_address_that_the_system_gives() {
+    let computer = Computer::new();
+    access::open(&computer, Address::Numbered(0), Mode::Epp).unwrap();
+    assert_eq!(computer.chip.lock().unwrap().ecr >> 5, 0b100);
+}
+
+#[test]
+fn a_mode_that_cannot_work_is_refused_and_the_others_need_no_root() {
+    let user = Computer { is_root: false, ..Computer::new() };
+    assert!(user.refusal(Mode::OpenCollector).contains("pins 1, 14, 16 and 17"));
+    assert!(user.refusal(Mode::Epp).contains("as root"));
+    for mode in [Mode::Out, Mode::In] {
+        assert!(access::open(&user, Address::Numbered(0), mode).is_ok());
+    }
+    let plain = Computer { has_ecr: false, is_bidirectional: false, ..Computer::new() };
+    assert!(plain.refusal(Mode::Epp).contains("cannot be switched to EPP"));
+    assert!(plain.refusal(Mode::In).contains("pins 2 to 9 stay outputs"));
 }
