@@ -269,11 +269,13 @@ def test_sparkplug_has_births_deaths_numbers_rebirth_and_history(shop):
     factory.terminate()
     eventually(lambda: host.count("NDEATH") == 2)
 
-    assert [each.value for each in host.metrics("bdSeq")] == [0, 0, 1]
+    assert [each.value for each in host.metrics("bdSeq")] == [0, 0, 1, 1]
     deaths = [each.bd_seq_metric.value for kind, each in host.sparkplug() if kind == "NDEATH"]
     assert deaths == [0, 1]
-    expected, born = None, {}
+    expected, born, previous = None, {}, None
     for kind, payload in host.sparkplug():
+        assert kind != "DBIRTH" or previous == "NBIRTH"
+        previous = kind
         expected = 0 if kind == "NBIRTH" else expected
         if kind != "NDEATH":
             assert payload.seq == expected

@@ -97,31 +97,85 @@ impl Node {
         })
     }
 
-    fn update(&mut self, device: &mut Device, sight: &Sight, now: Instant, out: &mut Vec<Request>) {
-        let (name, metrics) = (Some(&*device.machine.name), metrics(sight));
-        // A birth lists every metric, so other axes take another.
-        let names = |all: &[Metric]| all.iter().map(|each| each.name.clone()).collect::<Vec<_>>();
-        if device
-            .life
-            .take_if(|life| !sight.is_heard() || names(&life.metrics) != names(&metrics))
-            .is_some()
-        {
-            out.push(self.say("DDEATH", name, Vec::new()));
-        }
-        let Some(life) = &mut device.life else {
-            if sight.is_heard() {
-                let events = Kind::ALL.map(|kind| Metric::text(event_name(kind), None));
-                out.push(self.say("DBIRTH", name, metrics.iter().cloned().chain(events).collect()));
-                device.life = Some(Life { born: SystemTime::now(), metrics, numbers_sent: now });
+    /// Brings the devices in line with the list of machines, and reports the deaths. Gives the
+    /// metrics of each device that is heard.
+    fn survey(&mut self, out: &mut Vec<Request>) -> BTreeMap<String, Vec<Metric>> {
+        let (mut former, mut heard) = (std::mem::take(&mut self.devices), BTreeMap::new());
+        for machine in self.machines.all().iter() {
+            let mut device = former.remove(&machine.name).unwrap_or_else(|| Device {
+                machine: machine.clone(),
+                delivery: Delivery::default(),
+                life: None,
+            });
+            if !Arc::ptr_eq(&device.machine, machine) {
+                (device.machine, device.delivery) = (machine.clone(), Delivery::default());
             }
+            let sight = machine.sight();
+            let metrics = sight.is_heard().then(|| metrics(&sight));
+            self.end_life_unless_it_fits(&mut device, metrics.as_deref(), out);
+            heard.extend(metrics.map(|metrics| (machine.name.clone(), metrics)));
+            self.devices.insert(machine.name.clone(), device);
+        }
+        for mut unlisted in former.into_values() {
+            self.end_life_unless_it_fits(&mut unlisted, None, out);
+        }
+        heard
+    }
+
+    /// A birth lists every metric, so other axes take another.
+    fn end_life_unless_it_fits(
+        &mut self,
+        device: &mut Device,
+        metrics: Option<&[Metric]>,
+        out: &mut Vec<Request>,
+    ) {
+        let names = |all: &[Metric]| all.iter().map(|each| each.name.clone()).collect::<Vec<_>>();
+        if device.life.take_if(|life| metrics.map(names) != Some(names(&life.metrics))).is_some() {
+            out.push(self.say("DDEATH", Some(&device.machine.name), Vec::new()));
+        }
+    }
+
+    /// The node's birth, and then each device's.
+    fn be_born(
+        &mut self,
+        heard: BTreeMap<String, Vec<Metric>>,
+        now: Instant,
+        out: &mut Vec<Request>,
+    ) {
+        let version = Metric::text("Properties/Version", Some(env!("CARGO_PKG_VERSION").into()));
+        let own = vec![self.bd_seq(), Metric::flag(REBIRTH, Some(false)), version];
+        self.seq = None;
+        out.push(self.say("NBIRTH", None, own));
+        for (name, metrics) in heard {
+            let events = Kind::ALL.map(|kind| Metric::text(event_name(kind), None));
+            out.push(self.say(
+                "DBIRTH",
+                Some(&name),
+                metrics.iter().cloned().chain(events).collect(),
+            ));
+            let Some(device) = self.devices.get_mut(&name) else { continue };
+            // Another device's arrival must not turn this one's fresh events into history.
+            let born = device.life.as_ref().map_or_else(SystemTime::now, |life| life.born);
+            device.life = Some(Life { born, metrics, numbers_sent: now });
+        }
+    }
+
+    fn send_changes(
+        &mut self,
+        name: &str,
+        metrics: Vec<Metric>,
+        now: Instant,
+        out: &mut Vec<Request>,
+    ) {
+        let Some(life) = self.devices.get_mut(name).and_then(|device| device.life.as_mut()) else {
             return;
         };
         let changed = metrics.iter().zip(&life.metrics).filter(|(new, old)| new != old);
         let changed: Vec<Metric> = changed.map(|(new, _)| new.clone()).collect();
         let is_due = now - life.numbers_sent >= self.settings.interval;
         if changed.iter().any(|metric| is_due || !keeps_changing(metric)) {
-            out.push(self.say("DDATA", name, changed));
             (life.metrics, life.numbers_sent) = (metrics, now);
+            out.push(self.say("DDATA", Some(name), changed));
         }
     }
 }
@@ -158,28 +212,15 @@ impl Speaker for Node {
             return;
         }
         if self.seq.is_none() {
-            let version =
-                Metric::text("Properties/Version", Some(env!("CARGO_PKG_VERSION").into()));
-            let metrics = vec![self.bd_seq(), Metric::flag(REBIRTH, Some(false)), version];
-            out.push(self.say("NBIRTH", None, metrics));
             self.devices.values_mut().for_each(|device| device.life = None);
         }
-        let mut former = std::mem::take(&mut self.devices);
-        for machine in self.machines.all().iter() {
-            let mut device = former.remove(&machine.name).unwrap_or_else(|| Device {
-                machine: machine.clone(),
-                delivery: Delivery::default(),
-                life: None,
-            });
-            if !Arc::ptr_eq(&device.machine, machine) {
-                (device.machine, device.delivery) = (machine.clone(), Delivery::default());
-            }
-            self.update(&mut device, &machine.sight(), now, out);
-            self.devices.insert(machine.name.clone(), device);
+        let heard = self.survey(out);
+        // Every DBIRTH must come before any data, so a late device takes a rebirth of the whole node.
+        let is_late = |name| self.devices.get(name).is_some_and(|device| device.life.is_none());
+        if self.seq.is_none() || heard.keys().any(is_late) {
+            return self.be_born(heard, now, out);
         }
-        for mut unlisted in former.into_values() {
-            self.update(&mut unlisted, &Sight::default(), now, out);
-        }
+        heard.into_iter().for_each(|(name, metrics)| self.send_changes(&name, metrics, now, out));
     }
 
     /// Those of a device that is dead wait for its next birth.
@@ -319,6 +360,24 @@ mod tests {
             numbers.extend(said(&mut node).into_iter().map(|(_, payload)| payload.seq()));
         }
         assert_eq!(numbers, (0..301).map(|number| number % 256).collect::<Vec<u64>>());
+    }
+
+    #[test]
+    fn a_device_that_comes_late_or_changes_its_axes_takes_a_rebirth_of_the_whole_node() {
+        let ((mut node, mill), lathe) = (node(None), Machine::named("lathe".into()));
+        node.machines.set([mill.clone(), lathe.clone()].into());
+        let mut speed = 0.0;
+        let mut next = || {
+            speed += 1.0;
+            show(&mill, |now| now.speed = speed);
+            let said = said(&mut node).into_iter();
+            said.map(|(kind, payload)| format!("{kind} {}", payload.seq())).collect::<Vec<_>>()
+        };
+        assert_eq!([next(), next()].concat(), ["NBIRTH 0", "DBIRTH 1", "DDATA 2"]);
+        show(&lathe, |_| {});
+        assert_eq!([next(), next()].concat(), ["NBIRTH 0", "DBIRTH 1", "DBIRTH 2", "DDATA 3"]);
+        show(&lathe, |now| now.machine.axes.truncate(1));
+        assert_eq!(next(), ["DDEATH 4", "NBIRTH 0", "DBIRTH 1", "DBIRTH 2"]);
     }
 
     #[test]
