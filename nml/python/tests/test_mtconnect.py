@@ -1,7 +1,7 @@
 """MTConnect, SHDR and Prometheus.
 
-If MTCONNECT_SCHEMAS names a folder with the standard's MTConnect*_2.0_1.0.xsd, every document is
-also validated.
+If MTCONNECT_SCHEMAS names a folder with the standard's MTConnect*_2.0_1.0.xsd and xlink.xsd, every
+document is also validated.
 """
 
 import http.client
