@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use anyhow::bail;
 use kerf_nml::keys::Credential;
-use kerf_nml::messages::{Activity, Command, Reply, TaskCommand};
+use kerf_nml::messages::{Activity, Command, Event, Reply, TaskCommand};
 use kerf_nml::{Bus, Client, Follow, Home, Notice, Overview, Role};
+use kerf_types::Diagnostic;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::mpsc::UnboundedReceiver;
 
@@ -43,6 +44,8 @@ pub struct Connection {
     expected: Vec<Role>,
     /// Ctrl-C.
     pub interrupt: Signal,
+    /// The warnings about a program that have been shown. TASK gives some again when it starts.
+    warned: Vec<Diagnostic>,
 }
 
 impl Target {
@@ -76,6 +79,7 @@ impl Target {
             bus,
             expected,
             interrupt: signal(SignalKind::interrupt())?,
+            warned: Vec::new(),
         })
     }
 
@@ -183,7 +187,7 @@ impl Connection {
         let result = loop {
             tokio::select! {
                 result = &mut work => break result,
-                Some(notice) = self.notices.recv() => messages.show(notice.event),
+                Some(notice) = self.notices.recv() => self.show(&mut messages, notice.event),
                 _ = self.interrupt.recv() => {
                     let sent = self.client.send(on_interrupt.clone());
                     // An upload is the client's own work, and nothing ends it but this.
@@ -198,9 +202,21 @@ impl Connection {
             tokio::time::sleep(CAUSE_LAG).await;
         }
         self.client.wait_for(ROLL_CALL, Overview::has_all_events).await;
-        std::iter::from_fn(|| self.notices.try_recv().ok())
-            .for_each(|notice| messages.show(notice.event));
+        while let Ok(notice) = self.notices.try_recv() {
+            self.show(&mut messages, notice.event);
+        }
         result.map_err(|error| messages.failure(error))
+    }
+
+    fn show(&mut self, messages: &mut Messages, event: Event) {
+        match &event {
+            Event::Problem(warning) if self.warned.contains(warning) => return,
+            Event::Problem(warning) if !warning.is_error() && !warning.file.is_empty() => {
+                self.warned.push(warning.clone())
+            }
+            _ => {}
+        }
+        messages.show(event);
     }
 
     /// Sends a command, and waits until it is done.

@@ -208,8 +208,10 @@ impl Supervisor {
         command.spawn().with_context(|| format!("cannot start {role}"))
     }
 
-    /// MOTION brakes and TASK saves while IO still holds the e-stop chain closed.
-    pub async fn shut_down(&mut self) {
+    /// MOTION brakes and TASK saves while IO still holds the e-stop chain closed. It fails if one
+    /// of them could not save.
+    pub async fn shut_down(&mut self) -> anyhow::Result<()> {
+        let mut result = Ok(());
         for roles in [&[Role::Motion, Role::Task, Role::GuiBridge][..], &[Role::Io]] {
             let running =
                 self.children.iter_mut().filter(|supervised| roles.contains(&supervised.role));
@@ -222,12 +224,20 @@ impl Supervisor {
                     .map(|signal| kill(Pid::from_raw(pid as i32), signal));
             }
             for (role, mut child) in children {
-                if timeout(GRACE, child.wait()).await.is_err() {
-                    tracing::error!("{role} did not shut down, and is killed");
-                    let _ = child.kill().await;
+                match timeout(GRACE, child.wait()).await {
+                    Ok(Ok(status)) if status.code().is_some_and(|code| code != 0) => {
+                        result =
+                            Err(anyhow::anyhow!("{role} did not shut down cleanly: see above"));
+                    }
+                    Ok(_) => {}
+                    Err(_) => {
+                        let _ = child.kill().await;
+                        result = Err(anyhow::anyhow!("{role} did not shut down, and was killed"));
+                    }
                 }
             }
         }
+        result
     }
 }
 

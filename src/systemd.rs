@@ -51,6 +51,10 @@ impl<P: Process> Process for Watched<P> {
         self.0.status(port)
     }
 
+    fn unsaved(&self) -> Option<kerf_types::Diagnostic> {
+        self.0.unsaved()
+    }
+
     fn shut_down(&mut self, port: &mut Port) -> bool {
         self.0.shut_down(port)
     }

@@ -36,6 +36,8 @@ struct Glance {
     state: MachineState,
     activity: Activity,
     homed: bool,
+    /// A tool change was left unfinished, and nobody has said which tool is in the spindle.
+    tool_unknown: bool,
     control: Option<String>,
     program: Option<String>,
     program_state: ProgramState,
@@ -86,6 +88,7 @@ impl Glance {
             state: overview.state,
             activity: overview.activity,
             homed: overview.homed,
+            tool_unknown: overview.tool_unknown,
             control: overview.control.clone(),
             program: program.name.clone(),
             program_state: program.state,
@@ -102,6 +105,9 @@ fn alarms(overview: &Overview) -> Vec<String> {
     let down = NEEDED.into_iter().filter(|&role| !overview.is_alive(role));
     let mut alarms: Vec<String> = down.map(|role| format!("{role} is not running")).collect();
     alarms.extend(overview.fault.clone());
+    if overview.tool_unknown {
+        alarms.push("it is not known which tool is in the spindle".to_owned());
+    }
     if let Some(job) = overview.recovery.as_ref().filter(|_| overview.fault.is_none()) {
         alarms.push(format!("the job stopped at line {}: {}", job.line, job.cause));
     }

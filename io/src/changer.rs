@@ -4,11 +4,14 @@ use std::collections::VecDeque;
 
 use kerf_nml::messages::{Answer, ToolPlace};
 use kerf_nml::{Port, Ticket};
+use kerf_types::Diagnostic;
 
 use crate::pins::Pins;
 
 /// The most requests that may wait their turn.
 const MAX_WAITING: usize = 64;
+/// Seconds after which the operator is told that the changer has not answered.
+const PATIENCE: f64 = 20.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Request {
@@ -42,6 +45,8 @@ enum Stage {
 #[derive(Default)]
 pub(crate) struct Changer {
     pub tool: u32,
+    /// A change was stopped before its end, so any tool or none may be in the spindle.
+    pub tool_unknown: bool,
     pub prepared: Option<ToolPlace>,
     /// On the `tool-prep` pins.
     shown: ToolPlace,
@@ -49,6 +54,8 @@ pub(crate) struct Changer {
     stage: Stage,
     /// The version of the pins that the stage began with; none until they are published.
     version: Option<u64>,
+    /// When the changer was asked, or the operator last had to act; and whether its silence has been told.
+    asked: Option<(f64, bool)>,
 }
 
 impl Changer {
@@ -62,18 +69,51 @@ impl Changer {
 
     /// A change that the changer has already confirmed is not undone.
     pub fn abort(&mut self, port: &mut Port) {
+        self.give_up(port, &Answer::cancelled("the machine was stopped"));
+    }
+
+    fn give_up(&mut self, port: &mut Port, answer: &Answer) {
+        if self.is_changing() {
+            let seconds = self.asked.map_or(0.0, |(since, _)| port.now() - since);
+            let message = format!(
+                "the change to tool {} was stopped unfinished, after {seconds:.0} s, so it is not known which tool is in the spindle",
+                self.shown.number
+            );
+            port.report(Diagnostic::warning(message).with_hint(
+"see that the changer is clear and not jammed; then say which tool it is: on the screen, with `kerf ctl tool`, or with M61",
+));
+            self.set_tool(None);
+        }
         let keep = usize::from(self.stage == Stage::Release);
         for ticket in self.requests.drain(keep..).filter_map(|(ticket, _)| ticket) {
-            port.answer(ticket, Answer::cancelled("the machine was stopped"));
+            port.answer(ticket, answer.clone());
         }
         if keep == 0 {
             self.stage = Stage::Idle;
         }
     }
 
+    /// Tells of a changer that does not answer, and after `timeout` seconds gives its request up.
+    pub fn watch(&mut self, port: &mut Port, awaits_operator: bool, timeout: Option<f64>) {
+        let asking = self.requests.front().filter(|_| self.stage == Stage::Ask && !awaits_operator);
+        let Some(&(_, request)) = asking else { return self.asked = None };
+        let (since, is_told) = self.asked.get_or_insert((port.now(), false));
+        let seconds = port.now() - *since;
+        let what = if request == Request::Shuttle { "pallet shuttle" } else { "tool changer" };
+        let silence = || format!("the {what} has not answered for {seconds:.0} s: is it jammed?");
+        let hint = || format!("Kerf waits for the pin {}", request.pins().1);
+        if timeout.is_some_and(|timeout| seconds > timeout) {
+            self.give_up(port, &Answer::Failed(Diagnostic::error(silence()).with_hint(hint())));
+        } else if seconds > PATIENCE && !std::mem::replace(is_told, true) {
+            port.report(Diagnostic::warning(silence()).with_hint(hint()));
+        }
+    }
+
     pub fn tick(&mut self, pins: &mut Pins, port: &mut Port) {
         while let Some(stage) = self.next_stage(pins, port) {
-            (self.stage, self.version) = (stage, None);
+            (self.stage, self.version, self.asked) = (stage, None, None);
+            // TASK has to know of a change before IO could die in it.
+            port.hurry();
         }
         let asking = self
             .requests
@@ -88,6 +128,15 @@ impl Changer {
         pins.set("iocontrol.0.tool-prep-pocket", self.shown.pocket);
         pins.set("iocontrol.0.tool-prep-index", self.shown.index);
         pins.set("iocontrol.0.tool-number", self.tool);
+    }
+
+    /// `None` if nobody knows which it is.
+    pub fn set_tool(&mut self, number: Option<u32>) {
+        (self.tool, self.tool_unknown) = (number.unwrap_or(0), number.is_none());
+    }
+
+    pub fn is_changing(&self) -> bool {
+        self.stage == Stage::Ask && matches!(self.requests.front(), Some((_, Request::Change(_))))
     }
 
     pub fn is_releasing(&self) -> bool {
@@ -116,12 +165,11 @@ impl Changer {
                 match request {
                     Request::Prepare(place) => self.prepared = Some(place),
                     Request::Change(_) => {
-                        (self.tool, self.prepared, self.shown) =
-                            (self.shown.number, None, ToolPlace::default())
+                        self.set_tool(Some(self.shown.number));
+                        (self.prepared, self.shown) = (None, ToolPlace::default());
                     }
                     Request::Shuttle => {}
                 }
-                port.hurry();
                 Some(Stage::Release)
             }
             (Stage::Release, _) if arrived || port.peers.motion().is_none() => {

@@ -39,6 +39,7 @@ pub struct Io {
     lube: bool,
     changer: Changer,
     manual: ManualChange,
+    tool_change_timeout: Option<f64>,
     halui: Halui,
     /// None where no device may be opened.
     modbus: Option<Modbus>,
@@ -70,6 +71,7 @@ impl Io {
             lube: false,
             changer: Changer::default(),
             manual: ManualChange::default(),
+            tool_change_timeout: machine.jobs.tool_change_timeout,
             halui: Halui::new(machine),
             modbus: None,
             switching: Vec::new(),
@@ -94,6 +96,8 @@ impl Io {
             tool: self.changer.tool,
             prepared: self.changer.prepared,
             awaited_tool: self.manual.awaited,
+            changing: self.changer.is_changing(),
+            tool_unknown: self.changer.tool_unknown,
         }
     }
 
@@ -174,7 +178,8 @@ impl Process for Io {
             IoCommand::Mist { on } => self.mist = on,
             IoCommand::Flood { on } => self.flood = on,
             IoCommand::Lube { on } => self.lube = on,
-            IoCommand::SetTool { number } => self.changer.tool = number,
+            IoCommand::SetTool { number } => self.changer.set_tool(Some(number)),
+            IoCommand::ForgetTool => self.changer.set_tool(None),
             IoCommand::PrepareTool(place) => {
                 return self.changer.request(ticket, Request::Prepare(place));
             }
@@ -198,6 +203,7 @@ impl Process for Io {
         pins.set("iocontrol.0.coolant-mist", self.mist);
         pins.set("iocontrol.0.coolant-flood", self.flood);
         pins.set("iocontrol.0.lube", self.lube);
+        self.changer.watch(port, self.manual.awaited.is_some(), self.tool_change_timeout);
         self.changer.tick(pins, port);
         self.manual.tick(pins, port);
         self.halui.tick(pins, port, &status);

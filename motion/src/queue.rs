@@ -11,7 +11,7 @@ use crate::budget::Budget;
 use crate::kinematics::Kinematics;
 use crate::reach::{self, Obstacle};
 use crate::servo::PinCounts;
-use crate::servo::link::{MoveLabel, PlacedCue, ProcessEnd, Snapshot};
+use crate::servo::link::{Kind, MoveLabel, PlacedCue, ProcessEnd, Snapshot};
 
 /// Calls of the planner in one tick. Commands wait meanwhile, so it is kept short.
 const PUMPS_PER_TICK: usize = 4;
@@ -24,7 +24,7 @@ pub(crate) struct Queue {
     units: MachineUnits,
     /// Only where the joints are not the axes.
     linkage: Option<Linkage>,
-    counts: PinCounts,
+    pub counts: PinCounts,
     restart: Option<Restart>,
     epoch: u64,
     /// The id of the last move, and where it ends.
@@ -213,7 +213,7 @@ impl Queue {
     }
 
     /// What the axes allow along a line.
-    fn top_speed(&self, line: &Pose) -> f64 {
+    pub fn top_speed(&self, line: &Pose) -> f64 {
         let length = line.xyz().iter().map(|part| part * part).sum::<f64>().sqrt();
         let by_axis =
             self.axes.iter().map(|(axis, limits)| limits.velocity * length / line[*axis].abs());
@@ -222,7 +222,14 @@ impl Queue {
 
     /// Counts a move as accepted, and tells the servo thread what it is.
     pub fn label(&mut self, link: &mut ProcessEnd, step: &PathMove, probe: bool) {
-        let kind = match (step.shape.feed, step.shape.arc) {
+        let kind = match step.shape.feed {
+            _ if probe => Kind::Probe,
+            Feed::Rapid => Kind::Rapid,
+            Feed::Speed(_) | Feed::Duration(_) => Kind::Feed,
+            Feed::PerRevolution(_) => Kind::PerRevolution,
+            Feed::Synchronised(_) => Kind::Thread,
+        };
+        let motion_type = match (step.shape.feed, step.shape.arc) {
             _ if probe => 5,
             (Feed::Rapid, _) => 1,
             (_, None) => 2,
@@ -233,13 +240,14 @@ impl Queue {
             Feed::Synchronised(pitch) => Some(self.top_speed(&(step.shape.end - self.end)) / pitch),
             _ => None,
         };
-        let overridable = step.controls.feed_override;
+
         let _ = link.labels.push(MoveLabel {
             epoch: self.epoch,
             id: step.id,
             line: step.line,
+            motion_type,
             kind,
-            overridable,
+            controls: step.controls,
             feed,
             top_spindle_speed,
         });

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use kerf_types::Diagnostic;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 use tracing::Instrument;
@@ -35,6 +36,17 @@ pub async fn run<P: Process + Send + 'static>(
     folder: &Path,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<(), BusError> {
+    run_to_end(bus, node, bell, folder, stop).await.map(drop)
+}
+
+/// The same, and gives [`Process::unsaved`].
+pub async fn run_to_end<P: Process + Send + 'static>(
+    bus: &Bus,
+    node: Node<P>,
+    bell: Bell,
+    folder: &Path,
+    stop: impl Future<Output = ()> + Send + 'static,
+) -> Result<Option<Diagnostic>, BusError> {
     let serving = serve(bus.clone(), node, bell, folder.to_owned(), stop);
     if !thread::is_shared() {
         return serving.await;
@@ -49,7 +61,7 @@ async fn serve<P: Process>(
     bell: Bell,
     folder: PathBuf,
     stop: impl Future<Output = ()>,
-) -> Result<(), BusError> {
+) -> Result<Option<Diagnostic>, BusError> {
     let mut receiver = Receiver::new(&bus, Some(node.role()), node.boot())?;
     let mut audit = Audit::start(folder.join(format!("audit-{}.jsonl", node.role().name())));
     let (mut stop, mut stopping) = (std::pin::pin!(stop), false);
@@ -72,7 +84,7 @@ async fn serve<P: Process>(
         node.take_audit().into_iter().for_each(|entry| audit.record(entry));
         if node.is_finished() {
             audit.finish();
-            return Ok(());
+            return Ok(node.process().unsaved());
         }
         if receiver.has_more() {
             // The select below would not give way, and zenoh may need this thread.

@@ -39,6 +39,11 @@ pub trait Process {
     fn shut_down(&mut self, _port: &mut Port) -> bool {
         true
     }
+
+    /// What it has wound down without saving.
+    fn unsaved(&self) -> Option<Diagnostic> {
+        None
+    }
 }
 
 /// What sets one life of a process apart.

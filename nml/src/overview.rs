@@ -27,6 +27,10 @@ pub struct Overview {
     pub mode: Mode,
     pub activity: Activity,
     pub waiting: Option<Waiting>,
+    /// What keeps the next move from going ahead, other than a pause.
+    pub held_by: Option<String>,
+    /// A tool change was not finished, and nobody has said which tool is in the spindle.
+    pub tool_unknown: bool,
     pub homed: bool,
     /// Why the machine last stopped by itself.
     pub fault: Option<String>,
@@ -152,6 +156,8 @@ impl Overview {
             mode: last_task.mode,
             activity: peers.task().map_or_else(|| activity_of(live_motion), |task| task.activity),
             waiting: peers.task().and_then(|task| task.waiting),
+            held_by: live_motion.held_by.clone(),
+            tool_unknown: last_task.tool_unknown,
             homed: live_motion.homed,
             fault: live_motion.fault.clone(),
             stops: last_motion.stops,

@@ -120,7 +120,10 @@ fn describe(
         }
     }
     let (mut at, switch) = (approach.start, |on| if on { "on" } else { "off" });
+    let is_move = |leg: &Leg| matches!(leg, Leg::Up { .. } | Leg::Across { .. } | Leg::Down { .. });
     for (number, leg) in (1..).zip(&approach.legs) {
+        let is_retraced = approach.legs[number..].iter().filter(|leg| is_move(leg)).count()
+            < approach.retraced as usize;
         let mut to = |end: &Pose| place(&std::mem::replace(&mut at, *end), end);
         let text = match leg {
             Leg::Up { to: end } => format!("up to{}, rapid", to(end)),
@@ -134,7 +137,8 @@ fn describe(
                 format!("mist {}, flood {}", switch(*mist), switch(*flood))
             }
             Leg::Across { to: end, speed } => {
-                format!("across to{}, {}", to(end), speed.map_or("rapid".to_owned(), rate))
+                let way = if is_retraced { "back along the way out," } else { "across" };
+                format!("{way} to{}, {}", to(end), speed.map_or("rapid".to_owned(), rate))
             }
             Leg::Down { to: end, speed } => format!("down to{}, {}", to(end), rate(*speed)),
         };

@@ -1,10 +1,11 @@
 //! `kerf check`: verifies a machine's files, and a program against them.
 
+use std::cell::Cell;
 use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Context;
 use kerf_configs::machine::{Machine, read_dialect};
@@ -18,6 +19,8 @@ use crate::terminal::{Printable, Progress, Shown, clock, complain};
 
 /// A program with more moves takes a while to time, so it is timed only on request.
 const QUICKLY_TIMED: u64 = 100_000;
+/// Nor does the timing of any other go on for longer than this.
+const PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -28,7 +31,7 @@ pub struct Args {
     /// Print the program's report as JSON, with its time, and with lengths in millimetres
     #[arg(long, requires = "program")]
     json: bool,
-    /// Time the program even if it has over 100,000 moves
+    /// Time the program even if that takes a while
     #[arg(long, requires = "program")]
     time: bool,
 }
@@ -46,9 +49,14 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
     let bar = Progress::new("checking");
     let filtered = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let (deadline, is_untimed) = (Cell::new(None), Cell::new(false));
     let wants_time = |report: &Report| {
         bar.rename("timing");
-        args.json || args.time || report.moves <= QUICKLY_TIMED
+        if !(args.json || args.time) {
+            deadline.set(Some(Instant::now() + PATIENCE));
+            is_untimed.set(report.moves > QUICKLY_TIMED);
+        }
+        !is_untimed.get()
     };
     let report = task.with_workshop(workshop()).inspect(
         path,
@@ -57,7 +65,8 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         wants_time,
         &mut |fraction| {
             bar.set(fraction);
-            ControlFlow::Continue(())
+            is_untimed.set(deadline.get().is_some_and(|deadline| Instant::now() > deadline));
+            if is_untimed.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         },
     );
     drop(bar);
@@ -65,6 +74,9 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     match args.json {
         true => writeln!(out.0, "{}", serde_json::to_string(&report)?)?,
         false => describe(&report, &machine, &mut out)?,
+    }
+    if is_untimed.get() && report.passed {
+        writeln!(out, "  --time adds how long it takes")?;
     }
     Ok(if report.passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
@@ -112,10 +124,11 @@ pub fn describe(report: &Report, machine: &Machine, out: &mut impl Write) -> std
         writeln!(out, "  tool {} is missing (line {})", missing.tool, missing.line)?;
     }
     if let Some(line) = report.unknown_from {
+        let file = report.unknown_in.as_ref().map_or(String::new(), |file| format!(" of {file}"));
         writeln!(
             out,
-            "  from line {line} on the path depends on a probe or an input: the figures are guesses, \
-             and the soft limits are checked as it runs"
+            "  from line {line}{file} on the path depends on a probe or an input: the figures are \
+             guesses, and what depends on the answer is checked as it runs"
         )?;
     }
     let Some(extents) = report.extents else { return Ok(()) };
@@ -124,10 +137,7 @@ pub fn describe(report: &Report, machine: &Machine, out: &mut impl Write) -> std
         writeln!(out, "  {axis} from {:.4} to {:.4}", shown(extents.min), shown(extents.max))?;
     }
     let time = |seconds| clock(Duration::from_secs_f64(seconds));
-    let Some(seconds) = report.seconds else {
-        let is_large = report.moves > QUICKLY_TIMED && errors == 0;
-        return if is_large { writeln!(out, "  --time adds how long it takes") } else { Ok(()) };
-    };
+    let Some(seconds) = report.seconds else { return Ok(()) };
     writeln!(out, "  time {}", time(seconds))?;
     report.tools.iter().filter(|used| used.tool != 0).try_for_each(|used| {
         let (all, cutting) = (time(used.seconds), time(used.cutting_seconds));

@@ -101,7 +101,7 @@ enum Action {
     },
     /// Brake on the path and wait
     Pause,
-    /// Go on after a pause; after a jog in it, go back by the safe height first
+    /// Go on after a pause; after a jog in it, go back first, unless that way has to be confirmed
     Resume,
     /// Carry out one block, and pause
     Step,
@@ -140,6 +140,11 @@ enum Action {
     Mode { mode: ModeName },
     /// Confirm that the tool that was asked for is in the spindle
     ToolChanged,
+    /// Say which tool is in the spindle, as after a tool change that was not finished
+    Tool {
+        /// Its number; 0 for none
+        number: u32,
+    },
     /// Become the one who may do more than stop the machine
     TakeControl,
     /// Give control back to those at the machine itself
@@ -267,6 +272,7 @@ async fn act(connection: &mut Connection, action: Action) -> anyhow::Result<()> 
         Action::TakeControl => TaskCommand::TakeControl,
         Action::ReleaseControl => TaskCommand::ReleaseControl,
         Action::ToolChanged => TaskCommand::ConfirmToolChange,
+        Action::Tool { number } => TaskCommand::DeclareTool { number },
     };
     connection.call(command).await.map(drop)
 }

@@ -119,7 +119,8 @@ impl Post<'_> {
         };
         systemd::ready();
         let node = Node::new(Watched(process), identity);
-        Ok(actor::run(self.bus, node, self.bell, self.folder, stop).await?)
+        let unsaved = actor::run_to_end(self.bus, node, self.bell, self.folder, stop).await?;
+        unsaved.map_or(Ok(()), |loss| Err(loss.into()))
     }
 }
 

@@ -57,7 +57,7 @@ async fn run_job(
     let Reply::Job(job) = client.call(start).await? else {
         bail!("TASK did not say which job it started")
     };
-    let (mut watch, mut was_paused) = (client.watch(), false);
+    let (mut watch, mut was_paused, mut was_held_by) = (client.watch(), false, None);
     let task = client.overview().processes.get(&Role::Task).copied();
     loop {
         let overview = watch.borrow_and_update().clone();
@@ -83,6 +83,10 @@ async fn run_job(
                 .say(format_args!("paused at line {}; `kerf ctl resume` goes on", program.line));
         }
         was_paused = paused;
+        if let Some(why) = overview.held_by.as_ref().filter(|_| overview.held_by != was_held_by) {
+            progress.say(format_args!("held at line {}: {why}", program.line));
+        }
+        was_held_by = overview.held_by;
         progress.set(program.progress);
         progress.set_line(program.line, program.remaining);
         watch.changed().await?;

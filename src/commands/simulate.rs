@@ -158,10 +158,11 @@ fn cut(
             last_progress = figures.seconds();
         }
         if figures.seconds() - last_progress > PATIENCE {
-            bail!(
-                "the machine has stood at line {} for {PATIENCE} s, waiting for a pin that nothing sets",
-                place.1
-            );
+            let held_by = simulation.operator.motion().and_then(|motion| motion.held_by.as_deref());
+            let why = held_by.map_or("waiting for a pin that nothing sets".to_owned(), |why| {
+                format!("because {why}")
+            });
+            bail!("the machine has stood at line {} for {PATIENCE} s, {why}", place.1);
         } else if figures.seconds() > limit {
             bail!(
                 "the program has not ended after {} hours; --time-limit allows more",

@@ -120,6 +120,9 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     if let Some(fault) = &overview.fault {
         row("fault", fault.clone())?;
     }
+    if let Some(why) = &overview.held_by {
+        row("held", why.clone())?;
+    }
     positions(overview).into_iter().try_for_each(|(label, words)| row(label, words))?;
     let (units, unit) = shown_units(overview);
     row("program", program(&overview.program))?;
@@ -156,6 +159,9 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     )?;
     if let Some(tool) = overview.io.awaited_tool {
         row("tool", format!("put in tool {tool}, then `kerf ctl tool-changed`"))?;
+    }
+    if overview.tool_unknown {
+        row("tool", "not known after an unfinished change; `kerf ctl tool` says which".to_owned())?;
     }
     if overview.is_alive(Role::Motion) {
         row("servo", servo(&overview.servo))?;

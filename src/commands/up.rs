@@ -58,9 +58,9 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         }) => result,
         () = stop => Ok(()),
     };
-    supervisor.shut_down().await;
+    let closed = supervisor.shut_down().await;
     bus.close().await;
-    result
+    result.and(closed)
 }
 
 fn roles_here(machine: &Machine) -> anyhow::Result<Vec<Role>> {

@@ -23,6 +23,8 @@ struct Bench {
     stopwatch: Stopwatch,
     /// Until it is first needed, whether the HAL files simulate the machine.
     is_simulated: bool,
+    /// The HAL is that of the machine's own files.
+    has_files: bool,
     twin: Option<Twin>,
     /// Without a twin: the rpm asked for, and the rpm at the time of that.
     ramp: (f64, f64, f64),
@@ -40,10 +42,19 @@ pub fn workshop() -> Workshop {
         // TASK's host need not have the HAL files.
         let own = kerf_motion::load(machine, Purpose::Rehearse).ok();
         let is_simulated = own.as_ref().is_some_and(|own| !own.has_hardware);
+        let has_files = own.is_some();
         let Loaded { motion, .. } = own.map_or_else(|| kerf_motion::load_bare(machine), Ok)?;
         let (machine, stopwatch) = (machine.clone(), motion.stopwatch()?);
         let ramp = (0.0, 0.0, 0.0);
-        Ok(Box::new(Bench { machine, motion, stopwatch, is_simulated, twin: None, ramp }))
+        Ok(Box::new(Bench {
+            machine,
+            motion,
+            stopwatch,
+            is_simulated,
+            has_files,
+            twin: None,
+            ramp,
+        }))
     })
 }
 
@@ -54,6 +65,13 @@ impl Bench {
             self.twin = Twin::start(&self.machine, now);
         }
         self.twin.as_mut().map(|twin| twin.catch_up(now))
+    }
+
+    /// The seconds until the twin's spindle is so, or else until the ramp ends.
+    fn wait_until(&mut self, now: f64, is_so: fn(&Twin) -> bool) -> f64 {
+        let simulated = self.twin(now).and_then(|twin| twin.wait_until(now, is_so));
+        let rate = self.machine.jobs.spindle_rpm_per_second.unwrap_or(1.0);
+        simulated.unwrap_or(self.shortfall(now).abs() / rate)
     }
 
     /// What a spindle that gains speed evenly has still to gain.
@@ -107,12 +125,31 @@ impl Mechanics for Bench {
     }
 
     fn await_spindle(&mut self, now: f64) -> f64 {
-        if self.ramp.0 == 0.0 {
-            return 0.0;
-        }
-        let simulated = self.twin(now).and_then(|twin| twin.await_spindle(now));
-        let rate = self.machine.jobs.spindle_rpm_per_second.unwrap_or(1.0);
-        simulated.unwrap_or(self.shortfall(now).abs() / rate)
+        if self.ramp.0 == 0.0 { 0.0 } else { self.wait_until(now, Twin::is_at_speed) }
+    }
+
+    fn await_standstill(&mut self, now: f64) -> f64 {
+        self.wait_until(now, |twin| twin.is_at_speed() && !twin.is_coasting())
+    }
+
+    fn top_speed(&self, line: &Pose) -> f64 {
+        self.motion.top_speed(line)
+    }
+
+    fn tool_axis(&self, at: &Pose) -> [f64; 3] {
+        self.motion.tool_axis(at)
+    }
+
+    fn between(&self, from: &Pose, to: &Pose, fraction: f64) -> Option<Pose> {
+        self.motion.between(from, to, fraction)
+    }
+
+    fn set_tool_offset(&mut self, offset: &Pose, at: &Pose) -> Pose {
+        self.motion.assume_tool_offset(offset, at)
+    }
+
+    fn lacks_hal_item(&self, name: &str) -> bool {
+        self.has_files && self.motion.hal().probe(name).is_err()
     }
 
     fn change_tool(&mut self, now: f64, tool: ToolPlace) -> f64 {
@@ -144,12 +181,17 @@ impl Twin {
         pin.is_none_or(|pin| pin.get() != 0.0)
     }
 
+    fn is_coasting(&self) -> bool {
+        let motion = self.simulation.motion.as_ref().map(|station| station.node.process());
+        motion.is_some_and(Motion::is_spindle_coasting)
+    }
+
     /// Time passes in the simulation only while its spindle may still be changing speed.
     fn catch_up(&mut self, now: f64) -> &mut Twin {
         let (from, until) = (self.time(), now.min(self.time() + SETTLED));
         // Just after a command, the pin still speaks of the old speed.
         let is_fresh = |twin: &Twin| twin.time() < from + 5.0 * twin.simulation.period();
-        while self.time() < until && (is_fresh(self) || !self.is_at_speed()) {
+        while self.time() < until && (is_fresh(self) || !self.is_at_speed() || self.is_coasting()) {
             self.simulation.step();
         }
         self.ahead += (now - self.time()).max(0.0);
@@ -173,9 +215,9 @@ impl Twin {
         false
     }
 
-    fn await_spindle(&mut self, now: f64) -> Option<f64> {
+    fn wait_until(&mut self, now: f64, is_so: fn(&Twin) -> bool) -> Option<f64> {
         self.simulation.step();
-        while !self.is_at_speed() {
+        while !is_so(self) {
             self.simulation.step();
             (self.time() < now + PATIENCE).then_some(())?;
         }

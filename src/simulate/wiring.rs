@@ -111,7 +111,7 @@ impl Simulation {
         self.nanoseconds += self.period;
         for (runner, next) in &mut self.runners {
             while *next < self.nanoseconds {
-                runner.run(|| 0);
+                runner.run(|| *next);
                 *next += nanoseconds(runner.period());
             }
         }

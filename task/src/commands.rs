@@ -17,9 +17,6 @@ use crate::resume::Wishes;
 use crate::rules::{OVERTAKEN, Situation, rule};
 use crate::{RESET_TIME, Task, state};
 
-/// The most MDI lines that may wait.
-const MAX_MDI_QUEUE: usize = 4096;
-
 type Obeyed = Result<Answer, Diagnostic>;
 
 impl Task {
@@ -33,6 +30,7 @@ impl Task {
                 || port.peers.motion().is_some_and(|motion| motion.homed),
             activity: self.activity(port),
             overtaken: port.sender_saw() < self.stops_seen.1,
+            tool_unknown: self.tool.is_unknown,
         }
     }
 
@@ -93,7 +91,14 @@ impl Task {
                 return Ok(Answer::DONE);
             }
             TaskCommand::TouchOff { axis, value, units, diameter, target } => {
-                return self.touch_off(port, &Reading { axis, value, units, diameter }, target);
+                self.touch_off(port, &Reading { axis, value, units, diameter }, target)?;
+                self.tool.waiting.push(ticket);
+                return Ok(Answer::Accepted);
+            }
+            TaskCommand::DeclareTool { number } => {
+                self.declare_tool(port, number)?;
+                self.tool.waiting.push(ticket);
+                return Ok(Answer::Accepted);
             }
             TaskCommand::SetOrigin { system, origin, rotation } => {
                 return self.set_origin(port, system, &origin, rotation);
@@ -102,14 +107,11 @@ impl Task {
             TaskCommand::RemoveTool { number } => return self.remove_tool(port, number),
             TaskCommand::BlockDelete { on } => {
                 self.require_no_run()?;
-                self.block_delete = on;
-                self.interpreter.set_block_delete(on);
-                self.loader.forget_check();
-                self.is_stale = true;
+                self.set_block_delete(on);
                 return Ok(Answer::DONE);
             }
             TaskCommand::OptionalStop { on } => {
-                self.optional_stop = on;
+                (self.optional_stop, self.set_by_hand.optional_stop) = (on, true);
                 return Ok(Answer::DONE);
             }
             TaskCommand::On => MotionCommand::On.into(),
@@ -276,13 +278,12 @@ impl Task {
     }
 
     fn queue_mdi(&mut self, port: &mut Port, ticket: Ticket, line: String) -> Obeyed {
-        if self.mdi_queue.len() == MAX_MDI_QUEUE {
-            return Err(Diagnostic::error(format!(
-                "{MAX_MDI_QUEUE} MDI lines are waiting already"
-            )));
+        if let Some(answer) = self.mdi_queue.overtaken(port, ticket) {
+            return Ok(answer);
         }
+        self.mdi_queue.check_room()?;
         self.leave_pause(port)?;
-        self.mdi_queue.push_back((ticket, line));
+        self.mdi_queue.push(ticket, line);
         Ok(Answer::Accepted)
     }
 
@@ -302,7 +303,7 @@ impl Task {
             .unwrap_or_default();
         change(&mut overrides);
         self.machine.operator.check_overrides(&overrides)?;
-        self.overrides = Some(overrides);
+        (self.overrides, self.set_by_hand.overrides) = (Some(overrides), true);
         Ok(MotionCommand::SetOverrides(overrides).into())
     }
 

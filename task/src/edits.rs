@@ -9,6 +9,8 @@ use crate::{Task, quiet};
 
 /// Characters in the longest comment on a tool.
 const MAX_COMMENT: usize = 1000;
+/// The cosine of the steepest tilt at which a tool can be touched off in Z: about 80°.
+const FLATTEST: f64 = 0.17;
 
 pub(crate) struct Reading {
     pub axis: Axis,
@@ -23,17 +25,30 @@ impl Task {
         port: &mut Port,
         reading: &Reading,
         target: TouchTarget,
-    ) -> Result<Answer, Diagnostic> {
+    ) -> Result<(), Diagnostic> {
         let Reading { axis, value, units, diameter } = reading;
-        check_expression(value)?;
+        let expression = as_expression(value)?;
         if self.modal().tool == 0 && !matches!(target, TouchTarget::WorkSystem(_)) {
             return Err(Diagnostic::error("no tool is in the spindle")
                 .with_hint("load one first, as in `T1 M6`, or declare it with `M61 Q1`"));
         }
         self.leave_pause(port)?;
+        self.follow_machine(port);
         let size =
             if axis.is_rotary() { 1.0 } else { units.mm() } / if *diameter { 2.0 } else { 1.0 };
-        let word = format!("{axis}[[{value}] * {:.15}]", size * self.word_scale(*axis));
+        let mut wanted = self.interpreter.evaluate_length(&expression, *units, *diameter)? * size;
+        let tool_axis = port.peers.motion().and_then(|motion| motion.tool_axis);
+        if let Some([_, _, upright]) =
+            tool_axis.filter(|_| *axis == Axis::Z && target == TouchTarget::Tool)
+        {
+            wanted = self.upright_reading(wanted, upright)?;
+        } else if tool_axis.is_some_and(|[.., upright]| upright < 1.0 - 1e-9)
+            && target == TouchTarget::ToolOnFixture
+        {
+            return Err(Diagnostic::error("a tilted tool cannot be touched off on a fixture")
+                .with_hint("bring the rotary axes to zero first"));
+        }
+        let word = format!("{axis}{:.12}", wanted * self.word_scale(*axis));
         let tool = self.interpreter.modal().tool;
         self.edit(
             port,
@@ -43,6 +58,18 @@ impl Task {
                 TouchTarget::ToolOnFixture => format!("G10 L11 P{tool} {word}\nG43 H{tool}"),
             },
         )
+        .map(drop)
+    }
+
+    /// Where the kinematics read the tool's length, a longer tool lowers Z only by the share
+    /// `upright` of that. Gives the Z for which an upright tool would need the right length.
+    fn upright_reading(&self, wanted: f64, upright: f64) -> Result<f64, Diagnostic> {
+        if upright < FLATTEST {
+            return Err(Diagnostic::error("the tool is tilted too far for Z to give its length")
+                .with_hint("bring the rotary axes nearer to zero first"));
+        }
+        let now = self.interpreter.modal().work_position(&self.interpreter.position())[Axis::Z];
+        Ok(now - (now - wanted) / upright)
     }
 
     pub(crate) fn set_origin(
@@ -72,7 +99,7 @@ impl Task {
         if axis.is_rotary() { 1.0 } else { doubled / modal.units.mm() }
     }
 
-    fn edit(&mut self, port: &mut Port, lines: &str) -> Result<Answer, Diagnostic> {
+    pub(crate) fn edit(&mut self, port: &mut Port, lines: &str) -> Result<Answer, Diagnostic> {
         self.follow_machine(port);
         // The operator has not typed these lines, and would make nothing of a place in them.
         let commands = quiet::run(&mut self.interpreter, &mut self.block, lines)
@@ -120,6 +147,39 @@ impl Task {
         self.interpreter.set_tools(table);
         self.note_changes();
         Ok(Answer::DONE)
+    }
+}
+
+/// G-code ignores blanks, and so would read the mixed number `1 1/2` as 11/2.
+fn as_expression(text: &str) -> Result<String, Diagnostic> {
+    let text = text.trim().replace('−', "-");
+    check_expression(&text)?;
+    let (sign, unsigned) =
+        text.strip_prefix('-').map_or(("", text.trim_start_matches('+')), |rest| ("-", rest));
+    let whole = |digits: &str| digits.parse::<u32>().ok().filter(|_| !digits.starts_with('+'));
+    let mixed = |separator: char| {
+        let (units, fraction) = unsigned.split_once(separator)?;
+        let fraction = if separator == ' ' { fraction.trim_start() } else { fraction };
+        let (above, below) = fraction.split_once('/')?;
+        Some((whole(units)?, whole(above)?, whole(below)?))
+            .filter(|(_, above, below)| above < below)
+    };
+    let is_digit = |character: char| character.is_ascii_digit() || character == '.';
+    let words: Vec<&str> = text.split_whitespace().collect();
+    if let Some((units, above, below)) = mixed(' ') {
+        Ok(format!("{sign}[{units}+{above}/{below}]"))
+    } else if let Some((units, above, below)) = mixed('-') {
+        Err(Diagnostic::error(format!("`{text}` could be a mixed number or a difference")).with_hint(format!(
+"write `{sign}{units} {above}/{below}` for the one, or `{sign}{units} - {above}/{below}` for the other"
+)))
+    } else if words
+        .windows(2)
+        .any(|pair| pair[0].ends_with(is_digit) && pair[1].starts_with(is_digit))
+    {
+        Err(Diagnostic::error("the value has two numbers with only a blank between them")
+            .with_hint("write it as in `1.5`, `1 1/2` or `[1+1/2]*2`"))
+    } else {
+        Ok(text)
     }
 }
 

@@ -19,6 +19,8 @@ use crate::kept::Kept;
 
 /// Log lines that may wait for the disk before a program has to.
 const MAX_WRITES: usize = 256;
+/// An empty file in the state folder: while it is there, a tool change has not been finished.
+const TOOL_IN_DOUBT: &str = "tool-unknown";
 
 type Written = Result<(), Diagnostic>;
 pub(crate) type Reloaded = Result<ToolTable, Diagnostic>;
@@ -33,6 +35,7 @@ pub(crate) struct Effects {
     units: MachineUnits,
     parameters: Kept<Parameters>,
     tools: Kept<Arc<ToolTable>>,
+    tool_in_doubt: Kept<bool>,
 }
 
 /// An M100 to M199 that is running. Dropping this kills it, and all that it has started.
@@ -43,7 +46,9 @@ pub(crate) struct UserProgram {
 impl Effects {
     pub fn new(interpreter: &Interpreter, folder: PathBuf, environment: &Environment) -> Effects {
         let (config, real) = (interpreter.config(), environment.folder().is_some());
+        let marker = environment.folder().map(|folder| folder.join(TOOL_IN_DOUBT));
         Effects {
+            tool_in_doubt: Kept::new(marker.clone(), marker.is_some_and(|path| path.exists())),
             disk: real.then(|| Worker::new(environment, LogFiles::default())),
             programs: real.then(|| Worker::new(environment, ())),
             log_writes: VecDeque::new(),
@@ -73,6 +78,32 @@ impl Effects {
     /// How often the tools, and the parameters, have changed.
     pub fn revisions(&self) -> (u64, u64) {
         (self.tools.revision, self.parameters.revision)
+    }
+
+    pub fn tool_is_in_doubt(&self) -> bool {
+        *self.tool_in_doubt.value()
+    }
+
+    pub fn set_tool_in_doubt(&mut self, is_in_doubt: bool) {
+        self.tool_in_doubt.set(is_in_doubt);
+    }
+
+    /// Names each value that the files lack, so that the operator can enter it again.
+    pub fn unsaved(&self) -> Option<Diagnostic> {
+        let parameters = self.parameters.unsaved(|parameters| {
+            parameters.iter().map(|(number, value)| format!("#{number} = {value}")).collect()
+        });
+        let rows = |table: &Arc<ToolTable>| {
+            tools::to_text(table, self.units).lines().map(|row| format!("`{row}`")).collect()
+        };
+        let lost = parameters
+            .into_iter()
+            .chain(self.tools.unsaved(rows))
+            .reduce(|a, b| format!("{a}; {b}"))?;
+        Some(
+            Diagnostic::error(lost)
+                .with_hint("mend the disk, and enter these values again before the next job"),
+        )
     }
 
     /// Carries out a command that the machine has reached. Those of other kinds are passed over.
@@ -138,10 +169,14 @@ impl Effects {
         let (Some(disk), units) = (&mut self.disk, self.units) else { return };
         self.parameters.tick(port, disk, |path, parameters| parameters.save(path));
         self.tools.tick(port, disk, move |path, table| tools::save(path, table, units));
+        self.tool_in_doubt.tick(port, disk, |path, &is_set| crate::marker::set(path, is_set));
     }
 
     pub fn is_busy(&self) -> bool {
-        !self.log_writes.is_empty() || self.parameters.is_busy() || self.tools.is_busy()
+        !self.log_writes.is_empty()
+            || self.parameters.is_busy()
+            || self.tools.is_busy()
+            || self.tool_in_doubt.is_busy()
     }
 
     pub fn is_full(&self) -> bool {

@@ -20,23 +20,25 @@ const NOT_BEGUN: &str = "the machine was stopped before it began";
 impl Task {
     /// Returns the seconds until there is more to do.
     pub(crate) fn run_jobs(&mut self, port: &mut Port) -> f64 {
+        let is_free = self.job.is_none() && self.sync_tool_offset(port);
         if self.job.is_none() {
             self.follow_machine(port);
             self.tend_pause(port);
             self.refresh_report(port);
         }
-        self.tend_rescue(port);
+        self.tend_rescue(port, is_free);
         let overrides = self.work.as_ref().and(port.peers.motion()).map(|motion| motion.overrides);
         if let Some((ticket, then)) = self.loader.tick(port, overrides)
             && let Err(error) = self.start_program(port, ticket, then)
         {
             port.answer(ticket, Answer::Failed(error));
         }
-        let is_free = self.job.is_none() && self.away().is_none_or(|away| away.leaving.is_none());
-        if let Some((ticket, line)) = self.mdi_queue.pop_front_if(|_| is_free)
+        let is_free = is_free && self.job.is_none();
+        if is_free
+            && let Some((ticket, line)) = self.mdi_queue.pop()
             && let Err(error) = self.start_mdi(port, ticket, &line)
         {
-            port.answer(ticket, Answer::Refused(error));
+            self.mdi_queue.refuse(port, ticket, error);
         }
         let Some(job) = &mut self.job else {
             return if self.mdi_queue.is_empty() || !is_free { f64::INFINITY } else { 0.0 };
@@ -75,7 +77,12 @@ impl Task {
 
     /// Books the time, and keeps the journal.
     pub(crate) fn tend_work(&mut self, port: &mut Port) {
+        let switches = self.switches(port);
         let Some(work) = &mut self.work else { return self.offer_recovery(port) };
+        // A MOTION that has restarted has lost the overrides.
+        if state(port) == MachineState::On {
+            work.switches = switches;
+        }
         let job = self.job.as_ref().filter(|job| job.number().is_some() && !job.is_paused());
         let cuts = job.zip(port.peers.motion()).is_some_and(|(job, motion)| job.is_cutting(motion));
         work.pass_time(port.now(), job.is_some(), cuts);
@@ -84,7 +91,10 @@ impl Task {
 
     /// Ends a run whose program has been left, once the machine has been stopped.
     fn tend_pause(&mut self, port: &mut Port) {
-        let Some(away) = self.work.as_mut().and_then(|work| work.away.as_mut()) else { return };
+        let Some(Work { away: Some(away), exit, .. }) = &mut self.work else { return };
+        if let Some(exit) = exit {
+            exit.tool_changed |= self.interpreter.modal().tool != away.left.modal.tool;
+        }
         if state(port) != MachineState::On {
             let fault = port.peers.motion().and_then(|motion| motion.fault.as_deref());
             away.ended.get_or_insert(
@@ -142,18 +152,16 @@ impl Task {
         let (source, owner) =
             (Source::Program(name.open()?), Owner::Program { number, name: name.clone() });
         let job = Job::open(port, &self.machine, &mut self.interpreter, self.block, owner, source)?;
-        self.begin_work(Work::new(
-            port.now(),
-            number,
-            name,
-            course,
-            Bookmark { line: 0, ..job.bookmark() },
-        ));
+        self.begin_work(
+            port,
+            Work::new(port.now(), number, name, course, Bookmark { line: 0, ..job.bookmark() }),
+        );
         self.begin_job(port, job, ticket, then);
         Ok(())
     }
 
-    pub(crate) fn begin_work(&mut self, work: Work) {
+    pub(crate) fn begin_work(&mut self, port: &mut Port, work: Work) {
+        self.loader.mistakes().iter().for_each(|warning| port.report(warning.clone()));
         (self.history.last_job, self.history.journal) = (work.number, None);
         self.work = Some(work);
     }
@@ -167,6 +175,7 @@ impl Task {
             (None, _) => {}
         }
         (self.job, self.plan, self.mode) = (Some(job), None, Mode::Auto);
+        self.mdi_queue.outputs.clear();
     }
 
     /// A line with a fault that can be seen beforehand does nothing at all.
@@ -177,7 +186,11 @@ impl Task {
             &mut self.interpreter,
             self.block,
             Owner::Mdi(ticket),
-            Source::Program(Program::mdi(line)?),
+            Source::Mdi {
+                line: Program::mdi(line)?,
+                outputs: self.mdi_queue.outputs.clone(),
+                tool_unknown: self.tool.is_unknown,
+            },
         )?;
         if let Some(error) = job.first_fault(&mut self.interpreter) {
             self.interpreter.roll_back(self.block);
@@ -220,14 +233,8 @@ impl Task {
         let waiting =
             self.resets.drain(..).map(|(ticket, _)| ticket).chain(checking).chain(planning);
         waiting.for_each(|ticket| port.answer(ticket, Answer::cancelled(NOT_BEGUN)));
-        self.cancel_mdi(port);
+        self.mdi_queue.cancel(port, NOT_BEGUN);
         self.job.iter_mut().for_each(|job| job.interrupt(why.clone()));
-    }
-
-    fn cancel_mdi(&mut self, port: &mut Port) {
-        self.mdi_queue
-            .drain(..)
-            .for_each(|(ticket, _)| port.answer(ticket, Answer::cancelled(NOT_BEGUN)));
     }
 
     /// A stop can reach MOTION without reaching TASK, and must still make void what is waiting here.
@@ -239,7 +246,7 @@ impl Task {
         missed.into_iter().for_each(|missed| port.say(format!("TASK has started again; {missed}")));
         if stops != self.stops_seen.0 {
             self.stops_seen = (stops, port.now());
-            self.cancel_mdi(port);
+            self.mdi_queue.cancel(port, NOT_BEGUN);
             port.show_now();
         }
     }
@@ -253,7 +260,7 @@ impl Task {
             optional_stop: false,
         };
         let ending = job.close(&mut world);
-        self.block = ending.block;
+        (self.block, self.mdi_queue.outputs) = (ending.block, ending.outputs);
         self.follow_machine(port);
         if ending.answer != Answer::DONE {
             self.run_abort_command(port);

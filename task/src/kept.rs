@@ -13,6 +13,9 @@ const RETRY: f64 = 2.0;
 pub(crate) struct Kept<T> {
     path: Option<PathBuf>,
     value: T,
+    /// What the file holds, and what is being written to it.
+    saved: T,
+    written: Option<T>,
     state: State,
     writing: Option<Chore<Result<(), Diagnostic>>>,
     /// The operator has been told that saving fails.
@@ -34,7 +37,17 @@ impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
     /// `value` is what the file holds.
     pub fn new(path: Option<PathBuf>, value: T) -> Kept<T> {
         let state = State::Saved;
-        Kept { path, value, state, writing: None, failing: false, last_try: false, revision: 0 }
+        Kept {
+            path,
+            saved: value.clone(),
+            written: None,
+            value,
+            state,
+            writing: None,
+            failing: false,
+            last_try: false,
+            revision: 0,
+        }
     }
 
     pub fn path(&self) -> Option<&Path> {
@@ -54,6 +67,7 @@ impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
 
     /// Takes a value that the file holds already.
     pub fn adopt(&mut self, value: T) {
+        self.saved = value.clone();
         (self.value, self.state, self.revision) = (value, State::Saved, self.revision + 1);
     }
 
@@ -65,6 +79,15 @@ impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
 
     pub fn is_saved(&self) -> bool {
         self.writing.is_none() && self.state == State::Saved
+    }
+
+    /// The file, and those lines of the value that it lacks.
+    pub fn unsaved(&self, lines: impl Fn(&T) -> Vec<String>) -> Option<String> {
+        let (path, old) =
+            (self.path.as_ref().filter(|_| self.saved != self.value)?, lines(&self.saved));
+        let new: Vec<String> =
+            lines(&self.value).into_iter().filter(|line| !old.contains(line)).collect();
+        Some(format!("{} could not be saved, and lacks: {}", path.display(), new.join(", ")))
     }
 
     pub fn is_busy(&self) -> bool {
@@ -85,12 +108,16 @@ impl<T: Clone + PartialEq + Send + 'static> Kept<T> {
             || matches!(self.state, State::Failed(until) if port.now() >= until);
         if let Some(path) = self.path.as_ref().filter(|_| due && self.writing.is_none()) {
             let (path, value) = (path.clone(), self.value.clone());
+            self.written = Some(value.clone());
             (self.writing, self.state) =
                 (Some(disk.start(move |_| save(&path, &value))), State::Saved);
         }
     }
 
     fn conclude(&mut self, port: &mut Port, written: Result<(), Diagnostic>) {
+        if let Some(value) = self.written.take().filter(|_| written.is_ok()) {
+            self.saved = value;
+        }
         if written.is_err() && self.state == State::Saved {
             self.state = State::Failed(port.now() + RETRY);
         }

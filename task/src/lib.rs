@@ -10,23 +10,26 @@ mod history;
 mod job;
 mod jobs;
 mod kept;
+mod marker;
+mod mdi;
 mod program;
 mod quiet;
 mod rescue;
 mod resume;
 mod rules;
+mod spindle_tool;
 mod status;
+mod switches;
 mod translate;
 mod work;
 
-use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{
-    Answer, Command, IoCommand, JobEnd, MachineInfo, MachineState, Mode, MotionStatus, Overrides,
-    Report, Status,
+    Answer, Command, JobEnd, MachineInfo, MachineState, Mode, MotionStatus, Overrides, Report,
+    Status, TaskCommand,
 };
 use kerf_nml::{Boot, Call, Port, Process, Role, Ticket};
 use kerf_rs274::{Config, Interpreter};
@@ -39,6 +42,7 @@ use crate::effects::Effects;
 use crate::history::History;
 pub use crate::history::{has_history, read_jobs};
 use crate::job::Job;
+use crate::mdi::MdiQueue;
 use crate::program::Named;
 pub use crate::program::estimate::{Mechanics, Workshop};
 pub use crate::program::filter::run_filter;
@@ -47,6 +51,8 @@ use crate::program::preflight::Context;
 pub use crate::program::preflight::all_problems;
 use crate::rescue::Planning;
 use crate::resume::Plan;
+use crate::spindle_tool::SpindleTool;
+use crate::switches::SetByHand;
 use crate::work::Work;
 
 /// Seconds between ticks: while a helper thread is at work, and otherwise.
@@ -83,7 +89,8 @@ pub struct Task {
     /// The last block that the machine has begun; a stop rolls the interpreter back to it.
     block: u64,
     last_job: Option<JobEnd>,
-    mdi_queue: VecDeque<(Ticket, String)>,
+    mdi_queue: MdiQueue,
+    tool: SpindleTool,
     /// Commands that were passed on, and are answered with what comes back.
     relays: Vec<(Ticket, Call)>,
     /// The latest of them that holds or releases the path.
@@ -97,14 +104,15 @@ pub struct Task {
     overrides: Option<Overrides>,
     block_delete: bool,
     optional_stop: bool,
-    /// The lives of MOTION and IO that were last seen.
+    set_by_hand: SetByHand,
+    /// The life of MOTION that was last seen.
     motion_boot: Option<Boot>,
-    io_boot: Option<Boot>,
+
     /// MOTION's count of stops, and when that last changed.
     stops_seen: (u64, f64),
     has_joined: bool,
-    /// Tells a restarted IO which tool is in the spindle.
-    tool_call: Option<Call>,
+    /// Asks MOTION for the way by which the tool has left a paused program.
+    exit_call: Option<Call>,
     /// What the startup code left to say, once there is a bus.
     started: Vec<kerf_rs274::Command>,
     closing: bool,
@@ -129,6 +137,7 @@ impl Task {
             machine: Arc::new(machine.clone()),
             info: status::machine_info(machine),
             workshop: None,
+            tool: SpindleTool::new(effects.tool_is_in_doubt()),
             interpreter,
             effects,
             loader: Loader::new(&environment),
@@ -147,7 +156,7 @@ impl Task {
             probed: None,
             block,
             last_job: None,
-            mdi_queue: VecDeque::new(),
+            mdi_queue: MdiQueue::default(),
             relays: Vec::new(),
             steering: None,
             stops: Vec::new(),
@@ -157,10 +166,10 @@ impl Task {
             block_delete: false,
             optional_stop: false,
             motion_boot: None,
-            io_boot: None,
+            set_by_hand: SetByHand::default(),
             stops_seen: (0, 0.0),
             has_joined: false,
-            tool_call: None,
+            exit_call: None,
             started,
             closing: false,
         })
@@ -191,7 +200,12 @@ impl Task {
         let (machine, workshop) = (self.machine.clone(), self.workshop.clone());
         let context = Context { machine, interpreter, motion, workshop };
         let source = Named::new(file.display().to_string(), file.to_owned());
-        let (program, found) = loader::inspect(&context, source, scratch, None, meter)?;
+        let (program, mut found) = loader::inspect(&context, source, scratch, None, meter)?;
+        let items = std::mem::take(&mut found.hal_items);
+        if let Some(mechanics) = (!items.is_empty()).then(|| context.mechanics()).flatten() {
+            let missing = items.into_iter().filter(|(name, _)| mechanics.lacks_hal_item(name));
+            missing.for_each(|(_, error)| found.fail(error));
+        }
         let mut report = found.report;
         report.problems.splice(..0, found.remarks);
         if loader::can_be_timed(&report) && wants_time(&report) {
@@ -202,28 +216,17 @@ impl Task {
         Ok(report)
     }
 
-    /// Notices a MOTION or an IO that has gone or has restarted.
+    /// Notices a MOTION that has gone or has restarted.
     fn follow_peers(&mut self, port: &mut Port) {
-        let life = |role| port.peers.status(role).map(|status| status.at.boot);
-        let (motion, io) = (life(Role::Motion), life(Role::Io));
+        let motion = port.peers.status(Role::Motion).map(|status| status.at.boot);
         let motion_before = std::mem::replace(&mut self.motion_boot, motion);
         if motion_before.is_some() && motion != motion_before && !self.closing {
             let problem = Diagnostic::error("MOTION has gone silent or restarted")
                 .with_hint("reset the e-stop and home the machine again");
             port.report(problem.clone());
+            self.set_by_hand.overrides = false;
             self.stop_everything(port, Answer::Failed(problem));
         }
-        if io.is_some() && std::mem::replace(&mut self.io_boot, io) != io {
-            // Whichever of the two has not restarted knows the tool.
-            let number = self.modal().tool;
-            if number != 0
-                && let Some(old) =
-                    self.tool_call.replace(port.peers.send(IoCommand::SetTool { number }))
-            {
-                port.peers.abandon(old);
-            }
-        }
-        self.tool_call.take_if(|call| port.peers.answer(*call).is_some());
     }
 
     /// Tells the idle interpreter what the machine has done without it.
@@ -238,9 +241,9 @@ impl Task {
         }
         if let Some(io) = port.peers.io() {
             self.interpreter.set_coolant(io.mist, io.flood);
-            if self.tool_call.is_none() && io.tool != 0 {
-                self.interpreter.set_tool(io.tool);
-            }
+        }
+        if let Some(number) = self.tool.number(port) {
+            self.interpreter.set_tool(number);
         }
     }
 
@@ -278,13 +281,16 @@ impl Process for Task {
             return Answer::refused("this is not a command for TASK");
         };
         self.follow_stops(port);
-        let rule = rules::rule(&command);
+        self.follow_changer(port);
+        let (rule, is_mdi) = (rules::rule(&command), matches!(command, TaskCommand::Mdi { .. }));
         let allowed = self.control.check(ticket.caller, &command);
         let answer = (allowed.and_then(|()| rule.check(&self.situation(port))))
             .and_then(|()| self.obey(port, ticket, command))
             .unwrap_or_else(Answer::Refused);
         if !matches!(answer, Answer::Refused(_)) {
             self.mode = rule.mode.unwrap_or(self.mode);
+        } else if is_mdi {
+            self.mdi_queue.note_refusal(port, ticket);
         }
         answer
     }
@@ -292,9 +298,13 @@ impl Process for Task {
     fn tick(&mut self, port: &mut Port) -> f64 {
         let before = self.activity(port);
         for command in std::mem::take(&mut self.started) {
-            quiet::apply(port, &mut self.effects, command);
+            // An M61 that runs at every start knows nothing of a change that was cut off.
+            if !(self.tool.is_unknown && matches!(command.canon, kerf_rs274::Canon::SetTool(_))) {
+                quiet::apply(port, &mut self.effects, command);
+            }
         }
         self.follow_peers(port);
+        self.follow_changer(port);
         self.follow_stops(port);
         self.collect_answers(port);
         let wait = self.run_jobs(port);
@@ -317,6 +327,10 @@ impl Process for Task {
 
     fn status(&self, port: &Port) -> Status {
         Status::Task(Box::new(self.describe(port)))
+    }
+
+    fn unsaved(&self) -> Option<Diagnostic> {
+        self.effects.unsaved()
     }
 
     fn shut_down(&mut self, port: &mut Port) -> bool {

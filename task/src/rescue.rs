@@ -1,8 +1,8 @@
 //! Leaving a paused program, and the commands that plan and make an approach.
 
-use kerf_nml::messages::{Answer, Reply, Route, TaskCommand};
+use kerf_nml::messages::{Answer, MotionCommand, Reply, Route, SpindleSetting, TaskCommand};
 use kerf_nml::{Port, Ticket};
-use kerf_types::Diagnostic;
+use kerf_types::{Diagnostic, Turning};
 
 use crate::Task;
 use crate::chores::Underway;
@@ -10,7 +10,7 @@ use crate::history::Bookmark;
 use crate::job::{Job, Owner, Source, World};
 use crate::program::loader::Then;
 use crate::program::{Named, shelf};
-use crate::resume::{self, Goal, Line, Plan, Wishes};
+use crate::resume::{self, Exit, Goal, Line, Plan, Wishes};
 use crate::work::{Away, Work};
 
 /// An approach that is being worked out.
@@ -54,9 +54,18 @@ impl Task {
         let (Some(job), Some(work)) = (self.job.take(), &mut self.work) else { return Ok(()) };
         let (moment, progress) = (job.moment(&motion), job.origin().progress);
         work.bookmark = job.bookmark();
+        if !job.is_approaching() {
+            work.exit = Some(Exit::default());
+        }
         let (interpreter, effects) = (&mut self.interpreter, &mut self.effects);
         let mut world = World { port, interpreter, effects, optional_stop: false };
         let (block, halt, call) = job.leave(&mut world, &motion);
+        // A torch or a laser would cut wherever it is jogged.
+        if let Some(spindle) = motion.spindles.first().filter(|_| self.machine.jobs.spindle_is_beam)
+        {
+            let setting = SpindleSetting { turning: Turning::Stopped, ..spindle.setting };
+            port.peers.tell(MotionCommand::Spindle { spindle: 0, setting });
+        }
         let kinematics = motion.kinematics;
         let (left, leaving) = (Box::new(self.interpreter.beginning()), Some(call));
         work.away = Some(Away { halt, moment, progress, kinematics, left, leaving, ended: None });
@@ -103,7 +112,8 @@ impl Task {
                 let (work, away) =
                     paused.ok_or_else(|| Diagnostic::error("no program is paused"))?;
                 let (course, left) = (work.course.clone(), away.left.clone());
-                (&work.program, Goal::Point(course, work.bookmark.tally, away.halt, left))
+                let (done, halt, exit) = (work.bookmark.tally, away.halt, work.exit.clone());
+                (&work.program, Goal::Point { course, done, halt, left, exit })
             }
         };
         let order = Some((program.clone(), goal, wishes));
@@ -125,8 +135,26 @@ impl Task {
         }
     }
 
-    /// Looks after a pause that has been left, and after planning.
-    pub(crate) fn tend_rescue(&mut self, port: &mut Port) {
+    /// True once the order for a plan has all that it needs from MOTION.
+    fn fetch_exit_path(&mut self, port: &mut Port) -> bool {
+        let order = self.planning.as_mut().and_then(|planning| planning.order.as_mut());
+        let Some((_, Goal::Point { exit: Some(exit), .. }, _)) = order else {
+            self.exit_call.take().into_iter().for_each(|call| port.peers.abandon(call));
+            return true;
+        };
+        let call =
+            *self.exit_call.get_or_insert_with(|| port.peers.send(MotionCommand::ReadExitPath));
+        let Some(answer) = port.peers.answer(call) else { return false };
+        if let Answer::Done(Reply::ExitPath(path)) = answer {
+            exit.path = path;
+        }
+        self.exit_call = None;
+        true
+    }
+
+    /// Looks after a pause that has been left, and after planning. `is_free` says that MOTION has the
+    /// machine back, with the present tool offset.
+    pub(crate) fn tend_rescue(&mut self, port: &mut Port, is_free: bool) {
         let leaving =
             self.work.as_mut().and_then(|work| work.away.as_mut()).map(|away| &mut away.leaving);
         if let Some(leaving) = leaving
@@ -138,7 +166,8 @@ impl Task {
             }
         }
         // A plan starts from MOTION's epoch, which changes as the program gives the machine back.
-        if self.away().is_none_or(|away| away.leaving.is_none())
+        if is_free
+            && self.fetch_exit_path(port)
             && let Some((program, goal, wishes)) =
                 self.planning.as_mut().and_then(|p| p.order.take())
         {
@@ -155,9 +184,15 @@ impl Task {
             return;
         };
         let Some(Planning { ticket, then, .. }) = self.planning.take() else { return };
-        let answer = plan.and_then(|plan| match then {
-            Some(then) => self.carry_out(port, ticket, plan, then),
-            None => Ok(self.offer(plan)),
+        let answer = plan.and_then(|plan| {
+            match then {
+            Some(_) if plan.needs_confirmation => Err(Diagnostic::error(
+"the tool cannot simply go back the way it came, so the way back has to be confirmed",
+)
+.with_hint("look it over with Return on the screen, or with `kerf ctl return`")),
+Some(then) => self.carry_out(port, ticket, plan, then),
+None => Ok(self.offer(port, plan)),
+        }
         });
         match answer {
             Ok(Answer::Accepted) => {}
@@ -165,7 +200,10 @@ impl Task {
         }
     }
 
-    fn offer(&mut self, mut plan: Plan) -> Answer {
+    fn offer(&mut self, port: &Port, mut plan: Plan) -> Answer {
+        if plan.is_recovery {
+            plan.approach.notes.extend(self.describe_recovered_switches(port));
+        }
         self.plans_made += 1;
         plan.approach.number = self.plans_made;
         // Looking at a recovery must not change what a run would start.
@@ -207,7 +245,7 @@ impl Task {
         then: Then,
     ) -> Result<Answer, Diagnostic> {
         self.allows(port, &TaskCommand::Confirm { approach: plan.approach.number })?;
-        let Plan { approach, prelude, program, resumption, basis } = plan;
+        let Plan { approach, prelude, program, resumption, basis, is_recovery, .. } = plan;
         self.follow_machine(port);
         let epoch = port.peers.motion().map(|motion| motion.epoch);
         if self.job.is_some() || (self.interpreter.beginning(), epoch) != (basis.0, Some(basis.1)) {
@@ -230,6 +268,9 @@ impl Task {
         let halt = resumption.as_ref().and_then(|resumption| resumption.halt);
         let source = Source::Approach { prelude, bookmark: bookmark.clone(), halt };
         let job = Job::open(port, &self.machine, &mut self.interpreter, self.block, owner, source)?;
+        if is_recovery {
+            self.recover_switches(port);
+        }
         if self.make_loaded(&program) {
             let context = self.context(port);
             self.loader.refresh(context);
@@ -240,7 +281,8 @@ impl Task {
                 work.away = None;
             }
             (Some(resumption), None) => {
-                self.begin_work(Work::new(port.now(), number, program, resumption.course, bookmark))
+                let work = Work::new(port.now(), number, program, resumption.course, bookmark);
+                self.begin_work(port, work)
             }
             (None, _) => {}
         }

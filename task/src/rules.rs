@@ -21,6 +21,8 @@ pub(crate) struct Rule {
     during: &'static [Activity],
     /// The mode that the command switches to.
     pub mode: Option<Mode>,
+    /// It starts the spindle or a job, so the tool must be known.
+    needs_tool: bool,
 }
 
 pub(crate) struct Situation {
@@ -31,6 +33,7 @@ pub(crate) struct Situation {
     pub activity: Activity,
     /// The machine has been stopped since the command was sent.
     pub overtaken: bool,
+    pub tool_unknown: bool,
 }
 
 pub(crate) const OVERTAKEN: &str = "the machine was stopped while the command was on its way";
@@ -58,6 +61,7 @@ pub(crate) fn rule(command: &TaskCommand) -> Rule {
         C::Spindle { turning: Turning::Stopped, .. }           => (Needs::Processes, BY_HAND, None),
         C::Spindle { .. }                                      => (Needs::On,        BY_HAND, None),
         C::Brake { .. }                                        => (Needs::Reset,     BY_HAND, None),
+        C::DeclareTool { .. }                                  => (Needs::Processes, &[Idle, Paused], None),
         C::Unhome { .. }                                       => (Needs::Processes, &[Idle], Some(Mode::Manual)),
         C::Home { .. }                                         => (Needs::On,        &[Idle], Some(Mode::Manual)),
         C::Jog(_)                                              => (Needs::On,        &[Idle, Jogging, Paused], Some(Mode::Manual)),
@@ -68,7 +72,9 @@ pub(crate) fn rule(command: &TaskCommand) -> Rule {
         C::Pause                                               => (Needs::On,        &[Checking, Mdi, Running, Paused], None),
         C::Resume                                              => (Needs::On,        &[Paused], None),
     };
-    Rule { needs, during, mode }
+    let needs_tool = matches!(command, C::Run | C::Step | C::Resume | C::Prepare { .. } | C::Confirm { .. })
+        || matches!(command, C::Spindle { turning, .. } if *turning != Turning::Stopped);
+    Rule { needs, during, mode, needs_tool }
 }
 
 impl Rule {
@@ -86,6 +92,8 @@ impl Rule {
             refuse("the machine is not homed", "home it first")
         } else if self.needs >= Needs::Reset && now.overtaken {
             refuse(OVERTAKEN, "")
+        } else if self.needs_tool && now.tool_unknown {
+            Err(crate::translate::tool_unknown())
         } else {
             Ok(())
         }

@@ -78,6 +78,7 @@ impl Task {
             recovery: self.recovery(),
             totals: self.history.totals,
             revisions: self.revisions(port),
+            tool_unknown: self.tool.is_unknown,
         }
     }
 

@@ -1,7 +1,9 @@
 //! The interpreter's terms in those of the bus.
 
 use kerf_configs::machine::Machine;
-use kerf_nml::messages::{FeedControls, Input, InputWait, Output, SpindleSpeed, Step, ToolPlace};
+use kerf_nml::messages::{
+    FeedControls, Input, InputWait, Output, SpindleSetting, SpindleSpeed, Step, ToolPlace, Wired,
+};
 use kerf_rs274 as canon;
 use kerf_types::{Diagnostic, Modal, Turning};
 
@@ -19,6 +21,18 @@ pub(crate) fn current_speed(modal: &Modal, last: SpindleSpeed) -> SpindleSpeed {
     if modal.surface_speed { last } else { SpindleSpeed::Rpm(modal.speed) }
 }
 
+/// With the tool at this machine X: signed, with the override and the spindle's limits.
+pub(crate) fn rpm(machine: &Machine, setting: SpindleSetting, x: f64, factor: f64) -> f64 {
+    let Some(limits) = machine.spindles.first() else { return 0.0 };
+    let rpm = setting.speed.rpm_at(x) * factor;
+    match setting.turning {
+        _ if rpm == 0.0 => 0.0,
+        Turning::Stopped => 0.0,
+        Turning::Clockwise => rpm.max(limits.min.0).min(limits.max.0),
+        Turning::Anticlockwise => -rpm.max(limits.min.1).min(limits.max.1),
+    }
+}
+
 /// Found before the block begins, as a tap that has gone in could not come out.
 pub(crate) fn check_reversal(command: &canon::Canon, may_reverse: bool) -> Result<(), Diagnostic> {
     match command {
@@ -30,6 +44,24 @@ pub(crate) fn check_reversal(command: &canon::Canon, may_reverse: bool) -> Resul
         }
         _ => Ok(()),
     }
+}
+
+/// A G95 move would wait for ever.
+pub(crate) fn spindle_is_off() -> Diagnostic {
+    Diagnostic::error("the move feeds by the spindle's turns (G95), and the spindle is off")
+        .with_hint("start it with M3 or M4, or choose G94")
+}
+
+/// The spindle has switches of its own, and Kerf only measures it.
+pub(crate) fn spindle_is_external(wired: &Wired) -> bool {
+    wired.spindle_feedback && !wired.spindle
+}
+
+pub(crate) fn tool_unknown() -> Diagnostic {
+    Diagnostic::error(
+        "a tool change was not finished, so it is not known which tool is in the spindle",
+    )
+    .with_hint("say which it is: on the screen, with `kerf ctl tool`, or with M61")
 }
 
 pub(crate) fn may_reverse(machine: &Machine) -> bool {

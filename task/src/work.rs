@@ -8,8 +8,9 @@ use kerf_types::Diagnostic;
 use crate::history::{Bookmark, History, Journal, News, Record};
 use crate::program::Named;
 use crate::program::timeline::{Moment, book, used};
-use crate::resume::Halt;
 use crate::resume::course::{Course, Entry, MAX_ENTRIES};
+use crate::resume::{Exit, Halt};
+use crate::switches::Switches;
 
 /// Seconds between two records in the journal: while the job gets on, and while it does not.
 const JOURNAL_INTERVAL: f64 = 0.5;
@@ -23,13 +24,16 @@ pub(crate) struct Work {
     pub course: Course,
     pub bookmark: Bookmark,
     pub away: Option<Away>,
+    /// Set while MOTION's record of the way out starts on this program's path.
+    pub exit: Option<Exit>,
+    pub switches: Switches,
     from_line: Option<u32>,
     started: f64,
     tools: Vec<ToolTime>,
     alarms: Vec<(f64, u32, String)>,
     last_tick: f64,
-    /// When the last record was made, its bookmark, and how many entries the journal then had.
-    recorded: Option<(f64, Bookmark, usize)>,
+    /// When the last record was made, its bookmark and switches, and how many entries it had.
+    recorded: Option<(f64, Bookmark, Switches, usize)>,
 }
 
 /// The program is paused, and has given the machine back.
@@ -56,6 +60,8 @@ impl Work {
             from_line: Some(bookmark.line).filter(|&line| line > 0),
             bookmark,
             away: None,
+            exit: None,
+            switches: Switches::default(),
             started: now,
             tools: Vec::new(),
             alarms: Vec::new(),
@@ -94,8 +100,9 @@ impl Work {
 
     /// Keeps the journal up to date.
     pub fn keep(&mut self, now: f64, history: &mut History) {
-        let is_due = self.recorded.as_ref().is_none_or(|(then, bookmark, entries)| {
-            let has_moved = *bookmark != self.bookmark || *entries != self.course.entries.len();
+        let is_due = self.recorded.as_ref().is_none_or(|(then, bookmark, switches, entries)| {
+            let has_moved = (bookmark, switches) != (&self.bookmark, &self.switches)
+                || *entries != self.course.entries.len();
             // After a power cut, nothing else can say which tool is in the spindle.
             bookmark.tool != self.bookmark.tool
                 || now - then >= if has_moved { JOURNAL_INTERVAL } else { IDLE_INTERVAL }
@@ -108,8 +115,9 @@ impl Work {
 
     fn record(&mut self, now: f64, outcome: Outcome, cause: Option<String>) -> Record {
         let entries = &self.course.entries;
-        let known = self.recorded.replace((now, self.bookmark.clone(), entries.len()));
-        let first = known.as_ref().map_or(0, |(_, _, count)| *count);
+        let known =
+            self.recorded.replace((now, self.bookmark.clone(), self.switches, entries.len()));
+        let first = known.as_ref().map_or(0, |(.., count)| *count);
         let beginning = known.is_none().then(|| self.course.beginning.clone());
         let is_over = outcome == Outcome::Finished || (cause.is_some() && !self.has_begun());
         Record {
@@ -122,6 +130,7 @@ impl Work {
             tools: used(&self.tools),
             alarms: self.alarms.clone(),
             bookmark: self.bookmark.clone(),
+            switches: self.switches,
             news: (!is_over).then(|| News { beginning, first, entries: entries[first..].to_vec() }),
         }
     }
@@ -143,9 +152,16 @@ impl Work {
         let record = self.record(now, outcome, cause.clone());
         let end =
             JobEnd { job: self.number, line: self.bookmark.line, seconds: record.seconds, problem };
-        let Work { number: job, program, course, bookmark, .. } = self;
+        let Work { number: job, program, course, bookmark, switches, .. } = self;
         let cause = cause.filter(|_| record.news.is_some());
-        history.journal = cause.map(|cause| Journal { job, program, course, bookmark, cause });
+        history.journal = cause.map(|cause| Journal {
+            job,
+            program,
+            course,
+            bookmark,
+            switches: Some(switches),
+            cause,
+        });
         history.save(now, record);
         end
     }

@@ -66,6 +66,9 @@ fn a_change_that_is_aborted_anywhere_stands_still_and_can_be_asked_for_again() {
             shop.ok(C::Abort);
             shop.pass(0.3);
             assert!(!shop.is("carousel.forward") && !shop.is("carousel.reverse"));
+            if shop.overview().tool_unknown {
+                shop.ok(C::DeclareTool { number: shop.get("carousel.holds") as u32 });
+            }
             shop.mdi(&format!("T{second} M6"));
             assert_eq!(
                 (shop.get("carousel.holds"), shop.is("carousel.crashed")),

@@ -324,6 +324,9 @@ impl Run {
         self.shop.power_up();
         self.shop.ok(C::Home { joint: None });
         self.shop.ok(C::FeedOverride { factor: 1.0 });
+        if self.shop.overview().tool_unknown {
+            self.shop.ok(C::DeclareTool { number: 0 });
+        }
         self.shop.run(PROGRAM);
     }
 }

@@ -63,11 +63,29 @@ fn a_bad_line_changes_nothing() {
 }
 
 #[test]
-fn queued_lines_run_in_order_and_each_gets_its_own_answer() {
+fn queued_lines_run_in_order_until_one_is_refused() {
+    for bad in ["G2 X9 I1", "G0 Z1O", "G0 Z999", "G38.2 Z-1 F600"] {
+        let mut shop = mill();
+        let calls = ["G0 X10", "G91 G0 X5", bad, "G0 Y2", "G0 Y3"].map(|line| shop.send(mdi(line)));
+        let [first, second, refused, rest @ ..] = calls.map(|call| shop.answer(call));
+        assert_eq!([first, second], [Answer::DONE, Answer::DONE]);
+        assert!(matches!(refused, Answer::Refused(_) | Answer::Failed(_)), "{refused:?}");
+        assert!(rest.iter().all(|answer| matches!(answer, Answer::Cancelled(_))), "{rest:?}");
+        assert_eq!(shop.xyz()[..2], [15.0, 0.0]);
+        shop.mdi("G0 Y1");
+    }
+}
+
+#[test]
+fn a_line_that_was_sent_before_a_refusal_could_be_known_is_cancelled_too() {
     let mut shop = mill();
-    let calls = ["G0 X10", "G2 X9 I1", "G91 G0 X5", "G90 G0 Y2"].map(|line| shop.send(mdi(line)));
-    let done = calls.map(|call| shop.answer(call) == Answer::DONE);
-    assert_eq!((done, shop.xyz()), ([true, false, true, true], [15.0, 2.0, 0.0]));
+    let calls = ["G0 Z1O", "G0 X50"].map(|line| shop.send(mdi(line)));
+    assert!(matches!(
+        calls.map(|call| shop.answer(call)),
+        [Answer::Refused(_), Answer::Cancelled(_)]
+    ));
+    shop.assert_still(0.5);
+    shop.mdi("G0 X50");
 }
 
 #[test]
@@ -204,8 +222,9 @@ fn each_manual_tool_change_waits_for_its_own_confirmation() {
     shop.pass(0.1);
     assert_eq!(
         (shop.overview().io.awaited_tool, shop.overview().io.tool, shop.task().modal.unwrap().tool),
-        (None, 4, 4)
+        (None, 0, 0)
     );
+    assert!(shop.overview().tool_unknown);
     assert_has(&shop.said(), "Put tool 31 in the spindle");
 }
 
@@ -218,6 +237,9 @@ fn the_tool_table_agrees_with_a_random_changer_whenever_the_abort_comes() {
         shop.start("T4 M6\nG4 P5\nM2");
         (0..cycles).for_each(|_| shop.step());
         shop.ok(C::Abort);
+        if shop.overview().tool_unknown {
+            shop.ok(C::DeclareTool { number: 1 + cycles % 2 * 3 });
+        }
         let changed = shop.overview().io.tool == 4;
         assert_eq!(shop.task().modal.unwrap().tool, if changed { 4 } else { 1 }, "{cycles}");
         let table =

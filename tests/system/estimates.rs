@@ -28,6 +28,17 @@ fn the_estimate_is_within_one_percent_of_the_run() {
 }
 
 #[test]
+fn a_helix_of_many_turns_is_timed_by_a_few_of_them() {
+    let mut shop = part_mill(1).ready();
+    for helix in ["G2 I1 Z-9 P300 F3000", "G18 G93 G3 X2 I1 Y200 P400 F1.5"] {
+        assert_estimate(&mut shop, &format!("G0 X0 Y0 Z0\n{helix}\nG94 G0 X5\nM2"));
+    }
+    shop.load("G17 G0 Z0\nG2 I1 Z1 P99999 F100\nM2").unwrap();
+    let seconds = 99_999.0 * std::f64::consts::TAU * 0.6;
+    assert_near(shop.report().seconds.unwrap(), seconds, 0.001 * seconds);
+}
+
+#[test]
 fn so_it_is_for_slow_cuts_dwells_threads_taps_and_surface_speed() {
     let mut shop = part_mill(1).ready();
     for program in [

@@ -40,6 +40,31 @@ fn an_open_estop_chain_acts_in_the_servo_cycle_and_closing_it_starts_nothing() {
 }
 
 #[test]
+fn only_an_opened_chain_is_called_one() {
+    let mut shop = cutting(Files::new("XYZ"));
+    shop.ok(C::Estop);
+    assert_has(&shop.finish().problem.unwrap().message, "e-stop");
+    shop.pass(0.5);
+    assert!(!format!("{}{:?}", shop.said(), shop.overview()).contains("chain"), "{}", shop.said());
+}
+
+#[test]
+fn a_motion_that_was_frozen_in_mid_cut_does_not_go_on() {
+    for seconds in [0.25, 0.3, 0.5, 0.7, 2.0] {
+        let mut shop = cutting(Files::new("XYZ"));
+        shop.freeze_motion(seconds);
+        shop.assert_still(1.0);
+        assert!(shop.finish().problem.is_some() && !shop.is("spindle.0.on"));
+        assert!(shop.motion().state != MachineState::On && !shop.motion().homed, "{seconds}");
+        assert!(
+            shop.said().contains("servo thread") && !shop.said().contains("chain"),
+            "{}",
+            shop.said()
+        );
+    }
+}
+
+#[test]
 fn off_brakes_before_it_disables() {
     let mut shop = cutting(Files::new("XYZ"));
     let call = shop.send(C::Off);

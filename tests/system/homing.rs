@@ -137,6 +137,25 @@ fn a_closed_shared_switch_refuses_and_a_limit_may_serve_as_the_switch() {
     shop.ok(ALL);
 }
 
+#[test]
+fn homing_never_drives_on_through_a_limit_switch() {
+    for pins in [&["pos-lim-sw-in"][..], &["pos-lim-sw-in", "neg-lim-sw-in"]] {
+        let mut shop = on("X", &seeking(&[0], ""));
+        pins.iter().for_each(|pin| shop.switch(&format!("joint.0.{pin}"), 0, |x| x > 20.0));
+        assert_has(&failure(&mut shop, ALL), "limit switch");
+        shop.ok(C::OverrideLimits);
+        shop.ok(C::On);
+        for command in [C::Home { joint: Some(0) }, ALL, jog('0', 10.0, Some(1.0))] {
+            assert_has(&shop.call(command).into_result().unwrap_err().message, "limit switch");
+        }
+        shop.assert_still(0.5);
+        assert!(shop.motor(0) < 20.2);
+        shop.ok(jog('0', -10.0, Some(5.0)));
+        shop.switch("joint.0.home-sw-in", 0, |x| x > 17.0);
+        shop.ok(ALL);
+    }
+}
+
 fn gantry() -> Shop {
     on("XYY", &seeking(&[1, 2], "HOME_SEQUENCE = -1\nHOME_MAX_SKEW = 3"))
 }

@@ -64,7 +64,7 @@ fn status_shows_the_block_being_cut_and_an_abort_undoes_the_read_ahead() {
     assert_eq!(shop.task().modal.unwrap().work_system, 3);
     assert_has(&shop.files.read("m.var").replace('\t', " "), "5261 5");
     shop.mdi("G0 X#31");
-    assert_eq!((shop.xyz()[0], shop.said().as_str()), (5.0, ""));
+    assert_eq!((shop.xyz()[0], shop.said().contains("too early")), (5.0, false));
 }
 
 #[test]

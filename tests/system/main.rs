@@ -10,6 +10,7 @@ mod emulated;
 mod estimates;
 mod faults;
 mod files;
+mod gate;
 mod hal;
 mod history;
 mod homing;
@@ -22,7 +23,9 @@ mod kinematics;
 mod layout;
 #[path = "../../src/simulate/mechanics.rs"]
 mod mechanics;
+mod mistakes;
 mod modbus;
+mod outputs;
 mod parts;
 mod preflight;
 mod probing;
@@ -40,6 +43,8 @@ mod spindle;
 mod station;
 mod storage;
 mod terminal;
+mod tool_changes;
+mod way_back;
 mod web;
 #[path = "../../src/simulate/wiring.rs"]
 mod wiring;

@@ -107,6 +107,12 @@ fn a_cut_waits_for_the_drive_and_stops_when_it_goes_silent(
     eventually(|| up.status()["spindle"]["on"] == false);
     assert_eq!([&up.status()["state"], &up.status()["homed"]], [&json!("on"), &json!(true)]);
     assert_eq!(pin(up, "vfd.state.frequency.int"), "0");
+    let start = up.kerf(&["ctl", "spindle", "forward", "6000"]);
+    assert!(
+        start.status.code() == Some(1) && text(&start).contains("does not answer"),
+        "{}",
+        text(&start)
+    );
     drive.tell("answer");
     eventually(|| {
         ["speed", "command", "state"]

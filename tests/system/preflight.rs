@@ -7,6 +7,7 @@ use kerf_nml::messages::{
 };
 use kerf_types::{Axis, Tool};
 
+use crate::parts::SPINDLE;
 use crate::shop::{Files, Shop, assert_has, from_line, mill};
 
 fn script(files: &Files, name: &str, body: &str) {
@@ -63,12 +64,89 @@ fn a_check_has_no_side_effects_and_says_where_it_must_guess() {
     let mut shop = files.ready();
     let listing = |shop: &Shop| std::fs::read_dir(shop.files.folder.path()).unwrap().count();
     let (before, tools) = (listing(&shop), shop.files.read("m.tbl"));
-    let program = "M101\n(LOGOPEN,x.log)\nG10 L2 P1 X5\nG10 L1 P1 Z1\nG38.2 Z-5 F99\nG0 X999\nM2";
+    let program = "M101\n(LOGOPEN,x.log)\nG10 L2 P1 X5\nG10 L1 P1 Z1\nG38.2 Z-5 F99\nG0 X99\nM2";
     shop.load(program).unwrap();
     let report = shop.report();
     assert!(report.passed && report.unknown_from == Some(5) && report.seconds.is_some());
     assert_eq!((listing(&shop), shop.files.read("m.tbl")), (before, tools));
     assert_eq!(shop.overview().position.work[&Axis::X], 0.0);
+}
+
+/// The report's verdict, and all that it says.
+fn verdict(shop: &mut Shop, lines: &str) -> (bool, String) {
+    shop.load(&format!("{}\nM2", lines.replace(" / ", "\n"))).ok();
+    let report = shop.report();
+    let problems = kerf_task::all_problems(&report, shop.machine.units);
+    let said = problems.map(|problem| format!("{problem}\n")).collect();
+    assert_eq!(shop.call(C::Run).into_result().is_ok(), report.passed, "{lines}");
+    shop.ok(C::Abort);
+    (report.passed, said)
+}
+
+#[test]
+fn after_a_probe_only_what_depends_on_it_is_in_doubt() {
+    let mut shop = Files::new("XYZ").ini("[JOBS]\nNO_WARNING = spindle-off").ready();
+    for (rest, passes) in [
+        ("G0 X5000", false),
+        ("G0 X0 Y0 / G2 X9 I1", false),
+        ("T77 M6", false),
+        ("#1 = [1/0]", false),
+        ("G10 L20 P1 Z0 / G0 X400", false),
+        // The probe stops between Z 0 and -20.
+        ("G10 L20 P1 Z0 / G0 Z321", false),
+        ("G10 L20 P1 Z0 / G0 Z-301", false),
+        ("G0 Z[#5063 - 301]", false),
+        ("G91 G0 Z321", false),
+        ("G10 L20 P1 Z0 / G0 Z310", true),
+        ("G10 L20 P1 Z0 / G0 Z-290", true),
+        ("G0 X[#5063 * 100]", true),
+        ("o1 if [#5063 LT -10] / G0 X5000 / o1 endif", true),
+        ("o1 if [#5063 LT -10] / G0 X1 / o1 endif / G0 Y5000", false),
+        ("o1 if [#5063 LT -10] / #1 = 999 / o1 endif / G0 Y#1", true),
+        ("#1 = #5063 / #1 = 999 / G0 Y#1", false),
+    ] {
+        shop.mdi("G90 G53 G0 X0 Y0 Z0");
+        let (passed, said) = verdict(&mut shop, &format!("G38.2 Z-20 F600 / {rest}"));
+        assert_eq!(passed, passes, "{rest}: {said}");
+    }
+}
+
+#[test]
+fn the_first_unknown_line_is_named_with_its_file() {
+    let files = Files::new("XYZ").ini("[RS274NGC]\nSUBROUTINE_PATH = .");
+    files.write("find.ngc", "o<find> sub\n\nG38.2 Z-5 F99\no<find> endsub\n");
+    let mut shop = files.ready();
+    shop.load("o<find> call\nM2").unwrap();
+    let report = shop.report();
+    assert_eq!(report.unknown_from, Some(3));
+    assert_has(&report.unknown_in.unwrap(), "find.ngc");
+}
+
+#[test]
+fn what_the_machine_is_certain_to_refuse_fails_the_check() {
+    let ramp = "[JOBS]\nSPINDLE_RPM_PER_SECOND = 3000";
+    let mut shop = Files::new("XYZ").ini(ramp).hal(SPINDLE).ready();
+    for (lines, why) in [
+        ("S3000 M3 / G33 Z-20 K5", "cannot keep up"),
+        ("S3000 M3 / G33.1 Z-20 K5", "cannot keep up"),
+        ("S1500 M3 / G33.1 Z-20 K5 I2", "cannot keep up"),
+        ("S1500 M3 / G0 Z-280 / G33.1 Z-298 K1", "limit"),
+        ("G0 X#<_hal[no.such]>", "no.such"),
+        ("S500 / G95 G1 X1 F0.1", "spindle"),
+        ("M64 P60", "no digital output 60"),
+    ] {
+        let (passed, said) = verdict(&mut shop, lines);
+        assert!(!passed, "{lines}");
+        assert_has(&said, why);
+    }
+    for lines in [
+        "S2000 M3 / G33 Z-20 K5",
+        "S1500 M3 / G0 Z-280 / G33.1 Z-290 K1",
+        "G0 X#<_hal[motion.feed-hold]>",
+        "G0 X[EXISTS[#<_hal[no.such]>]]",
+    ] {
+        assert_eq!(verdict(&mut shop, lines), (true, String::new()), "{lines}");
+    }
 }
 
 #[test]

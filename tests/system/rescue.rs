@@ -295,6 +295,32 @@ fn recovery_replays_what_the_probe_found() {
 }
 
 #[test]
+fn recovery_after_a_restart_has_the_jobs_switches_and_overrides() {
+    let mut shop = mill();
+    shop.ok(C::BlockDelete { on: true });
+    shop.start("S1000 M3\nG1 X20 F600\n/G0 Y50\nM1\nG0 X30\nM2");
+    for command in [
+        C::OptionalStop { on: true },
+        C::FeedOverride { factor: 0.5 },
+        C::RapidOverride { factor: 0.25 },
+        C::SpindleOverride { factor: 0.8 },
+    ] {
+        shop.ok(command);
+    }
+    let overrides = shop.motion().overrides;
+    shop.until(|shop| shop.motor(0) > 8.0);
+    [Role::Task, Role::Io, Role::Motion].into_iter().for_each(|role| shop.respawn(role));
+    shop.pass(0.5);
+    shop.power_up();
+    shop.ok(C::Home { joint: None });
+    confirm(&mut shop, Route::Recovery);
+    assert_eq!(shop.motion().overrides, overrides);
+    assert!(shop.task().block_delete && shop.task().optional_stop);
+    shop.until(|shop| shop.task().activity == Activity::Paused);
+    assert_eq!(shop.xyz()[..2], [20.0, 0.0]);
+}
+
+#[test]
 fn an_offset_that_the_program_moved_just_before_a_crash_is_not_taken_for_the_operators() {
     let program =
         "G0 Z0\no1 repeat [20]\nG10 L2 P1 X[#5221+1]\nG0 X0 Y0\nG1 Y2 F3000\no1 endrepeat\nM2";
@@ -430,4 +456,46 @@ fn touching_off_takes_expressions_and_either_unit_in_any_mode() {
     shop.ok(C::RemoveTool { number: 31 });
     assert_eq!(shop.overview().position.work, work);
     assert!(!shop.files.read("m.tbl").contains("T31"));
+}
+
+#[test]
+fn a_touch_off_reads_each_parameter_in_its_own_units() {
+    for (modes, units) in [
+        ("G21", LengthUnit::Mm),
+        ("G20", LengthUnit::Mm),
+        ("G21", LengthUnit::Inch),
+        ("G20", LengthUnit::Inch),
+    ] {
+        let mut shop = mill();
+        shop.mdi("T1 M6 G0 X5 Y12.7");
+        shop.mdi(modes);
+        let one = if units == LengthUnit::Inch { 25.4 } else { 1.0 };
+        for (value, millimetres) in [
+            ("#5410/2", 3.0),
+            ("-#5410/2 - 1", -3.0 - one),
+            ("#<_y>/2", 6.35),
+            ("#5421", 12.7),
+            ("1 1/2", 1.5 * one),
+            ("-1 1/2", -1.5 * one),
+        ] {
+            let (axis, target) = (Axis::X, TouchTarget::WorkSystem(0));
+            shop.ok(C::TouchOff { axis, value: value.into(), units, diameter: false, target });
+            assert_near(shop.overview().position.work[&Axis::X], millimetres, 1e-9);
+        }
+        for value in ["1 2", "1-1/2"] {
+            shop.refused(touch_off(Axis::X, value, TouchTarget::WorkSystem(0)));
+        }
+    }
+}
+
+#[test]
+fn a_lathe_that_is_touched_off_to_its_own_position_stays_there() {
+    for (mode, diameter) in [("G7", true), ("G8", true), ("G7", false), ("G8", false)] {
+        let mut shop = Files::new("XZ").ini("[DISPLAY]\nLATHE = 1").ready();
+        shop.mdi("G8 G0 X10");
+        shop.mdi(mode);
+        let (axis, units, target) = (Axis::X, LengthUnit::Mm, TouchTarget::WorkSystem(0));
+        shop.ok(C::TouchOff { axis, value: "#<_x>".into(), units, diameter, target });
+        assert_eq!(shop.task().modal.unwrap().offsets.work[Axis::X], 0.0, "{mode} {diameter}");
+    }
 }

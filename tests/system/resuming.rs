@@ -154,8 +154,9 @@ fn run_partly(seed: u64, whole: &Unbroken) -> (Shop, Tape, Dice) {
     (shop, tape, dice)
 }
 
+/// Straight up out of the work, and away.
 fn wander(shop: &mut Shop, dice: &mut Dice) {
-    shop.ok(jog('z', 100.0, Some(4.0 * dice.unit() + 0.1)));
+    shop.ok(jog('z', 100.0, Some(4.0 * dice.unit() + 5.1)));
     shop.ok(jog(dice.pick(&['x', 'y']), 100.0, Some(20.0 * dice.unit() - 10.0)));
 }
 

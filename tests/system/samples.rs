@@ -36,7 +36,7 @@ fn home(shop: &mut Shop) -> f64 {
     })
 }
 
-fn homed(name: &str) -> Shop {
+pub fn homed(name: &str) -> Shop {
     let mut shop = open(name, "");
     let seconds = home(&mut shop);
     assert!(seconds < 5.0, "{name} took {seconds} s to home");

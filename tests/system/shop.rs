@@ -225,6 +225,15 @@ impl Shop {
         self.enabled.set(0.0);
     }
 
+    /// MOTION's threads miss every cycle of this time, so its motors stop dead.
+    pub fn freeze_motion(&mut self, seconds: f64) {
+        self.sim.runners.iter_mut().for_each(|(_, next)| *next += (seconds * 1e9) as u64);
+        for _ in 0..(seconds / self.sim.period()).round() as usize {
+            self.forgive_a_jump();
+            self.step();
+        }
+    }
+
     /// A motor's count jumps at an index; a test that causes that says so.
     pub fn forgive_a_jump(&mut self) {
         self.enabled_for = 0;

@@ -103,6 +103,70 @@ fn feed_per_revolution_follows_the_measured_speed() {
     }
 }
 
+#[test]
+fn a_move_that_waits_for_a_stopped_spindle_says_so() {
+    let mut shop = lathe();
+    shop.start("S600 M3\nG95 G1 Z-100 F0.2\nM2");
+    shop.pass(1.0);
+    assert_eq!(shop.overview().held_by, None);
+    shop.pin("spindle.0.inhibit").set(1.0);
+    shop.pass(1.0);
+    assert_has(&shop.overview().held_by.unwrap(), "spindle");
+}
+
+#[test]
+fn a_probe_waits_until_the_spindle_has_stopped() {
+    let mut shop = lathe();
+    shop.start("S4800 M3\nG1 X1 F600\nM5\nG38.3 Z-5\nM2");
+    shop.until(|shop| shop.motor(1) < 0.0);
+    assert_eq!(shop.get("rps"), 0.0);
+
+    // Without feedback, by the INI's figure.
+    let mut shop = Files::new("XZ").ini("[JOBS]\nSPINDLE_RPM_PER_SECOND = 2000").ready();
+    shop.mdi("S4000 M3");
+    shop.ok(C::Spindle { spindle: 0, turning: Turning::Stopped, rpm: None });
+    shop.send(mdi("G38.3 Z-5 F600"));
+    assert_near(shop.until(|shop| shop.motor(1) < 0.0), 2.0, 0.05);
+}
+
+#[test]
+fn a_pause_or_a_hold_in_a_tapped_hole_acts_when_the_tap_is_out() {
+    for depth in [-2.0, -9.9] {
+        for is_pause in [true, false] {
+            let mut shop = lathe();
+            shop.start("G17 S600 M3\nG0 Z2\nG84 X0 Z-10 R0 F600\nX9\nM2");
+            shop.until(|shop| shop.motor(1) < depth);
+            match is_pause {
+                true => drop(shop.send(C::Pause)),
+                false => shop.pin("motion.feed-hold").set(1.0),
+            }
+            shop.pass(5.0);
+            assert!(shop.motor(0) == 0.0 && shop.motor(1) >= 0.0, "{:?}", shop.xyz());
+            assert!(shop.trace.iter().any(|row| row[1] == -10.0));
+            shop.pin("motion.feed-hold").set(0.0);
+            shop.call(C::Resume);
+            assert_eq!((shop.finish().problem, shop.motor(0)), (None, 9.0));
+        }
+    }
+}
+
+#[test]
+fn a_stop_of_all_spindles_stops_each() {
+    for line in ["M5 $-1", "M2", "T1 M6"] {
+        let files = Files::new("XZ").ini("[TRAJ]\nSPINDLES = 2");
+        let ini = files.save();
+        files.write("m.hal", &files.read("m.hal").replace("motmod", "motmod num_spindles=2"));
+        let mut shop = Shop::open(files, ini);
+        shop.power_up();
+        shop.ok(C::Home { joint: None });
+        for spindle in [0, 1] {
+            shop.ok(C::Spindle { spindle, turning: Turning::Clockwise, rpm: Some(500.0) });
+        }
+        shop.mdi(line);
+        assert!(!shop.is("spindle.0.on") && !shop.is("spindle.1.on"), "{line}");
+    }
+}
+
 /// How far the tool is from a helix, in millimetres along it and within half a pitch of `groove`.
 fn off_groove(z: f64, angle: f64, pitch: f64, groove: f64) -> f64 {
     (z + pitch * angle - groove + pitch / 2.0).rem_euclid(pitch) - pitch / 2.0

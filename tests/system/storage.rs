@@ -2,7 +2,7 @@
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
 
 use kerf_configs::parameters::Parameters;
 use kerf_configs::tools;
@@ -11,7 +11,7 @@ use nix::sys::signal::Signal;
 
 use crate::dice::Dice;
 use crate::processes::{Up, eventually, files, signal, text};
-use crate::shop::assert_has;
+use crate::shop::{Files, assert_has};
 
 /// G54's X and the length of tool 1, as the files in this folder hold them.
 fn saved(folder: &std::path::Path) -> (f64, f64) {
@@ -48,30 +48,94 @@ fn a_kill_during_a_save_loses_no_offset_and_no_tool() {
     }
 }
 
+/// A disk of 2 MB with the machine's files on it, which only the processes started on it can see.
+struct SmallDisk {
+    holder: Child,
+    /// As those processes name it, and as this one does.
+    path: PathBuf,
+    inside: PathBuf,
+}
+
+impl SmallDisk {
+    fn mount(files: &Files) -> Option<SmallDisk> {
+        files.save();
+        let mut holder = Command::new("unshare");
+        let script = "mkdir disk && mount -t tmpfs -o size=2m none disk && cp m.* disk && echo made && exec cat";
+        holder.args(["--mount", "sh", "-c", script]).current_dir(files.folder.path());
+        let holder = holder.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let path = files.folder.path().join("disk");
+        let inside = PathBuf::from(format!("/proc/{}/root{}", holder.id(), path.display()));
+        let mut disk = SmallDisk { holder, path, inside };
+        if BufReader::new(disk.holder.stdout.take().unwrap()).lines().next().is_none() {
+            // Written directly, so that the test runner does not hide it.
+            writeln!(std::io::stderr(), "skipped: mounting a small disk takes root").unwrap();
+            return None;
+        }
+        Some(disk)
+    }
+
+    fn up(&self) -> Up {
+        let up =
+            Up::start_in(Some(self.holder.id()), self.path.join("home"), &self.path.join("m.ini"));
+        for line in ["reset", "on", "home", "mdi G10 L2 P2 X7"] {
+            up.ctl(&line.split(' ').collect::<Vec<_>>());
+        }
+        eventually(|| self.inside.join("m.var").exists());
+        up
+    }
+
+    fn fill(&self) {
+        assert!(std::fs::write(self.inside.join("filler"), vec![1; 3 << 20]).is_err());
+    }
+}
+
+impl Drop for SmallDisk {
+    fn drop(&mut self) {
+        drop(self.holder.stdin.take());
+        self.holder.wait().unwrap();
+    }
+}
+
+#[test]
+fn on_a_full_disk_no_older_job_is_offered_and_a_lost_offset_is_no_success() {
+    let files = files();
+    let Some(disk) = SmallDisk::mount(&files) else { return };
+    let mut up = disk.up();
+    let cut = |name: &str, axis: &str| {
+        let program = files.write(name, &format!("G1 {axis}290 F120\nM2\n"));
+        up.ctl(&["load", program.to_str().unwrap()]);
+    };
+    let await_cut = |axis: &str| {
+        up.ctl(&["run"]);
+        eventually(|| up.status()["position"]["machine"][axis].as_f64() > Some(1.5));
+    };
+    cut("a.ngc", "x");
+    await_cut("x");
+    up.ctl(&["abort"]);
+    eventually(|| up.status()["recovery"]["program"] == "a.ngc");
+    cut("b.ngc", "y");
+    disk.fill();
+    await_cut("y");
+    let task = up.pids()[0];
+    signal(task, Signal::SIGKILL);
+    eventually(|| up.pids()[0] != task && up.status()["activity"] == "idle");
+    let approach = text(&up.kerf(&["ctl", "recover"]));
+    assert!(up.status()["recovery"]["program"] != "a.ngc" && !approach.contains("a.ngc"));
+
+    disk.fill();
+    up.ctl(&["mdi", "G10 L2 P1 X3"]);
+    signal(up.child.id(), Signal::SIGINT);
+    assert_eq!(up.child.wait().unwrap().code(), Some(1));
+    assert_eq!(saved(&disk.inside), (0.0, 10.0));
+}
+
 #[test]
 fn a_full_disk_loses_no_offset_and_no_tool_and_stops_no_job() {
     let files = files();
-    let (folder, disk) = (files.save(), files.folder.path().join("disk"));
-    let folder = folder.parent().unwrap();
-    // The disk is mounted for this one shell alone, and goes with it.
-    let mut holder = Command::new("unshare");
-    let script =
-        "mkdir disk && mount -t tmpfs -o size=2m none disk && cp m.* disk && echo made && exec cat";
-    holder.args(["--mount", "sh", "-c", script]).current_dir(folder);
-    let mut holder = holder.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
-    if BufReader::new(holder.stdout.take().unwrap()).lines().next().is_none() {
-        holder.wait().unwrap();
-        // Written directly, so that the test runner does not hide it.
-        return writeln!(std::io::stderr(), "skipped: mounting a small disk takes root").unwrap();
-    }
-    let inside = PathBuf::from(format!("/proc/{}/root{}", holder.id(), disk.display()));
-    let up = Up::start_in(Some(holder.id()), disk.join("home"), &disk.join("m.ini"));
-    for line in ["reset", "on", "home", "mdi G10 L2 P2 X7"] {
-        up.ctl(&line.split(' ').collect::<Vec<_>>());
-    }
+    let Some(disk) = SmallDisk::mount(&files) else { return };
+    let (up, inside) = (disk.up(), &disk.inside);
     let program = files.write("part.ngc", "G10 L2 P1 X3\nG10 L1 P1 Z4\nG1 X2 F600\nM2\n");
     up.ctl(&["load", program.to_str().unwrap()]);
-    eventually(|| inside.join("m.var").exists());
 
     // Its preview is larger than the disk.
     let long = files.write("long.ngc", "o1 repeat [200000]\nG0 X1\no1 endrepeat\nM2\n");
@@ -79,16 +143,14 @@ fn a_full_disk_loses_no_offset_and_no_tool_and_stops_no_job() {
     std::fs::write(inside.join("filler"), vec![1; 1 << 20]).unwrap();
     up.ctl(&["load", program.to_str().unwrap()]);
 
-    assert!(std::fs::write(inside.join("filler"), vec![1; 3 << 20]).is_err());
+    disk.fill();
     up.ctl(&["run"]);
     eventually(|| up.status()["program"]["last"]["job"] == 1);
     assert_eq!(up.status()["position"]["machine"]["x"], 5.0);
-    assert_eq!(saved(&inside), (0.0, 10.0));
+    assert_eq!(saved(inside), (0.0, 10.0));
     assert_has(&text(&up.kerf(&["ctl", "load", program.to_str().unwrap()])), "cannot be stored");
 
     std::fs::remove_file(inside.join("filler")).unwrap();
-    eventually(|| saved(&inside) == (3.0, 4.0));
+    eventually(|| saved(inside) == (3.0, 4.0));
     eventually(|| text(&up.kerf(&["jobs"])).contains("finished"));
-    drop((up, holder.stdin.take()));
-    holder.wait().unwrap();
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use kerf_types::{Diagnostic, MachineUnits};
+use kerf_types::{Diagnostic, MachineUnits, Mistake};
 
 use super::section::Section;
 use crate::ini::{Entry, Ini};
@@ -17,7 +17,7 @@ pub struct Jobs {
     pub safe_height: Option<f64>,
     /// For the way down from there, and for an outline.
     pub approach_speed: Option<f64>,
-    /// Seconds that an approach gives a spindle which does not report its speed.
+    /// Seconds that a spindle which does not report its speed is given to start or to stop.
     pub spindle_wait: f64,
     /// For estimates, where the HAL files do not simulate these.
     pub spindle_rpm_per_second: Option<f64>,
@@ -28,6 +28,12 @@ pub struct Jobs {
     pub filter_seconds: f64,
     /// Files that remote operators upload may go through a filter too.
     pub remote_filters: bool,
+    /// The spindle is a torch or a laser: it cuts wherever it is on, and never coasts.
+    pub spindle_is_beam: bool,
+    /// Seconds after which a tool change that waits for the changer fails.
+    pub tool_change_timeout: Option<f64>,
+    /// The warnings that the pre-flight leaves out.
+    pub no_warning: Vec<Mistake>,
 }
 
 impl Jobs {
@@ -50,6 +56,34 @@ impl Jobs {
             filters: filters.map(|entry| (entry.key.to_lowercase(), entry.clone())).collect(),
             filter_seconds: filter.within("TIME_LIMIT", 0.1..=86_400.0)?.unwrap_or(60.0),
             remote_filters: filter.flag("ALLOW_REMOTE")?,
+            spindle_is_beam: is_beam(ini)?,
+            tool_change_timeout: jobs.positive("TOOL_CHANGE_TIMEOUT")?,
+            no_warning: no_warning(ini)?,
         })
     }
+}
+
+fn is_beam(ini: &Ini) -> Result<bool, Diagnostic> {
+    let Some(entry) = ini.get("JOBS", "SPINDLE_TYPE") else { return Ok(false) };
+    match &*entry.word().to_ascii_lowercase() {
+        "spindle" => Ok(false),
+        "torch" | "laser" => Ok(true),
+        _ => Err(entry.invalid("spindle, torch or laser")),
+    }
+}
+
+fn no_warning(ini: &Ini) -> Result<Vec<Mistake>, Diagnostic> {
+    let mut mistakes = Vec::new();
+    for entry in ini.all("JOBS", "NO_WARNING") {
+        for name in entry.word().split([' ', '\t', ',']).filter(|name| !name.is_empty()) {
+            let known = Mistake::ALL.into_iter().find(|own| own.name().eq_ignore_ascii_case(name));
+            mistakes.push(known.ok_or_else(|| {
+                entry.error(format!("there is no warning `{name}`")).with_hint(format!(
+                    "the names are {}",
+                    Mistake::ALL.map(Mistake::name).join(", ")
+                ))
+            })?);
+        }
+    }
+    Ok(mistakes)
 }

@@ -172,6 +172,10 @@ impl Part<'_> {
         self.hal.alarms.clone()
     }
 
+    pub fn stalls(&self) -> crate::Stalls {
+        crate::Stalls(self.hal.flags.clone())
+    }
+
     /// Is shown with the line that is being carried out.
     pub fn warn(&mut self, message: String) {
         self.hal.warnings.push(Diagnostic::warning(message));

@@ -33,7 +33,7 @@ pub use pump::Pump;
 pub use reference::reference;
 pub use scope::Scope;
 pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UserProgram};
-pub use thread::Runner;
+pub use thread::{Runner, Stalls};
 
 /// Errors say what is wrong; whoever reads a file adds where.
 pub type Result<T> = std::result::Result<T, kerf_types::Diagnostic>;

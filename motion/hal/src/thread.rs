@@ -1,6 +1,6 @@
 //! Threads: lists of functions that run at a fixed period.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 use crate::Pin;
@@ -28,6 +28,18 @@ pub(crate) struct Timer {
 pub(crate) struct Flags {
     pub started: AtomicBool,
     pub has_drivers: AtomicBool,
+    /// The most nanoseconds by which a cycle has been late since [`Stalls::take`].
+    longest_stall: AtomicU64,
+}
+
+/// Tells the motion controller that HAL's threads have stood still.
+pub struct Stalls(pub(crate) Arc<Flags>);
+
+impl Stalls {
+    /// The most seconds by which any thread's cycle has been late since the last call.
+    pub fn take(&self) -> f64 {
+        self.0.longest_stall.swap(0, Ordering::Relaxed) as f64 / 1e9
+    }
 }
 
 /// The editable side of a thread.
@@ -48,6 +60,8 @@ pub struct Runner {
     recording: triple_buffer::Output<Option<Arc<Recording>>>,
     flags: Arc<Flags>,
     timer: Timer,
+    /// When the last cycle began, in the clock's nanoseconds.
+    last_began: Option<u64>,
 }
 
 impl Function {
@@ -72,7 +86,8 @@ impl Thread {
         let (recorder, recording) = triple_buffer::triple_buffer(&None);
         let thread =
             Thread { name: name.to_owned(), period, functions: Vec::new(), publisher, recorder };
-        (thread, Runner { name: name.to_owned(), period, functions, recording, flags, timer })
+        let (name, last_began) = (name.to_owned(), None);
+        (thread, Runner { name, period, functions, recording, flags, timer, last_began })
     }
 
     /// Has the runner take the scope's samples, after its functions.
@@ -106,13 +121,18 @@ impl Runner {
         self.flags.has_drivers.load(Ordering::Relaxed)
     }
 
-    /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins.
+    /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins and [`Stalls`].
     #[inline]
     pub fn run(&mut self, clock: impl Fn() -> u64) {
         if !self.flags.started.load(Ordering::Relaxed) {
+            self.last_began = None;
             return;
         }
-        let began = clock();
+        let (began, period) = (clock(), (self.period * 1e9) as u64);
+        let gap = began.saturating_sub(self.last_began.replace(began).unwrap_or(began));
+        if gap > 2 * period {
+            self.flags.longest_stall.fetch_max(gap - period, Ordering::Relaxed);
+        }
         let mut before = began;
         for function in self.functions.read() {
             if let Ok(mut body) = function.body.try_lock() {

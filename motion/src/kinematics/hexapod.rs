@@ -73,8 +73,7 @@ impl Hexapod {
         let lift = Vector3::z() * (self.lifts[0].get() + self.lifts[1].get());
         let point =
             |pins: &Point| (Vector3::from(pins.each_ref().map(Pin::get)) + lift) * self.unit;
-        let [roll, pitch, yaw] = [Axis::A, Axis::B, Axis::C].map(|axis| pose[axis].to_radians());
-        let attitude = Rotation3::from_euler_angles(roll, pitch, yaw);
+        let attitude = attitude(pose);
         std::array::from_fn(|strut| {
             let arm = attitude * point(&self.platform[strut]);
             (Vector3::from(pose.xyz()) + arm - point(&self.base[strut]), arm)
@@ -111,6 +110,11 @@ impl Hexapod {
     }
 }
 
+fn attitude(pose: &Pose) -> Rotation3<f64> {
+    let [roll, pitch, yaw] = [Axis::A, Axis::B, Axis::C].map(|axis| pose[axis].to_radians());
+    Rotation3::from_euler_angles(roll, pitch, yaw)
+}
+
 impl Kinematics for Hexapod {
     fn inverse(&self, pose: &Pose) -> Option<Joints> {
         let mut lengths = *pose;
@@ -125,6 +129,14 @@ impl Kinematics for Hexapod {
         self.rounds.set(rounds);
         self.most_rounds.set(self.most_rounds.get().max(rounds));
         Some(pose)
+    }
+
+    fn tool_axis(&self, pose: &Pose) -> [f64; 3] {
+        (attitude(pose) * Vector3::z()).into()
+    }
+
+    fn reads_tool_length(&self) -> bool {
+        self.lifts[1].is_linked()
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {

@@ -34,6 +34,16 @@ pub(crate) trait Kinematics: Send + Sync {
     /// The axis that this joint simply copies, if it does.
     fn axis_of(&self, joint: usize) -> Option<Axis>;
 
+    /// The unit vector from the tool's tip towards the spindle, in the coordinates of poses.
+    fn tool_axis(&self, _pose: &Pose) -> [f64; 3] {
+        [0.0, 0.0, 1.0]
+    }
+
+    /// Whether the tool's length is wired to it, so that a new length moves the pose.
+    fn reads_tool_length(&self) -> bool {
+        false
+    }
+
     /// For those that can be switched to plain ones.
     fn switch(&self) -> Option<&Switch> {
         None

@@ -105,6 +105,17 @@ impl Kinematics for Switched {
         self.geometry.axis_of(joint)
     }
 
+    fn tool_axis(&self, pose: &Pose) -> [f64; 3] {
+        match self.switch.current() == self.own_type {
+            true => self.geometry.tool_axis(pose),
+            false => [0.0, 0.0, 1.0],
+        }
+    }
+
+    fn reads_tool_length(&self) -> bool {
+        self.geometry.reads_tool_length()
+    }
+
     fn switch(&self) -> Option<&Switch> {
         Some(&self.switch)
     }

@@ -74,6 +74,14 @@ impl Kinematics for Table {
         with_xyz(pose, tip)
     }
 
+    fn tool_axis(&self, pose: &Pose) -> [f64; 3] {
+        self.turns(pose).iter().rfold(Vector3::z(), |axis, (turn, _)| turn.inverse() * axis).into()
+    }
+
+    fn reads_tool_length(&self) -> bool {
+        self.tool.is_linked()
+    }
+
     fn axis_of(&self, joint: usize) -> Option<Axis> {
         self.slots.axis_of(joint)
     }

@@ -2,20 +2,18 @@
 
 use kerf_nml::Ticket;
 use kerf_nml::messages::{
-    Answer, InputWait, Jog, MachineState, MotionCommand, PathMove, Reply, Step,
+    Answer, ExitPath, InputWait, Jog, MachineState, MotionCommand, PathMove, Reply, Step,
 };
 use kerf_types::{Diagnostic, Feed};
 
 use super::{Motion, Until};
 use crate::queue::check_speed;
+use crate::servo::SETTLE_CYCLES;
 use crate::servo::link::{Condition, MAX_OPEN_ORDERS, Order, ProgramOrder};
 use crate::setup::LiveHost;
 
 /// Seconds that an indexer may take to lock or unlock.
 const LOCK_TIME: f64 = 30.0;
-
-/// Servo cycles for a change of an output to get through HAL's other functions.
-const SETTLE_CYCLES: f64 = 4.0;
 
 /// The function without which the machine cannot be stopped.
 const VITAL: &str = "motion-controller";
@@ -59,11 +57,21 @@ impl Motion {
             MotionCommand::ReadModbusMaps => {
                 return Ok(Answer::Done(Reply::Text(self.mirror.modbus_maps())));
             }
+            MotionCommand::ReadExitPath => {
+                let (mut points, complete) =
+                    (self.exit_path.clone(), self.snapshot.records_exit_path);
+                points.extend(complete.then_some(self.snapshot.pose));
+                return Ok(Answer::Done(Reply::ExitPath(ExitPath { points, complete })));
+            }
             MotionCommand::CompleteHal { line } => {
                 return Ok(Answer::Done(Reply::Text(self.shell.completions(&line).join("\n"))));
             }
             MotionCommand::Program { epoch, step } => {
                 return self.obey_program(ticket, epoch, *step);
+            }
+            MotionCommand::SetToolOffset(offset) => {
+                offset.0.into_iter().try_for_each(|part| finite(part).map(drop))?;
+                (Order::ToolOffset(offset), Until::Taken)
             }
             MotionCommand::ResetEstop => (Order::ResetEstop, Until::Taken),
             MotionCommand::On => (Order::On, Until::Taken),
@@ -132,10 +140,14 @@ impl Motion {
             }
             Step::Begin => ProgramOrder::Begin,
             Step::End => ProgramOrder::End,
+            Step::Leave { afresh } => ProgramOrder::Leave { afresh },
+            Step::BeginTapping(controls) => ProgramOrder::BeginTapping(controls),
+            Step::EndTapping => ProgramOrder::EndTapping,
+            Step::AwaitStandstill => wait(Condition::Standstill, f64::INFINITY),
             Step::Spindle { spindle, setting } => {
                 check_speed(setting.speed).map(|()| ProgramOrder::Spindle(spindle, setting))?
             }
-            Step::Settle => wait(Condition::Nothing, SETTLE_CYCLES * self.period),
+            Step::Settle => wait(Condition::Nothing, f64::from(SETTLE_CYCLES) * self.period),
             Step::AwaitSpindles => wait(Condition::SpindlesAtSpeed, f64::INFINITY),
             Step::Orient { spindle, angle, mode } => {
                 ProgramOrder::Orient { spindle, angle: finite(angle)?, mode }
@@ -183,6 +195,7 @@ impl Motion {
             end: path.shape.end,
             pitch: finite(pitch)?,
             retract_factor,
+            controls: path.controls,
         })
     }
 

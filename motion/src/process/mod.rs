@@ -25,7 +25,7 @@ use crate::mirror::Mirror;
 use crate::position_file;
 use crate::queue::Queue;
 use crate::realtime::Threads;
-use crate::servo::link::{News, Order, Outcome, ProcessEnd, Serial, Snapshot};
+use crate::servo::link::{ExitPoint, News, Order, Outcome, ProcessEnd, Serial, Snapshot};
 use crate::setup::{Helpers, LiveHost, Purpose};
 
 /// Seconds between ticks: while something is going on, and otherwise.
@@ -60,6 +60,8 @@ pub struct Motion {
     link: ProcessEnd,
     snapshot: Snapshot,
     overrides: Overrides,
+    /// The corners of the path since a program was last left.
+    exit_path: Vec<kerf_types::Pose>,
     wired: Wired,
     queue: Queue,
     mirror: Mirror,
@@ -76,6 +78,7 @@ pub struct Motion {
     /// Commands that it has taken, and that wait for the machine to come to rest.
     braking: Vec<(Ticket, Until)>,
     closing: Closing,
+    unsaved: Option<Diagnostic>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -109,6 +112,7 @@ impl Motion {
             kinematics: parts.kinematics,
             link: parts.link,
             snapshot: Snapshot::default(),
+            exit_path: Vec::new(),
             overrides: Overrides::default(),
             queue: parts.queue,
             mirror: parts.mirror,
@@ -120,6 +124,7 @@ impl Motion {
             open: BTreeMap::new(),
             braking: Vec::new(),
             closing: Closing::No,
+            unsaved: None,
         }
     }
 
@@ -151,6 +156,11 @@ impl Motion {
         self.link.snapshots.read().pose
     }
 
+    /// Whether the first spindle is off, and not yet taken to stand still.
+    pub fn is_spindle_coasting(&self) -> bool {
+        self.snapshot.spindles[0].coasting
+    }
+
     fn order(&mut self, order: Order, ticket: Option<Ticket>, until: Until) -> Answer {
         self.last_serial += 1;
         let serial = Serial(self.last_serial);
@@ -171,6 +181,12 @@ impl Motion {
         let old = std::mem::replace(&mut self.snapshot, *self.link.snapshots.read());
         let new = &self.snapshot;
         self.queue.follow(new);
+        while let Ok(point) = self.link.exit_points.pop() {
+            match point {
+                ExitPoint::Start(pose) => self.exit_path = vec![pose],
+                ExitPoint::Corner(pose) => self.exit_path.push(pose),
+            }
+        }
         let stage = |shot: &Snapshot| (shot.state, shot.movement, shot.epoch, shot.at_rest);
         if stage(&old) != stage(new) || (new.at_rest && old.place != new.place) {
             port.hurry();
@@ -184,7 +200,7 @@ impl Motion {
         }
         let shot = &self.snapshot;
         let has_come = |until: &Until| match until {
-            Until::Held => shot.at_rest || !shot.holding,
+            Until::Held => (shot.at_rest && !shot.tapping) || !shot.holding,
             _ => shot.movement != Movement::Stopping,
         };
         for (ticket, _) in self.braking.extract_if(.., |(_, until)| has_come(until)) {
@@ -250,7 +266,8 @@ impl Motion {
         if self.snapshot.cycle > 0
             && let Err(error) = position_file::write(&self.machine, &positions)
         {
-            port.report(error);
+            port.report(error.clone());
+            self.unsaved = Some(error);
         }
     }
 }
@@ -293,6 +310,10 @@ impl Process for Motion {
 
     fn status(&self, _: &Port) -> Status {
         Status::Motion(Box::new(self.describe()))
+    }
+
+    fn unsaved(&self) -> Option<Diagnostic> {
+        self.unsaved.clone()
     }
 
     fn shut_down(&mut self, port: &mut Port) -> bool {

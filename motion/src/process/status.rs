@@ -56,6 +56,11 @@ impl Motion {
             probe: shot.probe,
             wired: self.wired,
             servo: self.timing.0.clone(),
+            held_by: shot.held_by.map(str::to_owned),
+            tool_offset: Some(shot.tool_offset),
+            tool_axis: self.kinematics.reads_tool_length().then(|| self.tool_axis(&shot.pose)),
+            digital_pins: u8::try_from(self.queue.counts.digital).ok(),
+            analog_pins: u8::try_from(self.queue.counts.analog).ok(),
         }
     }
 }
@@ -80,5 +85,7 @@ pub(super) fn wired(hal: &Hal, joints: usize) -> Wired {
             .any(|joint| any(&format!("joint.{joint}"), "neg-lim-sw-in pos-lim-sw-in")),
         ladder: hal.has_ladder(),
         panels: hal.panels().next().is_some(),
+        spindle_encoder: any("spindle.0", "revs") && any("spindle.0", "index-enable"),
+        spindle_feedback: any("spindle.0", "speed-in"),
     }
 }

@@ -2,7 +2,7 @@
 
 use kerf_nml::messages::{Overrides, PathMove};
 use kerf_planner::{Inputs, Spindle};
-use kerf_types::{Diagnostic, Lap, Move, Pose};
+use kerf_types::{Axis, Diagnostic, Lap, Move, Pose};
 
 use super::Motion;
 use crate::budget::Budget;
@@ -27,6 +27,36 @@ impl Motion {
     /// What keeps the joints from making a move, where they are not the axes.
     pub fn obstacle(&self, start: &Pose, step: &Move) -> Option<String> {
         self.queue.check_joints(start, step).err()
+    }
+
+    /// The highest speed that the axes allow along a line.
+    pub fn top_speed(&self, line: &Pose) -> f64 {
+        self.queue.top_speed(line)
+    }
+
+    /// The unit vector from the tool's tip towards the spindle.
+    pub fn tool_axis(&self, pose: &Pose) -> [f64; 3] {
+        self.kinematics.tool_axis(pose)
+    }
+
+    /// The pose at which each joint has made this fraction of its way between two poses.
+    pub fn between(&self, from: &Pose, to: &Pose, fraction: f64) -> Option<Pose> {
+        let (start, end) = (self.kinematics.inverse(from)?, self.kinematics.inverse(to)?);
+        let joints =
+            std::array::from_fn(|joint| start[joint] + (end[joint] - start[joint]) * fraction);
+        self.kinematics.forward(&joints, &(*from + (*to - *from) * fraction))
+    }
+
+    /// For a machine whose threads do not run: sets the `motion.tooloffset` pins, and gives the pose
+    /// that the joints of `at` then stand for.
+    pub fn assume_tool_offset(&self, offset: &Pose, at: &Pose) -> Pose {
+        let joints = self.kinematics.inverse(at);
+        for axis in Axis::ALL {
+            let name = format!("motion.tooloffset.{}", axis.letter().to_ascii_lowercase());
+            let value = offset[axis] / self.machine.units.scale(axis);
+            self.hal().probe(&name).into_iter().for_each(|pin| pin.set(value));
+        }
+        joints.and_then(|joints| self.kinematics.forward(&joints, at)).unwrap_or(*at)
     }
 }
 

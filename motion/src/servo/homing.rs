@@ -107,13 +107,34 @@ impl Homing {
         Ok(Homing { waiting, ..Homing::default() })
     }
 
+    /// Each joint that is to be homed, and the direction of its first move.
+    pub fn first_moves(&self, joints: &[Joint]) -> impl Iterator<Item = (usize, f64)> {
+        members(self.waiting).map(|number| {
+            let (joint, homing) = (&joints[number], joints[number].config.homing);
+            let is_closed = |other: usize| joints[other].pins.home_switch.get();
+            let direction = match members(gang_of(joints, number)).any(is_closed) {
+                true if uses_switch(joint) => speed(Step::Leave, joint),
+                false if uses_switch(joint) => speed(Step::Search, joint),
+                _ if uses_index(joint) => speed(Step::Index, joint),
+                // Only its encoder knows which way home is.
+                _ if homing.absolute.is_some() => 0.0,
+                _ => homing.position - homing.offset,
+            };
+            (number, direction)
+        })
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.waiting == 0 && self.gangs.iter().all(Option::is_none)
+    }
+
     /// Runs one cycle and moves the joints. True when all are home. On an error no joint has been
     /// moved in this cycle, so that all can brake together.
     pub fn step(&mut self, joints: &mut [Joint], period: f64) -> Result<bool, Trouble> {
+        if self.is_done() {
+            return Ok(true);
+        }
         if self.gangs.iter().all(Option::is_none) {
-            if self.waiting == 0 {
-                return Ok(true);
-            }
             self.start_next_sequence(joints)?;
         }
         let mut goals = [Goal::STOP; MAX_JOINTS];

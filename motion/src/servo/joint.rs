@@ -30,6 +30,8 @@ pub(super) struct Joint {
     pub seeks_index: bool,
     /// Tripped limit switches (min, max) that the operator may jog off.
     pub overridden: (bool, bool),
+    /// Its velocity in the last cycle with no limit switch tripped.
+    velocity_before_trip: f64,
     errored: bool,
     following_errored: bool,
 }
@@ -161,6 +163,7 @@ impl Joint {
             homing: false,
             seeks_index: false,
             overridden: (false, false),
+            velocity_before_trip: 0.0,
             errored: false,
             following_errored: false,
         })
@@ -188,6 +191,9 @@ impl Joint {
         self.following_error = self.position - measured;
         let (on_min, on_max) = self.switches();
         self.overridden = (self.overridden.0 && on_min, self.overridden.1 && on_max);
+        if !self.is_on_switch() {
+            self.velocity_before_trip = self.velocity;
+        }
     }
 
     fn found_index(&mut self) {
@@ -225,6 +231,46 @@ impl Joint {
         (self.pins.min_switch.get(), self.pins.max_switch.get())
     }
 
+    pub fn is_on_switch(&self) -> bool {
+        self.switches() != (false, false)
+    }
+
+    /// The end whose limit switch is tripped: -1 or 1. Where one input serves both ends, it is the
+    /// one that the joint was going towards, and unknown if it was at rest.
+    pub fn tripped_end(&self) -> Option<f64> {
+        match self.switches() {
+            (true, false) => Some(-1.0),
+            (false, true) => Some(1.0),
+            (true, true) if self.velocity_before_trip != 0.0 => {
+                Some(self.velocity_before_trip.signum())
+            }
+            _ => None,
+        }
+    }
+
+    pub fn runs_into_switch(&self, direction: f64) -> bool {
+        self.tripped_end().is_some_and(|end| end * direction > 0.0)
+    }
+
+    pub fn heeds_switches(&self) -> bool {
+        !(self.homing && self.config.homing.ignore_limits)
+    }
+
+    /// How far it has been moved in this cycle.
+    pub fn step(&self) -> f64 {
+        self.position - self.written
+    }
+
+    /// As of the last cycle.
+    pub fn is_moving(&self) -> bool {
+        self.velocity != 0.0
+    }
+
+    /// Forgets where it is, and so which end it has run into.
+    pub fn unhome(&mut self) {
+        (self.homed, self.velocity_before_trip) = (!self.config.active, 0.0);
+    }
+
     fn following_limit(&self) -> f64 {
         let at_speed =
             self.config.following_error * self.velocity.abs() / self.config.limits.velocity;
@@ -234,12 +280,12 @@ impl Joint {
     /// What keeps the amplifier from being on.
     pub fn fault(&self) -> Option<&'static str> {
         let (on_min, on_max) = self.switches();
-        let heeds_switches = !(self.homing && self.config.homing.ignore_limits);
+
         if !self.config.active {
             None
         } else if self.pins.fault.get() {
             Some("has an amplifier fault")
-        } else if heeds_switches
+        } else if self.heeds_switches()
             && ((on_min && !self.overridden.0) || (on_max && !self.overridden.1))
         {
             Some("is on a limit switch: override the limits, then jog off it")
@@ -271,7 +317,7 @@ impl Joint {
     }
 
     pub fn write(&mut self, period: f64, enabled: bool) {
-        let (step, unit) = (self.position - self.written, 1.0 / self.config.scale);
+        let (step, unit) = (self.step(), 1.0 / self.config.scale);
         if let Some(compensation) = &mut self.compensation {
             compensation.update(self.position, step, self.homed);
             let values = [compensation.wanted, compensation.value(), compensation.velocity()];

@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicU64;
 
 use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES};
 use kerf_nml::messages::{
-    Cue, Input, InputWait, Jog, JogTarget, JointStatus, MachineState, Movement, Output, Overrides,
-    Place, SpindleSetting, SpindleStatus,
+    Cue, FeedControls, Input, InputWait, Jog, JogTarget, JointStatus, MachineState, Movement,
+    Output, Overrides, Place, SpindleSetting, SpindleStatus,
 };
 use kerf_planner::Restart;
 use kerf_types::Pose;
@@ -19,6 +19,8 @@ pub(crate) const MAX_OPEN_ORDERS: usize = 256;
 /// How many moves, and how many cues, may be queued.
 const MOVES: usize = 32 * 1024;
 const CUES: usize = 16 * 1024;
+/// The corners of an exit path that may wait for the other end.
+const EXIT_POINTS: usize = 256;
 
 /// Names an order, for its report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -42,6 +44,7 @@ pub(crate) enum Order {
     Spindle(u8, SpindleSetting),
     Brake(u8, bool),
     SetOutput(Output),
+    ToolOffset(Pose),
     Program(u64, ProgramOrder),
 }
 
@@ -49,6 +52,11 @@ pub(crate) enum Order {
 pub(crate) enum ProgramOrder {
     Begin,
     End,
+    Leave {
+        afresh: bool,
+    },
+    BeginTapping(FeedControls),
+    EndTapping,
     Spindle(u8, SpindleSetting),
     Orient {
         spindle: u8,
@@ -68,6 +76,7 @@ pub(crate) enum ProgramOrder {
         end: Pose,
         pitch: f64,
         retract_factor: f64,
+        controls: FeedControls,
     },
 }
 
@@ -76,6 +85,7 @@ pub(crate) enum Condition {
     /// Only the time.
     Nothing,
     SpindlesAtSpeed,
+    Standstill,
     Oriented(u8),
     Input(Input, InputWait),
     Unlocked(u8, bool),
@@ -89,6 +99,27 @@ pub(crate) struct PlacedCue {
     pub cue: Cue,
 }
 
+/// The kinds of motion, as the gate tells them apart. A handwheel jogs, and a gantry is squared as
+/// part of the jog or the program that needs it.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Kind {
+    #[default]
+    Rapid,
+    Feed,
+    PerRevolution,
+    Thread,
+    Tap,
+    Probe,
+    Jog,
+    Homing,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum ExitPoint {
+    Start(Pose),
+    Corner(Pose),
+}
+
 /// What the pins say of a move while it is cut.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct MoveLabel {
@@ -96,8 +127,9 @@ pub(crate) struct MoveLabel {
     pub id: u64,
     pub line: u32,
     /// As on the `motion.motion-type` pin.
-    pub kind: u8,
-    pub overridable: bool,
+    pub motion_type: u8,
+    pub kind: Kind,
+    pub controls: FeedControls,
     /// As programmed, each second; 0 if the spindle or the limits decide it.
     pub feed: f64,
     /// Of a thread: the most turns a second that the axes can follow.
@@ -177,6 +209,11 @@ pub(crate) struct Snapshot {
     pub at_rest: bool,
     /// A hold is asked for.
     pub holding: bool,
+    /// A tap is in its hole, so a hold has to wait even while nothing moves.
+    pub tapping: bool,
+    pub held_by: Option<&'static str>,
+    pub tool_offset: Pose,
+    pub records_exit_path: bool,
     pub probe: bool,
     pub joints: [JointStatus; MAX_JOINTS],
     pub spindles: [SpindleStatus; MAX_SPINDLES],
@@ -196,6 +233,7 @@ pub(crate) struct ProcessEnd {
     pub orders: Producer<(Serial, Order)>,
     pub cues: Producer<PlacedCue>,
     pub labels: Producer<MoveLabel>,
+    pub exit_points: Consumer<ExitPoint>,
     pub reports: Consumer<Report>,
     pub snapshots: triple_buffer::Output<Snapshot>,
     pub pulse: Arc<AtomicU64>,
@@ -219,7 +257,9 @@ impl Reports {
     }
 }
 
-pub(crate) fn link() -> (ServoEnd, ProcessEnd) {
+/// The second result is for the servo thread too.
+pub(crate) fn link() -> (ServoEnd, Producer<ExitPoint>, ProcessEnd) {
+    let (exit_in, exit_out) = RingBuffer::new(EXIT_POINTS);
     let (order_in, order_out) = RingBuffer::new(2 * MAX_OPEN_ORDERS);
     let (cue_in, cue_out) = RingBuffer::new(CUES);
     let (label_in, label_out) = RingBuffer::new(MOVES);
@@ -236,10 +276,12 @@ pub(crate) fn link() -> (ServoEnd, ProcessEnd) {
             snapshots: snapshot_in,
             pulse: pulse.clone(),
         },
+        exit_in,
         ProcessEnd {
             orders: order_in,
             cues: cue_in,
             labels: label_in,
+            exit_points: exit_out,
             reports: report_out,
             snapshots: snapshot_out,
             pulse,

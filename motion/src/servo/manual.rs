@@ -1,18 +1,15 @@
 //! Jogs by key and by handwheel, of joints and of axes.
 
 use kerf_configs::machine::Limits;
-use kerf_hal::Pin;
-use kerf_nml::messages::{Jog, JogTarget};
+use kerf_nml::messages::{FeedControls, Jog, JogTarget};
 use kerf_types::Pose;
 
+use super::gate::SHORTEST_JOG;
 use super::jog::Jogging;
-use super::link::{Serial, Trouble};
+use super::link::{Kind, Serial, Trouble};
 use super::orders::Obeyed;
 use super::{Mode, Servo};
 use crate::reach::Allowance;
-
-/// A jog with less room than this is refused.
-const SHORTEST_JOG: f64 = 0.005;
 
 impl Servo {
     pub(super) fn jogging(&mut self, target: JogTarget) -> Result<&mut Jogging, Trouble> {
@@ -49,17 +46,15 @@ impl Servo {
     }
 
     fn jogs_are_blocked(&self) -> bool {
-        self.rig.pins.jog_inhibit.get() || self.rig.pins.jog_stop.iter().any(Pin::get)
+        self.gate().hold(Kind::Jog, FeedControls::default()).is_some()
     }
 
     /// Checks a jog, and enters the mode that it needs.
     fn allow_jog(&mut self, target: JogTarget, direction: f64) -> Result<(), Trouble> {
-        self.require_ready()?;
+        self.admit_jog(target, direction)?;
         let jogging = self.jogging(target)?;
         let (limits, rig) = (jogging.limits, &self.rig);
-        if self.jogs_are_blocked() {
-            return Err("a motion.jog-inhibit or jog-stop pin is true".into());
-        }
+
         let is_moved = |number: usize| match target {
             JogTarget::Joint(joint) => usize::from(joint) == number,
             JogTarget::Axis(axis) => rig.kinematics.axis_of(number).is_none_or(|own| own == axis),
@@ -67,14 +62,6 @@ impl Servo {
         let mut homed = true;
         for (number, joint) in rig.joints.iter().enumerate().filter(|(number, _)| is_moved(*number))
         {
-            // One input for both ends cannot tell which way is off the switch.
-            let (on_min, on_max) = joint.switches();
-            if on_min != on_max && on_max == (direction > 0.0) {
-                return Err(Trouble::of_joint(
-                    number,
-                    "is on its limit switch, and can only be jogged off it",
-                ));
-            }
             if joint.config.locking_indexer {
                 return Err(Trouble::of_joint(
                     number,
@@ -198,14 +185,14 @@ impl Servo {
     /// True when all axes are at rest.
     pub(super) fn jog_axes(&mut self) -> Result<bool, Trouble> {
         let blocked = self.jogs_are_blocked();
+        if blocked {
+            self.rig.axes.iter_mut().for_each(|drive| drive.jog.stop());
+        }
         if !self.rig.align(blocked || self.stopping.is_some()) {
             return Ok(false);
         }
         let mut pose = self.rig.pose;
         for drive in &mut self.rig.axes {
-            if blocked {
-                drive.jog.stop();
-            }
             pose[drive.axis] = drive.jog.step(self.rig.period, &mut self.link.reports);
         }
         self.rig.move_to(pose)?;

@@ -4,6 +4,8 @@
 
 mod alarms;
 mod compensation;
+mod exit_path;
+mod gate;
 mod homing;
 mod jog;
 mod joint;
@@ -15,19 +17,23 @@ mod program;
 mod publish;
 mod rig;
 mod spindle;
+mod spindle_ramp;
 mod tap;
 mod wait;
 mod wheel;
 
 use std::sync::atomic::Ordering;
 
-use kerf_configs::machine::Trajectory;
-use kerf_hal::Probe;
-use kerf_nml::messages::{MachineState, Overrides, Place};
+use kerf_configs::machine::Machine;
+use kerf_hal::Stalls;
+use kerf_nml::messages::{FeedControls, MachineState, Overrides, Place};
 use kerf_planner::Restart;
 
+pub(crate) use self::alarms::EstopChain;
+use self::exit_path::Recorder;
 use self::homing::Homing;
-use self::link::{News, Outcome, Serial, ServoEnd, Trouble};
+use self::link::{ExitPoint, Kind, News, Outcome, Serial, ServoEnd, Trouble};
+pub(crate) use self::orders::SETTLE_CYCLES;
 pub(crate) use self::pins::PinCounts;
 use self::program::Program;
 pub(crate) use self::rig::Rig;
@@ -50,8 +56,13 @@ pub(crate) struct Servo {
     path: kerf_planner::Servo,
     link: ServoEnd,
     mode: Mode,
-    /// `iocontrol.0.emc-enable-in`, read here so that an e-stop needs no other process.
-    estop_chain: Probe,
+    estop_chain: EstopChain,
+    stalls: Stalls,
+    /// Seconds since either of MOTION's threads last stood still.
+    since_stall: f64,
+    exit_path: Recorder,
+    /// An order whose new tool offset is on its way through HAL, and the cycles that are left.
+    settling: Option<(Serial, u8)>,
     /// A software e-stop, which lasts until it is reset.
     estop_latched: bool,
     stops: u64,
@@ -80,10 +91,12 @@ impl Servo {
         rig: Rig,
         mut path: kerf_planner::Servo,
         link: ServoEnd,
-        estop_chain: Probe,
-        trajectory: &Trajectory,
-        watchdog: f64,
+        exit_points: rtrb::Producer<ExitPoint>,
+        estop_chain: EstopChain,
+        stalls: Stalls,
+        machine: &Machine,
     ) -> Servo {
+        let trajectory = &machine.trajectory;
         Servo {
             restart: path.clear(rig.pose),
             rig,
@@ -91,6 +104,10 @@ impl Servo {
             link,
             mode: Mode::Idle,
             estop_chain,
+            stalls,
+            since_stall: f64::INFINITY,
+            exit_path: Recorder::new(exit_points),
+            settling: None,
             estop_latched: true,
             stops: 0,
             estops: 0,
@@ -104,13 +121,14 @@ impl Servo {
             probe_stops_homing: trajectory.probe_stops_homing,
             probe: (false, false),
             pulse: (0, 0.0),
-            watchdog,
+            watchdog: machine.servo.watchdog,
         }
     }
 
     pub fn cycle(&mut self) {
         self.link.reports.cycle += 1;
         self.read();
+        self.heed_stall();
         for _ in 0..ORDERS_PER_CYCLE {
             let Ok((serial, order)) = self.link.orders.pop() else { break };
             let outcome =
@@ -123,6 +141,9 @@ impl Servo {
         self.drop_stale_cues();
         self.follow_wheels();
         self.advance();
+        self.guard_switches();
+        self.exit_path.follow(self.rig.pose);
+        self.settle();
         // Again, so that nobody sees the machine at rest with a switch still to come.
         self.heed_switch();
         self.write();
@@ -130,7 +151,7 @@ impl Servo {
     }
 
     fn state(&self) -> MachineState {
-        if self.estop_latched || self.estop_chain.get() == 0.0 || self.is_out_of_control() {
+        if self.estop_latched || self.estop_chain.is_open() || self.is_out_of_control() {
             MachineState::Estop
         } else if self.enabled {
             MachineState::On
@@ -149,18 +170,18 @@ impl Servo {
     }
 
     fn check(&mut self) {
+        if self.rig.has_new_geometry() {
+            self.adopt_geometry();
+        }
         if !self.enabled {
             return;
         }
         if self.state() == MachineState::Estop {
-            return self.disable(Some("the e-stop chain has opened".into()));
+            return self.heed_open_chain();
         }
         if let Some(fault) = self.rig.fault() {
             self.rig.joints.iter_mut().for_each(|joint| joint.set_errored(joint.fault().is_some()));
             return self.disable(Some(fault));
-        }
-        if self.rig.has_new_geometry() {
-            self.adopt_geometry();
         }
         let probe_stops = match &self.mode {
             Mode::Idle => false,
@@ -184,6 +205,7 @@ impl Servo {
     fn adopt_geometry(&mut self) {
         let is_settling = matches!(&self.mode, Mode::Program(program) if program.is_waiting());
         self.rig.derive_pose();
+        self.exit_path.stop();
         match self.mode {
             Mode::Idle => self.come_to_rest(),
             Mode::Homing(..) | Mode::JointJog => {}
@@ -200,12 +222,12 @@ impl Servo {
         let fault = match &self.mode {
             _ if self.stopping.is_some() => None,
             Mode::Idle => {
-                let fault = self.rig.switch_kinematics(kind).err();
+                let fault = self.switch_kinematics(kind);
                 self.come_to_rest();
                 fault
             }
             Mode::Program(program) if program.reads_input() => {
-                let fault = self.rig.switch_kinematics(kind).err();
+                let fault = self.switch_kinematics(kind);
                 self.restart = self.path.clear(self.rig.pose);
                 fault
             }
@@ -219,17 +241,28 @@ impl Servo {
         }
     }
 
+    fn switch_kinematics(&mut self, kind: u8) -> Option<Trouble> {
+        self.exit_path.stop();
+        self.rig.switch_kinematics(kind).err()
+    }
+
     fn is_busy(&self) -> bool {
         !matches!(self.mode, Mode::Idle) || self.rig.spindles.iter().any(spindle::Spindle::is_on)
     }
 
     fn advance(&mut self) {
+        let gate = self.gate();
         let finished = match (&mut self.mode, self.stopping) {
             (Mode::Idle, stopping) => Ok(stopping.is_some()),
-            (Mode::Homing(homing, _), None) => homing.step(&mut self.rig.joints, self.rig.period),
+            (Mode::Homing(homing, _), None) => {
+                match gate.hold(Kind::Homing, FeedControls::default()) {
+                    Some(why) if !homing.is_done() => Err(why.into()),
+                    _ => homing.step(&mut self.rig.joints, self.rig.period),
+                }
+            }
             (Mode::Homing(..) | Mode::JointJog, _) => Ok(self.jog_joints()),
             (Mode::AxisJog, _) => self.jog_axes(),
-            (Mode::Program(_), _) => self.run_program(),
+            (Mode::Program(_), _) => self.run_program(gate),
         };
         match finished {
             Ok(false) => {}

@@ -11,11 +11,14 @@ pub(super) type Obeyed = Result<Option<Outcome>, Trouble>;
 
 pub(super) const DONE: Obeyed = Ok(Some(Outcome::Done));
 
+/// Servo cycles for a change of an output to get through HAL's other functions.
+pub(crate) const SETTLE_CYCLES: u8 = 4;
+
 impl Servo {
     pub(super) fn obey(&mut self, serial: Serial, order: Order) -> Obeyed {
         match order {
             Order::Estop => {
-                self.estops += u64::from(!std::mem::replace(&mut self.estop_latched, true));
+                self.latch_estop();
                 self.disable(None);
             }
             Order::Stop { then_off, fault } => self.stop(then_off, fault),
@@ -41,7 +44,7 @@ impl Servo {
             Order::Overrides(overrides) => self.overrides = overrides,
             Order::Spindle(spindle, setting) => {
                 if setting.turning != kerf_types::Turning::Stopped {
-                    self.require_ready()?;
+                    self.admit_spindle()?;
                 }
                 self.spindle(spindle)?.set(setting)?;
             }
@@ -53,6 +56,14 @@ impl Servo {
                 spindle.brake = engaged;
             }
             Order::SetOutput(output) => self.rig.pins.set_output(output, false),
+            Order::ToolOffset(offset) => {
+                self.require_idle()?;
+                self.rig.set_tool_offset(offset);
+                if !self.rig.is_cartesian {
+                    self.settling = Some((serial, SETTLE_CYCLES));
+                    return Ok(None);
+                }
+            }
             Order::Program(epoch, order) if epoch == self.epoch => {
                 return self.obey_program(serial, order);
             }
@@ -79,22 +90,11 @@ impl Servo {
         }
     }
 
-    /// The machine is on, and not braking from a stop.
-    pub(super) fn require_ready(&self) -> Result<(), Trouble> {
-        match (self.enabled, self.stopping) {
-            (false, _) => Err("the machine is off".into()),
-            (true, Some(_)) => Err("the machine is still stopping".into()),
-            (true, None) => Ok(()),
-        }
-    }
-
-    pub(super) fn require_idle(&self) -> Result<(), Trouble> {
-        match self.mode {
-            Mode::Idle => Ok(()),
-            Mode::Homing(..) => Err("the machine is being homed".into()),
-            Mode::JointJog | Mode::AxisJog => Err("a jog is under way".into()),
-            Mode::Program(_) => Err("a program has the machine".into()),
-        }
+    /// Answers the order for a new tool offset, once the kinematics have had time to read it.
+    pub(super) fn settle(&mut self) {
+        self.settling = self.settling.map(|(order, cycles)| (order, cycles - 1));
+        let settled = self.settling.take_if(|(_, cycles)| *cycles == 0);
+        self.link.reports.answer(settled.map(|(order, _)| order), Outcome::Done);
     }
 
     /// Leaves [`Mode::Idle`] for a manual move, after which queued moves would start in the wrong place.
@@ -104,12 +104,8 @@ impl Servo {
     }
 
     fn home(&mut self, serial: Serial, joint: Option<u8>) -> Obeyed {
-        self.require_ready()?;
-        self.require_idle()?;
-        if self.rig.pins.homing_inhibit.get() {
-            return Err("the pin motion.homing-inhibit is true".into());
-        }
         let homing = Homing::start(&self.rig.joints, joint)?;
+        self.admit_homing(homing.first_moves(&self.rig.joints))?;
         self.rig.joints.iter_mut().for_each(|joint| joint.jog.prepare(joint.position, false));
         self.enter_manual(Mode::Homing(homing, Some(serial)));
         Ok(None)
@@ -123,7 +119,7 @@ impl Servo {
             }
             None => &mut self.rig.joints[..],
         };
-        joints.iter_mut().for_each(|joint| joint.homed = !joint.config.active);
+        joints.iter_mut().for_each(super::joint::Joint::unhome);
         self.rig.find_pose();
         Ok(())
     }

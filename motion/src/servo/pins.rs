@@ -65,7 +65,7 @@ impl MotionPins {
                 .initially(1.0),
             feed_hold: part.input("feed-hold", "Holds the feed, unless M53 P0 is in force"),
             feed_inhibit: part.input("feed-inhibit", "Holds the feed, always"),
-            homing_inhibit: part.input("homing-inhibit", "Refuses homing"),
+            homing_inhibit: part.input("homing-inhibit", "Refuses homing, and stops it"),
             jog_inhibit: part.input("jog-inhibit", "Refuses jogs, and stops those under way"),
             jog_stop: [
                 part.input("jog-stop", "Stops jogs"),
@@ -129,6 +129,17 @@ impl MotionPins {
                     pin.set(value);
                     *goes_with_moves = with_move;
                 }
+            }
+        }
+    }
+
+    /// Whether the output would be nearer to off than it is.
+    pub fn is_lowered_by(&self, output: Output) -> bool {
+        match output {
+            Output::Digital { on, .. } => !on,
+            Output::Analog { index, value } => {
+                let now = self.analog_out.get(usize::from(index)).map_or(0.0, |(pin, _)| pin.get());
+                (now.min(0.0)..=now.max(0.0)).contains(&value)
             }
         }
     }

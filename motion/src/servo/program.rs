@@ -1,10 +1,11 @@
 //! The servo cycle while a program has the machine.
 
-use kerf_nml::messages::{Cue, Place};
+use kerf_nml::messages::{Cue, FeedControls, Place};
 use kerf_planner::{Inputs, State};
-use kerf_types::{Axis, Pose};
+use kerf_types::Pose;
 
-use super::link::{MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
+use super::gate::{Gate, PAUSED};
+use super::link::{Kind, MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
 use super::orders::{DONE, Obeyed};
 use super::rig::Rig;
 use super::spindle::Spindle;
@@ -23,7 +24,13 @@ pub(super) struct Program {
     finished: u64,
     pub speed: f64,
     pub distance_to_go: f64,
-    pub moving: bool,
+    moving: bool,
+    /// A gantry is being squared, before the first move.
+    squaring: bool,
+    /// A tap in a floating holder is in its hole.
+    pub tapping: bool,
+    /// What holds the next move, other than a pause.
+    pub held_by: Option<&'static str>,
     has_moves: bool,
     /// What the program is waiting for, and the order to answer.
     errand: Option<(Errand, Option<Serial>)>,
@@ -31,8 +38,19 @@ pub(super) struct Program {
 
 enum Errand {
     Wait(Wait),
-    Probe { id: u64, seek: bool, contact: Option<Pose> },
-    Tap { id: u64, tap: Tap },
+    Probe {
+        id: u64,
+        seek: bool,
+        start: Pose,
+        contact: Option<Pose>,
+    },
+    Tap {
+        id: u64,
+        tap: Tap,
+        controls: FeedControls,
+    },
+    /// For the gate, before a tap in a floating holder goes in.
+    Tapping(FeedControls),
 }
 
 impl Program {
@@ -46,6 +64,21 @@ impl Program {
 
     fn has_stepped(&self) -> bool {
         self.stop_after.is_some_and(|id| self.finished >= id)
+    }
+
+    pub fn is_at_rest(&self) -> bool {
+        !self.moving && !self.squaring
+    }
+
+    /// The kind of the move that is being made, or is next; none if the path is empty.
+    fn next_move(&self, rig: &Rig) -> Option<(Kind, FeedControls)> {
+        match self.errand {
+            Some((Errand::Tap { controls, .. } | Errand::Tapping(controls), _)) => {
+                Some((Kind::Tap, controls))
+            }
+            Some((Errand::Probe { .. }, _)) => Some((Kind::Probe, rig.label.controls)),
+            _ => self.has_moves.then_some((rig.label.kind, rig.label.controls)),
+        }
     }
 
     /// At rest with nothing queued.
@@ -104,12 +137,20 @@ impl Servo {
             ProgramOrder::Probe { seek: false, .. } if !self.probe.0 => {
                 return Err("the probe is not touching, so it cannot move away".into());
             }
-            ProgramOrder::Probe { id, seek } => Errand::Probe { id, seek, contact: None },
+            ProgramOrder::Probe { id, seek } => {
+                Errand::Probe { id, seek, start: self.rig.pose, contact: None }
+            }
             ProgramOrder::Tap { .. } if !self.rig.spindles[0].has_encoder() => {
                 return Err(NO_ENCODER.into());
             }
-            ProgramOrder::Tap { id, end, pitch, retract_factor } => {
-                Errand::Tap { id, tap: Tap::start(&mut self.rig, end, pitch, retract_factor)? }
+            ProgramOrder::Tap { id, end, pitch, retract_factor, controls } => {
+                let tap = Tap::start(&mut self.rig, end, pitch, retract_factor)?;
+                Errand::Tap { id, tap, controls }
+            }
+            ProgramOrder::BeginTapping(controls) => Errand::Tapping(controls),
+            ProgramOrder::EndTapping => {
+                self.program()?.tapping = false;
+                return DONE;
             }
             ProgramOrder::Spindle(spindle, setting) => {
                 return self
@@ -125,7 +166,16 @@ impl Servo {
                 self.rig.pins.set_output(output, false);
                 return DONE;
             }
+            ProgramOrder::Leave { afresh } => {
+                self.rig.pins.clear_outputs_of_moves();
+                if afresh {
+                    self.exit_path.start(self.rig.pose);
+                }
+                self.come_to_rest();
+                return DONE;
+            }
             ProgramOrder::Begin | ProgramOrder::End => {
+                self.take_last_outputs();
                 self.come_to_rest();
                 return DONE;
             }
@@ -137,26 +187,37 @@ impl Servo {
     }
 
     fn begin(&mut self) -> Obeyed {
-        self.require_idle()?;
-        if let Some(number) =
-            self.rig.joints.iter().position(|joint| joint.switches() != (false, false))
-        {
-            return Err(Trouble::of_joint(number, "is on a limit switch: jog off it first"));
-        }
+        self.admit_program()?;
         self.rig.enter_world()?;
         (self.mode, self.fault) = (Mode::Program(Program::default()), None);
         DONE
     }
 
     /// True when it has come to rest after a stop.
-    pub(super) fn run_program(&mut self) -> Result<bool, Trouble> {
-        let stopping = self.stopping.is_some();
-        if !self.rig.align(stopping) {
+    pub(super) fn run_program(&mut self, gate: Gate) -> Result<bool, Trouble> {
+        let Mode::Program(program) = &mut self.mode else { return Ok(true) };
+        let (stopping, gate) =
+            (gate.stopping, if program.tapping { gate.while_tapping() } else { gate });
+        let is_skewed = self.rig.is_skewed();
+        let next = match is_skewed {
+            true => Some((Kind::Rapid, FeedControls::default())),
+            false => program.next_move(&self.rig),
+        };
+        let hold = next.and_then(|(kind, controls)| gate.hold(kind, controls));
+        program.held_by = hold.filter(|why| *why != PAUSED && !program.moving);
+        program.squaring = !self.rig.align(stopping || hold.is_some());
+        if program.squaring {
             return Ok(false);
         }
-        let fault = match self.program()?.errand {
-            Some((Errand::Tap { .. }, _)) => self.run_tap(stopping)?,
-            _ => self.run_path(stopping)?,
+        let fault = match program.errand {
+            Some((Errand::Tap { .. }, _)) => self.run_tap(stopping, hold.is_some())?,
+            Some((Errand::Tapping(_), _)) if hold.is_none() && !stopping => {
+                program.tapping = true;
+                program.finish_errand(Outcome::Done, &mut self.link.reports);
+                None
+            }
+            Some((Errand::Probe { .. }, _)) => self.run_path(gate, hold.is_some())?,
+            _ => self.run_path(gate, hold.is_some() && is_skewed)?,
         };
         let orient_fault = self
             .rig
@@ -175,10 +236,11 @@ impl Servo {
         Ok(stopping && !self.program()?.moving)
     }
 
-    fn run_tap(&mut self, stopping: bool) -> Result<Option<Trouble>, Trouble> {
+    fn run_tap(&mut self, stopping: bool, held: bool) -> Result<Option<Trouble>, Trouble> {
         let Mode::Program(program) = &mut self.mode else { return Ok(None) };
-        let Some((Errand::Tap { id, tap }, _)) = &mut program.errand else { return Ok(None) };
-        if tap.is_waiting() && program.hold && !stopping {
+        let Some((Errand::Tap { id, tap, .. }, _)) = &mut program.errand else { return Ok(None) };
+        if held && !stopping && tap.hold(&mut self.rig) {
+            (program.cutting, program.moving) = (*id, false);
             return Ok(None);
         }
         let (before, (pose, ended, fault)) = (self.rig.pose, tap.step(&mut self.rig, stopping));
@@ -194,25 +256,24 @@ impl Servo {
     }
 
     /// The outer error cannot be braked for; the inner one can.
-    fn run_path(&mut self, stopping: bool) -> Result<Option<Trouble>, Trouble> {
+    fn run_path(&mut self, gate: Gate, held: bool) -> Result<Option<Trouble>, Trouble> {
         let Mode::Program(program) = &mut self.mode else { return Ok(None) };
-        let (rig, mut touched) = (&mut self.rig, false);
-        if let Some((Errand::Probe { seek, contact, .. }, _)) = &mut program.errand {
+        let (rig, stopping, mut touched) = (&mut self.rig, gate.stopping, false);
+        if let Some((Errand::Probe { seek, start, contact, .. }, _)) = &mut program.errand {
             if contact.is_none() && self.probe.0 == *seek {
+                // It would be taken for a measurement, although the probe has not set off.
+                if held && !stopping && rig.pose == *start {
+                    return Ok(Some("the probe changed before its move had begun".into()));
+                }
                 *contact = Some(rig.actual_pose());
             }
             touched = contact.is_some();
         }
         let output = self.path.step(&Inputs {
-            feed_override: self.overrides.feed,
-            rapid_override: self.overrides.rapid,
-            adaptive_feed: rig.pins.adaptive_feed.get(),
-            max_speed: self.overrides.max_speed.unwrap_or(f64::INFINITY),
-            hold: program.hold || rig.pins.feed_inhibit.get(),
-            feed_hold: rig.pins.feed_hold.get(),
             abort: stopping || touched,
             stop_after: program.stop_after,
             spindle: rig.spindles[0].feedback(),
+            ..gate.path_inputs(held)
         });
         rig.move_to(output.pose)?;
         rig.spindles[0].seek_index(output.wants_index);
@@ -280,10 +341,24 @@ impl Servo {
         }
         match newest {
             Some(label) => self.rig.label_move(&label),
-            None if !moving && self.rig.label.kind != 0 && self.rig.label.id <= finished => {
-                self.rig.label_move(&MoveLabel { kind: 0, feed: 0.0, ..self.rig.label });
+            None if !moving && self.rig.label.motion_type != 0 && self.rig.label.id <= finished => {
+                self.rig.label_move(&MoveLabel { motion_type: 0, feed: 0.0, ..self.rig.label });
             }
             None => {}
+        }
+    }
+
+    /// No move follows a program's last outputs. One that turns down or off must act all the same,
+    /// and one that turns up must not while the machine stands.
+    fn take_last_outputs(&mut self) {
+        for _ in 0..CUES_PER_CYCLE {
+            let Ok(placed) = self.link.cues.pop() else { break };
+            if let Cue::Output(output) = placed.cue
+                && placed.epoch == self.epoch
+                && self.rig.pins.is_lowered_by(output)
+            {
+                self.rig.pins.set_output(output, true);
+            }
         }
     }
 
@@ -314,13 +389,9 @@ impl Servo {
                 rig.spindles
                     .get_mut(usize::from(spindle))
                     .into_iter()
-                    .for_each(|spindle| spindle.overridable = enabled);
+                    .for_each(|spindle| spindle.set_overridable(enabled));
             }
-            Cue::ToolOffset(offset) => {
-                Axis::ALL.into_iter().for_each(|axis| {
-                    rig.pins.tool_offset[axis.index()].set(offset[axis] / rig.units.scale(axis))
-                });
-            }
+            Cue::ToolOffset(offset) => rig.set_tool_offset(offset),
             Cue::Units(unit) => rig.program_unit = unit,
         }
     }

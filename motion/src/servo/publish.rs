@@ -22,7 +22,7 @@ impl Servo {
     fn progress(&self) -> (bool, f64, f64) {
         match &self.mode {
             Mode::Idle => (true, 0.0, 0.0),
-            Mode::Program(program) => (!program.moving, program.speed, program.distance_to_go),
+            Mode::Program(program) => (program.is_at_rest(), program.speed, program.distance_to_go),
             Mode::AxisJog => {
                 let speeds = self.rig.axes.iter().map(|drive| drive.jog.jogger.velocity());
                 (false, speeds.map(|speed| speed * speed).sum::<f64>().sqrt(), 0.0)
@@ -57,7 +57,7 @@ impl Servo {
         }));
         pins.speed.set(speed / rig.units.length.mm());
         pins.distance_to_go.set(distance_to_go / rig.units.length.mm());
-        let factor = if rig.label.overridable { self.overrides.feed } else { 1.0 };
+        let factor = if rig.label.controls.feed_override { self.overrides.feed } else { 1.0 };
         let feed = if at_rest { 0.0 } else { rig.label.feed * factor };
         pins.feeds.iter().for_each(|(pin, unit)| pin.set(feed * unit));
         pins.feed_in_program_units.set(feed * 60.0 / rig.program_unit.mm());
@@ -70,10 +70,14 @@ impl Servo {
         (shot.epoch, shot.fault, shot.restart) = (self.epoch, self.fault, Some(self.restart));
         (shot.pose, shot.probe) = (self.rig.pose, self.probe.0);
         (shot.at_rest, shot.speed, shot.distance_to_go) = progress;
-        (shot.place, shot.holding) = match &self.mode {
-            Mode::Program(program) => (program.place(&self.rig), program.hold),
-            _ => (self.stopped_in, false),
+        (shot.place, shot.holding, shot.tapping, shot.held_by) = match &self.mode {
+            Mode::Program(program) => {
+                (program.place(&self.rig), program.hold, program.tapping, program.held_by)
+            }
+            _ => (self.stopped_in, false, false, None),
         };
+        (shot.tool_offset, shot.records_exit_path) =
+            (self.rig.tool_offset, self.exit_path.is_recording());
         (shot.stops, shot.estops) = (self.stops, self.estops);
         shot.joints
             .iter_mut()

@@ -12,6 +12,7 @@ use super::joint::Joint;
 use super::link::{MoveLabel, Trouble};
 use super::pins::{MotionPins, PinCounts};
 use super::spindle::Spindle;
+use super::spindle_ramp::Rating;
 use super::wheel::Wheel;
 use crate::budget::Budget;
 use crate::kinematics::{Joints, Kinematics, TYPES};
@@ -52,6 +53,7 @@ pub(crate) struct Rig {
     skew: Joints,
     pub(super) label: MoveLabel,
     pub(super) program_unit: LengthUnit,
+    pub(super) tool_offset: Pose,
 }
 
 impl Rig {
@@ -94,6 +96,11 @@ impl Rig {
             part.output::<f64>("pos-cmd", "");
         }
         let home = machine.trajectory.home;
+        let rating = Rating {
+            rpm_per_second: machine.jobs.spindle_rpm_per_second,
+            stop_time: machine.jobs.spindle_wait,
+            is_beam: machine.jobs.spindle_is_beam,
+        };
         Ok(Rig {
             period,
             units: machine.units,
@@ -103,7 +110,7 @@ impl Rig {
                 .spindles
                 .iter()
                 .enumerate()
-                .map(|(number, &limits)| Spindle::new(part, number, limits))
+                .map(|(number, &limits)| Spindle::new(part, number, limits, rating, period))
                 .collect(),
             pins: MotionPins::new(part, counts),
             pose: kinematics.forward(start, &home).unwrap_or(home),
@@ -117,6 +124,7 @@ impl Rig {
             skew: [0.0; MAX_JOINTS],
             label: MoveLabel::default(),
             program_unit: machine.units.length,
+            tool_offset: Pose::ZERO,
         })
     }
 
@@ -243,6 +251,17 @@ impl Rig {
         Ok(())
     }
 
+    pub(super) fn is_skewed(&self) -> bool {
+        self.is_homed() && self.skew.iter().take(self.joints.len()).any(|skew| skew.abs() > ALIGNED)
+    }
+
+    pub(super) fn set_tool_offset(&mut self, offset: Pose) {
+        self.tool_offset = offset;
+        for axis in Axis::ALL {
+            self.pins.tool_offset[axis.index()].set(offset[axis] / self.units.scale(axis));
+        }
+    }
+
     /// Squares a homed gantry whose sides have drifted while the machine was off. True once it is
     /// square; until then it uses the cycle for that.
     pub(super) fn align(&mut self, brake: bool) -> bool {
@@ -290,7 +309,7 @@ impl Rig {
     pub(super) fn label_move(&mut self, label: &MoveLabel) {
         self.label = *label;
         self.pins.line.set(label.line as i32);
-        self.pins.motion_type.set(label.kind.into());
+        self.pins.motion_type.set(label.motion_type.into());
         self.pins.requested_speed.set(label.feed / self.units.length.mm());
     }
 

@@ -5,14 +5,16 @@ use kerf_hal::{Part, Pin};
 use kerf_nml::messages::{SpindleSetting, SpindleSpeed, SpindleStatus};
 use kerf_types::Turning;
 
-/// Cycles after a change before `at-speed` can be about the new speed.
-const STALE_CYCLES: u8 = 3;
+use super::spindle_ramp::{Feedback, Ramp, Rating, STALE_CYCLES};
+
+/// Seconds over which the encoder gives the speed, where `speed-in` is not wired.
+const SAMPLE_TIME: f64 = 0.05;
 
 pub(super) struct Spindle {
     limits: machine::Spindle,
     pins: Pins,
     setting: SpindleSetting,
-    pub overridable: bool,
+    overridable: bool,
     pub brake: bool,
     /// Applied to the speed while a tap comes out: negative, so that it reverses.
     pub tapping_factor: f64,
@@ -20,6 +22,10 @@ pub(super) struct Spindle {
     since_change: u8,
     /// The encoder has been asked for its index.
     seeks_index: bool,
+    ramp: Ramp,
+    period: f64,
+    /// The encoder's reading when it was last sampled, the seconds since, and the speed found then.
+    sample: (f64, f64, f64),
 }
 
 struct Pins {
@@ -86,7 +92,13 @@ impl Pins {
 }
 
 impl Spindle {
-    pub fn new(part: &mut Part, number: usize, limits: machine::Spindle) -> Spindle {
+    pub fn new(
+        part: &mut Part,
+        number: usize,
+        limits: machine::Spindle,
+        rating: Rating,
+        period: f64,
+    ) -> Spindle {
         let part = &mut part.named(format!("spindle.{number}"));
         if number == 0 {
             let old = "on forward reverse brake speed-out speed-out-abs speed-out-rps speed-out-rps-abs speed-cmd-rps \
@@ -104,6 +116,9 @@ impl Spindle {
             rpm: 0.0,
             since_change: STALE_CYCLES,
             seeks_index: false,
+            ramp: Ramp::new(rating, period),
+            period,
+            sample: (0.0, 0.0, 0.0),
         }
     }
 
@@ -127,6 +142,13 @@ impl Spindle {
         (self.setting.speed, self.since_change) = (speed, 0);
     }
 
+    /// M51. The speed may change with it.
+    pub fn set_overridable(&mut self, overridable: bool) {
+        if std::mem::replace(&mut self.overridable, overridable) != overridable {
+            self.since_change = 0;
+        }
+    }
+
     /// Stops it, and any orienting. A brake that was let off by hand stays off.
     pub fn stop(&mut self) {
         self.brake |= self.is_on() || self.pins.orient.get();
@@ -137,6 +159,19 @@ impl Spindle {
 
     pub fn is_on(&self) -> bool {
         self.setting.turning != Turning::Stopped
+    }
+
+    /// It is not driven, or its feedback shows no speed at all.
+    pub fn stands(&self) -> bool {
+        self.feedback().speed == 0.0 || (self.is_on() && self.rpm == 0.0)
+    }
+
+    pub fn may_coast(&self) -> bool {
+        self.ramp.may_coast()
+    }
+
+    pub fn ramp(&self) -> &Ramp {
+        &self.ramp
     }
 
     pub fn has_fault(&self) -> bool {
@@ -210,9 +245,11 @@ impl Spindle {
         let wanted = asked * factor * self.tapping_factor.abs();
         let turns = sign != 0.0 && wanted > 0.0 && !self.pins.inhibit.get();
         self.rpm = if turns { sign * wanted.max(min).min(max).min(cap) } else { 0.0 };
+        self.follow_ramp();
 
         let pins = &self.pins;
         if pins.orient.get() && self.since_change >= STALE_CYCLES && pins.is_oriented.get() {
+            self.ramp.lock();
             pins.orient.set(false);
             pins.locked.set(true);
             self.brake = true;
@@ -229,6 +266,23 @@ impl Spindle {
         }
     }
 
+    fn follow_ramp(&mut self) {
+        let Pins { measured_rps, revolutions, at_speed, .. } = &self.pins;
+        let (turns, age, speed) = self.sample;
+        self.sample = match age + self.period {
+            age if age >= SAMPLE_TIME => {
+                (revolutions.get(), 0.0, (revolutions.get() - turns) / age)
+            }
+            age => (turns, age, speed),
+        };
+        let measured = measured_rps.is_linked().then(|| measured_rps.get());
+        let feedback = Feedback {
+            turns_per_second: measured.or(revolutions.is_linked().then_some(self.sample.2)),
+            at_speed: at_speed.is_linked().then(|| at_speed.get()),
+        };
+        self.ramp.follow(self.rpm, feedback);
+    }
+
     pub fn status(&self) -> SpindleStatus {
         SpindleStatus {
             setting: self.setting,
@@ -236,6 +290,7 @@ impl Spindle {
             at_speed: self.is_at_speed(),
             reports_speed: self.pins.at_speed.is_linked(),
             brake: self.brake,
+            coasting: self.may_coast(),
         }
     }
 }

@@ -6,6 +6,7 @@ use kerf_types::{Axis, Pose};
 
 use super::link::Trouble;
 use super::rig::Rig;
+use super::spindle::Spindle;
 
 /// How quickly an error of position is made up, each second, where jerk is free.
 const GAIN: f64 = 100.0;
@@ -18,6 +19,8 @@ const STRIPPED: f64 = 0.5;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
+    /// Before it has been checked against the spindle's speed, which may change in a hold.
+    Held,
     AwaitIndex,
     /// Until the moment to set off, so as to be at speed just where the thread is.
     AwaitThread,
@@ -35,7 +38,11 @@ pub(super) struct Tap {
     /// Distance for each turn of the encoder, signed.
     pitch: f64,
     retract_factor: f64,
+    /// What the axes allow along the line.
+    top_speed: f64,
     acceleration: f64,
+    /// How far past its depth the soft limits let it run on.
+    room: f64,
     /// Seconds by which the jerk limit makes the axes trail their commands.
     lag: f64,
     phase: Phase,
@@ -58,13 +65,12 @@ impl Tap {
     ) -> Result<Tap, Trouble> {
         let travel = end - rig.pose;
         let depth = travel.xyz().iter().map(|part| part * part).sum::<f64>().sqrt();
-        let rpm = rig.spindles[0].rpm();
         if !(depth > 0.0 && pitch > 0.0 && retract_factor > 0.0)
             || Axis::ALL[3..].iter().any(|&axis| travel[axis] != 0.0)
         {
             return Err("a rigid tap needs a pitch, and a depth along X, Y or Z alone".into());
         }
-        if rpm == 0.0 {
+        if !rig.spindles[0].is_on() {
             return Err("a rigid tap needs a turning spindle".into());
         }
         if !rig.spindles[0].may_reverse() {
@@ -72,8 +78,13 @@ impl Tap {
         }
         let direction = travel * (1.0 / depth);
         let (mut speed, mut acceleration, mut lag) = (f64::INFINITY, f64::INFINITY, 0.0_f64);
+        let mut room = f64::INFINITY;
         for drive in rig.axes.iter().filter(|drive| direction[drive.axis] != 0.0) {
             let (limits, share) = (drive.jog.limits, direction[drive.axis].abs());
+            if rig.is_homed() {
+                let limit = if direction[drive.axis] > 0.0 { limits.max } else { limits.min };
+                room = room.min((limit - end[drive.axis]) / direction[drive.axis]);
+            }
             speed = speed.min(limits.velocity / share);
             acceleration = acceleration.min(limits.acceleration / share);
             lag = lag.max(limits.acceleration / limits.jerk);
@@ -95,23 +106,17 @@ impl Tap {
             (speed, acceleration) = (allowed.speed, acceleration * allowed.share);
             rig.axes.iter_mut().for_each(|drive| drive.jog.jogger.set_share(allowed.share));
         }
-        if pitch * rpm.abs() / 60.0 * retract_factor.max(1.0) > speed {
-            return Err(
-                "the tap would have to move faster than the machine can: lower the spindle speed"
-                    .into(),
-            );
-        }
-        rig.spindles[0].seek_index(true);
-        let (start, pitch, phase) = (rig.pose, pitch.copysign(rpm), Phase::AwaitIndex);
         Ok(Tap {
-            start,
+            start: rig.pose,
             direction,
+            top_speed: speed,
+            room,
             depth,
             pitch,
             retract_factor,
             acceleration,
             lag,
-            phase,
+            phase: Phase::Held,
             origin: 0.0,
             thread: (0.0, 0.0),
             gaining: 0.0,
@@ -119,9 +124,30 @@ impl Tap {
         })
     }
 
-    /// Whether it is out of the hole and waiting, so that a hold can act.
-    pub fn is_waiting(&self) -> bool {
-        self.phase == Phase::AwaitIndex
+    /// Keeps it from setting off. False if it has, and must finish its hole.
+    pub fn hold(&mut self, rig: &mut Rig) -> bool {
+        let can_wait = matches!(self.phase, Phase::Held | Phase::AwaitIndex | Phase::AwaitThread);
+        if can_wait {
+            self.phase = Phase::Held;
+            rig.spindles[0].seek_index(false);
+        }
+        can_wait
+    }
+
+    /// Whether the machine can make the hole at the spindle's present speed.
+    fn check(&self, spindle: &Spindle) -> Result<(), Trouble> {
+        let speed = (self.pitch * spindle.rpm() / 60.0).abs();
+        // A spindle that loses speed evenly takes the tap half as far as one that kept it.
+        let by_spindle = speed * spindle.ramp().stop_time(spindle.rpm()).unwrap_or(0.0) / 2.0;
+        if speed * self.retract_factor.max(1.0) > self.top_speed {
+            Err("the tap would have to move faster than the machine can: lower the spindle speed"
+                .into())
+        } else if by_spindle.max(self.run_up(speed)) > self.room {
+            Err("the tap would run on to a soft limit while the spindle reverses: lower its speed"
+                .into())
+        } else {
+            Ok(())
+        }
     }
 
     /// The pose for this cycle and whether the tap has ended; or the fault that must stop it.
@@ -148,6 +174,13 @@ impl Tap {
     /// Moves through the phases, and gives the speed along the line.
     fn follow(&mut self, rig: &mut Rig, along: f64) -> (f64, Option<Trouble>) {
         let (period, spindle) = (rig.period, &mut rig.spindles[0]);
+        if self.phase == Phase::Held {
+            if let Err(fault) = self.check(spindle) {
+                return (0.0, Some(fault));
+            }
+            spindle.seek_index(true);
+            (self.phase, self.pitch) = (Phase::AwaitIndex, self.pitch.copysign(spindle.rpm()));
+        }
         let feedback = spindle.feedback();
         if self.phase == Phase::AwaitIndex {
             if feedback.index_found {

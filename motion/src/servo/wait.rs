@@ -52,6 +52,10 @@ impl Wait {
                 rig.spindles.iter().all(Spindle::is_at_speed),
                 "the spindle did not reach its speed".into(),
             ),
+            Condition::Standstill => done(
+                !rig.spindles.iter().any(|spindle| spindle.ramp().is_seen_coasting()),
+                "the spindle did not stop".into(),
+            ),
             Condition::Oriented(spindle) => done(
                 rig.spindles[usize::from(spindle)].is_oriented(),
                 "the spindle did not orient in time".into(),

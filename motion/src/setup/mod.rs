@@ -52,7 +52,7 @@ struct Builder<'a> {
     machine: &'a Machine,
     purpose: Purpose,
     drivers: &'a [Driver],
-    estop_chain: kerf_hal::Probe,
+    estop_chain: crate::servo::EstopChain,
     kinematics: Option<Arc<dyn Kinematics>>,
     core: Option<Core>,
     mirror: Mirror,
@@ -124,7 +124,7 @@ impl<'a> Builder<'a> {
         if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
             add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
         }
-        let estop_chain = shell.hal.probe("iocontrol.0.emc-enable-in")?;
+        let estop_chain = crate::servo::EstopChain::find(&shell.hal)?;
         let builder = Builder {
             machine,
             purpose,

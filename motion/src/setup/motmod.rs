@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES, Machine};
-use kerf_hal::{Arguments, Part, Probe};
+use kerf_hal::{Arguments, Part};
 use kerf_types::Diagnostic;
 
 use super::SERVO_THREAD;
@@ -12,7 +12,7 @@ use crate::kinematics::Kinematics;
 use crate::position_file;
 use crate::queue::Queue;
 use crate::servo::link::{ProcessEnd, link};
-use crate::servo::{PinCounts, Rig, Servo};
+use crate::servo::{EstopChain, PinCounts, Rig, Servo};
 
 /// The half of the controller that stays outside the servo thread.
 pub(super) struct Core {
@@ -24,7 +24,7 @@ pub(super) struct Core {
 pub(super) fn load(
     machine: &Machine,
     kinematics: &Arc<dyn Kinematics>,
-    estop_chain: Probe,
+    estop_chain: EstopChain,
     part: &mut Part,
     arguments: &mut Arguments,
 ) -> kerf_hal::Result<Core> {
@@ -38,9 +38,9 @@ pub(super) fn load(
     let (planner, path) =
         kerf_planner::new(&budget.planner_config(machine, kinematics, period), rig.pose)
             .map_err(unusable)?;
-    let (servo_end, process_end) = link();
+    let (servo_end, exit_points, process_end) = link();
     let mut servo =
-        Servo::new(rig, path, servo_end, estop_chain, &machine.trajectory, machine.servo.watchdog);
+        Servo::new(rig, path, servo_end, exit_points, estop_chain, part.stalls(), machine);
     let functions = &mut part.named("");
     functions.function(
         "motion-command-handler",

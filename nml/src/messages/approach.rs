@@ -37,11 +37,15 @@ pub struct Approach {
     /// The modes, offsets and tool there.
     pub modal: Modal,
     /// The axis along which the tool withdraws and enters, and the machine coordinate on it at
-    /// which it crosses. None on a machine that has no such axis.
+    /// which it crosses. None on a machine that has no such axis, if the tool is tilted, and if it only
+    /// goes back the way it came.
     pub safe: Option<(Axis, f64)>,
     /// Where the machine is now.
     pub start: Pose,
     pub legs: Vec<Leg>,
+    /// How many of the last moves among the legs go back along the operator's own way out.
+    #[serde(default)]
+    pub retraced: u32,
     /// What the operator should know before confirming.
     pub notes: Vec<String>,
 }
@@ -50,7 +54,7 @@ pub struct Approach {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Leg {
-    /// A rapid to the safe height.
+    /// A rapid to the safe height, or along a tilted tool's axis.
     Up {
         to: Pose,
     },
@@ -67,7 +71,7 @@ pub enum Leg {
         mist: bool,
         flood: bool,
     },
-    /// At the safe height: a rapid, or at `speed` mm/s.
+    /// At the safe height, or along the operator's way out: a rapid, or at `speed` mm/s.
     Across {
         to: Pose,
         speed: Option<f64>,

@@ -106,8 +106,10 @@ pub struct Report {
     /// Once for each line and axis, up to 100,000.
     pub overtravel: Vec<Violation>,
     /// The first line that reads a probe, an input or a HAL item. From there on the path, the
-    /// extents and the time are guesses, and the soft limits are checked as the program runs.
+    /// extents and the time are guesses, and what depends on the answer is checked as it runs.
     pub unknown_from: Option<u32>,
+    /// The file that `unknown_from` is in, if that is a subroutine's.
+    pub unknown_in: Option<String>,
     /// Of all moves, and of those that are not rapids; in machine coordinates.
     pub extents: Option<Extents>,
     pub cut_extents: Option<Extents>,

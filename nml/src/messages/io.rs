@@ -33,6 +33,8 @@ pub enum IoCommand {
     },
     /// The operator has put in the tool that was asked for.
     ConfirmToolChange,
+    /// Nobody knows which tool is in the spindle, until `SetTool` says.
+    ForgetTool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -56,4 +58,8 @@ pub struct IoStatus {
     pub prepared: Option<ToolPlace>,
     /// The tool that the operator is asked to put in.
     pub awaited_tool: Option<u32>,
+    /// The changer has been asked for a change, and has not finished it.
+    pub changing: bool,
+    /// A change was stopped before its end. `tool` is 0 until someone says which is in the spindle.
+    pub tool_unknown: bool,
 }

@@ -140,6 +140,7 @@ pub enum Reply {
     },
     Part(Part),
     Approach(Box<Approach>),
+    ExitPath(ExitPath),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

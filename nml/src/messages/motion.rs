@@ -84,6 +84,11 @@ pub enum MotionCommand {
         edition: Option<u64>,
     },
     Bench(BenchCommand),
+    /// Set the `motion.tooloffset` pins while the machine is idle. Done once the kinematics have
+    /// taken them up.
+    SetToolOffset(Pose),
+    /// Replies with the path that the tool has taken since [`Step::Leave`].
+    ReadExitPath,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -137,6 +142,17 @@ pub enum Step {
         joint: u8,
         unlocked: bool,
     },
+    /// Like `End`, in a pause: outputs that go with moves go off, and MOTION records where the tool
+    /// is taken. With `afresh` the record starts here; otherwise the last one goes on.
+    Leave {
+        afresh: bool,
+    },
+    /// Done once no spindle reports that it still coasts.
+    AwaitStandstill,
+    /// Done once nothing holds the feed. From then on no hold acts until `EndTapping`, because a
+    /// tap in a floating holder (G74, G84) breaks if the feed stops and the spindle does not.
+    BeginTapping(FeedControls),
+    EndTapping,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -338,6 +354,16 @@ pub struct MotionStatus {
     pub probe: bool,
     pub wired: Wired,
     pub servo: ServoStatus,
+    /// What keeps a program's next move from going ahead, other than a pause.
+    pub held_by: Option<String>,
+    /// On the `motion.tooloffset` pins.
+    pub tool_offset: Option<Pose>,
+    /// The unit vector from the tool's tip towards the spindle, if the kinematics read the tool's
+    /// length. A longer tool then moves the tip against this direction.
+    pub tool_axis: Option<[f64; 3]>,
+    /// How many inputs, and as many outputs, M62 to M68 can use.
+    pub digital_pins: Option<u8>,
+    pub analog_pins: Option<u8>,
 }
 
 /// What the HAL files connect, and so which controls the machine has.
@@ -355,6 +381,21 @@ pub struct Wired {
     pub limit_switches: bool,
     pub ladder: bool,
     pub panels: bool,
+    /// `spindle.0.revs` and `spindle.0.index-enable`, which threads and rigid taps need.
+    pub spindle_encoder: bool,
+    /// `spindle.0.speed-in`
+    pub spindle_feedback: bool,
+}
+
+/// Where the tool has been taken since a program was left, in machine coordinates.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct ExitPath {
+    /// The corners of the path, from the point where the program was left.
+    pub points: Vec<Pose>,
+    /// The points reach to where the tool is now. They do not after a change of the kinematics, or
+    /// if there were too many.
+    pub complete: bool,
 }
 
 impl MotionStatus {
@@ -398,6 +439,8 @@ pub struct SpindleStatus {
     /// Something drives the `at-speed` pin, so a change of speed has to be waited for.
     pub reports_speed: bool,
     pub brake: bool,
+    /// It has been switched off, and may not have stopped yet.
+    pub coasting: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

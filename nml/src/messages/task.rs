@@ -39,8 +39,9 @@ pub enum TaskCommand {
     StopJog {
         target: JogTarget,
     },
-    /// Done when the line has been carried out. Lines wait their turn in a queue. In a pause,
-    /// it takes the machine away from the program, which keeps only its changes of offsets and tools.
+    /// Done when the line has been carried out. Lines wait their turn in a queue, and one that is
+    /// refused or fails cancels those behind it. In a pause, it takes the machine away from the
+    /// program, which keeps only its changes of offsets and tools.
     Mdi {
         line: String,
     },
@@ -81,7 +82,8 @@ pub enum TaskCommand {
     Run,
     /// Done when the machine is at rest.
     Pause,
-    /// After a jog or an MDI line in the pause, it first returns as [`Route::Return`] would.
+    /// After a jog or an MDI line in the pause, it first returns as [`Route::Return`] would. It
+    /// fails, and nothing moves, if that way has to be confirmed.
     Resume,
     /// Work out an approach, and reply with it. Nothing moves.
     Prepare {
@@ -175,6 +177,10 @@ pub enum TaskCommand {
     ReleaseControl,
     /// HAL's values, the scope and the virtual panels.
     Bench(BenchCommand),
+    /// Say which tool is in the spindle, as M61 does; 0 for none. Nothing moves.
+    DeclareTool {
+        number: u32,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -240,6 +246,8 @@ pub struct TaskStatus {
     pub recovery: Option<Recovery>,
     pub totals: Totals,
     pub revisions: Revisions,
+    /// A tool change was not finished. Jobs and the spindle wait for [`TaskCommand::DeclareTool`].
+    pub tool_unknown: bool,
 }
 
 /// Over the whole job history. A day is one of the local time of TASK's host.

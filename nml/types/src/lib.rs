@@ -5,6 +5,7 @@
 pub mod bench;
 mod diagnostic;
 mod geometry;
+mod mistake;
 mod modal;
 mod moves;
 mod overrides;
@@ -14,6 +15,7 @@ mod units;
 
 pub use diagnostic::{Diagnostic, Severity};
 pub use geometry::{Extents, Helix, Overtravel};
+pub use mistake::Mistake;
 pub use modal::{FeedMode, GCode, Modal, Offsets, Plane, Turning};
 pub use moves::{Arc, Feed, Lap, Move, PathMode};
 pub use overrides::Overrides;

@@ -81,6 +81,15 @@ impl Pose {
     }
 
     #[inline]
+    pub fn dot(&self, other: &Pose) -> f64 {
+        self.0.iter().zip(other.0).map(|(a, b)| a * b).sum()
+    }
+
+    /// Over all nine axes, with a degree counted as a millimetre.
+    pub fn length(&self) -> f64 {
+        self.dot(self).sqrt()
+    }
+
     pub fn is_finite(&self) -> bool {
         self.0.iter().all(|value| value.is_finite())
     }

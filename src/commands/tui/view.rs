@@ -227,6 +227,15 @@ fn draw_bottom(frame: &mut Frame, screen: &Screen, overview: &Overview, area: Re
             frame.render_widget(Paragraph::new(line).scroll((0, hidden)), area);
             frame.set_cursor_position((cursor - hidden, area.y));
         }
-        (None, _) => frame.render_widget(HINTS.dim(), area),
+        (None, _) if overview.tool_unknown => {
+            let text = " The tool is not known after an unfinished change: say which with M61 ";
+            frame.render_widget(text.black().on_yellow().bold(), area);
+        }
+        (None, _) => match &overview.held_by {
+            Some(why) => {
+                frame.render_widget(format!(" Held: {} ", clean(why)).black().on_yellow(), area)
+            }
+            None => frame.render_widget(HINTS.dim(), area),
+        },
     }
 }

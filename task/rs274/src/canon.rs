@@ -91,6 +91,12 @@ pub enum Canon {
     SaveParameters(Box<Parameters>),
     /// What the tool table's file should now hold.
     SaveTools(Arc<ToolTable>),
+    /// A tap in a floating holder (G74, G84) is about to go in, or with `false`, is out again. No
+    /// hold may stop the feed between the two.
+    Tapping(bool),
+    /// Programs drive only the first spindle, but M2, M6 and `M5 $-1` stop those started by hand.
+    /// Sent only on a machine that has several.
+    StopOtherSpindles,
     /// The last command of a program or an MDI line.
     End,
     /// Only for a [`Listing`](crate::Listing); otherwise never sent.

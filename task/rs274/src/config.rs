@@ -44,8 +44,10 @@ pub struct Config {
     pub(crate) ini_values: BTreeMap<String, f64>,
     /// By M code.
     pub(crate) remaps: BTreeMap<u16, Remap>,
-    /// Ask for the position after M66, which is where kinematics are switched.
+    /// Ask for the position after M66, where kinematics are switched, and after a new tool offset,
+    /// which they may read.
     pub(crate) input_may_shift: bool,
+    pub(crate) has_other_spindles: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -86,6 +88,7 @@ impl Default for Config {
             ini_values: BTreeMap::new(),
             remaps: BTreeMap::new(),
             input_may_shift: false,
+            has_other_spindles: false,
         }
     }
 }
@@ -131,6 +134,7 @@ impl Config {
             ],
             ini_values: ini_values(ini),
             remaps: remap::read(ini)?,
+            has_other_spindles: ini.number("TRAJ", "SPINDLES")?.is_some_and(|count| count > 1.0),
             input_may_shift: (ini.get("KINS", "KINEMATICS"))
                 .is_some_and(|entry| !entry.word().starts_with("trivkins")),
         })

@@ -26,8 +26,19 @@ pub struct Remark {
     pub hint: &'static str,
     /// An index into the line's code, which has no blanks or comments.
     pub at: Option<usize>,
-    /// Whether the text alone is at fault, whatever the parameters and the position are.
-    pub certain: bool,
+    pub basis: Basis,
+}
+
+/// What a fault follows from, so that a check can tell whether the machine's answers could mend it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Basis {
+    /// The text alone, whatever the parameters and the position are.
+    Text,
+    ToolNumber,
+    Feed,
+    Spindle,
+    /// The line's values, and the point that it starts from.
+    Values,
 }
 
 #[cold]
@@ -36,7 +47,7 @@ pub fn fault(message: impl Into<Cow<'static, str>>, hint: &'static str) -> Fault
         message: message.into(),
         hint,
         at: None,
-        certain: false,
+        basis: Basis::Values,
     })))
 }
 
@@ -54,9 +65,9 @@ impl Fault {
         self
     }
 
-    pub fn certain(mut self, certain: bool) -> Fault {
+    pub fn based_on(mut self, basis: Basis) -> Fault {
         if let Cause::Refused(remark) = &mut *self.0 {
-            remark.certain = certain;
+            remark.basis = basis;
         }
         self
     }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use kerf_configs::atomic::{backup_path, is_absent};
 use kerf_configs::parameters::Parameters;
-use kerf_types::{Diagnostic, Modal, Pose, ToolTable, Turning};
+use kerf_types::{Diagnostic, LengthUnit, Modal, Pose, ToolTable, Turning};
 
 use crate::canon::{Answer, Command, Question};
 use crate::config::Config;
 use crate::exec::{Core, Role, check_size};
-use crate::fault::{Cause, Fault};
+use crate::fault::{Basis, Cause, Fault};
 use crate::flow::Program;
 use crate::history::{Checkpoint, History};
 use crate::limits;
@@ -34,8 +34,8 @@ pub struct Interpreter {
     /// Only when driving a machine.
     history: Option<History>,
     pub(crate) block_delete: bool,
-    /// Whether the latest error was in the text alone.
-    pub(crate) fault_was_certain: bool,
+    /// What the latest error followed from.
+    pub(crate) fault_basis: Basis,
 }
 
 impl Interpreter {
@@ -51,7 +51,7 @@ impl Interpreter {
             run: None,
             history: None,
             block_delete: false,
-            fault_was_certain: false,
+            fault_basis: Basis::Text,
         }
     }
 
@@ -96,7 +96,7 @@ impl Interpreter {
         }
         self.core.state.settle();
         (self.core.state.returned, self.core.state.anchored) = (None, 0);
-        self.core.skipped_input = None;
+        (self.core.skipped_input, self.core.unknowns) = (None, None);
         self.run = Some(run);
     }
 
@@ -168,15 +168,19 @@ impl Interpreter {
                 return Ok(Step::Wait(Question::Hal(name)));
             }
             Cause::Refused(remark) => {
-                self.fault_was_certain = remark.certain;
+                self.fault_basis = remark.basis;
                 run.place(Diagnostic::error, remark)
             }
             Cause::Elsewhere(error) => {
-                (run.can_go_on, self.fault_was_certain) = (false, true);
+                (run.can_go_on, self.fault_basis) = (false, Basis::Text);
                 error
             }
         };
         self.core.hal.clear();
+        // As rs274 does. A check goes on in the subroutine, to find its other errors.
+        if self.core.role == Role::Listing {
+            run.unwind(&mut self.core);
+        }
         if !run.can_go_on {
             self.close();
         }
@@ -194,6 +198,13 @@ impl Interpreter {
         self.reply(None);
     }
 
+    /// Answers as a check does, with no machine: a probe stops just short of its end, a wait for an
+    /// input is met, and all else reads zero. A loop that only waits for another answer then ends.
+    pub fn guess_answer(&mut self) {
+        let answer = self.core.question.clone().and_then(|question| self.core.guess(&question));
+        self.reply(answer);
+    }
+
     fn reply(&mut self, answer: Option<Answer>) {
         let (Some(question), Some(run)) = (self.core.question.take(), &mut self.run) else {
             return;
@@ -204,6 +215,23 @@ impl Interpreter {
             self.record();
             self.reached(self.core.outbox.block);
         }
+    }
+
+    /// The value of an expression in this unit. Parameters that hold a position, an offset or the
+    /// tool's diameter are converted to it, and with `diameter`, those of X are doubled.
+    pub fn evaluate_length(
+        &self,
+        text: &str,
+        unit: LengthUnit,
+        diameter: bool,
+    ) -> Result<f64, Diagnostic> {
+        self.core.evaluate_length(text, unit, diameter).map_err(|fault| match *fault.0 {
+            Cause::Refused(remark) => Diagnostic::error(remark.message).with_hint(remark.hint),
+            Cause::Elsewhere(error) => error,
+            Cause::NeedsHal(name) => {
+                Diagnostic::error(format!("`{name}` cannot be read from HAL here"))
+            }
+        })
     }
 
     pub(crate) fn is_mid_block(&self) -> bool {

@@ -57,7 +57,7 @@ pub use canon::{
     Answer, Canon, Command, Direction, Edge, Input, Log, Output, Question, SpindleSpeed, Switch,
     ToolSlot,
 };
-pub use check::{Observer, Report, check, check_rest};
+pub use check::{Doubt, Observer, Report, check, check_rest};
 pub use config::{Config, ToolChange};
 pub use flow::Program;
 pub use interpreter::{Interpreter, Step};

@@ -21,6 +21,8 @@ struct Scope {
     saved: Option<Box<SavedModes>>,
     /// Where its #1 is kept, less one.
     arguments: usize,
+    /// A remapped code has called it.
+    is_remap: bool,
 }
 
 #[derive(Clone)]
@@ -66,7 +68,7 @@ impl Memory {
     }
 
     #[inline]
-    fn slot(&self, number: u16) -> usize {
+    pub fn slot(&self, number: u16) -> usize {
         let number = usize::from(number);
         if number <= ARGUMENTS { self.scopes[self.depth()].arguments + number } else { number }
     }
@@ -85,7 +87,7 @@ impl Memory {
         }
     }
 
-    fn depth_of(&self, name: &[u8]) -> usize {
+    pub fn depth_of(&self, name: &[u8]) -> usize {
         if name.starts_with(b"_") { 0 } else { self.depth() }
     }
 
@@ -180,6 +182,15 @@ impl Memory {
             scope.arguments = first - 1;
         }
         self.scopes.push(scope);
+    }
+
+    /// Says that a remapped code has started the present scope.
+    pub fn mark_remap(&mut self) {
+        self.scopes.last_mut().into_iter().for_each(|scope| scope.is_remap = true);
+    }
+
+    pub fn remap_level(&self) -> usize {
+        self.scopes.iter().filter(|scope| scope.is_remap).count()
     }
 
     pub fn leave_to(&mut self, depth: usize) {

@@ -23,6 +23,12 @@ pub struct Beginning {
     block_delete: bool,
 }
 
+impl Beginning {
+    pub fn block_delete(&self) -> bool {
+        self.block_delete
+    }
+}
+
 /// What an operator has changed since a program was left.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Amendment {

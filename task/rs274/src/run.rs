@@ -5,7 +5,7 @@ use kerf_types::Diagnostic;
 use crate::canon::{Answer, Canon, Question};
 use crate::dialect::NOT_NIST;
 use crate::exec::{Core, Ending, Role};
-use crate::fault::{Outcome, Remark, ensure, fault};
+use crate::fault::{Basis, Outcome, Remark, ensure, fault};
 use crate::flow::{Flow, Program, Recent};
 use crate::limits;
 use crate::listing::Note;
@@ -69,6 +69,17 @@ impl Run {
         &self.block
     }
 
+    pub fn code(&self) -> &[u8] {
+        self.recent.line().code()
+    }
+
+    /// After an error inside a subroutine, goes on in the main program.
+    pub fn unwind(&mut self, core: &mut Core) {
+        if self.flow.unwind(core) {
+            (self.can_go_on, self.idle) = (true, 0);
+        }
+    }
+
     pub fn is_stuck(&self) -> bool {
         self.idle > limits::IDLE_BLOCKS
     }
@@ -122,6 +133,7 @@ impl Run {
         self.can_go_on = true;
         let read = self.flow.read(&mut self.recent);
         core.outbox.line = self.flow.line_number();
+        core.track(|unknowns, _| unknowns.begin_line());
         if core.outbox.file.as_ref() != self.flow.file() {
             core.outbox.file = self.flow.file().cloned();
         }
@@ -131,7 +143,7 @@ impl Run {
             let message = format!("{} lines have run with no motion", limits::IDLE_BLOCKS);
             return Err(fault(message, "does this loop ever end?"));
         }
-        if !read.map_err(|fault| fault.certain(true))? {
+        if !read.map_err(|fault| fault.based_on(Basis::Text))? {
             return self.end_of_file(core);
         }
         ensure(
@@ -152,15 +164,27 @@ impl Run {
         let at = reader.index;
         match reader.peek() {
             Some(b'o' | b':') => self.statement(core, at),
-            _ if skipping => Ok(()),
+            _ if skipping => {
+                if self.flow.skips_branch() {
+                    core.track(|unknowns, core| {
+                        unknowns.pass_over(core, self.recent.line().code(), at)
+                    });
+                }
+                Ok(())
+            }
             Some(b'%') => self.percent(core, at),
             first => {
                 let in_force = core.state.modal.motion.0;
-                (self.block.read(&mut reader))
-                    .and_then(|()| {
-                        self.block.resolve(in_force, core.axis_words, core.rules.extensions)
-                    })
-                    .map_err(|fault| fault.certain(!reader.used_parameters))?;
+                self.block.read(&mut reader).map_err(|fault| match reader.used_parameters {
+                    true => fault,
+                    false => fault.based_on(Basis::Text),
+                })?;
+                let basis = if reader.used_parameters { Basis::Values } else { Basis::Text };
+                let resolved = self.block.resolve(in_force, core.axis_words, core.rules.extensions);
+                core.track(|unknowns, core| {
+                    unknowns.follow(core, self.recent.line().code(), &self.block)
+                });
+                resolved.map_err(|fault| fault.based_on(basis))?;
                 if first.is_some() && self.tape != Tape::Opened {
                     self.pass_code()?;
                 }
@@ -184,9 +208,9 @@ impl Run {
     #[inline]
     fn statement(&mut self, core: &mut Core, at: usize) -> Outcome {
         self.can_go_on = false;
-        match self.flow.is_skipping() {
-            true => self.flow.skipped_statement(core, &mut self.recent, at),
-            false => self.flow.statement(core, self.recent.line(), at),
+        match core.unknowns {
+            Some(_) => self.flow.guessed_statement(core, &mut self.recent, at),
+            None => self.flow.any_statement(core, &mut self.recent, at),
         }
         .map_err(|fault| fault.at(at))
     }
@@ -226,7 +250,9 @@ impl Run {
         if self.flow.in_call() {
             return Err(self.flow.unended_call());
         }
-        if !self.flow.typed && self.tape != Tape::Trailer {
+        let has_ended = self.tape == Tape::Trailer
+            || core.unknowns.as_ref().is_some_and(|own| own.has_passed_end);
+        if !self.flow.typed && !has_ended {
             let message = "the program has no M2, M30 or closing `%`";
             let hint = "the file may have been cut short: compare it with the original";
             ensure(core.rules.extensions, message, hint)?;

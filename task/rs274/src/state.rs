@@ -31,8 +31,7 @@ pub struct State {
     /// How many points the open NURBS has, and its order.
     pub control_points: usize,
     pub nurbs_order: usize,
-    /// Where the latest probing move began.
-    pub probe_start: [f64; 3],
+
     /// `#<_value>`
     pub returned: Option<f64>,
 }
@@ -54,7 +53,7 @@ impl State {
             spline_exit: None,
             control_points: 0,
             nurbs_order: 0,
-            probe_start: [0.0; 3],
+
             returned: None,
         }
     }

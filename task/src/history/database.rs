@@ -169,6 +169,10 @@ impl Database {
                 job: count(row, 0)?,
                 program: Named { name: row.get(1)?, path, sha256: row.get(3)? },
                 course: self.course()?,
+                switches: self
+                    .connection
+                    .query_row("SELECT entry FROM course WHERE number = -2", [], unpack)
+                    .optional()?,
                 bookmark: Bookmark {
                     tally: Tally { deeds: count(row, 4)?, sum: row.get(5)? },
                     line: row.get(6)?,
@@ -181,7 +185,7 @@ impl Database {
         self.checked(self.connection.query_row(query, [], read).optional())
     }
 
-    /// The beginning is row -1.
+    /// The beginning is row -1. Row -2 has the switches.
     fn course(&self) -> Sql<Course> {
         let beginning = "SELECT entry FROM course WHERE number = -1";
         let beginning = Arc::new(self.connection.query_row(beginning, [], unpack)?);
@@ -314,6 +318,7 @@ fn save_journal(change: &Transaction, record: &Record, path: &Path) -> Sql<()> {
         change.execute("DELETE FROM course", [])?;
         insert.execute(params![-1, pack(beginning)?])?;
     }
+    insert.execute(params![-2, pack(&record.switches)?])?;
     for (number, entry) in (news.first as i64..).zip(&news.entries) {
         insert.execute(params![number, pack(entry)?])?;
     }

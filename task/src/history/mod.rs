@@ -14,8 +14,10 @@ use kerf_types::Diagnostic;
 use self::database::Database;
 pub use self::database::{has_history, read_jobs};
 use crate::chores::{Chore, Environment, Worker};
+use crate::marker;
 use crate::program::Named;
 use crate::resume::course::{Course, Entry, Tally};
+use crate::switches::Switches;
 
 /// Seconds between tries while the disk is full or gone, and between looks at the date.
 const RETRY: f64 = 2.0;
@@ -23,6 +25,8 @@ const DATE_INTERVAL: f64 = 60.0;
 
 /// Records that may wait for the disk; beyond that, the oldest is lost.
 const BACKLOG: usize = 1000;
+/// While this file is in the state folder, the journal in the database is out of date.
+const OUTDATED: &str = "journal-outdated";
 
 /// The first deed of a job that is not finished.
 #[derive(Clone, Default, PartialEq)]
@@ -40,6 +44,8 @@ pub(crate) struct Journal {
     pub program: Named,
     pub course: Course,
     pub bookmark: Bookmark,
+    /// Version 1 did not record them.
+    pub switches: Option<Switches>,
     pub cause: String,
 }
 
@@ -56,6 +62,7 @@ pub(crate) struct Record {
     /// Each with its seconds into the job, and its line.
     pub alarms: Vec<(f64, u32, String)>,
     pub bookmark: Bookmark,
+    pub switches: Switches,
     /// None if there is nothing to recover.
     pub news: Option<News>,
 }
@@ -78,6 +85,19 @@ enum Change {
     Nothing,
 }
 
+impl Change {
+    /// Whether the journal before it is of no use any more, and not only behind.
+    fn outdates_journal(&self) -> bool {
+        match self {
+            Change::Save(record, _) => {
+                record.news.as_ref().is_none_or(|news| news.beginning.is_some())
+            }
+            Change::DiscardJournal => true,
+            Change::Nothing => false,
+        }
+    }
+}
+
 /// The database is opened again after a failure, as on a disk that was full at the start.
 struct Archive {
     folder: PathBuf,
@@ -93,6 +113,8 @@ pub(crate) struct History {
     writing: Option<Chore<Result<Totals, Diagnostic>>>,
     due: f64,
     is_failing: bool,
+    /// The journal on the disk has been marked as out of date.
+    is_outdated: bool,
     /// For the operator, once there is a bus.
     trouble: Option<Diagnostic>,
     pub last_job: u64,
@@ -119,6 +141,7 @@ impl History {
             writing: None,
             due: DATE_INTERVAL,
             is_failing: false,
+            is_outdated: false,
             trouble: None,
             last_job: 0,
             journal: None,
@@ -127,6 +150,7 @@ impl History {
         };
         let Some(folder) = environment.folder().cloned() else { return history };
         let durable = matches!(environment, Environment::Live { .. });
+        history.is_outdated = folder.join(OUTDATED).exists();
         let mut archive = Archive { folder, durable, database: None };
         let read = archive.database().and_then(|database| {
             (history.last_job, history.totals) = (database.last_job()?, database.totals()?);
@@ -141,6 +165,9 @@ impl History {
             }
         });
         history.worker = is_sound.then(|| Worker::new(environment, archive));
+        if history.is_outdated {
+            history.discard_journal();
+        }
         history
     }
 
@@ -186,9 +213,23 @@ impl History {
             if self.writing.is_none() && (!self.is_failing || port.now() >= self.due) {
                 self.write(port.now());
             }
-            let Some(written) = self.writing.as_ref().and_then(Chore::take) else { return };
+            let Some(written) = self.writing.as_ref().and_then(Chore::take) else { break };
             self.writing = None;
             self.conclude(port, written);
+        }
+        self.mark_journal();
+    }
+
+    /// A journal that cannot be replaced must not offer an old job, or one that has ended, after a crash.
+    fn mark_journal(&mut self) {
+        let is_outdated = (self.is_failing || self.is_outdated)
+            && self.waiting.iter().any(Change::outdates_journal);
+        if let Some(worker) = self.worker.as_mut().filter(|_| is_outdated != self.is_outdated) {
+            self.is_outdated = is_outdated;
+            worker.start(move |archive| {
+                let marked = marker::set(&archive.folder.join(OUTDATED), is_outdated);
+                marked.unwrap_or_else(|error| tracing::error!("{}", error.summary()));
+            });
         }
     }
 
@@ -225,7 +266,7 @@ impl History {
             }
             Err(error) if !was_failing => {
                 port.report(error.with_hint(
-                    "the job goes on, but a recovery might go back further than need be",
+                    "the job goes on, but after a crash it might not be recovered, or from further back",
                 ))
             }
             Err(_) => {}

@@ -18,6 +18,8 @@ pub(super) enum Doing {
     Calling(Call),
     SwitchingSpindle(Call),
     ChangingTool(Call),
+    /// Into a tapped hole, or with `false`, out of it.
+    Tapping(Call, bool),
     /// The reply is the answer to the interpreter's question.
     Asking(Call),
     /// The seconds that are left.
@@ -35,6 +37,7 @@ impl Doing {
             Doing::Calling(call)
             | Doing::SwitchingSpindle(call)
             | Doing::ChangingTool(call)
+            | Doing::Tapping(call, _)
             | Doing::Asking(call)
             | Doing::Ending(call) => Some(*call),
             Doing::Nothing | Doing::Dwelling(_) | Doing::Running(_) | Doing::Reloading(_) => None,
@@ -46,7 +49,7 @@ impl Job {
     /// Starts the next action if it is an errand, and all before it is done.
     pub(super) fn start_errand(&mut self, world: &mut World) -> Result<(), Answer> {
         let queued = self.calls.iter().any(|(_, items)| *items > 0);
-        if self.paused
+        if self.is_held()
             || self.doing.is_some()
             || self.needs_rest
             || queued
@@ -72,9 +75,9 @@ impl Job {
         self.origin = origin;
         self.errand_waits_for = match errand {
             Errand::Dwell(_) => Some(Waiting::Dwell),
-            Errand::Motion(Step::AwaitSpindles | Step::AwaitOrient { .. }) => {
-                Some(Waiting::Spindle)
-            }
+            Errand::Motion(
+                Step::AwaitSpindles | Step::AwaitStandstill | Step::AwaitOrient { .. },
+            ) => Some(Waiting::Spindle),
             Errand::Io(IoCommand::ChangeTool(_)) => Some(Waiting::ToolChange),
             Errand::Ask(Question::Input(_)) => Some(Waiting::Input),
             Errand::Run(..) => Some(Waiting::Program),
@@ -82,7 +85,11 @@ impl Job {
         };
         let port = &mut *world.port;
         self.doing = Some(match errand {
-            Errand::Motion(step @ Step::Spindle { setting, .. }) => {
+            Errand::Motion(step @ Step::BeginTapping(_)) => {
+                Doing::Tapping(self.send(port, step), true)
+            }
+            Errand::Motion(step @ Step::EndTapping) => Doing::Tapping(self.send(port, step), false),
+            Errand::Motion(step @ Step::Spindle { spindle: 0, setting }) => {
                 self.turning = setting.turning;
                 Doing::SwitchingSpindle(self.send(port, step))
             }
@@ -133,11 +140,12 @@ impl Job {
 
     /// True when the job's last errand is done.
     pub(super) fn poll_errand(&mut self, world: &mut World, elapsed: f64) -> Result<bool, Answer> {
+        let is_held = self.is_held();
         let reply = match &mut self.doing {
             None => return Ok(false),
             Some(Doing::Nothing) => Some(Ok(Reply::Nothing)),
             Some(Doing::Dwelling(left)) => {
-                *left -= if self.paused { 0.0 } else { elapsed };
+                *left -= if is_held { 0.0 } else { elapsed };
                 (*left <= 0.0).then_some(Ok(Reply::Nothing))
             }
             Some(Doing::Running(program)) => program
@@ -161,6 +169,7 @@ impl Job {
         match (doing, reply) {
             (Some(Doing::Ending(_)), _) => return Ok(true),
             (Some(Doing::ChangingTool(_)), _) => self.tool_changed = true,
+            (Some(Doing::Tapping(_, goes_in)), _) => self.tapping = goes_in,
             (Some(Doing::Asking(_)), Reply::Number(value)) => self.answer(world, Some(Some(value))),
             (Some(Doing::Asking(_)), _) => self.answer(world, Some(None)),
             (_, Reply::Probe { contact, stop }) => {
@@ -202,7 +211,7 @@ impl Job {
     pub(super) fn errand_wait(&self) -> f64 {
         match self.doing {
             Some(Doing::Nothing) => 0.0,
-            Some(Doing::Dwelling(left)) if !self.paused => left,
+            Some(Doing::Dwelling(left)) if !self.is_held() => left,
             Some(Doing::Running(_) | Doing::Reloading(_)) => CHORE_TICK,
             _ => f64::INFINITY,
         }

@@ -14,7 +14,7 @@ use std::collections::VecDeque;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{
-    Activity, Answer, IoCommand, MotionCommand, Movement, Place, Reply, Step, Waiting,
+    Activity, Answer, IoCommand, MotionCommand, Movement, Output, Place, Reply, Step, Waiting,
 };
 use kerf_nml::{Call, Port, Ticket};
 use kerf_rs274::{Canon, Interpreter, Program};
@@ -37,6 +37,12 @@ pub(crate) enum Owner {
 
 pub(crate) enum Source {
     Program(Program),
+    /// With the synchronised outputs that earlier lines have left waiting for a move.
+    Mdi {
+        line: Program,
+        outputs: Vec<Output>,
+        tool_unknown: bool,
+    },
     /// To the bookmark, and so far into its move.
     Approach {
         prelude: VecDeque<Preface>,
@@ -68,6 +74,8 @@ pub(crate) struct Ending {
     /// A program's.
     pub bookmark: Option<Bookmark>,
     pub answer: Answer,
+    /// The synchronised outputs that an MDI line leaves for the next line's move.
+    pub outputs: Vec<Output>,
 }
 
 /// The seconds that all the moves sent so far take at the least, at their programmed feeds.
@@ -124,6 +132,8 @@ pub(crate) struct Job {
     /// The operator has switched it in this pause.
     spindle_by_hand: bool,
     paused: bool,
+    /// A tap in a floating holder is in its hole, so a pause has to wait.
+    tapping: bool,
     stepping: Option<Stepping>,
     interrupted: Option<Answer>,
     last_tick: f64,
@@ -147,6 +157,10 @@ impl Job {
         let mut entered = None;
         match source {
             Source::Program(program) => interpreter.open(program),
+            Source::Mdi { line, outputs, tool_unknown } => {
+                (reader.outputs, reader.tool_unknown) = (outputs, tool_unknown);
+                interpreter.open(line);
+            }
             Source::Approach {
                 prelude,
                 bookmark: Bookmark { tally, line, subroutine, .. },
@@ -180,6 +194,7 @@ impl Job {
             turning: modal.spindle,
             spindle_by_hand: false,
             paused: false,
+            tapping: false,
             stepping: None,
             interrupted: None,
             last_tick: port.now(),
@@ -231,10 +246,15 @@ impl Job {
         self.activity() == Activity::Paused
     }
 
+    /// A pause has been asked for, and nothing has to be finished first.
+    fn is_held(&self) -> bool {
+        self.paused && !self.tapping
+    }
+
     pub fn activity(&self) -> Activity {
         match self.owner {
             _ if self.interrupted.is_some() => Activity::Stopping,
-            _ if self.paused => Activity::Paused,
+            _ if self.is_held() => Activity::Paused,
             Owner::Program { .. } => Activity::Running,
             Owner::Mdi(_) => Activity::Mdi,
         }
@@ -389,7 +409,17 @@ impl Job {
         {
             world.port.report(problem.clone());
         }
-        Ending { block: self.origin.block, bookmark: owner.is_none().then_some(bookmark), answer }
+        let outputs = if owner.is_some() && answer == Answer::DONE {
+            self.reader.outputs
+        } else {
+            Vec::new()
+        };
+        Ending {
+            block: self.origin.block,
+            bookmark: owner.is_none().then_some(bookmark),
+            answer,
+            outputs,
+        }
     }
 
     /// Gives a program's problem its file and, if it has none, the line being cut.

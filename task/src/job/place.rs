@@ -1,7 +1,7 @@
 //! Where a job is in its program, and leaving the program there.
 
 use kerf_nml::Call;
-use kerf_nml::messages::{MotionCommand, MotionStatus, Output, Step};
+use kerf_nml::messages::{MotionStatus, Step};
 use kerf_types::{Diagnostic, Pose};
 
 use super::errands::Doing;
@@ -100,14 +100,8 @@ impl Job {
         self.drop_errand(world);
         self.answer_stepper(world.port);
         world.interpreter.roll_back(self.origin.block);
-        let call = self.send(world.port, Step::End);
-        // Such an output may be a laser's.
-        for &output in self.reader.synchronised_outputs() {
-            world.port.peers.tell(MotionCommand::SetOutput(match output {
-                Output::Digital { index, .. } => Output::Digital { index, on: false },
-                Output::Analog { index, .. } => Output::Analog { index, value: 0.0 },
-            }));
-        }
+        // On an approach the tool has not got back to the path, so its way out has not ended.
+        let call = self.send(world.port, Step::Leave { afresh: !self.is_approaching() });
         (self.origin.block, halt, call)
     }
 }

@@ -109,10 +109,15 @@ pub(crate) struct Reader {
     reports_speed: bool,
     awaits_speed: bool,
     last_feed: Option<Feed>,
+    /// The spindle may still be turning at a tool change, and its feedback can tell.
+    may_coast: bool,
+    has_feedback: bool,
+    /// Nothing but the program can have started the spindle.
+    owns_spindle: bool,
+    spindles: u8,
+    pub(super) tool_unknown: bool,
     /// Synchronised outputs, which wait for a move to go with.
-    outputs: Vec<Output>,
-    /// One for each pin that has had such an output.
-    synchronised: Vec<Output>,
+    pub(super) outputs: Vec<Output>,
 }
 
 impl Reader {
@@ -149,7 +154,13 @@ impl Reader {
             awaits_speed: !status.at_speed,
             last_feed: None,
             outputs: Vec::new(),
-            synchronised: Vec::new(),
+            may_coast: status.coasting || status.setting.turning != Turning::Stopped,
+            has_feedback: status.reports_speed
+                || motion.wired.spindle_feedback
+                || motion.wired.spindle_encoder,
+            owns_spindle: !translate::spindle_is_external(&motion.wired),
+            spindles: motion.spindles.len() as u8,
+            tool_unknown: false,
         };
         // A stop may have rolled these back.
         reader.set_tool_offset(modal.offsets.tool);
@@ -166,10 +177,8 @@ impl Reader {
         self.actions.iter_mut().for_each(|(own, _)| *own = origin.clone());
         (self.prelude, self.is_approaching, self.tally, self.origin) =
             (prelude, true, origin.tally, origin);
-    }
-
-    pub(super) fn synchronised_outputs(&self) -> &[Output] {
-        &self.synchronised
+        // What M49 or M53 has locked out is the program's, and not the approach's.
+        self.controls = FeedControls::default();
     }
 
     /// True if it could read on at once.
@@ -248,6 +257,7 @@ impl Reader {
 
     pub(super) fn add(&mut self, canon: Canon) -> Result<(), Diagnostic> {
         translate::check_reversal(&canon, self.may_reverse)?;
+        self.check_tool(&canon)?;
         let errand = match canon {
             Canon::Move(step) => return self.add_move(step),
             Canon::Probe { step, away } => {
@@ -261,6 +271,7 @@ impl Reader {
             Canon::Dwell(seconds) => Errand::Dwell(seconds),
             Canon::Spindle(turning) => {
                 (self.spindle.turning, self.awaits_speed) = (turning, true);
+                self.may_coast |= turning != Turning::Stopped;
                 Errand::Motion(Step::Spindle { spindle: 0, setting: self.spindle })
             }
             Canon::Orient { degrees, direction } => {
@@ -271,20 +282,70 @@ impl Reader {
                 Errand::Motion(Step::AwaitOrient { spindle: 0, timeout })
             }
             Canon::Output { output, synchronised: false } => {
-                Errand::Motion(Step::SetOutput(translate::output(output)?))
+                let output = translate::output(output)?;
+                // An older one that still waits for its move must not undo it.
+                self.outputs.retain(|earlier| !sets_same_pin(earlier, &output));
+                Errand::Motion(Step::SetOutput(output))
             }
             Canon::Mist(on) => Errand::Io(IoCommand::Mist { on }),
             Canon::Flood(on) => Errand::Io(IoCommand::Flood { on }),
-            Canon::ChangeTool(slot) => Errand::Io(IoCommand::ChangeTool(translate::tool(slot))),
+            Canon::StopOtherSpindles => {
+                for spindle in 1..self.spindles {
+                    self.errand(Errand::Motion(Step::Spindle {
+                        spindle,
+                        setting: SpindleSetting::default(),
+                    }));
+                }
+                return Ok(());
+            }
+            Canon::Tapping(true) => {
+                // Once it has begun, nothing can hold the tap back any more.
+                if self.reports_speed {
+                    self.await_spindle();
+                }
+                Errand::Motion(Step::BeginTapping(self.controls))
+            }
+            Canon::Tapping(false) => Errand::Motion(Step::EndTapping),
+            Canon::ChangeTool(slot) => {
+                let is_off = self.spindle.turning == Turning::Stopped;
+                if is_off && std::mem::take(&mut self.may_coast) && self.has_feedback {
+                    self.errand(Errand::Motion(Step::AwaitStandstill));
+                }
+                Errand::Io(IoCommand::ChangeTool(translate::tool(slot)))
+            }
             Canon::SetTool(slot) => Errand::Io(IoCommand::SetTool { number: slot.number }),
             Canon::PalletShuttle => Errand::Io(IoCommand::ShuttlePallets),
             Canon::Run { program, p, q } => Errand::Run(program, p, q),
-            Canon::Pause { optional } => Errand::Pause { optional },
+            Canon::Pause { optional } => {
+                self.owns_spindle = false;
+                Errand::Pause { optional }
+            }
             Canon::ReloadTools => Errand::ReloadTools,
-            Canon::End => Errand::End,
+            Canon::End => {
+                // MOTION carries out those that turn something down, and drops the others.
+                for output in self.outputs.clone() {
+                    self.push(Action::Cue(Cue::Output(output)));
+                }
+                Errand::End
+            }
             other => return self.add_in_passing(other),
         };
         self.errand(errand);
+        Ok(())
+    }
+
+    /// After an unfinished tool change, the changer may still have hold of the spindle.
+    fn check_tool(&mut self, canon: &Canon) -> Result<(), Diagnostic> {
+        match canon {
+            Canon::SetTool(_) => self.tool_unknown = false,
+            Canon::Spindle(Turning::Stopped) => {}
+            Canon::Spindle(_) | Canon::Orient { .. } | Canon::ChangeTool(_)
+                if self.tool_unknown =>
+            {
+                return Err(translate::tool_unknown());
+            }
+            _ => {}
+        }
         Ok(())
     }
 
@@ -292,10 +353,8 @@ impl Reader {
         match canon {
             Canon::Output { output, .. } => {
                 let output = translate::output(output)?;
-                for outputs in [&mut self.outputs, &mut self.synchronised] {
-                    outputs.retain(|earlier| !sets_same_pin(earlier, &output));
-                    outputs.push(output);
-                }
+                self.outputs.retain(|earlier| !sets_same_pin(earlier, &output));
+                self.outputs.push(output);
             }
             Canon::SpindleSpeed(speed) => {
                 let speed = translate::speed(speed);
@@ -369,6 +428,10 @@ impl Reader {
         if let Some(overtravel) = self.travel.and_then(|travel| travel.overtravel(&self.at, &shape))
         {
             return Err(Diagnostic::error(overtravel.describe(self.units)));
+        }
+        let is_off = self.spindle.turning == Turning::Stopped && self.owns_spindle;
+        if is_off && matches!(shape.feed, Feed::PerRevolution(_)) && shape.end != self.at {
+            return Err(translate::spindle_is_off());
         }
         let before = self.last_feed.replace(shape.feed);
         let starts_thread = matches!(shape.feed, Feed::Synchronised(_))

@@ -24,7 +24,9 @@ struct Limit {
 impl Job {
     /// Returns the command that makes MOTION hold.
     pub fn pause(&mut self, port: &mut Port) -> MotionCommand {
-        if let Some(Doing::Dwelling(left)) = self.doing.as_mut().filter(|_| !self.paused) {
+        if let Some(Doing::Dwelling(left)) =
+            self.doing.as_mut().filter(|_| !self.paused && !self.tapping)
+        {
             *left -= port.now() - self.last_tick;
         }
         self.paused = true;

@@ -54,7 +54,7 @@ impl Job {
     /// True if it took anything from the read-ahead.
     pub(super) fn stream(&mut self, port: &mut Port) -> bool {
         let waiting = self.reader.actions.len();
-        while !self.paused && self.doing.is_none() && self.calls.len() < WINDOW {
+        while !self.is_held() && self.doing.is_none() && self.calls.len() < WINDOW {
             let room = port.peers.motion().map_or(0, |motion| self.room(motion));
             let after = self.sent;
             // A full queue frees a few places at a time, which are not worth a message each.

@@ -13,10 +13,12 @@ use kerf_rs274::Interpreter;
 use kerf_types::{Axis, Diagnostic, Feed, Lap, Move, Pose, Turning};
 
 use super::Named;
+use super::helix::{self, Sample};
 use super::preflight::Context;
 use super::timeline::{Follows, Moment, Timeline, book};
 use crate::chores::Meter;
 use crate::job::reader::{Action, Errand, Reader};
+use crate::translate;
 
 /// Seconds of machine time after which the estimate is given up.
 const LONGEST_JOB: f64 = 1000.0 * 3600.0;
@@ -56,6 +58,36 @@ pub trait Mechanics {
     fn await_spindle(&mut self, now: f64) -> f64;
     /// The seconds that the changer takes, without waits for the operator.
     fn change_tool(&mut self, now: f64, tool: ToolPlace) -> f64;
+
+    /// The seconds until a spindle that has been switched off stands still.
+    fn await_standstill(&mut self, _now: f64) -> f64 {
+        0.0
+    }
+
+    /// The highest speed that the axes allow along a line.
+    fn top_speed(&self, _line: &Pose) -> f64 {
+        f64::INFINITY
+    }
+
+    /// The unit vector from the tool's tip towards the spindle.
+    fn tool_axis(&self, _at: &Pose) -> [f64; 3] {
+        [0.0, 0.0, 1.0]
+    }
+
+    /// The pose at which each joint has made this fraction of its way between two poses.
+    fn between(&self, from: &Pose, to: &Pose, fraction: f64) -> Option<Pose> {
+        Some(*from + (*to - *from) * fraction)
+    }
+
+    /// Gives the pose that the joints of `at` stand for with the new offset.
+    fn set_tool_offset(&mut self, _offset: &Pose, at: &Pose) -> Pose {
+        *at
+    }
+
+    /// Whether the machine's files are sure to make no such pin, parameter or signal.
+    fn lacks_hal_item(&self, _name: &str) -> bool {
+        false
+    }
 }
 
 /// Builds a machine's [`Mechanics`], on the thread that is to use them.
@@ -81,6 +113,10 @@ struct Trial<'a> {
     /// As the mechanics have it.
     rpm: f64,
     reports_speed: bool,
+    cartesian: bool,
+
+    /// When the spindle was last switched off, until that has been waited for.
+    stopped: Option<f64>,
     tool: u32,
     /// The program's last deed, for the meter.
     deeds: u64,
@@ -100,7 +136,7 @@ pub(crate) fn estimate(
     // The soft limits are the pre-flight's business.
     let motion = MotionStatus { homed: false, position, ..context.motion.clone() };
     let spindle = motion.spindles.first().copied().unwrap_or_default();
-    let mut mechanics = context.workshop.as_ref()?(&context.machine).ok()?;
+    let mut mechanics = context.mechanics()?;
     mechanics.restart(position);
     let mut trial = Trial {
         machine: &context.machine,
@@ -114,6 +150,8 @@ pub(crate) fn estimate(
         spindle: spindle.setting,
         rpm: 0.0,
         reports_speed: spindle.reports_speed,
+        cartesian: motion.cartesian,
+        stopped: None,
         tool: modal.tool,
         deeds: 0,
     };
@@ -131,12 +169,21 @@ pub(crate) fn estimate(
     Some(trial.timeline)
 }
 
+fn follows(path: &PathMove) -> Follows {
+    match path.shape.feed {
+        _ if !path.controls.feed_override => Follows::Nothing,
+        Feed::Synchronised(_) => Follows::Nothing,
+        Feed::Rapid => Follows::Rapid,
+        _ => Follows::Feed,
+    }
+}
+
 impl Trial<'_> {
     /// False at the program's end.
     fn advance(&mut self) -> Option<bool> {
         self.reader.read(&mut self.interpreter);
         self.stream()?;
-        let is_last = matches!(self.reader.actions.front(), Some((_, Action::Errand(_))));
+        let is_last = self.reader.actions.front().is_some_and(|next| self.starts_at_rest(&next.1));
         if is_last {
             self.mechanics.flush();
         }
@@ -149,14 +196,24 @@ impl Trial<'_> {
                 self.deeds = origin.tally.deeds;
                 self.errand(errand)
             }
+            Some((origin, Action::Move(path))) => self.long_helix(&path, origin.tally.deeds),
             _ => Some(true),
         }
     }
 
+    fn starts_at_rest(&self, action: &Action) -> bool {
+        match action {
+            Action::Errand(_) => true,
+            // The joints of other machines may be slower on one turn than on the next.
+            Action::Move(path) => self.cartesian && helix::is_long(&path.shape),
+            _ => false,
+        }
+    }
+
     fn stream(&mut self) -> Option<()> {
-        let takes = |action: &Action| !matches!(action, Action::Errand(_));
         while self.mechanics.has_room()
-            && let Some((origin, action)) = self.reader.actions.pop_front_if(|next| takes(&next.1))
+            && self.reader.actions.front().is_some_and(|next| !self.starts_at_rest(&next.1))
+            && let Some((origin, action)) = self.reader.actions.pop_front()
         {
             match action {
                 Action::Move(path) => self.push(&path, origin.tally.deeds)?,
@@ -171,15 +228,49 @@ impl Trial<'_> {
 
     fn push(&mut self, path: &PathMove, deeds: u64) -> Option<()> {
         self.mechanics.push(path).ok()?;
-        let follows = match path.shape.feed {
-            _ if !path.controls.feed_override => Follows::Nothing,
-            Feed::Synchronised(_) => Follows::Nothing,
-            Feed::Rapid => Follows::Rapid,
-            _ => Follows::Feed,
-        };
+
         let (cuts, end_x) = (path.shape.feed != Feed::Rapid, path.shape.end[Axis::X]);
-        self.sent.push_back(Sent::Move { id: path.id, deeds, follows, cuts, end_x });
+        self.sent.push_back(Sent::Move { id: path.id, deeds, follows: follows(path), cuts, end_x });
         Some(())
+    }
+
+    /// Books all but the last turns at the speed that those have, and then sends those.
+    fn long_helix(&mut self, path: &PathMove, deeds: u64) -> Option<bool> {
+        let sample = Sample::of(self.position, &path.shape)?;
+        let path = PathMove { shape: sample.shape, ..*path };
+        let (length, speed) = self.measure(sample.start, &path)?;
+        const PARTS: u32 = 100;
+        let part = length * sample.skipped / f64::from(PARTS);
+        for before in (0..PARTS).rev() {
+            let left = length + part * f64::from(before);
+            self.timeline.add(part / speed, follows(&path), Moment { deeds, left });
+            book(&mut self.timeline.tools, self.tool, part / speed, true);
+        }
+        (self.position, self.moved) = (sample.start, self.timeline.seconds());
+        self.mechanics.restart(sample.start);
+        self.push(&path, deeds).map(|()| true)
+    }
+
+    /// A move's length, and its mean speed over the middle half of that.
+    fn measure(&mut self, start: Pose, path: &PathMove) -> Option<(f64, f64)> {
+        self.mechanics.restart(start);
+        self.mechanics.push(path).ok()?;
+        self.mechanics.flush();
+        let rpm = self.rpm_at(start[Axis::X]);
+        let (mut length, mut left, mut seconds, mut moved) = (0.0, 0.0, 0.0, 0.0);
+        let mut first = None;
+        while left >= length / 4.0 {
+            let lap = self.mechanics.lap(&self.timeline.overrides, rpm, self.timeline.spacing);
+            seconds += lap.seconds;
+            if std::mem::replace(&mut left, lap.distance_to_go) != lap.distance_to_go {
+                moved = seconds;
+            }
+            (seconds - moved < LONGEST_STANDSTILL && seconds < LONGEST_JOB).then_some(())?;
+            length = left.max(length);
+            first = first.or((left < 0.75 * length).then_some((left, seconds)));
+        }
+        let (left_then, then) = first.filter(|(_, then)| *then < seconds)?;
+        Some((length, (left_then - left) / (seconds - then)))
     }
 
     /// Drops what lies before the end of this move.
@@ -235,7 +326,10 @@ impl Trial<'_> {
                 self.dwell(seconds);
                 0.0
             }
+            Errand::Motion(Step::AwaitStandstill) => self.coasting().max(ORDER_CYCLES * period),
             Errand::Motion(Step::Probe { path, .. }) => {
+                let coasting = self.coasting();
+                self.wait(coasting, false);
                 self.push(&path, self.deeds)?;
                 self.mechanics.flush();
                 while !self.sent.is_empty() {
@@ -247,7 +341,7 @@ impl Trial<'_> {
                 self.tap(&path, retract_factor)?;
                 0.0
             }
-            Errand::Motion(Step::Spindle { setting, .. }) => {
+            Errand::Motion(Step::Spindle { spindle: 0, setting }) => {
                 self.spindle = setting;
                 self.update_spindle(self.position[Axis::X]);
                 ORDER_CYCLES * period
@@ -270,7 +364,7 @@ impl Trial<'_> {
                 0.0
             }
             Errand::Ask(_) => {
-                self.interpreter.assume_answer();
+                self.interpreter.guess_answer();
                 self.reader.unblock(self.position);
                 0.0
             }
@@ -279,6 +373,16 @@ impl Trial<'_> {
         };
         self.wait(seconds, false);
         Some(true)
+    }
+
+    /// The seconds until a spindle that has been switched off may be taken to stand still.
+    fn coasting(&mut self) -> f64 {
+        let (now, jobs) = (self.timeline.seconds(), &self.machine.jobs);
+        match self.stopped.take().filter(|_| !jobs.spindle_is_beam) {
+            Some(_) if self.reports_speed => self.mechanics.await_standstill(now),
+            Some(stopped) => (stopped + jobs.spindle_wait - now).max(0.0),
+            None => 0.0,
+        }
     }
 
     fn wait(&mut self, seconds: f64, cutting: bool) {
@@ -321,19 +425,16 @@ impl Trial<'_> {
 
     /// Signed, with the override and the spindle's limits.
     fn rpm_at(&self, x: f64) -> f64 {
-        let Some(limits) = self.machine.spindles.first() else { return 0.0 };
-        let rpm = self.spindle.speed.rpm_at(x) * self.timeline.overrides.spindle;
-        match self.spindle.turning {
-            _ if rpm == 0.0 => 0.0,
-            Turning::Stopped => 0.0,
-            Turning::Clockwise => rpm.max(limits.min.0).min(limits.max.0),
-            Turning::Anticlockwise => -rpm.max(limits.min.1).min(limits.max.1),
-        }
+        translate::rpm(self.machine, self.spindle, x, self.timeline.overrides.spindle)
     }
 
     fn update_spindle(&mut self, x: f64) {
         let rpm = self.rpm_at(x);
-        if std::mem::replace(&mut self.rpm, rpm) != rpm && self.reports_speed {
+        if std::mem::replace(&mut self.rpm, rpm) == rpm {
+            return;
+        }
+        self.stopped = (rpm == 0.0).then(|| self.timeline.seconds());
+        if self.reports_speed {
             self.mechanics.set_spindle(self.timeline.seconds(), rpm);
         }
     }

@@ -5,8 +5,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use kerf_configs::stamp::Stamp;
-use kerf_nml::messages::{Answer, Overrides, Preflight, Report, Revisions, UPLOAD_CHUNK};
-use kerf_nml::{Port, Ticket};
+use kerf_nml::messages::{
+    Answer, MotionCommand, Overrides, Preflight, Reply, Report, Revisions, UPLOAD_CHUNK,
+};
+use kerf_nml::{Call, Port, Ticket};
 use kerf_rs274::Beginning;
 use kerf_types::{Diagnostic, MachineUnits, Pose, Severity, Turning};
 
@@ -43,6 +45,8 @@ struct Check {
     name: String,
     context: Context,
     result: Underway<Checked>,
+    /// The result, while MOTION is being asked for the HAL items that the program reads.
+    read: Option<Checked>,
 }
 
 pub(crate) struct Loader {
@@ -66,6 +70,11 @@ pub(crate) struct Loader {
     preview: Arc<Spool>,
     /// What the filter said.
     remarks: Vec<Diagnostic>,
+    mistakes: Vec<Diagnostic>,
+    /// The questions to MOTION, each with the error if it has no such item.
+    lookups: Vec<(Call, Diagnostic)>,
+    /// How the spindle was turning when the program was checked.
+    turning: Turning,
     /// What the report, or the check under way, started from.
     basis: Option<(Beginning, bool)>,
     check: Option<Check>,
@@ -93,6 +102,9 @@ impl Loader {
             report: None,
             preview: Arc::default(),
             remarks: Vec::new(),
+            mistakes: Vec::new(),
+            lookups: Vec::new(),
+            turning: Turning::Stopped,
             basis: None,
             check: None,
             passed: None,
@@ -116,6 +128,11 @@ impl Loader {
         let mut report = self.report.clone()?;
         self.timing.whole().into_iter().for_each(|timeline| timeline.complete(&mut report));
         Some(report)
+    }
+
+    /// The warnings that are given again at each start.
+    pub fn mistakes(&self) -> &[Diagnostic] {
+        &self.mistakes
     }
 
     pub fn standing(&self) -> Preflight {
@@ -152,6 +169,7 @@ impl Loader {
         (self.basis, self.check, self.passed) = (None, None, None);
         (self.is_shared, self.is_unseen) = (false, false);
         self.remarks.clear();
+        self.mistakes.clear();
         self.timing.clear();
         let Revisions { text, report, preview, .. } = &mut self.revisions;
         [text, report, preview].into_iter().for_each(|revision| *revision += 1);
@@ -222,7 +240,8 @@ impl Loader {
         context: Context,
     ) -> Result<Answer, Diagnostic> {
         self.program()?;
-        let is_cleared = self.cleared(Some(context.motion.epoch)).is_ok();
+        let is_cleared = self.cleared(Some(context.motion.epoch)).is_ok()
+            && self.turning == context.interpreter.modal().spindle;
         if is_cleared && self.check.is_none() && !self.calls_files {
             self.ready = Some((ticket, then));
         } else {
@@ -266,7 +285,7 @@ impl Loader {
         (self.check, self.passed, self.basis) = (None, None, Some(basis(&context)));
         let copy = context.copy();
         let result = self.checks.start_metered(move |(), meter| check(&copy, meter));
-        self.check = Some(Check { waiter, name, context, result });
+        self.check = Some(Check { waiter, name, context, result, read: None });
     }
 
     /// Gives up a check that somebody waits for, and returns who.
@@ -309,10 +328,34 @@ impl Loader {
         if self.last_write.take_if(is_idle).is_some() {
             self.store.start(Store::discard_uploads);
         }
-        let result = self.check.as_ref().and_then(|check| check.result.take());
+        let result = self.collect(port);
         let start = result.and_then(|result| self.conclude(port, result));
         self.revisions.report += u64::from(self.timing.tick(port.now(), overrides));
         start.or(self.ready.take())
+    }
+
+    /// The result of the check, once MOTION has said which of its HAL items are there. Only the
+    /// running HAL can tell: programs and integrators add to it.
+    fn collect(&mut self, port: &mut Port) -> Option<Checked> {
+        if self.check.as_ref().is_none_or(|check| check.read.is_none()) {
+            self.lookups.drain(..).for_each(|(call, _)| port.peers.abandon(call));
+        }
+        let check = self.check.as_mut()?;
+        check.read = check.read.take().or_else(|| check.result.take());
+        if let Ok((_, findings)) = check.read.as_mut()? {
+            let is_running = port.peers.motion().is_some();
+            for (name, error) in findings.hal_items.drain(..).filter(|_| is_running) {
+                self.lookups.push((port.peers.send(MotionCommand::ReadPin { name }), error));
+            }
+            self.lookups.retain(|(call, error)| {
+                let answer = port.peers.answer(*call);
+                if answer == Some(Answer::Done(Reply::Nothing)) {
+                    findings.fail(error.clone());
+                }
+                answer.is_none()
+            });
+        }
+        check.read.take_if(|_| self.lookups.is_empty())
     }
 
     fn conclude(&mut self, port: &mut Port, result: Checked) -> Option<(Ticket, Then)> {
@@ -346,8 +389,10 @@ impl Loader {
         context: Context,
         is_load: bool,
     ) -> Report {
-        let Findings { mut report, preview, stamp, calls_files, tally, remarks } = findings;
-        (self.stamp, self.calls_files) = (stamp, calls_files);
+        let Findings { mut report, preview, stamp, calls_files, tally, remarks, mistakes, .. } =
+            findings;
+        (self.stamp, self.calls_files, self.mistakes) = (stamp, calls_files, mistakes);
+        self.turning = context.interpreter.modal().spindle;
         if is_load {
             self.remarks = remarks;
         }

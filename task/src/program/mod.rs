@@ -1,7 +1,9 @@
 //! The loaded program: where it is kept, what a reading of it finds, and how long it takes.
 
 pub(crate) mod estimate;
+mod feasibility;
 pub(crate) mod filter;
+mod helix;
 pub(crate) mod loader;
 pub(crate) mod preflight;
 mod preview;

@@ -7,11 +7,14 @@ use std::sync::Arc;
 use kerf_configs::machine::Machine;
 use kerf_configs::stamp::Stamp;
 use kerf_nml::messages::{MissingTool, MotionStatus, Report, ToolTime, Violation};
-use kerf_rs274::{Canon, Command, Interpreter, Observer};
-use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Modal, Move, Overtravel, Pose};
+use kerf_rs274::{Canon, Command, Doubt, Input, Interpreter, Observer, SpindleSpeed};
+use kerf_types::{
+    Axis, Diagnostic, Extents, Feed, MachineUnits, Mistake, Modal, Move, Overtravel, Pose, Turning,
+};
 
 use super::Named;
 use super::estimate::{Mechanics, Workshop};
+use super::feasibility::{Feasibility, USUAL_STOP_TIME};
 use super::preview::{Label, Preview};
 use super::spool::Spool;
 use crate::chores::Meter;
@@ -43,6 +46,17 @@ pub(crate) struct Findings {
     pub tally: Tally,
     /// What a filter said.
     pub remarks: Vec<Diagnostic>,
+    /// The report's warnings that are given again at each start.
+    pub mistakes: Vec<Diagnostic>,
+    /// The HAL items that have still to be looked for, each with the error if there is none.
+    pub hal_items: Vec<(String, Diagnostic)>,
+}
+
+impl Findings {
+    pub fn fail(&mut self, error: Diagnostic) {
+        self.report.passed = false;
+        self.report.problems.push(error);
+    }
 }
 
 /// Where the tool's tip goes, and where it cuts.
@@ -54,14 +68,19 @@ pub(crate) struct Reach {
 
 /// Follows the commands of a program, or of the rest of one.
 pub(crate) struct Survey<'a> {
+    context: &'a Context,
     program: &'a Named,
-    /// None before homing, and once the path depends on what the machine answers.
+    /// None before homing.
     travel: Option<Extents>,
-    /// Only where the joints are not the axes.
-    joints: Option<Box<dyn Mechanics>>,
-    /// Also true once the path depends on what the machine answers.
-    may_reverse: bool,
-    obstacles: Vec<Diagnostic>,
+    /// Only where the joints are not the axes, and until a program may have switched its kinematics.
+    checks_joints: bool,
+    feasibility: Feasibility<'a>,
+    /// Of the present line, and whether the move before it has ended at a known point.
+    doubt: Doubt,
+    start_is_known: bool,
+    warns: bool,
+    /// Each with whether other answers of the machine could mend it.
+    obstacles: Vec<(Diagnostic, bool)>,
     at: Pose,
     in_machine: Reach,
     /// Only for whoever sets it.
@@ -84,6 +103,10 @@ impl Context {
         }
     }
 
+    pub fn mechanics(&self) -> Option<Box<dyn Mechanics>> {
+        self.workshop.as_ref()?(&self.machine).ok()
+    }
+
     /// The soft limits, if they are in force.
     pub fn travel(&self) -> Option<Extents> {
         self.motion.travel.filter(|_| self.motion.homed)
@@ -103,6 +126,7 @@ pub(crate) fn preflight(
         program.sha256 = program.digest()?;
     }
     let mut survey = Survey::new(context, program, context.interpreter.position(), meter);
+    survey.warns = true;
     survey.preview = drawing.map(|spool| Preview::new(&context.machine.axis_names(), spool));
     let read = kerf_rs274::check(&context.interpreter, program.open()?, &mut survey);
     Ok(Findings { stamp, ..survey.finish(read) })
@@ -147,17 +171,19 @@ impl Reach {
 }
 
 impl<'a> Survey<'a> {
-    pub fn new(context: &Context, program: &'a Named, at: Pose, meter: Meter<'a>) -> Survey<'a> {
+    pub fn new(context: &'a Context, program: &'a Named, at: Pose, meter: Meter<'a>) -> Survey<'a> {
         let mut travel = context.travel();
         // A machine that stands outside its limits may come back at its leisure.
         travel.iter_mut().for_each(|travel| travel.include(&context.motion.position));
-        let workshop = context.workshop.as_ref();
-        let workshop = workshop.filter(|_| travel.is_some() && !context.motion.cartesian);
         Survey {
+            context,
             program,
             travel,
-            joints: workshop.and_then(|build| build(&context.machine).ok()),
-            may_reverse: translate::may_reverse(&context.machine),
+            checks_joints: travel.is_some() && !context.motion.cartesian,
+            feasibility: Feasibility::new(context),
+            doubt: Doubt::default(),
+            start_is_known: true,
+            warns: false,
             obstacles: Vec::new(),
             at,
             in_machine: Reach::default(),
@@ -171,10 +197,22 @@ impl<'a> Survey<'a> {
         }
     }
 
+    /// For the rest of a program.
+    pub fn start_with_spindle(&mut self, turning: Turning, speed: Option<SpindleSpeed>) {
+        let spindle = &mut self.feasibility.spindle;
+        (spindle.turning, spindle.speed) = (turning, speed.map_or(spindle.speed, translate::speed));
+    }
+
     pub fn finish(self, read: kerf_rs274::Report) -> Findings {
         let (program, preview) = (self.program, self.preview);
+        let obstacles =
+            self.obstacles.into_iter().map(|(obstacle, is_doubtful)| match is_doubtful {
+                true => read.doubtful(obstacle),
+                false => obstacle,
+            });
+        let obstacles: Vec<Diagnostic> = obstacles.collect();
         let renamed = read.diagnostics.into_iter().map(|problem| program.rename(problem));
-        let problems: Vec<Diagnostic> = renamed.chain(self.obstacles).collect();
+        let problems: Vec<Diagnostic> = renamed.chain(obstacles).collect();
         let missing = read.missing_tools.into_iter().map(|(tool, line)| MissingTool { tool, line });
         let report = Report {
             program: program.name.clone(),
@@ -184,6 +222,7 @@ impl<'a> Survey<'a> {
             problems,
             missing_tools: missing.collect(),
             unknown_from: read.guessed_at,
+            unknown_in: read.guessed_in,
             extents: self.in_machine.moves,
             cut_extents: self.in_machine.cuts,
             preview_cut_short: preview.as_ref().is_some_and(|preview| preview.is_full),
@@ -191,36 +230,94 @@ impl<'a> Survey<'a> {
         };
         let preview = preview.map(|preview| preview.bytes).unwrap_or_default();
         let (calls_files, tally) = (read.calls_files, self.tally);
-        Findings { report, preview, stamp: None, calls_files, tally, remarks: Vec::new() }
+        let mistakes = read.mistakes.into_iter().map(|warning| program.rename(warning)).collect();
+        let hal_items =
+            read.hal_items.into_iter().map(|(name, error)| (name, program.rename(error))).collect();
+        Findings {
+            report,
+            preview,
+            stamp: None,
+            calls_files,
+            tally,
+            remarks: Vec::new(),
+            mistakes,
+            hal_items,
+        }
+    }
+
+    /// The limits that a move passes, whatever the machine answers.
+    fn excesses(&self, swept: &Extents) -> Vec<Overtravel> {
+        let Some(travel) = self.travel.filter(|travel| !travel.holds(swept)) else {
+            return Vec::new();
+        };
+        let least = Extents { min: swept.min + self.doubt.high, max: swept.max + self.doubt.low };
+        travel.excesses(&least).collect()
     }
 
     /// Lists the limits that a move passes, and says whether there are any.
     fn check_travel(&mut self, command: &Command, swept: &Extents) -> bool {
-        let Some(travel) = self.travel.filter(|travel| !travel.holds(swept)) else { return false };
-        for Overtravel { axis, reaches, limit } in travel.excesses(swept) {
-            if self.report.overtravel.len() < MAX_VIOLATIONS
+        let excesses = self.excesses(swept);
+        for &excess @ Overtravel { axis, reaches, limit } in &excesses {
+            if self.doubt.is_conditional {
+                self.add_obstacle(
+                    command,
+                    Diagnostic::error(excess.describe(self.context.machine.units)),
+                    true,
+                );
+            } else if self.report.overtravel.len() < MAX_VIOLATIONS
                 && self.seen.insert((command.file.clone(), command.line, axis))
             {
                 let (line, subroutine) = (command.line, command.file.as_deref().map(str::to_owned));
                 self.report.overtravel.push(Violation { line, subroutine, axis, reaches, limit });
             }
         }
-        true
+        !excesses.is_empty()
+    }
+
+    /// A tap runs on past its depth while the spindle reverses.
+    fn check_run_on(&mut self, command: &Command, step: &Move) -> bool {
+        let (bottom, is_known) = self.feasibility.tap_bottom(step, &self.at);
+        let swept = Extents::of_point(bottom);
+        if self.excesses(&swept).is_empty() {
+            return false;
+        }
+        let distance = (bottom - step.end).length() / self.context.machine.units.length.mm();
+        let warning = match is_known {
+true => Diagnostic::warning(format!("the tap runs on by {distance:.3} while the spindle reverses, and has no room for that"))
+.with_hint("lower the spindle's speed, or raise the part"),
+false => Diagnostic::warning(format!(
+"the tap has no room to reverse before a soft limit, if the spindle takes {USUAL_STOP_TIME} s to stop"
+))
+.with_hint("[JOBS]SPINDLE_RPM_PER_SECOND says how quickly it does"),
+};
+        self.add_obstacle(command, warning, false);
+        is_known && self.check_travel(command, &swept)
     }
 
     /// Kinematics may read the tool's length, which they do not get here: with one, this only warns.
     fn check_joints(&mut self, command: &Command, step: &Move, has_length: bool) {
-        let joints = self.joints.as_ref().filter(|_| self.obstacles.len() < MAX_OBSTACLES);
-        if let Some(obstacle) = joints.and_then(|joints| joints.obstacle(&self.at, step)) {
+        let end_is_known = (self.doubt.low, self.doubt.high) == (Pose::ZERO, Pose::ZERO);
+        let is_known = std::mem::replace(&mut self.start_is_known, end_is_known) && end_is_known;
+        if !is_known || self.obstacles.len() >= 2 * MAX_OBSTACLES {
+            return;
+        }
+        if let Some(obstacle) =
+            self.feasibility.mechanics().and_then(|joints| joints.obstacle(&self.at, step))
+        {
             let kind = if has_length { Diagnostic::warning } else { Diagnostic::error };
-            self.add_obstacle(command, kind(obstacle));
+            self.add_obstacle(command, kind(obstacle), self.doubt.is_conditional);
         }
     }
 
-    fn add_obstacle(&mut self, command: &Command, obstacle: Diagnostic) {
-        if self.obstacles.len() < MAX_OBSTACLES {
-            let file = command.file.as_deref().unwrap_or(&self.program.name);
-            self.obstacles.push(obstacle.in_file(file).at_line(command.line, ""));
+    fn add_obstacle(&mut self, command: &Command, obstacle: Diagnostic, is_doubtful: bool) {
+        let file = command.file.as_deref().unwrap_or(&self.program.name);
+        let obstacle = obstacle.in_file(file).at_line(command.line, "");
+        // Warnings must not crowd out an error.
+        let is_error = |(own, is_doubtful): &(Diagnostic, bool)| own.is_error() && !is_doubtful;
+        let new = (obstacle, is_doubtful);
+        let alike = self.obstacles.iter().filter(|old| is_error(old) == is_error(&new));
+        if alike.count() < MAX_OBSTACLES && !self.obstacles.contains(&new) {
+            self.obstacles.push(new);
         }
     }
 }
@@ -228,8 +325,12 @@ impl<'a> Survey<'a> {
 impl Observer for Survey<'_> {
     fn command(&mut self, command: &Command, modal: &Modal) {
         self.tally.count(&command.canon);
-        if let Err(refusal) = translate::check_reversal(&command.canon, self.may_reverse) {
-            self.add_obstacle(command, refusal);
+        if let Err(problem) = self.feasibility.check(&command.canon, &self.at) {
+            self.add_obstacle(
+                command,
+                problem,
+                self.doubt.is_conditional || self.doubt.rates_unknown,
+            );
         }
         if let Canon::ChangeTool(slot) | Canon::SetTool(slot) = &command.canon {
             self.tool = slot.number;
@@ -243,8 +344,10 @@ impl Observer for Survey<'_> {
         if let Some(of_tip) = &mut self.of_tip {
             of_tip.add(&self.at, &swept, step.feed, offset);
         }
-        let past_limit = self.check_travel(command, &swept);
-        if !past_limit {
+        let past_limit = self.check_travel(command, &swept)
+            || (matches!(command.canon, Canon::RigidTap { .. })
+                && self.check_run_on(command, step));
+        if !past_limit && self.checks_joints {
             self.check_joints(command, step, *offset != Pose::ZERO);
         }
         let (report, tool) = (&mut self.report, self.tool);
@@ -273,6 +376,30 @@ impl Observer for Survey<'_> {
     }
 
     fn guessing(&mut self) {
-        (self.travel, self.joints, self.may_reverse) = (None, None, true);
+        self.checks_joints &= self.context.motion.kinematics.is_none();
+        self.start_is_known = false;
+    }
+
+    fn doubt(&mut self, doubt: &Doubt) {
+        self.doubt = *doubt;
+    }
+
+    fn input(&mut self, input: &Input) -> Result<(), Diagnostic> {
+        self.feasibility.check_input(input)
+    }
+
+    fn warns_of(&self, mistake: Mistake) -> bool {
+        let (machine, axes) = (&self.context.machine, self.context.machine.axis_names());
+        let applies = match mistake {
+            Mistake::SpindleOff => {
+                self.context.motion.wired.spindle && !machine.jobs.spindle_is_beam
+            }
+            Mistake::NoToolLength => !machine.jobs.spindle_is_beam,
+            Mistake::FanucCycle => {
+                machine.operator.lathe || (axes.contains(&Axis::Z) && !axes.contains(&Axis::Y))
+            }
+            _ => true,
+        };
+        self.warns && applies && !machine.jobs.no_warning.contains(&mistake)
     }
 }

@@ -60,10 +60,20 @@ impl Course {
     }
 }
 
-/// The others come or not, depending on how far the reading is ahead of the machine.
+/// Most of the others come or not, depending on how far the reading is ahead of the machine. The last
+/// two are not counted in the journals that version 1 wrote.
 pub(crate) fn is_deed(canon: &Canon) -> bool {
-    use Canon::{Modal, Note, SaveParameters, SaveTools, Warning};
-    !matches!(canon, Modal(_) | SaveParameters(_) | SaveTools(_) | Warning(_) | Note(_))
+    use Canon::{Modal, Note, SaveParameters, SaveTools, StopOtherSpindles, Tapping, Warning};
+    !matches!(
+        canon,
+        Modal(_)
+            | SaveParameters(_)
+            | SaveTools(_)
+            | Warning(_)
+            | Note(_)
+            | Tapping(_)
+            | StopOtherSpindles
+    )
 }
 
 impl Tally {

@@ -12,7 +12,9 @@ mod locate;
 mod outline;
 mod partial;
 mod replay;
+mod retrace;
 mod seek;
+mod tilted;
 mod way;
 
 use std::collections::VecDeque;
@@ -23,6 +25,7 @@ use kerf_types::{Axis, Diagnostic, Pose};
 
 pub(crate) use self::approach::tool_change;
 use self::course::{Course, Tally};
+pub(crate) use self::retrace::Exit;
 use crate::chores::Meter;
 use crate::program::Named;
 use crate::program::preflight::Context;
@@ -49,8 +52,14 @@ pub(crate) enum Goal {
     Line(Line),
     /// The start of the block that has the deed after these.
     Block(Course, Tally),
-    /// That very deed, at which the program was left in this state.
-    Point(Course, Tally, Option<Halt>, Box<Beginning>),
+    /// That very deed, at which the program was left in the state `left`.
+    Point {
+        course: Course,
+        done: Tally,
+        halt: Option<Halt>,
+        left: Box<Beginning>,
+        exit: Option<Exit>,
+    },
     Outline,
 }
 
@@ -69,6 +78,9 @@ pub(crate) struct Plan {
     pub resumption: Option<Resumption>,
     /// It holds only while the idle interpreter and MOTION's epoch are still these.
     pub basis: (Beginning, u64),
+    /// It has moves that neither the program nor the operator gave.
+    pub needs_confirmation: bool,
+    pub is_recovery: bool,
 }
 
 /// Where a program goes on.

@@ -33,6 +33,10 @@ pub(super) fn plan(
     let way = Way::choose(context, wishes, &modal, &reach, None)?;
 
     let mut legs = Legs::new(context);
+    legs.leave_tilted(&reach)?;
+    if context.machine.jobs.spindle_is_beam {
+        legs.stop_spindle();
+    }
     way.map_or(Ok(()), |way| legs.up(way))?;
     let is_across = |axis: &Axis| *axis <= Axis::Z && way.is_none_or(|way| way.axis != *axis);
     let axes: Vec<Axis> = context.machine.axis_names().into_iter().filter(is_across).collect();
@@ -51,7 +55,10 @@ pub(super) fn plan(
     let Legs { legs, mut prelude, .. } = legs;
     prelude.push_back(Preface::Do(Canon::End));
     let unknown = read.guessed_at.map(|line| {
-        format!("the path from line {line} on depends on the machine, so the extents are a guess")
+        let file = read.guessed_in.as_ref().map_or(String::new(), |file| format!(" of {file}"));
+        format!(
+            "the path from line {line}{file} on depends on the machine, so the extents are a guess"
+        )
     });
     let approach = Approach {
         number: 0,
@@ -62,8 +69,17 @@ pub(super) fn plan(
         safe: way.map(|way| (way.axis, way.safe)),
         start,
         legs,
+        retraced: 0,
         notes: unknown.into_iter().collect(),
     };
     let basis = (idle.beginning(), context.motion.epoch);
-    Ok(Plan { approach, prelude, program, resumption: None, basis })
+    Ok(Plan {
+        approach,
+        prelude,
+        program,
+        resumption: None,
+        basis,
+        needs_confirmation: true,
+        is_recovery: false,
+    })
 }

@@ -30,7 +30,7 @@ pub(super) fn place_in(start: &Pose, step: &Move, halt: Halt) -> (f64, Pose) {
         }
         None => {
             let way = step.end - *start;
-            dot(&(halt.position - *start).0, &way.0) / dot(&way.0, &way.0).max(f64::MIN_POSITIVE)
+            (halt.position - *start).dot(&way) / way.dot(&way).max(f64::MIN_POSITIVE)
         }
     };
     let fraction = fraction.clamp(0.0, 1.0);

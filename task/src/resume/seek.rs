@@ -3,16 +3,17 @@
 use std::ops::ControlFlow;
 
 use kerf_nml::messages::Approach;
-use kerf_rs274::{Beginning, Canon, Command, Observer, check_rest};
+use kerf_rs274::{Beginning, Canon, Command, Doubt, Input, Observer, check_rest};
 use kerf_types::{Axis, Diagnostic, Feed, Modal, Move, Pose};
 
-use super::approach::Legs;
+use super::approach::{Legs, Withdrawal};
 use super::changes::{Changes, describe};
 use super::course::{Course, Entry, Tally};
 use super::floor::Floor;
 use super::locate::{self, Mark};
 use super::partial::{enter_move, place_in};
 use super::replay::{Ahead, Replay};
+use super::retrace::WayBack;
 use super::way::Way;
 use super::{Goal, Halt, Handover, Line, Plan, Preface, Resumption, SAME, Wishes};
 use crate::chores::Meter;
@@ -73,25 +74,34 @@ pub(super) fn plan(
         return Err(problem.in_file(&program.name).with_hint(hint));
     }
     program.sha256 = digest;
-    let halt = if let Goal::Point(_, _, halt, _) = goal { halt } else { None };
+    let is_recovery = matches!(goal, Goal::Block(..));
+    let (halt, exit) = match &goal {
+        Goal::Point { halt, exit, .. } => (*halt, exit.clone()),
+        _ => (None, None),
+    };
     let mut seeker = Seeker { context, program: &program, meter, readings: 0.0, notes: Vec::new() };
     let mut target = match goal {
         Goal::Block(course, done) => seeker.find_deed(course, done, None, None)?,
-        Goal::Point(course, done, halt, left) => {
+        Goal::Point { course, done, left, .. } => {
             seeker.find_deed(course, done, Some(&left), halt)?
         }
         Goal::Line(line) => seeker.find_line(line)?,
         Goal::Outline => return Err(Diagnostic::error("an outline has no place in the program")),
     };
     let (floor, reach, first_feed) = seeker.check_rest(&target)?;
-    let way = Way::choose(
-        context,
-        wishes.for_entry(context, floor.modal.tool),
-        &floor.modal,
-        &reach,
-        Some(&floor.at),
-    )?;
-    if let Some(way) = way.filter(|way| target.free.contains(&way.axis)) {
+    let mut legs = Legs::new(context);
+    let is_tilted = wishes.along.is_none() && legs.is_tilted(&floor.at);
+    if is_tilted && wishes.safe_height.is_some() {
+        return Err(Diagnostic::error("a tilted tool has no safe height")
+            .with_hint("it withdraws along its own axis, as far as the machine allows"));
+    }
+    let entry_wishes = wishes.for_entry(context, floor.modal.tool);
+    // A tool that only goes back the way it came needs no axis to withdraw along.
+    let way = Way::choose(context, entry_wishes, &floor.modal, &reach, Some(&floor.at));
+    if let Ok(Some(way)) = way
+        && target.free.contains(&way.axis)
+        && !is_tilted
+    {
         seeker.start_high(&mut target, way, &floor)?;
     }
     let Arrival { handover, floor, onto_path, tally, course } = seeker.arrive(&target)?;
@@ -109,8 +119,17 @@ pub(super) fn plan(
     let (line, subroutine) = next.unwrap_or_else(|| handover.interpreter.line_read());
     let subroutine = subroutine.map(str::to_owned);
 
-    let mut legs = Legs::new(context);
-    legs.approach(way, wishes, &floor, first_feed, &mut notes)?;
+    let outward = legs.outward(way.clone().ok().flatten(), &floor.at);
+    let chosen = wishes.safe_height.is_some() || wishes.along.is_some();
+    let back = WayBack::choose(context, exit, &floor, way.clone().ok().flatten(), outward, chosen);
+    let withdrawal = match &back.made_up {
+        false => Withdrawal::None,
+        true if is_tilted => Withdrawal::Tilted(&reach),
+        true => way?.map_or(Withdrawal::None, |way| Withdrawal::Along(way, wishes)),
+    };
+    let safe =
+        if let Withdrawal::Along(way, _) = withdrawal { Some((way.axis, way.safe)) } else { None };
+    let retraced = legs.approach(withdrawal, &back.points, &floor, first_feed, &mut notes)?;
     let Legs { legs, mut prelude, .. } = legs;
     prelude.extend(onto_path.map(|step| Preface::Do(Canon::Move(step))));
     prelude.push_back(Preface::Join(Box::new(handover)));
@@ -120,15 +139,17 @@ pub(super) fn plan(
         line,
         subroutine,
         modal: floor.modal,
-        safe: way.map(|way| (way.axis, way.safe)),
+        safe,
         start: context.motion.position,
         legs,
+        retraced,
         notes,
     };
     let basis = (context.interpreter.beginning(), context.motion.epoch);
     let halt = halt.map(|halt| Halt { position: floor.at, ..halt });
     let resumption = Some(Resumption { course, tally, halt });
-    Ok(Plan { approach, prelude, program, resumption, basis })
+    let needs_confirmation = back.needs_confirmation;
+    Ok(Plan { approach, prelude, program, resumption, basis, needs_confirmation, is_recovery })
 }
 
 impl Seeker<'_> {
@@ -323,6 +344,7 @@ impl Seeker<'_> {
         let mut meter = |fraction: f64| (self.meter)((READINGS - 2.0 + fraction) / READINGS);
         let mut survey = Survey::new(self.context, self.program, floor.at, &mut meter);
         survey.of_tip = Some(floor.reach);
+        survey.start_with_spindle(floor.modal.spindle, floor.speed);
         let mut rest = Rest { survey, floor: floor.clone(), first_feed: None };
         handover.commands.iter().for_each(|next| rest.command(next, handover.interpreter.modal()));
         let read = check_rest(handover.interpreter, &mut rest);
@@ -360,5 +382,13 @@ impl Observer for Rest<'_> {
 
     fn guessing(&mut self) {
         self.survey.guessing();
+    }
+
+    fn doubt(&mut self, doubt: &Doubt) {
+        self.survey.doubt(doubt);
+    }
+
+    fn input(&mut self, input: &Input) -> Result<(), Diagnostic> {
+        self.survey.input(input)
     }
 }

@@ -6,7 +6,7 @@ use super::Wishes;
 use crate::program::preflight::{Context, Reach};
 
 /// Millimetres above the program's highest cut at which the tool slows to the program's feed.
-const CLEARANCE: f64 = 5.0;
+pub(super) const CLEARANCE: f64 = 5.0;
 
 /// A soft limit further off than this stands for none.
 const NO_LIMIT: f64 = 1e6;
@@ -15,10 +15,12 @@ const NO_LIMIT: f64 = 1e6;
 pub(super) struct Way {
     pub axis: Axis,
     /// 1 if the work lies towards the axis's lower end, else -1.
-    outward: f64,
-    /// Machine coordinates: where the tool crosses, and down to where nothing can be in its way.
+    pub outward: f64,
+    /// Machine coordinates: where the tool crosses, down to where nothing can be in its way, and the
+    /// program's highest cut.
     pub safe: f64,
     pub clear: f64,
+    pub cut: f64,
 }
 
 impl Way {
@@ -68,7 +70,13 @@ impl Way {
             }
         };
         let clear = (cut + CLEARANCE).min(safe);
-        Ok(Some(Way { axis, outward, safe: safe * outward, clear: clear * outward }))
+        Ok(Some(Way {
+            axis,
+            outward,
+            safe: safe * outward,
+            clear: clear * outward,
+            cut: cut * outward,
+        }))
     }
 
     /// Whether the point is further in than this coordinate.

@@ -70,7 +70,7 @@ function TouchOff({ axis, first }: { axis: Axis; first: keyof typeof TARGETS }) 
         )}
       </div>
       <p class="muted">
-        A number or an expression, as in <code>-3/16</code> or <code>#5410/2+0.1</code>.
+        A number or an expression, as in <code>-3/16</code>, <code>1 1/2</code> or <code>#5410/2+0.1</code>.
       </p>
       <Choice<keyof typeof TARGETS>
         label="What to set"

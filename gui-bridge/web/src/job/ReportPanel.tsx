@@ -62,11 +62,11 @@ export function ReportPanel() {
   );
 }
 
-function notesOf({ limits_checked, unknown_from, preview_cut_short }: Report): string[] {
+function notesOf({ limits_checked, unknown_from, unknown_in, preview_cut_short }: Report): string[] {
   return [
     !limits_checked && "The soft limits will be checked once the machine is homed.",
     unknown_from !== null &&
-      `From line ${unknown_from} the path depends on a probe or an input, and is checked as it runs.`,
+      `From line ${unknown_from}${unknown_in === null ? "" : ` of ${unknown_in}`} the path depends on a probe or an input. What depends on the answer is checked as it runs.`,
     preview_cut_short && "The path is too long to be shown to its end.",
   ].filter((note) => note !== false);
 }

@@ -59,10 +59,14 @@ export function whyNotSent(): string | undefined {
   return uploading.value && "A program is being sent";
 }
 
+export function whyNoTool(): string | undefined {
+  return situation.value.tool_unknown ? "Say first which tool is in the spindle" : undefined;
+}
+
 export function whyNoStart(): string | undefined {
   const { name, preflight } = program.value;
   const unfit = preflight === "failed" ? "The program has failed its pre-flight" : undefined;
-  return whyNotSent() ?? whyNotIdle("homed") ?? (name === null ? "Open a program first" : unfit);
+  return whyNotSent() ?? whyNotIdle("homed") ?? whyNoTool() ?? (name === null ? "Open a program first" : unfit);
 }
 
 export function holder(name: string | null): string {

@@ -50,13 +50,16 @@ export const runningLine = part(({ program: { state, subroutine, line } }) =>
   state === "idle" || subroutine !== null ? 0 : line,
 );
 
-export const situation = part(({ state, activity, homed, cartesian, control, fault, processes }) => ({
+export const heldBy = part((now) => now.held_by);
+
+export const situation = part(({ state, activity, homed, cartesian, control, fault, tool_unknown, processes }) => ({
   state,
   activity,
   homed,
   cartesian,
   control,
   fault,
+  tool_unknown,
   down: (["task", "motion", "io"] as const).filter((role) => !processes[role]?.alive).map((role) => role.toUpperCase()),
 }));
 

@@ -15,10 +15,11 @@ const ACTIVITIES: Record<Activity, [string, Tone]> = {
   stopping: ["Stopping", "warning"],
 };
 
-export function describeState(now: Pick<Status, "state" | "activity" | "homed">, awaitsTool: boolean): [string, Tone] {
+export function describeState(now: Pick<Status, "state" | "activity" | "homed" | "tool_unknown">, awaitsTool: boolean): [string, Tone] {
   if (now.state === "estop") return ["E-stop", "danger"];
   if (now.state === "off") return ["Off", "warning"];
   if (awaitsTool) return ["Tool change", "warning"];
+  if (now.tool_unknown && now.activity === "idle") return ["Tool unknown", "warning"];
   return now.activity === "idle" && !now.homed ? ["Not homed", "warning"] : ACTIVITIES[now.activity];
 }
 
@@ -55,6 +56,7 @@ export function sentence(text: string): string {
 }
 
 const REMEDIES: [RegExp, string][] = [
+  [/was frozen/, "The controller's computer stood still. Turn the machine on, and home it if it asks for that."],
   [/limit switch/, "Press Override limits, turn the machine on, and jog away from the switch."],
   [
     /following error/,

@@ -3,12 +3,13 @@
 import { LifeBuoy, type LucideIcon, Pause, TriangleAlert, Unplug } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 
+import { openDeclareTool } from "../controls/DeclareTool";
 import { guide, prepare } from "../job/guide";
 import { isOnSwitch, overrideLimits, resume } from "../machine/actions";
 import { toolNumbered } from "../machine/documents";
 import { health, send } from "../machine/link";
-import { whyNot, whyNotIdle } from "../machine/rules";
-import { io, joints, program, recovery, situation, wired } from "../machine/state";
+import { AT_REST, whyNot, whyNotIdle, whyNoTool } from "../machine/rules";
+import { heldBy, io, joints, program, recovery, situation, wired } from "../machine/state";
 import { shortLength, unit, UNIT_NAMES } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
@@ -37,6 +38,10 @@ export function Banners() {
       )}
       <Fault />
       <ToolChange />
+      <UnknownTool />
+      {heldBy.value !== null && (
+<Banner tone="warning" icon={Pause} title={`Held: ${heldBy.value}`}>The machine goes on by itself once that ends.</Banner>
+)}
       {wired.value.lube && io.value.lube && !io.value.lube_level && (
         <Banner tone="warning" icon={TriangleAlert} title="The lube tank is low" />
       )}
@@ -89,6 +94,20 @@ function ToolChange() {
   );
 }
 
+function UnknownTool() {
+  if (!situation.value.tool_unknown) return null;
+  const button = (
+    <Button look="primary" blocked={whyNot("control", AT_REST)} onClick={openDeclareTool}>
+      Say which…
+    </Button>
+  );
+  return (
+    <Banner tone="danger" icon={EndMill} title="Which tool is in the spindle?" buttons={button}>
+      A tool change was stopped before its end. See that the changer is clear and not jammed.
+    </Banner>
+  );
+}
+
 function Paused() {
   if (!program.value.away) {
     const button = <Button onClick={() => (controlTab.value = "jog")}>Jog away</Button>;
@@ -114,7 +133,7 @@ function Recovery() {
   const job = recovery.value;
   if (!job || program.value.state !== "idle" || situation.value.state !== "on") return null;
   const changed = job.changed ? "The file has changed since, so the job cannot go on" : undefined;
-  const blocked = changed ?? whyNotIdle("homed");
+  const blocked = changed ?? whyNotIdle("homed") ?? whyNoTool();
   const buttons = (
     <>
       <Button blocked={whyNot("control")} onClick={() => void send("discard_recovery")}>

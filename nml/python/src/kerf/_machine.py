@@ -193,6 +193,10 @@ class Machine:
     def confirm_tool_change(self) -> None:
         self._do("confirm_tool_change")
 
+    def declare_tool(self, number: int) -> None:
+        """Says which tool is in the spindle, as M61 does; 0 for none."""
+        self._do("declare_tool", number=number)
+
     def load(self, path: str | os.PathLike[str]) -> None:
         """Sends a file of this host to the machine, and waits until it has passed its check."""
         with open(path, "rb") as file:

@@ -107,6 +107,10 @@ class Status:
     parts: int
     # The status of each living process, as docs/bus.schema.json describes it.
     raw: Mapping[str, Fields] = field(repr=False)
+    # What keeps the next move from going ahead, other than a pause.
+    held_by: str | None = None
+    # A tool change was not finished: jobs wait for `declare_tool`.
+    tool_unknown: bool = False
 
 
 def read_status(raw: Mapping[str, Fields], ready: bool) -> Status:
@@ -150,6 +154,8 @@ def read_status(raw: Mapping[str, Fields], ready: bool) -> Status:
         awaited_tool=io.get("awaited_tool"),
         parts=task.get("totals", {}).get("parts", 0),
         raw=raw,
+        held_by=motion.get("held_by"),
+        tool_unknown=task.get("tool_unknown", False),
     )
 
 

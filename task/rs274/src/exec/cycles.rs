@@ -6,7 +6,7 @@ use kerf_types::{Axis, FeedMode, GCode, PathMode, Turning};
 use super::Core;
 use super::motion::Rate;
 use crate::canon::{Canon, Direction, Switch};
-use crate::fault::{Outcome, ensure, fault};
+use crate::fault::{Basis, Outcome, ensure, fault};
 use crate::limits;
 use crate::listing::Note;
 use crate::syntax::{Block, Word};
@@ -90,7 +90,8 @@ impl Core {
         let modal = &self.state.modal;
         ensure(block.has_point(), "the cycle has no axis words", "give the hole's place or depth")?;
         ensure(modal.feed_mode != FeedMode::InverseTime, "a cycle under G93", "choose G94")?;
-        ensure(modal.feed > 0.0, "the feed rate is zero", "give an F word")?;
+        ensure(modal.feed > 0.0, "the feed rate is zero", "give an F word")
+            .map_err(|fault| fault.based_on(Basis::Feed))?;
         if let Some((axis, _)) = block.axes().find(|(axis, _)| !modal.plane.axes().contains(axis)) {
             let still = self.rules.still_rotary_words
                 && self.end_point(block)?[axis] == self.state.point[axis];
@@ -102,10 +103,12 @@ impl Core {
         let name = GCode(code).to_string();
         match code {
             740 if modal.spindle != Turning::Anticlockwise => {
-                Err(fault("G74 needs the spindle turning anticlockwise", "start it with M4"))
+                Err(fault("G74 needs the spindle turning anticlockwise", "start it with M4")
+                    .based_on(Basis::Spindle))
             }
             840 if modal.spindle != Turning::Clockwise => {
-                Err(fault("G84 needs the spindle turning clockwise", "start it with M3"))
+                Err(fault("G84 needs the spindle turning clockwise", "start it with M3")
+                    .based_on(Basis::Spindle))
             }
             860..=880 => self.require_turning(&name),
             _ => Ok(()),
@@ -228,6 +231,7 @@ impl Core {
         };
         self.enable(Switch::FeedOverride, false);
         self.enable(Switch::SpindleOverride, false);
+        self.emit_for_machine(Canon::Tapping(true));
         self.go_along(hole.bottom, Rate::Programmed)?;
         self.turn(Turning::Stopped);
         self.turn(reverse);
@@ -239,6 +243,8 @@ impl Core {
         self.turn(modal.spindle);
         self.enable(Switch::FeedOverride, modal.feed_override);
         self.enable(Switch::SpindleOverride, modal.spindle_override);
+        self.announce();
+        self.emit_for_machine(Canon::Tapping(false));
         Ok(())
     }
 

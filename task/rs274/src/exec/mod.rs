@@ -6,6 +6,7 @@ mod comments;
 mod compensation;
 mod corners;
 mod cycles;
+mod lengths;
 mod modes;
 mod motion;
 mod offsets;
@@ -26,16 +27,19 @@ use std::sync::Arc;
 pub use compensation::Compensation;
 pub use cycles::Cycle;
 use kerf_configs::parameters::Parameters;
-use kerf_types::{Axis, Modal, ToolTable};
-pub use offsets::check_size;
+use kerf_types::{Axis, Modal, Pose, ToolTable};
+pub use offsets::{G28, G30, G92, check_size, origin_of, rotation_of, system_of};
 pub use order::Ending;
 pub use outbox::Outbox;
+pub use parameters::{MACHINE_POSITION, POSITION, TOOL, TOOL_OFFSET};
+pub use probing::{INPUT, PROBE_MARGIN, PROBED, TRIPPED};
 pub use saved::SavedModes;
 
 use crate::canon::{Canon, Question};
+use crate::check::Unknowns;
 use crate::config::Config;
 use crate::dialect::Rules;
-use crate::fault::{Outcome, Remark, fault};
+use crate::fault::{Basis, Outcome, Remark, fault};
 use crate::listing::Note;
 use crate::memory::Memory;
 use crate::state::State;
@@ -68,6 +72,10 @@ pub struct Core {
     /// The line of an M66 that was passed over, and whether this line has read its result.
     pub skipped_input: Option<u32>,
     reads_skipped_input: Cell<bool>,
+    /// Where the latest probing move began.
+    pub probe_start: Pose,
+    /// What depends on the machine's answers, once one has been guessed.
+    pub unknowns: Option<Box<Unknowns>>,
     /// The first `state.control_points` of these belong to the open NURBS.
     control_points: Vec<splines::ControlPoint>,
     /// The modes that the machine was last told of.
@@ -110,6 +118,8 @@ impl Core {
             hal: Vec::new(),
             skipped_input: None,
             reads_skipped_input: Cell::new(false),
+            probe_start: Pose::ZERO,
+            unknowns: None,
             control_points: Vec::new(),
             announced: None,
         }
@@ -166,6 +176,13 @@ impl Core {
         self.outbox.push(canon);
     }
 
+    /// For what rs274 has no call for.
+    fn emit_for_machine(&mut self, canon: Canon) {
+        if self.role != Role::Listing {
+            self.emit(canon);
+        }
+    }
+
     #[inline]
     pub fn note(&mut self, note: impl FnOnce(&State) -> Note) {
         if self.role == Role::Listing {
@@ -183,7 +200,12 @@ impl Core {
     }
 
     pub fn warn(&mut self, at: Option<usize>, message: impl Into<String>, hint: &'static str) {
-        self.warnings.push(Remark { message: message.into().into(), hint, at, certain: false });
+        self.warnings.push(Remark {
+            message: message.into().into(),
+            hint,
+            at,
+            basis: Basis::Values,
+        });
     }
 
     /// Refuses what cannot be done with cutter compensation on.

@@ -7,7 +7,7 @@ use super::Core;
 use super::offsets::check_size;
 use crate::canon::Canon;
 use crate::dialect::NOT_NIST;
-use crate::fault::{Outcome, ensure, fault};
+use crate::fault::{Basis, Outcome, ensure, fault};
 use crate::syntax::codes::{Group, NO_MOTION, is_cycle};
 use crate::syntax::{Block, Word};
 
@@ -92,6 +92,11 @@ impl Core {
     /// Checks that a cutting move has a speed.
     #[inline]
     pub(super) fn require_feed(&self, block: &Block) -> Outcome<Rate> {
+        self.check_feed(block).map_err(|fault| fault.based_on(Basis::Feed))
+    }
+
+    #[inline]
+    fn check_feed(&self, block: &Block) -> Outcome<Rate> {
         let modal = &self.state.modal;
         match modal.feed_mode {
             FeedMode::InverseTime => {

@@ -15,17 +15,22 @@ use crate::syntax::{Block, Word};
 /// The first of the nine parameters of each position.
 pub const G28: u16 = 5161;
 pub const G30: u16 = 5181;
-const G92: u16 = 5211;
+pub const G92: u16 = 5211;
 const G92_ON: u16 = 5210;
 const WORK_SYSTEM: u16 = 5220;
 const DEBUG_ON: u16 = 5599;
 
-fn origin_of(system: u8) -> u16 {
+pub fn origin_of(system: u8) -> u16 {
     5201 + 20 * u16::from(system)
 }
 
+/// From 1, for G54 to G59.3.
+pub fn system_of(code: u16) -> u8 {
+    (if code <= 590 { (code - 530) / 10 } else { code - 584 }) as u8
+}
+
 /// The parameter after an origin's nine axes.
-fn rotation_of(system: u8) -> u16 {
+pub fn rotation_of(system: u8) -> u16 {
     origin_of(system) + 9
 }
 
@@ -50,7 +55,7 @@ impl Core {
     }
 
     /// Millimetres or degrees in one unit of a stored position.
-    fn stored_scale(&self, axis: Axis) -> f64 {
+    pub fn stored_scale(&self, axis: Axis) -> f64 {
         match self.rules.offsets_in_program_units && !axis.is_rotary() {
             true => self.state.scale(),
             false => self.config.units.scale(axis),
@@ -138,7 +143,7 @@ impl Core {
 
     pub(super) fn work_system_code(&mut self, _: &Block, code: u16) -> Outcome {
         self.uncompensated("choose a work system")?;
-        let system = if code <= 590 { (code - 530) / 10 } else { code - 584 } as u8;
+        let system = system_of(code);
         if system != self.state.modal.work_system || !self.rules.g92_outlasts_program {
             return self.select_work_system(system, true);
         }

@@ -1,6 +1,6 @@
 //! The order in which the parts of a block take effect.
 
-use kerf_types::{FeedMode, GCode, Plane, Turning};
+use kerf_types::{FeedMode, GCode, Plane};
 
 use super::Core;
 use crate::canon::{Canon, Switch};
@@ -134,6 +134,7 @@ impl Core {
                 self.outbox.busy |= code != 1;
             }
             98 | 99 => self.ending = Some(self.numbered_program_code(block, code)?),
+            _ if self.reads_past_end() => {}
             _ => self.end_program(code == 30)?,
         }
         Ok(())
@@ -168,7 +169,7 @@ impl Core {
         if !modal.spindle_override {
             self.enable(Switch::SpindleOverride, true);
         }
-        self.turn(Turning::Stopped);
+        self.stop_all_spindles();
         self.use_speed_mode(false, None);
         if modal.surface_speed {
             self.send_speed();

@@ -1,6 +1,6 @@
 //! Reading and assigning parameters, with those that only report the state.
 
-use kerf_types::{Axis, FeedMode, LengthUnit, Pose, Tool, Turning};
+use kerf_types::{Axis, Dialect, FeedMode, LengthUnit, Pose, Tool, Turning};
 
 use super::probing::INPUT;
 use super::{Core, Role};
@@ -8,8 +8,11 @@ use crate::fault::{Cause, Fault, Outcome, fault};
 use crate::state::unscaled;
 use crate::syntax::{Block, Line, Target, Values};
 
-const TOOL: u16 = 5400;
-const POSITION: u16 = 5420;
+/// The first of each group of parameters that reports the state.
+pub const MACHINE_POSITION: u16 = 5021;
+pub const TOOL_OFFSET: u16 = 5081;
+pub const TOOL: u16 = 5400;
+pub const POSITION: u16 = 5420;
 
 impl Values for Core {
     fn remapped(&self, code: u16) -> Option<u32> {
@@ -21,10 +24,16 @@ impl Values for Core {
         if number == INPUT && self.skipped_input.is_some() {
             self.reads_skipped_input.set(true);
         }
-        if is_read_only(number) { self.report(number) } else { self.memory.get(number) }
+        if let Some(unknowns) = &self.unknowns {
+            unknowns.note_read(unknowns.numbered(self, number));
+        }
+        if self.is_read_only(number) { self.report(number) } else { self.memory.get(number) }
     }
 
     fn named(&self, name: &[u8]) -> Outcome<Option<f64>> {
+        if let Some(unknowns) = &self.unknowns {
+            unknowns.note_read(unknowns.named(self, name));
+        }
         if let Some(value) = self.memory.named(name) {
             return Ok(Some(value));
         }
@@ -42,12 +51,19 @@ impl Values for Core {
     }
 }
 
-#[inline]
-fn is_read_only(number: u16) -> bool {
-    matches!(number, TOOL..=5413 | POSITION..=5428)
-}
-
 impl Core {
+    /// In the older dialects, programs are free to use the numbers that LinuxCNC took later.
+    #[inline]
+    pub fn is_read_only(&self, number: u16) -> bool {
+        match number {
+            TOOL..=5413 | POSITION..=5428 => true,
+            MACHINE_POSITION..=5029 | TOOL_OFFSET..=5089 => {
+                self.config.dialect == Dialect::LinuxCnc
+            }
+            _ => false,
+        }
+    }
+
     #[inline]
     pub fn assign(&mut self, block: &Block, line: &Line) -> Outcome {
         for assignment in &block.assignments {
@@ -56,7 +72,7 @@ impl Core {
                 Err(fault(format!("{name} is read-only"), hint).at(assignment.at))
             };
             match &assignment.target {
-                Target::Numbered(number) if is_read_only(*number) => {
+                Target::Numbered(number) if self.is_read_only(*number) => {
                     return read_only(format!("#{number}"));
                 }
                 Target::Numbered(number) => self.memory.set(*number, assignment.value),
@@ -83,6 +99,13 @@ impl Core {
         let tool = |field: &dyn Fn(&Tool) -> f64| self.loaded_tool().map_or(0.0, field);
         let units = self.config.units;
         match number {
+            MACHINE_POSITION..=5029 => {
+                self.machine_position().0[usize::from(number - MACHINE_POSITION)]
+            }
+            TOOL_OFFSET..=5089 => {
+                let offset = unscaled(&self.state.modal.offsets.tool, self.state.scale());
+                offset.0[usize::from(number - TOOL_OFFSET)]
+            }
             TOOL => self.state.modal.tool.into(),
             5401..=5409 => {
                 let axis = Axis::ALL[usize::from(number - 5401)];
@@ -102,6 +125,11 @@ impl Core {
         centre.map_or(self.state.point, |centre| self.in_plane(self.state.point, centre))
     }
 
+    /// With no offset, but in the program's units.
+    fn machine_position(&self) -> Pose {
+        unscaled(&self.state.in_machine(&self.tool_position()), self.state.scale())
+    }
+
     fn predefined(&self, name: &str) -> Option<f64> {
         let name = name.strip_prefix('_')?;
         let axis = |letter: &str| letter.parse().ok().and_then(Axis::from_letter);
@@ -109,8 +137,7 @@ impl Core {
             return Some(self.tool_position()[axis]);
         }
         if let Some(axis) = name.strip_prefix("abs_").and_then(axis) {
-            let machine = self.state.in_machine(&self.tool_position());
-            return Some(unscaled(&machine, self.state.scale())[axis]);
+            return Some(self.machine_position()[axis]);
         }
         self.predefined_flag(name).map(f64::from).or_else(|| self.predefined_number(name))
     }
@@ -154,7 +181,8 @@ impl Core {
         Some(match name {
             // The version of the language, which programs test before they use a feature.
             "vmajor" => 2.9,
-            "vminor" | "remap_level" => 0.0,
+            "vminor" => 0.0,
+            "remap_level" => self.memory.remap_level() as f64,
             "line" => self.outbox.line.into(),
             "motion_mode" => modal.motion.0.into(),
             "plane" => modal.plane.code().0.into(),

@@ -8,11 +8,11 @@ use crate::canon::{Answer, Canon, Log, Question};
 use crate::fault::{Outcome, ensure, fault};
 use crate::syntax::Block;
 
-const PROBED: u16 = 5061;
-const TRIPPED: u16 = 5070;
+pub const PROBED: u16 = 5061;
+pub const TRIPPED: u16 = 5070;
 pub const INPUT: u16 = 5399;
 /// NIST's shortest probing move, and how far the stand-in for a probe stops short, in millimetres.
-const PROBE_MARGIN: f64 = 0.254;
+pub const PROBE_MARGIN: f64 = 0.254;
 
 impl Core {
     pub(super) fn probe(&mut self, block: &Block, code: u16) -> Outcome {
@@ -27,10 +27,10 @@ impl Core {
         if self.state.modal.feed_mode == FeedMode::InverseTime || way.0[3..6] != [0.0; 3] {
             self.extension("probing cannot use G93, or turn an axis")?;
         }
-        if length(&way) < PROBE_MARGIN {
+        if way.length() < PROBE_MARGIN {
             self.extension("the probing move is shorter than 0.254 mm")?;
         }
-        self.state.probe_start = self.state.machine.xyz();
+        self.probe_start = self.state.machine;
         self.send(step, |step| Canon::Probe { step, away: code >= 384 });
         self.state.point = end;
         self.question = Some(Question::Probe);
@@ -47,9 +47,9 @@ impl Core {
                 self.finish_probe(position, tripped)
             }
             (Question::Probe, None) => {
-                let (end, [x, y, z]) = (self.state.machine, self.state.probe_start);
+                let (end, [x, y, z]) = (self.state.machine, self.probe_start.xyz());
                 let way = Pose::from_xyz(end.0[0] - x, end.0[1] - y, end.0[2] - z);
-                let short = if way == Pose::ZERO { 0.0 } else { PROBE_MARGIN / length(&way) };
+                let short = if way == Pose::ZERO { 0.0 } else { PROBE_MARGIN / way.length() };
                 self.finish_probe(end - way * short, None)
             }
             (
@@ -128,8 +128,4 @@ impl Core {
             self.question = Some(Question::Finish);
         }
     }
-}
-
-fn length(way: &Pose) -> f64 {
-    way.0.iter().map(|part| part * part).sum::<f64>().sqrt()
 }

@@ -13,7 +13,7 @@ pub struct SavedModes {
     state: State,
     g92_on: bool,
     /// M73: they come back when the subroutine returns.
-    on_return: bool,
+    pub on_return: bool,
 }
 
 impl Core {

@@ -4,14 +4,19 @@ use kerf_types::{Axis, LengthUnit, Pose, Turning};
 
 use super::Core;
 use crate::canon::{Canon, Direction, SpindleSpeed};
-use crate::fault::{Outcome, fault};
+use crate::fault::{Basis, Outcome, fault};
 use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
 impl Core {
-    /// `$0` is the only spindle, and `$-1` means all of them.
+    /// `$0` is the only spindle that programs drive, and `$-1` means all of them.
     pub(super) fn check_spindle_word(&self, block: &Block) -> Outcome {
+        let only_stops = block.code(Group::Spindle) == Some(5) && !block.has(Word::S);
         match block.get(Word::Spindle) {
+            Some(-1.0) if self.config.has_other_spindles && !only_stops => {
+                let message = "a program can stop all spindles, but can drive only the first";
+                Err(block.fault(Word::Spindle, message, "use `$0`"))
+            }
             None | Some(0.0 | -1.0) => Ok(()),
             Some(_) => Err(block.fault(Word::Spindle, "there is no such spindle", "use `$0`")),
         }
@@ -73,6 +78,7 @@ impl Core {
         match code {
             3 => self.turn(Turning::Clockwise),
             4 => self.turn(Turning::Anticlockwise),
+            5 if block.get(Word::Spindle) == Some(-1.0) => self.stop_all_spindles(),
             5 => self.turn(Turning::Stopped),
             19 => return self.orient(block),
             _ => return self.saved_modes_code(code),
@@ -85,10 +91,18 @@ impl Core {
         self.emit(Canon::Spindle(turning));
     }
 
+    pub(super) fn stop_all_spindles(&mut self) {
+        self.turn(Turning::Stopped);
+        if self.config.has_other_spindles {
+            self.emit_for_machine(Canon::StopOtherSpindles);
+        }
+    }
+
     pub(super) fn require_turning(&self, code: &str) -> Outcome {
         match self.state.modal.spindle {
             Turning::Stopped => {
-                Err(fault(format!("{code} needs the spindle turning"), "start it with M3 or M4"))
+                let message = format!("{code} needs the spindle turning");
+                Err(fault(message, "start it with M3 or M4").based_on(Basis::Spindle))
             }
             _ => Ok(()),
         }

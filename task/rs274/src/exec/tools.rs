@@ -1,13 +1,13 @@
 //! Choosing and changing tools, their length offsets, and changes to the tool table.
 
-use kerf_types::{Axis, Offsets, Pose, Tool, Turning};
+use kerf_types::{Axis, Offsets, Pose, Tool};
 
 use super::Core;
 use super::motion::Rate;
 use super::offsets::G30;
 use crate::canon::{Canon, Question, ToolSlot};
 use crate::dialect::NOT_NIST;
-use crate::fault::{Outcome, ensure, fault};
+use crate::fault::{Basis, Outcome, ensure, fault};
 use crate::listing::Note;
 use crate::state::{scaled, unscaled};
 use crate::syntax::{Block, Word};
@@ -19,7 +19,7 @@ impl Core {
         let means_none = number == 0 && !self.config.tool_change.random;
         if tool.is_none() && !means_none && self.rules.slots.is_none_or(|slots| number > slots) {
             let hint = "add it to the table; for another control's `T1212`, write `T12 M6 G43`";
-            return Err(fault(not_in_table(number), hint));
+            return Err(fault(not_in_table(number), hint).based_on(Basis::ToolNumber));
         }
         Ok(tool.filter(|_| !means_none))
     }
@@ -96,7 +96,7 @@ impl Core {
         let slot = self.slot(modal.selected_tool.unwrap_or(modal.tool))?;
         self.note_call(format_args!("START_CHANGE()"));
         if !self.config.tool_change.spindle_on {
-            self.turn(Turning::Stopped);
+            self.stop_all_spindles();
         }
         self.go_to_change_position()?;
         self.announce();
@@ -199,6 +199,9 @@ impl Core {
         self.set_offsets(Offsets { tool, ..offsets })?;
         self.state.modal.tool_length = on;
         self.note(|state| Note::tool_offset(&state.modal));
+        if self.config.input_may_shift && tool != offsets.tool {
+            self.finish_first();
+        }
         Ok(())
     }
 

@@ -18,8 +18,8 @@ pub type Callee = (Label, bool);
 
 #[derive(Clone)]
 pub enum Manner {
-    /// `o… call`, or a remapped code, which may set local names too.
-    Arguments(Vec<f64>, Vec<(String, f64)>),
+    /// `o… call`; or a remapped code, with the local names that it sets.
+    Arguments(Vec<f64>, Option<Vec<(String, f64)>>),
     /// M98: how many times.
     Numbered(u32),
 }
@@ -40,7 +40,7 @@ pub fn arguments(reader: &mut Reader<Core>) -> Outcome<Manner> {
         ensure(values.len() < ARGUMENTS, "the call has more than 30 arguments", hint)?;
         values.push(value);
     }
-    Ok(Manner::Arguments(values, Vec::new()))
+    Ok(Manner::Arguments(values, None))
 }
 
 impl Flow {
@@ -82,7 +82,7 @@ impl Flow {
         }
         named.extend(remap.passes_line.then(|| ("n".to_owned(), self.line_number().into())));
         let label = Label::Name(remap.subroutine.as_str().into());
-        self.call(core, label, Manner::Arguments(given, named))
+        self.call(core, label, Manner::Arguments(given, Some(named)))
     }
 
     pub(super) fn call(&mut self, core: &mut Core, label: Label, manner: Manner) -> Outcome {
@@ -143,9 +143,12 @@ impl Flow {
                 };
                 let values = std::array::from_fn(|i| given.get(i).copied().unwrap_or(left_out(i)));
                 core.memory.enter(Some(values));
-                named
-                    .iter()
-                    .for_each(|(name, value)| core.memory.set_named(name.as_bytes(), *value));
+                if let Some(named) = named {
+                    core.memory.mark_remap();
+                    for (name, value) in named {
+                        core.memory.set_named(name.as_bytes(), value);
+                    }
+                }
                 core.state.returned = None;
                 if core.config.count_arguments {
                     core.memory.set_named(b"n_args", given.len() as f64);
@@ -157,6 +160,7 @@ impl Flow {
                 Some(times)
             }
         };
+        core.track(|unknowns, core| unknowns.enter_call(core, remaining.is_none()));
         let constructs = std::mem::take(&mut self.constructs);
         self.calls.push(Call { body, back, remaining, constructs });
         self.go_to(body);
@@ -190,6 +194,7 @@ impl Flow {
     }
 
     fn leave(&mut self, core: &mut Core) -> Outcome {
+        core.track(|unknowns, core| unknowns.leave_call(core));
         core.restore_modes_on_return()?;
         if let Some(call) = self.calls.pop() {
             core.memory.leave_to(self.calls.len());
@@ -197,6 +202,15 @@ impl Flow {
             self.go_to(call.back);
         }
         Ok(())
+    }
+
+    /// Gives up every call, and goes on after the outermost. False if there is none.
+    pub fn unwind(&mut self, core: &mut Core) -> bool {
+        let Some(outermost) = self.calls.drain(..).next() else { return false };
+        core.memory.leave_to(0);
+        (self.constructs, self.skip) = (outermost.constructs, None);
+        self.go_to(outermost.back);
+        true
     }
 
     /// The fault of a call that has run off the end of its file.

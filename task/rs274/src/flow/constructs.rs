@@ -9,9 +9,9 @@ use crate::syntax::{Keyword, Label, Reader};
 #[derive(Clone, Copy)]
 pub struct Construct {
     /// `If`, `While`, `Do` or `Repeat`.
-    keyword: Keyword,
-    start: Place,
-    body: Place,
+    pub keyword: Keyword,
+    pub start: Place,
+    pub body: Place,
     /// How often a `repeat` has yet to run.
     remaining: u64,
 }

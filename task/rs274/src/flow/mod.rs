@@ -2,6 +2,7 @@
 
 mod calls;
 mod constructs;
+mod guessing;
 mod recent;
 mod skipping;
 
@@ -170,9 +171,17 @@ impl Flow {
         self.skip.is_some()
     }
 
-    /// Carries out the O-word that starts at this index of the line's code.
+    /// Carries out or passes over the O-word that starts at this index of the line's code.
     #[inline]
-    pub fn statement(&mut self, core: &mut Core, line: &Line, at: usize) -> Outcome {
+    pub fn any_statement(&mut self, core: &mut Core, recent: &mut Recent, at: usize) -> Outcome {
+        match self.is_skipping() {
+            true => self.skipped_statement(core, recent, at),
+            false => self.statement(core, recent.line(), at),
+        }
+    }
+
+    #[inline]
+    fn statement(&mut self, core: &mut Core, line: &Line, at: usize) -> Outcome {
         let mut reader = Reader::new(line.code(), core.rules, &*core);
         reader.index = at;
         let Statement { label, keyword } = Statement::read(&mut reader)?;
@@ -186,6 +195,9 @@ impl Flow {
             Keyword::EndSub | Keyword::Return => {
                 let value = reader.argument()?;
                 reader.finish()?;
+                if keyword == Keyword::Return && self.delay_return(core, &label) {
+                    return Ok(());
+                }
                 self.return_from_subroutine(core, value)
             }
             _ => self.construct(&mut reader, label, keyword),

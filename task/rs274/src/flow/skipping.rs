@@ -13,6 +13,8 @@ pub enum Until {
     Branch,
     /// The `while` of a `do`, which is carried out.
     LoopTest,
+    /// The `endsub` of the subroutine that is running, which is carried out.
+    Return,
     /// The subroutine that is being called.
     Definition { back: Place, manner: Manner },
 }
@@ -30,6 +32,14 @@ impl Flow {
     #[inline]
     pub(super) fn skip(&mut self, label: Label, until: Until) {
         self.skip = Some(Skip { label, until, origin: self.here, in_definition: false });
+    }
+
+    /// Whether the lines that are being passed over are a branch or a loop, and not a definition.
+    pub fn skips_branch(&self) -> bool {
+        self.skip.as_ref().is_some_and(|skip| {
+            !skip.in_definition
+                && !matches!(skip.until, Until::Definition { .. } | Until::Past(Keyword::EndSub))
+        })
     }
 
     /// Looks at an O-word on the way, which starts at this index of the line's code.
@@ -64,6 +74,10 @@ impl Flow {
             }
             (Until::Past(end), _) if matches && keyword == *end => true,
             (Until::Past(Keyword::EndSub), _) => false,
+            (Until::Return, Keyword::EndSub) if !skip.in_definition => {
+                self.read_again();
+                true
+            }
             (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(recent),
             (_, Keyword::Sub | Keyword::EndSub) => {
                 skip.in_definition = keyword == Keyword::Sub;
@@ -104,7 +118,7 @@ impl Flow {
             Until::LoopTest | Until::Past(Keyword::While) => "while",
             Until::Past(Keyword::EndWhile) => "endwhile",
             Until::Past(Keyword::EndRepeat) => "endrepeat",
-            Until::Past(_) => "endsub",
+            Until::Past(_) | Until::Return => "endsub",
         };
         self.revisit(skip.origin, recent)?;
         Err(fault(format!("`{} {missing}` is missing", skip.label), "add it, or check its label"))

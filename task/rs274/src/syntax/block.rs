@@ -24,7 +24,9 @@ pub enum Target {
 pub struct Assignment {
     pub target: Target,
     pub value: f64,
+    /// Where it, and its value, start in the line's code.
     pub at: usize,
+    pub value_at: usize,
 }
 
 /// Reused from line to line: only what the masks cover is valid.
@@ -93,7 +95,11 @@ impl Block {
 
     /// Whether the line has no code of another group, and does not move.
     pub fn only_has(&self, group: Group) -> bool {
-        self.groups == 1 << group as u32 && self.motion.is_none()
+        self.has_no_other_code(group) && self.motion.is_none()
+    }
+
+    pub fn has_no_other_code(&self, group: Group) -> bool {
+        self.groups == 1 << group as u32
     }
 
     pub fn place(&self, word: Word) -> usize {
@@ -248,7 +254,8 @@ impl Block {
         if !reader.take(b"=") {
             return Err(reader.fault("an `=` is missing", "assign a parameter as in `#1 = 2`"));
         }
-        self.assignments.push(Assignment { target, value: reader.value()?, at });
+        let value_at = reader.index;
+        self.assignments.push(Assignment { target, value: reader.value()?, at, value_at });
         reader.assigning = &[];
         Ok(())
     }

@@ -33,6 +33,18 @@ pub enum Group {
     User,
 }
 
+impl Group {
+    #[rustfmt::skip]
+    pub const ALL: [Group; GROUPS] = {
+    use Group::*;
+    [
+        NonModal, Shift, Motion, Plane, Distance, ArcDistance, FeedMode, Units, Compensation,
+        ToolLength, Retract, WorkSystem, Path, SpeedMode, Diameter, Stop, InputOutput, ToolChange,
+        Spindle, Coolant, Overrides, User,
+    ]
+};
+}
+
 pub const GROUPS: usize = Group::User as usize + 1;
 pub const NO_MOTION: u16 = 800;
 /// The words that give a point.

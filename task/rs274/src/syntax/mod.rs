@@ -11,4 +11,4 @@ pub use block::{Block, Target};
 pub use expression::{Reader, Values};
 pub use line::Line;
 pub use statement::{Keyword, Label, Statement};
-pub use words::Word;
+pub use words::{WORDS, Word};

@@ -204,3 +204,11 @@ fn long_sums_wait_for_the_machine_rather_than_fill_the_memory() {
     let position = machine.position();
     assert_eq!(answer(&mut machine, Answer::Done { position }).text(), "rapid X600000, M5");
 }
+
+#[test]
+fn the_machines_position_and_the_tool_offset_can_be_read() {
+    let lines = "G10 L2 P1 X5 / G43 H1 / G0 X20.4 Z40.8 A9 / (DEBUG,%d#5021 #5023 #5024 #5081 #5083) / G20 / (DEBUG,%d#5021 #5023 #5024)";
+    let said = run_on(&mut machine(), lines).text();
+    assert!(said.contains("message 25 51 9 0 10") && said.contains("message 1 2 9"), "{said}");
+    assert!(run_on(&mut machine(), "#5021 = 1").error.is_some());
+}

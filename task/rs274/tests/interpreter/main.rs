@@ -11,3 +11,4 @@ mod machine;
 mod manual;
 mod properties;
 mod refusals;
+mod unknowns;

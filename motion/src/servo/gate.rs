@@ -1,0 +1,217 @@
+//! The one gate that all motion passes: what may start, what is held, and which way a joint may go.
+//!
+//! No kind of motion looks at a hold, an inhibit or a limit switch by itself. Soft limits are kept
+//! by whatever makes the motion: the queue for a path, and the jogger's travel for the rest.
+
+use kerf_hal::{Harm, Pin};
+use kerf_nml::messages::{FeedControls, JogTarget, Overrides};
+use kerf_planner::Inputs;
+
+use super::link::{Kind, Trouble};
+use super::rig::Rig;
+use super::spindle::Spindle;
+use super::{Mode, Servo};
+
+/// A jog with less room than this is refused.
+pub(super) const SHORTEST_JOG: f64 = 0.005;
+/// A joint that moves less than this in a cycle has only met a rounding error.
+const ROUNDING: f64 = 1e-9;
+
+pub(super) const PAUSED: &str = "the program is paused";
+const INTO_SWITCH: &str = "is on its limit switch, and can only be jogged off it";
+
+/// The holds and inhibits, as they stand in one cycle.
+#[derive(Clone, Copy)]
+pub(super) struct Gate {
+    pub stopping: bool,
+    paused: bool,
+    feed_inhibit: bool,
+    feed_hold: bool,
+    adaptive_feed: f64,
+    overrides: Overrides,
+    jog_inhibit: bool,
+    homing_inhibit: bool,
+    spindle_coasts: bool,
+    spindle_stands: bool,
+}
+
+impl Gate {
+    /// Why this kind of motion must brake, or not begin. A thread or a tap that has entered the
+    /// work is finished first.
+    ///
+    /// As in LinuxCNC, the feed's holds leave jogs and homing free, so that an operator can set a
+    /// part up while a guard holds the programs.
+    pub fn hold(&self, kind: Kind, controls: FeedControls) -> Option<&'static str> {
+        let is_programmed = !matches!(kind, Kind::Jog | Kind::Homing);
+        let factor = if kind == Kind::Rapid { self.overrides.rapid } else { self.overrides.feed };
+        let follows_spindle = matches!(kind, Kind::PerRevolution | Kind::Thread | Kind::Tap);
+        let adapts_to_zero = self.adaptive_feed <= 0.0 || self.adaptive_feed.is_nan();
+        #[rustfmt::skip]
+        let holds = [
+            (is_programmed, self.paused, PAUSED),
+            (is_programmed, self.feed_inhibit, "the pin motion.feed-inhibit is true"),
+            (is_programmed && controls.feed_hold, self.feed_hold, "the pin motion.feed-hold is true"),
+            (is_programmed && controls.adaptive_feed, adapts_to_zero, "the pin motion.adaptive-feed is zero"),
+            (is_programmed && controls.feed_override, factor == 0.0, "the override is at zero"),
+            (is_programmed, self.overrides.max_speed == Some(0.0), "the top speed is set to zero"),
+            (follows_spindle, self.spindle_stands, "the move follows the spindle, which is not turning"),
+            (kind == Kind::Probe, self.spindle_coasts, "the probe waits for the spindle to stop"),
+            (kind == Kind::Jog, self.jog_inhibit, "a motion.jog-inhibit or jog-stop pin is true"),
+            (kind == Kind::Homing, self.homing_inhibit, "the pin motion.homing-inhibit is true"),
+        ];
+        holds.into_iter().find(|(applies, is_on, _)| *applies && *is_on).map(|(_, _, why)| why)
+    }
+
+    /// For the planner, which looks ahead and so applies each move's own controls itself.
+    /// `held` is for what it cannot know of.
+    pub fn path_inputs(&self, held: bool) -> Inputs {
+        Inputs {
+            feed_override: self.overrides.feed,
+            rapid_override: self.overrides.rapid,
+            adaptive_feed: self.adaptive_feed,
+            max_speed: self.overrides.max_speed.unwrap_or(f64::INFINITY),
+            hold: held || self.paused || self.feed_inhibit,
+            feed_hold: self.feed_hold,
+            abort: self.stopping,
+            ..Inputs::default()
+        }
+    }
+
+    /// For a tap that is in its hole: only a stop acts.
+    pub fn while_tapping(&self) -> Gate {
+        Gate {
+            paused: false,
+            feed_inhibit: false,
+            feed_hold: false,
+            adaptive_feed: 1.0,
+            overrides: Overrides::default(),
+            ..*self
+        }
+    }
+}
+
+impl Servo {
+    pub(super) fn gate(&self) -> Gate {
+        let (pins, spindles) = (&self.rig.pins, &self.rig.spindles);
+        Gate {
+            stopping: self.stopping.is_some(),
+            paused: matches!(&self.mode, Mode::Program(program) if program.hold),
+            feed_inhibit: pins.feed_inhibit.get(),
+            feed_hold: pins.feed_hold.get(),
+            adaptive_feed: pins.adaptive_feed.get(),
+            overrides: self.overrides,
+            jog_inhibit: pins.jog_inhibit.get() || pins.jog_stop.iter().any(Pin::get),
+            homing_inhibit: pins.homing_inhibit.get(),
+            spindle_coasts: spindles.iter().any(Spindle::may_coast),
+            spindle_stands: spindles[0].stands(),
+        }
+    }
+
+    /// The machine is on, and not braking from a stop.
+    pub(super) fn require_ready(&self) -> Result<(), Trouble> {
+        match (self.enabled, self.stopping) {
+            (false, _) => Err("the machine is off".into()),
+            (true, Some(_)) => Err("the machine is still stopping".into()),
+            (true, None) => Ok(()),
+        }
+    }
+
+    /// No two kinds of motion are under way at once.
+    pub(super) fn require_idle(&self) -> Result<(), Trouble> {
+        match self.mode {
+            Mode::Idle if self.settling.is_some() => Err("the tool offset is being changed".into()),
+            Mode::Idle => Ok(()),
+            Mode::Homing(..) => Err("the machine is being homed".into()),
+            Mode::JointJog | Mode::AxisJog => Err("a jog is under way".into()),
+            Mode::Program(_) => Err("a program has the machine".into()),
+        }
+    }
+
+    pub(super) fn admit_spindle(&self) -> Result<(), Trouble> {
+        self.require_ready()?;
+        refuse(self.rig.pins.alarms.standing(Harm::StopsJob))
+    }
+
+    /// A program waits while it is held, so only what would end it keeps it from beginning.
+    pub(super) fn admit_program(&self) -> Result<(), Trouble> {
+        self.admit_spindle()?;
+        self.require_idle()?;
+        match self.rig.joints.iter().position(|joint| joint.is_on_switch()) {
+            Some(number) => {
+                Err(Trouble::of_joint(number, "is on a limit switch: jog off it first"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// For a key and for a handwheel. A jog that is held is refused, so that none is stored up.
+    pub(super) fn admit_jog(&self, target: JogTarget, direction: f64) -> Result<(), Trouble> {
+        self.require_ready()?;
+        refuse(self.gate().hold(Kind::Jog, FeedControls::default()))?;
+        let rig = &self.rig;
+        let on_switch = rig.joints.iter().enumerate().filter(|(_, joint)| joint.is_on_switch());
+        for (number, joint) in on_switch {
+            if joint.runs_into_switch(joint_step(rig, target, direction, number)) {
+                return Err(Trouble::of_joint(number, INTO_SWITCH));
+            }
+        }
+        Ok(())
+    }
+
+    /// `first_moves` has each joint's number, and the direction in which it would set off.
+    pub(super) fn admit_homing(
+        &self,
+        first_moves: impl Iterator<Item = (usize, f64)>,
+    ) -> Result<(), Trouble> {
+        self.require_ready()?;
+        self.require_idle()?;
+        refuse(self.gate().hold(Kind::Homing, FeedControls::default()))?;
+        for (number, direction) in first_moves.filter(|(_, direction)| *direction != 0.0) {
+            let joint = &self.rig.joints[number];
+            // Where one switch serves for home and for the limit, homing starts by leaving it.
+            let is_at_home = joint.config.homing.ignore_limits && joint.pins.home_switch.get();
+            let is_safe = match joint.tripped_end() {
+                Some(_) => !joint.runs_into_switch(direction),
+                None => is_at_home || !joint.is_on_switch(),
+            };
+            if !is_safe {
+                let why =
+                    "is on a limit switch, and homing could drive it further: jog off it first";
+                return Err(Trouble::of_joint(number, why));
+            }
+        }
+        Ok(())
+    }
+
+    /// The last word on this cycle's motion, whatever has made it: an override of the limits never
+    /// lets a joint go further onto a switch.
+    pub(super) fn guard_switches(&mut self) {
+        let offender = self.rig.joints.iter().position(|joint| {
+            joint.step().abs() > ROUNDING
+                && joint.heeds_switches()
+                && joint.runs_into_switch(joint.step())
+        });
+        if let Some(number) = offender.filter(|_| self.enabled) {
+            self.disable(Some(Trouble::of_joint(number, INTO_SWITCH)));
+        }
+    }
+}
+
+fn refuse(why: Option<&'static str>) -> Result<(), Trouble> {
+    why.map_or(Ok(()), |why| Err(why.into()))
+}
+
+/// How far a joint goes in the first bit of a jog. Unless it copies the axis, that may be either way.
+fn joint_step(rig: &Rig, target: JogTarget, direction: f64, number: usize) -> f64 {
+    match target {
+        JogTarget::Joint(joint) if usize::from(joint) == number => direction,
+        JogTarget::Joint(_) => 0.0,
+        JogTarget::Axis(axis) => {
+            let mut ahead = rig.pose;
+            ahead[axis] += SHORTEST_JOG.copysign(direction);
+            let ends = rig.kinematics.inverse(&rig.pose).zip(rig.kinematics.inverse(&ahead));
+            let step = ends.map_or(0.0, |(from, to)| to[number] - from[number]);
+            if step.abs() > ROUNDING { step } else { 0.0 }
+        }
+    }
+}

@@ -1,0 +1,325 @@
+//! Warns of what a valid program does that is seldom meant.
+
+use kerf_types::{Axis, Diagnostic, Feed, LengthUnit, Mistake, Modal, Move, Pose, Turning};
+
+use crate::canon::{Canon, Command, Output, SpindleSpeed};
+use crate::exec::Core;
+use crate::fault::{Basis, Remark};
+use crate::limits;
+use crate::run::Run;
+use crate::syntax::codes::{Group, is_cycle};
+use crate::syntax::{Block, Word};
+
+pub(super) struct Mistakes {
+    wanted: Vec<Mistake>,
+    pub found: Vec<(Mistake, Diagnostic)>,
+    /// The modes before the present line, and where the last move ended.
+    before: Modal,
+    at: Pose,
+    spindle: Spindle,
+    tool: u32,
+    /// The last G43's H; and its line, until a cut has shown which tool it is for.
+    length_of: Option<u32>,
+    unchecked_length: Option<Diagnostic>,
+    /// A tool change that no G43 has followed yet, and whether Z has moved since.
+    unmeasured: Option<(Diagnostic, bool)>,
+    /// A bit for each work system that needs no warning any more.
+    known_systems: u16,
+    /// What is left of the G92 offset that the program began with.
+    old_g92: Pose,
+    /// The bits of a cycle's words that were given in other units.
+    old_words: u32,
+}
+
+struct Spindle {
+    turning: Turning,
+    has_speed: bool,
+    /// A cut with it off has been found, or is not to be looked for, until it is next started.
+    is_excused: bool,
+    /// That warning is dropped if the tool turns out to be a probe.
+    pending: Option<Diagnostic>,
+    /// The last move was a probe, so the next backs off.
+    has_probed: bool,
+}
+
+impl Mistakes {
+    pub fn new(core: &Core, wanted: Vec<Mistake>) -> Mistakes {
+        let modal = core.state.modal;
+        let is_set = |system: u8| core.origin(system) != (Pose::ZERO, 0.0);
+        let known_systems =
+            (1..=9).filter(|&system| is_set(system)).map(|system| 1 << system).sum();
+        Mistakes {
+            wanted,
+            found: Vec::new(),
+            before: modal,
+            at: core.state.machine,
+            spindle: Spindle {
+                turning: modal.spindle,
+                has_speed: modal.speed > 0.0,
+                is_excused: false,
+                pending: None,
+                has_probed: false,
+            },
+            tool: modal.tool,
+            length_of: None,
+            unchecked_length: None,
+            unmeasured: None,
+            // Where no system has been set, the machine's own zero may well be the origin.
+            known_systems: if known_systems == 0 { 1 << 1 } else { known_systems },
+            old_g92: modal.offsets.g92,
+            old_words: 0,
+        }
+    }
+
+    /// Takes each step of the interpreter, with the commands that it has made.
+    #[inline]
+    pub fn follow(&mut self, core: &Core, run: Option<&Run>, commands: &[Command]) {
+        let Some(run) = run.filter(|_| !self.wanted.is_empty()) else { return };
+        let block = run.block();
+        if run.began_line && (!block.only_moves() || self.old_words != 0) {
+            self.follow_block(core, run);
+        }
+        let is_in_machine = matches!(block.code(Group::NonModal), Some(280 | 300 | 530))
+            || commands.iter().any(|command| matches!(command.canon, Canon::ChangeTool(_)));
+        for command in commands {
+            match &command.canon {
+                Canon::Move(step) | Canon::RigidTap { step, .. } if !is_in_machine => {
+                    self.follow_move(core, run, command, step)
+                }
+                other => self.follow_other(core, run, other),
+            }
+        }
+        self.before.motion = core.state.modal.motion;
+    }
+
+    pub fn finish(&mut self) {
+        self.spindle.pending.take().into_iter().for_each(|at| self.add(Mistake::SpindleOff, at));
+    }
+
+    fn add(&mut self, mistake: Mistake, warning: Diagnostic) {
+        let alike = self.found.iter().filter(|(own, _)| *own == mistake);
+        let is_new =
+            alike.clone().all(|(_, old)| (old.line, &old.file) != (warning.line, &warning.file));
+        if self.wanted.contains(&mistake) && is_new && alike.count() < limits::WARNINGS {
+            let hint =
+                format!("{}; `[JOBS]NO_WARNING = {}` turns this off", warning.hint, mistake.name());
+            self.found.push((mistake, warning.with_hint(hint)));
+        }
+    }
+
+    fn follow_block(&mut self, core: &Core, run: &Run) {
+        let (block, modal) = (run.block(), &core.state.modal);
+        match block.code(Group::ToolLength) {
+            Some(430) => {
+                self.length_of = block.count(Word::H).ok().flatten().filter(|&number| number > 0);
+                self.unchecked_length = self
+                    .length_of
+                    .map(|_| warning(run, "", "H names the tool whose length is used"));
+                self.unmeasured = None;
+            }
+            Some(490) => (self.length_of, self.unchecked_length) = (None, None),
+            Some(_) => {
+                (self.length_of, self.unchecked_length, self.unmeasured) = (None, None, None)
+            }
+            None => {}
+        }
+        match (block.code(Group::NonModal), block.code(Group::Shift)) {
+            (_, Some(_)) => self.old_g92 = Pose::ZERO,
+            (Some(520 | 920), _) => block.axes().for_each(|(axis, _)| self.old_g92[axis] = 0.0),
+            (Some(100), _) if matches!(block.get(Word::L), Some(2.0 | 20.0)) => {
+                let system =
+                    block.count(Word::P).ok().flatten().filter(|system| (1..=9).contains(system));
+                self.known_systems |= 1 << system.unwrap_or(modal.work_system.into());
+            }
+            _ => {}
+        }
+        // The program touches the new tool off by shifting Z.
+        if matches!(block.code(Group::NonModal), Some(100 | 520 | 920))
+            && block.has(Word::Z)
+            && block.get(Word::L) != Some(1.0)
+        {
+            self.unmeasured = None;
+        }
+        self.check_cycle_words(run, modal);
+        if let Some(message) = fanuc_cycle(block) {
+            let hint =
+                "write its passes out with G0, G1 and G33, or post the program again for LinuxCNC";
+            self.add(Mistake::FanucCycle, warning(run, message, hint));
+        }
+    }
+
+    fn check_cycle_words(&mut self, run: &Run, modal: &Modal) {
+        let block = run.block();
+        let units = std::mem::replace(&mut self.before.units, modal.units);
+        let needed = |code: u16| {
+            let own: &[Word] = match code {
+                730 | 830 => &[Word::Q],
+                870 => &[Word::I, Word::J, Word::K],
+                _ => &[],
+            };
+            [Word::R, Word::of_axis(modal.plane.axes()[2])].into_iter().chain(own.iter().copied())
+        };
+        if units != modal.units && is_cycle(self.before.motion.0) {
+            self.old_words = needed(self.before.motion.0).map(Word::bit).sum();
+        }
+        let Some(code) = block.motion else { return };
+        let old = needed(code).filter(|word| self.old_words & word.bit() != 0 && !block.has(*word));
+        let names: Vec<String> =
+            old.filter(|_| is_cycle(code)).map(|word| word.to_string()).collect();
+        if !names.is_empty() {
+            let unit = if modal.units == LengthUnit::Inch { "inches" } else { "millimetres" };
+            let message = format!(
+                "the cycle's {} from before the change of units now count as {unit}",
+                names.join(" and ")
+            );
+            self.add(
+                Mistake::CycleUnits,
+                warning(run, message, "give all of the cycle's words again"),
+            );
+        }
+        self.old_words = 0;
+    }
+
+    #[inline]
+    fn follow_move(&mut self, core: &Core, run: &Run, command: &Command, step: &Move) {
+        let (modal, from) = (&core.state.modal, std::mem::replace(&mut self.at, step.end));
+        if step.end == from && step.arc.is_none() {
+            return;
+        }
+        // Under compensation a move comes after its line has been read.
+        let place = |message: String, hint| match warning(run, message, hint) {
+            here if here.line == command.line => here,
+            later => Diagnostic { column: 0, ..later.at_line(command.line, "") },
+        };
+        if self.known_systems >> modal.work_system & 1 == 0 {
+            self.known_systems |= 1 << modal.work_system;
+            if (modal.offsets.work, modal.offsets.g92) == (Pose::ZERO, Pose::ZERO) {
+                let message = format!(
+                    "{} has never been set, so its origin is the machine's zero",
+                    modal.work_system_code()
+                );
+                self.add(
+                    Mistake::UnsetWorkSystem,
+                    place(message, "touch the part off in it first"),
+                );
+            }
+        }
+        if self.old_g92 != Pose::ZERO {
+            let old = std::mem::take(&mut self.old_g92);
+            let shifted = Axis::ALL.into_iter().filter(|&axis| old[axis] != 0.0);
+            let words = shifted
+                .map(|axis| format!(" {axis}{:.4}", old[axis] / core.config.units.scale(axis)));
+            let message = format!(
+                "a G92 offset from before the program shifts it by{}",
+                words.collect::<String>()
+            );
+            self.add(Mistake::LeftoverG92, place(message, "G92.1 clears it"));
+        }
+        if let Some((_, z_has_moved)) = &mut self.unmeasured {
+            *z_has_moved |= step.end[Axis::Z] != from[Axis::Z] || run.block().has(Word::Z);
+        }
+        let backs_off = std::mem::take(&mut self.spindle.has_probed);
+        let only_rises = step.arc.is_none()
+            && step.end[Axis::Z] > from[Axis::Z]
+            && Axis::ALL.into_iter().all(|axis| axis == Axis::Z || step.end[axis] == from[axis]);
+        if step.feed != Feed::Rapid && !backs_off && !only_rises {
+            self.check_lengths();
+            let Spindle { turning, has_speed, is_excused, .. } = self.spindle;
+            if !is_excused && (turning == Turning::Stopped || !has_speed) {
+                let (message, hint) = match turning {
+                    Turning::Stopped => {
+                        ("the tool cuts with the spindle off", "start it first, with M3 or M4")
+                    }
+                    _ => {
+                        ("the tool cuts with the spindle at no speed", "give it one with an S word")
+                    }
+                };
+                (self.spindle.pending, self.spindle.is_excused) =
+                    (Some(place(message.into(), hint)), true);
+            }
+        }
+    }
+
+    fn check_lengths(&mut self) {
+        if let Some((warning, _)) = self.unmeasured.take_if(|(_, z_has_moved)| *z_has_moved) {
+            self.add(Mistake::NoToolLength, warning);
+        }
+        if let Some(at) = self.unchecked_length.take()
+            && let Some(number) = self.length_of.filter(|&number| number != self.tool)
+        {
+            let message = match self.tool {
+                0 => format!("G43 takes the length of tool {number}, but no tool has been loaded"),
+                tool => format!("G43 takes the length of tool {number}, but tool {tool} cuts"),
+            };
+            self.add(Mistake::OtherToolLength, Diagnostic { message: message.into(), ..at });
+        }
+    }
+
+    fn follow_other(&mut self, core: &Core, run: &Run, canon: &Canon) {
+        let spindle = &mut self.spindle;
+        match canon {
+            Canon::Move(step) => self.at = step.end,
+            Canon::Probe { step, .. } => {
+                (self.at, self.unmeasured) = (step.end, None);
+                spindle.is_excused &= spindle.pending.take().is_none();
+                spindle.has_probed = true;
+            }
+            Canon::Spindle(Turning::Stopped) | Canon::Orient { .. } => {
+                spindle.turning = Turning::Stopped
+            }
+            Canon::Spindle(turning) => {
+                (spindle.turning, spindle.is_excused) = (*turning, false);
+                self.finish();
+            }
+            // A laser's programs set S0 between their cuts.
+            Canon::SpindleSpeed(SpindleSpeed::Rpm(speed) | SpindleSpeed::Surface { speed, .. }) => {
+                spindle.has_speed |= *speed > 0.0
+            }
+            // The operator may start it in the pause; or an output works the tool, as on a laser.
+            Canon::Pause { optional: false }
+            | Canon::Output {
+                synchronised: true,
+                output: Output::Digital { on: true, .. } | Output::Analog { .. },
+            } => spindle.is_excused |= spindle.turning == Turning::Stopped,
+            Canon::SetTool(slot) => self.tool = slot.number,
+            Canon::ChangeTool(slot) => {
+                (self.tool, spindle.is_excused) = (slot.number, false);
+                self.finish();
+                let is_measured =
+                    run.block().code(Group::ToolLength).is_some_and(|code| code != 490)
+                        || self.length_of == Some(slot.number)
+                        || (core.config.tool_change.retain_g43 && core.state.modal.tool_length);
+                let message = format!("tool {} cuts with no G43 after its change", slot.number);
+                let hint = "its length is not in force without one";
+                self.unmeasured = (!is_measured && slot.number != 0)
+                    .then(|| (warning(run, message, hint), false));
+            }
+            _ => {}
+        }
+    }
+}
+
+fn warning(run: &Run, message: impl Into<String>, hint: &'static str) -> Diagnostic {
+    let remark = Remark { message: message.into().into(), hint, at: None, basis: Basis::Values };
+    run.place(Diagnostic::warning, remark)
+}
+
+/// On a Fanuc lathe these three codes are cycles, which take the end of a pass and its feed.
+fn fanuc_cycle(block: &Block) -> Option<&'static str> {
+    let (has_x, has_z) =
+        (block.has(Word::X) || block.has(Word::U), block.has(Word::Z) || block.has(Word::W));
+    let is_pass = |group| {
+        let is_alone = has_x && has_z && block.has_no_other_code(group);
+        block.code(Group::Motion).is_none()
+            && ((block.has(Word::F) && (has_x || has_z)) || is_alone)
+    };
+    if block.code(Group::Distance) == Some(900) && is_pass(Group::Distance) {
+        Some("this looks like Fanuc's turning cycle, but here G90 only makes the move absolute")
+    } else if block.code(Group::FeedMode) == Some(940) && is_pass(Group::FeedMode) {
+        Some("this looks like Fanuc's facing cycle, but here G94 only sets the feed mode")
+    } else if block.code(Group::NonModal) == Some(920) && block.has(Word::F) {
+        Some("this looks like Fanuc's threading cycle, but here G92 shifts the origin")
+    } else {
+        None
+    }
+}
