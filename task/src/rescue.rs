@@ -194,6 +194,10 @@ Some(then) => self.carry_out(port, ticket, plan, then),
 None => Ok(self.offer(port, plan)),
         }
         });
+        // A button on a panel has nobody to read the answer.
+        if let (Err(error), Some(_)) = (&answer, then) {
+            port.report(error.clone());
+        }
         match answer {
             Ok(Answer::Accepted) => {}
             other => port.answer(ticket, other.unwrap_or_else(Answer::Failed)),

@@ -57,7 +57,7 @@ fn a_motion_that_was_frozen_in_mid_cut_does_not_go_on() {
         assert!(shop.finish().problem.is_some() && !shop.is("spindle.0.on"));
         assert!(shop.motion().state != MachineState::On && !shop.motion().homed, "{seconds}");
         assert!(
-            shop.said().contains("servo thread") && !shop.said().contains("chain"),
+            shop.said().contains("frozen") && !shop.said().contains("chain"),
             "{}",
             shop.said()
         );

@@ -69,7 +69,7 @@ enum Obstacle {
 /// - `g` goes to its goal;
 /// - `w` waits, and goes on when the obstacle is gone;
 /// - `e` is refused or ended, and nothing moves when the obstacle is gone;
-/// - `l` stops at the soft limit;
+/// - `l` stops at the soft limit, or in homing, after the length of the travel;
 /// - `-` does not apply.
 ///
 /// The groups are path and probe, thread and taps, ways into a program, jogs, and homing.
@@ -83,7 +83,7 @@ const TABLE: [(Obstacle, &str, &str); 19] = [
     (Obstacle::Pin("motion.jog-inhibit"),    "gggg ggg gg ee gg", "gggg ggg gg ee gg"),
     (Obstacle::Pin("motion.jog-stop"),       "gggg ggg gg ee gg", "gggg ggg gg ee gg"),
     (Obstacle::Pin("motion.homing-inhibit"), "gggg ggg gg gg ee", "gggg ggg gg gg ee"),
-    (Obstacle::SoftLimit,                    "eeee eee e- ll gg", "---- --- -- -- --"),
+    (Obstacle::SoftLimit,                    "eeee eee e- ll ll", "---- --- -- -- --"),
     (Obstacle::LimitSwitch,                  "eeee eee ee ee ee", "eeee eee ee ee ee"),
     (Obstacle::OverriddenSwitch,             "eeee eee ee ee ee", "eeee eee ee ee ee"),
     (Obstacle::Abort,                        "eeee eee ee gg gg", "eeee eee ee ee ee"),
@@ -93,7 +93,8 @@ const TABLE: [(Obstacle, &str, &str); 19] = [
     (Obstacle::Pin("joint.2.amp-fault-in"),  "eeee eee ee ee ee", "eeee eee ee ee ee"),
     (Obstacle::StalledMotor,                 "---- --- -- -- --", "eeee eee ee ee ee"),
     (Obstacle::FrozenMotion,                 "eeee eee -- -- --", "eeee eee ee ee ee"),
-    (Obstacle::DeadTask,                     "eeee eee ee ee ee", "eeee eee ee ee ee"),
+    // A handwheel is wired to MOTION, and its operator is at the machine.
+    (Obstacle::DeadTask,                     "eeee eee ee eg ee", "eeee eee ee ee ee"),
 ];
 
 impl Motion {

@@ -2,6 +2,7 @@
 
 use kerf_nml::messages::TaskCommand as C;
 
+use crate::parts::SPINDLE;
 use crate::shop::{Files, Shop, assert_has};
 
 /// The warning's name, an MDI line that comes first, the program, and the line that is warned of.
@@ -12,7 +13,7 @@ const MISTAKES: [(&str, &str, &str, u32); 14] = [
     ("spindle-off", "", "S900 M3 / T4 M6 G43 / G81 Z-1 R0 F600", 3),
     ("no-g43", "", "T1 M6 / S900 M3 / G1 Z-1 F600", 1),
     ("no-g43", "T4 M6 G43", "T1 M6 / S900 M3 / G0 Z-1 / G1 X1 F600", 1),
-    ("other-h", "", "T1 M6 / G43 H31 / S900 M3 / G1 Z-1 F600", 2),
+    ("other-h", "", "T1 M6 / G43 H31 / S900 M3 / G1 Z-5 F600", 2),
     ("unset-work-system", "", "G56 / G0 X1", 2),
     ("unset-work-system", "G10 L2 P2 X5", "G54 G0 X1", 1),
     ("leftover-g92", "G92 X3", "G0 X1", 1),
@@ -29,7 +30,7 @@ const INTENDED: [(&str, &str); 10] = [
     ("S900 M3", "G1 X2 F600"),
     ("", "G38.3 Z-5 F600 / G1 Z0 / G38.3 X5"),
     ("", "S900 M3 / G1 Z-1 F600 / M5 / G1 Z5"),
-    ("", "T1 M6 / G43 H1 / S900 M3 / G1 Z-1 F600"),
+    ("", "T1 M6 / G43 H1 / S900 M3 / G1 Z-15 F600"),
     ("", "T1 M6 / G38.3 Z-5 F600 / G10 L20 P1 Z0 / S900 M3 / G0 Z1 / G1 Z-1"),
     ("", "G10 L2 P3 X5 / G56 / G0 X1"),
     ("G92 X3", "G92.1 / G0 X1"),
@@ -41,7 +42,7 @@ const INTENDED: [(&str, &str); 10] = [
 fn loaded(name: &str, ini: &str, first: &str, program: &str) -> Shop {
     let is_lathe = name == "fanuc-cycle" || program.contains("G90");
     let files = Files::new("XYZ").ini(ini).ini(if is_lathe { "[DISPLAY]\nLATHE = 1" } else { "" });
-    let mut shop = files.ready();
+    let mut shop = files.hal(SPINDLE).ready();
     ["G0", first].into_iter().filter(|line| !line.is_empty()).for_each(|line| shop.mdi(line));
     shop.load(&format!("{}\nM2", program.replace(" / ", "\n"))).unwrap();
     shop

@@ -373,6 +373,16 @@ fn check_reports_as_json_with_the_time_that_simulate_takes() {
 }
 
 #[test]
+fn interp_goes_on_after_the_call_of_a_subroutine_that_has_failed() {
+    let files = files();
+    let program =
+        files.write("a.ngc", "o1 sub\nG0 X[1/0]\nG0 X11\no1 endsub\no1 call\nG0 X22\nM2\n");
+    let listing = kerf(files.folder.path()).args(["interp", "-n", "0"]).arg(program).output();
+    let listing = text(&listing.unwrap());
+    assert!(listing.contains("(22.0000") && !listing.contains("(11.0000"), "{listing}");
+}
+
+#[test]
 fn a_bad_machine_file_starts_no_process() {
     let files = files().hal("net x joint.0.nothing");
     let output = kerf(files.folder.path()).arg("up").arg(files.save()).output().unwrap();

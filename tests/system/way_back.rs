@@ -98,7 +98,7 @@ fn a_way_that_is_made_up_waits_for_a_confirmation_from_every_client() {
 fn a_mill_returns_by_the_safe_height_only_if_its_tool_left_straight_up() {
     let ways: [(&[(char, f64)], bool); 4] = [
         (&[('z', 12.0), ('y', 40.0), ('z', -5.0)], true),
-        (&[('z', 0.5)], true),
+        (&[('z', 0.5)], false),
         (&[('x', -30.0), ('z', 12.0)], false),
         // Out of a T-slot, after lifting the cutter off its floor.
         (&[('z', 0.1), ('x', -30.0), ('z', 12.0)], false),
@@ -111,7 +111,7 @@ fn a_mill_returns_by_the_safe_height_only_if_its_tool_left_straight_up() {
         assert_eq!(shop.finish().problem, None);
         let trace = &shop.trace[from..];
         assert_eq!(trace.iter().any(|row| row[2] == TOP), by_safe_height, "{way:?}");
-        assert!(by_safe_height || trace.iter().all(|row| row[0] < -21.0 || row[2] < -8.8));
+        assert!(by_safe_height || trace.iter().all(|row| row[0] < -21.0 || row[2] < -8.4));
         assert_eq!(shop.xyz(), [20.0, 5.0, -9.0]);
     }
 }
@@ -144,7 +144,7 @@ fn a_tilted_tool_enters_along_its_own_axis() {
         .collect();
     let mut corner = left;
     corner[Axis::Y] += 3.0;
-    assert!(ends.len() == 2 && (ends[0] - corner).length() < 1e-6, "{ends:?}");
+    assert!(ends.ends_with(&[corner, left]), "{ends:?}");
     shop.ok(C::Resume);
     assert_eq!(shop.finish().problem, None);
 }

@@ -91,9 +91,13 @@ pub enum Canon {
     SaveParameters(Box<Parameters>),
     /// What the tool table's file should now hold.
     SaveTools(Arc<ToolTable>),
-    /// A tap in a floating holder (G74, G84) is about to go in, or with `false`, is out again. No
-    /// hold may stop the feed between the two.
-    Tapping(bool),
+    /// A tap in a floating holder (G74, G84) is about to go in. No hold may stop the feed until it
+    /// is out again.
+    BeginTapping {
+        /// The program obeys the feed override, so at zero that keeps the tap from starting.
+        feed_override: bool,
+    },
+    EndTapping,
     /// Programs drive only the first spindle, but M2, M6 and `M5 $-1` stop those started by hand.
     /// Sent only on a machine that has several.
     StopOtherSpindles,

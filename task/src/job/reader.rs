@@ -298,14 +298,14 @@ impl Reader {
                 }
                 return Ok(());
             }
-            Canon::Tapping(true) => {
+            Canon::BeginTapping { feed_override } => {
                 // Once it has begun, nothing can hold the tap back any more.
                 if self.reports_speed {
                     self.await_spindle();
                 }
-                Errand::Motion(Step::BeginTapping(self.controls))
+                Errand::Motion(Step::BeginTapping(FeedControls { feed_override, ..self.controls }))
             }
-            Canon::Tapping(false) => Errand::Motion(Step::EndTapping),
+            Canon::EndTapping => Errand::Motion(Step::EndTapping),
             Canon::ChangeTool(slot) => {
                 let is_off = self.spindle.turning == Turning::Stopped;
                 if is_off && std::mem::take(&mut self.may_coast) && self.has_feedback {

@@ -63,7 +63,7 @@ impl Course {
 /// Most of the others come or not, depending on how far the reading is ahead of the machine. The last
 /// two are not counted in the journals that version 1 wrote.
 pub(crate) fn is_deed(canon: &Canon) -> bool {
-    use Canon::{Modal, Note, SaveParameters, SaveTools, StopOtherSpindles, Tapping, Warning};
+    use Canon::{Modal, Note, SaveParameters, SaveTools, StopOtherSpindles, Warning};
     !matches!(
         canon,
         Modal(_)
@@ -71,7 +71,8 @@ pub(crate) fn is_deed(canon: &Canon) -> bool {
             | SaveTools(_)
             | Warning(_)
             | Note(_)
-            | Tapping(_)
+            | Canon::BeginTapping { .. }
+            | Canon::EndTapping
             | StopOtherSpindles
     )
 }

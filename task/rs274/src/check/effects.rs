@@ -221,6 +221,11 @@ impl Unknowns {
             Some(code @ (520 | 920)) => self.shift(words, code),
             _ => {}
         }
+        let may_turn = block.code(Group::WorkSystem).is_some()
+            || (block.code(Group::NonModal) == Some(100) && block.has(Word::R));
+        if may_turn && self.coordinates.is_rotated {
+            self.coordinates.derive_point(Axis::X.index());
+        }
         block.code(Group::Shift).into_iter().for_each(|code| self.switch_g92(words, code));
         let other_words = Word::ALL.into_iter().skip(AXES).filter(|word| *word != Word::F);
         let moves = block.motion.is_some_and(|code| self.follow_motion(words, code));
@@ -506,7 +511,11 @@ impl Unknowns {
         let series_unknown = own.series_unknown;
 
         let flat_unknown = ends_unknown || (starts_unknown(&flat) && !is_relative);
+        let is_straight = matches!(code, 0 | 10 | 330 | 382..=385) && !in_contour;
         let (unknown_axes, is_series): (&[Axis], bool) = match code {
+            _ if !is_straight && self.doubts(SHAPING) => {
+                (&[Axis::X, Axis::Y, Axis::Z], in_contour || is_cycle(code))
+            }
             _ if in_contour || code == 52 || code == 53 => {
                 let cutter_unknown =
                     self.diameters_unknown || self.doubts(modes(&[Group::ToolChange]));
@@ -533,13 +542,14 @@ impl Unknowns {
         let own = &mut self.coordinates;
         (own.before, own.series_unknown) = (before, is_series && !unknown_axes.is_empty());
         if is_cycle(code) {
+            // The later holes go back to the height at which the series began.
+            own.series_unknown |= point[normal.index()].is_some();
             // The tool ends at R or where it began, and each repeat adds the words again.
             own.move_to(normal.index(), point[normal.index()].or(Spread::NONE));
             if ends_unknown && block.has(Word::L) {
                 flat.into_iter().for_each(|axis| own.move_to(axis.index(), Spread::ANY));
             }
         }
-        let is_straight = matches!(code, 0 | 10 | 330 | 382..=385) && !in_contour;
         own.swept = if is_straight { own.machine } else { either(&machine, &own.machine) };
         for axis in unknown_axes {
             own.swept[axis.index()] = Spread::ANY;

@@ -231,7 +231,7 @@ impl Core {
         };
         self.enable(Switch::FeedOverride, false);
         self.enable(Switch::SpindleOverride, false);
-        self.emit_for_machine(Canon::Tapping(true));
+        self.emit_for_machine(Canon::BeginTapping { feed_override: modal.feed_override });
         self.go_along(hole.bottom, Rate::Programmed)?;
         self.turn(Turning::Stopped);
         self.turn(reverse);
@@ -244,7 +244,7 @@ impl Core {
         self.enable(Switch::FeedOverride, modal.feed_override);
         self.enable(Switch::SpindleOverride, modal.spindle_override);
         self.announce();
-        self.emit_for_machine(Canon::Tapping(false));
+        self.emit_for_machine(Canon::EndTapping);
         Ok(())
     }
 

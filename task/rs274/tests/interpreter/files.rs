@@ -187,6 +187,9 @@ fn a_new_m_code_calls_its_subroutine_with_its_words() {
         does("M400 P3 / M400 P4 Q0 / M12 P6 R5 F60 / G0 Z1"),
         "rapid X3, rapid X4 Y1, rapid X5 Y6, rapid Z1"
     );
+    let levels = "o<named> sub / G0 X#<_remap_level> / o<named> endsub / G0 Y#<_remap_level> X9";
+    let mut machine = interpreter(from_ini(remaps).unwrap());
+    assert_eq!(run_on(&mut machine, &format!("{levels} / M400 P1")).text(), "rapid X9, rapid X1");
     for (line, cause) in [
         ("M400 Q1", "M400 needs the word P"),
         ("M12 P1", "M12 needs a feed"),

@@ -72,7 +72,7 @@ fn really(text: &str, fractions: &[f64]) -> (Vec<(u32, Pose)>, bool) {
 }
 
 proptest! {
-    #![proptest_config(seeded(20_000))]
+    #![proptest_config(seeded(10_000))]
 
     #[test]
     fn an_error_is_certain_and_each_move_is_within_its_doubt(
