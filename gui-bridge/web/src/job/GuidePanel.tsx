@@ -157,22 +157,30 @@ function endOf(leg: Leg): Pose | undefined {
   return "across" in leg ? leg.across.to : "down" in leg ? leg.down.to : undefined;
 }
 
-function describe(leg: Leg, place: number, { safe, modal, start, legs, retraced = 0 }: Approach): [what: string, how: string] {
+function describe(
+  leg: Leg,
+  place: number,
+  { safe, modal, start, legs, retraced = 0 }: Approach,
+): [what: string, how: string] {
   const from = legs.slice(0, place).map(endOf).findLast(Boolean) ?? start;
   const isRetraced = legs.slice(place + 1).filter(endOf).length < retraced;
   // Every axis that moves is shown, whatever the leg is for.
   const where = (pose: Pose, wanted: (axis: Axis) => boolean) => {
-  const moves = (axis: Axis) => Math.abs(on(pose, axis) - on(from, axis)) > 1e-6;
+    const moves = (axis: Axis) => Math.abs(on(pose, axis) - on(from, axis)) > 1e-6;
     const work = toWork(pose, modal.offsets);
     const shown = (axis: Axis) =>
       `${axis.toUpperCase()}${coordinate(axis, on(work, axis) * (showsDiameter(axis) ? 2 : 1))}`;
-    return machine.value.axes.filter((axis) => wanted(axis) || moves(axis)).map(shown).join(" ");
+    return machine.value.axes
+      .filter((axis) => wanted(axis) || moves(axis))
+      .map(shown)
+      .join(" ");
   };
   const isSafe = (axis: Axis) => axis === safe?.[0];
   const at = (speed: number | null) => (speed === null ? "rapid" : `${feedRate(speed)} ${feedUnit()}`);
   const [up, down] = machine.value.lathe || !safe ? ["Withdraw", "Feed in"] : ["Up to the safe height", "Down"];
   if ("up" in leg) return [up, `${where(leg.up.to, isSafe)}, rapid`];
-  if ("across" in leg && isRetraced) return ["Back along the way out", `${where(leg.across.to, () => false)}, ${at(leg.across.speed)}`];
+  if ("across" in leg && isRetraced)
+    return ["Back along the way out", `${where(leg.across.to, () => false)}, ${at(leg.across.speed)}`];
   if ("across" in leg) return ["Across", `${where(leg.across.to, (axis) => !isSafe(axis))}, ${at(leg.across.speed)}`];
   if ("down" in leg) return [down, `${where(leg.down.to, (axis) => !safe || isSafe(axis))}, ${at(leg.down.speed)}`];
   if ("change_tool" in leg) {

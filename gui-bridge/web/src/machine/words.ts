@@ -15,7 +15,10 @@ const ACTIVITIES: Record<Activity, [string, Tone]> = {
   stopping: ["Stopping", "warning"],
 };
 
-export function describeState(now: Pick<Status, "state" | "activity" | "homed" | "tool_unknown">, awaitsTool: boolean): [string, Tone] {
+export function describeState(
+  now: Pick<Status, "state" | "activity" | "homed" | "tool_unknown">,
+  awaitsTool: boolean,
+): [string, Tone] {
   if (now.state === "estop") return ["E-stop", "danger"];
   if (now.state === "off") return ["Off", "warning"];
   if (awaitsTool) return ["Tool change", "warning"];

@@ -40,8 +40,10 @@ export function Banners() {
       <ToolChange />
       <UnknownTool />
       {heldBy.value !== null && (
-<Banner tone="warning" icon={Pause} title={`Held: ${heldBy.value}`}>The machine goes on by itself once that ends.</Banner>
-)}
+        <Banner tone="warning" icon={Pause} title={`Held: ${heldBy.value}`}>
+          The machine goes on by itself once that ends.
+        </Banner>
+      )}
       {wired.value.lube && io.value.lube && !io.value.lube_level && (
         <Banner tone="warning" icon={TriangleAlert} title="The lube tank is low" />
       )}
