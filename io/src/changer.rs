@@ -74,9 +74,8 @@ impl Changer {
 
     fn give_up(&mut self, port: &mut Port, answer: &Answer) {
         if self.is_changing() {
-            let seconds = self.asked.map_or(0.0, |(since, _)| port.now() - since);
             let message = format!(
-                "the change to tool {} was stopped unfinished, after {seconds:.0} s, so it is not known which tool is in the spindle",
+                "the change to tool {} was stopped before its end, so it is not known which tool is in the spindle",
                 self.shown.number
             );
             port.report(Diagnostic::warning(message).with_hint(

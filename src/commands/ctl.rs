@@ -46,6 +46,7 @@ enum Action {
         #[arg(value_parser = jog_target)]
         target: JogTarget,
         /// In the machine's units, or degrees
+        #[arg(allow_hyphen_values = true)]
         distance: f64,
         /// In the same units, each minute [default: the machine's jog speed]
         #[arg(long)]

@@ -196,6 +196,7 @@ impl Task {
             self.interpreter.roll_back(self.block);
             return Err(error);
         }
+        job.is_in_pause = self.away().is_some();
         job.begin(port);
         self.job = Some(job);
         Ok(())

@@ -44,9 +44,9 @@ pub use crate::history::{has_history, read_jobs};
 use crate::job::Job;
 use crate::mdi::MdiQueue;
 use crate::program::Named;
-pub use crate::program::estimate::{Mechanics, Workshop};
 pub use crate::program::filter::run_filter;
 use crate::program::loader::{self, Loader};
+pub use crate::program::mechanics::{Mechanics, Workshop};
 use crate::program::preflight::Context;
 pub use crate::program::preflight::all_problems;
 use crate::rescue::Planning;
@@ -121,7 +121,9 @@ pub struct Task {
 impl Task {
     /// Reads the tool table and the parameters, and runs the startup code.
     pub fn new(machine: &Machine, environment: Environment) -> Result<Task, Diagnostic> {
-        let mut interpreter = Interpreter::load(Config::from_ini(&machine.ini)?)?;
+        let mut config = Config::from_ini(&machine.ini)?;
+        config.previews_as_task = true;
+        let mut interpreter = Interpreter::load(config)?;
         interpreter.drive_machine();
         let effects = Effects::new(&interpreter, machine.ini.resolve(""), &environment);
         let entry = machine

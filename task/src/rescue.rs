@@ -7,6 +7,7 @@ use kerf_types::{Diagnostic, Turning};
 use crate::Task;
 use crate::chores::Underway;
 use crate::history::Bookmark;
+use crate::job::stepping::require_free_spindle;
 use crate::job::{Job, Owner, Source, World};
 use crate::program::loader::Then;
 use crate::program::{Named, shelf};
@@ -257,6 +258,9 @@ None => Ok(self.offer(port, plan)),
                 "the machine has been moved, stopped or changed since the approach was worked out",
             )
             .with_hint("prepare it again"));
+        }
+        if resumption.is_some() && approach.modal.spindle != Turning::Stopped {
+            require_free_spindle(port, &approach.modal)?;
         }
         let number = self.work.as_ref().map_or(self.history.last_job + 1, |work| work.number);
         let owner = match resumption {

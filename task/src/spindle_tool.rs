@@ -3,7 +3,7 @@
 
 use kerf_nml::messages::{Answer, IoCommand, MotionCommand, Movement};
 use kerf_nml::{Boot, Call, Port, Role, Ticket};
-use kerf_types::{Diagnostic, Dialect};
+use kerf_types::{Diagnostic, Dialect, Pose};
 
 use crate::Task;
 
@@ -11,6 +11,8 @@ use crate::Task;
 pub(crate) struct SpindleTool {
     /// A tool change was not finished, and nobody has said since which tool it has left.
     pub is_unknown: bool,
+    /// This life of TASK has seen the offset that MOTION has.
+    has_seen_offset: bool,
     /// The life of IO that was last seen.
     io_boot: Option<Boot>,
     /// Commands to IO and to MOTION that have not been answered.
@@ -81,10 +83,37 @@ impl Task {
         Ok(())
     }
 
+    /// After a restart of TASK alone the machine is still on and homed, and the next `G0 Z5` must
+    /// not end a tool's length lower than the last.
+    fn keep_tool_offset(&mut self, port: &mut Port, offset: Pose) {
+        let (modal, tools) = (*self.interpreter.modal(), &self.effects.tools().tools);
+        let words = self.machine.axis_names().into_iter().map(|axis| {
+            let unit = if axis.is_rotary() { 1.0 } else { modal.units.mm() };
+            format!(" {axis}{:.9}", offset[axis] / unit)
+        });
+        let line = match tools.iter().find(|tool| tool.number != 0 && tool.offset == offset) {
+            Some(tool) => format!("G43 H{}", tool.number),
+            None if modal.diameter_mode => format!("G8\nG43.1{}\nG7", words.collect::<String>()),
+            None => format!("G43.1{}", words.collect::<String>()),
+        };
+        if self.edit(port, &line).is_err() {
+            let warning =
+                Diagnostic::warning("the tool length offset was lost when TASK restarted");
+            port.report(warning.with_hint("put it in force again with G43"));
+        }
+    }
+
     /// For while no job runs. Kinematics may read the offset and then move the pose, so nothing
     /// may be started from the present pose until this is true.
     pub(crate) fn sync_tool_offset(&mut self, port: &mut Port) -> bool {
+        if let Some(offset) = port.peers.motion().and_then(|motion| motion.tool_offset)
+            && !std::mem::replace(&mut self.tool.has_seen_offset, true)
+            && offset != Pose::ZERO
+        {
+            self.keep_tool_offset(port, offset);
+        }
         let wanted = self.interpreter.modal().offsets.tool;
+
         let answer = self.tool.offset_call.and_then(|call| port.peers.answer(call));
         self.tool.offset_call.take_if(|_| answer.is_some());
         let is_free =

@@ -1,5 +1,6 @@
 //! The outputs that go with moves, and the tool offset on its pins.
 
+use kerf_nml::Role;
 use kerf_nml::messages::{Activity, TaskCommand as C, TouchTarget};
 use kerf_types::{Axis, LengthUnit, Tool};
 
@@ -44,6 +45,30 @@ fn on_an_mdi_line_of_its_own_it_waits_for_the_next_move_or_a_stop() {
     shop.ok(C::Abort);
     shop.mdi("G0 X3");
     assert_eq!(outputs(&shop), [0.0; 2]);
+}
+
+#[test]
+fn one_that_is_set_in_a_pause_is_off_on_the_way_back() {
+    let mut shop = mill();
+    shop.start("G1 X5 F600\nM0\nG1 X9\nM2");
+    shop.until(|shop| shop.task().activity == Activity::Paused);
+    ["M67 E0 Q55", "M62 P1", "G0 Z12", "M62 P1"].into_iter().for_each(|line| shop.mdi(line));
+    shop.ok(C::Resume);
+    shop.until(|shop| {
+        assert_eq!(outputs(shop), [0.0; 2]);
+        shop.task().activity == Activity::Idle
+    });
+}
+
+#[test]
+fn the_tool_offset_outlasts_a_restart_of_task() {
+    for (line, length) in [("T1 M6 G43", 10.0), ("G43.1 Z7.5", 7.5), ("T1 M6", 0.0)] {
+        let mut shop = mill();
+        shop.mdi(line);
+        shop.restart(Role::Task);
+        shop.mdi("G0 Z5");
+        assert_eq!(shop.xyz()[2], 5.0 + length);
+    }
 }
 
 #[test]

@@ -104,11 +104,22 @@ fn after_a_probe_only_what_depends_on_it_is_in_doubt() {
         ("o1 if [#5063 LT -10] / G0 X1 / o1 endif / G0 Y5000", false),
         ("o1 if [#5063 LT -10] / #1 = 999 / o1 endif / G0 Y#1", true),
         ("#1 = #5063 / #1 = 999 / G0 Y#1", false),
+        ("o1 if [#5063 GT -15] / M2 / o1 endif / (ABORT,too deep)", true),
+        ("o1 if [#5063 LT -15] / M30 / o1 endif / (ABORT,too high)", true),
+        ("o1 if [#5063 LT -15] / (ABORT,too deep) / o1 endif / (ABORT,in any case)", false),
+        ("o1 if [#<_task> EQ 0] / M2 / o1 endif / G0 X5000", false),
     ] {
         shop.mdi("G90 G53 G0 X0 Y0 Z0");
         let (passed, said) = verdict(&mut shop, &format!("G38.2 Z-20 F600 / {rest}"));
         assert_eq!(passed, passes, "{rest}: {said}");
     }
+}
+
+#[test]
+fn what_fails_for_the_guess_or_for_want_of_a_probe_is_a_warning() {
+    let lines = "G38.2 Z-20 F600 / G10 L2 P1 R#5063 / G0 X5000 Y0";
+    let (passed, said) = verdict(&mut mill(), lines);
+    assert!(passed && said.contains("as assumed") && said.contains("motion.probe-input"), "{said}");
 }
 
 #[test]

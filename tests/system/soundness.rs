@@ -65,9 +65,19 @@ fn a_motor_or_a_switch_that_cannot_work_is_found() {
         ("stepper", "stepgen.2.dir ", "", "stepgen.2.dir reaches no output"),
         ("stepper", "addf stepgen.update-freq", "", "no thread runs stepgen.update-freq"),
         ("stepper", "addf parport.0.read", "", "does not follow parport.0.pin-1"),
+        ("stepper", "addf parport.0.write", "", "no thread runs parport.0.write"),
+        ("servo-mill", "joint.0.index-enable", "", "can never find its index"),
+        ("stepper", "# This drives real pins", "setp motion.feed-inhibit 1", "held for ever"),
     ] {
         assert_unsound(&sample(&Files::new("X"), name, lost, more), cause);
     }
+}
+
+#[test]
+fn an_estop_button_that_stops_nothing_is_warned_of() {
+    let (files, bypass) = (Files::new("X"), "net estop-software-ok iocontrol.0.emc-enable-in");
+    let (_, printed) = check(&sample(&files, "stepper", "iocontrol.0.emc-enable-in", bypass));
+    assert_has(&printed, "stops nothing");
 }
 
 #[test]

@@ -151,6 +151,18 @@ fn a_pause_or_a_hold_in_a_tapped_hole_acts_when_the_tap_is_out() {
 }
 
 #[test]
+fn a_tap_is_not_fed_while_its_spindle_is_inhibited() {
+    let mut shop = lathe();
+    shop.start("G17 S600 M3\nG84 X0 Z-10 R0 F600\nM2");
+    shop.until(|shop| shop.motor(1) < -3.0);
+    shop.pin("spindle.0.inhibit").set(1.0);
+    shop.pass(0.1);
+    shop.assert_still(1.0);
+    shop.pin("spindle.0.inhibit").set(0.0);
+    assert_eq!(shop.finish().problem, None);
+}
+
+#[test]
 fn a_stop_of_all_spindles_stops_each() {
     for line in ["M5 $-1", "M2", "T1 M6"] {
         let files = Files::new("XZ").ini("[TRAJ]\nSPINDLES = 2");

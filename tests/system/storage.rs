@@ -68,7 +68,7 @@ impl SmallDisk {
         let mut disk = SmallDisk { holder, path, inside };
         if BufReader::new(disk.holder.stdout.take().unwrap()).lines().next().is_none() {
             // Written directly, so that the test runner does not hide it.
-            writeln!(std::io::stderr(), "skipped: mounting a small disk takes root").unwrap();
+            std::io::stderr().write_all(b"skipped: mounting a small disk takes root\n").unwrap();
             return None;
         }
         Some(disk)

@@ -96,12 +96,14 @@ fn a_way_that_is_made_up_waits_for_a_confirmation_from_every_client() {
 
 #[test]
 fn a_mill_returns_by_the_safe_height_only_if_its_tool_left_straight_up() {
-    let ways: [(&[(char, f64)], bool); 4] = [
+    let ways: [(&[(char, f64)], bool); 5] = [
         (&[('z', 12.0), ('y', 40.0), ('z', -5.0)], true),
         (&[('z', 0.5)], false),
         (&[('x', -30.0), ('z', 12.0)], false),
         // Out of a T-slot, after lifting the cutter off its floor.
         (&[('z', 0.1), ('x', -30.0), ('z', 12.0)], false),
+        // From under an overhang.
+        (&[('z', 6.0), ('x', -30.0), ('z', 12.0)], false),
     ];
     for (way, by_safe_height) in ways {
         let mut shop = mill_in_a_slot(part_mill(0));
@@ -111,7 +113,7 @@ fn a_mill_returns_by_the_safe_height_only_if_its_tool_left_straight_up() {
         assert_eq!(shop.finish().problem, None);
         let trace = &shop.trace[from..];
         assert_eq!(trace.iter().any(|row| row[2] == TOP), by_safe_height, "{way:?}");
-        assert!(by_safe_height || trace.iter().all(|row| row[0] < -21.0 || row[2] < -8.4));
+        assert!(by_safe_height || trace.iter().all(|row| row[0] < -21.0 || row[2] < -2.9));
         assert_eq!(shop.xyz(), [20.0, 5.0, -9.0]);
     }
 }
@@ -170,5 +172,69 @@ fn a_torch_or_a_laser_starts_only_in_place() {
             shop.until(|shop| shop.is("spindle.0.on"));
             (0..3).for_each(|motor| assert_near(shop.motor(motor), paused[motor], 1e-9));
         }
+    }
+}
+
+#[test]
+fn a_mill_crosses_no_lower_than_its_operator_did() {
+    let mut shop = mill_in_a_slot(part_mill(0).ini("[JOBS]\nSAFE_HEIGHT = 5"));
+    jog_by(&mut shop, &[('z', 30.0), ('y', 40.0), ('z', -10.0)]);
+    let from = shop.trace.len();
+    shop.ok(C::Resume);
+    shop.finish();
+    assert!(shop.trace[from..].iter().all(|row| row[2] > 20.99 || !(5.1..39.9).contains(&row[1])));
+}
+
+#[test]
+fn no_cut_is_taken_up_with_a_spindle_that_cannot_turn() {
+    for way in [&[][..], &[('z', 12.0)]] {
+        let mut shop = mill_in_a_slot(part_mill(0));
+        jog_by(&mut shop, way);
+        shop.ok(C::SpindleOverride { factor: 0.0 });
+        assert_has(&shop.call(C::Resume).into_result().unwrap_err().message, "override is at zero");
+        shop.ok(C::SpindleOverride { factor: 1.0 });
+        shop.pin("spindle.0.inhibit").set(1.0);
+        shop.assert_still(0.5);
+        assert_has(&shop.call(C::Resume).into_result().unwrap_err().message, "inhibit");
+        shop.pin("spindle.0.inhibit").set(0.0);
+        shop.assert_still(0.5);
+        shop.ok(C::Resume);
+        assert_eq!(shop.finish().problem, None);
+    }
+}
+
+#[test]
+fn a_recovery_does_not_pull_a_tap_out_of_its_hole() {
+    for tap in ["G84 Z-8 R2 F300", "G33.1 Z-8 K1"] {
+        let mut shop = part_mill(0).ready();
+        shop.start(&format!("G0 X3 Z2\nS300 M3\n{tap}\nG0 X9\nM2"));
+        shop.until(|shop| shop.motor(2) < -5.0);
+        shop.ok(C::Abort);
+        assert_has(&shop.prepare(Route::Recovery).unwrap_err().message, "still in its hole");
+        jog_by(&mut shop, &[('z', 9.0)]);
+        shop.prepare(Route::Recovery).unwrap();
+    }
+}
+
+#[test]
+fn an_outline_takes_a_boring_bar_out_along_its_bore() {
+    let mut shop = lathe_in_a_groove("");
+    shop.ok(C::Abort);
+    let approach = shop.prepare(Route::Outline).unwrap();
+    let Leg::Up { to } = approach.legs[0] else { panic!("{approach:?}") };
+    assert_eq!((to[Axis::X], to[Axis::Z]), (shop.motor(0), 300.0));
+    assert_has(&approach.notes[0], "undercut");
+}
+
+#[test]
+fn a_laser_is_dark_while_its_program_is_paused_or_held() {
+    let mut shop = mill_in_a_slot(part_mill(0).ini("[JOBS]\nSPINDLE_TYPE = laser"));
+    shop.pass(0.5);
+    assert!(!shop.is("spindle.0.on"));
+    shop.ok(C::Resume);
+    for is_held in [false, true, false] {
+        shop.pin("motion.feed-hold").set(is_held.into());
+        shop.pass(0.1);
+        assert_eq!([shop.is("spindle.0.on"), shop.speed(0) > 0.0], [!is_held; 2]);
     }
 }

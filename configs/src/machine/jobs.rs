@@ -30,6 +30,7 @@ pub struct Jobs {
     pub remote_filters: bool,
     /// The spindle is a torch or a laser: it cuts wherever it is on, and never coasts.
     pub spindle_is_beam: bool,
+    pub spindle_is_laser: bool,
     /// Seconds after which a tool change that waits for the changer fails.
     pub tool_change_timeout: Option<f64>,
     /// The warnings that the pre-flight leaves out.
@@ -57,6 +58,9 @@ impl Jobs {
             filter_seconds: filter.within("TIME_LIMIT", 0.1..=86_400.0)?.unwrap_or(60.0),
             remote_filters: filter.flag("ALLOW_REMOTE")?,
             spindle_is_beam: is_beam(ini)?,
+            spindle_is_laser: ini
+                .get("JOBS", "SPINDLE_TYPE")
+                .is_some_and(|entry| entry.word().eq_ignore_ascii_case("laser")),
             tool_change_timeout: jobs.positive("TOOL_CHANGE_TIMEOUT")?,
             no_warning: no_warning(ini)?,
         })

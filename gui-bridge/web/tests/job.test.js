@@ -160,6 +160,7 @@ test("a jog in a pause is followed by a guided return to the same point", async 
 
   await screen.press("Resume");
   await screen.says("Spindle up to speed");
+
   assert.equal(mill.status().program.state, "paused");
   await screen.press("Return and resume");
   const { position, spindle } = await mill.until((now) => now.position.machine.x > paused.x + 0.1);
@@ -179,6 +180,34 @@ test("a stopped job is offered for recovery", async () => {
   await screen.shows("state", "Ready");
   await screen.press("Discard");
   await mill.until(({ recovery }) => recovery === null);
+});
+
+test("a hold is named for as long as it lasts", async () => {
+  await cutSlot();
+  mill.hal("setp", "motion.feed-hold", "1");
+  await screen.says("Held: the pin motion.feed-hold is true");
+  mill.hal("setp", "motion.feed-hold", "0");
+  await page.getByText("Held:").waitFor({ state: "detached" });
+  await screen.press("Stop");
+  await screen.press("Discard");
+});
+
+test("after a tool change that was stopped, the screen asks which tool is in", async () => {
+  await open("change.ngc", "T1 M6 G43\nM2\n");
+  await screen.press("Run");
+  await screen.says("Put in tool 1");
+  await screen.press("Stop");
+  await screen.shows("state", "Tool unknown");
+  assert.match(await screen.why("Run"), /tool/);
+  await screen.press("Say which…");
+  await screen.fill("Tool", "77");
+  await screen.press("Set");
+  await screen.says("not in the tool table");
+  await screen.fill("Tool", "2");
+  await screen.press("Set");
+  await screen.shows("state", "Ready");
+  assert.equal(mill.status().io.tool, 2);
+  await screen.press("Discard");
 });
 
 test("overtravel is marked on the path, and keeps the program from starting", async () => {

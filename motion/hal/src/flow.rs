@@ -63,6 +63,10 @@ impl<'a> Flow<'a> {
         self.joined(name).into_iter().find(|(_, direction)| sets(*direction)).map(|(pin, _)| pin)
     }
 
+    pub fn signal(&self, pin: &str) -> Option<&'a str> {
+        self.hal.find_pin(pin)?.1.signal.as_deref()
+    }
+
     /// Whether the pin belongs to a driver, a Modbus device or a script.
     pub fn leads_outside(&self, pin: &str) -> bool {
         self.component(pin).is_some_and(|component| component.leads_outside)

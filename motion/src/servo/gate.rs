@@ -33,6 +33,9 @@ pub(super) struct Gate {
     homing_inhibit: bool,
     spindle_coasts: bool,
     spindle_stands: bool,
+    spindle_is_held: bool,
+    /// A tap in a floating holder is in its hole, and its spindle is held.
+    tap_is_held: bool,
 }
 
 impl Gate {
@@ -55,6 +58,7 @@ impl Gate {
             (is_programmed && controls.feed_override, factor == 0.0, "the override is at zero"),
             (is_programmed, self.overrides.max_speed == Some(0.0), "the top speed is set to zero"),
             (follows_spindle, self.spindle_stands, "the move follows the spindle, which is not turning"),
+                        (is_programmed, self.tap_is_held, "the tap's spindle is inhibited"),
             (kind == Kind::Probe, self.spindle_coasts, "the probe waits for the spindle to stop"),
             (kind == Kind::Jog, self.jog_inhibit, "a motion.jog-inhibit or jog-stop pin is true"),
             (kind == Kind::Homing, self.homing_inhibit, "the pin motion.homing-inhibit is true"),
@@ -70,14 +74,14 @@ impl Gate {
             rapid_override: self.overrides.rapid,
             adaptive_feed: self.adaptive_feed,
             max_speed: self.overrides.max_speed.unwrap_or(f64::INFINITY),
-            hold: held || self.paused || self.feed_inhibit,
+            hold: held || self.paused || self.feed_inhibit || self.tap_is_held,
             feed_hold: self.feed_hold,
             abort: self.stopping,
             ..Inputs::default()
         }
     }
 
-    /// For a tap that is in its hole: only a stop acts.
+    /// For a tap that is in its hole: only a stop acts, or whatever stops its spindle.
     pub fn while_tapping(&self) -> Gate {
         Gate {
             paused: false,
@@ -85,6 +89,7 @@ impl Gate {
             feed_hold: false,
             adaptive_feed: 1.0,
             overrides: Overrides::default(),
+            tap_is_held: self.spindle_is_held,
             ..*self
         }
     }
@@ -104,7 +109,17 @@ impl Servo {
             homing_inhibit: pins.homing_inhibit.get(),
             spindle_coasts: spindles.iter().any(Spindle::may_coast),
             spindle_stands: spindles[0].stands(),
+            spindle_is_held: spindles[0].is_held(),
+            tap_is_held: false,
         }
+    }
+
+    /// A laser that stays on over one spot sets it alight.
+    pub(super) fn blank_laser(&mut self) {
+        let gate = self.gate();
+        let is_held = matches!(&self.mode, Mode::Program(program) if program.speed == 0.0
+            && (gate.paused || (program.held_by.is_some() && (gate.feed_hold || gate.feed_inhibit))));
+        self.rig.spindles[0].is_blanked = self.rig.has_laser && is_held;
     }
 
     /// The machine is on, and not braking from a stop.

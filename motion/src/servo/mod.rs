@@ -42,7 +42,6 @@ use crate::kinematics::Switch;
 /// The most orders taken in one cycle.
 const ORDERS_PER_CYCLE: usize = 16;
 
-#[expect(clippy::large_enum_variant, reason = "the servo thread cannot allocate a box")]
 enum Mode {
     Idle,
     Homing(Homing, Option<Serial>),

@@ -40,6 +40,7 @@ impl Servo {
     }
 
     pub(super) fn write(&mut self) {
+        self.blank_laser();
         self.rig.write(self.enabled, self.overrides.spindle);
         let (rig, pins, movement) = (&self.rig, &self.rig.pins, self.movement());
         let ((at_rest, speed, distance_to_go), homed) = (self.progress(), rig.is_homed());

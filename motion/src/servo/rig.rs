@@ -30,6 +30,7 @@ pub(super) struct AxisDrive {
 }
 
 pub(crate) struct Rig {
+    pub has_laser: bool,
     pub(super) period: f64,
     pub(super) units: MachineUnits,
     pub(super) joints: Vec<Joint>,
@@ -102,6 +103,7 @@ impl Rig {
             is_beam: machine.jobs.spindle_is_beam,
         };
         Ok(Rig {
+            has_laser: machine.jobs.spindle_is_laser,
             period,
             units: machine.units,
             joints,

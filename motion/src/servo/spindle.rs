@@ -18,6 +18,8 @@ pub(super) struct Spindle {
     pub brake: bool,
     /// Applied to the speed while a tap comes out: negative, so that it reverses.
     pub tapping_factor: f64,
+    /// A laser gives no light while its program is held.
+    pub is_blanked: bool,
     rpm: f64,
     since_change: u8,
     /// The encoder has been asked for its index.
@@ -113,6 +115,7 @@ impl Spindle {
             overridable: true,
             brake: true,
             tapping_factor: 1.0,
+            is_blanked: false,
             rpm: 0.0,
             since_change: STALE_CYCLES,
             seeks_index: false,
@@ -163,7 +166,12 @@ impl Spindle {
 
     /// It is not driven, or its feedback shows no speed at all.
     pub fn stands(&self) -> bool {
-        self.feedback().speed == 0.0 || (self.is_on() && self.rpm == 0.0)
+        self.feedback().speed == 0.0 || self.is_held()
+    }
+
+    /// It is switched on, and yet not driven.
+    pub fn is_held(&self) -> bool {
+        self.is_on() && self.rpm == 0.0
     }
 
     pub fn may_coast(&self) -> bool {
@@ -243,7 +251,7 @@ impl Spindle {
             (self.limits.min.0, self.limits.max.0)
         };
         let wanted = asked * factor * self.tapping_factor.abs();
-        let turns = sign != 0.0 && wanted > 0.0 && !self.pins.inhibit.get();
+        let turns = sign != 0.0 && wanted > 0.0 && !self.pins.inhibit.get() && !self.is_blanked;
         self.rpm = if turns { sign * wanted.max(min).min(max).min(cap) } else { 0.0 };
         self.follow_ramp();
 
@@ -291,6 +299,7 @@ impl Spindle {
             reports_speed: self.pins.at_speed.is_linked(),
             brake: self.brake,
             coasting: self.may_coast(),
+            inhibited: self.pins.inhibit.get(),
         }
     }
 }

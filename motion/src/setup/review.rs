@@ -43,6 +43,8 @@ pub(super) fn review(hal: &Hal, machine: &Machine, left_out: Vec<LeftOut>) -> Fi
     review.motors();
     review.handshakes();
     review.idle_inputs();
+    review.fixed_inputs();
+    review.idle_estops();
     review.lost_stops(left_out);
     review.findings
 }
@@ -78,7 +80,8 @@ impl<'a> Review<'a> {
         let joints = (0..).zip(&self.machine.joints).filter(|(_, joint)| joint.active);
         let numbers: Vec<usize> = joints.map(|(number, _)| number).collect();
         let has_real_motors = numbers.iter().any(|number| {
-            self.gets_outside(&self.flow.reach(&format!("joint.{number}.motor-pos-cmd")))
+            let reach = self.flow.reach(&format!("joint.{number}.motor-pos-cmd"));
+            reach.iter().any(|pin| self.flow.leads_outside(pin))
         });
         numbers.into_iter().for_each(|number| self.motor(number, has_real_motors));
     }
@@ -208,6 +211,36 @@ impl<'a> Review<'a> {
         }
     }
 
+    /// An input that stops the machine for ever, and an index that no encoder answers.
+    fn fixed_inputs(&mut self) {
+        let mut inputs: Vec<String> = ["feed-hold", "feed-inhibit", "homing-inhibit"]
+            .map(|name| format!("motion.{name}"))
+            .into();
+        for (number, joint) in (0..).zip(&self.machine.joints).filter(|(_, joint)| joint.active) {
+            let pin = |name| format!("joint.{number}.{name}");
+            inputs.extend(["neg-lim-sw-in", "pos-lim-sw-in", "amp-fault-in"].map(pin));
+            let index = pin("index-enable");
+            if joint.homing.use_index
+                && joint.homing.absolute.is_none()
+                && self.flow.reach(&index).len() < 2
+            {
+                let message =
+                    format!("homing can never find its index: {index} reaches no encoder");
+                self.defect(message, "wire it, or set HOME_USE_INDEX to NO");
+            }
+        }
+        for input in inputs {
+            if self.flow.source(&input).is_none() && self.hal.value(&input) == Some(1.0) {
+                self.defect(
+                    format!(
+                        "the machine is held for ever: {input} is set true, and nothing clears it"
+                    ),
+                    "",
+                );
+            }
+        }
+    }
+
     /// A switch or a button is dead if no thread reads its port, or runs the logic after that.
     fn idle_inputs(&mut self) {
         let mut reported = BTreeSet::new();
@@ -219,6 +252,24 @@ impl<'a> Review<'a> {
                 let message =
                     format!("{input} does not follow {source}: no thread runs {function}");
                 self.defect(message, &format!("add `addf {function} servo-thread`"));
+            }
+        }
+    }
+
+    /// Only a signal's name tells that it is an e-stop button's, and a ladder may see to it.
+    fn idle_estops(&mut self) {
+        for source in
+            self.flow.sources().filter(|pin| self.flow.leads_outside(pin)).collect::<Vec<_>>()
+        {
+            let signal = self.flow.signal(source).unwrap_or_default();
+            let acts = |pin: &str| is_among(STOPS, pin) || pin.starts_with("classicladder.");
+            let name = signal.to_lowercase().replace('_', "-");
+            let is_estop =
+                name.starts_with("e-stop") || name.split(['-', '.']).any(|word| word == "estop");
+            if is_estop && !self.flow.reach(source).into_iter().any(acts) {
+                let message =
+                    format!("the signal {signal} stops nothing: it does not reach {ESTOP_CHAIN}");
+                self.findings.doubts.push(self.finding(message, ""));
             }
         }
     }

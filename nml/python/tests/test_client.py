@@ -28,6 +28,22 @@ def test_a_script_homes_the_mill_runs_a_job_and_follows_it_to_the_end(shop):
     assert status.homed and status.parts == 1
 
 
+def test_a_script_sees_a_hold_and_says_which_tool_an_unfinished_change_has_left(shop):
+    machine = shop.homed(hal="unlinkp iocontrol.0.tool-changed\nsetp motion.feed-hold 1")
+    machine.set_tool(kerf.Tool(9, 9, {}, 4.0))
+    machine.send({"mdi": {"line": "G0 X1"}})
+    machine.wait_for(lambda status: "feed-hold" in (status.held_by or ""), PATIENCE)
+    machine.abort()
+    machine.send({"mdi": {"line": "T9 M6"}})
+    eventually(lambda: machine.hal_value("iocontrol.0.tool-change"))
+    machine.abort()
+    machine.wait_for(lambda status: status.tool_unknown, PATIENCE)
+    with pytest.raises(kerf.Refused, match="which tool"):
+        machine.spindle(500)
+    machine.declare_tool(9)
+    assert (machine.status().tool_unknown, machine.status().tool) == (False, 9)
+
+
 def test_commands_give_their_own_results(shop):
     with pytest.raises(kerf.NotConnected, match="no machine is running"):
         kerf.connect()

@@ -441,6 +441,8 @@ pub struct SpindleStatus {
     pub brake: bool,
     /// It has been switched off, and may not have stopped yet.
     pub coasting: bool,
+    /// Its `inhibit` pin is true.
+    pub inhibited: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

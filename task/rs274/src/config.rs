@@ -47,6 +47,8 @@ pub struct Config {
     /// Ask for the position after M66, where kinematics are switched, and after a new tool offset,
     /// which they may read.
     pub(crate) input_may_shift: bool,
+    /// `#<_task>` is 1 in a check too, which then reads the lines that the machine will.
+    pub previews_as_task: bool,
     pub(crate) has_other_spindles: bool,
 }
 
@@ -88,6 +90,7 @@ impl Default for Config {
             ini_values: BTreeMap::new(),
             remaps: BTreeMap::new(),
             input_may_shift: false,
+            previews_as_task: false,
             has_other_spindles: false,
         }
     }
@@ -135,6 +138,7 @@ impl Config {
             ini_values: ini_values(ini),
             remaps: remap::read(ini)?,
             has_other_spindles: ini.number("TRAJ", "SPINDLES")?.is_some_and(|count| count > 1.0),
+            previews_as_task: false,
             input_may_shift: (ini.get("KINS", "KINEMATICS"))
                 .is_some_and(|entry| !entry.word().starts_with("trivkins")),
         })

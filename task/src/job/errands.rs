@@ -133,6 +133,9 @@ impl Job {
                 Doing::Nothing
             }
             Errand::Fail(error) => return Err(Answer::Failed(error)),
+            Errand::End if self.is_in_pause => {
+                Doing::Ending(self.send(port, Step::Leave { afresh: false }))
+            }
             Errand::End => Doing::Ending(self.send(port, Step::End)),
         });
         Ok(())

@@ -7,7 +7,7 @@ mod errands;
 mod place;
 mod prelude;
 pub(crate) mod reader;
-mod stepping;
+pub(crate) mod stepping;
 mod stream;
 
 use std::collections::VecDeque;
@@ -131,6 +131,8 @@ pub(crate) struct Job {
     turning: Turning,
     /// The operator has switched it in this pause.
     spindle_by_hand: bool,
+    /// It is an MDI line in a pause, so the outputs of its moves must not outlast it.
+    pub is_in_pause: bool,
     paused: bool,
     /// A tap in a floating holder is in its hole, so a pause has to wait.
     tapping: bool,
@@ -193,6 +195,7 @@ impl Job {
             tool_changed: false,
             turning: modal.spindle,
             spindle_by_hand: false,
+            is_in_pause: false,
             paused: false,
             tapping: false,
             stepping: None,

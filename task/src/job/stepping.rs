@@ -2,7 +2,7 @@
 
 use kerf_nml::messages::{Answer, MotionCommand, SpindleSpeed};
 use kerf_nml::{Port, Ticket};
-use kerf_types::{Diagnostic, Turning};
+use kerf_types::{Diagnostic, Modal, Turning};
 
 use super::errands::Doing;
 use super::reader::Origin;
@@ -69,6 +69,7 @@ impl Job {
                 return Err(Diagnostic::error("the spindle is not turning as the program left it")
                     .with_hint("start it again first"));
             }
+            require_free_spindle(port, &self.modal)?;
             // A move that has not been sent waits by itself, but only after the program's own start.
             if !spindle.at_speed && (self.sent > self.finished || self.spindle_by_hand) {
                 return Err(Diagnostic::error("the spindle is not up to speed yet"));
@@ -143,4 +144,17 @@ impl Job {
         let ticket = self.stepping.as_mut().and_then(|stepping| stepping.ticket.take());
         ticket.into_iter().for_each(|ticket| port.answer(ticket, Answer::DONE));
     }
+}
+
+/// A cut is not taken up again with a spindle that is switched on and cannot turn.
+pub(crate) fn require_free_spindle(port: &Port, modal: &Modal) -> Result<(), Diagnostic> {
+    let Some(motion) = port.peers.motion() else { return Ok(()) };
+    let cause = if motion.spindles.first().is_some_and(|spindle| spindle.inhibited) {
+        "the pin spindle.0.inhibit is true"
+    } else if modal.spindle_override && motion.overrides.spindle == 0.0 {
+        "its override is at zero"
+    } else {
+        return Ok(());
+    };
+    Err(Diagnostic::error(format!("the spindle cannot turn: {cause}")))
 }

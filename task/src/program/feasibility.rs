@@ -5,7 +5,7 @@ use kerf_nml::messages::SpindleSetting;
 use kerf_rs274::{Canon, Input, Output};
 use kerf_types::{Axis, Diagnostic, Feed, Move, Pose, Turning};
 
-use super::estimate::Mechanics;
+use super::mechanics::Mechanics;
 use super::preflight::Context;
 use crate::translate;
 
@@ -19,6 +19,7 @@ pub(super) struct Feasibility<'a> {
     pub spindle: SpindleSetting,
     /// The program has paused, so the operator may have started the spindle.
     has_paused: bool,
+    has_probed: bool,
     /// Measured when first needed.
     rpm_per_second: Option<Option<f64>>,
 }
@@ -31,7 +32,14 @@ impl<'a> Feasibility<'a> {
             status.map(|own| own.setting.speed).unwrap_or_default(),
         );
         let spindle = SpindleSetting { turning: modal.spindle, speed };
-        Feasibility { context, mechanics: None, spindle, has_paused: false, rpm_per_second: None }
+        Feasibility {
+            context,
+            mechanics: None,
+            spindle,
+            has_paused: false,
+            has_probed: false,
+            rpm_per_second: None,
+        }
     }
 
     pub fn mechanics(&mut self) -> Option<&mut Box<dyn Mechanics>> {
@@ -43,6 +51,10 @@ impl<'a> Feasibility<'a> {
     pub fn check(&mut self, canon: &Canon, at: &Pose) -> Result<(), Diagnostic> {
         match canon {
             Canon::Move(Move { feed: Feed::Rapid | Feed::Speed(_), .. }) => return Ok(()),
+            Canon::Probe { .. } if self.lacks_probe() => {
+                let message = "the probe cannot trip: nothing is wired to motion.probe-input";
+                return Err(Diagnostic::warning(message));
+            }
             Canon::Move(step) | Canon::Probe { step, .. } => return self.check_move(step, at, 1.0),
             Canon::RigidTap { step, retract_factor } => {
                 self.check_move(step, at, *retract_factor)?
@@ -81,6 +93,14 @@ impl<'a> Feasibility<'a> {
             .with_hint(format!("the machine has {count}; motmod's {argument} sets how many"))),
             None => Ok(()),
         }
+    }
+
+    /// True once at most.
+    fn lacks_probe(&mut self) -> bool {
+        let motion = &self.context.motion;
+        !std::mem::replace(&mut self.has_probed, true)
+            && !motion.wired.probe
+            && !motion.axes.is_empty()
     }
 
     fn rpm(&self, at: &Pose) -> f64 {

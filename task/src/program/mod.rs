@@ -5,6 +5,7 @@ mod feasibility;
 pub(crate) mod filter;
 mod helix;
 pub(crate) mod loader;
+pub(crate) mod mechanics;
 pub(crate) mod preflight;
 mod preview;
 pub(crate) mod shelf;

@@ -13,8 +13,8 @@ use kerf_types::{
 };
 
 use super::Named;
-use super::estimate::{Mechanics, Workshop};
 use super::feasibility::{Feasibility, USUAL_STOP_TIME};
+use super::mechanics::{Mechanics, Workshop};
 use super::preview::{Label, Preview};
 use super::spool::Spool;
 use crate::chores::Meter;
@@ -271,6 +271,13 @@ impl<'a> Survey<'a> {
                 self.report.overtravel.push(Violation { line, subroutine, axis, reaches, limit });
             }
         }
+        if excesses.is_empty() && (self.doubt.low, self.doubt.high) != (Pose::ZERO, Pose::ZERO) {
+            let guessed = self.travel.and_then(|travel| travel.excesses(swept).next());
+            guessed.into_iter().for_each(|excess| {
+                let error = Diagnostic::error(excess.describe(self.context.machine.units));
+                self.add_obstacle(command, error, true)
+            });
+        }
         !excesses.is_empty()
     }
 
@@ -298,14 +305,14 @@ false => Diagnostic::warning(format!(
     fn check_joints(&mut self, command: &Command, step: &Move, has_length: bool) {
         let end_is_known = (self.doubt.low, self.doubt.high) == (Pose::ZERO, Pose::ZERO);
         let is_known = std::mem::replace(&mut self.start_is_known, end_is_known) && end_is_known;
-        if !is_known || self.obstacles.len() >= 2 * MAX_OBSTACLES {
+        if self.obstacles.len() >= 2 * MAX_OBSTACLES {
             return;
         }
         if let Some(obstacle) =
             self.feasibility.mechanics().and_then(|joints| joints.obstacle(&self.at, step))
         {
             let kind = if has_length { Diagnostic::warning } else { Diagnostic::error };
-            self.add_obstacle(command, kind(obstacle), self.doubt.is_conditional);
+            self.add_obstacle(command, kind(obstacle), self.doubt.is_conditional || !is_known);
         }
     }
 

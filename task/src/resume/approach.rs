@@ -10,7 +10,7 @@ use super::floor::Floor;
 use super::retrace::is_three_axis_mill;
 use super::way::{CLEARANCE, Way, lathe_axis};
 use super::{Preface, SAME, Wishes};
-use crate::program::estimate::Mechanics;
+use crate::program::mechanics::Mechanics;
 use crate::program::preflight::{Context, Reach};
 use crate::translate;
 

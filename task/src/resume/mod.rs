@@ -14,6 +14,7 @@ mod partial;
 mod replay;
 mod retrace;
 mod seek;
+mod stuck_tap;
 mod tilted;
 mod way;
 

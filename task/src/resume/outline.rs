@@ -5,7 +5,8 @@ use kerf_rs274::{Canon, check};
 use kerf_types::{Axis, Diagnostic};
 
 use super::approach::Legs;
-use super::way::Way;
+use super::retrace::is_three_axis_mill;
+use super::way::{Way, lathe_axis};
 use super::{Plan, Preface, Wishes};
 use crate::chores::Meter;
 use crate::program::Named;
@@ -37,7 +38,19 @@ pub(super) fn plan(
     if context.machine.jobs.spindle_is_beam {
         legs.stop_spindle();
     }
+    // A boring bar may still be in its bore.
+    let is_lathe = context.machine.operator.lathe;
+    if let Some(own) =
+        lathe_axis(context, modal.tool).filter(|&own| is_lathe && Some(own) != wishes.along)
+    {
+        let wishes = Wishes { along: Some(own), safe_height: None };
+        Way::choose(context, wishes, &modal, &reach, None)?.map_or(Ok(()), |own| legs.up(own))?;
+    }
     way.map_or(Ok(()), |way| legs.up(way))?;
+    let undercut = (!is_three_axis_mill(context) && !legs.legs.is_empty()).then(|| {
+        "the tool withdraws in a straight line: a wall or an undercut must not be in its way"
+            .to_owned()
+    });
     let is_across = |axis: &Axis| *axis <= Axis::Z && way.is_none_or(|way| way.axis != *axis);
     let axes: Vec<Axis> = context.machine.axis_names().into_iter().filter(is_across).collect();
     let corners = [[false, false], [true, false], [true, true], [false, true], [false, false]];
@@ -70,7 +83,7 @@ pub(super) fn plan(
         start,
         legs,
         retraced: 0,
-        notes: unknown.into_iter().collect(),
+        notes: undercut.into_iter().chain(unknown).collect(),
     };
     let basis = (idle.beginning(), context.motion.epoch);
     Ok(Plan {

@@ -27,6 +27,8 @@ pub(super) struct WayBack {
     /// The way to the first point is by the safe height; otherwise it is straight, if any.
     pub made_up: bool,
     pub needs_confirmation: bool,
+    /// The least Z at which to cross.
+    pub height: Option<f64>,
 }
 
 impl WayBack {
@@ -41,8 +43,12 @@ impl WayBack {
         height_chosen: bool,
     ) -> WayBack {
         let (target, here) = (floor.at, context.motion.position);
-        let by_safe_height =
-            |points, needs_confirmation| WayBack { points, made_up: true, needs_confirmation };
+        let by_safe_height = |points, needs_confirmation| WayBack {
+            points,
+            made_up: true,
+            needs_confirmation,
+            height: None,
+        };
         let Some(Exit { path, tool_changed }) = exit.filter(|exit| !exit.path.points.is_empty())
         else {
             return by_safe_height(vec![target], true);
@@ -52,9 +58,16 @@ impl WayBack {
         if let (Some(way), Some(first)) = (mill_way, whole.get(1))
             && is_vertical(*first - left)
             && first[Axis::Z] > left[Axis::Z]
-            && !way.is_below(first, way.cut.min(left[Axis::Z] + CLEARANCE))
+                        && !way.is_below(first, way.cut.min(left[Axis::Z] + CLEARANCE))
+            // Sideways inside the work and then further up is the way out from under an overhang.
+            && !(way.is_below(first, way.cut) && whole.iter().any(|point| way.is_below(first, point[Axis::Z])))
         {
-            return by_safe_height(vec![target], false);
+            // The operator may have gone over a clamp.
+            let height = whole.iter().map(|point| point[Axis::Z]).reduce(f64::max);
+            return WayBack {
+                height: height.filter(|_| !height_chosen),
+                ..by_safe_height(vec![target], false)
+            };
         }
 
         // New offsets move the cut, and the way into it with it.
@@ -65,8 +78,12 @@ impl WayBack {
         let stays_in_work =
             || way.is_none_or(|way| path.points.iter().all(|point| way.is_below(point, way.clear)));
         if same_tool && path.complete && ends_here && !height_chosen {
-            let straight =
-                |points, needs_confirmation| WayBack { points, made_up: false, needs_confirmation };
+            let straight = |points, needs_confirmation| WayBack {
+                points,
+                made_up: false,
+                needs_confirmation,
+                height: None,
+            };
             if shift.length() < NEAR {
                 return straight(reversed(&whole), false);
             } else if mill_way.is_some()

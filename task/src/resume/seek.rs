@@ -14,6 +14,7 @@ use super::locate::{self, Mark};
 use super::partial::{enter_move, place_in};
 use super::replay::{Ahead, Replay};
 use super::retrace::WayBack;
+use super::stuck_tap::StuckTap;
 use super::way::Way;
 use super::{Goal, Halt, Handover, Line, Plan, Preface, Resumption, SAME, Wishes};
 use crate::chores::Meter;
@@ -88,7 +89,7 @@ pub(super) fn plan(
         Goal::Line(line) => seeker.find_line(line)?,
         Goal::Outline => return Err(Diagnostic::error("an outline has no place in the program")),
     };
-    let (floor, reach, first_feed) = seeker.check_rest(&target)?;
+    let (floor, reach, first_feed) = seeker.check_rest(&target, is_recovery)?;
     let mut legs = Legs::new(context);
     let is_tilted = wishes.along.is_none() && legs.is_tilted(&floor.at);
     if is_tilted && wishes.safe_height.is_some() {
@@ -125,7 +126,10 @@ pub(super) fn plan(
     let withdrawal = match &back.made_up {
         false => Withdrawal::None,
         true if is_tilted => Withdrawal::Tilted(&reach),
-        true => way?.map_or(Withdrawal::None, |way| Withdrawal::Along(way, wishes)),
+        true => way?.map_or(Withdrawal::None, |way| {
+            let safe = back.height.map_or(way.safe, |height| height.max(way.safe));
+            Withdrawal::Along(Way { safe, ..way }, wishes)
+        }),
     };
     let safe =
         if let Withdrawal::Along(way, _) = withdrawal { Some((way.axis, way.safe)) } else { None };
@@ -339,15 +343,23 @@ impl Seeker<'_> {
 
     /// A program that would fail further on does not start. Gives the state at the target, where
     /// the whole program goes, and the speed of its next cut.
-    fn check_rest(&mut self, target: &Target) -> Result<(Floor, Reach, Option<f64>), Diagnostic> {
+    fn check_rest(
+        &mut self,
+        target: &Target,
+        is_recovery: bool,
+    ) -> Result<(Floor, Reach, Option<f64>), Diagnostic> {
         let Arrival { handover, floor, .. } = self.arrive(target)?;
         let mut meter = |fraction: f64| (self.meter)((READINGS - 2.0 + fraction) / READINGS);
         let mut survey = Survey::new(self.context, self.program, floor.at, &mut meter);
         survey.of_tip = Some(floor.reach);
         survey.start_with_spindle(floor.modal.spindle, floor.speed);
-        let mut rest = Rest { survey, floor: floor.clone(), first_feed: None };
+        let tap = StuckTap::new(self.context.motion.position, floor.at);
+        let mut rest = Rest { survey, floor: floor.clone(), first_feed: None, tap };
         handover.commands.iter().for_each(|next| rest.command(next, handover.interpreter.modal()));
         let read = check_rest(handover.interpreter, &mut rest);
+        if is_recovery {
+            rest.tap.verdict()?;
+        }
         let reach = rest.survey.of_tip.unwrap_or_default();
         let report = rest.survey.finish(read).report;
         match all_problems(&report, self.context.machine.units).find(Diagnostic::is_error) {
@@ -363,11 +375,14 @@ struct Rest<'a> {
     /// Up to the first cut.
     floor: Floor,
     first_feed: Option<f64>,
+    tap: StuckTap,
 }
 
 impl Observer for Rest<'_> {
     fn command(&mut self, command: &Command, modal: &Modal) {
         self.survey.command(command, modal);
+        self.tap.follow(&command.canon);
+
         if self.first_feed.is_none() {
             if let Canon::Move(step) = &command.canon {
                 self.first_feed = self.floor.speed_of(step);

@@ -167,7 +167,7 @@ function Speeds() {
         </span>
       )}
       <span class="tool" title={tool?.comment}>
-        <b>T</b> {io.tool || "none"} <small>{tool?.comment}</small>
+        <b>T</b> {io.tool || (io.tool_unknown ? "unknown" : "none")} <small>{tool?.comment}</small>
       </span>
     </footer>
   );

@@ -2,14 +2,14 @@
 //!
 //! A block that the machine's answers may add or leave out makes all that it could change unknown.
 
-use kerf_types::{AXES, Axis, GCode, Plane};
+use kerf_types::{AXES, Axis, GCode};
 
-use super::coordinates::{Coordinates, Spreads, either};
+use super::coordinates::either;
 use super::unknowns::{FEED, Modes, SPEED, modes};
 use super::{Spread, Unknowns};
-use crate::exec::{Core, G28, G30, G92, INPUT, PROBED, TRIPPED, origin_of, rotation_of, system_of};
+use crate::exec::{Core, G28, G30, G92, INPUT, PROBED, TRIPPED, rotation_of, system_of};
 use crate::fault::Outcome;
-use crate::syntax::codes::{Group, is_cycle};
+use crate::syntax::codes::Group;
 use crate::syntax::{Block, Reader, Target, Values, WORDS, Word};
 
 /// The modal groups that are followed.
@@ -31,33 +31,28 @@ const GROUPS: [Group; 13] = {
         Spindle,
     ]
 };
-/// Those that decide where a line's words lead.
-const SHAPING: Modes = {
-    use Group::*;
-    modes(&[Plane, Distance, ArcDistance, Units, Compensation, Retract, Diameter])
-};
 
 /// A block, with the spread of each of its words.
-struct Words<'a> {
-    core: &'a Core,
-    block: &'a Block,
-    spreads: [Spread; WORDS],
+pub(super) struct Words<'a> {
+    pub core: &'a Core,
+    pub block: &'a Block,
+    pub spreads: [Spread; WORDS],
     /// It may be carried out or not.
-    is_conditional: bool,
+    pub is_conditional: bool,
 }
 
 impl Words<'_> {
     /// The code of a group on this line, or else the one in force.
-    fn is(&self, group: Group, code: u16, in_force: bool) -> bool {
+    pub(super) fn is(&self, group: Group, code: u16, in_force: bool) -> bool {
         self.block.code(group).map_or(in_force, |own| own == code)
     }
 
-    fn any_unknown(&self, words: impl IntoIterator<Item = Word>) -> bool {
+    pub(super) fn any_unknown(&self, words: impl IntoIterator<Item = Word>) -> bool {
         words.into_iter().any(|word| self.spreads[word as usize].is_some())
     }
 
     /// Each axis that the line names, with the spread of its word in millimetres or degrees.
-    fn axes(&self) -> impl Iterator<Item = (usize, Spread)> {
+    pub(super) fn axes(&self) -> impl Iterator<Item = (usize, Spread)> {
         let modal = &self.core.state.modal;
         let unit = if self.is(Group::Units, 200, modal.units.mm() != 1.0) { 25.4 } else { 1.0 };
         self.block.axes().map(move |(axis, _)| {
@@ -74,7 +69,7 @@ impl Words<'_> {
         })
     }
 
-    fn count(&self, word: Word) -> Option<u32> {
+    pub(super) fn count(&self, word: Word) -> Option<u32> {
         self.block.count(word).ok().flatten()
     }
 }
@@ -146,6 +141,7 @@ impl Unknowns {
         if block.read(&mut reader).is_err() || calls(&block) || is_computed(code, &block) {
             return self.lose_track();
         }
+        self.may_have_ended |= matches!(block.code(Group::Stop), Some(2 | 30));
         // A line of bare axis words may follow another motion code than the one in force.
         let in_force = if block.has_point() { core.state.modal.motion.0.min(10) } else { 0 };
         let _ = block.resolve(in_force, u32::MAX, true);
@@ -257,9 +253,9 @@ impl Unknowns {
         }
         // M6 takes the tool of the last T word, so that cannot make the tool known again.
         let chooses = block.has(Word::T) || block.code(Group::ToolChange) == Some(61);
-        if chooses && (words.is_conditional || words.any_unknown([Word::T, Word::Q])) {
-            set(modes(&[Group::ToolChange]), true);
-        } else if !chooses && settled & modes(&[Group::ToolChange]) != 0 {
+        let was_unknown = settled & modes(&[Group::ToolChange]) != 0;
+        let is_unknown = words.is_conditional || words.any_unknown([Word::T, Word::Q]);
+        if (chooses && is_unknown) || (!chooses && was_unknown) {
             set(modes(&[Group::ToolChange]), true);
         }
     }
@@ -280,295 +276,6 @@ impl Unknowns {
         self.coordinates.set_offsets(|own| &mut own.work, work);
         self.coordinates.set_offsets(|own| &mut own.g92, g92);
         self.coordinates.set_offsets(|own| &mut own.tool, tool);
-    }
-
-    fn stored(&self, core: &Core, first: u16) -> Spreads {
-        Axis::ALL
-            .map(|axis| self.numbered(core, first + axis as u16).times(core.stored_scale(axis)))
-    }
-
-    fn store(&mut self, core: &Core, first: u16, spreads: &Spreads) {
-        for axis in Axis::ALL {
-            let spread = spreads[axis.index()].times(1.0 / core.stored_scale(axis));
-            self.set_numbered(core, first + axis as u16, spread);
-        }
-    }
-
-    fn origin(&self, core: &Core, system: u8) -> Spreads {
-        let mut origin = self.stored(core, origin_of(system));
-        if self.numbered(core, rotation_of(system)).is_some() {
-            [origin[0], origin[1]] = [Spread::ANY; 2];
-        }
-        origin
-    }
-
-    fn select_work_system(&mut self, core: &Core, system: u8) {
-        let mut work = self.origin(core, system);
-        if self.doubts(modes(&[Group::WorkSystem])) {
-            work = [Spread::ANY; AXES];
-        } else if system == core.state.modal.work_system && !self.settled_doubt(Group::WorkSystem) {
-            // Choosing the active system again does not read its parameters.
-            work = either(&work, &self.coordinates.work);
-        }
-        self.coordinates.set_offsets(|own| &mut own.work, work);
-    }
-
-    fn settled_doubt(&self, group: Group) -> bool {
-        self.settled.0 & modes(&[group]) != 0
-    }
-
-    fn set_tool_offset(&mut self, words: &Words, code: u16) {
-        let (core, mut tool) = (words.core, self.coordinates.tool);
-        let changed = words
-            .block
-            .code(Group::ToolChange)
-            .and(words.count(Word::T).or(core.state.modal.selected_tool));
-        let named = words.count(Word::H).filter(|&number| number > 0);
-        let row = self.offsets_of(named.or(changed).unwrap_or(core.state.modal.tool));
-        match code {
-            430 => tool = row,
-            431 => words.axes().for_each(|(axis, word)| tool[axis] = word),
-            432 if named.is_some() => tool = std::array::from_fn(|axis| tool[axis] + row[axis]),
-            432 => words.axes().for_each(|(axis, word)| tool[axis] = tool[axis] + word),
-            _ => tool = [Spread::NONE; AXES],
-        }
-        let takes_loaded =
-            code == 430 && named.is_none() && self.doubts(modes(&[Group::ToolChange]));
-        if words.is_conditional || takes_loaded || words.any_unknown([Word::H, Word::I, Word::K]) {
-            // It may be any tool's, or the old one: unknown on each axis where one of them is not zero.
-            let offsets = core.memory.tools().tools.iter().map(|row| row.offset).chain([core
-                .state
-                .modal
-                .offsets
-                .tool]);
-            for (axis, spread) in tool.iter_mut().enumerate() {
-                let varies = offsets.clone().any(|offset| offset.0[axis] != 0.0)
-                    || self
-                        .tools
-                        .values()
-                        .chain([&self.coordinates.tool])
-                        .any(|row| row[axis].is_some());
-                *spread =
-                    spread.or(Spread::any_if(varies || words.block.old_tool_offset().is_some()));
-            }
-        }
-        self.coordinates.set_offsets(|own| &mut own.tool, tool);
-    }
-
-    fn go_to_tool_change(&mut self, words: &Words) {
-        let change = &words.core.config.tool_change;
-        let g30 = self.stored(words.core, G30);
-        for (axis, stored) in g30.into_iter().enumerate() {
-            let is_fixed =
-                axis < change.position.len() || (change.quill_up && axis == Axis::Z.index());
-            if is_fixed || change.at_g30 {
-                let end = if axis < change.position.len() || !change.at_g30 {
-                    Spread::NONE
-                } else {
-                    stored
-                };
-                self.coordinates.swept[axis] = self.coordinates.swept[axis].or(end).or(stored);
-                self.coordinates
-                    .move_in_machine(axis, end.or(Spread::any_if(words.is_conditional)));
-            }
-        }
-        if change.retain_g43 && words.core.state.modal.tool_length {
-            self.set_tool_offset(words, 430);
-        }
-    }
-
-    /// G10
-    fn set_data(&mut self, words: &Words) {
-        let (core, modal) = (words.core, &words.core.state.modal);
-        if words.any_unknown([Word::L, Word::P]) {
-            return self.lose_track();
-        }
-        let (kind, number) = (words.count(Word::L).unwrap_or(0), words.count(Word::P).unwrap_or(0));
-        let active = words.block.code(Group::WorkSystem).map_or(modal.work_system, system_of);
-        let shape_unknown =
-            words.block.has(Word::R) && (words.is_conditional || words.any_unknown([Word::R]));
-        let Coordinates { machine, work, g92, tool, is_rotated, .. } = self.coordinates;
-        // L10, L11 and L20 set whatever makes the machine's position read as the word.
-        let set = |spreads: &mut Spreads, others: Option<Spreads>| {
-            for (axis, word) in words.axes() {
-                spreads[axis] =
-                    others.map_or(word, |others| machine[axis] - others[axis] - g92[axis] - word);
-                if is_rotated && others.is_some() && axis < 2 {
-                    let is_unknown = spreads[axis].is_some() || machine[1 - axis].is_some();
-                    [spreads[0], spreads[1]] =
-                        [0, 1].map(|i| spreads[i].or(Spread::any_if(is_unknown)));
-                }
-            }
-        };
-        match (kind, number) {
-            (1 | 10 | 11, _) => {
-                let mut offsets = self.offsets_of(number);
-                set(
-                    &mut offsets,
-                    (kind != 1).then(|| if kind == 10 { work } else { self.origin(core, 9) }),
-                );
-                self.tools.insert(number, offsets);
-                self.diameters_unknown |= shape_unknown;
-            }
-            (2 | 20, 0..=9) => {
-                let system = if number == 0 { active } else { number as u8 };
-                if number == 0 && self.doubts(modes(&[Group::WorkSystem])) {
-                    return self.lose_track();
-                }
-                let mut origin = self.stored(core, origin_of(system));
-                set(&mut origin, (kind == 20).then_some(tool));
-                self.store(core, origin_of(system), &origin);
-                if words.block.has(Word::R) {
-                    self.set_numbered(core, rotation_of(system), Spread::any_if(shape_unknown));
-                }
-                if system == active && !self.doubts(modes(&[Group::WorkSystem])) {
-                    let origin = self.origin(core, system);
-                    self.coordinates.set_offsets(|own| &mut own.work, origin);
-                    words
-                        .axes()
-                        .filter(|_| kind == 20)
-                        .for_each(|(axis, word)| self.coordinates.point[axis] = word);
-                }
-            }
-            _ => {}
-        }
-    }
-
-    /// G52 and G92
-    fn shift(&mut self, words: &Words, code: u16) {
-        let (mut g92, point) = (self.coordinates.g92, self.coordinates.point);
-        for (axis, word) in words.axes() {
-            g92[axis] = if code == 520 { word } else { g92[axis] + point[axis] - word };
-        }
-        self.coordinates.set_offsets(|own| &mut own.g92, g92);
-        words
-            .axes()
-            .filter(|_| code == 920)
-            .for_each(|(axis, word)| self.coordinates.point[axis] = word);
-        self.store(words.core, G92, &g92);
-    }
-
-    /// G92.1 to G92.3
-    fn switch_g92(&mut self, words: &Words, code: u16) {
-        let (core, stored) = (words.core, self.stored(words.core, G92));
-        let g92 = Axis::ALL.map(|axis| {
-            let may_be_set =
-                core.memory.get(G92 + axis as u16) != 0.0 || stored[axis.index()].is_some();
-            let own = if code == 923 { stored[axis.index()] } else { Spread::NONE };
-            own.or(Spread::any_if(words.is_conditional && may_be_set))
-        });
-        self.coordinates.set_offsets(|own| &mut own.g92, g92);
-        if code == 921 {
-            self.store(core, G92, &g92);
-        }
-    }
-
-    fn go_to_words(&mut self, words: &Words) {
-        let is_incremental = words.is(Group::Distance, 910, words.core.state.modal.incremental);
-        let blur = Spread::any_if(self.doubts(SHAPING));
-        for (axis, word) in words.axes() {
-            match words.block.code(Group::NonModal) {
-                Some(530) => self.coordinates.move_in_machine(axis, word.or(blur)),
-                _ if is_incremental => self.coordinates.move_by(axis, word.or(blur)),
-                _ => self.coordinates.move_to(axis, word.or(blur)),
-            }
-        }
-    }
-
-    /// G28 and G30
-    fn go_to_stored(&mut self, words: &Words, first: u16) {
-        self.go_to_words(words);
-        let (by_way_of, stored) = (self.coordinates.machine, self.stored(words.core, first));
-        let moves_all = !words.block.has_point() || !words.core.rules.home_named_axes;
-        for axis in
-            Axis::ALL.into_iter().filter(|&axis| moves_all || words.block.has(Word::of_axis(axis)))
-        {
-            let end = stored[axis.index()].or(Spread::any_if(words.is_conditional));
-            self.coordinates.move_in_machine(axis.index(), end);
-        }
-        self.coordinates.swept = either(&by_way_of, &self.coordinates.machine);
-    }
-
-    /// True if the shape of the move, and so whether it can be made, is unknown.
-    fn follow_motion(&mut self, words: &Words, code: u16) -> bool {
-        let (core, block, own) = (words.core, words.block, &self.coordinates);
-        let before @ [machine, point] = [own.machine, own.point];
-        let planes = [Plane::Xy, Plane::Zx, Plane::Yz, Plane::Uv, Plane::Wu, Plane::Vw];
-        let plane =
-            planes.into_iter().find(|plane| block.code(Group::Plane) == Some(plane.code().0));
-        let [first, second, normal] = plane.unwrap_or(core.state.modal.plane).axes();
-        let is_incremental = words.is(Group::Distance, 910, core.state.modal.incremental);
-        let flat = [first, second];
-        let starts_unknown = |axes: &[Axis]| axes.iter().any(|axis| point[axis.index()].is_some());
-        let ends_unknown = words.any_unknown(flat.map(Word::of_axis));
-        let others_unknown =
-            words.any_unknown(Word::ALL.into_iter().skip(AXES).filter(|word| *word != Word::F));
-        let has_end = flat.iter().any(|&axis| block.has(Word::of_axis(axis))) || block.is_polar();
-        let is_relative =
-            (is_incremental || !has_end) && !core.state.modal.absolute_centres && !block.is_polar();
-        let in_contour = core.state.compensation.is_some()
-            || matches!(block.code(Group::Compensation), Some(410..));
-        let series_unknown = own.series_unknown;
-
-        let flat_unknown = ends_unknown || (starts_unknown(&flat) && !is_relative);
-        let is_straight = matches!(code, 0 | 10 | 330 | 382..=385) && !in_contour;
-        let (unknown_axes, is_series): (&[Axis], bool) = match code {
-            _ if !is_straight && self.doubts(SHAPING) => {
-                (&[Axis::X, Axis::Y, Axis::Z], in_contour || is_cycle(code))
-            }
-            _ if in_contour || code == 52 || code == 53 => {
-                let cutter_unknown =
-                    self.diameters_unknown || self.doubts(modes(&[Group::ToolChange]));
-                let is_unknown = series_unknown || flat_unknown || others_unknown || cutter_unknown;
-                (if is_unknown { &flat } else { &[] }, true)
-            }
-            760 if starts_unknown(&[Axis::X, Axis::Z]) || words.any_unknown(Word::ALL) => {
-                (&[Axis::X, Axis::Z], false)
-            }
-            _ if is_cycle(code) => {
-                let is_unknown = series_unknown
-                    || others_unknown
-                    || words.is_conditional
-                    || words.any_unknown([Word::of_axis(normal)]);
-                (if is_unknown { &[normal] } else { &[] }, true)
-            }
-            20 | 30 | 50 | 51 if flat_unknown || others_unknown => (&flat, false),
-            _ if block.is_polar() && (flat_unknown || others_unknown || words.is_conditional) => {
-                (&flat, false)
-            }
-            _ => (&[], false),
-        };
-        self.go_to_words(words);
-        let own = &mut self.coordinates;
-        (own.before, own.series_unknown) = (before, is_series && !unknown_axes.is_empty());
-        if is_cycle(code) {
-            // The later holes go back to the height at which the series began.
-            own.series_unknown |= point[normal.index()].is_some();
-            // The tool ends at R or where it began, and each repeat adds the words again.
-            own.move_to(normal.index(), point[normal.index()].or(Spread::NONE));
-            if ends_unknown && block.has(Word::L) {
-                flat.into_iter().for_each(|axis| own.move_to(axis.index(), Spread::ANY));
-            }
-        }
-        own.swept = if is_straight { own.machine } else { either(&machine, &own.machine) };
-        for axis in unknown_axes {
-            own.swept[axis.index()] = Spread::ANY;
-            if in_contour || code == 760 || is_cycle(code) || block.is_polar() {
-                own.machine[axis.index()] = Spread::ANY;
-                own.point[axis.index()] = own.point[axis.index()].or(Spread::any_if(!in_contour));
-            }
-        }
-        if code == 331 && !words.is_conditional {
-            [own.machine, own.point] = before;
-        }
-        let named: Vec<Axis> = block.axes().map(|(axis, _)| axis).collect();
-        // A probing move, a thread and a tap need a length.
-        let length_unknown = matches!(code, 330 | 331 | 382..=385)
-            && ((starts_unknown(&named) && !is_incremental)
-                || words.any_unknown(named.iter().map(|&axis| Word::of_axis(axis))));
-        let implied_motion =
-            if block.code(Group::Motion).is_none() { modes(&[Group::Motion]) } else { 0 };
-        !unknown_axes.is_empty() || length_unknown || self.doubts(SHAPING | implied_motion)
     }
 }
 

@@ -1,6 +1,8 @@
 //! Warns of what a valid program does that is seldom meant.
 
-use kerf_types::{Axis, Diagnostic, Feed, LengthUnit, Mistake, Modal, Move, Pose, Turning};
+use kerf_types::{
+    Axis, Diagnostic, Feed, FeedMode, LengthUnit, Mistake, Modal, Move, Pose, Turning,
+};
 
 use crate::canon::{Canon, Command, Output, SpindleSpeed};
 use crate::exec::Core;
@@ -111,13 +113,21 @@ impl Mistakes {
         let (block, modal) = (run.block(), &core.state.modal);
         match block.code(Group::ToolLength) {
             Some(430) => {
-                self.length_of = block.count(Word::H).ok().flatten().filter(|&number| number > 0);
+                self.length_of = block.count(Word::H).ok().flatten();
                 self.unchecked_length = self
                     .length_of
                     .map(|_| warning(run, "", "H names the tool whose length is used"));
                 self.unmeasured = None;
             }
-            Some(490) => (self.length_of, self.unchecked_length) = (None, None),
+            Some(490) => {
+                (self.length_of, self.unchecked_length) = (None, None);
+                if self.before.tool_length && self.unmeasured.is_none() {
+                    self.lose_length(run, "G49");
+                }
+            }
+            // It adds to a length, such as wear, and is no length by itself.
+            Some(432) if self.unmeasured.is_some() => {}
+
             Some(_) => {
                 (self.length_of, self.unchecked_length, self.unmeasured) = (None, None, None)
             }
@@ -133,19 +143,31 @@ impl Mistakes {
             }
             _ => {}
         }
-        // The program touches the new tool off by shifting Z.
-        if matches!(block.code(Group::NonModal), Some(100 | 520 | 920))
-            && block.has(Word::Z)
-            && block.get(Word::L) != Some(1.0)
-        {
-            self.unmeasured = None;
+        let sets_tool = matches!(block.get(Word::L), Some(1.0 | 10.0 | 11.0));
+        if matches!(block.code(Group::NonModal), Some(100 | 520 | 920)) && block.has(Word::Z) {
+            if !sets_tool {
+                // The program touches the new tool off by shifting Z.
+                self.unmeasured = None;
+            } else if block.get(Word::P) == Some(self.tool.into()) && self.unmeasured.is_none() {
+                self.lose_length(run, "its length was set");
+            }
         }
         self.check_cycle_words(run, modal);
-        if let Some(message) = fanuc_cycle(block) {
+        let was_incremental = std::mem::replace(&mut self.before.incremental, modal.incremental);
+        // On a line with M6, the G43 has yet to be carried out.
+        self.before.tool_length =
+            block.code(Group::ToolLength).map_or(modal.tool_length, |code| code != 490);
+        if let Some(message) = fanuc_cycle(block, modal, was_incremental) {
             let hint =
                 "write its passes out with G0, G1 and G33, or post the program again for LinuxCNC";
             self.add(Mistake::FanucCycle, warning(run, message, hint));
         }
+    }
+
+    fn lose_length(&mut self, run: &Run, since: &str) {
+        let message = format!("tool {} cuts with no G43 after {since}", self.tool);
+        let hint = "its length is not in force without one";
+        self.unmeasured = (self.tool != 0).then(|| (warning(run, message, hint), false));
     }
 
     fn check_cycle_words(&mut self, run: &Run, modal: &Modal) {
@@ -248,6 +270,7 @@ impl Mistakes {
             && let Some(number) = self.length_of.filter(|&number| number != self.tool)
         {
             let message = match self.tool {
+                tool if number == 0 => format!("G43 H0 takes no length, but tool {tool} cuts"),
                 0 => format!("G43 takes the length of tool {number}, but no tool has been loaded"),
                 tool => format!("G43 takes the length of tool {number}, but tool {tool} cuts"),
             };
@@ -260,7 +283,9 @@ impl Mistakes {
         match canon {
             Canon::Move(step) => self.at = step.end,
             Canon::Probe { step, .. } => {
-                (self.at, self.unmeasured) = (step.end, None);
+                // Downwards it may measure the tool, or the tool is a probe.
+                self.unmeasured.take_if(|_| step.end[Axis::Z] != self.at[Axis::Z]);
+                self.at = step.end;
                 spindle.is_excused &= spindle.pending.take().is_none();
                 spindle.has_probed = true;
             }
@@ -281,7 +306,17 @@ impl Mistakes {
                 synchronised: true,
                 output: Output::Digital { on: true, .. } | Output::Analog { .. },
             } => spindle.is_excused |= spindle.turning == Turning::Stopped,
-            Canon::SetTool(slot) => self.tool = slot.number,
+            Canon::SetTool(slot) => {
+                let is_other = std::mem::replace(&mut self.tool, slot.number) != slot.number;
+                let has_g43 = run.block().code(Group::ToolLength).is_some();
+                if is_other
+                    && core.state.modal.tool_length
+                    && !has_g43
+                    && self.length_of != Some(slot.number)
+                {
+                    self.lose_length(run, "M61");
+                }
+            }
             Canon::ChangeTool(slot) => {
                 (self.tool, spindle.is_excused) = (slot.number, false);
                 self.finish();
@@ -289,10 +324,8 @@ impl Mistakes {
                     run.block().code(Group::ToolLength).is_some_and(|code| code != 490)
                         || self.length_of == Some(slot.number)
                         || (core.config.tool_change.retain_g43 && core.state.modal.tool_length);
-                let message = format!("tool {} cuts with no G43 after its change", slot.number);
-                let hint = "its length is not in force without one";
-                self.unmeasured = (!is_measured && slot.number != 0)
-                    .then(|| (warning(run, message, hint), false));
+                self.lose_length(run, "its change");
+                self.unmeasured.take_if(|_| is_measured);
             }
             _ => {}
         }
@@ -305,7 +338,7 @@ fn warning(run: &Run, message: impl Into<String>, hint: &'static str) -> Diagnos
 }
 
 /// On a Fanuc lathe these three codes are cycles, which take the end of a pass and its feed.
-fn fanuc_cycle(block: &Block) -> Option<&'static str> {
+fn fanuc_cycle(block: &Block, modal: &Modal, was_incremental: bool) -> Option<&'static str> {
     let (has_x, has_z) =
         (block.has(Word::X) || block.has(Word::U), block.has(Word::Z) || block.has(Word::W));
     let is_pass = |group| {
@@ -313,11 +346,17 @@ fn fanuc_cycle(block: &Block) -> Option<&'static str> {
         block.code(Group::Motion).is_none()
             && ((block.has(Word::F) && (has_x || has_z)) || is_alone)
     };
-    if block.code(Group::Distance) == Some(900) && is_pass(Group::Distance) {
+    // No lathe is fed so slowly by the minute, in either unit.
+    let is_for_a_turn = block.get(Word::F).is_none_or(|feed| feed * modal.units.mm() < 5.0);
+    let may_thread = modal.feed_mode == FeedMode::PerRevolution
+        && modal.spindle != Turning::Stopped
+        && (has_x && has_z);
+    if block.code(Group::Distance) == Some(900) && is_pass(Group::Distance) && !was_incremental {
         Some("this looks like Fanuc's turning cycle, but here G90 only makes the move absolute")
-    } else if block.code(Group::FeedMode) == Some(940) && is_pass(Group::FeedMode) {
+    } else if block.code(Group::FeedMode) == Some(940) && is_pass(Group::FeedMode) && is_for_a_turn
+    {
         Some("this looks like Fanuc's facing cycle, but here G94 only sets the feed mode")
-    } else if block.code(Group::NonModal) == Some(920) && block.has(Word::F) {
+    } else if block.code(Group::NonModal) == Some(920) && (block.has(Word::F) || may_thread) {
         Some("this looks like Fanuc's threading cycle, but here G92 shifts the origin")
     } else {
         None

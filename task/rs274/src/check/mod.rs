@@ -3,6 +3,8 @@
 mod coordinates;
 mod effects;
 mod mistakes;
+mod moves;
+mod offsets;
 mod spread;
 mod unknowns;
 

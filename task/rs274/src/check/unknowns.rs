@@ -74,6 +74,8 @@ pub struct Unknowns {
     /// Something may have been done whose effects are not followed, so nothing is known any more.
     is_lost: bool,
     pub has_passed_end: bool,
+    /// Some answers have led to an M2 or an M30 by now.
+    pub(super) may_have_ended: bool,
     answers: u64,
     /// About the present line: its values or its start are unknown; the number of its tool is.
     pub(super) line_unknown: Cell<bool>,
@@ -92,9 +94,14 @@ impl Core {
 
     /// Whether a line that ends the program is to be read past, because other answers would not get
     /// to it: the lines after it have to be checked for those.
-    pub fn reads_past_end(&mut self) -> bool {
-        let unknowns = self.unknowns.as_mut().filter(|unknowns| unknowns.is_in_branch());
-        unknowns.map(|unknowns| unknowns.has_passed_end = true).is_some()
+    ///
+    /// An ABORT after a conditional end is how a program says that it has not got there.
+    pub fn reads_past_end(&mut self, is_abort: bool) -> bool {
+        let Some(unknowns) = &mut self.unknowns else { return false };
+        let reads_past = unknowns.is_in_branch() || (is_abort && unknowns.may_have_ended);
+        unknowns.has_passed_end |= reads_past;
+        unknowns.may_have_ended |= reads_past && !is_abort;
+        reads_past
     }
 
     /// A probe stops just short of its end, a wait is met, and all else reads zero. `None` if there
@@ -131,6 +138,7 @@ impl Unknowns {
             branches: Vec::new(),
             is_lost: false,
             has_passed_end: false,
+            may_have_ended: false,
             answers: 0,
             line_unknown: Cell::new(false),
             tool_number_unknown: false,

@@ -52,7 +52,7 @@ impl Core {
                 Canon::Log(Log::OpenProbe(self.log_path(rest.trim_start_matches(','))?))
             }
             ("probeclose", _) => Canon::Log(Log::CloseProbe),
-            ("abort", Some(_)) if self.reads_past_end() => return Ok(()),
+            ("abort", Some(_)) if self.reads_past_end(true) => return Ok(()),
             ("abort", Some(text)) => {
                 let message = self.expand(text)?.trim().to_owned();
                 return Err(fault(message, "the program stopped itself with (ABORT, …)"));

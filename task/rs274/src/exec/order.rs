@@ -134,7 +134,7 @@ impl Core {
                 self.outbox.busy |= code != 1;
             }
             98 | 99 => self.ending = Some(self.numbered_program_code(block, code)?),
-            _ if self.reads_past_end() => {}
+            _ if self.reads_past_end(false) => {}
             _ => self.end_program(code == 30)?,
         }
         Ok(())

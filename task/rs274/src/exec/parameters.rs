@@ -170,7 +170,7 @@ impl Core {
             "adaptive_feed" => modal.adaptive_feed,
             "feed_hold" => modal.feed_hold,
             "value_returned" => self.state.returned.is_some(),
-            "task" => self.role == Role::Machine,
+            "task" => self.role == Role::Machine || self.config.previews_as_task,
             _ => return None,
         })
     }
