@@ -113,7 +113,7 @@ impl Mistakes {
         let (block, modal) = (run.block(), &core.state.modal);
         match block.code(Group::ToolLength) {
             Some(430) => {
-                self.length_of = block.count(Word::H).ok().flatten();
+                self.length_of = core.other_tool(block, Word::H).ok().flatten();
                 self.unchecked_length = self
                     .length_of
                     .map(|_| warning(run, "", "H names the tool whose length is used"));
@@ -270,7 +270,6 @@ impl Mistakes {
             && let Some(number) = self.length_of.filter(|&number| number != self.tool)
         {
             let message = match self.tool {
-                tool if number == 0 => format!("G43 H0 takes no length, but tool {tool} cuts"),
                 0 => format!("G43 takes the length of tool {number}, but no tool has been loaded"),
                 tool => format!("G43 takes the length of tool {number}, but tool {tool} cuts"),
             };

@@ -31,10 +31,16 @@ impl Core {
         numbers.find(|&number| message == not_in_table(number))
     }
 
-    /// The tool that an H or D word means; with no word, the one in the spindle.
-    pub(super) fn tool_named(&self, block: &Block, word: Word) -> Outcome<Option<&Tool>> {
+    /// The number in an H or D word, unless that means the tool in the spindle. No word does, and
+    /// so does 0 in LinuxCNC, except on a random changer.
+    pub fn other_tool(&self, block: &Block, word: Word) -> Outcome<Option<u32>> {
         let zero_is_spindle = self.rules.slots.is_none() && !self.config.tool_change.random;
-        match block.count(word)?.filter(|&number| number > 0 || !zero_is_spindle) {
+        Ok(block.count(word)?.filter(|&number| number > 0 || !zero_is_spindle))
+    }
+
+    /// The tool that an H or D word means.
+    pub(super) fn tool_named(&self, block: &Block, word: Word) -> Outcome<Option<&Tool>> {
+        match self.other_tool(block, word)? {
             Some(number) => self.find_tool(number).map_err(|fault| fault.at(block.place(word))),
             None => Ok(self.loaded_tool()),
         }
