@@ -6,7 +6,6 @@ mod history;
 mod machine;
 mod os;
 mod prompt;
-mod simulate;
 mod supervisor;
 mod systemd;
 mod terminal;
@@ -20,7 +19,7 @@ use tracing_subscriber::EnvFilter;
 
 use crate::commands::{
     check, ctl, emulate, factory, hal, halrun, interp, jobs, keys, latency, linuxcncrsh, mdi, new,
-    process, relief, run, simulate as simulation, station, status, tui, up,
+    process, relief, run, simulate, station, status, tui, up,
 };
 use crate::terminal::show_error;
 
@@ -63,7 +62,7 @@ enum Command {
     /// Take the text commands of LinuxCNC's linuxcncrsh, over TCP
     Linuxcncrsh(linuxcncrsh::Args),
     /// Run a program on a virtual clock, and print its time, extents and peaks
-    Simulate(simulation::Args),
+    Simulate(simulate::Args),
     /// Verify a machine's files and a program, touching no hardware and writing no file
     Check(check::Args),
     /// Interpret a program by itself, with the flags and output of rs274
@@ -135,7 +134,7 @@ fn main() -> ExitCode {
 fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
     match command {
         Command::Interp(args) => interp::run(args),
-        Command::Simulate(args) => simulation::run(&args),
+        Command::Simulate(args) => simulate::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Up(args) => block_on(up::run(args)),
         Command::New(args) => new::run(&args),

@@ -14,7 +14,6 @@ use kerf_nml::messages::Report;
 use kerf_types::{Diagnostic, Pose, Severity};
 
 use crate::machine;
-use crate::simulate::mechanics::workshop;
 use crate::terminal::{Printable, Progress, Shown, clock, complain};
 
 /// A program with more moves takes a while to time, so it is timed only on request.
@@ -58,7 +57,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         }
         !is_untimed.get()
     };
-    let report = task.with_workshop(workshop()).inspect(
+    let report = task.with_workshop(kerf_cnc::machine_model_factory()).inspect(
         path,
         filtered.path(),
         loaded.motion.status_at_home(),

@@ -75,8 +75,8 @@ fn run_with(
             (_, Some(motion)) => post.serve(motion, stop).await?,
             (Role::Task, _) => {
                 let live = Environment::Live { folder: folder.clone(), bell: post.bell.clone() };
-                let workshop = crate::simulate::mechanics::workshop();
-                post.serve(Task::new(&machine, live)?.with_workshop(workshop), stop).await?
+                let models = kerf_cnc::machine_model_factory();
+                post.serve(Task::new(&machine, live)?.with_workshop(models), stop).await?
             }
             (Role::GuiBridge, _) => {
                 let keys = Keys::of(&home, &machine.name);

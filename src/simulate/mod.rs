@@ -1,6 +1,4 @@
-//! Running programs on a virtual clock.
+//! Running a machine on a virtual clock.
 
-pub mod figures;
-pub mod mechanics;
-pub mod plot;
+pub mod machine_model;
 pub mod wiring;

@@ -21,8 +21,6 @@ mod jobs;
 mod jogging;
 mod kinematics;
 mod layout;
-#[path = "../../src/simulate/mechanics.rs"]
-mod mechanics;
 mod mistakes;
 mod modbus;
 mod outputs;
@@ -46,5 +44,3 @@ mod terminal;
 mod tool_changes;
 mod way_back;
 mod web;
-#[path = "../../src/simulate/wiring.rs"]
-mod wiring;

@@ -4,6 +4,7 @@
 use std::collections::VecDeque;
 use std::path::PathBuf;
 
+use kerf_cnc::{SimulatedProcess, Simulation};
 use kerf_configs::machine::Machine;
 use kerf_hal::Probe;
 use kerf_motion::{Loaded, Purpose};
@@ -17,8 +18,6 @@ use kerf_task::{Environment, Task};
 use kerf_types::Diagnostic;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
-
-use crate::wiring::{Simulation, Station};
 
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
@@ -186,8 +185,10 @@ impl Shop {
     pub fn respawn(&mut self, role: Role) {
         let now = self.sim.now();
         match role {
-            Role::Task => self.sim.task = Station::new(new_task(&self.machine, &self.files), now),
-            Role::Io => self.sim.io = Station::new(kerf_io::Io::new(&self.machine), now),
+            Role::Task => {
+                self.sim.task = SimulatedProcess::new(new_task(&self.machine, &self.files), now)
+            }
+            Role::Io => self.sim.io = SimulatedProcess::new(kerf_io::Io::new(&self.machine), now),
             _ => {
                 let loaded = new_motion(&self.machine);
                 (self.motors, self.enabled) = outputs(&self.machine, &loaded);
@@ -196,7 +197,8 @@ impl Shop {
                     .into_iter()
                     .map(|runner| (runner, (now * 1e9).round() as u64))
                     .collect();
-                (self.sim.motion, self.enabled_for) = (Station::new(loaded.motion, now), 0);
+                (self.sim.motion, self.enabled_for) =
+                    (SimulatedProcess::new(loaded.motion, now), 0);
             }
         }
     }
@@ -476,7 +478,7 @@ fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<Probe>, Probe) {
 fn new_task(machine: &Machine, files: &Files) -> Task {
     Task::new(machine, Environment::Virtual { folder: files.folder.path().join("state") })
         .unwrap_or_else(|error| panic!("{error}"))
-        .with_workshop(crate::mechanics::workshop())
+        .with_workshop(kerf_cnc::machine_model_factory())
 }
 
 pub fn from_line(line: u32, pass: u32) -> Route {

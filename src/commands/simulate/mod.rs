@@ -1,5 +1,8 @@
 //! `kerf simulate`: runs a program through the real TASK, MOTION and IO, on a virtual clock.
 
+mod figures;
+mod plot;
+
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::ops::ControlFlow;
@@ -8,14 +11,14 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use kerf_cnc::Simulation;
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Activity, Answer, TaskCommand, Waiting};
 use kerf_types::{Axis, Diagnostic, Pose};
 
+use self::figures::Figures;
+use self::plot::Plot;
 use crate::machine;
-use crate::simulate::figures::Figures;
-use crate::simulate::plot::Plot;
-use crate::simulate::wiring::Simulation;
 use crate::terminal::{Messages, Progress, clock, complain};
 
 /// Virtual seconds that homing may take, and that the machine may stand waiting for its own pins.
