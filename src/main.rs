@@ -2,7 +2,6 @@
 
 mod commands;
 mod connection;
-mod history;
 mod machine;
 mod os;
 mod prompt;
@@ -18,8 +17,8 @@ use kerf_nml::Role;
 use tracing_subscriber::EnvFilter;
 
 use crate::commands::{
-    check, ctl, emulate, factory, hal, halrun, interp, jobs, keys, latency, linuxcncrsh, mdi, new,
-    process, relief, run, simulate, station, status, tui, up,
+    check, ctl, depth_map, emulate, factory, hal, halrun, interp, jobs, keys, latency, linuxcncrsh,
+    mdi, new, process, run, simulate, station, status, tui, up,
 };
 use crate::terminal::show_error;
 
@@ -68,7 +67,7 @@ enum Command {
     /// Interpret a program by itself, with the flags and output of rs274
     Interp(interp::Args),
     /// Turn a greyscale picture into a program that mills it as a depth map
-    ImageToGcode(relief::Args),
+    ImageToGcode(depth_map::Args),
     /// Run a HAL command on a running machine, or prompt for some
     Hal(hal::Args),
     /// Run HAL by itself, with no machine
@@ -151,7 +150,7 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
         Command::Status(args) => block_on(status::run(args)),
         Command::Tui(args) => block_on(tui::run(args)),
         Command::Mdi(args) => mdi::run(&args),
-        Command::ImageToGcode(args) => relief::run(&args),
+        Command::ImageToGcode(args) => depth_map::run(&args),
         Command::Jobs(args) => block_on(jobs::run(args)),
         Command::Station(args) => block_on(station::run(args)),
         Command::Factory(args) => block_on(factory::run(*args)),

@@ -5,12 +5,12 @@ use std::io::{IsTerminal, Write};
 use std::path::Path;
 
 use kerf_configs::ini::text_lines;
+use kerf_tui::History;
 use kerf_types::Diagnostic;
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::{CompletionType, Config, Context, Editor};
 
-use crate::history::History;
 use crate::terminal::{Printable, Shown, complain, show_error};
 
 /// Something that takes commands, a line at a time.

@@ -3,11 +3,11 @@
 use std::process::ExitCode;
 
 use kerf_nml::messages::TaskCommand;
+use kerf_tui::History;
 use tokio::runtime::Runtime;
 
 use super::status::positions;
 use crate::connection::{Connection, Target};
-use crate::history::History;
 use crate::prompt::{self, Console};
 
 #[derive(clap::Args)]

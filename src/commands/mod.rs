@@ -3,6 +3,7 @@
 pub mod approach;
 pub mod check;
 pub mod ctl;
+pub mod depth_map;
 pub mod emulate;
 pub mod factory;
 pub mod hal;
@@ -15,7 +16,6 @@ pub mod linuxcncrsh;
 pub mod mdi;
 pub mod new;
 pub mod process;
-pub mod relief;
 pub mod run;
 pub mod scope;
 pub mod simulate;

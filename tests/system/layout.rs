@@ -11,7 +11,7 @@ const MAY_USE: [(&str, &[&str]); 6] = [
     ("task", &["nml", "nml/types", "configs"]),
     ("motion", &["nml", "nml/types", "configs"]),
     ("io", &["nml", "nml/types", "configs"]),
-    ("gui-bridge", &["nml", "nml/types"]),
+    ("gui-bridge", &["nml", "nml/types", "configs"]),
 ];
 
 /// These build without zenoh.

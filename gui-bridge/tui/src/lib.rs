@@ -1,19 +1,19 @@
-//! `kerf tui`: the whole machine in a terminal.
+//! The operator screen for a terminal.
 
 mod field;
+mod history;
 mod jogging;
 mod keys;
 mod listing;
 mod view;
 
 use std::collections::VecDeque;
-use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use anyhow::{bail, ensure};
-use kerf_nml::messages::{Answer, Document, Event, TaskCommand};
-use kerf_nml::{Client, Overview};
+use anyhow::bail;
+use kerf_nml::messages::{Answer, Document, Event, ProgramStatus, TaskCommand};
+use kerf_nml::{Client, Notice, Overview};
 use kerf_types::Diagnostic;
 use ratatui::DefaultTerminal;
 use ratatui::crossterm::event::{self, DisableBracketedPaste, EnableBracketedPaste};
@@ -22,50 +22,53 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use self::keys::{Desk, Wish};
+pub use self::history::History;
+use self::keys::{Action, Keyboard};
 use self::listing::Listing;
-use crate::connection::{Connection, Target};
-use crate::history::History;
 
 const FRAME: Duration = Duration::from_millis(50);
 const KEPT_MESSAGES: usize = 50;
-
-#[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    target: Target,
-}
 
 /// What work in the background comes back with.
 enum Outcome {
     Nothing,
     Problem(Diagnostic),
-    /// With its revision.
+    /// The program's text, and the revision that it belongs to.
     Text(u64, Listing),
 }
 
 struct Screen {
     client: Client,
-    desk: Desk,
-    /// Of the revision that was last asked for.
+    describe_program: fn(&ProgramStatus) -> String,
+    keyboard: Keyboard,
+    /// The revision of the program's text that was last asked for, and that text once it has come.
     listing: (Option<u64>, Listing),
     /// Newest first.
     messages: VecDeque<Event>,
     work: JoinSet<Outcome>,
 }
 
-pub async fn run(args: Args) -> anyhow::Result<()> {
-    let is_terminal = std::io::stdin().is_terminal() && std::io::stdout().is_terminal();
-    ensure!(is_terminal, "this needs a terminal: over SSH, use `ssh -t`");
-    let mut connection = args.target.connect().await?;
-    connection.roll_call().await;
+/// Takes over the terminal until the operator leaves. `notices` are the client's events, and
+/// `describe_program` words the title of the program's pane.
+pub async fn run(
+    client: Client,
+    notices: &mut mpsc::UnboundedReceiver<Notice>,
+    describe_program: fn(&ProgramStatus) -> String,
+) -> anyhow::Result<()> {
+    let screen = Screen {
+        client,
+        describe_program,
+        keyboard: Keyboard::new(History::of_mdi()),
+        listing: Default::default(),
+        messages: VecDeque::new(),
+        work: JoinSet::new(),
+    };
     let mut terminal = ratatui::try_init()?;
     // Otherwise each letter of a pasted text would be a command.
     let _ = execute!(std::io::stdout(), EnableBracketedPaste);
-    let result = operate(&mut terminal, &mut connection).await;
+    let result = operate(&mut terminal, screen, notices).await;
     let _ = execute!(std::io::stdout(), DisableBracketedPaste);
     let _ = (terminal.show_cursor(), ratatui::try_restore());
-    connection.close().await;
     result
 }
 
@@ -80,15 +83,9 @@ fn read_keys() -> mpsc::UnboundedReceiver<(event::Event, Instant)> {
 
 async fn operate(
     terminal: &mut DefaultTerminal,
-    connection: &mut Connection,
+    mut screen: Screen,
+    notices: &mut mpsc::UnboundedReceiver<Notice>,
 ) -> anyhow::Result<()> {
-    let mut screen = Screen {
-        client: connection.client.clone(),
-        desk: Desk::new(History::of_mdi()),
-        listing: Default::default(),
-        messages: VecDeque::new(),
-        work: JoinSet::new(),
-    };
     let (mut keys, mut frames) = (read_keys(), tokio::time::interval(FRAME));
     frames.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     let (mut hangup, mut terminate) =
@@ -97,14 +94,14 @@ async fn operate(
         tokio::select! {
             key = keys.recv() => {
                 let Some((event, came)) = key else { bail!("the terminal has gone") };
-                match screen.desk.take(event, came, &screen.client.overview()) {
-                    Some(Wish::Leave) => return Ok(()),
-                    Some(Wish::Send(command)) => screen.send(command),
-                    Some(Wish::Load(path)) => screen.load(path),
+                match screen.keyboard.take(event, came, &screen.client.overview()) {
+                    Some(Action::Leave) => return Ok(()),
+                    Some(Action::Send(command)) => screen.send(command),
+                    Some(Action::Load(path)) => screen.load(path),
                     None => {}
                 }
             }
-            Some(notice) = connection.notices.recv() => screen.show(notice.event),
+            Some(notice) = notices.recv() => screen.show(notice.event),
             Some(Ok(outcome)) = screen.work.join_next() => screen.finish(outcome),
             _ = frames.tick() => {
                 let overview = screen.client.overview();

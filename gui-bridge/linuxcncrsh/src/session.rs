@@ -114,12 +114,14 @@ pub async fn serve(stream: TcpStream, server: &Arc<Server>, number: u64) -> io::
             ("", _) => continue,
             ("quit", _) => break,
             ("help", _) => help::text(&first_word(rest).0),
-            ("hello", _) if !greets(rest, &server.args.connectpw).await => "HELLO NAK".to_owned(),
+            ("hello", _) if !greets(rest, &server.options.connectpw).await => {
+                "HELLO NAK".to_owned()
+            }
             ("hello", _) => {
                 if let Some(jogs) = jogs.take() {
                     session = Some(Session::begin(server, number, jogs).await?);
                 }
-                format!("HELLO ACK {} {VERSION}", server.args.name)
+                format!("HELLO ACK {} {VERSION}", server.options.name)
             }
             ("get", Some(session)) => session.answer_get(rest),
             ("set", Some(session)) => match session.answer_set(rest).await {

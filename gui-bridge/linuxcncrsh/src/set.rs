@@ -110,7 +110,7 @@ impl Session {
         let (enabled, own) = (&self.server.enabled, Some(self.number));
         if word.eq_ignore_ascii_case("off") {
             enabled.send_if_modified(|holder| *holder == own && holder.take().is_some());
-        } else if is_password(word, &self.server.args.enablepw).await {
+        } else if is_password(word, &self.server.options.enablepw).await {
             enabled.send_replace(own);
         } else {
             return Err("the password is wrong".to_owned());

@@ -6,6 +6,8 @@ use kerf_nml::Home;
 
 const KEPT: usize = 1000;
 
+/// The lines that a prompt can recall. The default one is kept in memory only.
+///
 /// Losing it does no harm, so a file that cannot be read or written is passed over.
 #[derive(Default)]
 pub struct History {
@@ -15,7 +17,7 @@ pub struct History {
 }
 
 impl History {
-    /// `kerf mdi` and `kerf tui` share it.
+    /// The saved history of MDI lines, which `kerf mdi` and `kerf tui` share.
     pub fn of_mdi() -> History {
         let file = Home::from_environment().and_then(|home| home.mdi_history()).ok();
         let mut history = History { lines: Vec::new(), file };
@@ -29,6 +31,7 @@ impl History {
         }
     }
 
+    /// Makes this the newest line, drops an older copy of it, and saves the history.
     pub fn add(&mut self, line: &str) {
         // Another prompt may have added its own.
         self.reload();

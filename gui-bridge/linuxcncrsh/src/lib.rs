@@ -1,4 +1,4 @@
-//! `kerf linuxcncrsh`: the text protocol of LinuxCNC's program of that name.
+//! A server for the text protocol of LinuxCNC's `linuxcncrsh`. Each session is a client on the bus.
 
 mod backlog;
 mod get;
@@ -20,14 +20,11 @@ use kerf_nml::Bus;
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, watch};
 
-use crate::connection::Target;
-
 const MAX_SESSIONS: usize = 256;
 
+/// The address, the passwords and the limits, with the flags of LinuxCNC's program.
 #[derive(clap::Args)]
-pub struct Args {
-    #[command(flatten)]
-    target: Target,
+pub struct Options {
     /// The address to listen at; off loopback, both passwords must be given
     #[arg(long, value_name = "IP", default_value_t = Ipv4Addr::LOCALHOST.into())]
     listen: IpAddr,
@@ -58,7 +55,7 @@ pub struct Args {
     rest: Vec<String>,
 }
 
-/// The manual's, and so no secret.
+/// The default passwords are printed in LinuxCNC's manual, so they are no secret.
 const CONNECT_PASSWORD: &str = "EMC";
 const ENABLE_PASSWORD: &str = "EMCTOO";
 
@@ -69,7 +66,7 @@ fn one_word(text: &str) -> Result<String, &'static str> {
 
 /// What the sessions share.
 struct Server {
-    args: Args,
+    options: Options,
     ini: Option<Ini>,
     bus: Bus,
     /// The number of the one session that may command the machine.
@@ -82,27 +79,32 @@ impl Server {
     }
 }
 
-pub async fn run(args: Args) -> anyhow::Result<()> {
-    let stop = crate::os::stop_requested(false)?;
-    if !args.listen.is_loopback()
-        && (args.connectpw == CONNECT_PASSWORD || args.enablepw == ENABLE_PASSWORD)
+/// Prints the address that it listens at, and serves until `stop` resolves. `connect` is awaited
+/// only once the options have proved sound.
+pub async fn serve(
+    options: Options,
+    connect: impl Future<Output = anyhow::Result<Bus>>,
+    stop: impl Future<Output = ()>,
+) -> anyhow::Result<()> {
+    if !options.listen.is_loopback()
+        && (options.connectpw == CONNECT_PASSWORD || options.enablepw == ENABLE_PASSWORD)
     {
         bail!("off loopback, give passwords of your own with --connectpw and --enablepw");
     }
-    if args.enablepw.eq_ignore_ascii_case("off") {
+    if options.enablepw.eq_ignore_ascii_case("off") {
         bail!("`off` cannot be the password of `set enable`");
     }
-    let ini = match &args.rest[..] {
+    let ini = match &options.rest[..] {
         [] => None,
         [flag, file] if flag == "-ini" => Some(Ini::load(&std::path::absolute(Path::new(file))?)?),
         _ => bail!("only `-ini FILE` may follow `--`"),
     };
-    let bus = args.target.connect().await?.into_bus();
-    let listener = TcpListener::bind((args.listen, args.port)).await;
+    let bus = connect.await?;
+    let listener = TcpListener::bind((options.listen, options.port)).await;
     let listener = listener
-        .with_context(|| format!("cannot listen at port {} of {}", args.port, args.listen))?;
+        .with_context(|| format!("cannot listen at port {} of {}", options.port, options.listen))?;
     let _ = writeln!(std::io::stdout(), "linuxcncrsh: {}", listener.local_addr()?);
-    let server = Arc::new(Server { args, ini, bus, enabled: watch::Sender::new(None) });
+    let server = Arc::new(Server { options, ini, bus, enabled: watch::Sender::new(None) });
     tokio::select! {
         () = accept(listener, &server) => {}
         () = stop => {}
@@ -111,8 +113,8 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
 }
 
 async fn accept(listener: TcpListener, server: &Arc<Server>) {
-    let most =
-        usize::try_from(server.args.sessions).map_or(MAX_SESSIONS, |most| most.min(MAX_SESSIONS));
+    let most = usize::try_from(server.options.sessions)
+        .map_or(MAX_SESSIONS, |most| most.min(MAX_SESSIONS));
     let seats = Arc::new(Semaphore::new(most));
     for number in 0.. {
         let Ok((stream, _)) = listener.accept().await else {

@@ -12,7 +12,6 @@ use ratatui::widgets::{Block, BorderType, Clear, Paragraph, Wrap};
 use super::Screen;
 use super::jogging::moves_joints;
 use super::keys::HELP;
-use crate::commands::status::{self, shown_units as units};
 
 const HINTS: &str = "F1 e-stop  F2 power  Esc abort  h home  m MDI  o open  r run  ? keys  q leave";
 
@@ -22,6 +21,12 @@ const SIDE_ROWS: usize = 6;
 /// Text from a file or from the machine must not steer the terminal.
 fn clean(text: &str) -> String {
     text.replace(char::is_control, " ")
+}
+
+/// The units that lengths are shown in, which are the program's, and their symbol.
+fn units(overview: &Overview) -> (LengthUnit, &'static str) {
+    let units = overview.modes.as_ref().map_or(overview.machine.units, |modes| modes.units);
+    (units, if units == LengthUnit::Inch { "in" } else { "mm" })
 }
 
 fn boxed(title: &str) -> Block<'static> {
@@ -54,7 +59,7 @@ pub(super) fn draw(frame: &mut Frame, screen: &Screen, overview: &Overview) {
         messages,
     );
     draw_bottom(frame, screen, overview, bottom);
-    if screen.desk.shows_help {
+    if screen.keyboard.shows_help {
         let area = frame.area().centered(Length(74), Length(HELP.len() as u16 + 2));
         let row = |(keys, what): (&str, &'static str)| {
             Line::from(vec![format!(" {keys:20}").bold(), what.into()])
@@ -106,7 +111,7 @@ fn readout(screen: &Screen, overview: &Overview) -> Vec<Line<'static>> {
             format!("{:>11.decimals$}", shown / scale + 0.0)
         })
     };
-    let label = |index: usize, name: String| match index == screen.desk.jogging.selected {
+    let label = |index: usize, name: String| match index == screen.keyboard.jogging.selected {
         true => format!(">{name:3}").cyan().bold(),
         false => format!(" {name:3}").bold(),
     };
@@ -148,7 +153,7 @@ fn readout(screen: &Screen, overview: &Overview) -> Vec<Line<'static>> {
 }
 
 fn side(screen: &Screen, overview: &Overview) -> Vec<Line<'static>> {
-    let ((units, unit), jogging) = (units(overview), &screen.desk.jogging);
+    let ((units, unit), jogging) = (units(overview), &screen.keyboard.jogging);
     let per_minute = |speed: f64| format!("{:.1} {unit}/min", speed * 60.0 / units.mm());
     let step = jogging.increment.and_then(|index| overview.machine.increments.get(index));
     let (overrides, io) = (overview.overrides, &overview.io);
@@ -180,7 +185,7 @@ fn side(screen: &Screen, overview: &Overview) -> Vec<Line<'static>> {
 
 fn draw_program(frame: &mut Frame, screen: &Screen, overview: &Overview, area: Rect) {
     let program = &overview.program;
-    let block = boxed(&format!("Program: {}", status::program(program)));
+    let block = boxed(&format!("Program: {}", (screen.describe_program)(program)));
     let (height, current) = (
         u32::from(block.inner(area).height),
         if program.subroutine.is_some() { 0 } else { program.line },
@@ -213,7 +218,7 @@ fn message(event: &Event) -> Line<'static> {
 }
 
 fn draw_bottom(frame: &mut Frame, screen: &Screen, overview: &Overview, area: Rect) {
-    match (&screen.desk.field, overview.io.awaited_tool) {
+    match (&screen.keyboard.field, overview.io.awaited_tool) {
         (field, Some(tool)) if field.as_ref().is_none_or(|field| field.text().is_empty()) => {
             let text = format!(" Put in tool {tool}, then press Enter ");
             frame.render_widget(text.black().on_yellow().bold(), area);

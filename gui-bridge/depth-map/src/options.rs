@@ -7,14 +7,15 @@ use clap::ValueEnum;
 
 use super::map::DepthMap;
 
+/// The picture, the tool and the pattern of cuts, as given on the command line.
 #[derive(clap::Args)]
 #[command(
     after_help = "Lengths are in the chosen units, and feeds in units per minute. Defaults are \
 given as mm / inch.\nThe top of the stock is Z0, and the picture's bottom left corner X0 Y0."
 )]
-pub struct Args {
+pub struct Options {
     /// A PNG, GIF, JPEG, BMP or PNM file, or - for the standard input; white is the top
-    pub image: PathBuf,
+    pub(super) image: PathBuf,
     #[arg(long, value_enum, default_value_t)]
     units: Units,
     /// Make black the top
@@ -69,7 +70,7 @@ pub struct Args {
     contact_angle: f64,
     /// Write a PNG picture of the finished part, in place of the G-code
     #[arg(long)]
-    pub picture: bool,
+    pub(super) picture: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
@@ -160,7 +161,7 @@ const SIZES: std::ops::RangeInclusive<f64> = 1e-4..=1e5;
 const MAX_LAYERS: f64 = 200.0;
 
 impl Settings {
-    pub fn from(args: &Args) -> anyhow::Result<Settings> {
+    pub fn from(args: &Options) -> anyhow::Result<Settings> {
         let size = |name: &str, given: Option<f64>, [mm, inch]: [f64; 2]| {
             let size = given.unwrap_or(if args.units == Units::Mm { mm } else { inch });
             let is_allowed = SIZES.contains(&size) || (name == "tolerance" && size == 0.0);

@@ -44,13 +44,13 @@ pub(super) const HELP: [(&str, &str); 19] = [
     ("?  q", "This help; leave, and the machine goes on"),
 ];
 
-pub(super) enum Wish {
+pub(super) enum Action {
     Send(TaskCommand),
     Load(PathBuf),
     Leave,
 }
 
-pub(super) struct Desk {
+pub(super) struct Keyboard {
     pub jogging: Jogging,
     pub field: Option<Field>,
     pub shows_help: bool,
@@ -59,9 +59,9 @@ pub(super) struct Desk {
     escaped: Option<Instant>,
 }
 
-impl Desk {
-    pub fn new(history: History) -> Desk {
-        Desk {
+impl Keyboard {
+    pub fn new(history: History) -> Keyboard {
+        Keyboard {
             jogging: Jogging::default(),
             field: None,
             shows_help: false,
@@ -71,7 +71,7 @@ impl Desk {
         }
     }
 
-    pub fn take(&mut self, event: Event, came: Instant, overview: &Overview) -> Option<Wish> {
+    pub fn take(&mut self, event: Event, came: Instant, overview: &Overview) -> Option<Action> {
         match event {
             Event::Key(key) if key.kind != KeyEventKind::Release => {
                 return self.key(key, came, overview);
@@ -82,7 +82,7 @@ impl Desk {
         None
     }
 
-    fn key(&mut self, key: KeyEvent, came: Instant, overview: &Overview) -> Option<Wish> {
+    fn key(&mut self, key: KeyEvent, came: Instant, overview: &Overview) -> Option<Action> {
         let last = self.last.replace((key.code, came)).filter(|(code, _)| *code == key.code);
         let within = |time: Duration| last.is_some_and(|(_, then)| came - then < time);
         let (bounces, repeats) = (within(BOUNCE), within(Duration::from_secs_f64(JOG_LEASE)));
@@ -107,13 +107,13 @@ impl Desk {
             }
             (KeyCode::F(number), _) => self.function_key(number, overview)?,
             (code, _) if self.field.is_some() => return self.type_in(code, overview),
-            (KeyCode::Char('q'), _) => return Some(Wish::Leave),
+            (KeyCode::Char('q'), _) => return Some(Action::Leave),
             (code, _) => match self.jog_key(code, overview) {
                 Some((index, sign)) => self.jogging.jog(overview, index, sign, repeats)?,
                 None => self.plain_key(code, overview).filter(|_| !repeats || is_step(code))?,
             },
         };
-        Some(Wish::Send(command))
+        Some(Action::Send(command))
     }
 
     fn function_key(&mut self, number: u8, overview: &Overview) -> Option<TaskCommand> {
@@ -228,7 +228,7 @@ impl Desk {
         Some(())
     }
 
-    fn type_in(&mut self, code: KeyCode, overview: &Overview) -> Option<Wish> {
+    fn type_in(&mut self, code: KeyCode, overview: &Overview) -> Option<Action> {
         if code != KeyCode::Enter {
             self.field.as_mut()?.edit(code, &self.history.lines);
             return None;
@@ -238,19 +238,21 @@ impl Desk {
         Some(match field.purpose {
             Purpose::Mdi if text.is_empty() && overview.io.awaited_tool.is_some() => {
                 self.field = Some(field);
-                Wish::Send(TaskCommand::ConfirmToolChange)
+                Action::Send(TaskCommand::ConfirmToolChange)
             }
             _ if text.is_empty() => return None,
             Purpose::Mdi => {
                 self.history.add(&text);
                 self.field = Some(Field::new(Purpose::Mdi));
-                Wish::Send(TaskCommand::Mdi { line: text })
+                Action::Send(TaskCommand::Mdi { line: text })
             }
-            Purpose::Open => Wish::Load(match text.strip_prefix("~/").zip(std::env::home_dir()) {
-                Some((rest, home)) => home.join(rest),
-                None => text.into(),
-            }),
-            Purpose::TouchOff(axis) => Wish::Send(TaskCommand::TouchOff {
+            Purpose::Open => {
+                Action::Load(match text.strip_prefix("~/").zip(std::env::home_dir()) {
+                    Some((rest, home)) => home.join(rest),
+                    None => text.into(),
+                })
+            }
+            Purpose::TouchOff(axis) => Action::Send(TaskCommand::TouchOff {
                 axis,
                 value: text,
                 units: modes.map_or(overview.machine.units, |modes| modes.units),
