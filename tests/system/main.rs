@@ -11,6 +11,7 @@ mod emulated;
 mod estimates;
 mod faults;
 mod files;
+mod fuzz;
 mod gate;
 mod hal;
 mod history;

@@ -1,5 +1,4 @@
-//! No program panics the interpreter, or gets a move out of it that is not finite.
-#![no_main]
+//! The G-code interpreter.
 
 use kerf_rs274::{Canon, Config, Interpreter, Listing, Program, Step};
 use kerf_types::{Dialect, MachineUnits};
@@ -8,12 +7,14 @@ use kerf_types::{Dialect, MachineUnits};
 const STEPS: usize = 300;
 const COMMANDS: usize = 20_000;
 
-libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+/// No program panics the interpreter, or gets a move out of it that is not finite.
+/// The first byte chooses the dialect, and whether the program is run or listed.
+pub fn gcode(data: &[u8]) -> bool {
     let Some((&choice, text)) = data.split_first() else {
-        return;
+        return false;
     };
     let Ok(program) = Program::from_bytes("fuzz.ngc", text.into()) else {
-        return;
+        return false;
     };
     let dialect = match choice % 8 {
         0 => Dialect::Nist,
@@ -26,8 +27,13 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let tools = kerf_configs::tools::parse("T1 P1 Z10 D2\nT2 P2 X1 D1 Q2", MachineUnits::METRIC);
     let mut interpreter = Interpreter::new(config, tools.unwrap(), &Default::default());
     interpreter.open(program);
-    if choice & 8 == 0 { drive(interpreter) } else { list(interpreter) }
-});
+    if choice & 8 == 0 {
+        drive(interpreter)
+    } else {
+        list(interpreter)
+    }
+    true
+}
 
 fn drive(mut interpreter: Interpreter) {
     interpreter.drive_machine();
