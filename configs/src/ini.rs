@@ -195,13 +195,9 @@ impl Entry {
         unquoted(self.bare())
     }
 
-    /// The same for a line of G-code, in which `#1` and `#<name>` begin no comment.
+    /// The same for a line of G-code, in which a parameter such as `#1` or `#<name>` begins no comment.
     pub fn code(&self) -> &str {
-        let is_parameter = |rest: &str| {
-            rest.strip_prefix('#')
-                .is_some_and(|name| name.starts_with(|c: char| c == '<' || c.is_ascii_digit()))
-        };
-        let end = comment_starts(&self.value).find(|&at| !is_parameter(&self.value[at..]));
+        let end = comment_starts(&self.value).find(|&at| !begins_parameter(&self.value, at));
         unquoted(self.value[..end.unwrap_or(self.value.len())].trim())
     }
 
@@ -308,6 +304,24 @@ fn comment_starts(value: &str) -> impl Iterator<Item = usize> {
     marks.filter(|&at| at == 0 || value[..at].ends_with(char::is_whitespace))
 }
 
+/// Whether a parameter begins at this byte of a line of G-code. A numbered one is either assigned to
+/// or stands where a value is due. So in `G21 #1st` and `G21 #2 is spare`, the `#` begins a comment.
+fn begins_parameter(line: &str, at: usize) -> bool {
+    let (before, Some(name)) = (line[..at].trim_end(), line[at..].strip_prefix('#')) else {
+        return false;
+    };
+    let after_number = name.trim_start_matches(|c: char| c.is_ascii_digit() || " \t.".contains(c));
+    let is_inside = |open, close| before.matches(open).count() > before.matches(close).count();
+    // One letter is a word's, as in `X #1`. More are a keyword, as in `o<park> call`.
+    let letters = before.chars().rev().take_while(char::is_ascii_alphabetic).count();
+    let value_is_due = letters == 1
+        || before.ends_with(['=', '+', '-', '#'])
+        || is_inside('[', ']')
+        || is_inside('(', ')');
+    let is_numbered = name.starts_with(|c: char| c.is_ascii_digit());
+    name.starts_with('<') || (is_numbered && (value_is_due || after_number.starts_with('=')))
+}
+
 fn without_comment(value: &str) -> &str {
     value[..comment_starts(value).next().unwrap_or(value.len())].trim()
 }
@@ -346,6 +360,18 @@ mod tests {
     fn a_parameter_in_a_line_of_g_code_begins_no_comment() {
         let ini = parse("[A]\nK = #1=2 G90 #<_safe>=20 G21 # metric");
         assert_eq!(ini.get("A", "K").unwrap().code(), "#1=2 G90 #<_safe>=20 G21");
+    }
+
+    #[test]
+    fn a_comment_after_g_code_may_begin_with_a_digit() {
+        for code in
+            ["G21", "o<park> call", "#1 = #2", "G0 X #1 Y- #2", "F[2 mod #3]", "(debug, #1)"]
+        {
+            for comment in ["", " #1st", " #2 is spare"] {
+                let ini = parse(&format!("[A]\nK = {code}{comment}"));
+                assert_eq!(ini.get("A", "K").unwrap().code(), code);
+            }
+        }
     }
 
     #[test]
