@@ -3,8 +3,10 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use kerf_nml::messages::{Answer, TaskCommand as C, Waiting};
-use kerf_types::Turning;
+use kerf_nml::messages::{
+    Answer, MotionCommand, PathMove, SpindleSetting, SpindleSpeed, Step, TaskCommand as C, Waiting,
+};
+use kerf_types::{Feed, Move, PathMode, Pose, Turning};
 
 use crate::shop::{Files, Shop, assert_has, assert_near, mdi};
 
@@ -253,6 +255,24 @@ fn a_tap_does_not_go_in_on_a_spindle_that_could_not_bring_it_out() {
         assert_has(&problem.summary(), "part.ngc:2: this spindle must not turn in reverse");
     }
     assert_eq!(shop.xyz(), [0.0; 3]);
+}
+
+/// TASK refuses such a tap first, so this one goes straight to MOTION.
+#[test]
+fn motion_itself_refuses_a_rigid_tap_on_a_spindle_that_may_not_reverse() {
+    let files = Files::new("XZ").ini("[SPINDLE_0]\nMAX_REVERSE_VELOCITY = 0");
+    let (mut shop, _) = with_spindle(files, |_| 1.0);
+    let epoch = shop.motion().epoch;
+    let step = |step| MotionCommand::Program { epoch, step: Box::new(step) };
+    let setting = SpindleSetting { turning: Turning::Clockwise, speed: SpindleSpeed::Rpm(300.0) };
+    shop.ok(step(Step::Begin));
+    shop.ok(step(Step::Spindle { spindle: 0, setting }));
+    let end = Pose::from_xyz(0.0, 0.0, -5.0);
+    let shape = Move { end, arc: None, feed: Feed::Synchronised(1.0), path: PathMode::ExactStop };
+    let path = PathMove { id: 1, line: 1, shape, controls: Default::default() };
+    let refusal = shop.refused(step(Step::RigidTap { path, retract_factor: 1.0 }));
+    assert_has(&refusal, "a rigid tap needs a spindle that may turn in reverse");
+    shop.assert_still(0.5);
 }
 
 #[test]

@@ -73,6 +73,13 @@ pub struct Spindle {
     pub increment: f64,
 }
 
+impl Spindle {
+    /// False if `MAX_REVERSE_VELOCITY` is 0, which rules out M4 and tapping.
+    pub fn may_reverse(&self) -> bool {
+        self.max.1 != 0.0
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Trajectory {
     pub max_speed: Option<f64>,

@@ -138,7 +138,7 @@ impl Spindle {
     }
 
     pub fn may_reverse(&self) -> bool {
-        self.limits.max.1 != 0.0
+        self.limits.may_reverse()
     }
 
     pub fn set_speed(&mut self, speed: SpindleSpeed) {
