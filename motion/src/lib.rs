@@ -4,16 +4,12 @@
 //! [`realtime::start`] runs those threads on the real clock; a simulation steps them itself.
 
 mod bench;
-mod budget;
-mod kinematics;
 mod mirror;
 mod position_file;
 mod process;
 mod queue;
-mod reach;
 pub mod realtime;
 mod schedule;
-mod servo;
 mod setup;
 mod timing;
 

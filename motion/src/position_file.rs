@@ -2,9 +2,8 @@
 
 use kerf_configs::machine::{MAX_JOINTS, Machine};
 use kerf_configs::{atomic, text};
+use kerf_servo::kinematics::Joints;
 use kerf_types::Diagnostic;
-
-use crate::kinematics::Joints;
 
 /// All zero if there is no file yet.
 pub(crate) fn read(machine: &Machine) -> Result<Joints, Diagnostic> {

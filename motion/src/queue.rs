@@ -5,13 +5,11 @@ use std::sync::Arc;
 use kerf_configs::machine::{Limits, Machine};
 use kerf_nml::messages::{Cue, Output, PathItem, PathMove, QueueStatus, SpindleSpeed};
 use kerf_planner::{Controls, Planner, Restart};
+use kerf_servo::kinematics::Kinematics;
+use kerf_servo::link::{Kind, MoveLabel, PlacedCue, ProcessEnd, Snapshot};
+use kerf_servo::reach::{self, Obstacle};
+use kerf_servo::{Budget, PinCounts};
 use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Move, Pose};
-
-use crate::budget::Budget;
-use crate::kinematics::Kinematics;
-use crate::reach::{self, Obstacle};
-use crate::servo::PinCounts;
-use crate::servo::link::{Kind, MoveLabel, PlacedCue, ProcessEnd, Snapshot};
 
 /// Calls of the planner in one tick. Commands wait meanwhile, so it is kept short.
 const PUMPS_PER_TICK: usize = 4;

@@ -15,10 +15,11 @@ const MAY_USE: [(&str, &[&str]); 6] = [
 ];
 
 /// These build without zenoh.
-const OFF_THE_BUS: [&str; 6] = [
+const OFF_THE_BUS: [&str; 7] = [
     "nml/types",
     "task/rs274",
     "motion/planner",
+    "motion/servo",
     "motion/hal",
     "motion/drivers",
     "motion/emulator",

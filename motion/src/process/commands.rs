@@ -4,12 +4,12 @@ use kerf_nml::Ticket;
 use kerf_nml::messages::{
     Answer, ExitPath, InputWait, Jog, MachineState, MotionCommand, PathMove, Reply, Step,
 };
+use kerf_servo::SETTLE_CYCLES;
+use kerf_servo::link::{Condition, MAX_OPEN_ORDERS, Order, ProgramOrder};
 use kerf_types::{Diagnostic, Feed};
 
 use super::{Motion, Until};
 use crate::queue::check_speed;
-use crate::servo::SETTLE_CYCLES;
-use crate::servo::link::{Condition, MAX_OPEN_ORDERS, Order, ProgramOrder};
 use crate::setup::LiveHost;
 
 /// Seconds that an indexer may take to lock or unlock.

@@ -15,17 +15,17 @@ use kerf_nml::messages::{
     Answer, Command, MachineState, Movement, Overrides, PathMove, Reply, ServoStatus, Status, Wired,
 };
 use kerf_nml::{Port, Process, Role, Ticket};
+use kerf_servo::kinematics::Kinematics;
+use kerf_servo::link::{ExitPoint, News, Order, Outcome, ProcessEnd, Serial, Snapshot};
 use kerf_types::Diagnostic;
 
 pub use self::stopwatch::Stopwatch;
 use self::watchdog::Watchdog;
 use crate::bench::Bench;
-use crate::kinematics::Kinematics;
 use crate::mirror::Mirror;
 use crate::position_file;
 use crate::queue::Queue;
 use crate::realtime::Threads;
-use crate::servo::link::{ExitPoint, News, Order, Outcome, ProcessEnd, Serial, Snapshot};
 use crate::setup::{Helpers, LiveHost, Purpose};
 
 /// Seconds between ticks: while something is going on, and otherwise.

@@ -2,9 +2,9 @@
 
 use kerf_hal::Hal;
 use kerf_nml::messages::{JointStatus, MachineState, MotionStatus, SpindleStatus, Wired};
+use kerf_servo::kinematics::Switch;
 
 use super::Motion;
-use crate::kinematics::Switch;
 
 impl Motion {
     pub(super) fn is_homed(&self) -> bool {

@@ -2,10 +2,10 @@
 
 use kerf_nml::messages::{Overrides, PathMove};
 use kerf_planner::{Inputs, Spindle};
+use kerf_servo::Budget;
 use kerf_types::{Axis, Diagnostic, Lap, Move, Pose};
 
 use super::Motion;
-use crate::budget::Budget;
 use crate::queue::controls;
 
 /// The machine's planner, with an ideal spindle.

@@ -2,10 +2,10 @@
 
 use kerf_nml::messages::{Answer, Movement};
 use kerf_nml::{Boot, Port, Role};
+use kerf_servo::link::Order;
 use kerf_types::Diagnostic;
 
 use super::{Closing, Motion, Until};
-use crate::servo::link::Order;
 
 /// Seconds without a servo cycle after which the thread counts as dead.
 const SERVO_SILENCE: f64 = 1.0;

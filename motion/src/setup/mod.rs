@@ -15,6 +15,8 @@ use kerf_configs::machine::Machine;
 use kerf_configs::{modbus, panel, remote};
 use kerf_drivers::{DRIVERS, Driver};
 use kerf_hal::{Arguments, Hal, Host, Part, Pass, Runner, Shell, UserProgram};
+use kerf_servo::EstopChain;
+use kerf_servo::kinematics::{self, Kinematics};
 use kerf_types::Diagnostic;
 
 pub use self::bare::load_bare;
@@ -22,7 +24,6 @@ use self::motmod::Core;
 pub use self::programs::Helpers;
 use self::review::Findings;
 pub use self::stand_in::load_stand_in;
-use crate::kinematics::{self, Kinematics};
 use crate::mirror::Mirror;
 use crate::process::{Motion, Parts};
 
@@ -52,7 +53,7 @@ struct Builder<'a> {
     machine: &'a Machine,
     purpose: Purpose,
     drivers: &'a [Driver],
-    estop_chain: crate::servo::EstopChain,
+    estop_chain: EstopChain,
     kinematics: Option<Arc<dyn Kinematics>>,
     core: Option<Core>,
     mirror: Mirror,
@@ -124,7 +125,7 @@ impl<'a> Builder<'a> {
         if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
             add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
         }
-        let estop_chain = crate::servo::EstopChain::find(&shell.hal)?;
+        let estop_chain = EstopChain::find(&shell.hal)?;
         let builder = Builder {
             machine,
             purpose,

@@ -4,15 +4,14 @@ use std::sync::Arc;
 
 use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES, Machine};
 use kerf_hal::{Arguments, Part};
+use kerf_servo::kinematics::Kinematics;
+use kerf_servo::link::ProcessEnd;
+use kerf_servo::{Budget, EstopChain, PinCounts, Servo, Setup};
 use kerf_types::Diagnostic;
 
 use super::SERVO_THREAD;
-use crate::budget::Budget;
-use crate::kinematics::Kinematics;
 use crate::position_file;
 use crate::queue::Queue;
-use crate::servo::link::{ProcessEnd, link};
-use crate::servo::{EstopChain, PinCounts, Rig, Servo};
 
 /// The half of the controller that stays outside the servo thread.
 pub(super) struct Core {
@@ -33,14 +32,9 @@ pub(super) fn load(
     let unusable = |error: kerf_planner::ConfigError| machine.ini.error(error.to_string());
     let budget = Budget::new(machine, &**kinematics);
     let start = position_file::read(machine)?;
-    let rig = Rig::new(part, machine, period, kinematics.clone(), &budget, counts, &start)
-        .map_err(unusable)?;
-    let (planner, path) =
-        kerf_planner::new(&budget.planner_config(machine, kinematics, period), rig.pose)
-            .map_err(unusable)?;
-    let (servo_end, exit_points, process_end) = link();
-    let mut servo =
-        Servo::new(rig, path, servo_end, exit_points, estop_chain, part.stalls(), machine);
+    let setup = Setup { machine, period, kinematics, budget: &budget, counts, start: &start };
+    let (mut servo, planner, process_end) =
+        Servo::new(part, &setup, estop_chain).map_err(unusable)?;
     let functions = &mut part.named("");
     functions.function(
         "motion-command-handler",

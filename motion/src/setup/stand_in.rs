@@ -2,10 +2,10 @@
 
 use kerf_configs::machine::{Homing, Machine};
 use kerf_hal::Hal;
+use kerf_servo::kinematics;
 use kerf_types::Diagnostic;
 
 use super::{Builder, Loaded, Purpose, basic_sim};
-use crate::kinematics;
 
 const INDEXER: &str = "net J#:unlock joint.#.unlock => joint.#.is-unlocked\n";
 

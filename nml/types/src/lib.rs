@@ -7,6 +7,7 @@ mod diagnostic;
 mod geometry;
 mod mistake;
 mod modal;
+pub mod motion;
 mod moves;
 mod overrides;
 mod pose;

@@ -2,8 +2,8 @@
 
 use kerf_configs::machine::{self, Limits};
 use kerf_hal::{Part, Pin, Value};
-use kerf_nml::messages::JointStatus;
 use kerf_planner::{ConfigError, Jogger};
+use kerf_types::motion::JointStatus;
 
 use super::compensation::Compensation;
 use super::jog::Jogging;

@@ -14,7 +14,7 @@ use super::{Joints, Kinematics, Loaded};
 pub(crate) const TYPES: usize = 3;
 
 /// Only the servo thread throws it, and only at rest.
-pub(crate) struct Switch {
+pub struct Switch {
     request: Pin<f64>,
     lamps: [Pin<bool>; TYPES],
     current: AtomicU8,
@@ -72,12 +72,12 @@ impl Switch {
     }
 
     /// A type other than the current one. What is no type asks for nothing.
-    pub fn wanted(&self) -> Option<u8> {
+    pub(crate) fn wanted(&self) -> Option<u8> {
         let request = Some(self.request.get()).filter(|kind| (0.0..TYPES as f64).contains(kind));
         request.map(|kind| kind as u8).filter(|&kind| kind != self.current())
     }
 
-    pub fn throw(&self, kind: u8) {
+    pub(crate) fn throw(&self, kind: u8) {
         self.current.store(kind, Relaxed);
         (0..).zip(&self.lamps).for_each(|(own, lamp)| lamp.set(own == kind));
     }

@@ -4,7 +4,7 @@
 use kerf_types::Pose;
 use rtrb::Producer;
 
-use super::link::ExitPoint;
+use crate::link::ExitPoint;
 
 /// Millimetres or degrees by which the tool may stray from the line between two corners.
 const TOLERANCE: f64 = 0.02;

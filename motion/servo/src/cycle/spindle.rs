@@ -2,8 +2,8 @@
 
 use kerf_configs::machine;
 use kerf_hal::{Part, Pin};
-use kerf_nml::messages::{SpindleSetting, SpindleSpeed, SpindleStatus};
 use kerf_types::Turning;
+use kerf_types::motion::{SpindleSetting, SpindleSpeed, SpindleStatus};
 
 use super::spindle_ramp::{Feedback, Ramp, Rating, STALE_CYCLES};
 

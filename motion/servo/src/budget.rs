@@ -15,13 +15,13 @@ const ACCELERATION_SHARE: f64 = 0.25;
 /// What stands in for a limit that the INI leaves open.
 const UNLIMITED: f64 = 1e12;
 
-pub(crate) struct Budget {
+pub struct Budget {
     /// For moves along each of the machine's axes, in its order.
     pub axes: Vec<(Axis, Limits)>,
     /// For each joint's own moves.
     pub joints: Vec<Limits>,
     /// What is left for each joint's compensation, if it has any.
-    pub compensation: Vec<Option<Limits>>,
+    pub(crate) compensation: Vec<Option<Limits>>,
 }
 
 impl Budget {

@@ -1,12 +1,12 @@
 //! The jog of one joint or axis.
 
 use kerf_configs::machine::Limits;
-use kerf_nml::messages::{JOG_LEASE, Jog};
 use kerf_planner::{ConfigError, Goal, Jogger};
+use kerf_types::motion::{JOG_LEASE, Jog};
 
-use super::link::{Outcome, Reports, Serial, Trouble};
 use super::wheel::{Turn, Wheel};
 use crate::budget::dynamics;
+use crate::link::{Outcome, Reports, Serial, Trouble};
 use crate::reach::Allowance;
 
 pub(super) struct Jogging {

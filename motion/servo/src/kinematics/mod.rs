@@ -18,13 +18,14 @@ use kerf_configs::machine::{MAX_JOINTS, Machine};
 use kerf_hal::{Arguments, Part};
 use kerf_types::{Axis, Pose};
 
-pub(crate) use self::switched::{Switch, TYPES};
+pub use self::switched::Switch;
+pub(crate) use self::switched::TYPES;
 
 /// Millimetres or degrees, by joint number.
-pub(crate) type Joints = [f64; MAX_JOINTS];
+pub type Joints = [f64; MAX_JOINTS];
 
 /// Both directions run in the servo thread, so they must not allocate or wait.
-pub(crate) trait Kinematics: Send + Sync {
+pub trait Kinematics: Send + Sync {
     /// `None` if the machine cannot take the pose.
     fn inverse(&self, pose: &Pose) -> Option<Joints>;
 
@@ -72,6 +73,6 @@ const MODULES: [(&str, Load); 8] = [
 ];
 
 /// What `loadrt` of this name runs.
-pub(crate) fn loader(name: &str) -> Option<Load> {
+pub fn loader(name: &str) -> Option<Load> {
     MODULES.into_iter().find(|(module, _)| *module == name).map(|(_, load)| load)
 }

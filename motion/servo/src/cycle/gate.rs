@@ -4,13 +4,14 @@
 //! by whatever makes the motion: the queue for a path, and the jogger's travel for the rest.
 
 use kerf_hal::{Harm, Pin};
-use kerf_nml::messages::{FeedControls, JogTarget, Overrides};
 use kerf_planner::Inputs;
+use kerf_types::Overrides;
+use kerf_types::motion::{FeedControls, JogTarget};
 
-use super::link::{Kind, Trouble};
 use super::rig::Rig;
 use super::spindle::Spindle;
 use super::{Mode, Servo};
+use crate::link::{Kind, Trouble};
 
 /// A jog with less room than this is refused.
 pub(super) const SHORTEST_JOG: f64 = 0.005;

@@ -1,6 +1,6 @@
 //! The end of the servo cycle: the output pins and the snapshot.
 
-use kerf_nml::messages::Movement;
+use kerf_types::motion::Movement;
 
 use super::{Mode, Servo};
 

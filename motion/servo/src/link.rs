@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES};
-use kerf_nml::messages::{
-    Cue, FeedControls, Input, InputWait, Jog, JogTarget, JointStatus, MachineState, Movement,
-    Output, Overrides, Place, SpindleSetting, SpindleStatus,
-};
 use kerf_planner::Restart;
-use kerf_types::Pose;
+use kerf_types::motion::{
+    Cue, FeedControls, Input, InputWait, Jog, JogTarget, JointStatus, MachineState, Movement,
+    Output, Place, SpindleSetting, SpindleStatus,
+};
+use kerf_types::{Overrides, Pose};
 use rtrb::{Consumer, Producer, RingBuffer};
 
 /// Orders that may be unanswered at once, stops aside. The rings have room for those too.
-pub(crate) const MAX_OPEN_ORDERS: usize = 256;
+pub const MAX_OPEN_ORDERS: usize = 256;
 
 /// How many moves, and how many cues, may be queued.
 const MOVES: usize = 32 * 1024;
@@ -24,10 +24,10 @@ const EXIT_POINTS: usize = 256;
 
 /// Names an order, for its report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Serial(pub u64);
+pub struct Serial(pub u64);
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Order {
+pub enum Order {
     Estop,
     Stop { then_off: bool, fault: Option<Trouble> },
     ResetEstop,
@@ -49,7 +49,7 @@ pub(crate) enum Order {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum ProgramOrder {
+pub enum ProgramOrder {
     Begin,
     End,
     Leave {
@@ -81,7 +81,7 @@ pub(crate) enum ProgramOrder {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Condition {
+pub enum Condition {
     /// Only the time.
     Nothing,
     SpindlesAtSpeed,
@@ -93,7 +93,7 @@ pub(crate) enum Condition {
 
 /// A cue, and the place on the path that it belongs to.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct PlacedCue {
+pub struct PlacedCue {
     pub epoch: u64,
     pub after: u64,
     pub cue: Cue,
@@ -102,7 +102,7 @@ pub(crate) struct PlacedCue {
 /// The kinds of motion, as the gate tells them apart. A handwheel jogs, and a gantry is squared as
 /// part of the jog or the program that needs it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) enum Kind {
+pub enum Kind {
     #[default]
     Rapid,
     Feed,
@@ -115,14 +115,14 @@ pub(crate) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum ExitPoint {
+pub enum ExitPoint {
     Start(Pose),
     Corner(Pose),
 }
 
 /// What the pins say of a move while it is cut.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct MoveLabel {
+pub struct MoveLabel {
     pub epoch: u64,
     pub id: u64,
     pub line: u32,
@@ -138,13 +138,13 @@ pub(crate) struct MoveLabel {
 
 /// Why something was refused or went wrong.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Trouble {
+pub struct Trouble {
     joint: Option<u8>,
     text: &'static str,
 }
 
 impl Trouble {
-    pub fn of_joint(joint: usize, text: &'static str) -> Trouble {
+    pub(crate) fn of_joint(joint: usize, text: &'static str) -> Trouble {
         Trouble { joint: Some(joint as u8), text }
     }
 }
@@ -165,7 +165,7 @@ impl fmt::Display for Trouble {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Outcome {
+pub enum Outcome {
     Done,
     Number(f64),
     Probe {
@@ -178,21 +178,21 @@ pub(crate) enum Outcome {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum News {
+pub enum News {
     Answer(Serial, Outcome),
     Fault(Trouble),
 }
 
 /// News, and the cycle whose snapshot first shows its result.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Report {
+pub struct Report {
     pub cycle: u64,
     pub news: News,
 }
 
 /// The state at the end of a cycle.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Snapshot {
+pub struct Snapshot {
     pub cycle: u64,
     pub state: MachineState,
     pub movement: Movement,
@@ -229,7 +229,7 @@ pub(crate) struct ServoEnd {
     pub pulse: Arc<AtomicU64>,
 }
 
-pub(crate) struct ProcessEnd {
+pub struct ProcessEnd {
     pub orders: Producer<(Serial, Order)>,
     pub cues: Producer<PlacedCue>,
     pub labels: Producer<MoveLabel>,

@@ -1,14 +1,14 @@
 //! Jogs by key and by handwheel, of joints and of axes.
 
 use kerf_configs::machine::Limits;
-use kerf_nml::messages::{FeedControls, Jog, JogTarget};
 use kerf_types::Pose;
+use kerf_types::motion::{FeedControls, Jog, JogTarget};
 
 use super::gate::SHORTEST_JOG;
 use super::jog::Jogging;
-use super::link::{Kind, Serial, Trouble};
 use super::orders::Obeyed;
 use super::{Mode, Servo};
+use crate::link::{Kind, Serial, Trouble};
 use crate::reach::Allowance;
 
 impl Servo {

@@ -16,7 +16,7 @@ const FROZEN_MOVING: &str = "MOTION was frozen in the middle of a move, so the p
 
 /// IO's two ends of the chain. They are read here, so that an e-stop needs no other process.
 #[derive(Clone)]
-pub(crate) struct EstopChain {
+pub struct EstopChain {
     feed: Probe,
     closed: Probe,
 }

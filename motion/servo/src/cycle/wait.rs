@@ -1,10 +1,10 @@
 //! A program's waits: for the spindle, an input or an indexer.
 
-use kerf_nml::messages::{Input, InputWait};
+use kerf_types::motion::{Input, InputWait};
 
-use super::link::{Condition, Outcome, Trouble};
 use super::rig::Rig;
 use super::spindle::Spindle;
+use crate::link::{Condition, Outcome, Trouble};
 
 pub(super) struct Wait {
     condition: Condition,

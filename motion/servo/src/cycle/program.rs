@@ -1,17 +1,17 @@
 //! The servo cycle while a program has the machine.
 
-use kerf_nml::messages::{Cue, FeedControls, Place};
 use kerf_planner::{Inputs, State};
 use kerf_types::Pose;
+use kerf_types::motion::{Cue, FeedControls, Place};
 
 use super::gate::{Gate, PAUSED};
-use super::link::{Kind, MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
 use super::orders::{DONE, Obeyed};
 use super::rig::Rig;
 use super::spindle::Spindle;
 use super::tap::Tap;
 use super::wait::Wait;
 use super::{Mode, Servo};
+use crate::link::{Kind, MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
 
 /// The most cues, and the most labels, taken in one cycle.
 const CUES_PER_CYCLE: usize = 256;

@@ -7,7 +7,7 @@ use crate::kinematics::{Joints, Kinematics};
 
 /// The most millimetres or degrees between two points at which a move is checked, and in one move.
 const CHECK_STEP: f64 = 0.5;
-pub(crate) const LONGEST_MOVE: f64 = 50_000.0;
+pub const LONGEST_MOVE: f64 = 50_000.0;
 
 /// How far past a limit a joint may be through rounding alone.
 const ROUNDING: f64 = 1e-6;
@@ -24,7 +24,7 @@ const STEEPEST: f64 = 3.0;
 const MARGIN: f64 = 0.9;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Obstacle {
+pub enum Obstacle {
     Unreachable,
     Limit { joint: usize, limit: f64 },
     TooLong,
@@ -49,7 +49,7 @@ fn admit(
 }
 
 /// Checks every part of a move against the joints' travel.
-pub(crate) fn check(
+pub fn check(
     kinematics: &dyn Kinematics,
     limits: &[Limits],
     start: &Pose,

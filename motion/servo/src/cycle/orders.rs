@@ -1,10 +1,10 @@
 //! What the servo cycle does with each order.
 
-use kerf_nml::messages::{MachineState, Place};
+use kerf_types::motion::{MachineState, Place};
 
 use super::homing::Homing;
-use super::link::{Order, Outcome, Serial, Trouble};
 use super::{Mode, Servo};
+use crate::link::{Order, Outcome, Serial, Trouble};
 
 /// `Ok(None)` means that the answer comes later.
 pub(super) type Obeyed = Result<Option<Outcome>, Trouble>;
@@ -12,7 +12,7 @@ pub(super) type Obeyed = Result<Option<Outcome>, Trouble>;
 pub(super) const DONE: Obeyed = Ok(Some(Outcome::Done));
 
 /// Servo cycles for a change of an output to get through HAL's other functions.
-pub(crate) const SETTLE_CYCLES: u8 = 4;
+pub const SETTLE_CYCLES: u8 = 4;
 
 impl Servo {
     pub(super) fn obey(&mut self, serial: Serial, order: Order) -> Obeyed {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use kerf_hal::{Alarms, Part, Pin};
-use kerf_nml::messages::Output;
+use kerf_types::motion::Output;
 use kerf_types::{AXES, Axis};
 
 /// How many general inputs and outputs there are.
 #[derive(Clone, Copy)]
-pub(crate) struct PinCounts {
+pub struct PinCounts {
     pub digital: usize,
     pub analog: usize,
     pub errors: usize,

@@ -2,20 +2,20 @@
 
 use std::sync::Arc;
 
-use kerf_configs::machine::{Limits, MAX_JOINTS, Machine};
+use kerf_configs::machine::{Limits, MAX_JOINTS};
 use kerf_hal::{Part, Pin};
 use kerf_planner::{ConfigError, Goal};
 use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
 
+use super::Setup;
 use super::jog::Jogging;
 use super::joint::Joint;
-use super::link::{MoveLabel, Trouble};
-use super::pins::{MotionPins, PinCounts};
+use super::pins::MotionPins;
 use super::spindle::Spindle;
 use super::spindle_ramp::Rating;
 use super::wheel::Wheel;
-use crate::budget::Budget;
 use crate::kinematics::{Joints, Kinematics, TYPES};
+use crate::link::{MoveLabel, Trouble};
 use crate::reach::{self, Allowance};
 
 /// How far a joint may be from where the pose puts it, before it is brought into line.
@@ -29,16 +29,16 @@ pub(super) struct AxisDrive {
     position: Pin<f64>,
 }
 
-pub(crate) struct Rig {
+pub(super) struct Rig {
     pub has_laser: bool,
-    pub(super) period: f64,
-    pub(super) units: MachineUnits,
-    pub(super) joints: Vec<Joint>,
-    pub(super) axes: Vec<AxisDrive>,
-    pub(super) spindles: Vec<Spindle>,
-    pub(super) pins: MotionPins,
-    pub(super) kinematics: Arc<dyn Kinematics>,
-    pub(super) is_cartesian: bool,
+    pub period: f64,
+    pub units: MachineUnits,
+    pub joints: Vec<Joint>,
+    pub axes: Vec<AxisDrive>,
+    pub spindles: Vec<Spindle>,
+    pub pins: MotionPins,
+    pub kinematics: Arc<dyn Kinematics>,
+    pub is_cartesian: bool,
     joint_limits: Vec<Limits>,
     /// Where the search for a pose starts until the machine is homed.
     home: Pose,
@@ -52,21 +52,14 @@ pub(crate) struct Rig {
     posed: Joints,
     /// How far each joint is from where the pose puts it: the sides of a gantry can differ.
     skew: Joints,
-    pub(super) label: MoveLabel,
-    pub(super) program_unit: LengthUnit,
-    pub(super) tool_offset: Pose,
+    pub label: MoveLabel,
+    pub program_unit: LengthUnit,
+    pub tool_offset: Pose,
 }
 
 impl Rig {
-    pub fn new(
-        part: &mut Part,
-        machine: &Machine,
-        period: f64,
-        kinematics: Arc<dyn Kinematics>,
-        budget: &Budget,
-        counts: PinCounts,
-        start: &Joints,
-    ) -> Result<Rig, ConfigError> {
+    pub fn new(part: &mut Part, setup: &Setup) -> Result<Rig, ConfigError> {
+        let &Setup { machine, period, kinematics, budget, counts, start } = setup;
         let joints = machine.joints.iter().enumerate().map(|(number, config)| {
             Joint::new(
                 part,
@@ -121,7 +114,7 @@ impl Rig {
             home,
             left_at: [home; TYPES],
             has_pose: false,
-            kinematics,
+            kinematics: kinematics.clone(),
             posed: *start,
             skew: [0.0; MAX_JOINTS],
             label: MoveLabel::default(),
@@ -130,13 +123,13 @@ impl Rig {
         })
     }
 
-    pub(super) fn read(&mut self, enabled: bool) {
+    pub fn read(&mut self, enabled: bool) {
         self.joints.iter_mut().for_each(|joint| joint.read(enabled));
         self.joggings().for_each(|jog| jog.wheel.read());
     }
 
     /// What keeps the machine from being on.
-    pub(super) fn fault(&self) -> Option<Trouble> {
+    pub fn fault(&self) -> Option<Trouble> {
         let mut joints = self.joints.iter().enumerate();
         if let Some(fault) =
             joints.find_map(|(number, joint)| Some(Trouble::of_joint(number, joint.fault()?)))
@@ -155,23 +148,23 @@ impl Rig {
         }
     }
 
-    pub(super) fn joggings(&mut self) -> impl Iterator<Item = &mut Jogging> {
+    pub fn joggings(&mut self) -> impl Iterator<Item = &mut Jogging> {
         let joints = self.joints.iter_mut().map(|joint| &mut joint.jog);
         joints.chain(self.axes.iter_mut().map(|axis| &mut axis.jog))
     }
 
-    pub(super) fn is_homed(&self) -> bool {
+    pub fn is_homed(&self) -> bool {
         self.joints.iter().all(|joint| joint.homed)
     }
 
     /// What the joints allow of a straight move from here, whose own limits are `own`.
-    pub(super) fn survey(&self, direction: &Pose, own: Limits) -> Result<Allowance, Trouble> {
+    pub fn survey(&self, direction: &Pose, own: Limits) -> Result<Allowance, Trouble> {
         reach::survey(&*self.kinematics, &self.joint_limits, &self.pose, direction, own)
             .ok_or(UNREACHABLE.into())
     }
 
     /// Whether the kinematics' pins have changed, so that the pose no longer fits the joints.
-    pub(super) fn has_new_geometry(&self) -> bool {
+    pub fn has_new_geometry(&self) -> bool {
         let fits = |wanted: Joints| {
             (0..self.joints.len())
                 .all(|joint| (wanted[joint] + self.skew[joint] - self.posed[joint]).abs() < ALIGNED)
@@ -182,7 +175,7 @@ impl Rig {
     }
 
     /// The joints stay where they are, and the pose changes its name.
-    pub(super) fn switch_kinematics(&mut self, kind: u8) -> Result<(), Trouble> {
+    pub fn switch_kinematics(&mut self, kind: u8) -> Result<(), Trouble> {
         if let Some(switch) = self.kinematics.switch() {
             if self.has_pose {
                 self.left_at[usize::from(switch.current())] = self.pose;
@@ -199,14 +192,14 @@ impl Rig {
     }
 
     /// The pose that the feedback gives.
-    pub(super) fn actual_pose(&self) -> Pose {
+    pub fn actual_pose(&self) -> Pose {
         let actual =
             std::array::from_fn(|number| self.joints.get(number).map_or(0.0, |joint| joint.actual));
         self.kinematics.forward(&actual, &self.pose).unwrap_or(self.pose)
     }
 
     /// Brings the pose up to date after the joints have moved by themselves.
-    pub(super) fn find_pose(&mut self) {
+    pub fn find_pose(&mut self) {
         if self.positions() != self.posed
             || (self.has_pose != self.is_homed() && !self.is_cartesian)
         {
@@ -214,7 +207,7 @@ impl Rig {
         }
     }
 
-    pub(super) fn derive_pose(&mut self) {
+    pub fn derive_pose(&mut self) {
         self.posed = self.positions();
         let found = self
             .kinematics
@@ -227,7 +220,7 @@ impl Rig {
     }
 
     /// Gets ready to move by poses, starting from rest.
-    pub(super) fn enter_world(&mut self) -> Result<(), Trouble> {
+    pub fn enter_world(&mut self) -> Result<(), Trouble> {
         if !self.is_cartesian && !self.has_pose {
             return Err(if self.is_homed() {
                 UNREACHABLE
@@ -253,11 +246,11 @@ impl Rig {
         Ok(())
     }
 
-    pub(super) fn is_skewed(&self) -> bool {
+    pub fn is_skewed(&self) -> bool {
         self.is_homed() && self.skew.iter().take(self.joints.len()).any(|skew| skew.abs() > ALIGNED)
     }
 
-    pub(super) fn set_tool_offset(&mut self, offset: Pose) {
+    pub fn set_tool_offset(&mut self, offset: Pose) {
         self.tool_offset = offset;
         for axis in Axis::ALL {
             self.pins.tool_offset[axis.index()].set(offset[axis] / self.units.scale(axis));
@@ -266,7 +259,7 @@ impl Rig {
 
     /// Squares a homed gantry whose sides have drifted while the machine was off. True once it is
     /// square; until then it uses the cycle for that.
-    pub(super) fn align(&mut self, brake: bool) -> bool {
+    pub fn align(&mut self, brake: bool) -> bool {
         let wanted = |skew: f64| !brake && skew.abs() > ALIGNED;
         if !self.is_homed()
             || self
@@ -292,7 +285,7 @@ impl Rig {
     }
 
     /// Commands the joints to a pose.
-    pub(super) fn move_to(&mut self, pose: Pose) -> Result<(), Trouble> {
+    pub fn move_to(&mut self, pose: Pose) -> Result<(), Trouble> {
         if pose != self.pose {
             let wanted = self
                 .kinematics
@@ -308,14 +301,14 @@ impl Rig {
     }
 
     /// Shows which move is being cut.
-    pub(super) fn label_move(&mut self, label: &MoveLabel) {
+    pub fn label_move(&mut self, label: &MoveLabel) {
         self.label = *label;
         self.pins.line.set(label.line as i32);
         self.pins.motion_type.set(label.motion_type.into());
         self.pins.requested_speed.set(label.feed / self.units.length.mm());
     }
 
-    pub(super) fn write(&mut self, enabled: bool, spindle_override: f64) {
+    pub fn write(&mut self, enabled: bool, spindle_override: f64) {
         self.joints.iter_mut().for_each(|joint| joint.write(self.period, enabled));
         self.spindles
             .iter_mut()

@@ -9,7 +9,6 @@ mod gate;
 mod homing;
 mod jog;
 mod joint;
-pub(crate) mod link;
 mod manual;
 mod orders;
 mod pins;
@@ -22,22 +21,25 @@ mod tap;
 mod wait;
 mod wheel;
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::Stalls;
-use kerf_nml::messages::{FeedControls, MachineState, Overrides, Place};
-use kerf_planner::Restart;
+use kerf_hal::{Part, Stalls};
+use kerf_planner::{ConfigError, Planner, Restart};
+use kerf_types::Overrides;
+use kerf_types::motion::{FeedControls, MachineState, Place};
 
-pub(crate) use self::alarms::EstopChain;
+pub use self::alarms::EstopChain;
 use self::exit_path::Recorder;
 use self::homing::Homing;
-use self::link::{ExitPoint, Kind, News, Outcome, Serial, ServoEnd, Trouble};
-pub(crate) use self::orders::SETTLE_CYCLES;
-pub(crate) use self::pins::PinCounts;
+pub use self::orders::SETTLE_CYCLES;
+pub use self::pins::PinCounts;
 use self::program::Program;
-pub(crate) use self::rig::Rig;
-use crate::kinematics::Switch;
+use self::rig::Rig;
+use crate::budget::Budget;
+use crate::kinematics::{Joints, Kinematics, Switch};
+use crate::link::{self, Kind, News, Outcome, ProcessEnd, Serial, ServoEnd, Trouble};
 
 /// The most orders taken in one cycle.
 const ORDERS_PER_CYCLE: usize = 16;
@@ -50,7 +52,16 @@ enum Mode {
     Program(Program),
 }
 
-pub(crate) struct Servo {
+pub struct Setup<'a> {
+    pub machine: &'a Machine,
+    pub period: f64,
+    pub kinematics: &'a Arc<dyn Kinematics>,
+    pub budget: &'a Budget,
+    pub counts: PinCounts,
+    pub start: &'a Joints,
+}
+
+pub struct Servo {
     rig: Rig,
     path: kerf_planner::Servo,
     link: ServoEnd,
@@ -87,23 +98,24 @@ pub(crate) struct Servo {
 
 impl Servo {
     pub fn new(
-        rig: Rig,
-        mut path: kerf_planner::Servo,
-        link: ServoEnd,
-        exit_points: rtrb::Producer<ExitPoint>,
+        part: &mut Part,
+        setup: &Setup,
         estop_chain: EstopChain,
-        stalls: Stalls,
-        machine: &Machine,
-    ) -> Servo {
+    ) -> Result<(Servo, Planner, ProcessEnd), ConfigError> {
+        let &Setup { machine, period, kinematics, budget, .. } = setup;
+        let rig = Rig::new(part, setup)?;
+        let config = budget.planner_config(machine, kinematics, period);
+        let (planner, mut path) = kerf_planner::new(&config, rig.pose)?;
+        let (link, exit_points, process_end) = link::link();
         let trajectory = &machine.trajectory;
-        Servo {
+        let servo = Servo {
             restart: path.clear(rig.pose),
             rig,
             path,
             link,
             mode: Mode::Idle,
             estop_chain,
-            stalls,
+            stalls: part.stalls(),
             since_stall: f64::INFINITY,
             exit_path: Recorder::new(exit_points),
             settling: None,
@@ -121,7 +133,8 @@ impl Servo {
             probe: (false, false),
             pulse: (0, 0.0),
             watchdog: machine.servo.watchdog,
-        }
+        };
+        Ok((servo, planner, process_end))
     }
 
     pub fn cycle(&mut self) {

@@ -4,7 +4,7 @@ use kerf_configs::machine::{AbsoluteEncoder, MAX_JOINTS};
 use kerf_planner::Goal;
 
 use super::joint::Joint;
-use super::link::Trouble;
+use crate::link::Trouble;
 
 /// Seconds at rest between two steps, for the motor to arrive and the switch to stop bouncing.
 const SETTLE: f64 = 0.05;

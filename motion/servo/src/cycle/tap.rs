@@ -4,9 +4,9 @@ use kerf_configs::machine::Limits;
 use kerf_planner::Goal;
 use kerf_types::{Axis, Pose};
 
-use super::link::Trouble;
 use super::rig::Rig;
 use super::spindle::Spindle;
+use crate::link::Trouble;
 
 /// How quickly an error of position is made up, each second, where jerk is free.
 const GAIN: f64 = 100.0;

@@ -1,0 +1,14 @@
+//! MOTION's servo cycle, and the kinematics that it drives the joints through.
+//!
+//! [`Servo::cycle`] runs once a period on the real-time thread. The rest of MOTION reaches it only
+//! through the wait-free queues of [`link`], so this crate knows no bus. It is a part of
+//! `kerf-motion`, and has no use without it.
+
+mod budget;
+mod cycle;
+pub mod kinematics;
+pub mod link;
+pub mod reach;
+
+pub use budget::Budget;
+pub use cycle::{EstopChain, PinCounts, SETTLE_CYCLES, Servo, Setup};
