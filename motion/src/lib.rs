@@ -1,10 +1,11 @@
-//! MOTION: HAL, the servo cycle, and the planner that feeds it.
+//! MOTION: the process that holds HAL, the servo cycle, and the planner that feeds it.
 //!
 //! [`load`] builds a machine from its files and gives a [`Motion`] for the bus and HAL's threads.
 //! [`realtime::start`] runs those threads on the real clock; a simulation steps them itself.
 
-mod bench;
-mod mirror;
+mod deprecated;
+mod hal_diagnostics;
+mod io_pins;
 mod position_file;
 mod process;
 mod queue;
@@ -13,5 +14,7 @@ mod schedule;
 mod setup;
 mod timing;
 
-pub use process::{Motion, Stopwatch};
-pub use setup::{Helpers, Loaded, Purpose, load, load_bare, load_stand_in, load_with};
+#[allow(deprecated)]
+pub use deprecated::{Helpers, Stopwatch, load_stand_in};
+pub use process::{CycleTimeEstimator, Motion};
+pub use setup::{Loaded, Purpose, UserPrograms, load, load_bare, load_simulated, load_with};

@@ -2,11 +2,11 @@
 
 use kerf_configs::machine::{MAX_JOINTS, Machine};
 use kerf_configs::{atomic, text};
-use kerf_servo::kinematics::Joints;
+use kerf_servo::kinematics::JointPositions;
 use kerf_types::Diagnostic;
 
-/// All zero if there is no file yet.
-pub(crate) fn read(machine: &Machine) -> Result<Joints, Diagnostic> {
+/// Reads the positions, in millimetres or degrees. All are zero if there is no file yet.
+pub(crate) fn read(machine: &Machine) -> Result<JointPositions, Diagnostic> {
     let mut joints = [0.0; MAX_JOINTS];
     let path = machine.trajectory.position_file.as_ref();
     let Some(path) = path.filter(|path| !atomic::is_absent(path)) else { return Ok(joints) };
@@ -28,8 +28,9 @@ pub(crate) fn read(machine: &Machine) -> Result<Joints, Diagnostic> {
     Ok(joints)
 }
 
-/// LinuxCNC expects a line for each joint that it could have.
-pub(crate) fn write(machine: &Machine, joints: &Joints) -> Result<(), Diagnostic> {
+/// Saves the positions. It writes a line for each joint that a machine could have, because LinuxCNC
+/// expects that.
+pub(crate) fn write(machine: &Machine, joints: &JointPositions) -> Result<(), Diagnostic> {
     let Some(path) = &machine.trajectory.position_file else { return Ok(()) };
     let scale = |number: usize| machine.joints.get(number).map_or(1.0, |joint| joint.scale);
     let lines = joints

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::{Limits, Machine};
-use kerf_nml::messages::{Cue, Output, PathItem, PathMove, QueueStatus, SpindleSpeed};
+use kerf_nml::messages::{Output, PathItem, PathMove, QueueStatus, SpindleSpeed, SyncedCommand};
 use kerf_planner::{Controls, Planner, Restart};
 use kerf_servo::kinematics::Kinematics;
-use kerf_servo::link::{Kind, MoveLabel, PlacedCue, ProcessEnd, Snapshot};
-use kerf_servo::reach::{self, Obstacle};
-use kerf_servo::{Budget, PinCounts};
+use kerf_servo::link::{MotionKind, MoveTag, ProcessEnd, QueuedSyncedCommand, Snapshot};
+use kerf_servo::workspace::{self, Violation};
+use kerf_servo::{LimitAllocation, PinCounts};
 use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Move, Pose};
 
 /// Calls of the planner in one tick. Commands wait meanwhile, so it is kept short.
@@ -20,20 +20,23 @@ pub(crate) struct Queue {
     axes: Vec<(Axis, Limits)>,
     max_speed: f64,
     units: MachineUnits,
-    /// Only where the joints are not the axes.
+    /// What moves are checked against where the joints are not the axes; `None` on a Cartesian
+    /// machine.
     linkage: Option<Linkage>,
     pub counts: PinCounts,
     restart: Option<Restart>,
     epoch: u64,
-    /// The id of the last move, and where it ends.
+    /// The id of the last move taken in this epoch.
     accepted: u64,
+    /// Where that move ends.
     end: Pose,
 }
 
 struct Linkage {
     kinematics: Arc<dyn Kinematics>,
-    /// By joint: its limits, and the millimetres or degrees in its unit.
+    /// Each joint's limits, by joint number.
     limits: Vec<Limits>,
+    /// Millimetres or degrees in each joint's machine unit.
     scales: Vec<f64>,
 }
 
@@ -42,23 +45,23 @@ impl Queue {
         planner: Planner,
         machine: &Machine,
         kinematics: Arc<dyn Kinematics>,
-        budget: &Budget,
+        allocation: &LimitAllocation,
         counts: PinCounts,
     ) -> Queue {
         let (travel, units, scales) = (
-            budget.travel(),
+            allocation.travel(),
             machine.units,
             machine.joints.iter().map(|joint| joint.scale).collect(),
         );
-        let linkage = (!kinematics.is_cartesian(budget.joints.len())).then(|| Linkage {
+        let linkage = (!kinematics.is_cartesian(allocation.joints.len())).then(|| Linkage {
             kinematics,
-            limits: budget.joints.clone(),
+            limits: allocation.joints.clone(),
             scales,
         });
         Queue {
             planner,
             travel,
-            axes: budget.axes.clone(),
+            axes: allocation.axes.clone(),
             max_speed: machine.trajectory.max_speed.unwrap_or(f64::INFINITY),
             units,
             linkage,
@@ -70,7 +73,7 @@ impl Queue {
         }
     }
 
-    /// Starts afresh wherever the servo thread has.
+    /// Takes up a new epoch, and restarts the planner wherever the servo thread has come to rest.
     pub fn follow(&mut self, snapshot: &Snapshot) {
         if snapshot.epoch != self.epoch {
             (self.epoch, self.accepted) = (snapshot.epoch, 0);
@@ -81,13 +84,13 @@ impl Queue {
         }
     }
 
-    /// True if there is more planning to do at once.
+    /// Lets the planner work for a moment. Returns true if there is more to do at once.
     pub fn pump(&mut self) -> bool {
         (0..PUMPS_PER_TICK).all(|_| self.planner.pump())
     }
 
     fn room(&self, link: &ProcessEnd) -> usize {
-        self.planner.room().min(link.cues.slots()).min(link.labels.slots())
+        self.planner.room().min(link.synced_commands.slots()).min(link.tags.slots())
     }
 
     pub fn status(&self, link: &ProcessEnd, at_rest: bool) -> QueueStatus {
@@ -95,7 +98,8 @@ impl Queue {
         QueueStatus { accepted: self.accepted, room, held, at_rest }
     }
 
-    /// `limited` says whether the soft limits are in force.
+    /// Checks a batch without changing anything. `limited` says whether the soft limits are in
+    /// force.
     pub fn check(
         &self,
         link: &ProcessEnd,
@@ -112,12 +116,12 @@ impl Queue {
         let mut at = self.end;
         for item in items {
             match item {
-                PathItem::Move(step) => {
-                    self.check_move(&at, step, limited)?;
-                    at = step.shape.end;
+                PathItem::Move(path_move) => {
+                    self.check_move(&at, path_move, limited)?;
+                    at = path_move.shape.end;
                 }
-                PathItem::Cue(Cue::Output(output)) => self.check_output(*output)?,
-                PathItem::Cue(Cue::SpindleSpeed { speed, .. }) => check_speed(*speed)?,
+                PathItem::Cue(SyncedCommand::Output(output)) => self.check_output(*output)?,
+                PathItem::Cue(SyncedCommand::SpindleSpeed { speed, .. }) => check_speed(*speed)?,
                 PathItem::Cue(_) | PathItem::Rest => {}
             }
         }
@@ -125,32 +129,37 @@ impl Queue {
     }
 
     /// Checks a move from where the queue ends.
-    pub fn check_next(&self, step: &PathMove, limited: bool) -> Result<(), Diagnostic> {
-        self.check_move(&self.end, step, limited)
+    pub fn check_next(&self, path_move: &PathMove, limited: bool) -> Result<(), Diagnostic> {
+        self.check_move(&self.end, path_move, limited)
     }
 
-    fn check_move(&self, start: &Pose, step: &PathMove, limited: bool) -> Result<(), Diagnostic> {
-        let error = |message: String| Err(Diagnostic::error(message).at_line(step.line, ""));
-        match self.travel.overtravel(start, &step.shape).filter(|_| limited) {
+    fn check_move(
+        &self,
+        start: &Pose,
+        path_move: &PathMove,
+        limited: bool,
+    ) -> Result<(), Diagnostic> {
+        let error = |message: String| Err(Diagnostic::error(message).at_line(path_move.line, ""));
+        match self.travel.overtravel(start, &path_move.shape).filter(|_| limited) {
             Some(overtravel) => error(overtravel.describe(self.units)),
-            None if step.shape.end.is_finite() => {
-                self.check_joints(start, &step.shape).or_else(error)
+            None if path_move.shape.end.is_finite() => {
+                self.check_joints(start, &path_move.shape).or_else(error)
             }
             None => error("the move ends at no position".to_owned()),
         }
     }
 
-    pub fn check_joints(&self, start: &Pose, step: &Move) -> Result<(), String> {
+    pub fn check_joints(&self, start: &Pose, shape: &Move) -> Result<(), String> {
         let Some(Linkage { kinematics, limits, scales }) = &self.linkage else { return Ok(()) };
-        reach::check(&**kinematics, limits, start, step).map_err(|obstacle| match obstacle {
-            Obstacle::Unreachable => "the move leads where the machine cannot reach".to_owned(),
-            Obstacle::Limit { joint, limit } => format!(
+        workspace::check(&**kinematics, limits, start, shape).map_err(|violation| match violation {
+            Violation::Unreachable => "the move leads where the machine cannot reach".to_owned(),
+            Violation::Limit { joint, limit } => format!(
                 "the move would take joint {joint} past its limit of {}",
                 (limit / scales[joint] * 1e4).round() / 1e4
             ),
-            Obstacle::TooLong => format!(
+            Violation::TooLong => format!(
                 "with these kinematics one move may be {} millimetres or degrees at most",
-                reach::LONGEST_MOVE
+                workspace::LONGEST_MOVE
             ),
         })
     }
@@ -176,12 +185,12 @@ impl Queue {
     pub fn push(&mut self, link: &mut ProcessEnd, items: &[PathItem]) -> Result<(), Diagnostic> {
         for item in items {
             match item {
-                PathItem::Move(step) => self.push_move(link, step, false)?,
-                PathItem::Cue(cue) => {
-                    let _ = link.cues.push(PlacedCue {
+                PathItem::Move(path_move) => self.push_move(link, path_move, false)?,
+                PathItem::Cue(synced_command) => {
+                    let _ = link.synced_commands.push(QueuedSyncedCommand {
                         epoch: self.epoch,
                         after: self.accepted,
-                        cue: *cue,
+                        command: *synced_command,
                     });
                 }
                 PathItem::Rest => self.planner.flush(),
@@ -190,8 +199,12 @@ impl Queue {
         Ok(())
     }
 
-    pub fn push_probe(&mut self, link: &mut ProcessEnd, step: &PathMove) -> Result<(), Diagnostic> {
-        self.push_move(link, step, true)?;
+    pub fn push_probe(
+        &mut self,
+        link: &mut ProcessEnd,
+        path_move: &PathMove,
+    ) -> Result<(), Diagnostic> {
+        self.push_move(link, path_move, true)?;
         self.planner.flush();
         Ok(())
     }
@@ -199,18 +212,20 @@ impl Queue {
     fn push_move(
         &mut self,
         link: &mut ProcessEnd,
-        step: &PathMove,
+        path_move: &PathMove,
         probe: bool,
     ) -> Result<(), Diagnostic> {
-        // The label goes first, so that it is there when the move is.
-        self.label(link, step, probe);
-        let pushed = self.planner.push(step.id, &step.shape, controls(step));
-        pushed.map_err(|refusal| Diagnostic::error(refusal.to_string()).at_line(step.line, ""))?;
-        self.end = step.shape.end;
+        // The tag is queued first, so that the servo thread has it when the move begins.
+        self.tag(link, path_move, probe);
+        let pushed = self.planner.push(path_move.id, &path_move.shape, controls(path_move));
+        pushed.map_err(|refusal| {
+            Diagnostic::error(refusal.to_string()).at_line(path_move.line, "")
+        })?;
+        self.end = path_move.shape.end;
         Ok(())
     }
 
-    /// What the axes allow along a line.
+    /// The highest speed that the axes allow along a line, in mm/s.
     pub fn top_speed(&self, line: &Pose) -> f64 {
         let length = line.xyz().iter().map(|part| part * part).sum::<f64>().sqrt();
         let by_axis =
@@ -219,45 +234,47 @@ impl Queue {
     }
 
     /// Counts a move as accepted, and tells the servo thread what it is.
-    pub fn label(&mut self, link: &mut ProcessEnd, step: &PathMove, probe: bool) {
-        let kind = match step.shape.feed {
-            _ if probe => Kind::Probe,
-            Feed::Rapid => Kind::Rapid,
-            Feed::Speed(_) | Feed::Duration(_) => Kind::Feed,
-            Feed::PerRevolution(_) => Kind::PerRevolution,
-            Feed::Synchronised(_) => Kind::Thread,
+    pub fn tag(&mut self, link: &mut ProcessEnd, path_move: &PathMove, probe: bool) {
+        let kind = match path_move.shape.feed {
+            _ if probe => MotionKind::Probe,
+            Feed::Rapid => MotionKind::Rapid,
+            Feed::Speed(_) | Feed::Duration(_) => MotionKind::Feed,
+            Feed::PerRevolution(_) => MotionKind::PerRevolution,
+            Feed::Synchronised(_) => MotionKind::Thread,
         };
-        let motion_type = match (step.shape.feed, step.shape.arc) {
+        let motion_type = match (path_move.shape.feed, path_move.shape.arc) {
             _ if probe => 5,
             (Feed::Rapid, _) => 1,
             (_, None) => 2,
             (_, Some(_)) => 3,
         };
-        let feed = if let Feed::Speed(speed) = step.shape.feed { speed } else { 0.0 };
-        let top_spindle_speed = match step.shape.feed {
-            Feed::Synchronised(pitch) => Some(self.top_speed(&(step.shape.end - self.end)) / pitch),
+        let feed = if let Feed::Speed(speed) = path_move.shape.feed { speed } else { 0.0 };
+        let top_spindle_speed = match path_move.shape.feed {
+            Feed::Synchronised(pitch) => {
+                Some(self.top_speed(&(path_move.shape.end - self.end)) / pitch)
+            }
             _ => None,
         };
 
-        let _ = link.labels.push(MoveLabel {
+        let _ = link.tags.push(MoveTag {
             epoch: self.epoch,
-            id: step.id,
-            line: step.line,
+            id: path_move.id,
+            line: path_move.line,
             motion_type,
             kind,
-            controls: step.controls,
+            controls: path_move.controls,
             feed,
             top_spindle_speed,
         });
-        self.accepted = step.id;
+        self.accepted = path_move.id;
     }
 }
 
-pub(crate) fn controls(step: &PathMove) -> Controls {
+pub(crate) fn controls(path_move: &PathMove) -> Controls {
     Controls {
-        overrides: step.controls.feed_override,
-        adaptive_feed: step.controls.adaptive_feed,
-        feed_hold: step.controls.feed_hold,
+        overrides: path_move.controls.feed_override,
+        adaptive_feed: path_move.controls.adaptive_feed,
+        feed_hold: path_move.controls.feed_hold,
     }
 }
 

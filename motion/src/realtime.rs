@@ -20,7 +20,8 @@ use crate::schedule::Schedule;
 use crate::setup::SERVO_THREAD;
 use crate::timing::Histogram;
 
-/// Of the fastest thread; each slower one has one less. It is above the kernel's interrupt threads.
+/// The SCHED_FIFO priority of the fastest thread, which is above the kernel's interrupt threads.
+/// Each slower thread has one less.
 const TOP_PRIORITY: i32 = 80;
 
 const STACK: usize = 256 * 1024;
@@ -36,7 +37,7 @@ struct Timing {
 pub struct Threads {
     handles: Vec<JoinHandle<()>>,
     stop: Arc<AtomicBool>,
-    /// Of the servo thread, or else of the slowest.
+    /// The timing of the servo thread or, without one, of the slowest thread.
     timing: Arc<Timing>,
     period: f64,
     core: usize,
@@ -44,15 +45,15 @@ pub struct Threads {
     _awake: Option<File>,
 }
 
-/// Starts the runners, which come fastest first, on one core. They wait until `accept` has been told
-/// what they lack of real time, if anything, and never run if it fails.
+/// Starts a thread for each runner, fastest first, all on one core. If they cannot be real-time,
+/// `accept` is told why before any runs, and none runs if it returns an error.
 pub fn start(
     runners: Vec<Runner>,
     core: Option<usize>,
     accept: impl FnOnce(&str) -> io::Result<()>,
 ) -> io::Result<Threads> {
     let core = core.map_or_else(usual_core, Ok)?;
-    // It costs power, which a simulated machine is not worth.
+    // Keeping the cores out of deep sleep costs power, so it is done only for real hardware.
     let has_drivers = runners.iter().any(Runner::hal_has_drivers);
     let awake = has_drivers.then(keep_cores_awake);
     if let Some(Err(error)) = &awake {
@@ -69,21 +70,22 @@ pub fn start(
     };
     let has_servo = runners.iter().any(|runner| runner.name() == SERVO_THREAD);
     let is_alone = has_servo && runners.len() == 1;
-    // If it fails, the gates are dropped first, which ends the threads that wait at them.
-    let (mut refusal, mut gates) = (None, Vec::new());
+    // On an early return the go signals are dropped before `threads`, which ends the threads that
+    // wait for them.
+    let (mut refusal, mut go_signals) = (None, Vec::new());
     for (priority, runner) in (0..=TOP_PRIORITY).rev().zip(runners) {
         let (timing, stop) = (Arc::<Timing>::default(), threads.stop.clone());
         if runner.name() == SERVO_THREAD || !has_servo {
             (threads.timing, threads.period) = (timing.clone(), runner.period());
         }
-        let ((report, reported), (gate, opened)) = (mpsc::channel(), mpsc::channel());
-        gates.push(gate);
+        let ((report, reported), (go, go_received)) = (mpsc::channel(), mpsc::channel());
+        go_signals.push(go);
         let builder =
             std::thread::Builder::new().name(runner.name().replace('\0', "")).stack_size(STACK);
         threads.handles.push(builder.spawn(move || {
             let _ = report.send(pin_to(core).map(|()| raise_priority(priority)));
             drop(report);
-            if opened.recv().is_ok() {
+            if go_received.recv().is_ok() {
                 run(runner, is_alone, &timing, &stop);
             }
         })?);
@@ -94,11 +96,12 @@ pub fn start(
     }
     threads.shortfall = describe(refusal, lock_memory().err());
     threads.shortfall().map_or(Ok(()), accept)?;
-    gates.into_iter().for_each(|gate| _ = gate.send(()));
+    go_signals.into_iter().for_each(|go| _ = go.send(()));
     Ok(threads)
 }
 
-/// What threads would lack of real time, found without starting any or locking any memory.
+/// What would keep threads from being real-time, if anything. It starts none of HAL's and locks no
+/// memory.
 pub fn shortfall() -> Option<String> {
     let raised = std::thread::scope(|scope| scope.spawn(|| raise_priority(TOP_PRIORITY)).join());
     describe(raised.ok().and_then(Result::err), may_lock_memory().err())
@@ -110,8 +113,9 @@ fn describe(scheduling: Option<io::Error>, locking: Option<io::Error>) -> Option
     scheduling.into_iter().chain(locking).reduce(|first, second| format!("{first}, {second}"))
 }
 
-/// Puts the calling thread above all of HAL's, or else level with the fastest, and on their usual
-/// core: waking another one takes longer, and it may be held up while theirs is not.
+/// Gives the calling thread a priority above all of HAL's, or else level with the fastest, and pins
+/// it to their usual core. Another core takes longer to wake, and may be held up while theirs is
+/// not.
 pub fn go_ahead_of_threads() -> io::Result<()> {
     let core = usual_core()?;
     raise_priority(TOP_PRIORITY + 1).or_else(|_| raise_priority(TOP_PRIORITY))?;
@@ -123,7 +127,7 @@ pub fn keep_cores_awake() -> io::Result<File> {
     ask_for_no_latency(Path::new("/dev/cpu_dma_latency"))
 }
 
-/// The kernel takes microseconds, as one binary `s32`.
+/// Requests a wake-up latency of zero. The kernel takes microseconds, as one binary `s32`.
 fn ask_for_no_latency(device: &Path) -> io::Result<File> {
     let mut request = File::options().write(true).open(device)?;
     request.write_all(&0i32.to_ne_bytes())?;
@@ -151,11 +155,13 @@ fn usual_core() -> io::Result<usize> {
 }
 
 impl Threads {
+    /// The number of the core that all the threads are pinned to.
     pub fn core(&self) -> usize {
         self.core
     }
 
-    /// How late the thread has woken: nanoseconds, to about 3 %, and how often.
+    /// A histogram of how late the thread has woken: each latency in nanoseconds, to about 3 %,
+    /// with its count.
     pub fn latencies(&self) -> impl Iterator<Item = (u64, u64)> {
         self.timing.latency.buckets()
     }
@@ -165,6 +171,7 @@ impl Threads {
         self.shortfall.as_deref()
     }
 
+    /// The period, the overruns and the timing so far, of the servo thread or else of the slowest.
     pub fn status(&self) -> ServoStatus {
         ServoStatus {
             period: self.period,
@@ -172,8 +179,8 @@ impl Threads {
             shortfall: self.shortfall.clone(),
             core: Some(self.core as u32),
             overruns: self.timing.overruns.load(Relaxed),
-            latency: self.timing.latency.spread(),
-            work: self.timing.work.spread(),
+            latency: self.timing.latency.stats(),
+            work: self.timing.work.stats(),
         }
     }
 }
@@ -199,7 +206,8 @@ fn run(mut runner: Runner, is_alone: bool, timing: &Timing, stop: &AtomicBool) {
         let woke = now();
         runner.run(now);
         let ended = now();
-        // A cycle that is made up has not slept, and finds the caches warm.
+        // A missed cycle that is run late has not slept, and finds the caches warm, so its times
+        // would flatter the figures.
         if !schedule.is_making_up() {
             timing.latency.record(woke.saturating_sub(schedule.deadline));
             timing.work.record(ended - woke);
@@ -231,8 +239,8 @@ fn raise_priority(priority: i32) -> io::Result<()> {
     }
 }
 
-/// Brings in all that exists now, which is all that the real-time threads use. What comes later is
-/// locked only as it is touched, so start the threads before those with large unused stacks.
+/// Locks all memory that exists now, which is all that the real-time threads use. What comes later
+/// is locked only as it is touched, so start these threads before any with large unused stacks.
 fn lock_memory() -> io::Result<()> {
     may_lock_memory()?;
     let on_fault = MlockAllFlags::from_bits_retain(libc::MCL_ONFAULT);
@@ -240,7 +248,8 @@ fn lock_memory() -> io::Result<()> {
     Ok(mlockall(MlockAllFlags::MCL_FUTURE | on_fault)?)
 }
 
-/// Under a finite limit the lock may succeed now, and make an allocation fail in mid-cut.
+/// Fails under a finite memlock limit. With one, locking may succeed now, and make an allocation
+/// fail in mid-cut.
 fn may_lock_memory() -> io::Result<()> {
     match getrlimit(Resource::RLIMIT_MEMLOCK)?.0 == libc::RLIM_INFINITY || may_exceed_lock_limit() {
         true => Ok(()),

@@ -1,6 +1,7 @@
 //! When a periodic thread's next cycle is due. Times are nanoseconds.
 
-/// A longer stall is dropped whole: the planner's thread could not keep up with such a burst.
+/// The longest stall whose missed cycles are run late. After a longer one all are dropped, because
+/// the planner's thread could not keep up with such a burst.
 const LONGEST_MAKE_UP: u64 = 50_000_000;
 
 pub(crate) struct Schedule {

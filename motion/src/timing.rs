@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use kerf_nml::messages::Spread;
+use kerf_nml::messages::TimingStats;
 
 /// Each doubling of time is cut into 2^4 buckets, so a percentile is within about 6 %.
 const FINE_BITS: u32 = 4;
@@ -47,8 +47,9 @@ impl Histogram {
         self.counts.iter().enumerate().map(move |(at, count)| (middle(at), count.load(Relaxed)))
     }
 
-    /// Percentiles are rounded up.
-    pub fn spread(&self) -> Spread {
+    /// The median, the 99th percentile and the worst time. Percentiles are rounded up to their
+    /// bucket's end.
+    pub fn stats(&self) -> TimingStats {
         let counts = self.counts.each_ref().map(|count| count.load(Relaxed));
         let (total, worst) = (counts.iter().sum::<u64>() as f64, self.worst.load(Relaxed));
         let percentile = |share: f64| {
@@ -59,7 +60,7 @@ impl Histogram {
             });
             found.map_or(worst, ceiling).min(worst) as f64 / 1e9
         };
-        Spread { p50: percentile(0.5), p99: percentile(0.99), worst: worst as f64 / 1e9 }
+        TimingStats { p50: percentile(0.5), p99: percentile(0.99), worst: worst as f64 / 1e9 }
     }
 }
 
@@ -83,6 +84,6 @@ mod tests {
         let histogram = Histogram::default();
         (0..98).for_each(|_| histogram.record(10));
         [20, 5000].into_iter().for_each(|time| histogram.record(time));
-        assert_eq!(histogram.spread(), Spread { p50: 10e-9, p99: 20e-9, worst: 5e-6 });
+        assert_eq!(histogram.stats(), TimingStats { p50: 10e-9, p99: 20e-9, worst: 5e-6 });
     }
 }

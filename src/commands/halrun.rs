@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use kerf_configs::ini::Ini;
 use kerf_hal::{Arguments, Hal, Host, Part, Shell, UserProgram};
 use kerf_motion::realtime::{self, Threads};
-use kerf_motion::{Helpers, Purpose};
+use kerf_motion::{Purpose, UserPrograms};
 use kerf_types::Diagnostic;
 
 use super::process::Timing;
@@ -33,7 +33,7 @@ pub struct Args {
 #[derive(Default)]
 struct Bench {
     threads: Vec<Threads>,
-    programs: Helpers,
+    programs: UserPrograms,
     timing: Timing,
 }
 

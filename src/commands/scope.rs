@@ -6,7 +6,7 @@ use anyhow::{Context, bail};
 use clap::ValueEnum;
 use kerf_nml::Client;
 use kerf_nml::messages::{
-    BenchCommand, Capture, Edge, HalDocument, ScopeMode, ScopeSetup, ScopeState, ScopeStatus,
+    Capture, Edge, HalCommand, HalDocument, ScopeMode, ScopeSetup, ScopeState, ScopeStatus,
     TaskCommand, Trigger,
 };
 
@@ -70,11 +70,11 @@ impl Args {
 
 pub async fn run(connection: &mut Connection, args: Args) -> anyhow::Result<()> {
     let (client, setup) = (connection.client.clone(), args.setup());
-    let stop = || client.call(TaskCommand::Bench(BenchCommand::StopScope));
+    let stop = || client.call(TaskCommand::Bench(HalCommand::StopScope));
     // So that no capture of an earlier setup is taken for this one's.
     stop().await?;
     let before: ScopeStatus = client.read_hal(HalDocument::Scope).await?;
-    client.call(TaskCommand::Bench(BenchCommand::StartScope(Box::new(setup.clone())))).await?;
+    client.call(TaskCommand::Bench(HalCommand::StartScope(Box::new(setup.clone())))).await?;
     let capture = tokio::select! {
         capture = await_capture(&client, &setup, before.capture) => Some(capture?),
         _ = connection.interrupt.recv() => None,

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_motion::{Loaded, Motion, Purpose, Stopwatch};
+use kerf_motion::{CycleTimeEstimator, Loaded, Motion, Purpose};
 use kerf_nml::messages::{
     Command, IoCommand, MotionCommand, Overrides, PathMove, SpindleSetting, SpindleSpeed,
     TaskCommand, ToolPlace,
 };
 use kerf_task::{Environment, Mechanics, Task, Workshop};
-use kerf_types::{Diagnostic, Lap, Move, Pose, Turning};
+use kerf_types::{Diagnostic, Move, PlannerProgress, Pose, Turning};
 
 use super::wiring::Simulation;
 
@@ -23,7 +23,7 @@ const WAIT_TIMEOUT: f64 = 120.0;
 struct PlannerModel {
     machine: Machine,
     motion: Motion,
-    stopwatch: Stopwatch,
+    estimator: CycleTimeEstimator,
     /// The HAL files drive no hardware, and no attempt has yet been made to start them.
     can_start_idle_machine: bool,
     /// The machine's own HAL files were loaded, so a pin that is missing here is really missing.
@@ -55,12 +55,12 @@ pub fn machine_model_factory() -> Workshop {
         let can_start_idle_machine = own.as_ref().is_some_and(|own| !own.has_hardware);
         let has_hal_files = own.is_some();
         let Loaded { motion, .. } = own.map_or_else(|| kerf_motion::load_bare(machine), Ok)?;
-        let (machine, stopwatch) = (machine.clone(), motion.stopwatch()?);
+        let (machine, estimator) = (machine.clone(), motion.cycle_time_estimator()?);
         let ramp = SpindleRamp::default();
         Ok(Box::new(PlannerModel {
             machine,
             motion,
-            stopwatch,
+            estimator,
             can_start_idle_machine,
             has_hal_files,
             idle_machine: None,
@@ -105,23 +105,23 @@ impl Mechanics for PlannerModel {
     }
 
     fn restart(&mut self, position: Pose) {
-        self.stopwatch.restart(position);
+        self.estimator.restart(position);
     }
 
     fn has_room(&self) -> bool {
-        self.stopwatch.has_room()
+        self.estimator.has_room()
     }
 
     fn push(&mut self, step: &PathMove) -> Result<(), Diagnostic> {
-        self.stopwatch.push(step)
+        self.estimator.push(step)
     }
 
     fn flush(&mut self) {
-        self.stopwatch.flush();
+        self.estimator.flush();
     }
 
-    fn lap(&mut self, overrides: &Overrides, rpm: f64, most: f64) -> Lap {
-        self.stopwatch.lap(overrides, rpm, most)
+    fn lap(&mut self, overrides: &Overrides, rpm: f64, most: f64) -> PlannerProgress {
+        self.estimator.advance(overrides, rpm, most)
     }
 
     fn set_spindle(&mut self, now: f64, rpm: f64) {

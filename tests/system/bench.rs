@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use kerf_configs::samples::Sample;
 use kerf_nml::messages::{
-    Activity, Answer, BenchCommand as B, HalDocument, Ladder, MotionCommand, Panel, Reply,
+    Activity, Answer, HalCommand as B, HalDocument, Ladder, MotionCommand, Panel, Reply,
     TaskCommand as C, Wiring,
 };
 use kerf_nml::{Caller, Role};

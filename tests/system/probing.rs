@@ -1,6 +1,6 @@
 //! Probing, against modelled parts.
 
-use kerf_nml::messages::{Answer, MotionCommand, PathMove, Step, TaskCommand as C};
+use kerf_nml::messages::{Answer, MotionCommand, PathMove, ProgramStep, TaskCommand as C};
 use kerf_types::{Feed, Move, PathMode, Pose};
 
 use crate::jogging::jog;
@@ -54,14 +54,14 @@ fn a_probe_that_is_aborted_as_it_is_armed_leaves_no_move_behind() {
     let mut shop = mill();
     let step = |epoch, step| MotionCommand::Program { epoch, step: Box::new(step) };
     let epoch = shop.motion().epoch;
-    shop.ok(step(epoch, Step::Begin));
+    shop.ok(step(epoch, ProgramStep::Begin));
     let end = Pose::from_xyz(0.0, 0.0, -20.0);
     let shape = Move { end, arc: None, feed: Feed::Speed(10.0), path: PathMode::ExactStop };
     let path = PathMove { id: 1, line: 1, shape, controls: Default::default() };
-    let probe = shop.send(step(epoch, Step::Probe { path, seek: true }));
+    let probe = shop.send(step(epoch, ProgramStep::Probe { path, seek: true }));
     shop.ok(MotionCommand::Abort);
     assert!(matches!(shop.answer(probe), Answer::Cancelled(_)));
-    shop.ok(step(shop.motion().epoch, Step::Begin));
+    shop.ok(step(shop.motion().epoch, ProgramStep::Begin));
     shop.assert_still(0.5);
 }
 

@@ -1,6 +1,6 @@
 //! Remote HAL components: their leases, and who may hold one.
 
-use kerf_nml::messages::{BenchCommand as B, MotionCommand, TaskCommand as C};
+use kerf_nml::messages::{HalCommand as B, MotionCommand, TaskCommand as C};
 use kerf_nml::{Boot, Follow, Peers, Role};
 
 use crate::shop::{Files, Shop, assert_has};

@@ -4,7 +4,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use kerf_nml::messages::{
-    Answer, MotionCommand, PathMove, SpindleSetting, SpindleSpeed, Step, TaskCommand as C, Waiting,
+    Answer, MotionCommand, PathMove, ProgramStep, SpindleSetting, SpindleSpeed, TaskCommand as C,
+    Waiting,
 };
 use kerf_types::{Feed, Move, PathMode, Pose, Turning};
 
@@ -265,12 +266,12 @@ fn motion_itself_refuses_a_rigid_tap_on_a_spindle_that_may_not_reverse() {
     let epoch = shop.motion().epoch;
     let step = |step| MotionCommand::Program { epoch, step: Box::new(step) };
     let setting = SpindleSetting { turning: Turning::Clockwise, speed: SpindleSpeed::Rpm(300.0) };
-    shop.ok(step(Step::Begin));
-    shop.ok(step(Step::Spindle { spindle: 0, setting }));
+    shop.ok(step(ProgramStep::Begin));
+    shop.ok(step(ProgramStep::Spindle { spindle: 0, setting }));
     let end = Pose::from_xyz(0.0, 0.0, -5.0);
     let shape = Move { end, arc: None, feed: Feed::Synchronised(1.0), path: PathMode::ExactStop };
     let path = PathMove { id: 1, line: 1, shape, controls: Default::default() };
-    let refusal = shop.refused(step(Step::RigidTap { path, retract_factor: 1.0 }));
+    let refusal = shop.refused(step(ProgramStep::RigidTap { path, retract_factor: 1.0 }));
     assert_has(&refusal, "a rigid tap needs a spindle that may turn in reverse");
     shop.assert_still(0.5);
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use axum::http::header::CONTENT_TYPE;
 use axum::routing::{MethodRouter, get};
-use kerf_nml::messages::{Activity, MachineState, ProgramState, Spread};
+use kerf_nml::messages::{Activity, MachineState, ProgramState, TimingStats};
 use serde::Serialize;
 
 use crate::machine::{Machine, Machines, NEEDED, Sight};
@@ -81,7 +81,7 @@ fn among<T: PartialEq + Serialize>(label: &str, all: &[T], present: T) -> Sample
     by(label, all.iter().map(|each| (word(each), *each == present)))
 }
 
-fn spread(Spread { p50, p99, worst }: Spread) -> Samples {
+fn spread(TimingStats { p50, p99, worst }: TimingStats) -> Samples {
     by(
         "statistic",
         [("p50", p50), ("p99", p99), ("max", worst)].map(|(name, at)| (name.into(), at)),

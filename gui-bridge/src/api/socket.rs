@@ -6,7 +6,7 @@ use axum::extract::WebSocketUpgrade;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message as Frame, WebSocket};
 use axum::response::Response;
-use kerf_nml::messages::{Answer, BenchCommand, Command, TaskCommand};
+use kerf_nml::messages::{Answer, Command, HalCommand, TaskCommand};
 use kerf_nml::{Client, Overview};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -181,7 +181,7 @@ impl Screen {
             command,
             TaskCommand::Pause
                 | TaskCommand::StopJog { .. }
-                | TaskCommand::Bench(BenchCommand::Release { .. })
+                | TaskCommand::Bench(HalCommand::Release { .. })
         );
         let command = Command::Task(command);
         if !(only_brakes || command.is_stop()) {

@@ -4,11 +4,11 @@
 //! through the wait-free queues of [`link`], so this crate knows no bus. It is a part of
 //! `kerf-motion`, and has no use without it.
 
-mod budget;
 mod cycle;
 pub mod kinematics;
+mod limits;
 pub mod link;
-pub mod reach;
+pub mod workspace;
 
-pub use budget::Budget;
 pub use cycle::{EstopChain, PinCounts, SETTLE_CYCLES, Servo, Setup};
+pub use limits::LimitAllocation;

@@ -1,43 +1,47 @@
-//! Checks MOTION's commands, and turns them into orders for the servo thread.
+//! Checks MOTION's commands, and passes them on to the servo thread.
 
 use kerf_nml::Ticket;
 use kerf_nml::messages::{
-    Answer, ExitPath, InputWait, Jog, MachineState, MotionCommand, PathMove, Reply, Step,
+    Answer, ExitPath, InputWait, Jog, MachineState, MotionCommand, PathMove, ProgramStep, Reply,
 };
 use kerf_servo::SETTLE_CYCLES;
-use kerf_servo::link::{Condition, MAX_OPEN_ORDERS, Order, ProgramOrder};
+use kerf_servo::link::{Condition, MAX_OPEN_COMMANDS, ProgramCommand, ServoCommand};
 use kerf_types::{Diagnostic, Feed};
 
-use super::{Motion, Until};
+use super::{Completion, Motion};
 use crate::queue::check_speed;
 use crate::setup::LiveHost;
 
 /// Seconds that an indexer may take to lock or unlock.
 const LOCK_TIME: f64 = 30.0;
 
-/// The function without which the machine cannot be stopped.
-const VITAL: &str = "motion-controller";
+/// The HAL function that runs the servo cycle. Without it the machine cannot be stopped.
+const SERVO_FUNCTION: &str = "motion-controller";
 
 type Checked<T> = Result<T, Diagnostic>;
 
 impl Motion {
-    /// An error is a refusal.
-    pub(super) fn obey(
+    /// Carries out a command or sends it to the servo thread. An error means that it was refused.
+    pub(super) fn execute(
         &mut self,
         ticket: Ticket,
         command: MotionCommand,
         now: f64,
     ) -> Checked<Answer> {
-        let (order, until) = match command {
+        let (servo_command, until) = match command {
             MotionCommand::Estop => {
-                return Ok(self.order(Order::Estop, Some(ticket), Until::Taken));
+                return Ok(self.send_to_servo(
+                    ServoCommand::Estop,
+                    Some(ticket),
+                    Completion::Taken,
+                ));
             }
             MotionCommand::Abort | MotionCommand::Off => {
                 let then_off = command == MotionCommand::Off;
-                return Ok(self.order(
-                    Order::Stop { then_off, fault: None },
+                return Ok(self.send_to_servo(
+                    ServoCommand::Stop { then_off, fault: None },
                     Some(ticket),
-                    Until::Stopped,
+                    Completion::Stopped,
                 ));
             }
             MotionCommand::ReadPin { name } => {
@@ -48,14 +52,18 @@ impl Motion {
                 return self.halcmd(&line).map(|text| Answer::Done(Reply::Text(text)));
             }
             MotionCommand::Read { document, offset, edition } => {
-                let part = self.bench.read(&mut self.shell, document, (offset, edition), now)?;
+                let part =
+                    self.hal_diagnostics.read(&mut self.shell, document, (offset, edition), now)?;
                 return Ok(Answer::Done(Reply::Part(part)));
             }
             MotionCommand::Bench(command) => {
-                return self.bench.obey(&mut self.shell, command, now).map(|()| Answer::DONE);
+                return self
+                    .hal_diagnostics
+                    .execute(&mut self.shell, command, now)
+                    .map(|()| Answer::DONE);
             }
             MotionCommand::ReadModbusMaps => {
-                return Ok(Answer::Done(Reply::Text(self.mirror.modbus_maps())));
+                return Ok(Answer::Done(Reply::Text(self.io_pins.modbus_maps())));
             }
             MotionCommand::ReadExitPath => {
                 let (mut points, complete) =
@@ -67,116 +75,124 @@ impl Motion {
                 return Ok(Answer::Done(Reply::Text(self.shell.completions(&line).join("\n"))));
             }
             MotionCommand::Program { epoch, step } => {
-                return self.obey_program(ticket, epoch, *step);
+                return self.execute_program_command(ticket, epoch, *step);
             }
             MotionCommand::SetToolOffset(offset) => {
                 offset.0.into_iter().try_for_each(|part| finite(part).map(drop))?;
-                (Order::ToolOffset(offset), Until::Taken)
+                (ServoCommand::ToolOffset(offset), Completion::Taken)
             }
-            MotionCommand::ResetEstop => (Order::ResetEstop, Until::Taken),
-            MotionCommand::On => (Order::On, Until::Taken),
-            MotionCommand::Home { joint } => (Order::Home(joint), Until::Taken),
-            MotionCommand::Unhome { joint } => (Order::Unhome(joint), Until::Taken),
-            MotionCommand::OverrideLimits => (Order::OverrideLimits, Until::Taken),
-            MotionCommand::Jog(jog) => (Order::Jog(check_jog(jog)?), Until::Taken),
-            MotionCommand::KeepJogging { target } => (Order::KeepJogging(target), Until::Taken),
-            MotionCommand::StopJog { target } => (Order::StopJog(target), Until::Taken),
-            MotionCommand::Hold => (Order::Hold, Until::Held),
-            MotionCommand::Release { until } => (Order::Release(until), Until::Taken),
+            MotionCommand::ResetEstop => (ServoCommand::ResetEstop, Completion::Taken),
+            MotionCommand::On => (ServoCommand::On, Completion::Taken),
+            MotionCommand::Home { joint } => (ServoCommand::Home(joint), Completion::Taken),
+            MotionCommand::Unhome { joint } => (ServoCommand::Unhome(joint), Completion::Taken),
+            MotionCommand::OverrideLimits => (ServoCommand::OverrideLimits, Completion::Taken),
+            MotionCommand::Jog(jog) => (ServoCommand::Jog(check_jog(jog)?), Completion::Taken),
+            MotionCommand::KeepJogging { target } => {
+                (ServoCommand::KeepJogging(target), Completion::Taken)
+            }
+            MotionCommand::StopJog { target } => (ServoCommand::StopJog(target), Completion::Taken),
+            MotionCommand::Hold => (ServoCommand::Hold, Completion::Held),
+            MotionCommand::Release { until } => (ServoCommand::Release(until), Completion::Taken),
             MotionCommand::SetOverrides(overrides) => {
                 self.require_service()?;
                 self.machine.operator.check_overrides(&overrides)?;
                 self.overrides = overrides;
-                self.order(Order::Overrides(overrides), None, Until::Taken);
+                self.send_to_servo(ServoCommand::Overrides(overrides), None, Completion::Taken);
                 return Ok(Answer::DONE);
             }
             MotionCommand::SetOutput(output) => {
                 self.queue.check_output(output)?;
-                (Order::SetOutput(output), Until::Taken)
+                (ServoCommand::SetOutput(output), Completion::Taken)
             }
             MotionCommand::Spindle { spindle, setting } => {
                 check_speed(setting.speed)?;
-                (Order::Spindle(spindle, setting), Until::Taken)
+                (ServoCommand::Spindle(spindle, setting), Completion::Taken)
             }
             MotionCommand::Brake { spindle, engaged } => {
-                (Order::Brake(spindle, engaged), Until::Taken)
+                (ServoCommand::Brake(spindle, engaged), Completion::Taken)
             }
         };
         self.require_service()?;
-        Ok(self.order(order, Some(ticket), until))
+        Ok(self.send_to_servo(servo_command, Some(ticket), until))
     }
 
+    /// Refuses while TASK, IO or the servo thread is missing, or too many commands are under way.
     fn require_service(&self) -> Checked<()> {
         if let Some(role) = self.watchdog.missing() {
             Err(Diagnostic::error(format!("MOTION does not hear {role}")))
         } else if self.watchdog.servo_is_dead {
             Err(Diagnostic::error("the servo thread is not running"))
-        } else if self.open.len() >= MAX_OPEN_ORDERS {
+        } else if self.unanswered.len() >= MAX_OPEN_COMMANDS {
             Err(Diagnostic::error("MOTION has too many commands under way"))
         } else {
             Ok(())
         }
     }
 
-    fn obey_program(&mut self, ticket: Ticket, epoch: u64, step: Step) -> Checked<Answer> {
+    fn execute_program_command(
+        &mut self,
+        ticket: Ticket,
+        epoch: u64,
+        step: ProgramStep,
+    ) -> Checked<Answer> {
         self.require_service()?;
         if epoch != self.snapshot.epoch {
             return Ok(Answer::cancelled("the machine was stopped or moved"));
         }
         let limited = self.is_homed();
-        let wait = ProgramOrder::Wait;
-        let mut until = Until::Taken;
-        let order = match step {
-            Step::Queue { after, items } => {
+        let wait = ProgramCommand::Wait;
+        let mut until = Completion::Taken;
+        let servo_command = match step {
+            ProgramStep::Queue { after, items } => {
                 self.queue.check(&self.link, after, &items, limited)?;
                 let pushed = self
                     .queue
                     .push(&mut self.link, &items)
-                    .inspect_err(|_| self.stop_by_itself(false, None));
+                    .inspect_err(|_| self.request_stop(false, None));
                 return Ok(pushed.map_or_else(Answer::Failed, |()| Answer::DONE));
             }
-            Step::Begin if !limited && !self.machine.trajectory.runs_unhomed => {
+            ProgramStep::Begin if !limited && !self.machine.trajectory.runs_unhomed => {
                 return Err(Diagnostic::error("the machine is not homed"));
             }
-            Step::Begin => ProgramOrder::Begin,
-            Step::End => ProgramOrder::End,
-            Step::Leave { afresh } => ProgramOrder::Leave { afresh },
-            Step::BeginTapping(controls) => ProgramOrder::BeginTapping(controls),
-            Step::EndTapping => ProgramOrder::EndTapping,
-            Step::AwaitStandstill => wait(Condition::Standstill, f64::INFINITY),
-            Step::Spindle { spindle, setting } => {
-                check_speed(setting.speed).map(|()| ProgramOrder::Spindle(spindle, setting))?
+            ProgramStep::Begin => ProgramCommand::Begin,
+            ProgramStep::End => ProgramCommand::End,
+            ProgramStep::Leave { afresh } => ProgramCommand::Leave { afresh },
+            ProgramStep::BeginTapping(controls) => ProgramCommand::BeginTapping(controls),
+            ProgramStep::EndTapping => ProgramCommand::EndTapping,
+            ProgramStep::AwaitStandstill => wait(Condition::Standstill, f64::INFINITY),
+            ProgramStep::Spindle { spindle, setting } => {
+                check_speed(setting.speed).map(|()| ProgramCommand::Spindle(spindle, setting))?
             }
-            Step::Settle => wait(Condition::Nothing, f64::from(SETTLE_CYCLES) * self.period),
-            Step::AwaitSpindles => wait(Condition::SpindlesAtSpeed, f64::INFINITY),
-            Step::Orient { spindle, angle, mode } => {
-                ProgramOrder::Orient { spindle, angle: finite(angle)?, mode }
+            ProgramStep::Settle => wait(Condition::Nothing, f64::from(SETTLE_CYCLES) * self.period),
+            ProgramStep::AwaitSpindles => wait(Condition::SpindlesAtSpeed, f64::INFINITY),
+            ProgramStep::Orient { spindle, angle, mode } => {
+                ProgramCommand::Orient { spindle, angle: finite(angle)?, mode }
             }
-            Step::AwaitOrient { spindle, timeout } => {
+            ProgramStep::AwaitOrient { spindle, timeout } => {
                 wait(Condition::Oriented(spindle), finite(timeout)?)
             }
-            Step::SetOutput(output) => {
-                self.queue.check_output(output).map(|()| ProgramOrder::SetOutput(output))?
+            ProgramStep::SetOutput(output) => {
+                self.queue.check_output(output).map(|()| ProgramCommand::SetOutput(output))?
             }
-            Step::ReadInput { input, wait: InputWait::None, .. } => {
+            ProgramStep::ReadInput { input, wait: InputWait::None, .. } => {
                 wait(Condition::Input(input, InputWait::None), 0.0)
             }
-            Step::ReadInput { input, wait: edge, timeout } => {
+            ProgramStep::ReadInput { input, wait: edge, timeout } => {
                 wait(Condition::Input(input, edge), finite(timeout)?)
             }
-            Step::Unlock { joint, unlocked } => {
+            ProgramStep::Unlock { joint, unlocked } => {
                 wait(Condition::Unlocked(joint, unlocked), LOCK_TIME)
             }
-            Step::Probe { path, seek } => {
+            ProgramStep::Probe { path, seek } => {
                 self.queue.check_next(&path, limited)?;
-                until = Until::Probed(epoch, path);
-                ProgramOrder::Probe { id: path.id, seek }
+                until = Completion::Probed(epoch, path);
+                ProgramCommand::Probe { id: path.id, seek }
             }
-            Step::RigidTap { path, retract_factor } => {
+            ProgramStep::RigidTap { path, retract_factor } => {
                 self.prepare_tap(&path, finite(retract_factor)?, limited)?
             }
         };
-        Ok(self.order(Order::Program(epoch, order), Some(ticket), until))
+        Ok(self.send_to_servo(ServoCommand::Program(epoch, servo_command), Some(ticket), until))
     }
 
     fn prepare_tap(
@@ -184,13 +200,13 @@ impl Motion {
         path: &PathMove,
         retract_factor: f64,
         limited: bool,
-    ) -> Checked<ProgramOrder> {
+    ) -> Checked<ProgramCommand> {
         let Feed::Synchronised(pitch) = path.shape.feed else {
             return Err(Diagnostic::error("a rigid tap needs a pitch"));
         };
         self.queue.check_next(path, limited)?;
-        self.queue.label(&mut self.link, path, false);
-        Ok(ProgramOrder::Tap {
+        self.queue.tag(&mut self.link, path, false);
+        Ok(ProgramCommand::Tap {
             id: path.id,
             end: path.shape.end,
             pitch: finite(pitch)?,
@@ -199,8 +215,8 @@ impl Motion {
         })
     }
 
-    /// Rewiring is allowed at any time, but nothing may take the servo cycle away from a machine
-    /// that is on.
+    /// Runs a line of halcmd. Rewiring is allowed at any time, but nothing may take the servo cycle
+    /// away from a machine that is on.
     fn halcmd(&mut self, line: &str) -> Checked<String> {
         // Quotes, arrows, a comment or a substitution must not hide a command from these checks.
         let bare = line.split('#').next().unwrap_or_default().replace(['"', '\''], "");
@@ -220,13 +236,13 @@ impl Motion {
         if halts && self.snapshot.state == MachineState::On {
             return Err(Diagnostic::error(format!("turn the machine off before `{}`", words[0])));
         }
-        if matches!(words[..], ["delf", VITAL, ..] | ["loadrt", "threads", ..]) {
+        if matches!(words[..], ["delf", SERVO_FUNCTION, ..] | ["loadrt", "threads", ..]) {
             return Err(Diagnostic::error(
                 "a machine's threads and its motion-controller are set in its HAL files",
             ));
         }
         let printed = self.shell.execute(line, &mut LiveHost);
-        self.bench.note_change();
+        self.hal_diagnostics.note_change();
         self.wired = super::status::wired(&self.shell.hal, self.machine.joints.len());
         printed
     }

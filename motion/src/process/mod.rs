@@ -1,8 +1,8 @@
 //! MOTION as the bus sees it. It runs on an ordinary thread, and is the planner's thread too.
 
 mod commands;
+mod estimator;
 mod status;
-mod stopwatch;
 mod watchdog;
 
 use std::collections::BTreeMap;
@@ -16,46 +16,57 @@ use kerf_nml::messages::{
 };
 use kerf_nml::{Port, Process, Role, Ticket};
 use kerf_servo::kinematics::Kinematics;
-use kerf_servo::link::{ExitPoint, News, Order, Outcome, ProcessEnd, Serial, Snapshot};
+use kerf_servo::link::{
+    CommandId, ExitPoint, Outcome, ProcessEnd, ServoCommand, ServoEvent, Snapshot,
+};
 use kerf_types::Diagnostic;
 
-pub use self::stopwatch::Stopwatch;
+pub use self::estimator::CycleTimeEstimator;
 use self::watchdog::Watchdog;
-use crate::bench::Bench;
-use crate::mirror::Mirror;
+use crate::hal_diagnostics::HalDiagnostics;
+use crate::io_pins::IoPins;
 use crate::position_file;
 use crate::queue::Queue;
 use crate::realtime::Threads;
-use crate::setup::{Helpers, LiveHost, Purpose};
+use crate::setup::{LiveHost, Purpose, UserPrograms};
 
-/// Seconds between ticks: while something is going on, and otherwise.
+/// Seconds between ticks while the machine moves or a command is under way.
 const BUSY_TICK: f64 = 0.001;
+/// Seconds between ticks at all other times.
 const IDLE_TICK: f64 = 0.02;
 
-/// The same from an order until the servo thread's next cycle, whose result someone waits for.
-const EAGER_TICK: f64 = 0.000_15;
+/// Seconds between ticks from sending a client's command until the servo thread's next cycle, which
+/// keeps the answer quick.
+const REPLY_TICK: f64 = 0.000_15;
 
-/// Seconds between two figures of the threads' timing. Each is news, and so costs a status.
+/// Seconds between updates of the threads' timing. Each update changes the status, and so costs a
+/// message.
 const TIMING_AGE: f64 = 0.5;
 
-/// Seconds for which the amplifiers' and the spindle's outputs stand at off before the exit.
+/// Seconds for which the threads run on before the exit, so that the hardware gets the amplifiers'
+/// and the spindle's "off".
 const LAST_OUTPUTS: f64 = 0.05;
 
 /// What has to happen before a command is done, once the servo thread has taken it.
-enum Until {
+enum Completion {
+    /// Nothing more.
     Taken,
+    /// The machine has come to rest after a stop.
     Stopped,
+    /// The machine has come to rest on its path, or the hold has been released.
     Held,
-    /// The probe is armed; its move then goes to the planner, if it is still this epoch.
+    /// The probe is armed first. Its move then goes to the planner, if the epoch is still this one.
     Probed(u64, PathMove),
 }
 
+/// The MOTION process: it checks commands, feeds the planner, and reports what the servo thread
+/// does.
 pub struct Motion {
     machine: Machine,
     purpose: Purpose,
     shell: Shell,
-    bench: Bench,
-    _helpers: Helpers,
+    hal_diagnostics: HalDiagnostics,
+    _user_programs: UserPrograms,
     kinematics: Arc<dyn Kinematics>,
     link: ProcessEnd,
     snapshot: Snapshot,
@@ -64,38 +75,40 @@ pub struct Motion {
     exit_path: Vec<kerf_types::Pose>,
     wired: Wired,
     queue: Queue,
-    mirror: Mirror,
+    io_pins: IoPins,
     watchdog: Watchdog,
     threads: Option<Threads>,
     /// Their timing, and when it is next brought up to date.
     timing: (ServoStatus, f64),
     period: f64,
-    last_serial: u64,
-    /// The last cycle that had been seen when an order was given that someone waits for.
-    ordered_after: Option<u64>,
-    /// Orders that the servo thread has not answered, and who waits for each.
-    open: BTreeMap<Serial, (Option<Ticket>, Until)>,
-    /// Commands that it has taken, and that wait for the machine to come to rest.
-    braking: Vec<(Ticket, Until)>,
+    last_command_id: u64,
+    /// The last cycle that had been seen when a command was sent that a client waits for.
+    sent_after_cycle: Option<u64>,
+    /// Commands that the servo thread has not answered, and who waits for each.
+    unanswered: BTreeMap<CommandId, (Option<Ticket>, Completion)>,
+    /// Commands that the servo thread has taken, and that are done once the machine is at rest.
+    braking: Vec<(Ticket, Completion)>,
     closing: Closing,
+    /// Why the joints' positions could not be saved at shutdown.
     unsaved: Option<Diagnostic>,
 }
 
+/// How far a shutdown has got.
 #[derive(Clone, Copy, PartialEq)]
 enum Closing {
     No,
     Braking,
-    /// Until this time.
+    /// The outputs are off, and the process exits at this time.
     Resting(f64),
 }
 
 pub(crate) struct Parts {
     pub shell: Shell,
-    pub helpers: Helpers,
+    pub user_programs: UserPrograms,
     pub kinematics: Arc<dyn Kinematics>,
     pub link: ProcessEnd,
     pub queue: Queue,
-    pub mirror: Mirror,
+    pub io_pins: IoPins,
     pub period: f64,
 }
 
@@ -107,21 +120,21 @@ impl Motion {
             purpose,
             wired: status::wired(&parts.shell.hal, machine.joints.len()),
             shell: parts.shell,
-            bench: Bench::new(machine.operator.integrators.clone()),
-            _helpers: parts.helpers,
+            hal_diagnostics: HalDiagnostics::new(machine.operator.integrators.clone()),
+            _user_programs: parts.user_programs,
             kinematics: parts.kinematics,
             link: parts.link,
             snapshot: Snapshot::default(),
             exit_path: Vec::new(),
             overrides: Overrides::default(),
             queue: parts.queue,
-            mirror: parts.mirror,
+            io_pins: parts.io_pins,
             threads: None,
             timing: (ServoStatus { period: parts.period, ..ServoStatus::default() }, 0.0),
             period: parts.period,
-            last_serial: 0,
-            ordered_after: None,
-            open: BTreeMap::new(),
+            last_command_id: 0,
+            sent_after_cycle: None,
+            unanswered: BTreeMap::new(),
             braking: Vec::new(),
             closing: Closing::No,
             unsaved: None,
@@ -133,11 +146,12 @@ impl Motion {
         self.threads = Some(threads);
     }
 
+    /// The machine's HAL, for reading and setting pins by name.
     pub fn hal(&self) -> &kerf_hal::Hal {
         &self.shell.hal
     }
 
-    /// Of the servo thread, in seconds.
+    /// The servo period, in seconds.
     pub fn period(&self) -> f64 {
         self.period
     }
@@ -161,23 +175,32 @@ impl Motion {
         self.snapshot.spindles[0].coasting
     }
 
-    fn order(&mut self, order: Order, ticket: Option<Ticket>, until: Until) -> Answer {
-        self.last_serial += 1;
-        let serial = Serial(self.last_serial);
-        if self.link.orders.push((serial, order)).is_err() {
+    fn send_to_servo(
+        &mut self,
+        servo_command: ServoCommand,
+        ticket: Option<Ticket>,
+        completion: Completion,
+    ) -> Answer {
+        self.last_command_id += 1;
+        let command_id = CommandId(self.last_command_id);
+        if self.link.commands.push((command_id, servo_command)).is_err() {
             return Answer::failed("the servo thread takes no orders");
         }
-        self.ordered_after = ticket.map(|_| self.snapshot.cycle).or(self.ordered_after);
-        self.open.insert(serial, (ticket, until));
+        self.sent_after_cycle = ticket.map(|_| self.snapshot.cycle).or(self.sent_after_cycle);
+        self.unanswered.insert(command_id, (ticket, completion));
         Answer::Accepted
     }
 
-    fn stop_by_itself(&mut self, then_off: bool, fault: Option<&'static str>) {
-        self.order(Order::Stop { then_off, fault: fault.map(Into::into) }, None, Until::Taken);
+    fn request_stop(&mut self, then_off: bool, fault: Option<&'static str>) {
+        self.send_to_servo(
+            ServoCommand::Stop { then_off, fault: fault.map(Into::into) },
+            None,
+            Completion::Taken,
+        );
     }
 
     /// Takes the newest snapshot, and the reports that it already shows the results of.
-    fn catch_up(&mut self, port: &mut Port) {
+    fn read_servo_reports(&mut self, port: &mut Port) {
         let old = std::mem::replace(&mut self.snapshot, *self.link.snapshots.read());
         let new = &self.snapshot;
         self.queue.follow(new);
@@ -187,51 +210,56 @@ impl Motion {
                 ExitPoint::Corner(pose) => self.exit_path.push(pose),
             }
         }
-        let stage = |shot: &Snapshot| (shot.state, shot.movement, shot.epoch, shot.at_rest);
-        if stage(&old) != stage(new) || (new.at_rest && old.place != new.place) {
+        let stage = |snapshot: &Snapshot| {
+            (snapshot.state, snapshot.movement, snapshot.epoch, snapshot.at_rest)
+        };
+        if stage(&old) != stage(new) || (new.at_rest && old.path_progress != new.path_progress) {
             port.hurry();
         }
         while self.link.reports.peek().is_ok_and(|report| report.cycle <= self.snapshot.cycle) {
-            match self.link.reports.pop().map(|report| report.news) {
-                Ok(News::Fault(fault)) => port.report(Diagnostic::error(fault.to_string())),
-                Ok(News::Answer(serial, outcome)) => self.answered(port, serial, outcome),
+            match self.link.reports.pop().map(|report| report.event) {
+                Ok(ServoEvent::Fault(fault)) => port.report(Diagnostic::error(fault.to_string())),
+                Ok(ServoEvent::Answer(command_id, outcome)) => {
+                    self.answered(port, command_id, outcome)
+                }
                 Err(_) => {}
             }
         }
-        let shot = &self.snapshot;
-        let has_come = |until: &Until| match until {
-            Until::Held => (shot.at_rest && !shot.tapping) || !shot.holding,
-            _ => shot.movement != Movement::Stopping,
+        let snapshot = &self.snapshot;
+        let has_come = |completion: &Completion| match completion {
+            Completion::Held => (snapshot.at_rest && !snapshot.tapping) || !snapshot.holding,
+            _ => snapshot.movement != Movement::Stopping,
         };
-        for (ticket, _) in self.braking.extract_if(.., |(_, until)| has_come(until)) {
+        for (ticket, _) in self.braking.extract_if(.., |(_, completion)| has_come(completion)) {
             port.answer(ticket, Answer::DONE);
         }
     }
 
-    fn answered(&mut self, port: &mut Port, serial: Serial, outcome: Outcome) {
-        let Some((Some(ticket), until)) = self.open.remove(&serial) else { return };
-        let answer = match (outcome, until) {
-            (Outcome::Done, until @ (Until::Stopped | Until::Held)) => {
-                return self.braking.push((ticket, until));
+    fn answered(&mut self, port: &mut Port, command_id: CommandId, outcome: Outcome) {
+        let Some((Some(ticket), completion)) = self.unanswered.remove(&command_id) else { return };
+        let answer = match (outcome, completion) {
+            (Outcome::Done, completion @ (Completion::Stopped | Completion::Held)) => {
+                return self.braking.push((ticket, completion));
             }
-            (Outcome::Done, Until::Probed(epoch, step)) => {
-                // After a stop, the move would wait in the planner for the next program.
+            (Outcome::Done, Completion::Probed(epoch, step)) => {
+                // If a stop has ended the epoch, the move is dropped. Otherwise it would wait in
+                // the planner for the next program.
                 let pushed = match epoch == self.snapshot.epoch {
                     true => self.queue.push_probe(&mut self.link, &step),
                     false => Ok(()),
                 };
                 match pushed {
                     Ok(()) => {
-                        self.open.insert(serial, (Some(ticket), Until::Taken));
+                        self.unanswered.insert(command_id, (Some(ticket), Completion::Taken));
                         return;
                     }
                     Err(error) => {
-                        self.stop_by_itself(false, None);
+                        self.request_stop(false, None);
                         Answer::Failed(error)
                     }
                 }
             }
-            (Outcome::Done, Until::Taken) => Answer::DONE,
+            (Outcome::Done, Completion::Taken) => Answer::DONE,
             (Outcome::Number(value), _) => Answer::Done(Reply::Number(value)),
             (Outcome::Probe { contact, stop }, _) => {
                 Answer::Done(Reply::Probe { contact: contact.map(Box::new), stop: Box::new(stop) })
@@ -253,7 +281,7 @@ impl Motion {
     }
 
     /// Runs `[HAL]SHUTDOWN` and saves the joints' positions.
-    fn leave(&mut self, port: &mut Port) {
+    fn run_shutdown_file_and_save(&mut self, port: &mut Port) {
         if self.purpose != Purpose::Run {
             return;
         }
@@ -281,28 +309,28 @@ impl Process for Motion {
         let Command::Motion(command) = command else {
             return Answer::refused("this is not a command for MOTION");
         };
-        self.catch_up(port);
-        self.obey(ticket, command, port.now()).unwrap_or_else(Answer::Refused)
+        self.read_servo_reports(port);
+        self.execute(ticket, command, port.now()).unwrap_or_else(Answer::Refused)
     }
 
     fn tick(&mut self, port: &mut Port) -> f64 {
-        self.link.pulse.fetch_add(1, Ordering::Relaxed);
-        self.catch_up(port);
-        self.keep_watch(port);
+        self.link.heartbeat.fetch_add(1, Ordering::Relaxed);
+        self.read_servo_reports(port);
+        self.watch_processes(port);
         if let Some(threads) = self.threads.as_ref().filter(|_| port.now() >= self.timing.1) {
             self.timing = (threads.status(), port.now() + TIMING_AGE);
         }
-        self.bench.tick(&mut self.shell, port.now());
-        self.mirror.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
+        self.hal_diagnostics.tick(&mut self.shell, port.now());
+        self.io_pins.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
         if self.queue.pump() {
             return 0.0;
         }
-        let eager = self.ordered_after == Some(self.snapshot.cycle);
+        let awaits_reply = self.sent_after_cycle == Some(self.snapshot.cycle);
         let busy = self.snapshot.movement != Movement::Still
-            || self.mirror.is_settling()
-            || !self.open.is_empty();
-        match (self.watchdog.servo_is_dead, eager, busy) {
-            (false, true, _) => EAGER_TICK,
+            || self.io_pins.is_settling()
+            || !self.unanswered.is_empty();
+        match (self.watchdog.servo_is_dead, awaits_reply, busy) {
+            (false, true, _) => REPLY_TICK,
             (false, false, true) => BUSY_TICK,
             _ => IDLE_TICK,
         }
@@ -321,12 +349,14 @@ impl Process for Motion {
             self.snapshot.state != MachineState::On && self.snapshot.movement == Movement::Still;
         match self.closing {
             Closing::No => {
-                self.stop_by_itself(true, None);
+                self.request_stop(true, None);
                 self.closing = Closing::Braking;
             }
-            Closing::Braking if (off && self.open.is_empty()) || self.watchdog.servo_is_dead => {
-                self.mirror.fail_safe();
-                self.leave(port);
+            Closing::Braking
+                if (off && self.unanswered.is_empty()) || self.watchdog.servo_is_dead =>
+            {
+                self.io_pins.fail_safe();
+                self.run_shutdown_file_and_save(port);
                 self.closing = Closing::Resting(port.now() + LAST_OUTPUTS.max(3.0 * self.period));
             }
             Closing::Braking => {}

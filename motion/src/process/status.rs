@@ -11,7 +11,8 @@ impl Motion {
         self.snapshot.joints[..self.machine.joints.len()].iter().all(|joint| joint.homed)
     }
 
-    /// As it would be after homing, with no thread having run.
+    /// The status as it would be after homing, for checking a program on a machine whose threads
+    /// have never run.
     pub fn status_at_home(&self) -> MotionStatus {
         let mut status = self.describe();
         let at_speed = self.shell.hal.probe("spindle.0.at-speed");
@@ -21,15 +22,15 @@ impl Motion {
     }
 
     pub(super) fn describe(&self) -> MotionStatus {
-        let shot = &self.snapshot;
-        let actual = shot.joints.map(|joint| joint.actual);
+        let snapshot = &self.snapshot;
+        let actual = snapshot.joints.map(|joint| joint.actual);
         MotionStatus {
-            state: if self.watchdog.servo_is_dead { MachineState::Estop } else { shot.state },
-            movement: shot.movement,
-            epoch: shot.epoch,
-            stops: shot.stops,
-            estops: shot.estops,
-            fault: shot.fault.map(|fault| fault.to_string()),
+            state: if self.watchdog.servo_is_dead { MachineState::Estop } else { snapshot.state },
+            movement: snapshot.movement,
+            epoch: snapshot.epoch,
+            stops: snapshot.stops,
+            estops: snapshot.estops,
+            fault: snapshot.fault.map(|fault| fault.to_string()),
             axes: self.machine.axis_names(),
             cartesian: self.kinematics.is_cartesian(self.machine.joints.len()),
             kinematics: self
@@ -38,27 +39,27 @@ impl Motion {
                 .filter(|switch| switch.is_wired())
                 .map(Switch::current),
             travel: Some(self.queue.travel),
-            position: shot.pose,
-            actual: self.kinematics.forward(&actual, &shot.pose).unwrap_or(shot.pose),
-            speed: shot.speed,
-            distance_to_go: shot.distance_to_go,
+            position: snapshot.pose,
+            actual: self.kinematics.forward(&actual, &snapshot.pose).unwrap_or(snapshot.pose),
+            speed: snapshot.speed,
+            distance_to_go: snapshot.distance_to_go,
             homed: self.is_homed(),
-            joints: (shot.joints.iter().take(self.machine.joints.len()).enumerate())
+            joints: (snapshot.joints.iter().take(self.machine.joints.len()).enumerate())
                 .map(|(number, joint)| JointStatus {
                     axis: self.kinematics.axis_of(number),
                     ..*joint
                 })
                 .collect(),
-            spindles: shot.spindles[..self.machine.spindles.len()].to_vec(),
+            spindles: snapshot.spindles[..self.machine.spindles.len()].to_vec(),
             overrides: self.overrides,
-            queue: self.queue.status(&self.link, shot.at_rest),
-            place: shot.place,
-            probe: shot.probe,
+            queue: self.queue.status(&self.link, snapshot.at_rest),
+            place: snapshot.path_progress,
+            probe: snapshot.probe,
             wired: self.wired,
             servo: self.timing.0.clone(),
-            held_by: shot.held_by.map(str::to_owned),
-            tool_offset: Some(shot.tool_offset),
-            tool_axis: self.kinematics.reads_tool_length().then(|| self.tool_axis(&shot.pose)),
+            held_by: snapshot.held_by.map(str::to_owned),
+            tool_offset: Some(snapshot.tool_offset),
+            tool_axis: self.kinematics.reads_tool_length().then(|| self.tool_axis(&snapshot.pose)),
             digital_pins: u8::try_from(self.queue.counts.digital).ok(),
             analog_pins: u8::try_from(self.queue.counts.analog).ok(),
         }

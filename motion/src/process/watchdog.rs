@@ -2,10 +2,10 @@
 
 use kerf_nml::messages::{Answer, Movement};
 use kerf_nml::{Boot, Port, Role};
-use kerf_servo::link::Order;
+use kerf_servo::link::ServoCommand;
 use kerf_types::Diagnostic;
 
-use super::{Closing, Motion, Until};
+use super::{Closing, Completion, Motion};
 
 /// Seconds without a servo cycle after which the thread counts as dead.
 const SERVO_SILENCE: f64 = 1.0;
@@ -18,7 +18,8 @@ const WATCHED: [(Role, &str); 2] = [
 
 pub(super) struct Watchdog {
     seconds: f64,
-    /// The lives of TASK and IO that the machine is running under.
+    /// The boot ids of TASK and IO, or `None` for one that is silent. A new id means that the
+    /// process has restarted.
     known: [Option<Boot>; 2],
     /// IO's outputs are to fall to their safe values once the machine is at rest.
     io_lost: bool,
@@ -48,43 +49,46 @@ impl Watchdog {
 }
 
 impl Motion {
-    pub(super) fn keep_watch(&mut self, port: &mut Port) {
+    pub(super) fn watch_processes(&mut self, port: &mut Port) {
         for (index, (role, message)) in WATCHED.into_iter().enumerate() {
             let is_heard = port.peers.silence(role) <= self.watchdog.seconds;
             let heard = port.peers.last_status(role).filter(|_| is_heard);
             let (now, before) = (heard.map(|status| status.at.boot), self.watchdog.known[index]);
             self.watchdog.known[index] = now;
             if before.is_some() && now != before {
-                // Orders under way may be about to start something.
-                let fault = (self.is_active() || !self.open.is_empty())
+                // Even a machine at rest gets the fault if a command is under way, since that may
+                // be about to start something.
+                let fault = (self.is_active() || !self.unanswered.is_empty())
                     .then_some(message)
                     .filter(|_| self.closing == Closing::No);
-                self.stop_by_itself(false, fault);
+                self.request_stop(false, fault);
                 self.watchdog.io_lost |= role == Role::Io;
             }
         }
-        // An e-stop chain that opened now would cut the braking short, and lose the position. The
-        // pins of an IO that is back already would open it too.
+        // IO's pins are left as they are until the machine is at rest. An e-stop chain that opened
+        // now would cut the braking short, and lose the position. The pins of a restarted IO would
+        // open it too.
         let movement =
             if self.watchdog.servo_is_dead { Movement::Still } else { self.snapshot.movement };
-        let braking = movement != Movement::Still || !self.open.is_empty();
+        let braking = movement != Movement::Still || !self.unanswered.is_empty();
         let [_, io] = self.watchdog.known;
         if !braking && std::mem::take(&mut self.watchdog.io_lost) {
-            self.mirror.fail_safe();
-            self.order(Order::Estop, None, Until::Taken);
+            self.io_pins.fail_safe();
+            self.send_to_servo(ServoCommand::Estop, None, Completion::Taken);
         } else if io.is_some()
             && !self.watchdog.io_lost
             && !matches!(self.closing, Closing::Resting(_))
             && movement != Movement::Stopping
         {
-            self.mirror.apply(port, self.snapshot.cycle);
+            self.io_pins.apply(port, self.snapshot.cycle);
         }
         self.watch_servo(port);
     }
 
     fn watch_servo(&mut self, port: &mut Port) {
         let watchdog = &mut self.watchdog;
-        // Time in which this thread stood still too does not count.
+        // A long gap between ticks is capped: this thread stood still too, so the gap says nothing
+        // of the servo thread.
         let waited = (port.now() - std::mem::replace(&mut watchdog.last_tick, port.now())).min(0.1);
         let (cycle, silence) = watchdog.servo;
         watchdog.servo = (
@@ -94,13 +98,13 @@ impl Motion {
         let dead = watchdog.servo.1 > SERVO_SILENCE;
         if dead && !watchdog.servo_is_dead {
             port.report(Diagnostic::error(SERVO_IS_DEAD));
-            // Should it come back, it must not go on from where it was.
-            self.order(Order::Estop, None, Until::Taken);
+            // If the thread comes back, this e-stop keeps it from going on from where it was.
+            self.send_to_servo(ServoCommand::Estop, None, Completion::Taken);
         }
-        // Stops are still taken, and each needs its answer.
+        // Stops are accepted even with a dead servo thread, and each needs its answer.
         if dead {
             let waiting =
-                std::mem::take(&mut self.open).into_values().filter_map(|(ticket, _)| ticket);
+                std::mem::take(&mut self.unanswered).into_values().filter_map(|(ticket, _)| ticket);
             for ticket in waiting.chain(self.braking.drain(..).map(|(ticket, _)| ticket)) {
                 port.answer(ticket, Answer::failed(SERVO_IS_DEAD));
             }

@@ -5,6 +5,7 @@ use kerf_types::Diagnostic;
 
 use super::{Builder, Loaded, Purpose};
 
+/// Loads only the kinematics and the controller, with nothing wired. That is enough to time a path.
 pub fn load_bare(machine: &Machine) -> Result<Loaded, Diagnostic> {
     let kinematics = machine.ini.get("KINS", "KINEMATICS").map_or("trivkins", |entry| entry.word());
     let script =

@@ -27,7 +27,8 @@ net tool:changed hal_manualtoolchange.changed => iocontrol.0.tool-changed
 net tool:prep-number iocontrol.0.tool-prep-number => hal_manualtoolchange.number
 ";
 
-/// The motor is the command while the machine is on, and stays where it is while it is off.
+/// An ideal motor: it follows the command while the machine is on, and stays where it is while it
+/// is off.
 const MOTOR: &str = "
 loadrt pid names=J#_pid
 loadrt mux2 names=J#_mux
@@ -95,7 +96,7 @@ net spindle-index-enable sim_spindle.index-enable <=> spindle.0.index-enable
 net spindle-orient spindle.0.orient => spindle.0.is-oriented
 ";
 
-/// The commands that it stands for.
+/// The HAL commands that LinuxCNC's script amounts to, for this machine and these options.
 pub(super) fn script(machine: &Machine, options: &[&str]) -> Result<String, Diagnostic> {
     if let Some(other) = options.iter().find(|option| !OPTIONS.contains(option)) {
         return Err(Diagnostic::error(format!("{NAME} has no option `{other}`"))
@@ -109,7 +110,7 @@ pub(super) fn script(machine: &Machine, options: &[&str]) -> Result<String, Diag
     if switches {
         text += &home_switches(machine);
     }
-    Ok(text + &surroundings(manual, spindle))
+    Ok(text + &peripherals(manual, spindle))
 }
 
 fn controller(machine: &Machine) -> String {
@@ -126,7 +127,7 @@ pub(super) fn motors(machine: &Machine) -> String {
 }
 
 /// The e-stop chain, the tool changer and the spindle.
-pub(super) fn surroundings(manual_changer: bool, spindle: bool) -> String {
+pub(super) fn peripherals(manual_changer: bool, spindle: bool) -> String {
     let changer = if manual_changer { MANUAL_CHANGER } else { INSTANT_CHANGER };
     [LOOPBACKS, changer, if spindle { SPINDLE } else { "" }].concat()
 }
@@ -139,7 +140,7 @@ fn for_joint(number: usize, lines: &str) -> String {
     lines.replace('#', &number.to_string())
 }
 
-/// Only for a machine whose joints are X, Y and Z themselves.
+/// Wires the XY and XYZ speeds. It gives nothing unless the joints are X, Y and Z themselves.
 fn path_speeds(machine: &Machine) -> String {
     let word = |section, key| machine.ini.get(section, key).map_or("", |entry| entry.word());
     let letters = word("TRAJ", "COORDINATES").replace([' ', '\t', ','], "").to_ascii_uppercase();
@@ -160,9 +161,9 @@ fn home_switches(machine: &Machine) -> String {
     for (number, joint) in machine.joints.iter().enumerate() {
         let in_inches = machine.units.length == LengthUnit::Inch && !joint.angular;
         let (distance, hysteresis) = if in_inches { (0.1, 0.05) } else { (1.0, 0.1) };
-        let place = if joint.homing.search_velocity < 0.0 { -distance } else { distance };
+        let position = if joint.homing.search_velocity < 0.0 { -distance } else { distance };
         text += &for_joint(number, SWITCH);
-        let _ = writeln!(text, "setp J{number}_switch.home-pos {place}");
+        let _ = writeln!(text, "setp J{number}_switch.home-pos {position}");
         let _ = writeln!(text, "setp J{number}_switch.hysteresis {hysteresis}");
         if joint.homing.use_index {
             text += &for_joint(number, INDEX);

@@ -5,7 +5,7 @@ mod basic_sim;
 mod motmod;
 mod programs;
 mod review;
-mod stand_in;
+mod simulated;
 mod windows;
 
 use std::sync::Arc;
@@ -20,31 +20,35 @@ use kerf_servo::kinematics::{self, Kinematics};
 use kerf_types::Diagnostic;
 
 pub use self::bare::load_bare;
-use self::motmod::Core;
-pub use self::programs::Helpers;
+use self::motmod::Controller;
+pub use self::programs::UserPrograms;
 use self::review::Findings;
-pub use self::stand_in::load_stand_in;
-use crate::mirror::Mirror;
+pub use self::simulated::load_simulated;
+use crate::io_pins::IoPins;
 use crate::process::{Motion, Parts};
 
 pub(crate) const SERVO_THREAD: &str = "servo-thread";
 
+/// Why a machine is being loaded, which decides whether loading may have side effects.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
+    /// To run it: drivers open their hardware, and `loadusr` starts programs.
     Run,
-    /// Touch no hardware, start no program and write no file.
+    /// To check or simulate it: touch no hardware, start no program and write no file.
     Rehearse,
 }
 
+/// A machine whose HAL files have been run, and whose threads have not yet started.
 pub struct Loaded {
+    /// The process, ready to be put on the bus or into a simulation.
     pub motion: Motion,
     /// HAL's threads, fastest first. Nothing happens until something runs them.
     pub runners: Vec<Runner>,
-    /// These end with the defects.
+    /// All warnings about the files. The last of them are copies of `defects`.
     pub warnings: Vec<Diagnostic>,
     /// The warnings about what cannot work. A machine with one starts, but is not sound.
     pub defects: Vec<Diagnostic>,
-    /// It has a driver or a Modbus device.
+    /// The HAL files load a driver or a Modbus device, so they do not simulate the machine.
     pub has_hardware: bool,
 }
 
@@ -55,17 +59,18 @@ struct Builder<'a> {
     drivers: &'a [Driver],
     estop_chain: EstopChain,
     kinematics: Option<Arc<dyn Kinematics>>,
-    core: Option<Core>,
-    mirror: Mirror,
-    helpers: Helpers,
+    controller: Option<Controller>,
+    io_pins: IoPins,
+    user_programs: UserPrograms,
     warnings: Vec<Diagnostic>,
 }
 
+/// Runs the HAL files and commands that the INI names, and reviews the wiring that results.
 pub fn load(machine: &Machine, purpose: Purpose) -> Result<Loaded, Diagnostic> {
     load_with(machine, purpose, DRIVERS)
 }
 
-/// The same with other drivers, such as ones whose hardware is on a virtual clock.
+/// Like [`load`], with other drivers, such as ones whose hardware is on a virtual clock.
 pub fn load_with(
     machine: &Machine,
     purpose: Purpose,
@@ -84,30 +89,30 @@ pub fn load_with(
     builder.run_commands(&mut shell, "HALCMD")?;
     // These screens make the component themselves, just before their own files are run.
     if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
-        add_remote(&mut shell.hal, &mut builder.mirror, machine, remote::MANUAL_TOOL_CHANGE)?;
+        add_remote(&mut shell.hal, &mut builder.io_pins, machine, remote::MANUAL_TOOL_CHANGE)?;
     }
     for (request, entry) in panel::Request::from_ini(ini)? {
-        shell.load_panel(&request).map_err(|error| placed(error, entry))?;
+        shell.load_panel(&request).map_err(|error| located(error, entry))?;
     }
     builder.run_files(&mut shell, "POSTGUI_HALFILE")?;
     builder.run_commands(&mut shell, "POSTGUI_HALCMD")?;
     builder.finish(shell)
 }
 
-/// Gives an error that has no line the INI's line that led to it.
-fn placed(error: Diagnostic, entry: &Entry) -> Diagnostic {
+/// Points an error that names no file at the INI entry that led to it.
+fn located(error: Diagnostic, entry: &Entry) -> Diagnostic {
     if error.file.is_empty() { entry.error(error.message).with_hint(error.hint) } else { error }
 }
 
 fn add_remote(
     hal: &mut Hal,
-    mirror: &mut Mirror,
+    io_pins: &mut IoPins,
     machine: &Machine,
     name: &str,
 ) -> kerf_hal::Result<()> {
     match remote::pins(name, machine) {
         Some(pins) if !hal.is_loaded(name) => hal.add(name, |part| {
-            mirror.declare(part, pins);
+            io_pins.declare(part, pins);
             Ok(())
         }),
         _ => Ok(()),
@@ -116,14 +121,14 @@ fn add_remote(
 
 impl<'a> Builder<'a> {
     fn new(machine: &'a Machine, purpose: Purpose) -> Result<(Builder<'a>, Shell), Diagnostic> {
-        let (mut shell, mut mirror) = (Shell::new(Some(machine.ini.clone())), Mirror::default());
+        let (mut shell, mut io_pins) = (Shell::new(Some(machine.ini.clone())), IoPins::default());
         let ini = &machine.ini;
         if purpose == Purpose::Rehearse {
             shell.hal.rehearse();
         }
-        add_remote(&mut shell.hal, &mut mirror, machine, remote::IOCONTROL)?;
+        add_remote(&mut shell.hal, &mut io_pins, machine, remote::IOCONTROL)?;
         if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
-            add_remote(&mut shell.hal, &mut mirror, machine, remote::HALUI)?;
+            add_remote(&mut shell.hal, &mut io_pins, machine, remote::HALUI)?;
         }
         let estop_chain = EstopChain::find(&shell.hal)?;
         let builder = Builder {
@@ -132,9 +137,9 @@ impl<'a> Builder<'a> {
             drivers: DRIVERS,
             estop_chain,
             kinematics: None,
-            core: None,
-            mirror,
-            helpers: Helpers::of_machine(&machine.name),
+            controller: None,
+            io_pins,
+            user_programs: UserPrograms::of_machine(&machine.name),
             warnings: Vec::new(),
         };
         Ok((builder, shell))
@@ -142,13 +147,14 @@ impl<'a> Builder<'a> {
 
     fn run_files(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
         let mut entries = self.machine.ini.all("HAL", key).filter(|entry| !entry.word().is_empty());
-        entries
-            .try_for_each(|entry| self.run_file(shell, entry).map_err(|error| placed(error, entry)))
+        entries.try_for_each(|entry| {
+            self.run_file(shell, entry).map_err(|error| located(error, entry))
+        })
     }
 
     fn run_commands(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
         for entry in self.machine.ini.all("HAL", key) {
-            shell.execute(&entry.value, self).map_err(|error| placed(error, entry))?;
+            shell.execute(&entry.value, self).map_err(|error| located(error, entry))?;
         }
         Ok(())
     }
@@ -166,7 +172,8 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// A file of that name beside the INI may have been changed, and is Tcl like any other.
+    /// Whether the name stands for the built-in simulation. A file of that name beside the INI may
+    /// have been changed, so it is run as Tcl like any other.
     fn is_basic_sim(&self, name: &str) -> bool {
         name.strip_prefix("LIB:") == Some(basic_sim::NAME)
             || (name == basic_sim::NAME && !self.machine.ini.resolve(name).exists())
@@ -177,7 +184,7 @@ impl<'a> Builder<'a> {
         let in_hal = |message: &str, hint: &str| {
             ini.error_at_section("HAL", message.to_owned()).with_hint(hint)
         };
-        let (Some(core), Some(kinematics)) = (self.core, self.kinematics) else {
+        let (Some(controller), Some(kinematics)) = (self.controller, self.kinematics) else {
             return Err(in_hal(
                 "the HAL files do not load the motion controller",
                 "add `loadrt [KINS]KINEMATICS` and `loadrt motmod`",
@@ -190,7 +197,8 @@ impl<'a> Builder<'a> {
             ));
         }
         if shell.hal.is_loaded(remote::MANUAL_TOOL_CHANGE) {
-            // Without the number, it would ask for an empty spindle at every change.
+            // Unless the tool's number is wired, the prompt would ask for an empty spindle at every
+            // change.
             let number = format!("{}.number", remote::MANUAL_TOOL_CHANGE);
             shell.hal.feed_unless_wired(&number, "iocontrol.0.tool-prep-number")?;
         }
@@ -203,15 +211,15 @@ impl<'a> Builder<'a> {
         warnings.extend(kerf_drivers::review(&shell.hal, machine)?);
         let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out);
         warnings.extend(doubts.into_iter().chain(defects.iter().cloned()));
-        let has_hardware = shell.hal.has_drivers() || self.mirror.has_modbus();
-        let Core { link, queue, period } = core;
+        let has_hardware = shell.hal.has_drivers() || self.io_pins.has_modbus();
+        let Controller { link, queue, period } = controller;
         let parts = Parts {
             shell,
-            helpers: self.helpers,
+            user_programs: self.user_programs,
             kinematics,
             link,
             queue,
-            mirror: self.mirror,
+            io_pins: self.io_pins,
             period,
         };
         let motion = Motion::new(machine, purpose, parts);
@@ -229,7 +237,7 @@ impl<'a> Builder<'a> {
         self.warnings.extend(map.warnings.iter().cloned());
         hal.add(&map.name.clone(), |part| {
             part.lead_outside();
-            self.mirror.declare_modbus(part, map)
+            self.io_pins.declare_modbus(part, map)
         })
     }
 }
@@ -249,7 +257,7 @@ impl Host for Builder<'_> {
             return (driver.load)(part, arguments);
         }
         match (kinematics::loader(name), &self.kinematics) {
-            _ if self.core.is_some() => {
+            _ if self.controller.is_some() => {
                 return Err(Diagnostic::error("the motion controller is loaded already"));
             }
             (Some(_), Some(_)) => return Err(Diagnostic::error("kinematics are loaded already")),
@@ -259,7 +267,7 @@ impl Host for Builder<'_> {
                     .with_hint("put `loadrt trivkins` before it"));
             }
             (None, Some(kinematics)) => {
-                self.core = Some(motmod::load(
+                self.controller = Some(motmod::load(
                     self.machine,
                     kinematics,
                     self.estop_chain.clone(),
@@ -276,9 +284,11 @@ impl Host for Builder<'_> {
             return self.load_modbus(hal, user).map(|()| String::new());
         }
         match remote::pins(&user.program, self.machine) {
-            Some(_) => add_remote(hal, &mut self.mirror, self.machine, &user.program)
+            Some(_) => add_remote(hal, &mut self.io_pins, self.machine, &user.program)
                 .map(|()| String::new()),
-            None => self.helpers.start(hal, user, &self.machine.ini.resolve(""), self.purpose),
+            None => {
+                self.user_programs.start(hal, user, &self.machine.ini.resolve(""), self.purpose)
+            }
         }
     }
 }

@@ -6,7 +6,7 @@ use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES, Machine};
 use kerf_hal::{Arguments, Part};
 use kerf_servo::kinematics::Kinematics;
 use kerf_servo::link::ProcessEnd;
-use kerf_servo::{Budget, EstopChain, PinCounts, Servo, Setup};
+use kerf_servo::{EstopChain, LimitAllocation, PinCounts, Servo, Setup};
 use kerf_types::Diagnostic;
 
 use super::SERVO_THREAD;
@@ -14,7 +14,7 @@ use crate::position_file;
 use crate::queue::Queue;
 
 /// The half of the controller that stays outside the servo thread.
-pub(super) struct Core {
+pub(super) struct Controller {
     pub link: ProcessEnd,
     pub queue: Queue,
     pub period: f64,
@@ -26,13 +26,14 @@ pub(super) fn load(
     estop_chain: EstopChain,
     part: &mut Part,
     arguments: &mut Arguments,
-) -> kerf_hal::Result<Core> {
+) -> kerf_hal::Result<Controller> {
     let period = make_threads(machine, part, arguments)?;
     let counts = read_counts(machine, arguments)?;
     let unusable = |error: kerf_planner::ConfigError| machine.ini.error(error.to_string());
-    let budget = Budget::new(machine, &**kinematics);
+    let allocation = LimitAllocation::new(machine, &**kinematics);
     let start = position_file::read(machine)?;
-    let setup = Setup { machine, period, kinematics, budget: &budget, counts, start: &start };
+    let setup =
+        Setup { machine, period, kinematics, allocation: &allocation, counts, start: &start };
     let (mut servo, planner, process_end) =
         Servo::new(part, &setup, estop_chain).map_err(unusable)?;
     let functions = &mut part.named("");
@@ -42,9 +43,9 @@ pub(super) fn load(
         |_| {},
     );
     functions.function("motion-controller", "Runs the servo cycle", move |_| servo.cycle());
-    Ok(Core {
+    Ok(Controller {
         link: process_end,
-        queue: Queue::new(planner, machine, kinematics.clone(), &budget, counts),
+        queue: Queue::new(planner, machine, kinematics.clone(), &allocation, counts),
         period,
     })
 }
@@ -64,7 +65,7 @@ fn make_threads(
         )
     };
     let mut servo = seconds("servo_period_nsec")?.unwrap_or(machine.servo.period);
-    // The planner runs in every servo cycle.
+    // This argument is accepted and ignored, because the planner runs in every servo cycle.
     seconds("traj_period_nsec")?;
     if let Some(base) = seconds("base_period_nsec")?.filter(|&base| base <= servo) {
         part.thread("base-thread", base)?;
@@ -75,7 +76,8 @@ fn make_threads(
 }
 
 fn read_counts(machine: &Machine, arguments: &mut Arguments) -> kerf_hal::Result<PinCounts> {
-    // Every thread has floating point, every joint its unlock pins, and nothing uses shared memory.
+    // These arguments are accepted and ignored: every thread has floating point, every joint has
+    // its unlock pins, and nothing uses shared memory.
     for accepted in ["base_thread_fp", "unlock_joints_mask", "key"] {
         arguments.text(accepted);
     }

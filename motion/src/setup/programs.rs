@@ -11,22 +11,23 @@ use super::Purpose;
 /// LinuxCNC's windows that only look at HAL. They cannot see Kerf's, and a machine runs without them.
 const VIEWERS: [&str; 5] = ["halmeter", "halscope", "halshow", "halreport", "sim_pin"];
 
-/// LinuxCNC's own could not reach this machine, so Kerf's command of that name is run.
+/// LinuxCNC's program of this name could not reach Kerf, so Kerf's own command is run in its place.
 const SHELL_SERVER: &str = "linuxcncrsh";
 
-/// The programs that are still running. Dropping this ends them.
+/// The programs that `loadusr` has started and that are still running. Dropping this ends them.
 #[derive(Default)]
-pub struct Helpers {
+pub struct UserPrograms {
     children: Vec<Child>,
-    /// With the name of each one's program.
+    /// The programs that Kerf has built in, such as `halsampler`, each with its name.
     pumps: Vec<(String, Pump)>,
-    /// The programs get it as `KERF_MACHINE`, which Kerf's clients go by.
+    /// The machine's name. The programs get it as `KERF_MACHINE`, so that Kerf's clients find this
+    /// machine.
     machine: Option<String>,
 }
 
-impl Helpers {
-    pub(crate) fn of_machine(name: &str) -> Helpers {
-        Helpers { children: Vec::new(), pumps: Vec::new(), machine: Some(name.to_owned()) }
+impl UserPrograms {
+    pub(crate) fn of_machine(name: &str) -> UserPrograms {
+        UserPrograms { children: Vec::new(), pumps: Vec::new(), machine: Some(name.to_owned()) }
     }
 
     /// Starts a program in `folder`, without a shell. Returns what it printed, if it is waited for.
@@ -90,7 +91,8 @@ impl Helpers {
     }
 }
 
-/// A program must not inherit MOTION's raised priority. Each thread has a niceness of its own.
+/// Starts a program at normal priority. A child inherits the niceness of the thread that starts it,
+/// so this uses a new thread and leaves MOTION's own as it is.
 fn spawn_plainly(command: &mut Command) -> std::io::Result<Child> {
     let spawn = || {
         let _ = rustix::process::setpriority_process(None, 0);
@@ -100,7 +102,7 @@ fn spawn_plainly(command: &mut Command) -> std::io::Result<Child> {
     spawned.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
-impl Drop for Helpers {
+impl Drop for UserPrograms {
     fn drop(&mut self) {
         for child in &mut self.children {
             let _ = child.kill().and_then(|()| child.wait());

@@ -23,11 +23,13 @@ const SWITCHES: &str = "joint.#.neg-lim-sw-in joint.#.pos-lim-sw-in joint.#.home
 const STEPGEN_FUNCTIONS: [&str; 3] =
     ["stepgen.make-pulses", "stepgen.update-freq", "stepgen.capture-position"];
 
-/// All are warnings: a machine with a defect may start, as it must while it is being wired.
+/// What the review has found. All are warnings: a machine with a defect may start, as it must while
+/// it is being wired.
 #[derive(Default)]
 pub(super) struct Findings {
+    /// Wiring that cannot work.
     pub defects: Vec<Diagnostic>,
-    /// What may be meant.
+    /// Wiring that looks wrong, but may be intended.
     pub doubts: Vec<Diagnostic>,
 }
 
@@ -64,13 +66,15 @@ impl<'a> Review<'a> {
         self.findings.defects.push(self.finding(message, hint));
     }
 
-    fn gets_outside(&self, reach: &BTreeSet<&str>) -> bool {
-        reach.iter().any(|pin| self.flow.leads_outside(pin) && self.flow.is_live(pin))
+    /// Whether a value at these pins really drives hardware.
+    fn gets_outside(&self, downstream: &BTreeSet<&str>) -> bool {
+        downstream.iter().any(|pin| self.flow.leads_outside(pin) && self.flow.is_live(pin))
     }
 
-    /// What stops a value at one of these pins.
-    fn blockage(&self, reach: &BTreeSet<&str>) -> Option<String> {
-        reach.iter().find_map(|pin| {
+    /// What keeps a value at one of these pins from going on: a function in no thread, or an enable
+    /// that nothing sets.
+    fn blockage(&self, downstream: &BTreeSet<&str>) -> Option<String> {
+        downstream.iter().find_map(|pin| {
             let idle = self.flow.idle_function(pin).map(|name| format!("no thread runs {name}"));
             idle.or_else(|| Some(format!("nothing sets {}", self.flow.unset_enable(pin)?)))
         })
@@ -80,8 +84,8 @@ impl<'a> Review<'a> {
         let joints = (0..).zip(&self.machine.joints).filter(|(_, joint)| joint.active);
         let numbers: Vec<usize> = joints.map(|(number, _)| number).collect();
         let has_real_motors = numbers.iter().any(|number| {
-            let reach = self.flow.reach(&format!("joint.{number}.motor-pos-cmd"));
-            reach.iter().any(|pin| self.flow.leads_outside(pin))
+            let downstream = self.flow.reach(&format!("joint.{number}.motor-pos-cmd"));
+            downstream.iter().any(|pin| self.flow.leads_outside(pin))
         });
         numbers.into_iter().for_each(|number| self.motor(number, has_real_motors));
     }
@@ -90,21 +94,22 @@ impl<'a> Review<'a> {
     fn motor(&mut self, number: usize, has_real_motors: bool) {
         let [command, position, feedback] = ["motor-pos-cmd", "pos-cmd", "motor-pos-fb"]
             .map(|name| format!("joint.{number}.{name}"));
-        let reach = &self.flow.reach(&command) | &self.flow.reach(&position);
-        let (source, is_looped) = (self.flow.source(&feedback), reach.contains(feedback.as_str()));
-        let is_driven = self.gets_outside(&reach) || (is_looped && !has_real_motors);
+        let downstream = &self.flow.reach(&command) | &self.flow.reach(&position);
+        let (source, is_looped) =
+            (self.flow.source(&feedback), downstream.contains(feedback.as_str()));
+        let is_driven = self.gets_outside(&downstream) || (is_looped && !has_real_motors);
         if !is_driven && source == Some(&command) && !self.is_in_gantry(number) {
             let message =
                 format!("joint {number} has no motor: {command} goes only to its own feedback");
             self.findings.doubts.push(self.finding(message, ""));
         } else if !is_driven {
-            let cause = self.blockage(&reach).unwrap_or(format!("{command} reaches no motor"));
+            let cause = self.blockage(&downstream).unwrap_or(format!("{command} reaches no motor"));
             let hint = match self.is_in_gantry(number) {
                 true => "the gantry's other side would move alone, and twist it",
                 false => "",
             };
             self.defect(format!("joint {number} cannot move: {cause}"), hint);
-        } else if let Some(cause) = self.feedback_fault(&feedback, &reach) {
+        } else if let Some(cause) = self.feedback_fault(&feedback, &downstream) {
             self.defect(format!("joint {number} cannot follow its command: {cause}"), "");
         }
     }
@@ -122,8 +127,9 @@ impl<'a> Review<'a> {
             || listed.chain([word("TRAJ", "COORDINATES")]).any(shares_a_letter)
     }
 
-    /// `reach` is that of the joint's command.
-    fn feedback_fault(&self, feedback: &str, reach: &BTreeSet<&str>) -> Option<String> {
+    /// Why a joint's feedback cannot follow its command, if it cannot. `downstream` has the pins
+    /// that the command reaches.
+    fn feedback_fault(&self, feedback: &str, downstream: &BTreeSet<&str>) -> Option<String> {
         let Some(source) = self.flow.source(feedback) else {
             return Some(format!("nothing sets {feedback}"));
         };
@@ -135,7 +141,7 @@ impl<'a> Review<'a> {
         let is_software = stepgen.starts_with("stepgen.");
         let idle = STEPGEN_FUNCTIONS.into_iter().find(|name| self.hal.thread_of(name).is_none());
         let gets_outside = |leaf| self.gets_outside(&self.flow.reach(&format!("{stepgen}.{leaf}")));
-        if !reach.iter().any(|pin| {
+        if !downstream.iter().any(|pin| {
             pin.strip_prefix(stepgen)
                 .is_some_and(|leaf| leaf.ends_with("-cmd") && leaf.starts_with('.'))
         }) {
@@ -154,7 +160,7 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// The inputs that the controller waits for.
+    /// Finds the inputs that the controller waits for, and that nothing can make true.
     fn handshakes(&mut self) {
         let changer = "wire it to the changer, or see `hal_manualtoolchange` for a change by hand";
         let mut waits = vec![
@@ -199,7 +205,8 @@ impl<'a> Review<'a> {
             }
         }
         for (input, effect, hint) in waits {
-            // IO asks for one of the two at a time.
+            // IO never asks to prepare and to change at once, so an answer must not depend on the
+            // other request.
             let held_false: &[&str] = match input.as_str() {
                 "iocontrol.0.tool-changed" => &[TOOL_PREPARE],
                 "iocontrol.0.tool-prepared" => &[TOOL_CHANGE],
@@ -211,7 +218,7 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// An input that stops the machine for ever, and an index that no encoder answers.
+    /// Finds an input that holds the machine for ever, and an index that no encoder answers.
     fn fixed_inputs(&mut self) {
         let mut inputs: Vec<String> = ["feed-hold", "feed-inhibit", "homing-inhibit"]
             .map(|name| format!("motion.{name}"))
@@ -241,13 +248,14 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// A switch or a button is dead if no thread reads its port, or runs the logic after that.
+    /// Finds a switch or a button that is dead because no thread reads its port, or runs the logic
+    /// after that.
     fn idle_inputs(&mut self) {
         let mut reported = BTreeSet::new();
         for source in self.flow.sources().collect::<Vec<_>>() {
             let Some(function) = self.flow.idle_function(source) else { continue };
-            let mut reach = self.flow.reach(source).into_iter();
-            let input = reach.find(|pin| is_among(STOPS, pin) || is_among(SWITCHES, pin));
+            let mut downstream = self.flow.reach(source).into_iter();
+            let input = downstream.find(|pin| is_among(STOPS, pin) || is_among(SWITCHES, pin));
             if let Some(input) = input.filter(|_| reported.insert(function)) {
                 let message =
                     format!("{input} does not follow {source}: no thread runs {function}");
@@ -256,7 +264,8 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// Only a signal's name tells that it is an e-stop button's, and a ladder may see to it.
+    /// Finds an input that is named as an e-stop but stops nothing. That is only a doubt, since a
+    /// name is the only clue. One that goes into a ladder is trusted.
     fn idle_estops(&mut self) {
         for source in
             self.flow.sources().filter(|pin| self.flow.leads_outside(pin)).collect::<Vec<_>>()
@@ -274,6 +283,7 @@ impl<'a> Review<'a> {
         }
     }
 
+    /// Finds a stop button that was wired to a panel or a program that Kerf leaves out.
     fn lost_stops(&mut self, left_out: Vec<LeftOut>) {
         const HINT: &str = "wire it to a real button or a PyVCP panel, or take the line out";
         for LeftOut { cause, names, unlinks } in left_out {
@@ -293,7 +303,7 @@ impl<'a> Review<'a> {
         }
     }
 
-    /// The stop that a signal or an input leads to.
+    /// The stop input that a signal or a pin leads to, if any.
     fn stop_behind<'n>(&self, name: &'n str) -> Option<&'n str>
     where
         'a: 'n,

@@ -22,10 +22,10 @@ pub(super) fn leave_out(ini: &Ini, shell: &mut Shell) -> (Vec<Diagnostic>, Vec<L
             warnings.push(entry.warning(format!("{} names {what}", entry.name())));
         }
         shell.leave_out_panel_files(&words);
-        let placed = |why: Diagnostic| if why.line > 0 { why } else { entry.warning(why.message) };
-        warnings.extend(shell.take_warnings().into_iter().map(placed));
+        let located = |why: Diagnostic| if why.line > 0 { why } else { entry.warning(why.message) };
+        warnings.extend(shell.take_warnings().into_iter().map(located));
         let parts = shell.take_left_out().into_iter();
-        left_out.extend(parts.map(|part| LeftOut { cause: placed(part.cause), ..part }));
+        left_out.extend(parts.map(|part| LeftOut { cause: located(part.cause), ..part }));
     }
     (warnings, left_out)
 }

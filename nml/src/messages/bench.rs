@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-pub use kerf_types::bench::*;
+pub use kerf_types::hal::*;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -33,7 +33,8 @@ pub enum HalDocument {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum BenchCommand {
+#[schemars(rename = "BenchCommand")]
+pub enum HalCommand {
     /// `setp` or, failing such a pin or parameter, `sets`. For `[HAL]INTEGRATORS` alone.
     SetPin {
         name: String,
@@ -86,13 +87,17 @@ pub enum BenchCommand {
     },
 }
 
-impl BenchCommand {
+impl HalCommand {
     /// It cannot start anything, so it needs no control of the machine.
     pub fn is_harmless(&self) -> bool {
-        use BenchCommand::{DetachRemote, ForceScope, Release, StartScope, StopScope};
+        use HalCommand::{DetachRemote, ForceScope, Release, StartScope, StopScope};
         matches!(
             self,
             StartScope(_) | ForceScope | StopScope | Release { .. } | DetachRemote { .. }
         )
     }
 }
+
+/// The former name of [`HalCommand`]. A type alias would not let its variants be imported.
+#[deprecated(note = "use `HalCommand`")]
+pub use self::HalCommand as BenchCommand;

@@ -6,7 +6,7 @@ use kerf_types::{Axis, Extents, Move, Pose};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BenchCommand, HalDocument};
+use super::{HalCommand, HalDocument};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -55,7 +55,7 @@ pub enum MotionCommand {
     /// Part of a program. It is refused once a stop has ended the `epoch` that it belongs to.
     Program {
         epoch: u64,
-        step: Box<Step>,
+        step: Box<ProgramStep>,
     },
     /// The value of a HAL pin, parameter or signal.
     ReadPin {
@@ -79,17 +79,18 @@ pub enum MotionCommand {
         #[serde(default)]
         edition: Option<u64>,
     },
-    Bench(BenchCommand),
+    Bench(HalCommand),
     /// Set the `motion.tooloffset` pins while the machine is idle. Done once the kinematics have
     /// taken them up.
     SetToolOffset(Pose),
-    /// Replies with the path that the tool has taken since [`Step::Leave`].
+    /// Replies with the path that the tool has taken since [`ProgramStep::Leave`].
     ReadExitPath,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Step {
+#[schemars(rename = "Step")]
+pub enum ProgramStep {
     /// Take the machine for a program, which shuts out jogs, handwheels and homing.
     Begin,
     /// Give it back, once the path has been cut. This ends the epoch.
@@ -156,7 +157,7 @@ pub enum Step {
 pub enum PathItem {
     Move(PathMove),
     /// Takes effect where the move before it ends; an output only once the next move begins.
-    Cue(Cue),
+    Cue(SyncedCommand),
     /// No more moves are coming for now.
     Rest,
 }
@@ -203,7 +204,7 @@ pub struct MotionStatus {
     pub overrides: Overrides,
     pub queue: QueueStatus,
     /// Of the program that has the machine, or where the last one came to rest.
-    pub place: Place,
+    pub place: PathProgress,
     pub probe: bool,
     pub wired: Wired,
     pub servo: ServoStatus,
@@ -286,16 +287,33 @@ pub struct ServoStatus {
     /// Deadlines that were missed by a whole period.
     pub overruns: u64,
     /// How late the thread woke.
-    pub latency: Spread,
+    pub latency: TimingStats,
     /// How long a cycle's work took.
-    pub work: Spread,
+    pub work: TimingStats,
 }
 
 /// Seconds, over all cycles since the start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub struct Spread {
+#[schemars(rename = "Spread")]
+pub struct TimingStats {
     pub p50: f64,
     pub p99: f64,
     pub worst: f64,
 }
+
+/// The former name of [`SyncedCommand`]. A type alias would not let its variants be imported.
+#[deprecated(note = "use `SyncedCommand`")]
+pub use self::SyncedCommand as Cue;
+
+/// The former name of [`ProgramStep`]. A type alias would not let its variants be imported.
+#[deprecated(note = "use `ProgramStep`")]
+pub use self::ProgramStep as Step;
+
+/// The former name of [`PathProgress`].
+#[deprecated(note = "use `PathProgress`")]
+pub type Place = PathProgress;
+
+/// The former name of [`TimingStats`].
+#[deprecated(note = "use `TimingStats`")]
+pub type Spread = TimingStats;

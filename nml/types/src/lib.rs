@@ -2,9 +2,9 @@
 //!
 //! Lengths are millimetres, angles degrees and times seconds, unless a name says otherwise.
 
-pub mod bench;
 mod diagnostic;
 mod geometry;
+pub mod hal;
 mod mistake;
 mod modal;
 pub mod motion;
@@ -18,8 +18,18 @@ pub use diagnostic::{Diagnostic, Severity};
 pub use geometry::{Extents, Helix, Overtravel};
 pub use mistake::Mistake;
 pub use modal::{FeedMode, GCode, Modal, Offsets, Plane, Turning};
-pub use moves::{Arc, Feed, Lap, Move, PathMode};
+pub use moves::{Arc, Feed, Move, PathMode, PlannerProgress};
 pub use overrides::Overrides;
 pub use pose::{AXES, Axis, Pose};
 pub use tool::{Tool, ToolTable};
 pub use units::{Dialect, LengthUnit, MachineUnits};
+
+/// The former name of [`PlannerProgress`].
+#[deprecated(note = "use `PlannerProgress`")]
+pub type Lap = PlannerProgress;
+
+/// The former name of [`hal`].
+#[deprecated(note = "use `kerf_types::hal`")]
+pub mod bench {
+    pub use crate::hal::*;
+}

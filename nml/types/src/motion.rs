@@ -14,7 +14,8 @@ pub const JOG_LEASE: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub enum Cue {
+#[schemars(rename = "Cue")]
+pub enum SyncedCommand {
     Output(Output),
     SpindleSpeed {
         spindle: u8,
@@ -196,7 +197,8 @@ pub struct SpindleStatus {
 /// Progress along the path, by the ids of moves; 0 before the first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-pub struct Place {
+#[schemars(rename = "Place")]
+pub struct PathProgress {
     pub cutting: u64,
     pub finished: u64,
     /// The program line of `cutting`.

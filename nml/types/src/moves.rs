@@ -60,7 +60,7 @@ pub enum PathMode {
 
 /// Where a planner that runs with no machine has got to.
 #[derive(Clone, Copy, Debug)]
-pub struct Lap {
+pub struct PlannerProgress {
     /// Since the lap before.
     pub seconds: f64,
     /// The id of the last move that has been cut, or 0.

@@ -79,7 +79,7 @@ fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<
         complain(
             "note: ideal motors, spindle and tool changer stand in for this machine's hardware",
         );
-        loaded = kerf_motion::load_stand_in(machine, loaded.motion.hal())?;
+        loaded = kerf_motion::load_simulated(machine, loaded.motion.hal())?;
     }
     let name = program.display().to_string();
     let (path, remarks) =

@@ -6,10 +6,11 @@ use kerf_planner::{Goal, Jogger};
 pub(super) struct Compensation {
     backlash: f64,
     screw: Vec<ScrewPoint>,
-    /// 1 or -1 once the joint has moved.
+    /// The direction of the joint's last move: 1 or -1, and 0 before the first.
     direction: f64,
     /// Spreads each change over time, within the limits that are set aside for it.
     filter: Jogger,
+    /// The correction that is due, which `filter` moves towards.
     pub wanted: f64,
 }
 
@@ -52,7 +53,7 @@ impl Compensation {
         self.filter.step(Goal::Position { target: self.wanted, speed: f64::INFINITY });
     }
 
-    /// Stops where it is, because the amplifier is off.
+    /// Keeps the correction as it is, because the amplifier is off and the motor cannot follow.
     pub fn freeze(&mut self) {
         self.wanted = self.filter.position();
         self.filter.reset(self.wanted);

@@ -8,11 +8,11 @@ use crate::link::ExitPoint;
 
 /// Millimetres or degrees by which the tool may stray from the line between two corners.
 const TOLERANCE: f64 = 0.02;
-/// The direction of a shorter move is mostly rounding.
+/// A move shorter than this gives no heading, because its direction is mostly rounding error.
 const SHORTEST: f64 = 1e-4;
 const MAX_CORNERS: usize = 2000;
 
-pub(super) struct Recorder {
+pub(super) struct ExitPathRecorder {
     points: Producer<ExitPoint>,
     /// How many more corners may be recorded; 0 while it is not recording.
     room: usize,
@@ -22,9 +22,9 @@ pub(super) struct Recorder {
     latest: Pose,
 }
 
-impl Recorder {
-    pub fn new(points: Producer<ExitPoint>) -> Recorder {
-        Recorder { points, room: 0, corner: Pose::ZERO, heading: None, latest: Pose::ZERO }
+impl ExitPathRecorder {
+    pub fn new(points: Producer<ExitPoint>) -> ExitPathRecorder {
+        ExitPathRecorder { points, room: 0, corner: Pose::ZERO, heading: None, latest: Pose::ZERO }
     }
 
     pub fn start(&mut self, pose: Pose) {
@@ -32,7 +32,8 @@ impl Recorder {
         self.record(ExitPoint::Start);
     }
 
-    /// For when the pose changes while the joints stand still: the points so far no longer join up.
+    /// Ends the record. A change of the kinematics needs this: the pose jumps while the joints
+    /// stand still, so the points no longer join up.
     pub fn stop(&mut self) {
         self.room = 0;
     }
@@ -41,7 +42,8 @@ impl Recorder {
         self.room > 0
     }
 
-    /// Takes the pose of each cycle.
+    /// Takes the pose of each cycle, and records a corner where the tool stops, turns back or
+    /// leaves its line.
     pub fn follow(&mut self, pose: Pose) {
         if !self.is_recording() {
             return;

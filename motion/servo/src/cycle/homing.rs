@@ -1,13 +1,14 @@
-//! Homing. The joints of a gantry go through each step together; any other joint is a gang of one.
+//! Homing. The joints of a gantry form a group, and go through each state together. Any other joint
+//! is a group of one.
 
 use kerf_configs::machine::{AbsoluteEncoder, MAX_JOINTS};
 use kerf_planner::Goal;
 
 use super::joint::Joint;
-use crate::link::Trouble;
+use crate::link::Reason;
 
-/// Seconds at rest between two steps, for the motor to arrive and the switch to stop bouncing.
-const SETTLE: f64 = 0.05;
+/// Seconds at rest between two states, for the motor to arrive and the switch to stop bouncing.
+const SETTLE_TIME: f64 = 0.05;
 
 /// Seconds that an indexer may take to lock or unlock.
 const LOCK_TIME: f64 = 30.0;
@@ -15,52 +16,69 @@ const LOCK_TIME: f64 = 30.0;
 /// The longest search where the INI gives no travel: millimetres, or degrees for a rotary joint.
 const LONGEST_SEARCH: (f64, f64) = (10_000.0, 720.0);
 
+/// The states in their order. Their numbers are shown on the `home-state` pin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Step {
+enum HomingState {
     Unlock = 1,
-    /// Off a switch that was closed at the start.
-    Leave,
-    /// Until the first switch of the gang closes.
+    /// Move off a home switch that was closed at the start.
+    InitialBackOff,
+    /// Move at the search velocity until the first switch of the group closes.
     Search,
-    /// The rest of the gang creeps on to theirs.
-    CatchUp,
+    /// The group's other joints creep on to their own switches.
+    SearchOtherSide,
+    /// Move off the switch, to approach it again slowly.
     BackOff,
+    /// Find the switch's edge at the latch velocity, and set the position there.
     Latch,
+    /// Go on to the encoder's index, and set the position there.
     Index,
-    /// Take the present place, or an absolute encoder's, for the coordinate.
-    Adopt,
-    GoHome,
+    /// With no switch and no index, set the position from where the joint stands, or from its
+    /// absolute encoder.
+    SetPosition,
+    /// Move to `HOME`.
+    FinalMove,
     Lock,
 }
 
-const STEPS: [Step; 10] = {
-    use Step::*;
-    [Unlock, Leave, Search, CatchUp, BackOff, Latch, Index, Adopt, GoHome, Lock]
+const STATES: [HomingState; 10] = {
+    use HomingState::*;
+    [
+        Unlock,
+        InitialBackOff,
+        Search,
+        SearchOtherSide,
+        BackOff,
+        Latch,
+        Index,
+        SetPosition,
+        FinalMove,
+        Lock,
+    ]
 };
 
 /// A set of joints, one bit each.
 type Mask = u16;
 
 #[derive(Clone, Copy)]
-struct Gang {
+struct Group {
     members: Mask,
     /// Index into [`STEPS`].
-    step: usize,
-    /// The members that have not finished the step.
+    state: usize,
+    /// The members that have not finished the state.
     busy: Mask,
-    /// Seconds since the step began or, once nobody is busy, since all came to rest.
+    /// Seconds since the state began or, once no member is busy, since all came to rest.
     clock: f64,
-    /// Whether the step moved anything, and so has to settle.
+    /// Whether the state moved anything, and so has to settle.
     moved: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Homing {
-    gangs: [Option<Gang>; MAX_JOINTS],
+    groups: [Option<Group>; MAX_JOINTS],
     /// The joints whose turn has not come.
     waiting: Mask,
-    /// Where each joint's present step must have ended.
-    bounds: [f64; MAX_JOINTS],
+    /// For each joint, the position at which its present search gives up.
+    search_ends: [f64; MAX_JOINTS],
 }
 
 fn members(mask: Mask) -> impl Iterator<Item = usize> {
@@ -77,7 +95,7 @@ fn mask_of(joints: &[Joint], wanted: impl Fn(usize, &Joint) -> bool) -> Mask {
 }
 
 /// The joint and those that must home with it.
-fn gang_of(joints: &[Joint], number: usize) -> Mask {
+fn group_of(joints: &[Joint], number: usize) -> Mask {
     let own = joints[number].config.homing;
     mask_of(joints, |other, joint| {
         other == number || (own.synchronised && joint.config.homing.sequence == own.sequence)
@@ -85,17 +103,18 @@ fn gang_of(joints: &[Joint], number: usize) -> Mask {
 }
 
 impl Homing {
-    /// Starts one joint with its gang, or all joints in their order.
-    pub fn start(joints: &[Joint], joint: Option<u8>) -> Result<Homing, Trouble> {
+    /// Starts one joint with its group, or all joints in the order of `HOME_SEQUENCE`.
+    pub fn start(joints: &[Joint], joint: Option<u8>) -> Result<Homing, Reason> {
         let waiting = match joint.map(usize::from) {
             Some(number) if joints.get(number).is_some_and(|joint| joint.config.active) => {
-                gang_of(joints, number)
+                group_of(joints, number)
             }
             Some(_) => return Err("there is no such joint".into()),
-            // A machine with no order at all, and nothing to seek, is homed where it stands.
+            // A machine with no `HOME_SEQUENCE` at all, and nothing to seek, is homed where it
+            // stands.
             None if joints
                 .iter()
-                .all(|joint| joint.config.homing.sequence.is_none() && stays_put(joint)) =>
+                .all(|joint| joint.config.homing.sequence.is_none() && homes_in_place(joint)) =>
             {
                 mask_of(joints, |_, joint| joint.config.active)
             }
@@ -112,11 +131,12 @@ impl Homing {
         members(self.waiting).map(|number| {
             let (joint, homing) = (&joints[number], joints[number].config.homing);
             let is_closed = |other: usize| joints[other].pins.home_switch.get();
-            let direction = match members(gang_of(joints, number)).any(is_closed) {
-                true if uses_switch(joint) => speed(Step::Leave, joint),
-                false if uses_switch(joint) => speed(Step::Search, joint),
-                _ if uses_index(joint) => speed(Step::Index, joint),
-                // Only its encoder knows which way home is.
+            let direction = match members(group_of(joints, number)).any(is_closed) {
+                true if uses_switch(joint) => speed(HomingState::InitialBackOff, joint),
+                false if uses_switch(joint) => speed(HomingState::Search, joint),
+                _ if uses_index(joint) => speed(HomingState::Index, joint),
+                // With an absolute encoder, the direction to home is not known until the encoder
+                // has been read.
                 _ if homing.absolute.is_some() => 0.0,
                 _ => homing.position - homing.offset,
             };
@@ -125,25 +145,26 @@ impl Homing {
     }
 
     pub fn is_done(&self) -> bool {
-        self.waiting == 0 && self.gangs.iter().all(Option::is_none)
+        self.waiting == 0 && self.groups.iter().all(Option::is_none)
     }
 
     /// Runs one cycle and moves the joints. True when all are home. On an error no joint has been
     /// moved in this cycle, so that all can brake together.
-    pub fn step(&mut self, joints: &mut [Joint], period: f64) -> Result<bool, Trouble> {
+    pub fn step(&mut self, joints: &mut [Joint], period: f64) -> Result<bool, Reason> {
         if self.is_done() {
             return Ok(true);
         }
-        if self.gangs.iter().all(Option::is_none) {
+        if self.groups.iter().all(Option::is_none) {
             self.start_next_sequence(joints)?;
         }
         let mut goals = [Goal::STOP; MAX_JOINTS];
         for slot in 0..MAX_JOINTS {
-            let Some(mut gang) = self.gangs[slot] else { continue };
-            self.gangs[slot] = self.advance(&mut gang, joints, period)?.then_some(gang);
-            for number in members(gang.busy) {
-                let speed = speed(STEPS[gang.step], &joints[number]);
-                goals[number] = Goal::Position { target: self.bounds[number], speed: speed.abs() };
+            let Some(mut group) = self.groups[slot] else { continue };
+            self.groups[slot] = self.advance(&mut group, joints, period)?.then_some(group);
+            for number in members(group.busy) {
+                let speed = speed(STATES[group.state], &joints[number]);
+                goals[number] =
+                    Goal::Position { target: self.search_ends[number], speed: speed.abs() };
             }
         }
         for (joint, goal) in joints.iter_mut().zip(goals) {
@@ -152,7 +173,7 @@ impl Homing {
         Ok(false)
     }
 
-    fn start_next_sequence(&mut self, joints: &mut [Joint]) -> Result<(), Trouble> {
+    fn start_next_sequence(&mut self, joints: &mut [Joint]) -> Result<(), Reason> {
         let first = members(self.waiting)
             .map(|number| joints[number].config.homing.sequence)
             .min()
@@ -163,119 +184,126 @@ impl Homing {
                 continue;
             }
             if homing.shared_switch && uses_switch(joint) && joint.pins.home_switch.get() {
-                return Err(Trouble::of_joint(
+                return Err(Reason::of_joint(
                     number,
                     "cannot home while its shared home switch is closed: jog off it first",
                 ));
             }
-            let gang = Gang {
-                members: gang_of(joints, number),
-                step: 0,
+            let group = Group {
+                members: group_of(joints, number),
+                state: 0,
                 busy: 0,
                 clock: 0.0,
                 moved: false,
             };
-            self.waiting &= !gang.members;
-            for member in members(gang.members) {
+            self.waiting &= !group.members;
+            for member in members(group.members) {
                 (joints[member].homed, joints[member].homing) = (false, true);
             }
-            self.gangs[number] = Some(self.enter(gang, joints));
+            self.groups[number] = Some(self.enter(group, joints));
         }
         Ok(())
     }
 
-    /// False when the gang has finished its last step.
+    /// Moves a group on through its states. Returns false when it has finished the last.
     fn advance(
         &mut self,
-        gang: &mut Gang,
+        group: &mut Group,
         joints: &mut [Joint],
         period: f64,
-    ) -> Result<bool, Trouble> {
-        gang.clock += period;
-        if gang.busy != 0 {
-            self.watch(gang, joints)?;
+    ) -> Result<bool, Reason> {
+        group.clock += period;
+        if group.busy != 0 {
+            self.note_arrivals(group, joints)?;
             return Ok(true);
         }
-        if !members(gang.members)
+        if !members(group.members)
             .all(|number| joints[number].jog.jogger.at_rest() && joints[number].is_settled())
         {
-            gang.clock = 0.0;
+            group.clock = 0.0;
         }
-        while gang.busy == 0 && (!gang.moved || gang.clock >= SETTLE) {
-            if gang.step + 1 == STEPS.len() {
-                for number in members(gang.members) {
+        while group.busy == 0 && (!group.moved || group.clock >= SETTLE_TIME) {
+            if group.state + 1 == STATES.len() {
+                for number in members(group.members) {
                     (joints[number].homed, joints[number].homing) = (true, false);
                     joints[number].pins.home_state.set(0);
                 }
                 return Ok(false);
             }
-            *gang = self.enter(Gang { step: gang.step + 1, ..*gang }, joints);
+            *group = self.enter(Group { state: group.state + 1, ..*group }, joints);
         }
         Ok(true)
     }
 
-    fn enter(&mut self, gang: Gang, joints: &mut [Joint]) -> Gang {
-        let step = STEPS[gang.step];
-        let any_closed = members(gang.members).any(|number| joints[number].pins.home_switch.get());
+    fn enter(&mut self, group: Group, joints: &mut [Joint]) -> Group {
+        let state = STATES[group.state];
+        let any_closed = members(group.members).any(|number| joints[number].pins.home_switch.get());
         let mut busy = 0;
-        for number in members(gang.members) {
+        for number in members(group.members) {
             let joint = &mut joints[number];
-            joint.pins.home_state.set(step as i32);
-            if begin(step, joint, any_closed) {
+            joint.pins.home_state.set(state as i32);
+            if begin(state, joint, any_closed) {
                 busy |= 1 << number;
-                let reach = if step == Step::CatchUp {
+                let distance = if state == HomingState::SearchOtherSide {
                     joint.config.homing.max_skew
                 } else {
                     longest_search(joint)
                 };
-                let bound = joint.position + reach.copysign(speed(step, joint));
-                self.bounds[number] =
-                    if step == Step::GoHome { joint.config.homing.position } else { bound };
+                let search_end = joint.position + distance.copysign(speed(state, joint));
+                self.search_ends[number] = if state == HomingState::FinalMove {
+                    joint.config.homing.position
+                } else {
+                    search_end
+                };
             }
         }
-        Gang { busy, clock: 0.0, moved: busy != 0, ..gang }
+        Group { busy, clock: 0.0, moved: busy != 0, ..group }
     }
 
-    /// Notes which joints have finished the step.
-    fn watch(&mut self, gang: &mut Gang, joints: &mut [Joint]) -> Result<(), Trouble> {
-        let step = STEPS[gang.step];
-        let arrived = gang.busy & mask_of(joints, |_, joint| has_arrived(step, joint));
-        for number in members(gang.busy & !arrived) {
-            let stuck = match step {
-                Step::Unlock | Step::Lock => gang.clock > LOCK_TIME,
-                Step::GoHome => false,
-                _ => joints[number].position == self.bounds[number],
+    /// Notes which joints have finished the state, and fails if one has reached the end of its
+    /// search.
+    fn note_arrivals(&mut self, group: &mut Group, joints: &mut [Joint]) -> Result<(), Reason> {
+        let state = STATES[group.state];
+        let arrived = group.busy & mask_of(joints, |_, joint| has_arrived(state, joint));
+        for number in members(group.busy & !arrived) {
+            let stuck = match state {
+                HomingState::Unlock | HomingState::Lock => group.clock > LOCK_TIME,
+                HomingState::FinalMove => false,
+                _ => joints[number].position == self.search_ends[number],
             };
             if stuck {
-                return Err(Trouble::of_joint(number, failure(step)));
+                return Err(Reason::of_joint(number, failure(state)));
             }
         }
-        if step == Step::Latch {
+        if state == HomingState::Latch {
             for number in members(arrived) {
                 let joint = &mut joints[number];
                 joint.shift(joint.config.homing.offset - joint.actual);
             }
-            // From here on, whoever goes further racks the gantry.
-            for number in
-                members(gang.busy & !arrived).filter(|_| arrived != 0 && gang.busy == gang.members)
+            // One side has latched, so the others may go on by only `HOME_MAX_SKEW` before they
+            // rack the gantry.
+            for number in members(group.busy & !arrived)
+                .filter(|_| arrived != 0 && group.busy == group.members)
             {
                 let joint = &joints[number];
-                self.bounds[number] =
-                    joint.position + joint.config.homing.max_skew.copysign(speed(step, joint));
+                self.search_ends[number] =
+                    joint.position + joint.config.homing.max_skew.copysign(speed(state, joint));
             }
         }
-        gang.busy = match step {
-            Step::Leave | Step::BackOff if arrived != gang.busy => gang.busy,
-            Step::Search if arrived != 0 => 0,
-            _ => gang.busy & !arrived,
+        group.busy = match state {
+            HomingState::InitialBackOff | HomingState::BackOff if arrived != group.busy => {
+                group.busy
+            }
+            HomingState::Search if arrived != 0 => 0,
+            _ => group.busy & !arrived,
         };
-        if gang.busy == 0 {
-            gang.clock = 0.0;
+        if group.busy == 0 {
+            group.clock = 0.0;
         }
         Ok(())
     }
 
-    /// Gives up; the caller brakes the joints.
+    /// Gives up homing. The caller must brake the joints.
     pub fn abandon(joints: &mut [Joint]) {
         for joint in joints.iter_mut().filter(|joint| joint.homing) {
             (joint.homing, joint.seeks_index) = (false, false);
@@ -293,7 +321,7 @@ fn uses_index(joint: &Joint) -> bool {
     joint.config.homing.use_index && joint.config.homing.absolute.is_none()
 }
 
-fn stays_put(joint: &Joint) -> bool {
+fn homes_in_place(joint: &Joint) -> bool {
     let homing = joint.config.homing;
     !uses_switch(joint)
         && !uses_index(joint)
@@ -313,24 +341,26 @@ fn longest_search(joint: &Joint) -> f64 {
     (limits.max.max(offset) - limits.min.min(offset)).min(cap)
 }
 
-/// Does what a step starts with. True if the joint takes part in the rest of it.
-fn begin(step: Step, joint: &mut Joint, any_closed: bool) -> bool {
+/// Does what a state starts with. Returns true if the joint takes part in the rest of it.
+fn begin(state: HomingState, joint: &mut Joint, any_closed: bool) -> bool {
     let homing = joint.config.homing;
-    match step {
-        Step::Unlock | Step::Lock => {
-            joint.pins.unlock.set(joint.config.locking_indexer && step == Step::Unlock);
+    match state {
+        HomingState::Unlock | HomingState::Lock => {
+            joint.pins.unlock.set(joint.config.locking_indexer && state == HomingState::Unlock);
             joint.config.locking_indexer
         }
-        Step::Leave => uses_switch(joint) && any_closed,
-        Step::Search | Step::Latch => uses_switch(joint),
-        Step::CatchUp => uses_switch(joint) && homing.synchronised && !joint.pins.home_switch.get(),
-        Step::BackOff => uses_switch(joint) && latches_closing(joint),
-        Step::Index => {
+        HomingState::InitialBackOff => uses_switch(joint) && any_closed,
+        HomingState::Search | HomingState::Latch => uses_switch(joint),
+        HomingState::SearchOtherSide => {
+            uses_switch(joint) && homing.synchronised && !joint.pins.home_switch.get()
+        }
+        HomingState::BackOff => uses_switch(joint) && latches_closing(joint),
+        HomingState::Index => {
             joint.seeks_index = uses_index(joint);
             joint.pins.index_enable.set(joint.seeks_index);
             joint.seeks_index
         }
-        Step::Adopt => {
+        HomingState::SetPosition => {
             if homing.absolute.is_some() {
                 joint.adopt_encoder(homing.offset);
             } else if !uses_switch(joint) && !uses_index(joint) {
@@ -338,49 +368,53 @@ fn begin(step: Step, joint: &mut Joint, any_closed: bool) -> bool {
             }
             false
         }
-        Step::GoHome => {
+        HomingState::FinalMove => {
             homing.absolute != Some(AbsoluteEncoder::StayInPlace)
                 && joint.position != homing.position
         }
     }
 }
 
-/// Signed, except on the way home.
-fn speed(step: Step, joint: &Joint) -> f64 {
+/// The joint's velocity in a state. That of the final move has no sign.
+fn speed(state: HomingState, joint: &Joint) -> f64 {
     let homing = joint.config.homing;
-    match step {
-        Step::Leave | Step::BackOff => -homing.search_velocity,
-        Step::Search => homing.search_velocity,
-        Step::CatchUp => homing.latch_velocity.copysign(homing.search_velocity),
-        Step::Latch | Step::Index => homing.latch_velocity,
-        Step::GoHome => homing.final_velocity,
-        Step::Unlock | Step::Adopt | Step::Lock => 0.0,
+    match state {
+        HomingState::InitialBackOff | HomingState::BackOff => -homing.search_velocity,
+        HomingState::Search => homing.search_velocity,
+        HomingState::SearchOtherSide => homing.latch_velocity.copysign(homing.search_velocity),
+        HomingState::Latch | HomingState::Index => homing.latch_velocity,
+        HomingState::FinalMove => homing.final_velocity,
+        HomingState::Unlock | HomingState::SetPosition | HomingState::Lock => 0.0,
     }
 }
 
-fn has_arrived(step: Step, joint: &Joint) -> bool {
+fn has_arrived(state: HomingState, joint: &Joint) -> bool {
     let closed = joint.pins.home_switch.get();
-    match step {
-        Step::Unlock => joint.pins.is_unlocked.get(),
-        Step::Lock => !joint.pins.is_unlocked.get(),
-        Step::Leave | Step::BackOff => !closed,
-        Step::Search | Step::CatchUp => closed,
-        Step::Latch => closed == latches_closing(joint),
-        Step::Index => !joint.seeks_index,
-        Step::Adopt => true,
-        Step::GoHome => joint.position == joint.config.homing.position,
+    match state {
+        HomingState::Unlock => joint.pins.is_unlocked.get(),
+        HomingState::Lock => !joint.pins.is_unlocked.get(),
+        HomingState::InitialBackOff | HomingState::BackOff => !closed,
+        HomingState::Search | HomingState::SearchOtherSide => closed,
+        HomingState::Latch => closed == latches_closing(joint),
+        HomingState::Index => !joint.seeks_index,
+        HomingState::SetPosition => true,
+        HomingState::FinalMove => joint.position == joint.config.homing.position,
     }
 }
 
-fn failure(step: Step) -> &'static str {
-    match step {
-        Step::Unlock => "did not unlock",
-        Step::Lock => "did not lock",
-        Step::Leave | Step::BackOff => "did not get off its home switch: is the switch stuck?",
-        Step::CatchUp => "did not find its home switch within HOME_MAX_SKEW of the other side's",
-        Step::Latch => "did not find the edge of its home switch",
-        Step::Index => "did not find its encoder's index",
-        Step::Search | Step::Adopt | Step::GoHome => {
+fn failure(state: HomingState) -> &'static str {
+    match state {
+        HomingState::Unlock => "did not unlock",
+        HomingState::Lock => "did not lock",
+        HomingState::InitialBackOff | HomingState::BackOff => {
+            "did not get off its home switch: is the switch stuck?"
+        }
+        HomingState::SearchOtherSide => {
+            "did not find its home switch within HOME_MAX_SKEW of the other side's"
+        }
+        HomingState::Latch => "did not find the edge of its home switch",
+        HomingState::Index => "did not find its encoder's index",
+        HomingState::Search | HomingState::SetPosition | HomingState::FinalMove => {
             "did not find its home switch within its travel"
         }
     }

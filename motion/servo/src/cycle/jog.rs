@@ -4,64 +4,69 @@ use kerf_configs::machine::Limits;
 use kerf_planner::{ConfigError, Goal, Jogger};
 use kerf_types::motion::{JOG_LEASE, Jog};
 
-use super::wheel::{Turn, Wheel};
-use crate::budget::dynamics;
-use crate::link::{Outcome, Reports, Serial, Trouble};
-use crate::reach::Allowance;
+use super::handwheel::{Handwheel, HandwheelMove};
+use crate::limits::planner_limits;
+use crate::link::{CommandId, Outcome, Reason, Reports};
+use crate::workspace::JogLimits;
 
-pub(super) struct Jogging {
+pub(super) struct JogControl {
     pub jogger: Jogger,
     pub limits: Limits,
-    pub wheel: Wheel,
-    /// What is allowed now; `reach` is the soft limits in force.
-    allowed: Allowance,
+    pub handwheel: Handwheel,
+    /// The limits in force. Its travel is unbounded until the machine is homed.
+    allowed: JogLimits,
     goal: Goal,
     /// The seconds left of a held jog.
     lease: Option<f64>,
-    /// The order to answer when the jog has ended; none for a handwheel.
-    order: Option<Serial>,
+    /// The command to answer when the jog has ended; `None` for a handwheel.
+    command: Option<CommandId>,
     active: bool,
 }
 
-impl Jogging {
-    pub fn new(period: f64, limits: Limits, wheel: Wheel) -> Result<Jogging, ConfigError> {
-        let jogger = Jogger::new(period, dynamics(&limits), 0.0)?;
-        Ok(Jogging {
+impl JogControl {
+    pub fn new(
+        period: f64,
+        limits: Limits,
+        handwheel: Handwheel,
+    ) -> Result<JogControl, ConfigError> {
+        let jogger = Jogger::new(period, planner_limits(&limits), 0.0)?;
+        Ok(JogControl {
             jogger,
             limits,
-            wheel,
-            allowed: Allowance {
-                reach: (limits.min, limits.max),
+            handwheel,
+            allowed: JogLimits {
+                travel: (limits.min, limits.max),
                 speed: limits.velocity,
                 share: 1.0,
             },
             goal: Goal::STOP,
             lease: None,
-            order: None,
+            command: None,
             active: false,
         })
     }
 
-    /// Puts it at rest at `position`, with or without its soft limits.
+    /// Puts the jog at rest at `position`, with or without its soft limits.
     pub fn prepare(&mut self, position: f64, limited: bool) {
         self.jogger.reset(position);
         let limits = if limited { self.limits } else { Limits::NONE };
-        self.restrict(Allowance {
-            reach: (limits.min, limits.max),
+        self.restrict(JogLimits {
+            travel: (limits.min, limits.max),
             speed: self.limits.velocity,
             share: 1.0,
         });
     }
 
-    /// For a jog that starts from rest. The reach is in the jog's own coordinates.
-    pub fn restrict(&mut self, allowed: Allowance) {
+    /// Sets the limits for a jog that starts from rest. The travel is in the coordinates of the
+    /// joint or axis.
+    pub fn restrict(&mut self, allowed: JogLimits) {
         self.allowed = allowed;
-        self.jogger.set_travel(allowed.reach.0, allowed.reach.1);
+        self.jogger.set_travel(allowed.travel.0, allowed.travel.1);
         self.jogger.set_share(allowed.share);
     }
 
-    pub fn start(&mut self, serial: Serial, jog: &Jog, reports: &mut Reports) {
-        reports.answer(self.order.replace(serial), Outcome::Done);
+    pub fn start(&mut self, command_id: CommandId, jog: &Jog, reports: &mut Reports) {
+        reports.answer(self.command.replace(command_id), Outcome::Done);
         self.jogger.set_share(self.allowed.share);
         let speed = jog.velocity.abs().min(self.allowed.speed);
         self.goal = match jog.distance {
@@ -74,9 +79,9 @@ impl Jogging {
         self.active = true;
     }
 
-    /// A key's jog comes first: the wheel does nothing during one.
-    pub fn turn(&mut self, turn: Turn) {
-        if self.order.is_some() {
+    /// Follows a handwheel, unless a key's jog is under way.
+    pub fn turn(&mut self, turn: HandwheelMove) {
+        if self.command.is_some() {
             return;
         }
         let (position, speed, share) =
@@ -85,24 +90,26 @@ impl Jogging {
         let mut target = self.target() + turn.distance;
         if turn.stops_with_wheel {
             let braking = speed * speed / (2.0 * self.limits.acceleration * share);
-            let reach = braking.max(turn.distance.abs());
-            target = target.clamp(position - reach, position + reach);
+            let max_distance = braking.max(turn.distance.abs());
+            target = target.clamp(position - max_distance, position + max_distance);
         }
         (self.goal, self.active) = (Goal::Position { target, speed }, true);
     }
 
-    /// Where the steps asked for so far end. Those past a soft limit are not stored up.
+    /// Where the increments asked for so far end. What lies past a soft limit is dropped, so that
+    /// turning back acts at once.
     fn target(&self) -> f64 {
         match self.goal {
             Goal::Position { target, .. } if self.active => {
                 let position = self.jogger.position();
-                target.clamp(self.allowed.reach.0.min(position), self.allowed.reach.1.max(position))
+                target
+                    .clamp(self.allowed.travel.0.min(position), self.allowed.travel.1.max(position))
             }
             _ => self.jogger.position(),
         }
     }
 
-    /// False if there is no held jog to renew.
+    /// Renews the lease of a held jog. Returns false if there is none.
     pub fn renew(&mut self) -> bool {
         self.lease.as_mut().map(|lease| *lease = JOG_LEASE).is_some()
     }
@@ -111,15 +118,15 @@ impl Jogging {
         (self.goal, self.lease) = (Goal::STOP, None);
     }
 
-    pub fn interrupt(&mut self, fault: Option<Trouble>, reports: &mut Reports) {
+    pub fn interrupt(&mut self, fault: Option<Reason>, reports: &mut Reports) {
         self.stop();
-        reports.answer(self.order.take(), Outcome::Interrupted(fault));
+        reports.answer(self.command.take(), Outcome::Interrupted(fault));
     }
 
-    /// Ends it with no braking.
-    pub fn drop_dead(&mut self) {
+    /// Ends the jog with no braking, for when the amplifiers go off.
+    pub fn halt(&mut self) {
         self.jogger.reset(self.jogger.position());
-        self.show(false);
+        self.set_active(false);
     }
 
     /// Runs one cycle, and returns the position.
@@ -131,16 +138,16 @@ impl Jogging {
         let position = self.jogger.step(self.goal);
         if self.active && self.jogger.at_rest() {
             self.stop();
-            reports.answer(self.order.take(), Outcome::Done);
+            reports.answer(self.command.take(), Outcome::Done);
         }
-        self.show(!self.jogger.at_rest());
+        self.set_active(!self.jogger.at_rest());
         position
     }
 
-    fn show(&mut self, active: bool) {
+    fn set_active(&mut self, active: bool) {
         self.active = active;
-        self.wheel.key_active.set(active && self.order.is_some());
-        self.wheel.wheel_active.set(active && self.order.is_none());
+        self.handwheel.key_active.set(active && self.command.is_some());
+        self.handwheel.wheel_active.set(active && self.command.is_none());
     }
 
     pub fn is_active(&self) -> bool {

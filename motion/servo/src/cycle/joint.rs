@@ -6,14 +6,14 @@ use kerf_planner::{ConfigError, Jogger};
 use kerf_types::motion::JointStatus;
 
 use super::compensation::Compensation;
-use super::jog::Jogging;
-use super::wheel::Wheel;
-use crate::budget::dynamics;
+use super::handwheel::Handwheel;
+use super::jog::JogControl;
+use crate::limits::planner_limits;
 
 pub(super) struct Joint {
     pub config: machine::Joint,
     pub pins: Pins,
-    pub jog: Jogging,
+    pub jog: JogControl,
     compensation: Option<Compensation>,
     /// The commanded position, in millimetres or degrees.
     pub position: f64,
@@ -30,7 +30,8 @@ pub(super) struct Joint {
     pub seeks_index: bool,
     /// Tripped limit switches (min, max) that the operator may jog off.
     pub overridden: (bool, bool),
-    /// Its velocity in the last cycle with no limit switch tripped.
+    /// The velocity in the last cycle with no limit switch tripped. It tells which end a shared
+    /// switch has tripped at.
     velocity_before_trip: f64,
     errored: bool,
     following_errored: bool,
@@ -135,8 +136,8 @@ impl Pins {
 }
 
 impl Joint {
-    /// `moves` and `compensation` are its shares of the limits. It starts at `position`, if its
-    /// motor starts at zero.
+    /// `moves` and `compensation` are the joint's two shares of its limits. `position` is where the
+    /// joint is when its motor's feedback is zero.
     pub fn new(
         part: &mut Part,
         number: usize,
@@ -146,11 +147,12 @@ impl Joint {
         position: f64,
     ) -> Result<Joint, ConfigError> {
         let part = &mut part.named(format!("joint.{number}"));
-        let filter =
-            compensation.map(|limits| Jogger::new(period, dynamics(&limits), 0.0)).transpose()?;
+        let filter = compensation
+            .map(|limits| Jogger::new(period, planner_limits(&limits), 0.0))
+            .transpose()?;
         Ok(Joint {
             pins: Pins::new(part, number, config.active),
-            jog: Jogging::new(period, moves, Wheel::new(part, config.scale))?,
+            jog: JogControl::new(period, moves, Handwheel::new(part, config.scale))?,
             compensation: filter.map(|filter| Compensation::new(config, filter)),
             config: config.clone(),
             position,
@@ -202,7 +204,7 @@ impl Joint {
         if homing.index_resets_count {
             // The feedback has jumped, so the command jumps with it and the error stays as it was.
             self.motor_offset = -homing.offset - self.correction();
-            self.rename(self.measure() + self.following_error - self.position);
+            self.shift_command(self.measure() + self.following_error - self.position);
         } else {
             self.shift(homing.offset - self.measure());
         }
@@ -212,10 +214,12 @@ impl Joint {
     pub fn shift(&mut self, by: f64) {
         self.motor_offset -= by;
         self.actual += by;
-        self.rename(by);
+        self.shift_command(by);
     }
 
-    fn rename(&mut self, by: f64) {
+    /// Adds to the commanded position and to all that follows it, so that no step or velocity
+    /// results.
+    fn shift_command(&mut self, by: f64) {
         self.position += by;
         self.written += by;
         self.jog.jogger.shift(by);
@@ -252,7 +256,7 @@ impl Joint {
         self.tripped_end().is_some_and(|end| end * direction > 0.0)
     }
 
-    pub fn heeds_switches(&self) -> bool {
+    pub fn obeys_limit_switches(&self) -> bool {
         !(self.homing && self.config.homing.ignore_limits)
     }
 
@@ -261,12 +265,12 @@ impl Joint {
         self.position - self.written
     }
 
-    /// As of the last cycle.
+    /// Whether the joint was commanded to move in the last cycle.
     pub fn is_moving(&self) -> bool {
         self.velocity != 0.0
     }
 
-    /// Forgets where it is, and so which end it has run into.
+    /// Forgets the home position, and which end of its travel the joint has run into.
     pub fn unhome(&mut self) {
         (self.homed, self.velocity_before_trip) = (!self.config.active, 0.0);
     }
@@ -277,7 +281,7 @@ impl Joint {
         self.config.min_following_error.max(at_speed)
     }
 
-    /// What keeps the amplifier from being on.
+    /// The fault that keeps the amplifier from being on, if there is one.
     pub fn fault(&self) -> Option<&'static str> {
         let (on_min, on_max) = self.switches();
 
@@ -285,7 +289,7 @@ impl Joint {
             None
         } else if self.pins.fault.get() {
             Some("has an amplifier fault")
-        } else if self.heeds_switches()
+        } else if self.obeys_limit_switches()
             && ((on_min && !self.overridden.0) || (on_max && !self.overridden.1))
         {
             Some("is on a limit switch: override the limits, then jog off it")
@@ -305,7 +309,7 @@ impl Joint {
         (self.errored, self.following_errored) = (errored, errored && !self.is_following());
     }
 
-    /// The amplifier has been turned off.
+    /// Notes that the amplifier has been turned off, which unhomes a joint with `VOLATILE_HOME`.
     pub fn disable(&mut self) {
         self.homed &= !self.config.homing.volatile;
         self.compensation.iter_mut().for_each(Compensation::freeze);

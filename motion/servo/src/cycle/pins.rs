@@ -6,11 +6,14 @@ use kerf_hal::{Alarms, Part, Pin};
 use kerf_types::motion::Output;
 use kerf_types::{AXES, Axis};
 
-/// How many general inputs and outputs there are.
+/// How many general pins the controller has, as `loadrt motmod` sets them.
 #[derive(Clone, Copy)]
 pub struct PinCounts {
+    /// The number of `motion.digital-in` pins, and of `motion.digital-out` pins.
     pub digital: usize,
+    /// The number of `motion.analog-in` pins, and of `motion.analog-out` pins.
     pub analog: usize,
+    /// The number of `motion.misc-error` pins.
     pub errors: usize,
 }
 
@@ -37,14 +40,15 @@ pub(super) struct MotionPins {
     pub line: Pin<i32>,
     pub motion_type: Pin<i32>,
     pub requested_speed: Pin<f64>,
-    /// Each with the factor that turns mm/s into its unit.
+    /// The feed pins, each with the factor that turns mm/s into its unit.
     pub feeds: [(Pin<f64>, f64); 4],
     pub feed_in_program_units: Pin<f64>,
     pub tool_offset: [Pin<f64>; AXES],
     pub digital_in: Vec<Pin<bool>>,
     pub analog_in: Vec<Pin<f64>>,
     pub other_errors: Vec<Pin<bool>>,
-    /// Each with whether it was last set along with a move, by M62, M63 or M67.
+    /// The general outputs, each with whether it was last set along with a move, by M62, M63 or
+    /// M67.
     digital_out: Vec<(Pin<bool>, bool)>,
     analog_out: Vec<(Pin<f64>, bool)>,
 }
@@ -133,7 +137,7 @@ impl MotionPins {
         }
     }
 
-    /// Whether the output would be nearer to off than it is.
+    /// Whether this command would turn its output off, or bring it nearer to zero.
     pub fn is_lowered_by(&self, output: Output) -> bool {
         match output {
             Output::Digital { on, .. } => !on,
@@ -144,7 +148,8 @@ impl MotionPins {
         }
     }
 
-    /// An output that goes with moves may be a laser's or a torch's. The others may hold the work.
+    /// Turns off the outputs that were set along with moves, since they may fire a laser or a
+    /// torch. The others stay, since they may clamp the work.
     pub fn clear_outputs_of_moves(&self) {
         self.digital_out.iter().filter(|output| output.1).for_each(|(pin, _)| pin.set(false));
         self.analog_out.iter().filter(|output| output.1).for_each(|(pin, _)| pin.set(0.0));

@@ -2,23 +2,25 @@
 
 use kerf_planner::{Inputs, State};
 use kerf_types::Pose;
-use kerf_types::motion::{Cue, FeedControls, Place};
+use kerf_types::motion::{FeedControls, PathProgress, SyncedCommand};
 
+use super::commands::{CommandResult, DONE};
+use super::drives::Drives;
 use super::gate::{Gate, PAUSED};
-use super::orders::{DONE, Obeyed};
-use super::rig::Rig;
 use super::spindle::Spindle;
 use super::tap::Tap;
 use super::wait::Wait;
 use super::{Mode, Servo};
-use crate::link::{Kind, MoveLabel, Outcome, ProgramOrder, Reports, Serial, Trouble};
+use crate::link::{CommandId, MotionKind, MoveTag, Outcome, ProgramCommand, Reason, Reports};
 
-/// The most cues, and the most labels, taken in one cycle.
-const CUES_PER_CYCLE: usize = 256;
+/// The most synchronised commands, and the most move tags, taken in one cycle.
+const SYNCED_COMMANDS_PER_CYCLE: usize = 256;
 
 #[derive(Default)]
 pub(super) struct Program {
+    /// The operator has paused the program.
     pub hold: bool,
+    /// In a single step, the id of the move to stop after.
     stop_after: Option<u64>,
     cutting: u64,
     finished: u64,
@@ -31,12 +33,14 @@ pub(super) struct Program {
     pub tapping: bool,
     /// What holds the next move, other than a pause.
     pub held_by: Option<&'static str>,
+    /// The planner has a move that is not finished.
     has_moves: bool,
-    /// What the program is waiting for, and the order to answer.
-    errand: Option<(Errand, Option<Serial>)>,
+    /// What the program is waiting for, and the command to answer when that ends.
+    queue_buster: Option<(QueueBuster, Option<CommandId>)>,
 }
 
-enum Errand {
+/// A step that starts with the path at rest, and that the program waits for.
+enum QueueBuster {
     Wait(Wait),
     Probe {
         id: u64,
@@ -49,7 +53,7 @@ enum Errand {
         tap: Tap,
         controls: FeedControls,
     },
-    /// For the gate, before a tap in a floating holder goes in.
+    /// Waits for the gate to open, before a tap in a floating holder goes in.
     Tapping(FeedControls),
 }
 
@@ -58,8 +62,8 @@ impl Program {
         (self.hold, self.stop_after) = (false, until);
     }
 
-    pub fn place(&self, rig: &Rig) -> Place {
-        Place { cutting: self.cutting, finished: self.finished, line: rig.label.line }
+    pub fn path_progress(&self, drives: &Drives) -> PathProgress {
+        PathProgress { cutting: self.cutting, finished: self.finished, line: drives.tag.line }
     }
 
     fn has_stepped(&self) -> bool {
@@ -71,156 +75,163 @@ impl Program {
     }
 
     /// The kind of the move that is being made, or is next; none if the path is empty.
-    fn next_move(&self, rig: &Rig) -> Option<(Kind, FeedControls)> {
-        match self.errand {
-            Some((Errand::Tap { controls, .. } | Errand::Tapping(controls), _)) => {
-                Some((Kind::Tap, controls))
+    fn next_move(&self, drives: &Drives) -> Option<(MotionKind, FeedControls)> {
+        match self.queue_buster {
+            Some((QueueBuster::Tap { controls, .. } | QueueBuster::Tapping(controls), _)) => {
+                Some((MotionKind::Tap, controls))
             }
-            Some((Errand::Probe { .. }, _)) => Some((Kind::Probe, rig.label.controls)),
-            _ => self.has_moves.then_some((rig.label.kind, rig.label.controls)),
+            Some((QueueBuster::Probe { .. }, _)) => Some((MotionKind::Probe, drives.tag.controls)),
+            _ => self.has_moves.then_some((drives.tag.kind, drives.tag.controls)),
         }
     }
 
-    /// At rest with nothing queued.
+    /// Whether it is at rest with no move queued.
     pub fn is_waiting(&self) -> bool {
         !self.moving
             && !self.has_moves
-            && !matches!(self.errand, Some((Errand::Probe { .. } | Errand::Tap { .. }, _)))
+            && !matches!(
+                self.queue_buster,
+                Some((QueueBuster::Probe { .. } | QueueBuster::Tap { .. }, _))
+            )
     }
 
     pub fn reads_input(&self) -> bool {
         self.is_waiting()
-            && matches!(&self.errand, Some((Errand::Wait(wait), _)) if wait.is_for_input())
+            && matches!(&self.queue_buster, Some((QueueBuster::Wait(wait), _)) if wait.is_for_input())
     }
 
-    /// Moving, other than to probe.
+    /// Whether it is making a move other than a probe's, in which the probe must not trip.
     pub fn is_cutting(&self) -> bool {
-        self.moving && !matches!(self.errand, Some((Errand::Probe { .. }, _)))
+        self.moving && !matches!(self.queue_buster, Some((QueueBuster::Probe { .. }, _)))
     }
 
-    pub fn interrupt(&mut self, fault: Option<Trouble>, reports: &mut Reports) {
-        let order = self.errand.as_mut().and_then(|(_, order)| order.take());
-        reports.answer(order, Outcome::Interrupted(fault));
+    pub fn interrupt(&mut self, fault: Option<Reason>, reports: &mut Reports) {
+        let command = self.queue_buster.as_mut().and_then(|(_, command)| command.take());
+        reports.answer(command, Outcome::Interrupted(fault));
     }
 
-    fn finish_errand(&mut self, outcome: Outcome, reports: &mut Reports) {
-        reports.answer(self.errand.take().and_then(|(_, order)| order), outcome);
+    fn finish_queue_buster(&mut self, outcome: Outcome, reports: &mut Reports) {
+        reports.answer(self.queue_buster.take().and_then(|(_, command)| command), outcome);
     }
 }
 
 impl Servo {
-    pub(super) fn program(&mut self) -> Result<&mut Program, Trouble> {
+    pub(super) fn program(&mut self) -> Result<&mut Program, Reason> {
         match &mut self.mode {
             Mode::Program(program) => Ok(program),
             _ => Err("no program has the machine".into()),
         }
     }
 
-    pub(super) fn obey_program(&mut self, serial: Serial, order: ProgramOrder) -> Obeyed {
+    pub(super) fn execute_program_command(
+        &mut self,
+        command_id: CommandId,
+        command: ProgramCommand,
+    ) -> CommandResult {
         self.require_ready()?;
-        if let ProgramOrder::Begin = order {
+        if let ProgramCommand::Begin = command {
             return self.begin();
         }
         let program = self.program()?;
-        if program.moving || program.errand.is_some() {
+        if program.moving || program.queue_buster.is_some() {
             return Err("the machine has not finished the step before".into());
         }
-        // Cues were sent before the order, so they must not act after it.
-        self.take_cues(false);
-        let errand = match order {
-            ProgramOrder::Wait(condition, seconds) => {
-                Errand::Wait(Wait::start(&self.rig, condition, seconds)?)
+        // Queued synchronised commands were sent before this command, so they must act before it.
+        self.run_synced_commands(false);
+        let queue_buster = match command {
+            ProgramCommand::Wait(condition, seconds) => {
+                QueueBuster::Wait(Wait::start(&self.drives, condition, seconds)?)
             }
-            ProgramOrder::Probe { seek: true, .. } if self.probe.0 => {
+            ProgramCommand::Probe { seek: true, .. } if self.probe_is_touching => {
                 return Err("the probe is touching before the move has begun".into());
             }
-            ProgramOrder::Probe { seek: false, .. } if !self.probe.0 => {
+            ProgramCommand::Probe { seek: false, .. } if !self.probe_is_touching => {
                 return Err("the probe is not touching, so it cannot move away".into());
             }
-            ProgramOrder::Probe { id, seek } => {
-                Errand::Probe { id, seek, start: self.rig.pose, contact: None }
+            ProgramCommand::Probe { id, seek } => {
+                QueueBuster::Probe { id, seek, start: self.drives.pose, contact: None }
             }
-            ProgramOrder::Tap { .. } if !self.rig.spindles[0].has_encoder() => {
+            ProgramCommand::Tap { .. } if !self.drives.spindles[0].has_encoder() => {
                 return Err(NO_ENCODER.into());
             }
-            ProgramOrder::Tap { id, end, pitch, retract_factor, controls } => {
-                let tap = Tap::start(&mut self.rig, end, pitch, retract_factor)?;
-                Errand::Tap { id, tap, controls }
+            ProgramCommand::Tap { id, end, pitch, retract_factor, controls } => {
+                let tap = Tap::start(&mut self.drives, end, pitch, retract_factor)?;
+                QueueBuster::Tap { id, tap, controls }
             }
-            ProgramOrder::BeginTapping(controls) => Errand::Tapping(controls),
-            ProgramOrder::EndTapping => {
+            ProgramCommand::BeginTapping(controls) => QueueBuster::Tapping(controls),
+            ProgramCommand::EndTapping => {
                 self.program()?.tapping = false;
                 return DONE;
             }
-            ProgramOrder::Spindle(spindle, setting) => {
+            ProgramCommand::Spindle(spindle, setting) => {
                 return self
                     .spindle(spindle)?
                     .set(setting)
                     .map_or_else(|why| Err(why.into()), |()| DONE);
             }
-            ProgramOrder::Orient { spindle, angle, mode } => {
+            ProgramCommand::Orient { spindle, angle, mode } => {
                 self.spindle(spindle)?.orient(angle, mode);
                 return DONE;
             }
-            ProgramOrder::SetOutput(output) => {
-                self.rig.pins.set_output(output, false);
+            ProgramCommand::SetOutput(output) => {
+                self.drives.pins.set_output(output, false);
                 return DONE;
             }
-            ProgramOrder::Leave { afresh } => {
-                self.rig.pins.clear_outputs_of_moves();
+            ProgramCommand::Leave { afresh } => {
+                self.drives.pins.clear_outputs_of_moves();
                 if afresh {
-                    self.exit_path.start(self.rig.pose);
+                    self.exit_path.start(self.drives.pose);
                 }
                 self.come_to_rest();
                 return DONE;
             }
-            ProgramOrder::Begin | ProgramOrder::End => {
+            ProgramCommand::Begin | ProgramCommand::End => {
                 self.take_last_outputs();
                 self.come_to_rest();
                 return DONE;
             }
         };
         // A probe is answered twice: now, so that its move is sent only once it is armed, and at its end.
-        let armed = matches!(errand, Errand::Probe { .. });
-        self.program()?.errand = Some((errand, Some(serial)));
+        let armed = matches!(queue_buster, QueueBuster::Probe { .. });
+        self.program()?.queue_buster = Some((queue_buster, Some(command_id)));
         Ok(armed.then_some(Outcome::Done))
     }
 
-    fn begin(&mut self) -> Obeyed {
+    fn begin(&mut self) -> CommandResult {
         self.admit_program()?;
-        self.rig.enter_world()?;
+        self.drives.enter_world_mode()?;
         (self.mode, self.fault) = (Mode::Program(Program::default()), None);
         DONE
     }
 
-    /// True when it has come to rest after a stop.
-    pub(super) fn run_program(&mut self, gate: Gate) -> Result<bool, Trouble> {
+    /// Runs one cycle of the program. Returns true when it has come to rest after a stop.
+    pub(super) fn run_program(&mut self, gate: Gate) -> Result<bool, Reason> {
         let Mode::Program(program) = &mut self.mode else { return Ok(true) };
         let (stopping, gate) =
             (gate.stopping, if program.tapping { gate.while_tapping() } else { gate });
-        let is_skewed = self.rig.is_skewed();
+        let is_skewed = self.drives.is_skewed();
         let next = match is_skewed {
-            true => Some((Kind::Rapid, FeedControls::default())),
-            false => program.next_move(&self.rig),
+            true => Some((MotionKind::Rapid, FeedControls::default())),
+            false => program.next_move(&self.drives),
         };
         let hold = next.and_then(|(kind, controls)| gate.hold(kind, controls));
         program.held_by = hold.filter(|why| *why != PAUSED && !program.moving);
-        program.squaring = !self.rig.align(stopping || hold.is_some());
+        program.squaring = !self.drives.square_gantry(stopping || hold.is_some());
         if program.squaring {
             return Ok(false);
         }
-        let fault = match program.errand {
-            Some((Errand::Tap { .. }, _)) => self.run_tap(stopping, hold.is_some())?,
-            Some((Errand::Tapping(_), _)) if hold.is_none() && !stopping => {
+        let fault = match program.queue_buster {
+            Some((QueueBuster::Tap { .. }, _)) => self.run_tap(stopping, hold.is_some())?,
+            Some((QueueBuster::Tapping(_), _)) if hold.is_none() && !stopping => {
                 program.tapping = true;
-                program.finish_errand(Outcome::Done, &mut self.link.reports);
+                program.finish_queue_buster(Outcome::Done, &mut self.link.reports);
                 None
             }
-            Some((Errand::Probe { .. }, _)) => self.run_path(gate, hold.is_some())?,
+            Some((QueueBuster::Probe { .. }, _)) => self.run_path(gate, hold.is_some())?,
             _ => self.run_path(gate, hold.is_some() && is_skewed)?,
         };
         let orient_fault = self
-            .rig
+            .drives
             .spindles
             .iter()
             .any(Spindle::orient_failed)
@@ -229,54 +240,62 @@ impl Servo {
             Some(fault) if !stopping => self.stop(false, Some(fault)),
             None if !stopping => {
                 let moving = self.program()?.moving;
-                self.take_cues(moving);
+                self.run_synced_commands(moving);
             }
             _ => {}
         }
         Ok(stopping && !self.program()?.moving)
     }
 
-    fn run_tap(&mut self, stopping: bool, held: bool) -> Result<Option<Trouble>, Trouble> {
+    /// Runs one cycle of a rigid tap. Its faults are returned like those of `run_path`.
+    fn run_tap(&mut self, stopping: bool, held: bool) -> Result<Option<Reason>, Reason> {
         let Mode::Program(program) = &mut self.mode else { return Ok(None) };
-        let Some((Errand::Tap { id, tap, .. }, _)) = &mut program.errand else { return Ok(None) };
-        if held && !stopping && tap.hold(&mut self.rig) {
+        let Some((QueueBuster::Tap { id, tap, .. }, _)) = &mut program.queue_buster else {
+            return Ok(None);
+        };
+        if held && !stopping && tap.hold(&mut self.drives) {
             (program.cutting, program.moving) = (*id, false);
             return Ok(None);
         }
-        let (before, (pose, ended, fault)) = (self.rig.pose, tap.step(&mut self.rig, stopping));
-        self.rig.move_to(pose)?;
+        let (before, (pose, ended, fault)) =
+            (self.drives.pose, tap.step(&mut self.drives, stopping));
+        self.drives.move_to(pose)?;
         program.speed = (pose - before).xyz().iter().map(|step| step * step).sum::<f64>().sqrt()
-            / self.rig.period;
+            / self.drives.period;
         (program.cutting, program.moving) = (*id, !ended);
         if ended && !stopping {
             program.finished = program.cutting;
-            program.finish_errand(Outcome::Done, &mut self.link.reports);
+            program.finish_queue_buster(Outcome::Done, &mut self.link.reports);
         }
         Ok(fault)
     }
 
-    /// The outer error cannot be braked for; the inner one can.
-    fn run_path(&mut self, gate: Gate, held: bool) -> Result<Option<Trouble>, Trouble> {
+    /// Runs one cycle of the planned path. `Ok(Some(_))` is a fault to brake for on the path. `Err`
+    /// is one that leaves no path to brake on.
+    fn run_path(&mut self, gate: Gate, held: bool) -> Result<Option<Reason>, Reason> {
         let Mode::Program(program) = &mut self.mode else { return Ok(None) };
-        let (rig, stopping, mut touched) = (&mut self.rig, gate.stopping, false);
-        if let Some((Errand::Probe { seek, start, contact, .. }, _)) = &mut program.errand {
-            if contact.is_none() && self.probe.0 == *seek {
-                // It would be taken for a measurement, although the probe has not set off.
-                if held && !stopping && rig.pose == *start {
+        let (drives, stopping, mut touched) = (&mut self.drives, gate.stopping, false);
+        if let Some((QueueBuster::Probe { seek, start, contact, .. }, _)) =
+            &mut program.queue_buster
+        {
+            if contact.is_none() && self.probe_is_touching == *seek {
+                // A probe that trips while its move is still held has measured nothing, so that is
+                // a fault.
+                if held && !stopping && drives.pose == *start {
                     return Ok(Some("the probe changed before its move had begun".into()));
                 }
-                *contact = Some(rig.actual_pose());
+                *contact = Some(drives.actual_pose());
             }
             touched = contact.is_some();
         }
         let output = self.path.step(&Inputs {
             abort: stopping || touched,
             stop_after: program.stop_after,
-            spindle: rig.spindles[0].feedback(),
+            spindle: drives.spindles[0].feedback(),
             ..gate.path_inputs(held)
         });
-        rig.move_to(output.pose)?;
-        rig.spindles[0].seek_index(output.wants_index);
+        drives.move_to(output.pose)?;
+        drives.spindles[0].seek_index(output.wants_index);
         program.finished = program.finished.max(output.finished.unwrap_or(0));
         (program.moving, program.has_moves) =
             (output.state == State::Moving, output.current.is_some());
@@ -284,12 +303,12 @@ impl Servo {
             output.current.filter(|_| !program.has_stepped()).unwrap_or(program.finished);
         (program.speed, program.distance_to_go) = (output.speed, output.distance_to_go);
 
-        let outcome = match &mut program.errand {
-            Some((Errand::Wait(wait), _)) => match wait.poll(rig).transpose() {
+        let outcome = match &mut program.queue_buster {
+            Some((QueueBuster::Wait(wait), _)) => match wait.poll(drives).transpose() {
                 Ok(outcome) => outcome,
                 Err(fault) => return Ok(Some(fault)),
             },
-            Some((Errand::Probe { id, contact, .. }, _))
+            Some((QueueBuster::Probe { id, contact, .. }, _))
                 if !program.moving && (touched || program.finished >= *id) && !stopping =>
             {
                 (program.cutting, program.finished) = (*id, *id);
@@ -300,11 +319,11 @@ impl Servo {
         };
         outcome
             .into_iter()
-            .for_each(|outcome| program.finish_errand(outcome, &mut self.link.reports));
-        let too_fast = rig.label.top_spindle_speed.is_some_and(|top| {
-            rig.label.id > program.finished && rig.spindles[0].rpm().abs() / 60.0 > top
+            .for_each(|outcome| program.finish_queue_buster(outcome, &mut self.link.reports));
+        let too_fast = drives.tag.top_spindle_speed.is_some_and(|top| {
+            drives.tag.id > program.finished && drives.spindles[0].rpm().abs() / 60.0 > top
         });
-        Ok(if output.wants_index && !rig.spindles[0].has_encoder() {
+        Ok(if output.wants_index && !drives.spindles[0].has_encoder() {
             Some(NO_ENCODER.into())
         } else {
             too_fast.then(|| {
@@ -313,86 +332,97 @@ impl Servo {
         })
     }
 
-    /// Carries out the cues that the path has reached, and labels the move being cut.
-    fn take_cues(&mut self, moving: bool) {
+    /// Carries out the synchronised commands that the path has reached, and takes the tag of the
+    /// move being cut.
+    fn run_synced_commands(&mut self, moving: bool) {
         let Mode::Program(program) = &self.mode else { return };
         let (epoch, finished, cutting) = (self.epoch, program.finished, program.cutting);
         let stepped = program.has_stepped();
-        for _ in 0..CUES_PER_CYCLE {
-            let Ok(&placed) = self.link.cues.peek() else { break };
+        for _ in 0..SYNCED_COMMANDS_PER_CYCLE {
+            let Ok(&queued) = self.link.synced_commands.peek() else { break };
             // An output, such as a laser, must not come on while the machine stands.
-            let waits = stepped || (matches!(placed.cue, Cue::Output(_)) && !moving);
-            if placed.epoch != epoch
-                || placed.after > finished
-                || (placed.after == finished && waits)
+            let waits = stepped || (matches!(queued.command, SyncedCommand::Output(_)) && !moving);
+            if queued.epoch != epoch
+                || queued.after > finished
+                || (queued.after == finished && waits)
             {
                 break;
             }
-            let _ = self.link.cues.pop();
-            self.apply(placed.cue);
+            let _ = self.link.synced_commands.pop();
+            self.apply(queued.command);
         }
         let mut newest = None;
-        for _ in 0..CUES_PER_CYCLE {
-            match self.link.labels.peek() {
-                Ok(label) if label.epoch == epoch && label.id <= cutting => newest = Some(*label),
+        for _ in 0..SYNCED_COMMANDS_PER_CYCLE {
+            match self.link.tags.peek() {
+                Ok(tag) if tag.epoch == epoch && tag.id <= cutting => newest = Some(*tag),
                 _ => break,
             }
-            let _ = self.link.labels.pop();
+            let _ = self.link.tags.pop();
         }
         match newest {
-            Some(label) => self.rig.label_move(&label),
-            None if !moving && self.rig.label.motion_type != 0 && self.rig.label.id <= finished => {
-                self.rig.label_move(&MoveLabel { motion_type: 0, feed: 0.0, ..self.rig.label });
+            Some(tag) => self.drives.set_move_tag(&tag),
+            None if !moving
+                && self.drives.tag.motion_type != 0
+                && self.drives.tag.id <= finished =>
+            {
+                self.drives.set_move_tag(&MoveTag { motion_type: 0, feed: 0.0, ..self.drives.tag });
             }
             None => {}
         }
     }
 
-    /// No move follows a program's last outputs. One that turns down or off must act all the same,
-    /// and one that turns up must not while the machine stands.
+    /// Handles the outputs that a program set after its last move. One that turns down or off must
+    /// act all the same, and one that turns up must not while the machine stands.
     fn take_last_outputs(&mut self) {
-        for _ in 0..CUES_PER_CYCLE {
-            let Ok(placed) = self.link.cues.pop() else { break };
-            if let Cue::Output(output) = placed.cue
-                && placed.epoch == self.epoch
-                && self.rig.pins.is_lowered_by(output)
+        for _ in 0..SYNCED_COMMANDS_PER_CYCLE {
+            let Ok(queued) = self.link.synced_commands.pop() else { break };
+            if let SyncedCommand::Output(output) = queued.command
+                && queued.epoch == self.epoch
+                && self.drives.pins.is_lowered_by(output)
             {
-                self.rig.pins.set_output(output, true);
+                self.drives.pins.set_output(output, true);
             }
         }
     }
 
-    /// Throws away the cues and labels of earlier epochs, so that the rings have room.
-    pub(super) fn drop_stale_cues(&mut self) {
-        for _ in 0..CUES_PER_CYCLE {
-            let cue = self.link.cues.peek().is_ok_and(|cue| cue.epoch < self.epoch)
-                && self.link.cues.pop().is_ok();
-            let label = self.link.labels.peek().is_ok_and(|label| label.epoch < self.epoch)
-                && self.link.labels.pop().is_ok();
-            if !cue && !label {
+    /// Throws away the synchronised commands and move tags of earlier epochs, so that the queues
+    /// have room.
+    pub(super) fn drop_stale_queue_entries(&mut self) {
+        for _ in 0..SYNCED_COMMANDS_PER_CYCLE {
+            let synced_command = self
+                .link
+                .synced_commands
+                .peek()
+                .is_ok_and(|synced_command| synced_command.epoch < self.epoch)
+                && self.link.synced_commands.pop().is_ok();
+            let tag = self.link.tags.peek().is_ok_and(|tag| tag.epoch < self.epoch)
+                && self.link.tags.pop().is_ok();
+            if !synced_command && !tag {
                 break;
             }
         }
     }
 
-    fn apply(&mut self, cue: Cue) {
-        let rig = &mut self.rig;
-        match cue {
-            Cue::Output(output) => rig.pins.set_output(output, true),
-            Cue::SpindleSpeed { spindle, speed } => {
-                rig.spindles
+    fn apply(&mut self, synced_command: SyncedCommand) {
+        let drives = &mut self.drives;
+        match synced_command {
+            SyncedCommand::Output(output) => drives.pins.set_output(output, true),
+            SyncedCommand::SpindleSpeed { spindle, speed } => {
+                drives
+                    .spindles
                     .get_mut(usize::from(spindle))
                     .into_iter()
                     .for_each(|spindle| spindle.set_speed(speed));
             }
-            Cue::SpindleOverride { spindle, enabled } => {
-                rig.spindles
+            SyncedCommand::SpindleOverride { spindle, enabled } => {
+                drives
+                    .spindles
                     .get_mut(usize::from(spindle))
                     .into_iter()
                     .for_each(|spindle| spindle.set_overridable(enabled));
             }
-            Cue::ToolOffset(offset) => rig.set_tool_offset(offset),
-            Cue::Units(unit) => rig.program_unit = unit,
+            SyncedCommand::ToolOffset(offset) => drives.set_tool_offset(offset),
+            SyncedCommand::Units(unit) => drives.program_unit = unit,
         }
     }
 }

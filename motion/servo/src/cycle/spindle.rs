@@ -5,7 +5,7 @@ use kerf_hal::{Part, Pin};
 use kerf_types::Turning;
 use kerf_types::motion::{SpindleSetting, SpindleSpeed, SpindleStatus};
 
-use super::spindle_ramp::{Feedback, Ramp, Rating, STALE_CYCLES};
+use super::spindle_ramp::{Feedback, Ramp, STALE_CYCLES, SpindleRating};
 
 /// Seconds over which the encoder gives the speed, where `speed-in` is not wired.
 const SAMPLE_TIME: f64 = 0.05;
@@ -14,13 +14,17 @@ pub(super) struct Spindle {
     limits: machine::Spindle,
     pins: Pins,
     setting: SpindleSetting,
+    /// Whether the spindle override applies (M51).
     overridable: bool,
     pub brake: bool,
-    /// Applied to the speed while a tap comes out: negative, so that it reverses.
+    /// Multiplies the speed. It is 1, except while a rigid tap comes out, when it is negative to
+    /// reverse the spindle.
     pub tapping_factor: f64,
     /// A laser gives no light while its program is held.
     pub is_blanked: bool,
     rpm: f64,
+    /// Cycles since the speed was changed. Until `STALE_CYCLES`, the feedback still refers to the
+    /// old speed.
     since_change: u8,
     /// The encoder has been asked for its index.
     seeks_index: bool,
@@ -98,7 +102,7 @@ impl Spindle {
         part: &mut Part,
         number: usize,
         limits: machine::Spindle,
-        rating: Rating,
+        rating: SpindleRating,
         period: f64,
     ) -> Spindle {
         let part = &mut part.named(format!("spindle.{number}"));
@@ -145,7 +149,8 @@ impl Spindle {
         (self.setting.speed, self.since_change) = (speed, 0);
     }
 
-    /// M51. The speed may change with it.
+    /// Enables or disables the override (M51). That may change the speed, so `at-speed` is waited
+    /// for again.
     pub fn set_overridable(&mut self, overridable: bool) {
         if std::mem::replace(&mut self.overridable, overridable) != overridable {
             self.since_change = 0;
@@ -164,12 +169,12 @@ impl Spindle {
         self.setting.turning != Turning::Stopped
     }
 
-    /// It is not driven, or its feedback shows no speed at all.
-    pub fn stands(&self) -> bool {
+    /// Whether the spindle is not driven, or its feedback shows no speed at all.
+    pub fn is_stationary(&self) -> bool {
         self.feedback().speed == 0.0 || self.is_held()
     }
 
-    /// It is switched on, and yet not driven.
+    /// Whether the spindle is switched on, but inhibited or overridden to zero.
     pub fn is_held(&self) -> bool {
         self.is_on() && self.rpm == 0.0
     }
@@ -230,12 +235,12 @@ impl Spindle {
         }
     }
 
-    /// Commanded, and signed.
+    /// The commanded speed with override and limits applied, negative in reverse.
     pub fn rpm(&self) -> f64 {
         self.rpm
     }
 
-    /// `x` is the tool's position across the spindle, for constant surface speed.
+    /// Sets the output pins. `x` is the tool's machine X, for constant surface speed.
     pub fn write(&mut self, x: f64, override_factor: f64) {
         let factor = if self.overridable { override_factor } else { 1.0 };
         let (asked, cap) = (self.setting.speed.rpm_at(x), self.setting.speed.cap());

@@ -5,16 +5,16 @@ const STILL: f64 = 0.5;
 const STILL_TIME: f64 = 0.1;
 /// Seconds after which feedback that still shows speed is taken to be stuck.
 const LONGEST_COAST: f64 = 120.0;
-/// Cycles after a change before the feedback can be about it.
+/// For this many cycles after a change of speed, the feedback may still refer to the old one.
 pub(super) const STALE_CYCLES: u8 = 3;
 
 /// What the machine's files say of a spindle.
 #[derive(Clone, Copy)]
-pub(super) struct Rating {
+pub(super) struct SpindleRating {
     pub rpm_per_second: Option<f64>,
     /// Seconds to stop, where that rate is not given.
     pub stop_time: f64,
-    /// A torch or a laser is off at once.
+    /// The spindle is a torch or a laser, which is off at once and never coasts.
     pub is_beam: bool,
 }
 
@@ -28,12 +28,14 @@ pub(super) struct Feedback {
 #[derive(Clone, Copy)]
 enum Phase {
     Stopped,
-    /// Commanded to this rpm. `start` has the seconds since it set off from rest, until it is there.
+    /// Commanded to `rpm`. `start` counts the seconds of a start from rest, until `at-speed` ends
+    /// it.
     Driven {
         rpm: f64,
         start: Option<f64>,
     },
-    /// `seen` is the age at which the feedback last showed that it still turns.
+    /// Switched off `age` seconds ago. `seen` is the age at which the feedback last showed that it
+    /// still turns.
     Coasting {
         from_rpm: f64,
         age: f64,
@@ -42,17 +44,18 @@ enum Phase {
 }
 
 pub(super) struct Ramp {
-    rating: Rating,
+    rating: SpindleRating,
     period: f64,
     phase: Phase,
-    /// `at-speed` is true at rest. On other machines it is false whenever the spindle is off.
+    /// Whether `at-speed` is true at rest. Only then does a false pin show coasting: on other
+    /// machines it is false whenever the spindle is off.
     at_speed_at_rest: bool,
-    /// In rpm each second, from the latest start.
+    /// The acceleration measured in the latest start, in rpm a second.
     measured: Option<f64>,
 }
 
 impl Ramp {
-    pub fn new(rating: Rating, period: f64) -> Ramp {
+    pub fn new(rating: SpindleRating, period: f64) -> Ramp {
         Ramp { rating, period, phase: Phase::Stopped, at_speed_at_rest: false, measured: None }
     }
 
@@ -70,7 +73,8 @@ impl Ramp {
             }
             Phase::Driven { rpm: before, start: Some(age) } if before == rpm => {
                 let is_there = self.is_fresh(age) && feedback.at_speed == Some(true);
-                // A pin that has never fallen says nothing of the ramp.
+                // If `at-speed` was true from the first valid cycle on, it never fell, and so
+                // measured no ramp.
                 if is_there && self.is_fresh(age - self.period) {
                     self.measured = Some(rpm.abs() / age);
                 }
@@ -83,11 +87,13 @@ impl Ramp {
         };
     }
 
+    /// Whether feedback this many seconds after a change of speed can refer to the new speed.
     fn is_fresh(&self, age: f64) -> bool {
         age > (f64::from(STALE_CYCLES) + 0.5) * self.period
     }
 
-    /// Feedback counts only once it has shown the coasting: many machines wire it to the command.
+    /// Decides whether the coasting has ended. Feedback is trusted only once it has shown the
+    /// coasting, because many machines wire it straight to the command.
     fn coast(&self, from_rpm: f64, age: f64, seen: Option<f64>, feedback: Feedback) -> Phase {
         let turns = feedback.turns_per_second.is_some_and(|speed| speed.abs() > STILL)
             || (self.at_speed_at_rest && feedback.at_speed == Some(false));
@@ -104,17 +110,17 @@ impl Ramp {
         }
     }
 
-    /// It is held still, as after M19.
+    /// Notes that the spindle is held still, as after M19.
     pub fn lock(&mut self) {
         self.phase = Phase::Stopped;
     }
 
-    /// By its feedback or, without any, by the clock.
+    /// Whether it still coasts, judged by its feedback or, without any, by the clock.
     pub fn may_coast(&self) -> bool {
         matches!(self.phase, Phase::Coasting { .. })
     }
 
-    /// By its feedback alone, or too soon after the stop to tell.
+    /// Whether its feedback shows that it still coasts, or it is too soon after the stop to tell.
     pub fn is_seen_coasting(&self) -> bool {
         matches!(self.phase, Phase::Coasting { age, seen, .. } if seen.is_some() || !self.is_fresh(age))
     }

@@ -2,9 +2,9 @@
 
 use kerf_types::motion::{Input, InputWait};
 
-use super::rig::Rig;
+use super::drives::Drives;
 use super::spindle::Spindle;
-use crate::link::{Condition, Outcome, Trouble};
+use crate::link::{Condition, Outcome, Reason};
 
 pub(super) struct Wait {
     condition: Condition,
@@ -14,16 +14,17 @@ pub(super) struct Wait {
 }
 
 impl Wait {
-    pub fn start(rig: &Rig, condition: Condition, seconds: f64) -> Result<Wait, Trouble> {
+    pub fn start(drives: &Drives, condition: Condition, seconds: f64) -> Result<Wait, Reason> {
         match condition {
-            Condition::Oriented(spindle) if usize::from(spindle) >= rig.spindles.len() => {
+            Condition::Oriented(spindle) if usize::from(spindle) >= drives.spindles.len() => {
                 return Err("there is no such spindle".into());
             }
-            Condition::Input(input, _) if read(rig, input).is_none() => {
+            Condition::Input(input, _) if read(drives, input).is_none() => {
                 return Err("the machine has no such input".into());
             }
             Condition::Unlocked(joint, unlocked) => {
-                rig.joints
+                drives
+                    .joints
                     .get(usize::from(joint))
                     .ok_or("there is no such joint")?
                     .pins
@@ -40,35 +41,35 @@ impl Wait {
     }
 
     /// Runs one cycle, and gives the outcome when there is one.
-    pub fn poll(&mut self, rig: &Rig) -> Option<Result<Outcome, Trouble>> {
-        self.seconds_left -= rig.period;
+    pub fn poll(&mut self, drives: &Drives) -> Option<Result<Outcome, Reason>> {
+        self.seconds_left -= drives.period;
         let late = self.seconds_left < 0.0;
-        let done = |met: bool, failure: Trouble| {
+        let done = |met: bool, failure: Reason| {
             (met || late).then_some(if met { Ok(Outcome::Done) } else { Err(failure) })
         };
         match self.condition {
             Condition::Nothing => late.then_some(Ok(Outcome::Done)),
             Condition::SpindlesAtSpeed => done(
-                rig.spindles.iter().all(Spindle::is_at_speed),
+                drives.spindles.iter().all(Spindle::is_at_speed),
                 "the spindle did not reach its speed".into(),
             ),
             Condition::Standstill => done(
-                !rig.spindles.iter().any(|spindle| spindle.ramp().is_seen_coasting()),
+                !drives.spindles.iter().any(|spindle| spindle.ramp().is_seen_coasting()),
                 "the spindle did not stop".into(),
             ),
             Condition::Oriented(spindle) => done(
-                rig.spindles[usize::from(spindle)].is_oriented(),
+                drives.spindles[usize::from(spindle)].is_oriented(),
                 "the spindle did not orient in time".into(),
             ),
             Condition::Unlocked(joint, unlocked) => {
-                let failure = Trouble::of_joint(
+                let failure = Reason::of_joint(
                     joint.into(),
                     if unlocked { "did not unlock" } else { "did not lock" },
                 );
-                done(rig.joints[usize::from(joint)].pins.is_unlocked.get() == unlocked, failure)
+                done(drives.joints[usize::from(joint)].pins.is_unlocked.get() == unlocked, failure)
             }
             Condition::Input(input, wait) => {
-                let value = read(rig, input)?;
+                let value = read(drives, input)?;
                 let (was, is) = (self.was.replace(value != 0.0), value != 0.0);
                 let met = match wait {
                     InputWait::None => true,
@@ -87,11 +88,13 @@ impl Wait {
     }
 }
 
-fn read(rig: &Rig, input: Input) -> Option<f64> {
+fn read(drives: &Drives, input: Input) -> Option<f64> {
     match input {
         Input::Digital(index) => {
-            rig.pins.digital_in.get(usize::from(index)).map(|pin| f64::from(pin.get()))
+            drives.pins.digital_in.get(usize::from(index)).map(|pin| f64::from(pin.get()))
         }
-        Input::Analog(index) => rig.pins.analog_in.get(usize::from(index)).map(kerf_hal::Pin::get),
+        Input::Analog(index) => {
+            drives.pins.analog_in.get(usize::from(index)).map(kerf_hal::Pin::get)
+        }
     }
 }

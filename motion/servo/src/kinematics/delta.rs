@@ -7,11 +7,11 @@ use kerf_hal::{Arguments, Part, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::Vector3;
 
-use super::slots::{IN_ORDER, Slots, with_xyz};
-use super::{Joints, Kinematics, Loaded};
+use super::joint_map::{IN_ORDER, JointMap, with_xyz};
+use super::{JointPositions, Kinematics, Loaded};
 
 struct Delta {
-    slots: Slots,
+    joint_map: JointMap,
     radius: Pin<f64>,
     rod: Pin<f64>,
     /// Millimetres in the pins' unit.
@@ -20,7 +20,7 @@ struct Delta {
 
 pub(super) fn load(machine: &Machine, part: &mut Part, _: &mut Arguments) -> Loaded {
     Ok(Arc::new(Delta {
-        slots: Slots::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
+        joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
         radius: part
             .input(
                 "R",
@@ -33,7 +33,7 @@ pub(super) fn load(machine: &Machine, part: &mut Part, _: &mut Arguments) -> Loa
 }
 
 impl Delta {
-    /// The first is on +Y, and the second towards -X.
+    /// The X and Y of each tower. The first is on +Y, and the second towards -X.
     fn towers(&self) -> [(f64, f64); 3] {
         let radius = self.radius.get() * self.unit;
         let side = radius * 0.75_f64.sqrt();
@@ -42,16 +42,16 @@ impl Delta {
 }
 
 impl Kinematics for Delta {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
         let (rod, [x, y, z]) = (self.rod.get() * self.unit, pose.xyz());
         let heights = self
             .towers()
             .map(|(tx, ty)| z + (rod * rod - (x - tx).powi(2) - (y - ty).powi(2)).sqrt());
-        self.slots.spread(&with_xyz(*pose, heights)?)
+        self.joint_map.to_joints(&with_xyz(*pose, heights)?)
     }
 
     /// The tool hangs below the centre of the circle through the three carriages.
-    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
+    fn forward(&self, joints: &JointPositions, _: &Pose) -> Option<Pose> {
         let (rod, towers) = (self.rod.get() * self.unit, self.towers());
         let [first, second, third] =
             [0, 1, 2].map(|joint| Vector3::new(towers[joint].0, towers[joint].1, joints[joint]));
@@ -60,10 +60,10 @@ impl Kinematics for Delta {
         let centre =
             (b * a.norm_squared() - a * b.norm_squared()).cross(&up) / (2.0 * up.norm_squared());
         let drop = (rod * rod - centre.norm_squared()).sqrt();
-        with_xyz(self.slots.gather(joints), first + centre - up.normalize() * drop)
+        with_xyz(self.joint_map.to_pose(joints), first + centre - up.normalize() * drop)
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

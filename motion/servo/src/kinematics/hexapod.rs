@@ -5,14 +5,14 @@ use kerf_hal::{Arguments, Part, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::{Matrix6, Rotation3, Vector3, Vector6};
 
-use super::slots::{IN_ORDER, Slots};
-use super::{Joints, Kinematics, Loaded, switched};
+use super::joint_map::{IN_ORDER, JointMap};
+use super::{JointPositions, Kinematics, Loaded, switched};
 
 const STRUTS: usize = 6;
 
-/// The search for a pose ends within this many millimetres, or gives up after so many rounds.
-const CLOSE: f64 = 1e-10;
-const ROUNDS: u32 = 24;
+/// The search for a pose ends when every strut is within this many millimetres of its length.
+const TOLERANCE: f64 = 1e-10;
+const MAX_ITERATIONS: u32 = 24;
 
 /// Where the struts end unless the HAL file says otherwise, as in LinuxCNC.
 const BASE: [[f64; 2]; STRUTS] =
@@ -29,16 +29,17 @@ const PLATFORM: [[f64; 2]; STRUTS] = [
 type Point = [Pin<f64>; 3];
 
 struct Hexapod {
-    slots: Slots,
+    joint_map: JointMap,
     base: [Point; STRUTS],
     platform: [Point; STRUTS],
-    /// Added to the Z of all twelve, which moves the point that the platform turns about.
-    lifts: [Pin<f64>; 2],
+    /// The spindle's and the tool's length. They are added to the Z of all twelve strut ends, which
+    /// moves the point that the platform turns about.
+    z_offsets: [Pin<f64>; 2],
     /// Millimetres in the pins' unit.
     unit: f64,
     failed: Pin<bool>,
-    rounds: Pin<u32>,
-    most_rounds: Pin<u32>,
+    iterations: Pin<u32>,
+    max_iterations: Pin<u32>,
 }
 
 pub(super) fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
@@ -51,95 +52,99 @@ pub(super) fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments
         })
     };
     let hexapod = Hexapod {
-        slots: Slots::new(machine, IN_ORDER, &Axis::ALL[..STRUTS])?,
+        joint_map: JointMap::new(machine, IN_ORDER, &Axis::ALL[..STRUTS])?,
         base: points("base", BASE, "A strut's end on the base"),
         platform: points("platform", PLATFORM, "Its end on the platform"),
-        lifts: [
+        z_offsets: [
             part.input("spindle-offset", "From the platform to the spindle's nose"),
             part.input("tool-offset", "The tool's length"),
         ],
         unit: machine.units.length.mm(),
         failed: part.output("fwd-kins-fail", "The last search for a pose found none"),
-        rounds: part.output("last-iterations", "The rounds that it took"),
-        most_rounds: part.output("max-iterations", "The most that any took"),
+        iterations: part.output("last-iterations", "The rounds that it took"),
+        max_iterations: part.output("max-iterations", "The most that any took"),
     };
     let letters = arguments.text("coordinates").unwrap_or_else(|| IN_ORDER.to_owned());
     switched::wrap(hexapod, &letters, machine, part, arguments)
 }
 
 impl Hexapod {
-    /// For each strut: from the base to the platform, and from the tool to that end.
+    /// Two vectors for each strut: from its base end to its platform end, and from the tool's tip
+    /// to its platform end.
     fn struts(&self, pose: &Pose) -> [(Vector3<f64>, Vector3<f64>); STRUTS] {
-        let lift = Vector3::z() * (self.lifts[0].get() + self.lifts[1].get());
+        let z_offset = Vector3::z() * (self.z_offsets[0].get() + self.z_offsets[1].get());
         let point =
-            |pins: &Point| (Vector3::from(pins.each_ref().map(Pin::get)) + lift) * self.unit;
-        let attitude = attitude(pose);
+            |pins: &Point| (Vector3::from(pins.each_ref().map(Pin::get)) + z_offset) * self.unit;
+        let orientation = orientation(pose);
         std::array::from_fn(|strut| {
-            let arm = attitude * point(&self.platform[strut]);
+            let arm = orientation * point(&self.platform[strut]);
             (Vector3::from(pose.xyz()) + arm - point(&self.base[strut]), arm)
         })
     }
 
-    /// Newton's method. Several poses have the same lengths; it finds the one that `near` is near.
-    fn search(&self, joints: &Joints, near: &Pose) -> Option<(Pose, u32)> {
-        let mut pose = self.slots.gather(joints);
+    /// Solves the forward kinematics by Newton's method, and counts the iterations. Several poses
+    /// have the same strut lengths, so it starts from `near` to find the right one.
+    fn search(&self, joints: &JointPositions, near: &Pose) -> Option<(Pose, u32)> {
+        let mut pose = self.joint_map.to_pose(joints);
         pose.0[..STRUTS].copy_from_slice(&near.0[..STRUTS]);
-        for round in 1..=ROUNDS {
+        for iteration in 1..=MAX_ITERATIONS {
             let struts = self.struts(&pose);
-            let short = Vector6::from_fn(|strut, _| joints[strut] - struts[strut].0.norm());
-            if short.iter().all(|by| by.abs() < CLOSE) {
-                return Some((pose, round));
+            let residual = Vector6::from_fn(|strut, _| joints[strut] - struts[strut].0.norm());
+            if residual.iter().all(|by| by.abs() < TOLERANCE) {
+                return Some((pose, iteration));
             }
             // The directions that A, B and C now turn about.
             let [pitch, yaw] = [Axis::B, Axis::C].map(|axis| pose[axis].to_radians());
             let yawed = Rotation3::from_euler_angles(0.0, 0.0, yaw);
-            let hinges = [
+            let rotation_axes = [
                 Rotation3::from_euler_angles(0.0, pitch, yaw) * Vector3::x(),
                 yawed * Vector3::y(),
                 Vector3::z(),
             ];
             let along = struts.map(|(strut, _)| strut.normalize());
-            let rates = Matrix6::from_fn(|strut, axis| match axis {
+            let jacobian = Matrix6::from_fn(|strut, axis| match axis {
                 0..3 => along[strut][axis],
-                _ => along[strut].dot(&hinges[axis - 3].cross(&struts[strut].1)).to_radians(),
+                _ => {
+                    along[strut].dot(&rotation_axes[axis - 3].cross(&struts[strut].1)).to_radians()
+                }
             });
-            let change = rates.lu().solve(&short)?;
+            let change = jacobian.lu().solve(&residual)?;
             pose.0.iter_mut().zip(&change).for_each(|(value, change)| *value += change);
         }
         None
     }
 }
 
-fn attitude(pose: &Pose) -> Rotation3<f64> {
+fn orientation(pose: &Pose) -> Rotation3<f64> {
     let [roll, pitch, yaw] = [Axis::A, Axis::B, Axis::C].map(|axis| pose[axis].to_radians());
     Rotation3::from_euler_angles(roll, pitch, yaw)
 }
 
 impl Kinematics for Hexapod {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
         let mut lengths = *pose;
         lengths.0[..STRUTS].copy_from_slice(&self.struts(pose).map(|(strut, _)| strut.norm()));
-        self.slots.spread(&lengths)
+        self.joint_map.to_joints(&lengths)
     }
 
-    fn forward(&self, joints: &Joints, near: &Pose) -> Option<Pose> {
+    fn forward(&self, joints: &JointPositions, near: &Pose) -> Option<Pose> {
         let found = self.search(joints, near);
         self.failed.set(found.is_none());
-        let (pose, rounds) = found?;
-        self.rounds.set(rounds);
-        self.most_rounds.set(self.most_rounds.get().max(rounds));
+        let (pose, iterations) = found?;
+        self.iterations.set(iterations);
+        self.max_iterations.set(self.max_iterations.get().max(iterations));
         Some(pose)
     }
 
     fn tool_axis(&self, pose: &Pose) -> [f64; 3] {
-        (attitude(pose) * Vector3::z()).into()
+        (orientation(pose) * Vector3::z()).into()
     }
 
     fn reads_tool_length(&self) -> bool {
-        self.lifts[1].is_linked()
+        self.z_offsets[1].is_linked()
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

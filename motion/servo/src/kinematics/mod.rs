@@ -3,8 +3,8 @@
 mod corexy;
 mod delta;
 mod hexapod;
+mod joint_map;
 mod rotate;
-mod slots;
 mod switched;
 mod table;
 #[cfg(test)]
@@ -21,16 +21,18 @@ use kerf_types::{Axis, Pose};
 pub use self::switched::Switch;
 pub(crate) use self::switched::TYPES;
 
-/// Millimetres or degrees, by joint number.
-pub type Joints = [f64; MAX_JOINTS];
+/// Joint positions in millimetres or degrees, by joint number.
+pub type JointPositions = [f64; MAX_JOINTS];
 
-/// Both directions run in the servo thread, so they must not allocate or wait.
+/// A machine's geometry. Both directions run in the servo thread, so they must not allocate or
+/// wait.
 pub trait Kinematics: Send + Sync {
-    /// `None` if the machine cannot take the pose.
-    fn inverse(&self, pose: &Pose) -> Option<Joints>;
+    /// The joint positions for a pose; `None` if the machine cannot take it.
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions>;
 
-    /// `near` is a pose close to the answer, for geometries that have to search for it.
-    fn forward(&self, joints: &Joints, near: &Pose) -> Option<Pose>;
+    /// The pose for joint positions; `None` if there is none. `near` is a pose close to the answer,
+    /// for geometries that have to search for it.
+    fn forward(&self, joints: &JointPositions, near: &Pose) -> Option<Pose>;
 
     /// The axis that this joint simply copies, if it does.
     fn axis_of(&self, joint: usize) -> Option<Axis>;
@@ -45,14 +47,15 @@ pub trait Kinematics: Send + Sync {
         false
     }
 
-    /// For those that can be switched to plain ones.
+    /// The selector of kinematics that can be switched to identity ones; `None` for all others.
     fn switch(&self) -> Option<&Switch> {
         None
     }
 }
 
 impl dyn Kinematics + '_ {
-    /// Whether each of so many joints copies an axis, so that poses mean something before homing.
+    /// Whether each of the first `joints` joints copies an axis, so that poses mean something
+    /// before homing.
     pub fn is_cartesian(&self, joints: usize) -> bool {
         (0..joints).all(|joint| self.axis_of(joint).is_some())
     }
@@ -72,7 +75,7 @@ const MODULES: [(&str, Load); 8] = [
     ("xyzbc-trt-kins", table::load_xyzbc),
 ];
 
-/// What `loadrt` of this name runs.
+/// The function that `loadrt` runs for a kinematics module; `None` if no module has the name.
 pub fn loader(name: &str) -> Option<Load> {
     MODULES.into_iter().find(|(module, _)| *module == name).map(|(_, load)| load)
 }

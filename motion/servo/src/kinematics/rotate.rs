@@ -6,15 +6,15 @@ use kerf_configs::machine::Machine;
 use kerf_hal::{Arguments, Part};
 use kerf_types::{Axis, Pose};
 
-use super::slots::{IN_ORDER, Slots, with_xyz};
-use super::{Joints, Kinematics, Loaded};
+use super::joint_map::{IN_ORDER, JointMap, with_xyz};
+use super::{JointPositions, Kinematics, Loaded};
 
 struct Rotated {
-    slots: Slots,
+    joint_map: JointMap,
 }
 
 pub(super) fn load(machine: &Machine, _: &mut Part, _: &mut Arguments) -> Loaded {
-    Ok(Arc::new(Rotated { slots: Slots::new(machine, IN_ORDER, &[Axis::X, Axis::Y])? }))
+    Ok(Arc::new(Rotated { joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y])? }))
 }
 
 fn turned(pose: Pose, sign: f64) -> Option<Pose> {
@@ -23,15 +23,15 @@ fn turned(pose: Pose, sign: f64) -> Option<Pose> {
 }
 
 impl Kinematics for Rotated {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
-        self.slots.spread(&turned(*pose, 1.0)?)
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
+        self.joint_map.to_joints(&turned(*pose, 1.0)?)
     }
 
-    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
-        turned(self.slots.gather(joints), -1.0)
+    fn forward(&self, joints: &JointPositions, _: &Pose) -> Option<Pose> {
+        turned(self.joint_map.to_pose(joints), -1.0)
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

@@ -1,4 +1,4 @@
-//! `xyzac-trt-kins` and `xyzbc-trt-kins`: a table that turns (C) on a cradle that tilts (A or B).
+//! `xyzac-trt-kins` and `xyzbc-trt-kins`: a table that turns (C) on a trunnion that tilts (A or B).
 //! X, Y and Z are the tool's tip on the part, however the part is turned.
 
 use kerf_configs::machine::Machine;
@@ -6,14 +6,15 @@ use kerf_hal::{Arguments, Part, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::{Rotation3, Vector3};
 
-use super::slots::{Slots, with_xyz};
-use super::{Joints, Kinematics, Loaded, switched};
+use super::joint_map::{JointMap, with_xyz};
+use super::{JointPositions, Kinematics, Loaded, switched};
 
 struct Table {
-    slots: Slots,
+    joint_map: JointMap,
     tilt: Axis,
-    /// A point on the table's axis, and from there to the cradle's.
+    /// A point on the table's axis.
     centre: [Pin<f64>; 3],
+    /// The vector from that point to the trunnion's axis.
     offset: [Pin<f64>; 3],
     tool: Pin<f64>,
     /// Millimetres in the pins' unit.
@@ -34,7 +35,7 @@ fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments, tilt: Axi
         ["x", "y", "z"].map(|axis| part.input(&format!("{axis}-{suffix}"), about))
     };
     let table = Table {
-        slots: Slots::new(machine, &letters, &[Axis::X, Axis::Y, Axis::Z])?,
+        joint_map: JointMap::new(machine, &letters, &[Axis::X, Axis::Y, Axis::Z])?,
         tilt,
         centre: three("rot-point", "A point on the table's axis"),
         offset: three("offset", "From there to the cradle's axis"),
@@ -45,28 +46,28 @@ fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments, tilt: Axi
 }
 
 impl Table {
-    /// The table's turn and then the cradle's, each with a point on its axis.
+    /// The table's rotation and then the trunnion's, each with a point on its axis.
     fn turns(&self, pose: &Pose) -> [(Rotation3<f64>, Vector3<f64>); 2] {
         let point = |pins: &[Pin<f64>; 3]| Vector3::from(pins.each_ref().map(Pin::get)) * self.unit;
         let turn = |about, axis: Axis| Rotation3::from_axis_angle(&about, pose[axis].to_radians());
         let centre = point(&self.centre);
         let pivot = centre + point(&self.offset) + Vector3::z() * self.tool.get() * self.unit;
-        let cradle = if self.tilt == Axis::A { Vector3::x_axis() } else { Vector3::y_axis() };
-        [(turn(Vector3::z_axis(), Axis::C), centre), (turn(cradle, self.tilt), pivot)]
+        let trunnion = if self.tilt == Axis::A { Vector3::x_axis() } else { Vector3::y_axis() };
+        [(turn(Vector3::z_axis(), Axis::C), centre), (turn(trunnion, self.tilt), pivot)]
     }
 }
 
 impl Kinematics for Table {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
         let tip = self
             .turns(pose)
             .iter()
             .fold(Vector3::from(pose.xyz()), |tip, (turn, about)| turn * (tip - about) + about);
-        self.slots.spread(&with_xyz(*pose, tip)?)
+        self.joint_map.to_joints(&with_xyz(*pose, tip)?)
     }
 
-    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
-        let pose = self.slots.gather(joints);
+    fn forward(&self, joints: &JointPositions, _: &Pose) -> Option<Pose> {
+        let pose = self.joint_map.to_pose(joints);
         let tip =
             self.turns(&pose).iter().rfold(Vector3::from(pose.xyz()), |tip, (turn, about)| {
                 turn.inverse() * (tip - about) + about
@@ -83,6 +84,6 @@ impl Kinematics for Table {
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

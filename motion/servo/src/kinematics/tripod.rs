@@ -6,13 +6,14 @@ use kerf_configs::machine::Machine;
 use kerf_hal::{Arguments, Part, Pin};
 use kerf_types::{Axis, Pose};
 
-use super::slots::{IN_ORDER, Slots, with_xyz};
-use super::{Joints, Kinematics, Loaded};
+use super::joint_map::{IN_ORDER, JointMap, with_xyz};
+use super::{JointPositions, Kinematics, Loaded};
 
 struct Tripod {
-    slots: Slots,
-    /// Bx, Cx and Cy, and the millimetres in their unit.
+    joint_map: JointMap,
+    /// The pins Bx, Cx and Cy.
     sizes: [Pin<f64>; 3],
+    /// Millimetres in the pins' unit.
     unit: f64,
 }
 
@@ -20,7 +21,7 @@ pub(super) fn load(machine: &Machine, part: &mut Part, _: &mut Arguments) -> Loa
     let sizes =
         [("Bx", "X of the second motor"), ("Cx", "X of the third"), ("Cy", "Y of the third")];
     Ok(Arc::new(Tripod {
-        slots: Slots::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
+        joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
         sizes: sizes.map(|(name, about)| part.both_ways(name, about).initially(1.0)),
         unit: machine.units.length.mm(),
     }))
@@ -33,22 +34,22 @@ impl Tripod {
 }
 
 impl Kinematics for Tripod {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
         let ([bx, cx, cy], [x, y, z]) = (self.sizes(), pose.xyz());
         let lengths = [(0.0, 0.0), (bx, 0.0), (cx, cy)]
             .map(|(mx, my)| ((x - mx).powi(2) + (y - my).powi(2) + z * z).sqrt());
         // The lengths are the same on both sides of the motors' plane, so only one side is the machine's.
-        self.slots.spread(&with_xyz(*pose, lengths).filter(|_| z > 0.0)?)
+        self.joint_map.to_joints(&with_xyz(*pose, lengths).filter(|_| z > 0.0)?)
     }
 
-    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
+    fn forward(&self, joints: &JointPositions, _: &Pose) -> Option<Pose> {
         let ([bx, cx, cy], [a, b, c, ..]) = (self.sizes(), joints.map(|length| length * length));
         let x = (a - b + bx * bx) / (2.0 * bx);
         let y = (a - c + cx * cx + cy * cy - 2.0 * cx * x) / (2.0 * cy);
-        with_xyz(self.slots.gather(joints), [x, y, (a - x * x - y * y).sqrt()])
+        with_xyz(self.joint_map.to_pose(joints), [x, y, (a - x * x - y * y).sqrt()])
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

@@ -6,11 +6,11 @@ use kerf_configs::machine::Machine;
 use kerf_hal::{Arguments, Part};
 use kerf_types::{Axis, Pose};
 
-use super::slots::{IN_ORDER, Slots};
-use super::{Joints, Kinematics, Loaded};
+use super::joint_map::{IN_ORDER, JointMap};
+use super::{JointPositions, Kinematics, Loaded};
 
 struct Trivial {
-    slots: Slots,
+    joint_map: JointMap,
 }
 
 pub(super) fn load(machine: &Machine, _: &mut Part, arguments: &mut Arguments) -> Loaded {
@@ -18,20 +18,20 @@ pub(super) fn load(machine: &Machine, _: &mut Part, arguments: &mut Arguments) -
     arguments.text("kinstype");
     let letters = arguments.text("coordinates");
     Ok(Arc::new(Trivial {
-        slots: Slots::new(machine, letters.as_deref().unwrap_or(IN_ORDER), &[])?,
+        joint_map: JointMap::new(machine, letters.as_deref().unwrap_or(IN_ORDER), &[])?,
     }))
 }
 
 impl Kinematics for Trivial {
-    fn inverse(&self, pose: &Pose) -> Option<Joints> {
-        self.slots.spread(pose)
+    fn inverse(&self, pose: &Pose) -> Option<JointPositions> {
+        self.joint_map.to_joints(pose)
     }
 
-    fn forward(&self, joints: &Joints, _: &Pose) -> Option<Pose> {
-        Some(self.slots.gather(joints))
+    fn forward(&self, joints: &JointPositions, _: &Pose) -> Option<Pose> {
+        Some(self.joint_map.to_pose(joints))
     }
 
     fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.axis_of(joint)
+        self.joint_map.axis_of(joint)
     }
 }

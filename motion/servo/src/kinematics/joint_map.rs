@@ -1,35 +1,36 @@
-//! Which of a geometry's nine results each joint takes. Several joints may take the same one.
+//! Maps a geometry's nine results to joints, as `coordinates=` does. Several joints may take the
+//! same result, as on a gantry.
 
 use kerf_configs::machine::{MAX_JOINTS, Machine};
 use kerf_types::{AXES, Axis, Diagnostic, Pose};
 
-use super::Joints;
+use super::JointPositions;
 
 pub(super) const IN_ORDER: &str = "XYZABCUVW";
 
-pub(super) struct Slots {
-    /// By joint.
-    slots: Vec<Axis>,
+pub(super) struct JointMap {
+    /// The result that each joint takes, by joint number.
+    coordinates: Vec<Axis>,
     /// The results that the geometry computes; the others are the axes themselves.
     computed: &'static [Axis],
 }
 
-impl Slots {
+impl JointMap {
     pub fn new(
         machine: &Machine,
         letters: &str,
         computed: &'static [Axis],
-    ) -> kerf_hal::Result<Slots> {
+    ) -> kerf_hal::Result<JointMap> {
         let count = machine.joints.len();
-        let slots: Option<Vec<Axis>> = letters
+        let coordinates: Option<Vec<Axis>> = letters
             .chars()
             .filter(|letter| !letter.is_whitespace())
             .map(Axis::from_letter)
             .collect();
-        let mut slots = slots.ok_or_else(|| {
+        let mut coordinates = coordinates.ok_or_else(|| {
             Diagnostic::error(format!("`{letters}` has a letter that is not an axis"))
         })?;
-        if slots.len() < count {
+        if coordinates.len() < count {
             return Err(Diagnostic::error(format!(
                 "`{letters}` names fewer axes than the {count} joints of the INI"
             )));
@@ -37,9 +38,12 @@ impl Slots {
         if count > AXES && !computed.is_empty() {
             return Err(Diagnostic::error(format!("these kinematics drive at most {AXES} joints")));
         }
-        slots.truncate(count);
+        coordinates.truncate(count);
         let driven = |axis| {
-            slots.iter().zip(&machine.joints).any(|(slot, joint)| *slot == axis && joint.active)
+            coordinates
+                .iter()
+                .zip(&machine.joints)
+                .any(|(coordinate, joint)| *coordinate == axis && joint.active)
         };
         if computed.iter().any(|&axis| !driven(axis)) {
             return Err(Diagnostic::error(format!(
@@ -52,26 +56,37 @@ impl Slots {
                 "no joint moves {axis}, which [TRAJ]COORDINATES names"
             ))
             .with_hint("give trivkins the axis of each joint, as in `coordinates=XZ`")),
-            None => Ok(Slots { slots, computed }),
+            None => Ok(JointMap { coordinates, computed }),
         }
     }
 
-    /// `None` if a result is not a number, as the root of a negative one is not.
-    pub fn spread(&self, results: &Pose) -> Option<Joints> {
+    /// `None` if a result is not finite, which is how a pose out of reach shows: as the square root
+    /// of a negative number.
+    pub fn to_joints(&self, results: &Pose) -> Option<JointPositions> {
         let mut joints = [0.0; MAX_JOINTS];
-        joints.iter_mut().zip(&self.slots).for_each(|(joint, &slot)| *joint = results[slot]);
+        joints
+            .iter_mut()
+            .zip(&self.coordinates)
+            .for_each(|(joint, &coordinate)| *joint = results[coordinate]);
         results.is_finite().then_some(joints)
     }
 
-    pub fn gather(&self, joints: &Joints) -> Pose {
+    pub fn to_pose(&self, joints: &JointPositions) -> Pose {
         let mut results = Pose::ZERO;
-        // Backwards, so that of ganged joints the first one counts.
-        joints.iter().zip(&self.slots).rev().for_each(|(&joint, &slot)| results[slot] = joint);
+        // The joints are taken in reverse, so that of a gantry's joints the first one counts.
+        joints
+            .iter()
+            .zip(&self.coordinates)
+            .rev()
+            .for_each(|(&joint, &coordinate)| results[coordinate] = joint);
         results
     }
 
     pub fn axis_of(&self, joint: usize) -> Option<Axis> {
-        self.slots.get(joint).copied().filter(|slot| !self.computed.contains(slot))
+        self.coordinates
+            .get(joint)
+            .copied()
+            .filter(|coordinate| !self.computed.contains(coordinate))
     }
 }
 

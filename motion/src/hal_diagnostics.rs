@@ -1,12 +1,14 @@
-//! Serves the integrator's view of HAL. This is the planner's thread too, so what is slow to make
-//! is made seldom, however many ask.
+//! Serves HAL's wiring, scope, ladder and panels to clients.
+//!
+//! This runs on the planner's thread, so a document that is slow to make is cached, however many
+//! clients ask. Each cached copy is an edition, which a client can read in several parts.
 
 use kerf_hal::{Scope, Shell};
-use kerf_nml::messages::{BenchCommand, HalDocument, MAX_VALUES, PART_SIZE, Part};
+use kerf_nml::messages::{HalCommand, HalDocument, MAX_VALUES, PART_SIZE, Part};
 use kerf_types::Diagnostic;
 use serde::Serialize;
 
-/// Seconds for which an edition is kept after its last use, and how many are.
+/// Seconds for which an edition is kept after its last use.
 const KEEP: f64 = 5.0;
 const MAX_EDITIONS: usize = 16;
 
@@ -14,8 +16,9 @@ const MAX_EDITIONS: usize = 16;
 const WIRING_AGE: f64 = 0.5;
 const STATE_AGE: f64 = 0.02;
 
-pub(crate) struct Bench {
+pub(crate) struct HalDiagnostics {
     scope: Scope,
+    /// The users who may set pins, from `[HAL]INTEGRATORS`.
     integrators: Vec<String>,
     editions: Vec<Edition>,
     last_number: u64,
@@ -26,15 +29,16 @@ pub(crate) struct Bench {
 struct Edition {
     number: u64,
     document: HalDocument,
-    /// While this stays the same, new readers get this edition too.
+    /// Identifies the state that the edition shows. While it stays the same, new readers get this
+    /// edition too. `None` is never shared.
     stamp: Option<[u64; 2]>,
     used: f64,
     bytes: Vec<u8>,
 }
 
-impl Bench {
-    pub fn new(integrators: Vec<String>) -> Bench {
-        Bench {
+impl HalDiagnostics {
+    pub fn new(integrators: Vec<String>) -> HalDiagnostics {
+        HalDiagnostics {
             scope: Scope::default(),
             integrators,
             editions: Vec::new(),
@@ -54,34 +58,32 @@ impl Bench {
         self.editions.retain(|edition| now - edition.used < KEEP);
     }
 
-    pub fn obey(
+    pub fn execute(
         &mut self,
         shell: &mut Shell,
-        command: BenchCommand,
+        command: HalCommand,
         now: f64,
     ) -> Result<(), Diagnostic> {
         let hal = &mut shell.hal;
         match command {
-            BenchCommand::SetPin { name, value } => {
+            HalCommand::SetPin { name, value } => {
                 shell.set_value(&name, value).map(|()| self.note_change())?;
             }
-            BenchCommand::StartScope(setup) => self.scope.start(hal, *setup, now)?,
-            BenchCommand::ForceScope => self.scope.force(),
-            BenchCommand::StopScope => self.scope.stop(hal),
-            BenchCommand::Press { pin } => hal.press(&pin, now)?,
-            BenchCommand::KeepPressed { pin } => hal.keep_pressed(&pin, now)?,
-            BenchCommand::Release { pin } => hal.release(&pin, now)?,
-            BenchCommand::SetControl { pin, value } => hal.set_control(&pin, value)?,
-            BenchCommand::Turn { pin, counts } => hal.turn_wheel(&pin, counts)?,
-            BenchCommand::AttachRemote { component, holder } => {
+            HalCommand::StartScope(setup) => self.scope.start(hal, *setup, now)?,
+            HalCommand::ForceScope => self.scope.force(),
+            HalCommand::StopScope => self.scope.stop(hal),
+            HalCommand::Press { pin } => hal.press(&pin, now)?,
+            HalCommand::KeepPressed { pin } => hal.keep_pressed(&pin, now)?,
+            HalCommand::Release { pin } => hal.release(&pin, now)?,
+            HalCommand::SetControl { pin, value } => hal.set_control(&pin, value)?,
+            HalCommand::Turn { pin, counts } => hal.turn_wheel(&pin, counts)?,
+            HalCommand::AttachRemote { component, holder } => {
                 hal.attach_remote(&component, holder, now)?
             }
-            BenchCommand::DriveRemote { component, holder, values } => {
+            HalCommand::DriveRemote { component, holder, values } => {
                 hal.drive_remote(&component, holder, &values, now)?
             }
-            BenchCommand::DetachRemote { component, holder } => {
-                hal.detach_remote(&component, holder)
-            }
+            HalCommand::DetachRemote { component, holder } => hal.detach_remote(&component, holder),
         }
         Ok(())
     }
@@ -122,7 +124,8 @@ impl Bench {
         }
     }
 
-    /// An older one that came in one part has no reader left.
+    /// Caches an edition. It replaces older ones of the same document, unless a client may be in
+    /// the middle of their parts.
     fn keep(&mut self, new: Edition) {
         self.editions.retain(|old| old.document != new.document || old.bytes.len() > PART_SIZE);
         self.editions.push(new);

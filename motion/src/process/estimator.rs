@@ -2,34 +2,37 @@
 
 use kerf_nml::messages::{Overrides, PathMove};
 use kerf_planner::{Inputs, Spindle};
-use kerf_servo::Budget;
-use kerf_types::{Axis, Diagnostic, Lap, Move, Pose};
+use kerf_servo::LimitAllocation;
+use kerf_types::{Axis, Diagnostic, Move, PlannerProgress, Pose};
 
 use super::Motion;
 use crate::queue::controls;
 
-/// The machine's planner, with an ideal spindle.
-pub struct Stopwatch {
+/// Times a path by running the machine's planner with no motors, and with an ideal spindle.
+pub struct CycleTimeEstimator {
     path: kerf_planner::Stopwatch,
     period: f64,
     spindle: Spindle,
 }
 
 impl Motion {
-    pub fn stopwatch(&self) -> Result<Stopwatch, Diagnostic> {
-        let budget = Budget::new(&self.machine, &*self.kinematics);
-        let config = budget.planner_config(&self.machine, &self.kinematics, self.period);
+    /// Makes a planner with this machine's limits, at rest at the origin. It shares nothing with
+    /// the running one.
+    pub fn cycle_time_estimator(&self) -> Result<CycleTimeEstimator, Diagnostic> {
+        let allocation = LimitAllocation::new(&self.machine, &*self.kinematics);
+        let config = allocation.planner_config(&self.machine, &self.kinematics, self.period);
         let path = kerf_planner::Stopwatch::new(&config, Pose::ZERO)
             .map_err(|error| Diagnostic::error(error.to_string()))?;
-        Ok(Stopwatch { path, period: self.period, spindle: Spindle::default() })
+        Ok(CycleTimeEstimator { path, period: self.period, spindle: Spindle::default() })
     }
 
-    /// What keeps the joints from making a move, where they are not the axes.
-    pub fn obstacle(&self, start: &Pose, step: &Move) -> Option<String> {
-        self.queue.check_joints(start, step).err()
+    /// Why the joints cannot make a move, if they cannot. It is always `None` on a Cartesian
+    /// machine.
+    pub fn obstacle(&self, start: &Pose, shape: &Move) -> Option<String> {
+        self.queue.check_joints(start, shape).err()
     }
 
-    /// The highest speed that the axes allow along a line.
+    /// The highest speed that the axes allow along a line, in mm/s.
     pub fn top_speed(&self, line: &Pose) -> f64 {
         self.queue.top_speed(line)
     }
@@ -39,7 +42,8 @@ impl Motion {
         self.kinematics.tool_axis(pose)
     }
 
-    /// The pose at which each joint has made this fraction of its way between two poses.
+    /// The pose at which each joint has made this fraction of its way between two poses; `None` if
+    /// that is out of reach.
     pub fn between(&self, from: &Pose, to: &Pose, fraction: f64) -> Option<Pose> {
         let (start, end) = (self.kinematics.inverse(from)?, self.kinematics.inverse(to)?);
         let joints =
@@ -60,27 +64,31 @@ impl Motion {
     }
 }
 
-impl Stopwatch {
+impl CycleTimeEstimator {
+    /// Whether [`push`](Self::push) can take another move. If not, [`advance`](Self::advance) makes
+    /// room.
     pub fn has_room(&self) -> bool {
         self.path.planner.room() > 0
     }
 
-    pub fn push(&mut self, step: &PathMove) -> Result<(), Diagnostic> {
-        let pushed = self.path.planner.push(step.id, &step.shape, controls(step));
+    /// Adds a move to the path. The soft limits are not checked.
+    pub fn push(&mut self, path_move: &PathMove) -> Result<(), Diagnostic> {
+        let pushed = self.path.planner.push(path_move.id, &path_move.shape, controls(path_move));
         pushed.map_err(|refusal| Diagnostic::error(refusal.to_string()))
     }
 
-    /// No more moves are coming for now.
+    /// Tells the planner that no more moves are coming for now, so that it plans a stop at the end.
     pub fn flush(&mut self) {
         self.path.planner.flush();
     }
 
+    /// Drops the path, and puts the machine at rest at this position.
     pub fn restart(&mut self, position: Pose) {
         self.path.restart(position);
     }
 
     /// Lets a servo cycle pass, or up to `most` seconds in which the speed stays the same.
-    pub fn lap(&mut self, overrides: &Overrides, rpm: f64, most: f64) -> Lap {
+    pub fn advance(&mut self, overrides: &Overrides, rpm: f64, most: f64) -> PlannerProgress {
         self.spindle.speed = rpm / 60.0;
         let inputs = Inputs {
             feed_override: overrides.feed,
@@ -94,7 +102,7 @@ impl Stopwatch {
         self.spindle.revolutions += self.spindle.speed * seconds;
         self.spindle.index_found =
             output.wants_index && self.spindle.revolutions.floor() != before.floor();
-        Lap {
+        PlannerProgress {
             seconds,
             finished: output.finished.unwrap_or(0),
             distance_to_go: output.distance_to_go,

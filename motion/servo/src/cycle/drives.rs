@@ -1,4 +1,5 @@
-//! The machine's moving parts, and where they are.
+//! The joints, axes and spindles that the servo cycle drives, and the pose that the joints stand
+//! at.
 
 use std::sync::Arc;
 
@@ -8,28 +9,29 @@ use kerf_planner::{ConfigError, Goal};
 use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
 
 use super::Setup;
-use super::jog::Jogging;
+use super::handwheel::Handwheel;
+use super::jog::JogControl;
 use super::joint::Joint;
 use super::pins::MotionPins;
 use super::spindle::Spindle;
-use super::spindle_ramp::Rating;
-use super::wheel::Wheel;
-use crate::kinematics::{Joints, Kinematics, TYPES};
-use crate::link::{MoveLabel, Trouble};
-use crate::reach::{self, Allowance};
+use super::spindle_ramp::SpindleRating;
+use crate::kinematics::{JointPositions, Kinematics, TYPES};
+use crate::link::{MoveTag, Reason};
+use crate::workspace::{self, JogLimits};
 
-/// How far a joint may be from where the pose puts it, before it is brought into line.
-const ALIGNED: f64 = 1e-7;
+/// How far a joint may be from where the pose puts it, in millimetres or degrees, before the gantry
+/// counts as skewed.
+const SKEW_TOLERANCE: f64 = 1e-7;
 
 const UNREACHABLE: &str = "the joints are at no pose that the machine can take: jog or home them";
 
 pub(super) struct AxisDrive {
     pub axis: Axis,
-    pub jog: Jogging,
+    pub jog: JogControl,
     position: Pin<f64>,
 }
 
-pub(super) struct Rig {
+pub(super) struct Drives {
     pub has_laser: bool,
     pub period: f64,
     pub units: MachineUnits,
@@ -40,40 +42,43 @@ pub(super) struct Rig {
     pub kinematics: Arc<dyn Kinematics>,
     pub is_cartesian: bool,
     joint_limits: Vec<Limits>,
-    /// Where the search for a pose starts until the machine is homed.
+    /// The first guess of the forward kinematics until the machine is homed.
     home: Pose,
-    /// Where it last was under each type of switchable kinematics.
-    left_at: [Pose; TYPES],
+    /// The last pose under each type of switchable kinematics, as the first guess after a switch
+    /// back.
+    last_pose_by_type: [Pose; TYPES],
     /// The joints are homed, and at a pose that the machine can take.
     has_pose: bool,
     /// The commanded position.
     pub pose: Pose,
-    /// The joint positions that `pose` stands for.
-    posed: Joints,
+    /// The joint positions that `pose` was computed from, or has given.
+    joints_at_pose: JointPositions,
     /// How far each joint is from where the pose puts it: the sides of a gantry can differ.
-    skew: Joints,
-    pub label: MoveLabel,
+    skew: JointPositions,
+    /// The move that is being cut.
+    pub tag: MoveTag,
     pub program_unit: LengthUnit,
     pub tool_offset: Pose,
 }
 
-impl Rig {
-    pub fn new(part: &mut Part, setup: &Setup) -> Result<Rig, ConfigError> {
-        let &Setup { machine, period, kinematics, budget, counts, start } = setup;
+impl Drives {
+    pub fn new(part: &mut Part, setup: &Setup) -> Result<Drives, ConfigError> {
+        let &Setup { machine, period, kinematics, allocation, counts, start } = setup;
         let joints = machine.joints.iter().enumerate().map(|(number, config)| {
             Joint::new(
                 part,
                 number,
                 config,
                 period,
-                (budget.joints[number], budget.compensation[number]),
+                (allocation.joints[number], allocation.compensation[number]),
                 start[number],
             )
         });
         let joints = joints.collect::<Result<_, _>>()?;
-        let axes = budget.axes.iter().map(|&(axis, limits)| {
+        let axes = allocation.axes.iter().map(|&(axis, limits)| {
             let part = &mut part.named(format!("axis.{}", axis.letter().to_ascii_lowercase()));
-            let jog = Jogging::new(period, limits, Wheel::new(part, machine.units.scale(axis)))?;
+            let jog =
+                JogControl::new(period, limits, Handwheel::new(part, machine.units.scale(axis)))?;
             Ok(AxisDrive {
                 axis,
                 jog,
@@ -82,20 +87,21 @@ impl Rig {
         });
         let axes = axes.collect::<Result<_, _>>()?;
         // HAL files may wire the handwheel of an axis that the machine lacks.
-        for axis in
-            Axis::ALL.into_iter().filter(|&axis| budget.axes.iter().all(|(own, _)| *own != axis))
+        for axis in Axis::ALL
+            .into_iter()
+            .filter(|&axis| allocation.axes.iter().all(|(own, _)| *own != axis))
         {
             let part = &mut part.named(format!("axis.{}", axis.letter().to_ascii_lowercase()));
-            Wheel::new(part, 1.0);
+            Handwheel::new(part, 1.0);
             part.output::<f64>("pos-cmd", "");
         }
         let home = machine.trajectory.home;
-        let rating = Rating {
+        let rating = SpindleRating {
             rpm_per_second: machine.jobs.spindle_rpm_per_second,
             stop_time: machine.jobs.spindle_wait,
             is_beam: machine.jobs.spindle_is_beam,
         };
-        Ok(Rig {
+        Ok(Drives {
             has_laser: machine.jobs.spindle_is_laser,
             period,
             units: machine.units,
@@ -110,14 +116,14 @@ impl Rig {
             pins: MotionPins::new(part, counts),
             pose: kinematics.forward(start, &home).unwrap_or(home),
             is_cartesian: kinematics.is_cartesian(machine.joints.len()),
-            joint_limits: budget.joints.clone(),
+            joint_limits: allocation.joints.clone(),
             home,
-            left_at: [home; TYPES],
+            last_pose_by_type: [home; TYPES],
             has_pose: false,
             kinematics: kinematics.clone(),
-            posed: *start,
+            joints_at_pose: *start,
             skew: [0.0; MAX_JOINTS],
-            label: MoveLabel::default(),
+            tag: MoveTag::default(),
             program_unit: machine.units.length,
             tool_offset: Pose::ZERO,
         })
@@ -125,14 +131,14 @@ impl Rig {
 
     pub fn read(&mut self, enabled: bool) {
         self.joints.iter_mut().for_each(|joint| joint.read(enabled));
-        self.joggings().for_each(|jog| jog.wheel.read());
+        self.jog_controls().for_each(|jog| jog.handwheel.read());
     }
 
-    /// What keeps the machine from being on.
-    pub fn fault(&self) -> Option<Trouble> {
+    /// The first fault that keeps the machine from being on, if there is one.
+    pub fn fault(&self) -> Option<Reason> {
         let mut joints = self.joints.iter().enumerate();
         if let Some(fault) =
-            joints.find_map(|(number, joint)| Some(Trouble::of_joint(number, joint.fault()?)))
+            joints.find_map(|(number, joint)| Some(Reason::of_joint(number, joint.fault()?)))
         {
             Some(fault)
         } else if !self.pins.enable.get() {
@@ -148,7 +154,7 @@ impl Rig {
         }
     }
 
-    pub fn joggings(&mut self) -> impl Iterator<Item = &mut Jogging> {
+    pub fn jog_controls(&mut self) -> impl Iterator<Item = &mut JogControl> {
         let joints = self.joints.iter_mut().map(|joint| &mut joint.jog);
         joints.chain(self.axes.iter_mut().map(|axis| &mut axis.jog))
     }
@@ -157,37 +163,46 @@ impl Rig {
         self.joints.iter().all(|joint| joint.homed)
     }
 
-    /// What the joints allow of a straight move from here, whose own limits are `own`.
-    pub fn survey(&self, direction: &Pose, own: Limits) -> Result<Allowance, Trouble> {
-        reach::survey(&*self.kinematics, &self.joint_limits, &self.pose, direction, own)
-            .ok_or(UNREACHABLE.into())
+    /// The limits that the joints set on a straight move from here, whose own limits are `own`.
+    pub fn limits_along_line(&self, direction: &Pose, own: Limits) -> Result<JogLimits, Reason> {
+        workspace::limits_along_line(
+            &*self.kinematics,
+            &self.joint_limits,
+            &self.pose,
+            direction,
+            own,
+        )
+        .ok_or(UNREACHABLE.into())
     }
 
     /// Whether the kinematics' pins have changed, so that the pose no longer fits the joints.
     pub fn has_new_geometry(&self) -> bool {
-        let fits = |wanted: Joints| {
-            (0..self.joints.len())
-                .all(|joint| (wanted[joint] + self.skew[joint] - self.posed[joint]).abs() < ALIGNED)
+        let fits = |wanted: JointPositions| {
+            (0..self.joints.len()).all(|joint| {
+                (wanted[joint] + self.skew[joint] - self.joints_at_pose[joint]).abs()
+                    < SKEW_TOLERANCE
+            })
         };
         self.has_pose
             && !self.is_cartesian
             && !self.kinematics.inverse(&self.pose).is_some_and(fits)
     }
 
-    /// The joints stay where they are, and the pose changes its name.
-    pub fn switch_kinematics(&mut self, kind: u8) -> Result<(), Trouble> {
+    /// Selects another type of kinematics. The joints stay where they are, and the pose is computed
+    /// again from them.
+    pub fn switch_kinematics(&mut self, kind: u8) -> Result<(), Reason> {
         if let Some(switch) = self.kinematics.switch() {
             if self.has_pose {
-                self.left_at[usize::from(switch.current())] = self.pose;
+                self.last_pose_by_type[usize::from(switch.current())] = self.pose;
             }
-            switch.throw(kind);
-            self.pose = self.left_at[usize::from(kind)];
-            self.derive_pose();
+            switch.select(kind);
+            self.pose = self.last_pose_by_type[usize::from(kind)];
+            self.recompute_pose();
         }
         if self.has_pose == self.is_homed() { Ok(()) } else { Err(UNREACHABLE.into()) }
     }
 
-    fn positions(&self) -> Joints {
+    fn positions(&self) -> JointPositions {
         std::array::from_fn(|number| self.joints.get(number).map_or(0.0, |joint| joint.position))
     }
 
@@ -198,29 +213,29 @@ impl Rig {
         self.kinematics.forward(&actual, &self.pose).unwrap_or(self.pose)
     }
 
-    /// Brings the pose up to date after the joints have moved by themselves.
-    pub fn find_pose(&mut self) {
-        if self.positions() != self.posed
+    /// Brings the pose up to date after homing, a joint jog or drift has moved the joints.
+    pub fn update_pose(&mut self) {
+        if self.positions() != self.joints_at_pose
             || (self.has_pose != self.is_homed() && !self.is_cartesian)
         {
-            self.derive_pose();
+            self.recompute_pose();
         }
     }
 
-    pub fn derive_pose(&mut self) {
-        self.posed = self.positions();
+    pub fn recompute_pose(&mut self) {
+        self.joints_at_pose = self.positions();
         let found = self
             .kinematics
-            .forward(&self.posed, if self.has_pose { &self.pose } else { &self.home });
+            .forward(&self.joints_at_pose, if self.has_pose { &self.pose } else { &self.home });
         (self.pose, self.has_pose) =
             (found.unwrap_or(self.pose), found.is_some() && self.is_homed());
         if let Some(wanted) = self.kinematics.inverse(&self.pose) {
-            self.skew = std::array::from_fn(|joint| self.posed[joint] - wanted[joint]);
+            self.skew = std::array::from_fn(|joint| self.joints_at_pose[joint] - wanted[joint]);
         }
     }
 
-    /// Gets ready to move by poses, starting from rest.
-    pub fn enter_world(&mut self) -> Result<(), Trouble> {
+    /// Prepares for moves in axis coordinates, starting from rest.
+    pub fn enter_world_mode(&mut self) -> Result<(), Reason> {
         if !self.is_cartesian && !self.has_pose {
             return Err(if self.is_homed() {
                 UNREACHABLE
@@ -247,7 +262,8 @@ impl Rig {
     }
 
     pub fn is_skewed(&self) -> bool {
-        self.is_homed() && self.skew.iter().take(self.joints.len()).any(|skew| skew.abs() > ALIGNED)
+        self.is_homed()
+            && self.skew.iter().take(self.joints.len()).any(|skew| skew.abs() > SKEW_TOLERANCE)
     }
 
     pub fn set_tool_offset(&mut self, offset: Pose) {
@@ -257,10 +273,11 @@ impl Rig {
         }
     }
 
-    /// Squares a homed gantry whose sides have drifted while the machine was off. True once it is
-    /// square; until then it uses the cycle for that.
-    pub fn align(&mut self, brake: bool) -> bool {
-        let wanted = |skew: f64| !brake && skew.abs() > ALIGNED;
+    /// Squares a homed gantry whose sides have drifted while the machine was off. Returns true once
+    /// it is square, or has braked; until then it moves the joints, and nothing else may in this
+    /// cycle.
+    pub fn square_gantry(&mut self, brake: bool) -> bool {
+        let wanted = |skew: f64| !brake && skew.abs() > SKEW_TOLERANCE;
         if !self.is_homed()
             || self
                 .joints
@@ -280,12 +297,12 @@ impl Rig {
             joint.position = joint.jog.jogger.step(goal);
             *skew = joint.position - target;
         }
-        self.posed = self.positions();
+        self.joints_at_pose = self.positions();
         false
     }
 
     /// Commands the joints to a pose.
-    pub fn move_to(&mut self, pose: Pose) -> Result<(), Trouble> {
+    pub fn move_to(&mut self, pose: Pose) -> Result<(), Reason> {
         if pose != self.pose {
             let wanted = self
                 .kinematics
@@ -293,19 +310,19 @@ impl Rig {
                 .ok_or("the path leads to a pose that the machine cannot take")?;
             for (number, joint) in self.joints.iter_mut().enumerate() {
                 joint.position = wanted[number] + self.skew[number];
-                self.posed[number] = joint.position;
+                self.joints_at_pose[number] = joint.position;
             }
             self.pose = pose;
         }
         Ok(())
     }
 
-    /// Shows which move is being cut.
-    pub fn label_move(&mut self, label: &MoveLabel) {
-        self.label = *label;
-        self.pins.line.set(label.line as i32);
-        self.pins.motion_type.set(label.motion_type.into());
-        self.pins.requested_speed.set(label.feed / self.units.length.mm());
+    /// Makes this the move that is being cut, and shows it on the pins.
+    pub fn set_move_tag(&mut self, tag: &MoveTag) {
+        self.tag = *tag;
+        self.pins.line.set(tag.line as i32);
+        self.pins.motion_type.set(tag.motion_type.into());
+        self.pins.requested_speed.set(tag.feed / self.units.length.mm());
     }
 
     pub fn write(&mut self, enabled: bool, spindle_override: f64) {

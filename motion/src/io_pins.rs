@@ -1,4 +1,5 @@
-//! MOTION's copy of the pins of IO's components.
+//! MOTION's copy of the pins of IO's components. IO's outputs are copied into HAL, and HAL's inputs
+//! are sent back.
 
 use kerf_configs::modbus::Map;
 use kerf_configs::remote::{self, RemotePin};
@@ -6,7 +7,8 @@ use kerf_hal::{Alarm, Harm, Part, Probe};
 use kerf_nml::Port;
 use kerf_nml::packet::{PinValues, PinsVersion};
 
-/// Servo cycles for which new outputs stand before the inputs count as their answer.
+/// Servo cycles for new outputs to get through HAL. Only after these do the inputs count as a
+/// response to them.
 const SETTLE_CYCLES: u64 = 3;
 
 /// Seconds without a servo cycle after which IO must not pass the pins on to a device.
@@ -15,13 +17,15 @@ const STALL: f64 = 0.5;
 const SILENT_DEVICE: &str = "a Modbus device does not answer, so the machine was stopped";
 
 #[derive(Default)]
-pub(crate) struct Mirror {
+pub(crate) struct IoPins {
     outputs: Vec<(String, Probe)>,
-    /// Each with the value that was last sent.
+    /// The inputs, each with the value that was last sent to IO.
     inputs: Vec<(String, Probe, f64)>,
+    /// The version of IO's outputs that is on the pins.
     applied: Option<PinsVersion>,
-    /// The oldest outputs that have not stood long enough yet, and the cycle from which they have.
+    /// The oldest version of the outputs that has not settled, and the cycle in which it will have.
     settling: Option<(PinsVersion, u64)>,
+    /// The newest version that has settled. IO is told it, to know that the inputs are current.
     seen: Option<PinsVersion>,
     /// The texts of the mb2hal files, since IO's host need not have them.
     modbus_maps: Vec<String>,
@@ -31,7 +35,7 @@ pub(crate) struct Mirror {
     is_stalled: bool,
 }
 
-impl Mirror {
+impl IoPins {
     pub fn declare(&mut self, part: &mut Part, pins: Vec<RemotePin>) {
         for pin in pins {
             let probe =
@@ -96,7 +100,8 @@ impl Mirror {
         }
     }
 
-    /// Sends HAL's inputs to IO, if they have changed. IO must not wait for a dead thread's cycles.
+    /// Sends HAL's inputs to IO, if they have changed. With a dead servo thread the outputs count
+    /// as settled at once, or IO would wait for ever.
     pub fn publish(&mut self, port: &mut Port, cycle: u64, servo_is_dead: bool) {
         let settled = self.settling.take_if(|(_, from)| cycle >= *from || servo_is_dead);
         let settled = settled.map(|(version, _)| version);
@@ -117,8 +122,8 @@ impl Mirror {
             let set = self.inputs.iter().filter(|(_, _, value)| *value != 0.0);
             let mut values: PinValues =
                 set.map(|(name, _, value)| (name.clone(), *value)).collect();
-            let marks = [(remote::HAS_MODBUS, self.has_modbus()), (remote::IS_STALLED, is_stalled)];
-            values.extend(marks.iter().filter(|mark| mark.1).map(|mark| (mark.0.to_owned(), 1.0)));
+            let flags = [(remote::HAS_MODBUS, self.has_modbus()), (remote::IS_STALLED, is_stalled)];
+            values.extend(flags.iter().filter(|flag| flag.1).map(|flag| (flag.0.to_owned(), 1.0)));
             port.set_pins(values, self.seen);
         }
     }

@@ -2,7 +2,7 @@
 
 use kerf_hal::{Part, Pin};
 
-pub(super) struct Wheel {
+pub(super) struct Handwheel {
     counts: Pin<i32>,
     enable: Pin<bool>,
     scale: Pin<f64>,
@@ -12,14 +12,14 @@ pub(super) struct Wheel {
     pub key_active: Pin<bool>,
     /// Millimetres or degrees in a machine unit.
     unit: f64,
-    /// None while the wheel is not enabled.
+    /// The count in the cycle before; `None` while the wheel is not enabled.
     last_counts: Option<i32>,
-    turn: Option<Turn>,
+    turn: Option<HandwheelMove>,
 }
 
 /// What the wheel asks for in one cycle.
 #[derive(Clone, Copy)]
-pub(super) struct Turn {
+pub(super) struct HandwheelMove {
     pub distance: f64,
     /// Stop when the wheel does, even if that leaves some distance untravelled.
     pub stops_with_wheel: bool,
@@ -27,9 +27,9 @@ pub(super) struct Turn {
     pub share: f64,
 }
 
-impl Wheel {
-    pub fn new(part: &mut Part, unit: f64) -> Wheel {
-        Wheel {
+impl Handwheel {
+    pub fn new(part: &mut Part, unit: f64) -> Handwheel {
+        Handwheel {
             counts: part.input("jog-counts", "The handwheel's count"),
             enable: part.input("jog-enable", "Follow the handwheel"),
             scale: part.input("jog-scale", "Distance for each count"),
@@ -49,14 +49,15 @@ impl Wheel {
         }
     }
 
-    /// Called in every cycle, so that counts made while the wheel cannot act are never stored.
+    /// Reads the pins. It must run in every cycle, so that counts made while the wheel cannot act
+    /// are dropped.
     pub fn read(&mut self) {
         let enabled = self.enable.get();
         let counts = enabled.then(|| self.counts.get());
         let turned =
             counts.zip(self.last_counts).map_or(0, |(now, before)| now.wrapping_sub(before));
         self.last_counts = counts;
-        self.turn = (turned != 0).then(|| Turn {
+        self.turn = (turned != 0).then(|| HandwheelMove {
             distance: f64::from(turned) * self.scale.get() * self.unit,
             stops_with_wheel: self.velocity_mode.get(),
             share: Some(self.acceleration_share.get())
@@ -65,7 +66,7 @@ impl Wheel {
         });
     }
 
-    pub fn turn(&self) -> Option<Turn> {
+    pub fn turn(&self) -> Option<HandwheelMove> {
         self.turn.filter(|turn| turn.distance.is_finite() && turn.distance != 0.0)
     }
 

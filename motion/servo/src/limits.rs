@@ -1,4 +1,5 @@
-//! Shares each joint's limits between the moves that it makes and its compensation.
+//! Divides each joint's velocity, acceleration and jerk limits between its moves and its backlash
+//! or screw compensation, so that the sum of the two stays within them.
 
 use std::sync::Arc;
 
@@ -8,24 +9,27 @@ use kerf_types::{Axis, Extents, Pose};
 
 use crate::kinematics::Kinematics;
 
-/// The least shares of a compensated joint's limits that its compensation gets.
+/// The least fractions of a compensated joint's limits that are kept for its compensation.
 const VELOCITY_SHARE: f64 = 0.1;
 const ACCELERATION_SHARE: f64 = 0.25;
 
-/// What stands in for a limit that the INI leaves open.
+/// A finite value for a limit that the INI leaves open.
 const UNLIMITED: f64 = 1e12;
 
-pub struct Budget {
-    /// For moves along each of the machine's axes, in its order.
+/// The limits that are left for moves, once compensation has had its share.
+pub struct LimitAllocation {
+    /// The limits for moves along each axis, in the machine's order of axes.
     pub axes: Vec<(Axis, Limits)>,
-    /// For each joint's own moves.
+    /// The limits for each joint's moves, by joint number.
     pub joints: Vec<Limits>,
-    /// What is left for each joint's compensation, if it has any.
+    /// The limits for each joint's compensation; `None` for a joint without any.
     pub(crate) compensation: Vec<Option<Limits>>,
 }
 
-impl Budget {
-    pub fn new(machine: &Machine, kinematics: &dyn Kinematics) -> Budget {
+impl LimitAllocation {
+    /// An axis gets the tightest of its own limits, those of the joints that copy it, and
+    /// `[TRAJ]`'s.
+    pub fn new(machine: &Machine, kinematics: &dyn Kinematics) -> LimitAllocation {
         let axis_limits = |joint| {
             let axis =
                 machine.axes.iter().find(|axis| kinematics.axis_of(joint) == Some(axis.axis));
@@ -35,14 +39,14 @@ impl Budget {
             .joints
             .iter()
             .enumerate()
-            .map(|(number, joint)| share(joint, axis_limits(number)));
+            .map(|(number, joint)| split_limits(joint, axis_limits(number)));
         let (joints, compensation): (Vec<_>, Vec<_>) = shares.unzip();
         let axes = machine.axes.iter().map(|axis| {
             let copies =
                 (0..joints.len()).filter(|&joint| kinematics.axis_of(joint) == Some(axis.axis));
             let mut limits = copies.fold(axis.limits, |limits, joint| limits.and(joints[joint]));
             if !kinematics.is_cartesian(joints.len()) {
-                limits = completed(limits, &joints);
+                limits = fill_from_weakest_joint(limits, &joints);
             }
             if !axis.axis.is_rotary() {
                 limits.velocity =
@@ -53,9 +57,10 @@ impl Budget {
             }
             (axis.axis, limits)
         });
-        Budget { axes: axes.collect(), joints, compensation }
+        LimitAllocation { axes: axes.collect(), joints, compensation }
     }
 
+    /// The planner's settings for these limits and a servo period in seconds.
     pub fn planner_config(
         &self,
         machine: &Machine,
@@ -67,11 +72,11 @@ impl Budget {
             let kinematics = kinematics.clone();
             Linkage {
                 joints: Arc::new(move |pose| Some(Pose(*kinematics.inverse(pose)?.first_chunk()?))),
-                limits: std::array::from_fn(|joint| self.joints.get(joint).map(dynamics)),
+                limits: std::array::from_fn(|joint| self.joints.get(joint).map(planner_limits)),
             }
         });
         for (axis, limits) in &self.axes {
-            config.axes[axis.index()] = Some(dynamics(limits));
+            config.axes[axis.index()] = Some(planner_limits(limits));
         }
         config.max_linear_speed = machine.trajectory.max_speed.map(|speed| speed.min(UNLIMITED));
         config.max_angular_speed =
@@ -82,7 +87,7 @@ impl Budget {
         config
     }
 
-    /// The soft limits. They are finite, so that they survive JSON.
+    /// The soft limits. Open ones are given as large finite numbers, because JSON has no infinity.
     pub fn travel(&self) -> Extents {
         let end = |pick: fn(&Limits) -> f64, open: f64| {
             Pose::from_fn(|axis| {
@@ -99,7 +104,7 @@ impl Budget {
     }
 }
 
-pub(crate) fn dynamics(limits: &Limits) -> AxisLimits {
+pub(crate) fn planner_limits(limits: &Limits) -> AxisLimits {
     AxisLimits {
         velocity: limits.velocity.min(UNLIMITED),
         acceleration: limits.acceleration.min(UNLIMITED),
@@ -107,12 +112,14 @@ pub(crate) fn dynamics(limits: &Limits) -> AxisLimits {
     }
 }
 
-/// An axis that is no joint takes the limits that its section leaves out from the weakest joint.
-fn completed(axis: Limits, joints: &[Limits]) -> Limits {
+/// An axis that no joint copies takes the limits that its section leaves out from the weakest
+/// joint.
+fn fill_from_weakest_joint(axis: Limits, joints: &[Limits]) -> Limits {
     let weakest = joints.iter().fold(Limits::NONE, |weakest, joint| weakest.and(*joint));
     let or = |own: f64, other: f64| if own.is_finite() { own } else { other };
     let acceleration = or(axis.acceleration, weakest.acceleration);
-    // In proportion, so that the axis takes as long as that joint to reach its acceleration.
+    // The jerk is scaled so that the axis takes as long as the slowest joint to reach full
+    // acceleration.
     let ramp = joints.iter().map(|joint| joint.acceleration / joint.jerk).fold(0.0, f64::max);
     Limits {
         velocity: or(axis.velocity, weakest.velocity),
@@ -122,9 +129,9 @@ fn completed(axis: Limits, joints: &[Limits]) -> Limits {
     }
 }
 
-/// Where the joint can do more than its axis asks of it, the compensation gets the difference,
-/// and moves lose nothing.
-fn share(joint: &Joint, axis: Limits) -> (Limits, Option<Limits>) {
+/// Gives a joint's limits for moves and for compensation. Where the joint can do more than its axis
+/// asks of it, the compensation gets the difference, and moves lose nothing.
+fn split_limits(joint: &Joint, axis: Limits) -> (Limits, Option<Limits>) {
     let whole = joint.limits;
     if joint.backlash == 0.0 && joint.screw.is_empty() {
         return (whole, None);

@@ -1,4 +1,4 @@
-//! A simulated twin of a machine whose hardware is not there to answer.
+//! Simulates a machine whose HAL files drive real hardware.
 
 use kerf_configs::machine::{Homing, Machine};
 use kerf_hal::Hal;
@@ -11,7 +11,7 @@ const INDEXER: &str = "net J#:unlock joint.#.unlock => joint.#.is-unlocked\n";
 
 /// Loads the controller and the kinematics as they are in `real`, which is the machine's own HAL.
 /// The rest is ideal: motors, e-stop chain, tool changer and spindle. Each joint homes in place.
-pub fn load_stand_in(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnostic> {
+pub fn load_simulated(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnostic> {
     let mut machine = machine.clone();
     machine.trajectory.position_file = None;
     for joint in &mut machine.joints {
@@ -30,7 +30,7 @@ pub fn load_stand_in(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnostic
         "addf motion-controller servo-thread\n",
         &basic_sim::motors(&machine),
         &basic_sim::for_each_joint(&machine, INDEXER),
-        &basic_sim::surroundings(false, true),
+        &basic_sim::peripherals(false, true),
     ];
     let (mut builder, mut shell) = Builder::new(&machine, Purpose::Rehearse)?;
     shell.run_text("the stand-in", &script.concat(), &mut builder)?;
