@@ -78,7 +78,7 @@ pub struct Motion {
     io_pins: IoPins,
     watchdog: Watchdog,
     threads: Option<Threads>,
-    /// Their timing, and when it is next brought up to date.
+    /// The threads' timing, and the time at which it is next brought up to date.
     timing: (ServoStatus, f64),
     period: f64,
     last_command_id: u64,

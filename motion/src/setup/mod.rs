@@ -87,7 +87,8 @@ pub fn load_with(
     builder.run_files(&mut shell, "HALFILE")?;
     shell.pass = Pass::Whole;
     builder.run_commands(&mut shell, "HALCMD")?;
-    // These screens make the component themselves, just before their own files are run.
+    // LinuxCNC's qtvcp screens make the tool-change component themselves, so their HAL files expect
+    // it to exist.
     if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
         add_remote(&mut shell.hal, &mut builder.io_pins, machine, remote::MANUAL_TOOL_CHANGE)?;
     }

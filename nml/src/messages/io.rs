@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// What IO can be told.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum IoCommand {
@@ -12,13 +13,19 @@ pub enum IoCommand {
     ResetEstop,
     /// Give up a tool change and turn the coolant off.
     Abort,
+    /// Switch the mist coolant.
     Mist {
+        /// True for M7, and false for M9.
         on: bool,
     },
+    /// Switch the flood coolant.
     Flood {
+        /// True for M8, and false for M9.
         on: bool,
     },
+    /// Switch the lubrication pump.
     Lube {
+        /// The new value of `iocontrol.0.lube`.
         on: bool,
     },
     /// Done once the changer has the tool ready.
@@ -29,6 +36,7 @@ pub enum IoCommand {
     ShuttlePallets,
     /// Declare which tool is in the spindle, with no change.
     SetTool {
+        /// The tool's T number; 0 for an empty spindle.
         number: u32,
     },
     /// The operator has put in the tool that was asked for.
@@ -37,24 +45,32 @@ pub enum IoCommand {
     ForgetTool,
 }
 
+/// A tool, and where the changer finds it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct ToolPlace {
+    /// The tool's T number; 0 for no tool.
     pub number: u32,
+    /// Its pocket in the changer.
     pub pocket: u32,
     /// The tool's row in the table.
     pub index: u32,
 }
 
+/// What IO publishes: the coolant, the lubrication and the tool changer.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct IoStatus {
+    /// The mist coolant is switched on.
     pub mist: bool,
+    /// The flood coolant is switched on.
     pub flood: bool,
+    /// The lubrication pump is switched on.
     pub lube: bool,
     /// The lube tank is not empty.
     pub lube_level: bool,
     /// The tool in the spindle; 0 for none.
     pub tool: u32,
+    /// The tool that the changer has ready for the next M6, if any.
     pub prepared: Option<ToolPlace>,
     /// The tool that the operator is asked to put in.
     pub awaited_tool: Option<u32>,

@@ -8,23 +8,30 @@ use serde::{Deserialize, Serialize};
 /// How much of a long line is shown on each side of the fault, in characters.
 const CONTEXT: usize = 60;
 
+/// Whether a diagnostic stops the work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Severity {
+    /// The work goes on, but someone should look.
     Warning,
+    /// The work was refused or has failed.
     Error,
 }
 
+/// An error or a warning for a person, with its place in a file if it has one.
+///
 /// Its texts are boxed, so that a `Result` with one stays small.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Diagnostic {
+    /// Whether it stops the work.
     pub severity: Severity,
+    /// What is wrong, without the place.
     pub message: Box<str>,
-    /// Empty if no file is involved.
+    /// The file's name; empty if no file is involved.
     pub file: Box<str>,
-    /// From 1; 0 for the file as a whole.
+    /// The line's number, from 1; 0 for the file as a whole.
     pub line: u32,
-    /// In characters, from 1; 0 for the line as a whole.
+    /// The column in characters, from 1; 0 for the line as a whole.
     pub column: u32,
     /// The text of the line.
     pub text: Box<str>,
@@ -33,6 +40,7 @@ pub struct Diagnostic {
 }
 
 impl Diagnostic {
+    /// An error with no place and no hint.
     pub fn error(message: impl Into<Box<str>>) -> Diagnostic {
         Diagnostic {
             severity: Severity::Error,
@@ -45,26 +53,32 @@ impl Diagnostic {
         }
     }
 
+    /// A warning with no place and no hint.
     pub fn warning(message: impl Into<Box<str>>) -> Diagnostic {
         Diagnostic { severity: Severity::Warning, ..Diagnostic::error(message) }
     }
 
+    /// Names the file, in place of any that was named before.
     pub fn in_file(self, file: impl fmt::Display) -> Diagnostic {
         Diagnostic { file: file.to_string().into(), ..self }
     }
 
+    /// Sets the line's number, from 1, and its text, which is shown below the message.
     pub fn at_line(self, line: u32, text: &str) -> Diagnostic {
         Diagnostic { line, text: text.into(), ..self }
     }
 
+    /// Sets the column, from 1, which is marked below the line's text.
     pub fn at_column(self, column: u32) -> Diagnostic {
         Diagnostic { column, ..self }
     }
 
+    /// Adds advice on what to do about it.
     pub fn with_hint(self, hint: impl Into<Box<str>>) -> Diagnostic {
         Diagnostic { hint: hint.into(), ..self }
     }
 
+    /// False for a warning.
     pub fn is_error(&self) -> bool {
         self.severity == Severity::Error
     }

@@ -26,10 +26,11 @@ pub struct Helix {
     pub radial: Vector,
     /// The unit vector a quarter turn on from `radial`, in the direction of travel.
     pub ahead: Vector,
+    /// The distance from the axis to the start.
     pub radius: f64,
     /// The end's radius less the start's.
     pub growth: f64,
-    /// Radians, never negative.
+    /// The angle turned, in radians; never negative.
     pub sweep: f64,
 }
 
@@ -97,11 +98,14 @@ impl Helix {
 /// The smallest box that holds some points.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Extents {
+    /// The lowest coordinate on each axis.
     pub min: Pose,
+    /// The highest coordinate on each axis.
     pub max: Pose,
 }
 
 impl Extents {
+    /// A box of no size, to be grown with [`include`](Self::include).
     #[inline]
     pub fn of_point(point: Pose) -> Extents {
         Extents { min: point, max: point }
@@ -138,7 +142,8 @@ impl Extents {
         })
     }
 
-    /// The same as having no excesses, but quick.
+    /// Whether another box lies within this one, give or take rounding. It is quicker than looking
+    /// for [`excesses`](Self::excesses).
     #[inline]
     pub fn holds(&self, other: &Extents) -> bool {
         (0..AXES).fold(true, |holds, i| {
@@ -148,6 +153,7 @@ impl Extents {
         })
     }
 
+    /// Grows the box until it holds another.
     #[inline]
     pub fn cover(&mut self, other: &Extents) {
         // Unlike `min` and `max`, plain comparisons compile to vector instructions.
@@ -158,6 +164,7 @@ impl Extents {
         }
     }
 
+    /// Grows the box until it holds a point.
     #[inline]
     pub fn include(&mut self, point: &Pose) {
         self.cover(&Extents::of_point(*point));
@@ -167,13 +174,17 @@ impl Extents {
 /// A move that passes a soft limit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Overtravel {
+    /// The axis whose limit is passed.
     pub axis: Axis,
+    /// The furthest machine coordinate of the move, in millimetres or degrees.
     pub reaches: f64,
+    /// The soft limit that it passes, in the same unit.
     pub limit: f64,
 }
 
 impl Overtravel {
-    /// In the units of the machine's own files, where the limit is written.
+    /// A message for the operator, in the units of the machine's own files, where the limit is
+    /// written.
     pub fn describe(&self, units: MachineUnits) -> String {
         let shown = |value: f64| (value / units.scale(self.axis) * 1e4).round() / 1e4;
         let (axis, reaches, limit) = (self.axis, shown(self.reaches), shown(self.limit));

@@ -1,6 +1,7 @@
 //! What a valid program can do that is seldom meant.
 
-/// The pre-flight warns of each, unless `[JOBS]NO_WARNING` has its name.
+/// A likely mistake in a valid program. The pre-flight warns of each, unless `[JOBS]NO_WARNING` has
+/// its name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Mistake {
@@ -21,6 +22,7 @@ pub enum Mistake {
 }
 
 impl Mistake {
+    /// Every kind, for looking one up by its name.
     pub const ALL: [Mistake; 7] = {
         use Mistake::*;
         [
@@ -34,6 +36,7 @@ impl Mistake {
         ]
     };
 
+    /// The word that stands for it in `[JOBS]NO_WARNING`.
     pub fn name(self) -> &'static str {
         match self {
             Mistake::SpindleOff => "spindle-off",

@@ -20,14 +20,21 @@ impl fmt::Display for GCode {
     }
 }
 
+/// The plane of arcs, canned cycles and cutter compensation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Plane {
+    /// G17, with Z as its normal.
     Xy,
+    /// G18, with Y as its normal.
     Zx,
+    /// G19, with X as its normal.
     Yz,
+    /// G17.1, with W as its normal.
     Uv,
+    /// G18.1, with V as its normal.
     Wu,
+    /// G19.1, with U as its normal.
     Vw,
 }
 
@@ -46,19 +53,21 @@ impl Plane {
         }
     }
 
+    /// The G code that selects this plane.
     pub fn code(self) -> GCode {
         GCode([170, 180, 190, 171, 181, 191][self as usize])
     }
 }
 
+/// What the F word means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum FeedMode {
-    /// G93
+    /// The move takes 1/F minutes (G93).
     InverseTime,
-    /// G94
+    /// F is a distance each minute (G94).
     PerMinute,
-    /// G95
+    /// F is a distance for each turn of the spindle (G95).
     PerRevolution,
 }
 
@@ -82,17 +91,20 @@ pub struct Offsets {
     pub work: Pose,
     /// G92 or G52, along the rotated axes.
     pub g92: Pose,
+    /// The tool length offset (G43); zero under G49.
     pub tool: Pose,
     /// The work system's turn about Z.
     pub rotation: f64,
 }
 
 impl Offsets {
+    /// The machine position of a point in work coordinates.
     #[inline]
     pub fn to_machine(&self, work: &Pose) -> Pose {
         self.rotate(*work + self.g92) + self.work + self.tool
     }
 
+    /// The work coordinates of a machine position. It undoes [`to_machine`](Self::to_machine).
     #[inline]
     pub fn to_work(&self, machine: &Pose) -> Pose {
         rotated(*machine - self.tool - self.work, -self.rotation) - self.g92
@@ -119,23 +131,28 @@ fn rotated(mut pose: Pose, degrees: f64) -> Pose {
     pose
 }
 
+/// The modal state of the interpreter at one line of a program.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Modal {
     /// What a line of bare axis words does; G80 for nothing.
     pub motion: GCode,
+    /// G17, G18, G19 or one of their UVW forms.
     pub plane: Plane,
+    /// G20 or G21.
     pub units: LengthUnit,
-    /// G91
+    /// Axis words are distances from the present point (G91).
     pub incremental: bool,
-    /// G90.1
+    /// I, J and K are coordinates, and not offsets from the arc's start (G90.1).
     pub absolute_centres: bool,
-    /// G7
+    /// X words are diameters (G7).
     pub diameter_mode: bool,
-    /// G98
+    /// Canned cycles retract to the height that they began at, and not to R (G98).
     pub retract_to_start: bool,
+    /// G93, G94 or G95.
     pub feed_mode: FeedMode,
     /// F, in the program's units.
     pub feed: f64,
+    /// G61, G61.1 or G64, with its tolerance.
     pub path: PathMode,
     /// G40, G41, G41.1, G42 or G42.1.
     pub compensation: GCode,
@@ -143,21 +160,25 @@ pub struct Modal {
     pub tool_length: bool,
     /// 1 to 9, for G54 to G59.3.
     pub work_system: u8,
+    /// The work, G92 and tool offsets in force.
     pub offsets: Offsets,
+    /// M3, M4 or M5.
     pub spindle: Turning,
     /// S, as it was written.
     pub speed: f64,
-    /// G96
+    /// S is a surface speed, and not rpm (G96).
     pub surface_speed: bool,
+    /// Mist coolant is on (M7).
     pub mist: bool,
+    /// Flood coolant is on (M8).
     pub flood: bool,
-    /// M50
+    /// The feed override is enabled (M50).
     pub feed_override: bool,
-    /// M51
+    /// The spindle override is enabled (M51).
     pub spindle_override: bool,
-    /// M52
+    /// The `motion.adaptive-feed` pin is enabled (M52).
     pub adaptive_feed: bool,
-    /// M53
+    /// The `motion.feed-hold` pin is enabled (M53).
     pub feed_hold: bool,
     /// The tool in the spindle; 0 for none.
     pub tool: u32,

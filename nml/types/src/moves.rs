@@ -8,9 +8,11 @@ use crate::Pose;
 /// A line or an arc in machine coordinates. It starts where the move before it ended.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Move {
+    /// Where it ends, with every offset applied.
     pub end: Pose,
-    /// `None` for a straight line.
+    /// The turn that it makes; `None` for a straight line.
     pub arc: Option<Arc>,
+    /// The programmed speed, before overrides and limits.
     pub feed: Feed,
     /// How this move may be joined to the next.
     pub path: PathMode,
@@ -47,6 +49,7 @@ pub enum Feed {
     Synchronised(f64),
 }
 
+/// How a move may be joined to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum PathMode {
@@ -58,13 +61,15 @@ pub enum PathMode {
     Blend(Option<f64>),
 }
 
-/// Where a planner that runs with no machine has got to.
+/// How far a planner that runs with no machine has got, after one step of an estimate.
 #[derive(Clone, Copy, Debug)]
 pub struct PlannerProgress {
-    /// Since the lap before.
+    /// The time that this step took.
     pub seconds: f64,
     /// The id of the last move that has been cut, or 0.
     pub finished: u64,
+    /// What is left of the move being cut, in millimetres.
     pub distance_to_go: f64,
+    /// The commanded position, in machine coordinates.
     pub position: Pose,
 }

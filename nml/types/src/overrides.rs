@@ -3,14 +3,17 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Factors: 1 is as programmed.
+/// The operator's overrides, as factors: 1 is as programmed.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct Overrides {
+    /// Scales feed moves.
     pub feed: f64,
+    /// Scales rapids (G0).
     pub rapid: f64,
+    /// Scales the spindle's speed.
     pub spindle: f64,
-    /// A cap on path speed, in mm/s.
+    /// A cap on path speed, in mm/s; `None` for no cap.
     pub max_speed: Option<f64>,
 }
 

@@ -7,11 +7,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::Axis;
 
+/// The unit that a program or a machine's files give lengths in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum LengthUnit {
+    /// Millimetres (G21).
     #[default]
     Mm,
+    /// Inches (G20).
     Inch,
 }
 
@@ -29,12 +32,14 @@ impl LengthUnit {
 /// The units of a machine's INI, tool and parameter files and of its HAL pins.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct MachineUnits {
+    /// The unit of linear axes, from `[TRAJ]LINEAR_UNITS`.
     pub length: LengthUnit,
     /// Degrees in one angular unit.
     pub degrees: f64,
 }
 
 impl MachineUnits {
+    /// Millimetres and degrees, in which nothing needs converting.
     pub const METRIC: MachineUnits = MachineUnits { length: LengthUnit::Mm, degrees: 1.0 };
 
     /// Millimetres or degrees in one machine unit of this axis.
@@ -48,9 +53,12 @@ impl MachineUnits {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Dialect {
+    /// LinuxCNC of today.
     #[default]
     LinuxCnc,
+    /// EMC2 2.1, LinuxCNC's forerunner.
     Emc2,
+    /// NIST's RS274/NGC interpreter, version 3.
     Nist,
 }
 
