@@ -13,7 +13,7 @@ impl Servo {
             _ if self.stopping.is_some() => Movement::Stopping,
             Mode::Idle => Movement::Still,
             Mode::Homing(..) => Movement::Homing,
-            Mode::JointJog | Mode::AxisJog => Movement::JogControl,
+            Mode::JointJog | Mode::AxisJog => Movement::Jogging,
             Mode::Program(_) => Movement::Program,
         }
     }
@@ -47,7 +47,7 @@ impl Servo {
         pins.enabled.set(self.enabled);
         pins.all_homed.set(homed);
         pins.in_position.set(at_rest);
-        pins.jog_active.set(movement == Movement::JogControl);
+        pins.jog_active.set(movement == Movement::Jogging);
         pins.coordinated.set(movement == Movement::Program);
         pins.teleop.set(homed && movement != Movement::Program);
         pins.error.set(self.fault.is_some());
