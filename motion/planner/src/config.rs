@@ -8,18 +8,22 @@ use kerf_types::{AXES, Axis, Pose};
 /// The limits of one axis, in millimetres or degrees, and seconds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct AxisLimits {
+    /// The highest speed, in either direction.
     pub velocity: f64,
+    /// The limit for both accelerating and braking.
     pub acceleration: f64,
-    /// `None` leaves jerk free.
+    /// The highest rate of change of the acceleration; `None` for no limit.
     pub jerk: Option<f64>,
 }
 
-/// Joints that are not the axes. Their limits hold as well as the axes'.
+/// The kinematics of a machine whose joints are not its axes. The planner keeps to the limits of
+/// both the joints and the axes.
 #[derive(Clone)]
 pub struct Linkage {
-    /// The positions of up to nine joints at a pose; `None` if it cannot be reached. It must be smooth.
+    /// The inverse kinematics: the positions of up to nine joints at a pose, or `None` if the pose
+    /// cannot be reached. The function must be smooth.
     pub joints: Arc<ToJoints>,
-    /// By joint number.
+    /// The limits by joint number; `None` for a joint that the machine lacks.
     pub limits: [Option<AxisLimits>; AXES],
 }
 
@@ -31,20 +35,22 @@ impl fmt::Debug for Linkage {
     }
 }
 
+/// The machine's limits and the planner's settings, in millimetres, degrees and seconds.
 #[derive(Clone, Debug)]
 pub struct Config {
     /// Seconds between servo cycles.
     pub period: f64,
-    /// By [`Axis::index`]; `None` for an axis that the machine lacks.
+    /// The limits by [`Axis::index`]; `None` for an axis that the machine lacks.
     pub axes: [Option<AxisLimits>; AXES],
+    /// The kinematics and joint limits; `None` if each joint is an axis.
     pub linkage: Option<Linkage>,
     /// The highest speed along XYZ, and along UVW.
     pub max_linear_speed: Option<f64>,
     /// The highest speed over ABC, in degrees a second.
     pub max_angular_speed: Option<f64>,
-    /// How far G64 without P may stray.
+    /// The path tolerance of a G64 without P.
     pub default_tolerance: f64,
-    /// The radius at which a rotary axis's deviation counts against the tolerance.
+    /// The radius that converts a rotary axis's error to a length, to compare with the tolerance.
     pub rotary_radius: f64,
     /// The highest feed override; 1 is 100 %.
     pub max_feed_override: f64,

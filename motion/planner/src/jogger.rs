@@ -1,22 +1,33 @@
-//! Motion of one axis, for jogs and homing.
+//! The motion profile of one axis, for jogs and homing.
 //!
-//! A lead point moves within the velocity and acceleration limits, always able to stop at its
-//! goal. The axis follows the lead's average over the last few cycles, which bounds jerk and
-//! cannot go anywhere that the lead has not been.
+//! An unfiltered setpoint moves within the velocity and acceleration limits, and is always able to
+//! stop at its target. The axis follows the moving average of that setpoint (an FIR jerk filter).
+//! The average cannot go anywhere that the setpoint has not been.
+//!
+//! Over a window of T seconds, the jerk of the average is (a(t) − a(t − T)) / T. The goal may
+//! reverse in any cycle, so that difference can be twice the acceleration limit. The window is
+//! therefore T = 2 · acceleration / jerk.
 
 use crate::config::{AxisLimits, ConfigError, check_period};
 use crate::machine::LONGEST_WINDOW;
 
-/// What a [`Jogger`] is to do. It may change in any cycle. One that is not a number stops.
+/// What a [`Jogger`] is to do. The goal may change in any cycle. A goal with a NaN in it stops the
+/// axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Goal {
     /// Run at this velocity, with its sign.
     Velocity(f64),
     /// Go to exactly this position, no faster than this speed.
-    Position { target: f64, speed: f64 },
+    Position {
+        /// Where to stop. A target outside the soft limits is moved to the nearest limit.
+        target: f64,
+        /// The highest speed on the way. Zero or less stops the axis.
+        speed: f64,
+    },
 }
 
 impl Goal {
+    /// Brake to rest as soon as the limits allow.
     pub const STOP: Goal = Goal::Velocity(0.0);
 }
 
@@ -28,15 +39,17 @@ pub struct Jogger {
     max_step: f64,
     /// The most that one step may differ from the last.
     max_change: f64,
-    /// The same with all of the acceleration.
+    /// The value of `max_change` when the whole acceleration limit is in use.
     full_change: f64,
+    /// The lower and upper soft limits.
     travel: (f64, f64),
-    lead: f64,
-    lead_step: f64,
-    /// The lead's latest positions, as a ring.
+    /// The position before the jerk filter.
+    setpoint: f64,
+    setpoint_step: f64,
+    /// A ring buffer of the latest unfiltered setpoints.
     history: Box<[f64]>,
     oldest: usize,
-    /// Cycles until the axis has caught up with the lead and stood there for one.
+    /// The cycles left until the axis has caught up with the setpoint and stood there for a cycle.
     settling: usize,
     position: f64,
     velocity: f64,
@@ -47,7 +60,7 @@ impl Jogger {
     pub fn new(period: f64, limits: AxisLimits, position: f64) -> Result<Jogger, ConfigError> {
         check_period(period)?;
         limits.check("the")?;
-        // The lead's acceleration can swing from one limit to the other within the window.
+        // The setpoint's acceleration can swing from one limit to the other within the window.
         let swing = limits.jerk.map_or(f64::INFINITY, |jerk| jerk * period / 2.0);
         let window = (limits.acceleration / swing).ceil().clamp(1.0, LONGEST_WINDOW);
         let full_change = limits.acceleration.min(swing * window) * period * period;
@@ -57,8 +70,8 @@ impl Jogger {
             max_change: full_change,
             full_change,
             travel: (f64::NEG_INFINITY, f64::INFINITY),
-            lead: position,
-            lead_step: 0.0,
+            setpoint: position,
+            setpoint_step: 0.0,
             history: vec![position; window as usize].into(),
             oldest: 0,
             settling: 0,
@@ -72,8 +85,8 @@ impl Jogger {
         self.travel = (min, max);
     }
 
-    /// Uses only this share of the acceleration and jerk, from a millionth to all. It takes effect
-    /// only at rest: a moving axis keeps what it needs to stop in time.
+    /// Uses only this fraction of the acceleration and jerk limits, from 1e-6 to 1. The call is
+    /// ignored unless the axis is at rest, because a moving axis needs its limits to stop in time.
     pub fn set_share(&mut self, share: f64) {
         if self.at_rest() && !share.is_nan() {
             self.max_change = self.full_change * share.clamp(1e-6, 1.0);
@@ -83,71 +96,80 @@ impl Jogger {
     /// Puts the axis at rest at `position`, with no braking.
     pub fn reset(&mut self, position: f64) {
         self.history.fill(position);
-        (self.lead, self.lead_step, self.settling) = (position, 0.0, 0);
+        (self.setpoint, self.setpoint_step, self.settling) = (position, 0.0, 0);
         (self.position, self.velocity) = (position, 0.0);
     }
 
-    /// Renames the present position without disturbing the motion, as homing does.
+    /// Adds `offset` to the position's coordinate without disturbing the motion, as homing needs.
     pub fn shift(&mut self, offset: f64) {
         self.history.iter_mut().for_each(|position| *position += offset);
-        self.lead += offset;
+        self.setpoint += offset;
         self.position += offset;
     }
 
     /// Runs one cycle and returns the new position.
     pub fn step(&mut self, goal: Goal) -> f64 {
-        if self.move_lead(goal) {
+        if self.move_setpoint(goal) {
             self.settling = self.history.len();
         } else if self.settling == 0 {
             return self.position;
         } else {
             self.settling -= 1;
         }
-        self.history[self.oldest] = self.lead;
+        self.history[self.oldest] = self.setpoint;
         self.oldest = (self.oldest + 1) % self.history.len();
-        let behind: f64 = self.history.iter().map(|position| self.lead - position).sum();
-        let position = self.lead - behind / self.history.len() as f64;
+        let behind: f64 = self.history.iter().map(|position| self.setpoint - position).sum();
+        let position = self.setpoint - behind / self.history.len() as f64;
         self.velocity = (position - self.position) / self.period;
         self.position = position;
         position
     }
 
+    /// The filtered position, which is what [`Jogger::step`] returns.
     pub fn position(&self) -> f64 {
         self.position
     }
 
+    /// The mean velocity in the last cycle, with its sign.
     pub fn velocity(&self) -> f64 {
         self.velocity
     }
 
+    /// Whether the setpoint has stopped and the jerk filter has settled.
     pub fn at_rest(&self) -> bool {
         self.settling == 0
     }
 
-    /// Returns whether the lead moved, or is only turning round.
-    fn move_lead(&mut self, goal: Goal) -> bool {
+    /// Advances the setpoint by one cycle. Returns whether it moved or is just reversing.
+    fn move_setpoint(&mut self, goal: Goal) -> bool {
         let (target, speed) = match goal {
             Goal::Velocity(velocity) => (f64::INFINITY.copysign(velocity), velocity.abs()),
             Goal::Position { target, speed } => (target, speed),
         };
         let (target, speed) =
-            if speed > 0.0 && !target.is_nan() { (target, speed) } else { (self.lead, 0.0) };
-        let target = target.min(self.travel.1.max(self.lead)).max(self.travel.0.min(self.lead));
-        let gap = target - self.lead;
+            if speed > 0.0 && !target.is_nan() { (target, speed) } else { (self.setpoint, 0.0) };
+        let target =
+            target.min(self.travel.1.max(self.setpoint)).max(self.travel.0.min(self.setpoint));
+        let gap = target - self.setpoint;
         let wanted = self.longest_step(gap.abs()).min(speed * self.period).min(self.max_step);
         let wanted = wanted.copysign(gap);
-        // The slack keeps rounding from carrying the lead past its target.
+        // The extra 1e-7 keeps rounding errors from carrying the setpoint past its target.
         let change = self.max_change * (1.0 + 1e-7);
-        if (wanted - self.lead_step).abs() <= change {
-            self.lead_step = wanted;
+        if (wanted - self.setpoint_step).abs() <= change {
+            self.setpoint_step = wanted;
         } else {
-            self.lead_step += change.copysign(wanted - self.lead_step);
+            self.setpoint_step += change.copysign(wanted - self.setpoint_step);
         }
-        self.lead = if self.lead_step == gap { target } else { self.lead + self.lead_step };
-        self.lead_step != 0.0 || wanted != 0.0
+        self.setpoint =
+            if self.setpoint_step == gap { target } else { self.setpoint + self.setpoint_step };
+        self.setpoint_step != 0.0 || wanted != 0.0
     }
 
     /// The longest step after which full braking ends within `gap`.
+    ///
+    /// Braking shortens each step by c, which is `max_change`. A step s and the n steps after it
+    /// cover (n + 1)·s − c·n(n + 1)/2. That equals the gap for s = gap / (n + 1) + c·n/2, where n
+    /// is the largest whole number with c·n(n + 1)/2 ≤ gap.
     fn longest_step(&self, gap: f64) -> f64 {
         if gap <= self.max_change || gap.is_infinite() {
             return gap;

@@ -4,14 +4,16 @@ use kerf_types::{AXES, Axis, Pose};
 
 use crate::{AxisLimits, Config};
 
-/// The longest average of the position, in cycles. A lower jerk limit lowers the acceleration.
+/// The longest window of the jerk filter, in cycles. If a jerk limit would need a longer window,
+/// the acceleration is lowered instead.
 pub const LONGEST_WINDOW: f64 = 1024.0;
 
 /// Rotary motion counts for less in the path's length than in its error. Feeds are measured
 /// along XYZ, so a steady feed is then nearly a steady speed along the path.
 const ROTARY_WEIGHT: f64 = 0.3;
 
-/// The share of a joint's limits that is planned for: its motion is sampled, not bounded.
+/// The fraction of a joint's limits that planning uses. The rest is a reserve, because the motion
+/// of the joints is only sampled, so its bounds are not exact.
 const JOINT_SHARE: f64 = 0.98;
 
 /// Three axes whose distances are measured together.
@@ -23,7 +25,8 @@ pub enum Group {
 }
 
 impl Group {
-    /// The group in which a feed is measured, for a move that goes this far.
+    /// The group along which the feed of a move is measured: the first of XYZ, UVW and ABC that
+    /// moves.
     pub fn of(travel: &Pose) -> Group {
         let moves = |group: &Group| group.length(travel) > 1e-9;
         [Group::Xyz, Group::Uvw].into_iter().find(moves).unwrap_or(Group::Abc)
@@ -36,31 +39,31 @@ impl Group {
 
 /// The limits of the axes, or of the joints. They are infinite where there is none.
 #[derive(Clone, Debug)]
-pub struct Drives {
+pub struct DriveLimits {
     pub velocity: Pose,
     pub acceleration: Pose,
     pub jerk: Pose,
 }
 
-impl Drives {
-    fn new(limits: &[Option<AxisLimits>; AXES], period: f64, share: f64) -> Drives {
+impl DriveLimits {
+    fn new(limits: &[Option<AxisLimits>; AXES], period: f64, share: f64) -> DriveLimits {
         let each =
             |pick: &dyn Fn(AxisLimits) -> Option<f64>| {
                 Pose(limits.map(|limits| {
                     limits.and_then(pick).map_or(f64::INFINITY, |limit| limit * share)
                 }))
             };
-        Drives {
+        DriveLimits {
             velocity: each(&|limits| Some(limits.velocity)),
             acceleration: each(&|limits| Some(limits.acceleration)),
-            // A limit that a full swing of the acceleration in one cycle stays within is no limit.
+            // If the acceleration may reverse fully in one cycle, the jerk limit has no effect.
             jerk: each(&|limits| {
                 limits.jerk.filter(|jerk| jerk * period < 2.0 * limits.acceleration)
             }),
         }
     }
 
-    /// The velocity, acceleration and jerk of each one that exists.
+    /// The velocity, acceleration and jerk limits of each axis or joint that the machine has.
     fn each(&self) -> impl Iterator<Item = [f64; 3]> {
         let limits =
             Axis::ALL.map(|axis| [self.velocity[axis], self.acceleration[axis], self.jerk[axis]]);
@@ -71,36 +74,38 @@ impl Drives {
 #[derive(Clone, Debug)]
 pub struct Machine {
     pub config: Config,
-    pub axes: Drives,
-    /// Only where they are not the axes.
-    pub joints: Option<Drives>,
-    /// Millimetres of path for a unit of each axis.
+    pub axes: DriveLimits,
+    /// The limits of the joints; `None` if each joint is an axis.
+    pub joints: Option<DriveLimits>,
+    /// The millimetres of path that one unit of each axis counts for.
     weight: Pose,
-    /// How many cycles the position is averaged over; none when jerk is free.
+    /// The window of the jerk filter, in cycles; zero if there is no jerk limit.
     pub window_cycles: usize,
     /// The highest speed and acceleration along any path.
     pub top_speed: f64,
     pub top_acceleration: f64,
-    /// The seconds of path, at full speed, that the servo half needs in view to run unhindered.
+    /// The look-ahead that the servo half needs to reach full speed, in seconds of path.
     pub horizon: f64,
 }
 
 impl Machine {
     pub fn new(config: &Config) -> Machine {
         let limits = |axis: Axis| config.axes[axis.index()];
-        let axes = Drives::new(&config.axes, config.period, 1.0);
+        let axes = DriveLimits::new(&config.axes, config.period, 1.0);
         let joints = config
             .linkage
             .as_ref()
-            .map(|linkage| Drives::new(&linkage.limits, config.period, JOINT_SHARE));
+            .map(|linkage| DriveLimits::new(&linkage.limits, config.period, JOINT_SHARE));
         let per_degree = ROTARY_WEIGHT * config.rotary_radius.to_radians();
         let weight = Pose::from_fn(|axis| if axis.is_rotary() { per_degree } else { 1.0 });
 
         let present = || Axis::ALL.into_iter().filter(|&axis| limits(axis).is_some());
-        let drives = || axes.each().chain(joints.iter().flat_map(Drives::each));
+        let drives = || axes.each().chain(joints.iter().flat_map(DriveLimits::each));
         let longest = |time: &dyn Fn([f64; 3]) -> f64| drives().map(time).fold(0.0, f64::max);
-        // Every change of speed costs a window, so under a low jerk limit it is sized for a change
-        // of a quarter of full speed, and the highest accelerations go unused.
+        // An S-curve ramps its acceleration for acceleration / jerk, or for √(Δv / jerk) if the
+        // change of speed Δv is too small to reach the acceleration limit. Every change of speed
+        // takes one window longer, so the window is sized for Δv = velocity / 4. Under a low jerk
+        // limit, the full acceleration is then not used.
         let ramp = longest(&|[velocity, acceleration, jerk]| {
             (acceleration / jerk).min((velocity / 4.0 / jerk).sqrt())
         });
@@ -123,7 +128,7 @@ impl Machine {
         }
     }
 
-    /// The seconds that the position is averaged over.
+    /// The window of the jerk filter, in seconds.
     pub fn window(&self) -> f64 {
         self.window_cycles as f64 * self.config.period
     }
@@ -141,19 +146,20 @@ impl Machine {
             + Group::Abc.length(error) * self.config.rotary_radius.to_radians()
     }
 
-    /// The highest speed along a path with these slopes, of each axis and of each group.
-    pub fn speed_limit(&self, slope: &Pose, share: impl Fn(Group) -> f64) -> f64 {
+    /// The highest path speed that the velocity limits allow. `d1` is the motion of each axis per
+    /// unit of path, and `share` gives the same for each group.
+    pub fn speed_limit(&self, d1: &Pose, share: impl Fn(Group) -> f64) -> f64 {
         let linear = self.config.max_linear_speed.unwrap_or(f64::INFINITY);
         let angular = self.config.max_angular_speed.unwrap_or(f64::INFINITY);
-        (1.0 / load(slope, &self.axes.velocity))
+        (1.0 / utilisation(d1, &self.axes.velocity))
             .min(linear / share(Group::Xyz).max(share(Group::Uvw)))
             .min(angular / share(Group::Abc))
             .min(self.top_speed)
     }
 }
 
-/// The largest share of its limit that any axis takes.
-pub fn load(demand: &Pose, limit: &Pose) -> f64 {
+/// The largest ratio of demand to limit among the axes.
+pub fn utilisation(demand: &Pose, limit: &Pose) -> f64 {
     let shares = demand.0.iter().zip(&limit.0).map(|(demand, limit)| demand.abs() / limit);
     shares.fold(0.0, |most, share| if share > most { share } else { most })
 }

@@ -1,64 +1,65 @@
-//! Where the spline's next knot goes.
+//! Chooses the spline's next knot.
 //!
-//! A span that comes within a corner's width of it is no longer than that width. A corner that
-//! stands alone gets four knots, set evenly about it, so that its curvature rises, holds and falls.
+//! A span that comes within a corner's blend width is no longer than that width. An isolated corner
+//! gets four knots, placed symmetrically, so that its curvature rises, holds and falls.
 
+use super::contour::Contour;
 use super::corner::{self, Corner, NARROWEST};
-use super::run::Run;
 use crate::machine::Machine;
 
-/// The knot after `from`, or `None` until more of the path is in view.
-pub fn next(machine: &Machine, run: &mut Run, from: f64) -> Option<f64> {
-    let fixed = if run.closed { run.last().to } else { f64::INFINITY };
-    let mut search = Search { machine, run, from, span: fixed - from, fixed, within_corner: false };
-    search.look_behind()?;
+/// The knot after `from`, or `None` until more of the path has arrived.
+pub fn next(machine: &Machine, contour: &mut Contour, from: f64) -> Option<f64> {
+    let fixed = if contour.closed { contour.last().to } else { f64::INFINITY };
+    let mut search =
+        Search { machine, contour, from, span: fixed - from, fixed, within_corner: false };
+    search.scan_behind()?;
     if !search.within_corner {
-        search.look_ahead()?;
+        search.scan_ahead()?;
     }
     Some(search.knot())
 }
 
 struct Search<'a> {
     machine: &'a Machine,
-    run: &'a mut Run,
+    contour: &'a mut Contour,
     from: f64,
-    /// The longest span that nothing seen so far forbids.
+    /// The longest span that the blocks examined so far allow.
     span: f64,
-    /// The nearest place ahead that must be a knot.
+    /// The nearest position ahead that must be a knot.
     fixed: f64,
     within_corner: bool,
 }
 
 impl Search<'_> {
-    fn look_ahead(&mut self) -> Option<()> {
-        for index in self.run.index(self.from).. {
-            self.heed_arc(index);
-            let distance = self.run.blocks[index].to - self.from;
-            let is_last = index + 1 == self.run.blocks.len();
-            if distance > 2.0 * self.span || is_last && self.run.closed {
+    fn scan_ahead(&mut self) -> Option<()> {
+        for index in self.contour.index(self.from).. {
+            self.limit_to_arc(index);
+            let distance = self.contour.blocks[index].to - self.from;
+            let is_last = index + 1 == self.contour.blocks.len();
+            if distance > 2.0 * self.span || is_last && self.contour.closed {
                 break;
             }
             if is_last {
                 return None;
             }
-            let corner = corner::find(self.machine, self.run, index + 1)?;
-            if corner.alone {
-                return self.heed_lone_corner(index + 1);
+            let corner = corner::find(self.machine, self.contour, index + 1)?;
+            if corner.isolated {
+                return self.fix_corner_knots(index + 1);
             }
             self.span = self.span.min(corner.width.max(distance - corner.width));
         }
         Some(())
     }
 
-    fn look_behind(&mut self) -> Option<()> {
-        for index in (1..=self.run.index(self.from)).rev() {
-            let distance = self.from - self.run.blocks[index].from;
-            if distance > corner::reach(self.machine, &self.run.blocks[index]) * 1.5 {
+    fn scan_behind(&mut self) -> Option<()> {
+        for index in (1..=self.contour.index(self.from)).rev() {
+            let distance = self.from - self.contour.blocks[index].from;
+            if distance > corner::reach(self.machine, &self.contour.blocks[index]) * 1.5 {
                 break;
             }
-            let corner = corner::find(self.machine, self.run, index)?;
-            if corner.alone {
-                return self.heed_lone_corner(index);
+            let corner = corner::find(self.machine, self.contour, index)?;
+            if corner.isolated {
+                return self.fix_corner_knots(index);
             }
             if distance < 0.9 * corner.width {
                 self.span = self.span.min(corner.width);
@@ -69,58 +70,64 @@ impl Search<'_> {
         Some(())
     }
 
-    /// An arc that is shorter than the rounding at its ends is rounded over with them.
-    fn heed_arc(&mut self, index: usize) {
-        let block = &self.run.blocks[index];
+    /// Limits the span to what an arc allows. An arc that is shorter than the blend at its start
+    /// sets no limit, because the blend smooths it away.
+    fn limit_to_arc(&mut self, index: usize) {
+        let block = &self.contour.blocks[index];
         if block.corner.is_none_or(|corner| corner.width < block.length()) {
             self.span = self.span.min(block.span_limit.max(block.from - self.from));
         }
     }
 
-    fn heed_lone_corner(&mut self, index: usize) -> Option<()> {
-        let (at, outer) = (self.run.blocks[index].from, self.half_length(index)?);
+    fn fix_corner_knots(&mut self, index: usize) -> Option<()> {
+        let (at, outer) = (self.contour.blocks[index].from, self.half_length(index)?);
         let inner = outer * self.plateau();
         let passed = self.from + 0.1 * (outer - inner);
         let knots = [at - outer, at - inner, at + inner, at + outer];
-        if let Some(place) = knots.iter().position(|&knot| knot > passed) {
-            self.fixed = self.fixed.min(knots[place]);
-            self.within_corner |= place > 0;
+        if let Some(upcoming) = knots.iter().position(|&knot| knot > passed) {
+            self.fixed = self.fixed.min(knots[upcoming]);
+            self.within_corner |= upcoming > 0;
         }
         Some(())
     }
 
-    /// The share of a lone corner over which its curvature holds. The rest spreads the jerk.
+    /// The fraction of an isolated corner that has constant curvature. The ramps on each side of
+    /// that part spread the jerk.
     fn plateau(&self) -> f64 {
         if self.machine.window_cycles > 0 { 0.2 } else { 0.7 }
     }
 
-    /// How far a lone corner extends each way: as its width allows, but not into the next one.
+    /// How far an isolated corner extends to each side, without overlapping its neighbours.
+    ///
+    /// With knots at ±h and ±p·h, where p is the plateau, q″ is a trapezoid with the area Δq′.
+    /// Integrating it twice gives the error at the corner, Δq′·h·(1 + p + p²) / (6(1 + p)). The
+    /// blend width w allows Δq′·w/6, so h = w·(1 + p) / (1 + p + p²).
     fn half_length(&mut self, index: usize) -> Option<f64> {
         let plateau = self.plateau();
-        let wish =
+        let wanted =
             |corner: Corner| corner.width * (1.0 + plateau) / (1.0 + plateau + plateau.powi(2));
-        let at = self.run.blocks[index].from;
-        let mut outer = wish(corner::find(self.machine, self.run, index)?);
-        let count = self.run.blocks.len();
-        if !self.run.closed && self.run.last().to - at <= 2.0 * outer {
+        let at = self.contour.blocks[index].from;
+        let mut outer = wanted(corner::find(self.machine, self.contour, index)?);
+        let count = self.contour.blocks.len();
+        if !self.contour.closed && self.contour.last().to - at <= 2.0 * outer {
             return None;
         }
-        let mut give_way = |others: &mut dyn Iterator<Item = usize>| {
+        let mut avoid_overlap = |others: &mut dyn Iterator<Item = usize>| {
             for other in others {
-                let gap = (self.run.blocks[other].from - at).abs();
+                let gap = (self.contour.blocks[other].from - at).abs();
                 if gap >= 2.0 * outer {
                     break;
                 }
-                let corner = corner::find(self.machine, self.run, other)?;
-                if corner.alone {
-                    outer = outer.min((gap - wish(corner)).max(gap / 2.0));
+                let corner = corner::find(self.machine, self.contour, other)?;
+                if corner.isolated {
+                    outer = outer.min((gap - wanted(corner)).max(gap / 2.0));
                 }
             }
             Some(())
         };
-        give_way(&mut (1..index).rev())?;
-        give_way(&mut (index + 1..count))?;
-        Some(outer.min(0.9 * at).min(0.9 * (self.run.last().to - at)))
+        avoid_overlap(&mut (1..index).rev())?;
+        avoid_overlap(&mut (index + 1..count))?;
+        Some(outer.min(0.9 * at).min(0.9 * (self.contour.last().to - at)))
     }
 
     fn knot(&self) -> f64 {
@@ -131,8 +138,8 @@ impl Search<'_> {
         if room < 3.0 * span {
             return self.from + room / (room / span).ceil();
         }
-        // Knots on the joins of a polygon give it an even curvature.
-        let side = &self.run.blocks[self.run.index(self.from + span)];
+        // Knots on the vertices of a polygon give the spline an even curvature.
+        let side = &self.contour.blocks[self.contour.index(self.from + span)];
         let is_coarse = side.helix.is_none() && side.length() > span / 3.0;
         if is_coarse && side.from > self.from + span / 2.0 { side.from } else { self.from + span }
     }

@@ -1,19 +1,19 @@
-//! The stages from programmed moves to cells, in the order that a move meets them.
+//! B-spline smoothing: the stages that turn programmed moves into segments, in order.
 //!
-//! 1. [`block`] checks a move and lays it along the path.
-//! 2. [`corner`] finds how widely each join may be rounded, and [`knots`] spaces knots to suit.
-//! 3. [`spline`] makes a span of a cubic B-spline from them and measures its error; [`smoother`]
-//!    narrows the rounding until every span is within tolerance.
-//! 4. [`piece`] cuts spans up and finds the limits of each piece, with [`joints`] where those are
-//!    not the axes.
-//! 5. [`spread`] extends those limits over the distance that the servo half averages.
+//! 1. [`block`] checks a move and places it in a [`contour`], the path between two stops.
+//! 2. [`corner`] finds the blend width at each junction, and [`knots`] spaces the knots to suit.
+//! 3. [`spline`] makes one span of a cubic B-spline from the knots, and measures its error.
+//!    [`smoother`] narrows the blends until every span is within tolerance.
+//! 4. [`piece`] cuts each span into pieces and finds their limits. It uses [`joints`] if the joints
+//!    are not the axes.
+//! 5. [`segmenter`] extends those limits over the jerk filter's window, and makes the segments.
 
 pub mod block;
+mod contour;
 mod corner;
 mod joints;
 mod knots;
 mod piece;
-mod run;
+pub mod segmenter;
 pub mod smoother;
 mod spline;
-pub mod spread;

@@ -1,22 +1,23 @@
-//! Turns one run into spans that are proven to be within tolerance.
+//! Turns one contour into spans that are proven to be within tolerance.
 //!
-//! Knots are laid one by one, and each span is measured as soon as its knots are known. If it
-//! strays, the roundings near it are narrowed and the last few knots are laid again. So a span is
-//! released only when several later ones have passed.
+//! Knots are placed one by one, and each span is measured as soon as its knots are known. If it is
+//! out of tolerance, the blends near it are narrowed and the last few knots are placed again. So a
+//! span is released to the next stage only when several later spans have passed.
 
 use std::collections::VecDeque;
 
 use super::block::Block;
+use super::contour::Contour;
 use super::corner::{self, Corner, MOST_BLOCKS, NARROWEST};
-use super::run::Run;
+use super::segmenter::Segmenter;
 use super::spline::{Origin, Span};
-use super::spread::Spreader;
 use super::{knots, piece};
 use crate::machine::Machine;
 
-/// How many spans are kept back, so that their knots can be laid again.
+/// How many spans are kept back, so that their knots can be placed again.
 const KEPT_SPANS: usize = 10;
-/// How often in a row laying again may be hindered by released spans.
+/// How many retries in a row may be blocked by the knots of released spans, which cannot move.
+/// After that, the spline starts again from a stop.
 const MOST_RETRIES: u32 = 12;
 
 #[derive(Debug, PartialEq)]
@@ -28,13 +29,13 @@ pub enum Progress {
 
 #[derive(Debug)]
 pub struct Smoother {
-    run: Run,
+    contour: Contour,
     origin: Origin,
-    /// The first six belong to the first span that has not been released.
+    /// The first six knots belong to the first span that has not been released.
     knots: VecDeque<f64>,
-    /// Within tolerance, and not yet released.
+    /// The spans that are within tolerance, but have not been released yet.
     spans: VecDeque<Span>,
-    /// The end of the last released span, since the origin.
+    /// The end of the last released span; `None` if none has been released since the origin.
     released: Option<Origin>,
     /// The longest that the span from the origin may be.
     first_span: f64,
@@ -45,7 +46,7 @@ impl Smoother {
     pub fn new(first: Block) -> Smoother {
         let origin = Origin { along: first.from, point: first.start };
         Smoother {
-            run: Run { blocks: VecDeque::from([first]), closed: false },
+            contour: Contour { blocks: VecDeque::from([first]), closed: false },
             origin,
             knots: VecDeque::from([origin.along; 3]),
             spans: VecDeque::new(),
@@ -55,38 +56,38 @@ impl Smoother {
         }
     }
 
-    pub fn run(&self) -> u64 {
-        self.run.first().run
+    pub fn contour(&self) -> u64 {
+        self.contour.first().contour
     }
 
     /// The serial number of the first move that has not been released whole.
     pub fn oldest_serial(&self) -> u64 {
-        self.run.blocks[self.run.index(self.knots[2])].serial
+        self.contour.blocks[self.contour.index(self.knots[2])].serial
     }
 
     pub fn extend(&mut self, block: Block) {
-        self.run.blocks.push_back(block);
+        self.contour.blocks.push_back(block);
     }
 
     pub fn close(&mut self) {
-        self.run.closed = true;
+        self.contour.closed = true;
     }
 
-    /// Lays a knot, or measures or releases a span.
-    pub fn step(&mut self, machine: &Machine, out: &mut Spreader) -> Progress {
+    /// Does one unit of work: places a knot, measures a span or releases a span.
+    pub fn step(&mut self, machine: &Machine, out: &mut Segmenter) -> Progress {
         let last = self.knots[self.knots.len() - 1];
         if self.spans.len() > KEPT_SPANS {
             self.release(machine, out);
         } else if self.knots.len() >= self.spans.len() + 6 {
             self.measure(machine, out);
-        } else if self.run.closed && last >= self.run.last().to {
+        } else if self.contour.closed && last >= self.contour.last().to {
             if self.knots[self.knots.len() - 3] < last {
                 self.knots.push_back(last);
             } else if !self.release(machine, out) {
                 out.stop();
                 return Progress::Done;
             }
-        } else if let Some(knot) = knots::next(machine, &mut self.run, last) {
+        } else if let Some(knot) = knots::next(machine, &mut self.contour, last) {
             let is_first = last == self.origin.along;
             self.knots.push_back(if is_first { knot.min(last + self.first_span) } else { knot });
         } else {
@@ -95,10 +96,10 @@ impl Smoother {
         Progress::Working
     }
 
-    /// With no more blocks to be had, lets the machine start on a long last one. Its middle is the
-    /// same whatever follows. Returns whether anything was done.
-    pub fn press_on(&mut self, machine: &Machine, out: &mut Spreader) -> bool {
-        let block = self.run.last();
+    /// Lets the machine start on a long last block while the next block has not arrived. The middle
+    /// of a block does not depend on what follows. Returns whether anything was done.
+    pub fn release_long_block(&mut self, machine: &Machine, out: &mut Segmenter) -> bool {
+        let block = self.contour.last();
         let reach = corner::reach(machine, block);
         let (clear_from, clear_to) = (block.from + 2.0 * reach, block.to - 2.0 * reach);
         let last = self.knots[self.knots.len() - 1];
@@ -110,11 +111,11 @@ impl Smoother {
         settled && self.release(machine, out)
     }
 
-    fn measure(&mut self, machine: &Machine, out: &mut Spreader) {
+    fn measure(&mut self, machine: &Machine, out: &mut Segmenter) {
         let index = self.spans.len();
         let t: [f64; 6] = std::array::from_fn(|i| self.knots[index + i]);
-        let span = Span::new(&self.run, &self.origin, t);
-        let excess = span.excess(machine, &self.run);
+        let span = Span::new(&self.contour, &self.origin, t);
+        let excess = span.excess(machine, &self.contour);
         if excess <= 1.0 {
             self.spans.push_back(span);
             return;
@@ -124,7 +125,7 @@ impl Smoother {
             || self.narrow(t[0], t[5], factor)
             || self.shorten_first_span(&span);
         let frozen = if self.released.is_some() { 5 } else { 3 };
-        // With every rounding at its narrowest, a spline that is free to start is within tolerance.
+        // With every blend at its narrowest, a spline with no released spans is within tolerance.
         debug_assert!(narrowed || self.released.is_some(), "{excess} of the tolerance at {t:?}");
         self.retries += u32::from(index + 1 < frozen);
         if let Some(end) = self.released.filter(|_| !narrowed || self.retries > MOST_RETRIES) {
@@ -137,15 +138,17 @@ impl Smoother {
         }
     }
 
-    /// The last resort when released knots are in the way: from a stop, a new spline is free.
-    fn start_afresh(&mut self, origin: Origin, out: &mut Spreader) {
+    /// Stops the machine and begins a new spline there. This is the last resort when the knots of
+    /// released spans keep the next span out of tolerance.
+    fn start_afresh(&mut self, origin: Origin, out: &mut Segmenter) {
         out.stop();
         self.knots = VecDeque::from([origin.along; 3]);
         (self.origin, self.released, self.first_span) = (origin, None, f64::INFINITY);
         self.spans.clear();
     }
 
-    /// An origin that is off the path pulls the whole of the first span with it.
+    /// Halves the first span, because an origin that is off the path pulls all of that span off the
+    /// path. Returns whether `span` was the first and could be halved.
     fn shorten_first_span(&mut self, span: &Span) -> bool {
         let is_first = span.from == self.origin.along && span.to - span.from > NARROWEST;
         if is_first {
@@ -154,7 +157,7 @@ impl Smoother {
         is_first
     }
 
-    /// Narrows all that shapes the spline between two knots; returns whether anything could be.
+    /// Narrows the blends and arc spans between two knots. Returns whether any became narrower.
     fn narrow(&mut self, from: f64, to: f64, factor: f64) -> bool {
         let mut narrowed = false;
         let mut shrink = |width: &mut f64, floor: f64| {
@@ -162,8 +165,8 @@ impl Smoother {
             narrowed |= narrower < *width;
             *width = width.min(narrower);
         };
-        let range = self.run.index(from)..=self.run.index(to);
-        for block in self.run.blocks.range_mut(range) {
+        let range = self.contour.index(from)..=self.contour.index(to);
+        for block in self.contour.blocks.range_mut(range) {
             let is_near = |corner: &&mut Corner| block.from + corner.width >= from;
             if let Some(corner) = block.corner.as_mut().filter(is_near) {
                 shrink(&mut corner.width, NARROWEST);
@@ -176,14 +179,14 @@ impl Smoother {
         narrowed
     }
 
-    fn release(&mut self, machine: &Machine, out: &mut Spreader) -> bool {
+    fn release(&mut self, machine: &Machine, out: &mut Segmenter) -> bool {
         let Some(span) = self.spans.pop_front() else { return false };
-        piece::cut(machine, &self.run, &span, |piece| out.push(piece));
+        piece::cut(machine, &self.contour, &span, |piece| out.push(piece));
         self.released = Some(Origin { along: span.to, point: span.curve.point });
         self.retries = 0;
         self.knots.pop_front();
-        let passed = self.run.index(self.knots[0]);
-        self.run.blocks.drain(..passed.saturating_sub(MOST_BLOCKS));
+        let passed = self.contour.index(self.knots[0]);
+        self.contour.blocks.drain(..passed.saturating_sub(MOST_BLOCKS));
         true
     }
 }
@@ -193,10 +196,10 @@ mod tests {
     use kerf_types::{Feed, Move, PathMode, Pose};
 
     use super::*;
-    use crate::cell::Place;
+    use crate::segment::PathPosition;
     use crate::{AxisLimits, Config, Controls};
 
-    /// No known program needs the last resort, so it is forced here after every span in turn.
+    /// No known program needs `start_afresh`, so this test forces it after every span.
     #[test]
     fn starting_afresh_joins_up_and_keeps_the_tolerance() {
         let mut config = Config::new(0.001);
@@ -210,15 +213,15 @@ mod tests {
             let path = PathMode::Blend(Some(if i % 5 == 0 { 0.002 } else { 0.1 }));
             let step = Move { end, arc: None, feed: Feed::Speed(100.0), path };
             let mut block = Block::new(&machine, &start, &step, Controls::ALL).unwrap().unwrap();
-            block.lay(Place { run: 1, along });
+            block.place_at(PathPosition { contour: 1, along });
             (start, along) = (end, block.to);
             blocks.push_back(block);
         }
-        let run = Run { blocks, closed: true };
+        let contour = Contour { blocks, closed: true };
 
-        let mut out = Spreader::new(&machine);
-        let mut smoother = Smoother::new(run.first().clone());
-        run.blocks.range(1..).for_each(|block| smoother.extend(block.clone()));
+        let mut out = Segmenter::new(&machine);
+        let mut smoother = Smoother::new(contour.first().clone());
+        contour.blocks.range(1..).for_each(|block| smoother.extend(block.clone()));
         smoother.close();
         while smoother.step(&machine, &mut out) == Progress::Working {
             if let Some(end) = smoother.released.filter(|end| end.along < along) {
@@ -227,14 +230,14 @@ mod tests {
         }
 
         let (mut here, mut stops) = (Pose::ZERO, 0);
-        while let Some(cell) = out.next(&machine, 0) {
-            assert!(machine.deviation(&(cell.curve.point_at(-cell.length) - here)) < 1e-10);
-            for back in (1..10).map(|i| cell.length * f64::from(i) / 10.0) {
-                let block = &run.blocks[run.index(cell.end.along - back)];
-                let error = cell.curve.point_at(-back) - block.point(cell.end.along - back);
+        while let Some(segment) = out.next(&machine, 0) {
+            assert!(machine.deviation(&(segment.curve.point_at(-segment.length) - here)) < 1e-10);
+            for back in (1..10).map(|i| segment.length * f64::from(i) / 10.0) {
+                let block = &contour.blocks[contour.index(segment.end.along - back)];
+                let error = segment.curve.point_at(-back) - block.point(segment.end.along - back);
                 assert!(machine.deviation(&error) <= block.tolerance);
             }
-            (here, stops) = (cell.curve.point, stops + usize::from(cell.from_rest));
+            (here, stops) = (segment.curve.point, stops + usize::from(segment.from_rest));
         }
         assert!(here == start && stops > 24, "{stops} stops");
     }

@@ -1,25 +1,26 @@
-//! The servo half's ends of the queues. Marks stay in theirs until their moves are finished, and
-//! are found by bisection, so that any number can end in one cycle.
+//! The servo half's ends of the two queues. The end of a move stays in its queue until the move is
+//! finished. Ends are found by bisection, so any number of moves can finish in one cycle.
 
 use rtrb::Consumer;
 
-use crate::cell::{Cell, Mark, Place};
+use crate::segment::{MoveEnd, PathPosition, Segment};
 
 #[derive(Debug)]
 pub struct Inbox {
-    cells: Consumer<Cell>,
-    marks: Consumer<Mark>,
+    segments: Consumer<Segment>,
+    move_ends: Consumer<MoveEnd>,
     epoch: u64,
-    /// The planner half's data for this epoch has begun, so nothing stale can follow.
+    /// Whether data of the current epoch has arrived. Nothing stale can follow it.
     fresh: bool,
 }
 
 impl Inbox {
-    pub fn new(cells: Consumer<Cell>, marks: Consumer<Mark>) -> Inbox {
-        Inbox { cells, marks, epoch: 0, fresh: true }
+    pub fn new(segments: Consumer<Segment>, move_ends: Consumer<MoveEnd>) -> Inbox {
+        Inbox { segments, move_ends, epoch: 0, fresh: true }
     }
 
-    /// Makes stale all that has been sent, and all that will be until the next restart.
+    /// Begins a new epoch and returns its number. All that the planner half sends is stale until it
+    /// restarts with that number.
     pub fn start_epoch(&mut self) -> u64 {
         (self.epoch, self.fresh) = (self.epoch + 1, false);
         self.drop_stale();
@@ -29,35 +30,36 @@ impl Inbox {
     pub fn drop_stale(&mut self) {
         if !self.fresh {
             let epoch = self.epoch;
-            // Once a fresh mark is here, every stale cell has been sent.
-            last_while(&mut self.marks, true, |mark| mark.epoch < epoch);
-            self.fresh = self.marks.peek().is_ok_and(|mark| mark.epoch == epoch);
-            last_while(&mut self.cells, true, |cell| cell.epoch < epoch);
+            // Once a move end of this epoch has arrived, every stale segment has been sent.
+            last_while(&mut self.move_ends, true, |move_end| move_end.epoch < epoch);
+            self.fresh = self.move_ends.peek().is_ok_and(|move_end| move_end.epoch == epoch);
+            last_while(&mut self.segments, true, |segment| segment.epoch < epoch);
         }
     }
 
-    pub fn take_cell(&mut self) -> Option<Cell> {
-        if self.fresh { self.cells.pop().ok() } else { None }
+    pub fn take_segment(&mut self) -> Option<Segment> {
+        if self.fresh { self.segments.pop().ok() } else { None }
     }
 
-    pub fn current(&self) -> Option<Mark> {
-        self.marks.peek().ok().filter(|_| self.fresh).copied()
+    pub fn current(&self) -> Option<MoveEnd> {
+        self.move_ends.peek().ok().filter(|_| self.fresh).copied()
     }
 
     /// The end of the last unfinished move whose id is no higher than `id`.
-    pub fn end_of(&mut self, id: u64) -> Option<Place> {
+    pub fn end_of(&mut self, id: u64) -> Option<PathPosition> {
         self.current()?;
-        last_while(&mut self.marks, false, |mark| mark.id <= id).map(|mark| mark.place)
+        last_while(&mut self.move_ends, false, |move_end| move_end.id <= id)
+            .map(|move_end| move_end.path_position)
     }
 
-    /// Takes the leading marks that have been reached, and returns the id of the last.
-    pub fn finish(&mut self, reached: impl Fn(&Mark) -> bool + Copy) -> Option<u64> {
+    /// Removes the move ends that have been reached, and returns the id of the last one.
+    pub fn finish(&mut self, reached: impl Fn(&MoveEnd) -> bool + Copy) -> Option<u64> {
         self.current().filter(reached)?;
-        last_while(&mut self.marks, true, reached).map(|mark| mark.id)
+        last_while(&mut self.move_ends, true, reached).map(|move_end| move_end.id)
     }
 }
 
-/// The last of the leading items that pass a test; `take` removes them all.
+/// The last item of the queue's prefix that passes `test`. With `take`, that prefix is removed.
 fn last_while<T: Copy>(
     queue: &mut Consumer<T>,
     take: bool,

@@ -1,42 +1,43 @@
-//! The half that chooses the speed, cycle by cycle.
+//! The servo half: it chooses the speed along the path, cycle by cycle.
 //!
-//! [`track`] holds the cells in view and the speed at which each may be left. [`lead`] moves a
-//! point along them as fast as that and the inputs allow. The machine follows that point, with a
-//! jerk limit through the moving [`average`].
+//! [`look_ahead`] holds the coming segments and the speed at which each may be left. [`setpoint`]
+//! moves the unfiltered setpoint along them, as fast as those speeds and the inputs allow. The
+//! machine follows that setpoint, through the [`jerk_filter`] if there is a jerk limit.
 
-mod average;
-mod gate;
 mod inbox;
-mod lead;
-mod pace;
-mod thread;
-mod track;
+mod jerk_filter;
+mod look_ahead;
+mod overrides;
+mod reversal;
+mod setpoint;
+mod spindle_sync;
 
 use kerf_types::Pose;
 use rtrb::Consumer;
 
-use self::average::Average;
 use self::inbox::Inbox;
-use self::lead::{Lead, Wish};
-use self::pace::Pace;
-use self::thread::Thread;
-use self::track::Track;
-use crate::cell::{Cell, Drive, Mark, Place};
+use self::jerk_filter::JerkFilter;
+use self::look_ahead::LookAhead;
+use self::overrides::Overrides;
+use self::setpoint::{Setpoint, TargetVelocity};
+use self::spindle_sync::SpindleSync;
 use crate::machine::{Group, Machine};
+use crate::segment::{FeedMode, MoveEnd, PathPosition, Segment};
 use crate::{Inputs, Output, Restart, State};
 
-/// The half for the real-time thread. Nothing here allocates, frees, locks or waits.
+/// The half of the planner that chooses the speed. It runs on the real-time thread, and never
+/// allocates, frees, locks or waits.
 #[derive(Debug)]
 pub struct Servo {
     period: f64,
     max_feed_override: f64,
     inbox: Inbox,
-    track: Track,
-    lead: Lead,
-    average: Average,
-    thread: Thread,
+    look_ahead: LookAhead,
+    setpoint: Setpoint,
+    jerk_filter: JerkFilter,
+    spindle_sync: SpindleSync,
     pose: Pose,
-    place: Place,
+    path_position: PathPosition,
     finished: Option<u64>,
     aborted: bool,
 }
@@ -45,32 +46,32 @@ impl Servo {
     pub(crate) fn new(
         machine: &Machine,
         position: Pose,
-        cells: Consumer<Cell>,
-        marks: Consumer<Mark>,
+        segments: Consumer<Segment>,
+        move_ends: Consumer<MoveEnd>,
     ) -> Servo {
         Servo {
             period: machine.config.period,
             max_feed_override: machine.config.max_feed_override,
-            inbox: Inbox::new(cells, marks),
-            track: Track::new(machine),
-            lead: Lead::new(machine),
-            average: Average::new(machine.window_cycles),
-            thread: Thread::new(machine),
+            inbox: Inbox::new(segments, move_ends),
+            look_ahead: LookAhead::new(machine),
+            setpoint: Setpoint::new(machine),
+            jerk_filter: JerkFilter::new(machine.window_cycles),
+            spindle_sync: SpindleSync::new(machine),
             pose: position,
-            place: Place::default(),
+            path_position: PathPosition::default(),
             finished: None,
             aborted: false,
         }
     }
 
-    /// Drops everything at once, with no braking, and stands at `position`. Nothing runs until
-    /// the planner half has been given the result.
+    /// Discards all motion at once, with no braking, and stands at `position`. No move runs until
+    /// the result has been passed to [`Planner::restart`](crate::Planner::restart).
     pub fn clear(&mut self, position: Pose) -> Restart {
-        self.track.clear();
-        self.lead.clear();
-        self.average.clear();
-        self.thread.clear();
-        (self.pose, self.place) = (position, Place::default());
+        self.look_ahead.clear();
+        self.setpoint.clear();
+        self.jerk_filter.clear();
+        self.spindle_sync.clear();
+        (self.pose, self.path_position) = (position, PathPosition::default());
         (self.finished, self.aborted) = (None, false);
         Restart { epoch: self.inbox.start_epoch(), position }
     }
@@ -79,91 +80,106 @@ impl Servo {
     pub fn step(&mut self, inputs: &Inputs) -> Output {
         self.aborted |= inputs.abort;
         self.inbox.drop_stale();
-        self.track.refill(&mut self.inbox);
-        // The stop is looked up after the refill, so that it covers every cell in view.
+        self.look_ahead.refill(&mut self.inbox);
+        // The stop is looked up after the refill, so that it applies to every buffered segment.
         let stop = inputs.stop_after.map(|id| self.inbox.end_of(id).unwrap_or_default());
-        self.track.update(Pace::new(inputs, self.max_feed_override), stop);
+        self.look_ahead.update(Overrides::new(inputs, self.max_feed_override), stop);
         if self.at_rest() {
-            self.track.pass_stop();
+            self.look_ahead.pass_stop();
         }
 
-        let wish = self.wish(inputs);
+        let target = self.target_velocity(inputs);
         let before = self.pose;
-        let stride = self.lead.advance(&mut self.track, wish);
-        if let Some(lag) = self.average.update(stride) {
-            (self.pose, self.place) = self.track.follow(lag);
+        let step = self.setpoint.advance(&mut self.look_ahead, target);
+        if let Some(lag) = self.jerk_filter.update(step) {
+            (self.pose, self.path_position) = self.look_ahead.follow(lag);
         }
         self.finish_moves(inputs.stop_after);
 
         let (travel, current) = (self.pose - before, self.inbox.current());
         let state = self.state(inputs, current.is_some());
-        let synchronised = self.thread.is_cutting(&self.track) && !self.aborted;
+        let synchronised = self.spindle_sync.is_cutting(&self.look_ahead) && !self.aborted;
         Output {
             pose: self.pose,
             state,
-            current: current.map(|mark| mark.id),
+            current: current.map(|move_end| move_end.id),
             finished: self.finished,
             speed: Group::of(&travel).length(&travel) / self.period,
-            distance_to_go: current.map_or(0.0, |mark| {
-                let done = if mark.place.run == self.place.run { self.place.along } else { 0.0 };
-                (mark.place.along - done) * mark.scale
+            distance_to_go: current.map_or(0.0, |move_end| {
+                let done = if move_end.path_position.contour == self.path_position.contour {
+                    self.path_position.along
+                } else {
+                    0.0
+                };
+                (move_end.path_position.along - done) * move_end.scale
             }),
-            wants_index: self.thread.wants_index(),
+            wants_index: self.spindle_sync.wants_index(),
             synchronised,
-            thread_lag: if synchronised { self.thread.lag() } else { 0.0 },
+            thread_lag: if synchronised { self.spindle_sync.lag() } else { 0.0 },
         }
     }
 
-    pub(crate) fn lead_speed(&self) -> f64 {
-        self.lead.speed()
+    pub(crate) fn setpoint_speed(&self) -> f64 {
+        self.setpoint.speed()
     }
 
-    /// Passes over up to `most` cycles in which the lead would only keep the speed that it has had
-    /// for `steady` cycles, and returns how many. The next step goes on from there.
-    pub(crate) fn coast(&mut self, steady: u64, most: u64) -> u64 {
-        let window = self.average.cycles() as f64 * self.period;
+    /// Skips up to `most` cycles in which the setpoint would only keep the speed that it has had
+    /// for `steady` cycles. Returns how many were skipped. The next step goes on from there.
+    pub(crate) fn skip_cruise(&mut self, steady: u64, most: u64) -> u64 {
+        let window = self.jerk_filter.cycles() as f64 * self.period;
         if (steady as f64) * self.period <= 2.0 * (window + self.period) {
             return 0;
         }
-        let stride = self.lead.speed() * self.period;
-        let room = self.track.free_run(self.lead.speed(), 2.0 * (window + self.period));
-        let cycles = ((room / stride) as u64).min(most);
-        self.track.remaining -= cycles as f64 * stride;
+        let step = self.setpoint.speed() * self.period;
+        let room =
+            self.look_ahead.cruise_distance(self.setpoint.speed(), 2.0 * (window + self.period));
+        let cycles = ((room / step) as u64).min(most);
+        self.look_ahead.remaining -= cycles as f64 * step;
         cycles
     }
 
     /// A move that ends in a stop is finished only once the machine is at rest there.
     fn finish_moves(&mut self, stop_after: Option<u64>) {
-        let (place, at_rest) = (self.place, self.at_rest());
-        let finished = self.inbox.finish(|mark| {
-            // A step leaves a move that goes nowhere for the next step.
-            let waits = stop_after.is_some_and(|id| mark.id > id) && mark.place.has_reached(place);
-            if at_rest { place.has_reached(mark.place) && !waits } else { mark.place < place }
+        let (path_position, at_rest) = (self.path_position, self.at_rest());
+        let finished = self.inbox.finish(|move_end| {
+            // In single-step mode, a following move of zero length waits for the next step.
+            let waits = stop_after.is_some_and(|id| move_end.id > id)
+                && move_end.path_position.has_reached(path_position);
+            if at_rest {
+                path_position.has_reached(move_end.path_position) && !waits
+            } else {
+                move_end.path_position < path_position
+            }
         });
         self.finished = finished.or(self.finished);
     }
 
     fn at_rest(&self) -> bool {
-        self.lead.speed() == 0.0 && self.average.is_settled()
+        self.setpoint.speed() == 0.0 && self.jerk_filter.is_settled()
     }
 
-    fn wish(&mut self, inputs: &Inputs) -> Wish {
+    fn target_velocity(&mut self, inputs: &Inputs) -> TargetVelocity {
         let held = self.is_held(inputs);
-        match self.track.cell().map(|cell| cell.request.drive) {
-            Some(Drive::Synchronised { .. }) if !self.aborted => {
-                Wish::Steer(self.thread.speed(&self.track, &inputs.spindle, held))
-            }
+        match self.look_ahead.segment().map(|segment| segment.request.mode) {
+            Some(FeedMode::Synchronised { .. }) if !self.aborted => TargetVelocity::Follow(
+                self.spindle_sync.speed(&self.look_ahead, &inputs.spindle, held),
+            ),
             _ => {
-                self.thread.clear();
-                let speed = if held || self.aborted { 0.0 } else { self.track.allowed_speed() };
-                let may_speed_up = self.track.knows_stop();
-                Wish::Reach(if may_speed_up { speed } else { speed.min(self.lead.speed()) })
+                self.spindle_sync.clear();
+                let speed =
+                    if held || self.aborted { 0.0 } else { self.look_ahead.allowed_speed() };
+                let may_speed_up = self.look_ahead.knows_stop();
+                TargetVelocity::Reach(if may_speed_up {
+                    speed
+                } else {
+                    speed.min(self.setpoint.speed())
+                })
             }
         }
     }
 
     fn is_held(&self, inputs: &Inputs) -> bool {
-        inputs.hold || self.track.is_held()
+        inputs.hold || self.look_ahead.is_held()
     }
 
     fn state(&self, inputs: &Inputs, unfinished: bool) -> State {
@@ -173,10 +189,10 @@ impl Servo {
             State::Aborted
         } else if !unfinished {
             State::Drained
-        } else if self.is_held(inputs) && !self.thread.is_cutting(&self.track) {
+        } else if self.is_held(inputs) && !self.spindle_sync.is_cutting(&self.look_ahead) {
             State::Held
-        } else if self.track.is_at_stop() {
-            // Only touching a corner, on the way.
+        } else if self.look_ahead.is_at_stop() {
+            // The machine is at rest at a corner for this instant only, and goes on at once.
             State::Moving
         } else {
             State::Waiting

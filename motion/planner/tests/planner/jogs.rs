@@ -1,9 +1,9 @@
-//! The one-axis generator.
+//! The one-axis profile for jogs and homing.
 
 use kerf_planner::{AxisLimits, Goal, Jogger};
 
+use crate::checks::Differences;
 use crate::random::{between, limits, magnitude, period};
-use crate::witness::Differences;
 use crate::{for_seeds, without_allocating};
 
 const LIMITS: AxisLimits =
@@ -72,7 +72,7 @@ fn an_axis_outside_its_travel_can_only_move_back() {
 }
 
 #[test]
-fn a_shift_renames_the_position_and_a_reset_stops_dead() {
+fn a_shift_offsets_the_position_and_a_reset_stops_dead() {
     let mut jogger = Jogger::new(0.001, LIMITS, 0.0).unwrap();
     let before = (0..200).map(|_| jogger.step(Goal::Velocity(50.0))).last().unwrap();
     jogger.shift(100.0);

@@ -1,14 +1,14 @@
 //! The planner as MOTION sees it. Every check is made on the positions that come out.
 
+mod checks;
 mod controls;
 mod jogs;
 mod paths;
 mod programs;
 mod random;
 mod refusals;
-mod rig;
+mod simulation;
 mod spindle;
-mod witness;
 
 #[global_allocator]
 static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;

@@ -1,4 +1,5 @@
-//! Random machines cutting random programs while an operator meddles. The rig does the checking.
+//! Random machines cut random programs while the operator's controls change at random. The
+//! simulation checks every cycle.
 
 use fastrand::Rng;
 use kerf_planner::{AxisLimits, Config, Controls, Inputs, Spindle, State};
@@ -6,13 +7,13 @@ use kerf_types::{Arc, Axis, Feed, Move, PathMode, Pose};
 
 use crate::for_seeds;
 use crate::programs::{blend, rounded};
-use crate::rig::Rig;
+use crate::simulation::Simulation;
 
 pub fn between(rng: &mut Rng, low: f64, high: f64) -> f64 {
     low + (high - low) * rng.f64()
 }
 
-/// Evenly spread over the orders of magnitude.
+/// A random number whose logarithm is evenly distributed.
 pub fn magnitude(rng: &mut Rng, low: f64, high: f64) -> f64 {
     between(rng, low.ln(), high.ln()).exp()
 }
@@ -79,7 +80,7 @@ impl Writer<'_> {
     fn stretch(&mut self) {
         let first = self.moves.len();
         match self.rng.u8(..8) {
-            0 | 1 => self.scribble(),
+            0 | 1 => self.random_lines(),
             2 => self.reverse(),
             3 | 4 => self.dense_curve(),
             5 => self.arcs(),
@@ -99,7 +100,7 @@ impl Writer<'_> {
         }
     }
 
-    fn scribble(&mut self) {
+    fn random_lines(&mut self) {
         let largest = magnitude(self.rng, 1e-4, 30.0);
         for _ in 0..self.rng.u8(1..12) {
             let smallest = if self.rng.bool() { largest / 3.0 } else { 1e-8 };
@@ -186,8 +187,8 @@ fn running() -> Inputs {
     inputs
 }
 
-fn meddle(rng: &mut Rng, rig: &mut Rig) {
-    let inputs = &mut rig.inputs;
+fn change_a_control(rng: &mut Rng, sim: &mut Simulation) {
+    let inputs = &mut sim.inputs;
     match rng.u8(..14) {
         0 => inputs.hold = true,
         1 => inputs.feed_hold = true,
@@ -196,54 +197,58 @@ fn meddle(rng: &mut Rng, rig: &mut Rig) {
         5 => inputs.adaptive_feed = rng.f64(),
         6 => inputs.max_speed = magnitude(rng, 1.0, 300.0),
         7 => inputs.spindle.speed = between(rng, 0.0, 40.0),
-        8 => inputs.stop_after = rig.output.current.map(|id| id + rng.u64(..5)),
-        9 => rig.stalled = true,
-        _ => relent(rig),
+        8 => inputs.stop_after = sim.output.current.map(|id| id + rng.u64(..5)),
+        9 => sim.stalled = true,
+        _ => release_controls(sim),
     }
 }
 
-fn relent(rig: &mut Rig) {
-    let spindle = Spindle { speed: 20.0, ..rig.inputs.spindle };
-    (rig.inputs, rig.stalled) = (Inputs { feed_override: 2.0, spindle, ..running() }, false);
+fn release_controls(sim: &mut Simulation) {
+    let spindle = Spindle { speed: 20.0, ..sim.inputs.spindle };
+    (sim.inputs, sim.stalled) = (Inputs { feed_override: 2.0, spindle, ..running() }, false);
 }
 
-/// Feeds a program in fits and starts, and meddles, until `done`.
-fn run_roughly(rng: &mut Rng, rig: &mut Rig, mut done: impl FnMut(&mut Rng, &Rig) -> bool) {
-    let mut moves = program(rng, &rig.config, rig.end()).into_iter();
-    let (meddling, feeding) = (magnitude(rng, 0.002, 0.5), magnitude(rng, 0.005, 1.0));
+/// Pushes a program in random batches and changes the controls at random, until `done` or the end.
+fn run_disturbed(
+    rng: &mut Rng,
+    sim: &mut Simulation,
+    mut done: impl FnMut(&mut Rng, &Simulation) -> bool,
+) {
+    let mut moves = program(rng, &sim.config, sim.end()).into_iter();
+    let (change_chance, feeding) = (magnitude(rng, 0.002, 0.5), magnitude(rng, 0.005, 1.0));
     let batch = magnitude(rng, 2.0, 1000.0) as usize;
     for cycle in 0..3_000_000 {
         if cycle > 30_000 {
-            relent(rig);
-        } else if rng.f64() < meddling {
-            meddle(rng, rig);
+            release_controls(sim);
+        } else if rng.f64() < change_chance {
+            change_a_control(rng, sim);
         }
         if rng.f64() < feeding && moves.len() > 0 {
             for step in moves.by_ref().take(rng.usize(1..=batch)) {
                 let [overrides, adaptive_feed, feed_hold] = [(); 3].map(|()| rng.u8(..50) > 0);
-                rig.push_with(step, Controls { overrides, adaptive_feed, feed_hold });
+                sim.push_with(step, Controls { overrides, adaptive_feed, feed_hold });
             }
             if moves.len() == 0 || rng.u8(..20) == 0 {
-                rig.planner.flush();
+                sim.planner.flush();
             }
         }
-        let output = rig.step();
-        if done(rng, rig) || moves.len() == 0 && output.state == State::Drained {
+        let output = sim.step();
+        if done(rng, sim) || moves.len() == 0 && output.state == State::Drained {
             return;
         }
     }
-    panic!("stuck at {:?}", rig.output);
+    panic!("stuck at {:?}", sim.output);
 }
 
 #[test]
 fn programs_are_cut_within_limits_and_tolerance() {
     for_seeds(400, |rng| {
-        let mut rig = Rig::new(machine(rng));
-        rig.inputs = running();
-        rig.load(program(rng, &rig.config, Pose::ZERO));
-        let (linear, angular) = (rig.config.max_linear_speed, rig.config.max_angular_speed);
-        let (period, mut last) = (rig.config.period, Pose::ZERO);
-        rig.finish_watching(|output| {
+        let mut sim = Simulation::new(machine(rng));
+        sim.inputs = running();
+        sim.load(program(rng, &sim.config, Pose::ZERO));
+        let (linear, angular) = (sim.config.max_linear_speed, sim.config.max_angular_speed);
+        let (period, mut last) = (sim.config.period, Pose::ZERO);
+        sim.finish_watching(|output| {
             let step = output.pose - std::mem::replace(&mut last, output.pose);
             for (axes, limit) in step.0.chunks(3).zip([linear, angular, linear]) {
                 let speed = axes.iter().map(|d| d * d).sum::<f64>().sqrt() / period;
@@ -259,28 +264,28 @@ fn programs_are_cut_within_limits_and_tolerance() {
 #[test]
 fn holds_overrides_stalls_and_late_moves_keep_the_limits() {
     for_seeds(400, |rng| {
-        let mut rig = Rig::new(machine(rng));
-        rig.inputs = running();
-        run_roughly(rng, &mut rig, |_, _| false);
-        rig.assert_finished();
+        let mut sim = Simulation::new(machine(rng));
+        sim.inputs = running();
+        run_disturbed(rng, &mut sim, |_, _| false);
+        sim.assert_finished();
     });
 }
 
 #[test]
 fn an_abort_at_any_time_stops_on_the_path_and_the_next_program_runs() {
     for_seeds(200, |rng| {
-        let mut rig = Rig::new(machine(rng));
+        let mut sim = Simulation::new(machine(rng));
         for _ in 0..4 {
-            (rig.inputs, rig.stalled) = (running(), false);
-            run_roughly(rng, &mut rig, |rng, _| rng.u32(..500) == 0);
-            rig.inputs.abort = true;
-            rig.step();
-            rig.inputs = running();
-            rig.run_until(|rig| rig.output.state == State::Aborted);
-            let stopped = rig.output.pose;
-            rig.run_for(0.05);
-            assert_eq!(rig.output.pose, stopped);
-            rig.restart();
+            (sim.inputs, sim.stalled) = (running(), false);
+            run_disturbed(rng, &mut sim, |rng, _| rng.u32(..500) == 0);
+            sim.inputs.abort = true;
+            sim.step();
+            sim.inputs = running();
+            sim.run_until(|sim| sim.output.state == State::Aborted);
+            let stopped = sim.output.pose;
+            sim.run_for(0.05);
+            assert_eq!(sim.output.pose, stopped);
+            sim.restart();
         }
     });
 }

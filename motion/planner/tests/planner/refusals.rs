@@ -5,7 +5,7 @@ use kerf_types::{Arc, Axis, Feed, Move, PathMode, Pose};
 
 use crate::for_seeds;
 use crate::programs::{along_x, arc, blend, xy};
-use crate::rig::{Rig, mill};
+use crate::simulation::{Simulation, mill};
 
 #[test]
 fn a_bad_setting_is_named() {
@@ -26,9 +26,9 @@ fn a_refused_move_changes_nothing() {
     let good = along_x(10.0, Feed::Speed(50.0));
     let turn = |centre, normal, sweep| Move { arc: Some(Arc { centre, normal, sweep }), ..good };
     let (centre, normal) = ([5.0, 0.0, 0.0], [0.0, 0.0, 1.0]);
-    let mut rig = Rig::new(mill(true));
-    rig.push(along_x(0.0, Feed::Rapid));
-    assert_eq!(rig.planner.push(0, &good, Controls::ALL), Err(Refusal::OutOfOrder));
+    let mut sim = Simulation::new(mill(true));
+    sim.push(along_x(0.0, Feed::Rapid));
+    assert_eq!(sim.planner.push(0, &good, Controls::ALL), Err(Refusal::OutOfOrder));
     for (step, refusal) in [
         (along_x(f64::NAN, Feed::Rapid), Refusal::Position),
         (along_x(1e300, Feed::Rapid), Refusal::Position),
@@ -43,35 +43,35 @@ fn a_refused_move_changes_nothing() {
         (turn(centre, normal, f64::INFINITY), Refusal::Arc),
         (Move { end: Pose([1.0; 9]), ..good }, Refusal::MissingAxis(Axis::B)),
     ] {
-        assert_eq!(rig.planner.push(1, &step, Controls::ALL), Err(refusal), "{step:?}");
+        assert_eq!(sim.planner.push(1, &step, Controls::ALL), Err(refusal), "{step:?}");
     }
-    rig.cut([good]);
+    sim.cut([good]);
 }
 
 #[test]
 fn a_full_queue_refuses_until_moves_have_been_cut() {
-    let mut rig = Rig::new(mill(false));
-    let room = rig.planner.room();
-    (1..=room).for_each(|i| rig.push(along_x(i as f64 * 0.01, Feed::Rapid)));
+    let mut sim = Simulation::new(mill(false));
+    let room = sim.planner.room();
+    (1..=room).for_each(|i| sim.push(along_x(i as f64 * 0.01, Feed::Rapid)));
     let home = along_x(0.0, Feed::Rapid);
-    assert_eq!(rig.planner.push(u64::MAX, &home, Controls::ALL), Err(Refusal::Full));
-    rig.cut([home]);
-    assert_eq!(rig.planner.room(), room);
+    assert_eq!(sim.planner.push(u64::MAX, &home, Controls::ALL), Err(Refusal::Full));
+    sim.cut([home]);
+    assert_eq!(sim.planner.room(), room);
 }
 
 #[test]
 fn a_lathe_takes_rounding_on_y_but_no_motion() {
     let mut config = mill(false);
     config.axes[Axis::Y.index()] = None;
-    let mut rig = Rig::new(config);
+    let mut sim = Simulation::new(config);
     let circle = arc(Pose::ZERO, (5.0, 0.0), 1.0, 50.0, PathMode::ExactStop);
-    assert_eq!(rig.planner.push(0, &circle, Controls::ALL), Err(Refusal::MissingAxis(Axis::Y)));
-    rig.cut([Move { end: xy(-7.0, 9e-16), ..along_x(0.0, Feed::Rapid) }]);
-    assert_eq!(rig.output.pose, xy(-7.0, 0.0));
+    assert_eq!(sim.planner.push(0, &circle, Controls::ALL), Err(Refusal::MissingAxis(Axis::Y)));
+    sim.cut([Move { end: xy(-7.0, 9e-16), ..along_x(0.0, Feed::Rapid) }]);
+    assert_eq!(sim.output.pose, xy(-7.0, 0.0));
 }
 
 #[test]
-fn extreme_machines_and_moves_never_panic_hang_or_leave_the_numbers() {
+fn extreme_machines_and_moves_never_panic_hang_or_give_nan() {
     for_seeds(60, |rng| {
         let mut pick = |values: &[f64]| values[rng.usize(..values.len())];
         let mut config = Config::new(pick(&[1e-5, 0.001, 0.1]));
@@ -108,10 +108,10 @@ fn extreme_machines_and_moves_never_panic_hang_or_leave_the_numbers() {
             assert!(matches!(result, Ok(()) | Err(Refusal::Position | Refusal::Arc)), "{result:?}");
         }
         planner.flush();
-        assert!((0..5000).any(|_| !planner.pump()), "the planner half never rests");
+        assert!((0..5000).any(|_| !planner.plan_ahead()), "the planner half never rests");
         let mut inputs = Inputs::default();
         for _ in 0..300 {
-            planner.pump();
+            planner.plan_ahead();
             let spindle = &mut inputs.spindle;
             (spindle.speed, spindle.index_found) = (pick(&[10.0, 1e300, f64::INFINITY]), true);
             spindle.revolutions += pick(&[0.01, 1e9]);

@@ -1,4 +1,4 @@
-//! The programmed path between two stops, as far as it is in view.
+//! A contour: the programmed path between two stops.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -7,15 +7,15 @@ use kerf_types::Pose;
 
 use super::block::Block;
 
-/// Never empty.
+/// The blocks of a contour that have arrived and are still needed. There is always at least one.
 #[derive(Debug)]
-pub struct Run {
+pub struct Contour {
     pub blocks: VecDeque<Block>,
     /// Whether the last block ends in a stop.
     pub closed: bool,
 }
 
-impl Run {
+impl Contour {
     pub fn first(&self) -> &Block {
         &self.blocks[0]
     }
@@ -24,7 +24,7 @@ impl Run {
         &self.blocks[self.blocks.len() - 1]
     }
 
-    /// The index of the block that leads on from `along`, or of the last.
+    /// The index of the block that continues from `along`, or of the last block.
     pub fn index(&self, along: f64) -> usize {
         self.blocks.partition_point(|block| block.to <= along).min(self.blocks.len() - 1)
     }
@@ -39,7 +39,7 @@ impl Run {
         self.blocks[self.index(along)].point(along)
     }
 
-    /// The same, with the path turned about each end to continue beyond it.
+    /// The point at `along`. Beyond each end, the path is continued by its reflection in that end.
     pub fn mirrored_point(&self, along: f64) -> Pose {
         let (first, last) = (self.first(), self.last());
         if along < first.from {

@@ -1,24 +1,31 @@
-//! Keeps the lead's acceleration from swinging too far across the averaging window.
+//! Limits how far the setpoint's acceleration may reverse within the jerk filter's window.
 //!
-//! The jerk of the average is the lead's acceleration now, less that of one window ago, over the
-//! window. Each cell's limits allow for one of the two at full strength. So if they are opposed,
-//! each may use half of its limit at most.
+//! The filtered jerk is (a(t) − a(t − T)) / T. The limits of a segment allow for a difference of
+//! one full acceleration limit. So if the two accelerations have opposite signs, each may use at
+//! most half of its limit.
 
 #[derive(Debug)]
-pub struct Gate {
-    /// For each cycle of the window, the share of braking that its speeding up leaves: a ring.
+pub struct ReversalGuard {
+    /// A ring buffer with an entry for each cycle of the window: the fraction of the braking limit
+    /// that may be used one window after that cycle.
     left_for_braking: Box<[f64]>,
     now: usize,
     braking_share: f64,
-    /// Cycles until the window is clear of all braking, and of braking above half.
+    /// The cycles left until the window holds no braking, and no braking above half the limit.
     any_braking: usize,
     hard_braking: usize,
 }
 
-impl Gate {
-    pub fn new(cycles: usize) -> Gate {
+impl ReversalGuard {
+    pub fn new(cycles: usize) -> ReversalGuard {
         let left_for_braking = vec![1.0; cycles].into();
-        Gate { left_for_braking, now: 0, braking_share: 1.0, any_braking: 0, hard_braking: 0 }
+        ReversalGuard {
+            left_for_braking,
+            now: 0,
+            braking_share: 1.0,
+            any_braking: 0,
+            hard_braking: 0,
+        }
     }
 
     pub fn clear(&mut self) {
@@ -35,13 +42,15 @@ impl Gate {
         }
     }
 
-    /// Braking gives way only where it must, so that a hold acts at once.
+    /// The fraction of the braking limit that may be used now. Only the cycle exactly one window
+    /// ago can reduce it, so that a hold acts as early as possible.
     pub fn braking_share(&self) -> f64 {
         self.braking_share
     }
 
-    /// Speeding up waits until the whole window is clear, which rides over ripple in the limits.
-    pub fn speeding_share(&self) -> f64 {
+    /// The fraction of the acceleration limit that may be used now. Braking anywhere in the window
+    /// reduces it, so that the speed does not follow every ripple in the limits.
+    pub fn accelerating_share(&self) -> f64 {
         match (self.any_braking, self.hard_braking) {
             (0, _) => 1.0,
             (_, 0) => 0.5,
@@ -50,7 +59,7 @@ impl Gate {
     }
 
     /// Records an acceleration in this cycle, and the limit in its direction.
-    pub fn note(&mut self, acceleration: f64, limit: f64) {
+    pub fn record(&mut self, acceleration: f64, limit: f64) {
         let cycles = self.left_for_braking.len();
         if cycles == 0 || acceleration.abs() <= 1e-9 * limit {
             return;

@@ -1,17 +1,24 @@
 //! Locks the motion of a synchronised pass to the spindle's angle.
 //!
-//! The tool's place in the thread is the pitch times the revolutions since an index, with no
-//! offset that depends on speed, so every pass finds the same groove. The tool sets off a little
-//! before that index, and has matched the speed by the time that the thread catches up with it.
+//! The tool's position in the thread is the pitch times the revolutions since an index pulse. No
+//! offset depends on the speed, so every pass finds the same groove.
+//!
+//! Accelerating at a to the thread's speed v takes v/a, and loses half of that time against the
+//! spindle. So the tool starts at least v/2a before the index, and has matched the speed when the
+//! thread catches up with it.
+//!
+//! A position error e is closed at the extra speed √(2a·|e| + (aτ)²) − aτ, where τ is the settling
+//! time. For a large error that is about √(2a·|e|), from which the tool can just brake in time. For
+//! a small error it is about |e|/τ, a proportional controller.
 
-use super::track::Track;
+use super::look_ahead::LookAhead;
 use crate::Spindle;
-use crate::cell::Drive;
 use crate::machine::Machine;
+use crate::segment::FeedMode;
 
-/// The seconds in which a small error is taken up; long enough to ride over an encoder's counts.
+/// The time constant for small errors, in seconds. It is long enough to smooth encoder counts.
 const SETTLING: f64 = 0.01;
-/// The most seconds that the tool sets off early; beyond that it has to catch the thread up.
+/// The most seconds that the tool starts early. If it needs more, it has to catch up afterwards.
 const LONGEST_RUN_UP: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,7 +27,8 @@ enum Stage {
     AwaitingIndex {
         pass: u64,
     },
-    /// `origin` is the index at which the pass begins, counted in `direction`.
+    /// The tool follows the spindle. `origin` is the revolution count, in `direction`, of the index
+    /// at which the pass begins.
     Locked {
         pass: u64,
         direction: f64,
@@ -29,21 +37,21 @@ enum Stage {
 }
 
 #[derive(Debug)]
-pub struct Thread {
-    /// The seconds by which the machine trails the lead.
+pub struct SpindleSync {
+    /// The delay of the jerk filter, in seconds.
     delay: f64,
     settling: f64,
-    /// The share of the acceleration limit that corrections count on.
+    /// The fraction of the acceleration limit that corrections assume.
     share: f64,
     stage: Stage,
-    /// The tool has set off, so a hold must wait.
+    /// Whether the tool has started to move, so that a hold must wait for the end of the pass.
     under_way: bool,
     lag: f64,
 }
 
-impl Thread {
-    pub fn new(machine: &Machine) -> Thread {
-        Thread {
+impl SpindleSync {
+    pub fn new(machine: &Machine) -> SpindleSync {
+        SpindleSync {
             delay: machine.window() / 2.0,
             settling: SETTLING.max(4.0 * machine.config.period),
             share: if machine.window_cycles > 0 { 0.4 } else { 0.8 },
@@ -61,23 +69,24 @@ impl Thread {
         matches!(self.stage, Stage::AwaitingIndex { .. })
     }
 
-    pub fn is_cutting(&self, track: &Track) -> bool {
-        matches!(self.stage, Stage::Locked { .. }) && self.under_way && !track.is_spent()
+    pub fn is_cutting(&self, look_ahead: &LookAhead) -> bool {
+        matches!(self.stage, Stage::Locked { .. }) && self.under_way && !look_ahead.is_exhausted()
     }
 
     pub fn lag(&self) -> f64 {
         self.lag
     }
 
-    /// The speed for the lead, which is in a synchronised cell. `held` keeps a pass from starting.
-    pub fn speed(&mut self, track: &Track, spindle: &Spindle, held: bool) -> f64 {
-        let Some(cell) = track.cell() else { return 0.0 };
-        let Drive::Synchronised { pass, phase } = cell.request.drive else { return 0.0 };
-        let rate = cell.request.rate;
+    /// The target velocity while the setpoint is in a synchronised segment. `held` keeps a pass
+    /// from starting.
+    pub fn speed(&mut self, look_ahead: &LookAhead, spindle: &Spindle, held: bool) -> f64 {
+        let Some(segment) = look_ahead.segment() else { return 0.0 };
+        let FeedMode::Synchronised { pass, phase } = segment.request.mode else { return 0.0 };
+        let rate = segment.request.rate;
         let acceleration =
-            self.share * cell.limits.speeding.at(0.0).min(cell.limits.braking.at(0.0));
+            self.share * segment.limits.accelerating.at(0.0).min(segment.limits.braking.at(0.0));
         let is_readable = spindle.speed.is_finite() && spindle.revolutions.is_finite();
-        let turns = phase + (cell.end.along - track.remaining) / rate;
+        let turns = phase + (segment.end.along - look_ahead.remaining) / rate;
         match self.stage {
             Stage::Locked { pass: locked, direction, origin }
                 if locked == pass && (self.under_way || !held) =>
@@ -88,7 +97,7 @@ impl Thread {
                 let speed = direction * spindle.speed * rate;
                 let due = direction * spindle.revolutions - origin;
                 self.lag = (due - turns) * rate + speed * self.delay;
-                // As fast as can be undone on arrival, easing into a plain proportion.
+                // The module's documentation explains this control law.
                 let ease = acceleration * self.settling;
                 let closing = (2.0 * acceleration * self.lag.abs() + ease * ease).sqrt() - ease;
                 let speed = (speed + closing.copysign(self.lag)).max(0.0);

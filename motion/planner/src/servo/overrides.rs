@@ -1,11 +1,11 @@
-//! The speed that the program and the operator together ask for.
+//! Applies the operator's overrides to the programmed speed.
 
 use crate::Inputs;
-use crate::cell::{Drive, Request};
+use crate::segment::{FeedMode, FeedRequest};
 
-/// The inputs that scale the programmed speed, made safe.
+/// The inputs that scale the programmed speed, each clamped to its range.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Pace {
+pub struct Overrides {
     feed: f64,
     rapid: f64,
     adaptive: f64,
@@ -14,10 +14,10 @@ pub struct Pace {
     pub spindle: f64,
 }
 
-impl Pace {
-    pub fn new(inputs: &Inputs, max_feed_override: f64) -> Pace {
+impl Overrides {
+    pub fn new(inputs: &Inputs, max_feed_override: f64) -> Overrides {
         let within = |value: f64, most: f64| if value > 0.0 { value.min(most) } else { 0.0 };
-        Pace {
+        Overrides {
             feed: within(inputs.feed_override, max_feed_override),
             rapid: within(inputs.rapid_override, 1.0),
             adaptive: within(inputs.adaptive_feed, 1.0),
@@ -27,25 +27,25 @@ impl Pace {
         }
     }
 
-    /// Infinite in a synchronised pass, where the spindle alone sets the speed.
+    /// The speed to aim at. It is infinite in a synchronised pass, where the spindle sets it.
     #[inline]
-    pub fn speed(&self, request: &Request) -> f64 {
-        match request.drive {
-            Drive::Synchronised { .. } => f64::INFINITY,
-            Drive::PerRevolution => self.scale(request, request.rate * self.spindle),
-            Drive::Rapid | Drive::Feed => self.scale(request, request.rate),
+    pub fn speed(&self, request: &FeedRequest) -> f64 {
+        match request.mode {
+            FeedMode::Synchronised { .. } => f64::INFINITY,
+            FeedMode::PerRevolution => self.scale(request, request.rate * self.spindle),
+            FeedMode::Rapid | FeedMode::Feed => self.scale(request, request.rate),
         }
     }
 
     /// Whether the operator's settings leave no speed at all.
-    pub fn holds(&self, request: &Request) -> bool {
+    pub fn holds(&self, request: &FeedRequest) -> bool {
         self.scale(request, 1.0) == 0.0
     }
 
     #[inline]
-    fn scale(&self, request: &Request, mut speed: f64) -> f64 {
+    fn scale(&self, request: &FeedRequest, mut speed: f64) -> f64 {
         if request.controls.overrides {
-            speed *= if request.drive == Drive::Rapid { self.rapid } else { self.feed };
+            speed *= if request.mode == FeedMode::Rapid { self.rapid } else { self.feed };
         }
         if request.controls.adaptive_feed {
             speed *= self.adaptive;

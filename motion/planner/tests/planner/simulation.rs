@@ -4,11 +4,11 @@
 use kerf_planner::{AxisLimits, Config, Controls, Inputs, Output, Planner, Servo, State};
 use kerf_types::{Axis, Move, Pose};
 
+use crate::checks::{Differences, ProgrammedMove};
 use crate::without_allocating;
-use crate::witness::{Differences, Segment};
 
-/// The planner passes over moves shorter than this.
-const UNMARKED: f64 = 5e-7;
+/// An allowance for the tiny moves that the planner skips.
+const SKIPPED_LENGTH: f64 = 5e-7;
 
 /// XYZ at 200 mm/s and 1000 mm/s², and A at 360 °/s and 3600 °/s².
 pub fn mill(jerk: bool) -> Config {
@@ -22,38 +22,38 @@ pub fn mill(jerk: bool) -> Config {
 }
 
 /// Runs a test on the mill without a jerk limit and with one.
-pub fn on_both_mills(test: impl Fn(Rig)) {
+pub fn on_both_mills(test: impl Fn(Simulation)) {
     for jerk in [false, true] {
         println!("jerk limit: {jerk}");
-        test(Rig::new(mill(jerk)));
+        test(Simulation::new(mill(jerk)));
     }
 }
 
-/// A move's id is its index in the program since the last restart.
-pub struct Rig {
+/// A planner, its program and the checks. A move's id is its index since the last restart.
+pub struct Simulation {
     pub config: Config,
     pub planner: Planner,
     pub servo: Servo,
     pub inputs: Inputs,
     pub output: Output,
     pub seconds: f64,
-    /// The planner half gets no time.
+    /// While this is set, the planner half does not run.
     pub stalled: bool,
     /// The furthest that the machine has been from the program.
-    pub strayed: f64,
+    pub max_deviation: f64,
     pub axes: Vec<(Axis, Differences)>,
-    program: Vec<Segment>,
+    program: Vec<ProgrammedMove>,
     /// How far from the end of each move the machine may pass.
     tolerances: Vec<f64>,
     cycles: u64,
 }
 
-impl Rig {
-    pub fn new(config: Config) -> Rig {
+impl Simulation {
+    pub fn new(config: Config) -> Simulation {
         let (planner, mut servo) = kerf_planner::new(&config, Pose::ZERO).unwrap();
         let inputs = Inputs::default();
         let output = servo.step(&inputs);
-        let mut rig = Rig {
+        let mut sim = Simulation {
             config,
             planner,
             servo,
@@ -61,14 +61,14 @@ impl Rig {
             output,
             seconds: 0.0,
             stalled: false,
-            strayed: 0.0,
+            max_deviation: 0.0,
             axes: Vec::new(),
             program: Vec::new(),
             tolerances: Vec::new(),
             cycles: 0,
         };
-        rig.stand_at(Pose::ZERO);
-        rig
+        sim.stand_at(Pose::ZERO);
+        sim
     }
 
     /// Forgets the program and the motion so far, as after a jog.
@@ -95,13 +95,14 @@ impl Rig {
 
     pub fn push_with(&mut self, step: Move, controls: Controls) {
         self.planner.push(self.program.len() as u64, &step, controls).unwrap();
-        let segment = Segment::new(self.end(), step);
+        let programmed = ProgrammedMove::new(self.end(), step);
         // A move that goes nowhere ends where the last one did, under that one's tolerance.
-        let travel = Segment::line(step.end, step.end).distance(&self.config, segment.start);
+        let travel =
+            ProgrammedMove::line(step.end, step.end).distance(&self.config, programmed.start);
         self.tolerances.truncate(self.program.len());
-        let inherited = self.tolerances.last().filter(|_| travel < UNMARKED);
-        self.tolerances.push(segment.tolerance(&self.config).max(*inherited.unwrap_or(&0.0)));
-        self.program.push(segment);
+        let inherited = self.tolerances.last().filter(|_| travel < SKIPPED_LENGTH);
+        self.tolerances.push(programmed.tolerance(&self.config).max(*inherited.unwrap_or(&0.0)));
+        self.program.push(programmed);
     }
 
     pub fn push(&mut self, step: Move) {
@@ -111,7 +112,7 @@ impl Rig {
     /// Pushes a whole program, running the machine if it needs the room.
     pub fn load(&mut self, program: impl IntoIterator<Item = Move>) {
         for step in program {
-            self.run_until(|rig| rig.planner.room() > 0);
+            self.run_until(|sim| sim.planner.room() > 0);
             self.push(step);
         }
         self.planner.flush();
@@ -131,20 +132,21 @@ impl Rig {
 
     pub fn finish_watching(&mut self, mut watch: impl FnMut(&Output)) {
         self.step();
-        self.run_until(|rig| {
-            watch(&rig.output);
-            rig.output.state == State::Drained
+        self.run_until(|sim| {
+            watch(&sim.output);
+            sim.output.state == State::Drained
         });
         self.assert_finished();
     }
 
     pub fn assert_finished(&self) {
         assert_eq!(self.output.finished, (self.program.len() as u64).checked_sub(1));
-        let miss = Segment::line(self.end(), self.end()).distance(&self.config, self.output.pose);
-        assert!(miss < UNMARKED, "ends {miss} from the last point");
+        let miss =
+            ProgrammedMove::line(self.end(), self.end()).distance(&self.config, self.output.pose);
+        assert!(miss < SKIPPED_LENGTH, "ends {miss} from the last point");
     }
 
-    pub fn run_until(&mut self, mut done: impl FnMut(&Rig) -> bool) {
+    pub fn run_until(&mut self, mut done: impl FnMut(&Simulation) -> bool) {
         let give_up = self.cycles + 3_000_000;
         while !done(self) {
             assert!(self.cycles < give_up, "stuck at {:?}", self.output);
@@ -160,12 +162,12 @@ impl Rig {
 
     pub fn run_to_rest(&mut self) {
         self.step();
-        self.run_until(|rig| rig.output.at_rest());
+        self.run_until(|sim| sim.output.at_rest());
     }
 
     pub fn step(&mut self) -> Output {
         if !self.stalled {
-            self.planner.pump();
+            self.planner.plan_ahead();
         }
         let output = without_allocating(|| self.servo.step(&self.inputs));
         let before = std::mem::replace(&mut self.output, output);
@@ -185,25 +187,25 @@ impl Rig {
         output
     }
 
-    /// The machine is within tolerance of the very move that it says it is cutting.
+    /// Checks that the machine is within tolerance of the move that it reports as current.
     fn check_on_path(&mut self) {
         let Some(id) = self.output.current.filter(|_| self.output.state == State::Moving) else {
             return;
         };
-        let segment = &self.program[id as usize];
-        let distance = segment.distance(&self.config, self.output.pose);
-        self.strayed = self.strayed.max(distance);
-        let tolerance = segment.tolerance(&self.config);
+        let programmed = &self.program[id as usize];
+        let distance = programmed.distance(&self.config, self.output.pose);
+        self.max_deviation = self.max_deviation.max(distance);
+        let tolerance = programmed.tolerance(&self.config);
         assert!(
-            distance <= tolerance + UNMARKED,
-            "{distance} off in cycle {}: {segment:?}",
+            distance <= tolerance + SKIPPED_LENGTH,
+            "{distance} off in cycle {}: {programmed:?}",
             self.cycles
         );
     }
 
-    /// No move is skipped: the step of this cycle passes near the end of each that it finished.
+    /// Checks that no move is skipped: this cycle's step passes near the end of each finished move.
     fn check_ends_passed(&self, before: &Output) {
-        let stride = Segment::line(before.pose, self.output.pose);
+        let chord = ProgrammedMove::line(before.pose, self.output.pose);
         let sag: f64 = self
             .axes
             .iter()
@@ -219,9 +221,9 @@ impl Rig {
         let count = |output: &Output| output.finished.map_or(0, |id| id as usize + 1);
         for id in count(before)..count(&self.output) {
             let tolerance = self.tolerances[id];
-            let distance = stride.distance(&self.config, self.program[id].step.end);
+            let distance = chord.distance(&self.config, self.program[id].step.end);
             assert!(
-                distance <= tolerance + sag + UNMARKED,
+                distance <= tolerance + sag + SKIPPED_LENGTH,
                 "passed {distance} from the end of move {id}"
             );
         }

@@ -21,7 +21,7 @@ impl Differences {
     }
 
     pub fn check(&mut self, position: f64) -> Result<(), String> {
-        // Each position is good to a few units in the last place of the largest numbers in play.
+        // The rounding error of a position is a few units in the last place of the largest values.
         let rounding = 2e-14 * position.abs().max(100.0);
         let mut value = position;
         for (order, name) in ["velocity", "acceleration", "jerk"].into_iter().enumerate() {
@@ -38,19 +38,23 @@ impl Differences {
 
 /// A programmed move with its start.
 #[derive(Clone, Copy, Debug)]
-pub struct Segment {
+pub struct ProgrammedMove {
     pub start: Pose,
     pub step: Move,
     helix: Option<Helix>,
 }
 
-impl Segment {
-    pub fn new(start: Pose, step: Move) -> Segment {
-        Segment { start, step, helix: step.arc.and_then(|arc| Helix::new(&start, &step.end, &arc)) }
+impl ProgrammedMove {
+    pub fn new(start: Pose, step: Move) -> ProgrammedMove {
+        ProgrammedMove {
+            start,
+            step,
+            helix: step.arc.and_then(|arc| Helix::new(&start, &step.end, &arc)),
+        }
     }
 
-    pub fn line(start: Pose, end: Pose) -> Segment {
-        Segment::new(start, crate::programs::line(end, 1.0, PathMode::ExactPath))
+    pub fn line(start: Pose, end: Pose) -> ProgrammedMove {
+        ProgrammedMove::new(start, crate::programs::line(end, 1.0, PathMode::ExactPath))
     }
 
     pub fn tolerance(&self, config: &Config) -> f64 {
