@@ -6,7 +6,8 @@ use crate::{Result, fail};
 /// The most instances that one `loadrt` makes.
 const MAX_INSTANCES: i64 = 256;
 
-/// Each argument is taken once. Whatever is left when the component has loaded is an error.
+/// The arguments of one `loadrt` line. A component takes each argument once, and any that is left
+/// when it has loaded is an error.
 #[derive(Debug, Default)]
 pub struct Arguments {
     pairs: Vec<(String, String)>,
@@ -15,6 +16,7 @@ pub struct Arguments {
 }
 
 impl Arguments {
+    /// Splits each word at its first `=`. A word without one is an error.
     pub fn parse(words: &[String]) -> Result<Arguments> {
         let pair = |word: &String| match word.split_once('=') {
             Some((name, value)) => Ok((name.to_owned(), value.to_owned())),
@@ -23,16 +25,18 @@ impl Arguments {
         Ok(Arguments { pairs: words.iter().map(pair).collect::<Result<_>>()?, next_number: 0 })
     }
 
+    /// Takes an argument's value. If the name is given twice, the last value counts.
     pub fn text(&mut self, name: &str) -> Option<String> {
         self.pairs.extract_if(.., |(given, _)| given == name).last().map(|(_, value)| value)
     }
 
-    /// A list with commas between its items; empty if the argument is absent.
+    /// Takes a comma-separated list, which is empty if the argument is absent.
     pub fn list(&mut self, name: &str) -> Vec<String> {
         let text = self.text(name).unwrap_or_default();
         text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect()
     }
 
+    /// Takes a decimal or `0x` hexadecimal number. A value outside `range` is an error.
     pub fn integer(
         &mut self,
         name: &str,

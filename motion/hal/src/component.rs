@@ -5,58 +5,65 @@ use std::sync::Arc;
 use kerf_types::Diagnostic;
 
 use crate::hal::{Direction, Hal};
-use crate::pin::{Kind, Pin, Probe, Value};
+use crate::pin::{Kind, Pin, UntypedPin, Value};
 use crate::thread::Function;
-use crate::{Alarm, Alarms, Arguments, Harm, Result, fail};
+use crate::{Alarm, AlarmEffect, Alarms, Arguments, Result, fail};
 
 /// An entry of the library that `loadrt` loads from.
 pub(crate) struct Component {
     pub name: &'static str,
-    /// For the reference.
+    /// The description for the component reference.
     pub about: &'static str,
     pub load: Load,
 }
 
 pub(crate) enum Load {
-    /// Builds one instance. `count=` and `names=` say how many there are.
-    Each(fn(&mut Part)),
-    /// Reads its own arguments. The reference shows the pins that `example` gives.
-    Whole { load: fn(&mut Part, &mut Arguments) -> Result<()>, example: &'static str },
+    /// The function builds one instance. `count=` and `names=` say how many there are.
+    Simple(fn(&mut ComponentBuilder)),
+    /// The component reads its own arguments. The reference shows its pins for those in `example`.
+    Custom { load: fn(&mut ComponentBuilder, &mut Arguments) -> Result<()>, example: &'static str },
 }
 
 impl Component {
-    pub const fn each(name: &'static str, about: &'static str, build: fn(&mut Part)) -> Component {
-        Component { name, about, load: Load::Each(build) }
+    pub const fn simple(
+        name: &'static str,
+        about: &'static str,
+        build: fn(&mut ComponentBuilder),
+    ) -> Component {
+        Component { name, about, load: Load::Simple(build) }
     }
 
-    pub const fn whole(
+    pub const fn custom(
         name: &'static str,
         about: &'static str,
         example: &'static str,
-        load: fn(&mut Part, &mut Arguments) -> Result<()>,
+        load: fn(&mut ComponentBuilder, &mut Arguments) -> Result<()>,
     ) -> Component {
-        Component { name, about, load: Load::Whole { load, example } }
+        Component { name, about, load: Load::Custom { load, example } }
     }
 }
 
-/// A component, or one instance of it, while it is being built. Names are given without the
-/// instance's prefix. A name that is already taken is reported when the component is complete.
-pub struct Part<'a> {
+/// Declares the pins, parameters and functions of a component, or of one instance of it.
+///
+/// Names are given without the instance's prefix, and `about` is the description for the component
+/// reference. A name that is already taken is reported when the component is complete.
+pub struct ComponentBuilder<'a> {
     pub(crate) hal: &'a mut Hal,
     pub(crate) prefix: String,
 }
 
-impl Part<'_> {
-    /// The same component, with another prefix for its names.
-    pub fn named(&mut self, prefix: impl Into<String>) -> Part<'_> {
-        Part { hal: self.hal, prefix: prefix.into() }
+impl ComponentBuilder<'_> {
+    /// A builder for the same component, with another prefix for its names.
+    pub fn named(&mut self, prefix: impl Into<String>) -> ComponentBuilder<'_> {
+        ComponentBuilder { hal: self.hal, prefix: prefix.into() }
     }
 
-    /// The same, with one more part on the prefix.
-    pub fn within(&mut self, name: &str) -> Part<'_> {
+    /// A builder for the same component, with `.name` added to the prefix.
+    pub fn within(&mut self, name: &str) -> ComponentBuilder<'_> {
         self.named(self.full_name(name))
     }
 
+    /// The prefix and `name`, joined by a dot unless either is empty.
     pub fn full_name(&self, name: &str) -> String {
         match name.is_empty() || self.prefix.is_empty() {
             true => format!("{}{name}", self.prefix),
@@ -69,56 +76,58 @@ impl Part<'_> {
         Pin::new(self.hal.store.clone(), slot)
     }
 
+    /// Adds an input pin, which a signal or `setp` sets.
     pub fn input<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
         self.add(name, Direction::In, about)
     }
 
+    /// Adds an output pin, which only this component sets.
     pub fn output<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
         self.add(name, Direction::Out, about)
     }
 
-    /// A pin that both this component and others may set.
-    pub fn both_ways<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
+    /// Adds an I/O pin, which both this component and others may set.
+    pub fn io<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
         self.add(name, Direction::Io, about)
     }
 
-    /// A parameter that `setp` can change.
-    pub fn setting<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
+    /// Adds a writable parameter. `setp` can change it, but no signal can be linked to it.
+    pub fn rw_param<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
         self.add(name, Direction::Setting, about)
     }
 
-    /// A parameter that can only be read.
-    pub fn reading<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
+    /// Adds a read-only parameter, which only this component sets.
+    pub fn ro_param<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
         self.add(name, Direction::Reading, about)
     }
 
-    /// A value without a name, for functions that may run in different threads.
+    /// Adds an unnamed value, which functions in different threads can share.
     pub(crate) fn shared<T: Value>(&mut self) -> Pin<T> {
         let slot = self.hal.add_unnamed();
         Pin::new(self.hal.store.clone(), slot)
     }
 
-    /// A pin whose type is known only at run time.
-    pub fn any_pin(
+    /// Adds an input or output pin whose type is known only at run time.
+    pub fn untyped_pin(
         &mut self,
         name: &str,
         kind: Kind,
         is_output: bool,
         about: &'static str,
-    ) -> Probe {
+    ) -> UntypedPin {
         let direction = if is_output { Direction::Out } else { Direction::In };
         let slot = self.hal.add_pin(self.full_name(name), kind, direction, about);
-        Probe { pin: Pin::new(self.hal.store.clone(), slot), kind }
+        UntypedPin { pin: Pin::new(self.hal.store.clone(), slot), kind }
     }
 
-    /// Makes a pin answer to another full name as well, such as one from an earlier release.
-    pub fn once_called(&mut self, name: &str, old_name: impl Into<String>) {
+    /// Gives a pin a second full name, such as its name in an earlier release.
+    pub fn add_old_name(&mut self, name: &str, old_name: impl Into<String>) {
         let name = self.full_name(name);
         self.hal.old_names.insert(old_name.into(), name);
     }
 
-    /// A function for `addf`. It is given its thread's period in seconds, and must not allocate
-    /// or wait. With an empty name it is called after the instance.
+    /// Adds a function for `addf`. `body` gets its thread's period in seconds, and must not
+    /// allocate or wait. If `name` is empty, the function has the name of the instance.
     pub fn function(
         &mut self,
         name: &str,
@@ -130,7 +139,7 @@ impl Part<'_> {
         self.hal.add_function(Arc::new(Function::new(name, about, Box::new(body), timer)));
     }
 
-    /// One function that serves all of a component's channels.
+    /// Adds one function that serves all of a component's channels.
     pub(crate) fn function_for_all<T: Send + 'static>(
         &mut self,
         name: &str,
@@ -143,48 +152,50 @@ impl Part<'_> {
         });
     }
 
-    /// The only function of an instance.
+    /// Adds the only function of an instance, which has the instance's name.
     pub(crate) fn update(&mut self, body: impl FnMut(f64) + Send + 'static) {
         self.function("", "Updates the outputs", body);
     }
 
-    /// A driver calls this before it opens anything. False means that this is only a rehearsal:
-    /// it must then make its pins and functions, and touch no hardware.
+    /// Declares that the component is a driver. It must call this before it opens any device. False
+    /// means a dry run: the driver must make its pins and functions, but touch no hardware.
     pub fn claim_hardware(&mut self) -> bool {
         self.hal.flags.has_drivers.store(true, std::sync::atomic::Ordering::Relaxed);
-        self.lead_outside();
-        !self.hal.is_rehearsal
+        self.mark_external();
+        !self.hal.is_dry_run
     }
 
-    /// Says that the component's pins stand for something outside HAL, such as a device or a script.
-    pub fn lead_outside(&mut self) {
+    /// Declares that the component's pins belong to something outside HAL: a device or a script.
+    pub fn mark_external(&mut self) {
         let own = self.hal.components.iter_mut().find(|loaded| loaded.id == self.hal.loading);
-        own.into_iter().for_each(|loaded| loaded.leads_outside = true);
+        own.into_iter().for_each(|loaded| loaded.is_external = true);
     }
 
-    /// A way to stop the machine that needs no wiring. `text` is what the operator is told.
-    pub fn alarm(&mut self, harm: Harm, text: &'static str) -> Result<Alarm> {
-        self.hal.alarms.add(harm, text).map_or_else(|| fail("too many drivers are loaded"), Ok)
+    /// Adds an alarm, which stops the machine without any wiring. The operator is shown `text`.
+    pub fn alarm(&mut self, effect: AlarmEffect, text: &'static str) -> Result<Alarm> {
+        self.hal.alarms.add(effect, text).map_or_else(|| fail("too many drivers are loaded"), Ok)
     }
 
-    /// For the motion controller. It includes the alarms of components that are loaded later.
+    /// All alarms, for the motion controller. Those of components that load later are included.
     pub fn alarms(&self) -> Arc<Alarms> {
         self.hal.alarms.clone()
     }
 
+    /// A handle that tells the motion controller when a thread's cycle was late.
     pub fn stalls(&self) -> crate::Stalls {
         crate::Stalls(self.hal.flags.clone())
     }
 
-    /// Is shown with the line that is being carried out.
+    /// Adds a warning, which is shown with the HAL line that is being run.
     pub fn warn(&mut self, message: String) {
         self.hal.warnings.push(Diagnostic::warning(message));
     }
 
-    /// `listener` gets each name that a later command uses. It may make pins, warn, or refuse the line.
-    pub fn on_mention(
+    /// Calls `listener` with each pin or function name that a later command uses, before the name
+    /// is looked up. The listener may add pins, warn, or refuse the line.
+    pub fn on_name_used(
         &mut self,
-        listener: impl FnMut(&mut Part, &str) -> Result<()> + Send + 'static,
+        listener: impl FnMut(&mut ComponentBuilder, &str) -> Result<()> + Send + 'static,
     ) {
         self.hal.listeners.push((Box::new(listener), self.hal.loading));
     }
@@ -196,6 +207,6 @@ impl Part<'_> {
     }
 
     fn timer(&mut self) -> crate::thread::Timer {
-        crate::thread::Timer { last: self.output("time", ""), worst: self.setting("tmax", "") }
+        crate::thread::Timer { last: self.output("time", ""), worst: self.rw_param("tmax", "") }
     }
 }

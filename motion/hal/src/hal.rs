@@ -8,18 +8,18 @@ use kerf_types::Diagnostic;
 pub(crate) use kerf_types::bench::PinDirection as Direction;
 
 use crate::ladder::Plc;
-use crate::mention::Listener;
+use crate::name_listener::NameListener;
 use crate::panel::LivePanel;
-use crate::pin::{Kind, Pin, Probe, SLOTS, Store};
-use crate::pump::Queue;
+use crate::pin::{Kind, Pin, SLOTS, Store, UntypedPin};
 use crate::remote::LiveRemote;
+use crate::stream_program::Queue;
 use crate::thread::{Flags, Function, Runner, Thread, Timer};
 use crate::wiring::Signal;
-use crate::{Alarms, Part, Result, fail, unknown};
+use crate::{Alarms, ComponentBuilder, Result, fail, unknown};
 
 const MAX_THREADS: usize = 8;
 
-/// Seconds.
+/// The periods that a thread may have, in seconds.
 const PERIODS: std::ops::RangeInclusive<f64> = 5e-6..=10.0;
 
 /// A pin or a parameter.
@@ -32,47 +32,48 @@ pub(crate) struct PinEntry {
     pub owner: usize,
     pub signal: Option<String>,
     pub alias: Option<String>,
-    /// `setp` has changed it, so `save` must too.
+    /// Whether `setp` has changed it, so that `save` must write a `setp` for it.
     pub was_set: bool,
 }
 
-pub(crate) struct Loaded {
+pub(crate) struct LoadedComponent {
     pub id: usize,
     pub name: String,
-    /// The command that loaded it; none for a part of the controller.
+    /// The command that loaded it; `None` if the controller itself added it.
     pub command: Option<String>,
     /// One more than the number of its last numbered instance.
     pub next_number: usize,
-    /// Its pins stand for hardware or a script.
-    pub leads_outside: bool,
+    /// Whether its pins belong to hardware or a script.
+    pub is_external: bool,
 }
 
+/// The components, pins, signals and threads of a machine. It can be changed while threads run.
 pub struct Hal {
     pub(crate) store: Arc<Store>,
     used_slots: usize,
-    pub(crate) components: Vec<Loaded>,
+    pub(crate) components: Vec<LoadedComponent>,
     /// The id of the component being loaded, or of the last one.
     pub(crate) loading: usize,
-    /// The first thing that went wrong with it.
+    /// The first error in loading that component.
     pub(crate) fault: Option<Diagnostic>,
     pub(crate) warnings: Vec<Diagnostic>,
-    /// With the id of each one's component.
-    pub(crate) listeners: Vec<(Listener, usize)>,
+    /// The listeners for names, each with the id of its component.
+    pub(crate) listeners: Vec<(NameListener, usize)>,
     pub(crate) alarms: Arc<Alarms>,
     pub(crate) pins: BTreeMap<String, PinEntry>,
     pub(crate) old_names: BTreeMap<String, String>,
     pub(crate) signals: BTreeMap<String, Signal>,
-    /// With the id of each one's component.
+    /// The functions by name, each with the id of its component.
     pub(crate) functions: BTreeMap<String, (Arc<Function>, usize)>,
     pub(crate) threads: Vec<Thread>,
     new_runners: Vec<Runner>,
-    /// The outer ends of the streamers' and samplers' queues, with the id of each one's component.
+    /// The non-real-time ends of the streamers' and samplers' queues, each with its component's id.
     pub(crate) queues: BTreeMap<String, (Queue, usize)>,
     pub(crate) plc: Option<Plc>,
     pub(crate) panels: Vec<LivePanel>,
     pub(crate) remotes: BTreeMap<String, LiveRemote>,
     pub(crate) flags: Arc<Flags>,
-    pub(crate) is_rehearsal: bool,
+    pub(crate) is_dry_run: bool,
 }
 
 impl Default for Hal {
@@ -98,24 +99,28 @@ impl Default for Hal {
             panels: Vec::new(),
             remotes: BTreeMap::new(),
             flags: Arc::default(),
-            is_rehearsal: false,
+            is_dry_run: false,
         }
     }
 }
 
 impl Hal {
-    /// Adds a component. If `build` fails, nothing of it stays.
-    pub fn add<T>(&mut self, name: &str, build: impl FnOnce(&mut Part) -> Result<T>) -> Result<T> {
+    /// Adds a component. If `build` fails, all that it added is removed again.
+    pub fn add<T>(
+        &mut self,
+        name: &str,
+        build: impl FnOnce(&mut ComponentBuilder) -> Result<T>,
+    ) -> Result<T> {
         self.loading += 1;
         let (id, threads, runners) = (self.loading, self.threads.len(), self.new_runners.len());
-        self.components.push(Loaded {
+        self.components.push(LoadedComponent {
             id,
             name: name.to_owned(),
             command: None,
             next_number: 0,
-            leads_outside: false,
+            is_external: false,
         });
-        let built = build(&mut Part { hal: self, prefix: name.to_owned() });
+        let built = build(&mut ComponentBuilder { hal: self, prefix: name.to_owned() });
         let built = self.fault.take().map_or(built, Err);
         if built.is_err() {
             self.threads.truncate(threads);
@@ -125,7 +130,7 @@ impl Hal {
         built
     }
 
-    /// Takes a component out, with its pins and functions. Threads outlive their maker.
+    /// Removes a component with its pins and functions. Any threads that it made remain.
     pub(crate) fn remove(&mut self, id: usize) {
         self.remove_remotes(id);
         let is_thread_timer = |name: &str| {
@@ -207,7 +212,7 @@ impl Hal {
     }
 
     pub(crate) fn add_function(&mut self, function: Arc<Function>) {
-        // A second of the same name has already failed on its `time` pin.
+        // A second function of the same name has already failed on its `time` pin.
         self.functions.entry(function.name.clone()).or_insert((function, self.loading));
     }
 
@@ -233,9 +238,9 @@ impl Hal {
         std::mem::take(&mut self.new_runners)
     }
 
-    /// Keeps the drivers that are loaded from now on away from their hardware.
-    pub fn rehearse(&mut self) {
-        self.is_rehearsal = true;
+    /// Makes this a dry run: drivers that are loaded from now on do not touch their hardware.
+    pub fn set_dry_run(&mut self) {
+        self.is_dry_run = true;
     }
 
     /// Whether a driver of real hardware has been loaded.
@@ -252,6 +257,7 @@ impl Hal {
         self.flags.started.load(Ordering::Relaxed)
     }
 
+    /// Whether a component of this name has been added.
     pub fn is_loaded(&self, component: &str) -> bool {
         self.components.iter().any(|loaded| loaded.name == component)
     }
@@ -272,7 +278,7 @@ impl Hal {
         self.threads.iter().find(|thread| thread.runs(function)).map(|thread| thread.name.as_str())
     }
 
-    /// `position` counts from 1 at the front or from -1 at the back.
+    /// Adds a function to a thread. `position` counts from 1 at the front, or from -1 at the back.
     pub(crate) fn add_to_thread(
         &mut self,
         function: &str,
@@ -314,13 +320,13 @@ impl Hal {
         }
     }
 
-    /// A pin or parameter by its name, its alias or an old name; with its own name.
+    /// Finds a pin or parameter by its name, its alias or an old name. Also returns its own name.
     pub(crate) fn pin(&self, name: &str) -> Result<(&str, &PinEntry)> {
         self.find_pin(name)
             .ok_or_else(|| unknown("pin or parameter", name, self.pins.keys().map(String::as_str)))
     }
 
-    /// The same, without the search for a similar name that an error takes.
+    /// Like `pin`, but without the costly search for a similar name to put in an error.
     pub(crate) fn find_pin(&self, name: &str) -> Option<(&str, &PinEntry)> {
         let found = self.pins.get_key_value(name);
         let found = found.or_else(|| self.pins.get_key_value(self.old_names.get(name)?));
@@ -334,19 +340,19 @@ impl Hal {
         self.pins.get_mut(&name).ok_or_else(|| unknown("pin", &name, std::iter::empty()))
     }
 
-    /// Of a pin, a parameter or a signal, by its own name. Unlike `probe`, it never searches.
+    /// The value of a pin, parameter or signal, by its own name. Aliases are not searched.
     pub fn value(&self, name: &str) -> Option<f64> {
         let pin = self.pins.get(name).map(|pin| pin.slot);
         Some(self.store.get(pin.or_else(|| Some(self.signals.get(name)?.slot))?))
     }
 
-    /// A handle on a pin, a parameter or, failing those, a signal.
-    pub fn probe(&self, name: &str) -> Result<Probe> {
+    /// A handle on the pin or parameter of this name or, if there is none, on the signal.
+    pub fn untyped_pin(&self, name: &str) -> Result<UntypedPin> {
         let signal = self.signals.get(name).map(|signal| (signal.slot, signal.kind));
         let (slot, kind) = self
             .pin(name)
             .map(|(_, pin)| (pin.slot, pin.kind))
             .or_else(|error| signal.ok_or(error))?;
-        Ok(Probe { pin: Pin::new(self.store.clone(), slot), kind })
+        Ok(UntypedPin { pin: Pin::new(self.store.clone(), slot), kind })
     }
 }

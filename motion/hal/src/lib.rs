@@ -5,37 +5,40 @@
 //! never waits and never allocates. [`Shell`] reads halcmd's language.
 
 mod alarm;
+mod analysis;
 mod arguments;
 mod component;
 mod components;
-mod flow;
+mod deprecated;
 mod hal;
 mod ladder;
-mod mention;
+mod name_listener;
 mod panel;
 mod pin;
-mod pump;
 mod recording;
 mod reference;
 mod remote;
 mod scope;
 mod shell;
+mod stream_program;
 mod thread;
 mod wiring;
 
-pub use alarm::{Alarm, Alarms, Harm};
+pub use alarm::{Alarm, AlarmEffect, Alarms};
+pub use analysis::WiringAnalysis;
 pub use arguments::Arguments;
-pub use component::Part;
-pub use flow::Flow;
+pub use component::ComponentBuilder;
+#[allow(deprecated)]
+pub use deprecated::{Flow, Harm, Part, Probe, Pump};
 pub use hal::Hal;
-pub use pin::{Kind, Pin, Probe, Value};
-pub use pump::Pump;
+pub use pin::{Kind, Pin, UntypedPin, Value};
 pub use reference::reference;
 pub use scope::Scope;
 pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UserProgram};
+pub use stream_program::StreamProgram;
 pub use thread::{Runner, Stalls};
 
-/// Errors say what is wrong; whoever reads a file adds where.
+/// The result of a HAL operation. The caller that reads a file adds the file and line to an error.
 pub type Result<T> = std::result::Result<T, kerf_types::Diagnostic>;
 
 fn fail<T>(message: impl Into<Box<str>>) -> Result<T> {

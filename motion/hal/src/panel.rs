@@ -1,57 +1,58 @@
-//! The pins of virtual panels. They live here and not in a screen, so that they outlast it.
+//! The pins of virtual panels. HAL owns them, so they keep their values when a screen closes.
 
 use std::collections::BTreeMap;
 
 use kerf_types::bench::{PRESS_LEASE, Panel, PinText, Setting, Widget, WidgetKind};
 
-use crate::{Hal, Kind, Part, Pin, Probe, Result, fail, unknown};
+use crate::{ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail, unknown};
 
-/// Seconds for which the shortest click shows on its pin, so that halui sees it too.
+/// The least seconds that a click keeps its pin true, so that halui sees it too.
 const SHORTEST_PRESS: f64 = 0.06;
 
 pub(crate) struct LivePanel {
     /// The id of its component.
     pub owner: usize,
     layout: Panel,
-    /// By the name of the pin that a screen uses for it.
+    /// The controls, by the name of the pin with which a screen addresses each.
     controls: BTreeMap<String, Control>,
 }
 
 struct Control {
-    pin: Probe,
+    pin: UntypedPin,
     disable: Option<Pin<bool>>,
     kind: Behaviour,
 }
 
 enum Behaviour {
-    /// With the times at which the press began, and at which it ends.
+    /// A push button. While it is pressed, this holds the times at which the press began and ends.
     Button(Option<(f64, f64)>),
-    /// With the pin that turns it over, and that pin's last value.
+    /// A check box, with the pin that toggles it and that pin's last value.
     Check(Pin<bool>, bool),
-    /// With all of its group.
-    Choice(Vec<Probe>),
-    /// With the input that it follows, and that input's last value.
-    Number { setting: Setting, whole: Option<Probe>, follows: Option<(Pin<f64>, f64)> },
-    /// With its readout, and the pin that clears that.
+    /// A radio button, with the pins of its whole group.
+    Choice(Vec<UntypedPin>),
+    /// A spin box, slider or dial. `follows` is an input that sets it, with that input's last
+    /// value.
+    Number { setting: Setting, whole: Option<UntypedPin>, follows: Option<(Pin<f64>, f64)> },
+    /// A jog wheel. `readout` is the distance turned, with the pin that clears it.
     Wheel { scale: Option<Pin<f64>>, readout: Option<(Pin<f64>, Pin<bool>)> },
-    /// With the time of the last tick.
+    /// A timer. `last` is the time of its last tick.
     Timer { run: Pin<bool>, reset: Pin<bool>, last: Option<f64> },
 }
 
-fn output(part: &mut Part, name: &str, kind: Kind, initial: f64) -> Probe {
-    let pin = part.any_pin(name, kind, true, "Set on a panel");
+fn output(builder: &mut ComponentBuilder, name: &str, kind: Kind, initial: f64) -> UntypedPin {
+    let pin = builder.untyped_pin(name, kind, true, "Set on a panel");
     pin.set(initial);
     pin
 }
 
-fn input(part: &mut Part, name: &str, kind: Kind) -> Probe {
-    part.any_pin(name, kind, false, "Shown on a panel")
+fn input(builder: &mut ComponentBuilder, name: &str, kind: Kind) -> UntypedPin {
+    builder.untyped_pin(name, kind, false, "Shown on a panel")
 }
 
-/// Makes one widget's pins, and gives the controls among them.
-fn declare(part: &mut Part, widget: &Widget) -> Vec<(String, Control)> {
+/// Adds one widget's pins, and returns the controls among them.
+fn declare(builder: &mut ComponentBuilder, widget: &Widget) -> Vec<(String, Control)> {
     use WidgetKind as W;
-    let disable = widget.disable.as_ref().map(|name| part.input(name, "Greys the widget out"));
+    let disable = widget.disable.as_ref().map(|name| builder.input(name, "Greys the widget out"));
     let control =
         |name: &String, pin, kind| (name.clone(), Control { pin, disable: disable.clone(), kind });
     match &widget.kind {
@@ -61,27 +62,32 @@ fn declare(part: &mut Part, widget: &Widget) -> Vec<(String, Control)> {
         | W::Tabs { .. }
         | W::Table { .. }
         | W::Label { .. } => {}
-        W::Led { pin, .. } => drop(input(part, pin, Kind::Bit)),
-        W::Bar { pin, .. } | W::Meter { pin, .. } => drop(input(part, pin, Kind::Float)),
+        W::Led { pin, .. } => drop(input(builder, pin, Kind::Bit)),
+        W::Bar { pin, .. } | W::Meter { pin, .. } => drop(input(builder, pin, Kind::Float)),
         W::Number { pin, kind, .. } | W::Images { pin, kind, .. } => {
-            drop(input(part, pin, (*kind).into()))
+            drop(input(builder, pin, (*kind).into()))
         }
         W::Legends { legends } => {
             legends
                 .iter()
-                .for_each(|each| input(part, &each.pin, Kind::Bit).set(each.initial.into()));
+                .for_each(|each| input(builder, &each.pin, Kind::Bit).set(each.initial.into()));
         }
         W::Button { pin, .. } => {
-            return vec![control(pin, output(part, pin, Kind::Bit, 0.0), Behaviour::Button(None))];
+            return vec![control(
+                pin,
+                output(builder, pin, Kind::Bit, 0.0),
+                Behaviour::Button(None),
+            )];
         }
         W::Check { pin, change, initial, .. } => {
-            let kind = Behaviour::Check(part.input(change, "Each rise turns the box over"), false);
-            return vec![control(pin, output(part, pin, Kind::Bit, (*initial).into()), kind)];
+            let kind =
+                Behaviour::Check(builder.input(change, "Each rise turns the box over"), false);
+            return vec![control(pin, output(builder, pin, Kind::Bit, (*initial).into()), kind)];
         }
         W::Radio { choices, .. } => {
-            let pin = |each: &PinText| output(part, &each.pin, Kind::Bit, each.initial.into());
-            let group: Vec<Probe> = choices.iter().map(pin).collect();
-            let one = |(each, pin): (&PinText, &Probe)| {
+            let pin = |each: &PinText| output(builder, &each.pin, Kind::Bit, each.initial.into());
+            let group: Vec<UntypedPin> = choices.iter().map(pin).collect();
+            let one = |(each, pin): (&PinText, &UntypedPin)| {
                 control(&each.pin, pin.clone(), Behaviour::Choice(group.clone()))
             };
             return choices.iter().zip(&group).map(one).collect();
@@ -89,26 +95,33 @@ fn declare(part: &mut Part, widget: &Widget) -> Vec<(String, Control)> {
         W::Spinbox { setting, .. } | W::Slider { setting, .. } | W::Dial { setting, .. } => {
             let Setting { pin, whole, follows, initial, .. } = setting;
             let followed = |name: &String| {
-                (part.input(name, "Its changes set the widget").initially(*initial), *initial)
+                (builder.input(name, "Its changes set the widget").initially(*initial), *initial)
             };
             let follows = follows.as_ref().map(followed);
-            let whole = whole.as_ref().map(|name| output(part, name, Kind::S32, *initial));
+            let whole = whole.as_ref().map(|name| output(builder, name, Kind::S32, *initial));
             let kind = Behaviour::Number { setting: setting.clone(), whole, follows };
-            return vec![control(pin, output(part, pin, Kind::Float, *initial), kind)];
+            return vec![control(pin, output(builder, pin, Kind::Float, *initial), kind)];
         }
         W::Wheel { pin, scale, readout, .. } => {
-            let scale =
-                scale.as_ref().map(|name| part.input(name, "The length of a count, for display"));
+            let scale = scale
+                .as_ref()
+                .map(|name| builder.input(name, "The length of a count, for display"));
             let readout = readout.as_ref().map(|[shown, reset]| {
-                (part.reading(shown, "The length turned"), part.input(reset, "Clears the readout"))
+                (
+                    builder.ro_param(shown, "The length turned"),
+                    builder.input(reset, "Clears the readout"),
+                )
             });
             let kind = Behaviour::Wheel { scale, readout };
-            return vec![control(pin, output(part, pin, Kind::Float, 0.0), kind)];
+            return vec![control(pin, output(builder, pin, Kind::Float, 0.0), kind)];
         }
         W::Timer { seconds, run, reset } => {
             let (run, reset) =
-                (part.input(run, "The timer counts"), part.input(reset, "Clears it"));
-            let pin = Probe { pin: part.reading(seconds, "The timer's time"), kind: Kind::Float };
+                (builder.input(run, "The timer counts"), builder.input(reset, "Clears it"));
+            let pin = UntypedPin {
+                pin: builder.ro_param(seconds, "The timer's time"),
+                kind: Kind::Float,
+            };
             return vec![control(seconds, pin, Behaviour::Timer { run, reset, last: None })];
         }
     }
@@ -170,15 +183,15 @@ impl Control {
     }
 }
 
-/// Times are seconds, on any steady clock.
+/// Virtual panels. Each `now` is in seconds on any monotonic clock.
 impl Hal {
     pub(crate) fn add_panel(&mut self, layout: Panel) -> Result<()> {
         if self.is_loaded(&layout.name) {
             return fail(format!("a component named `{}` is loaded already", layout.name));
         }
         let mut controls = BTreeMap::new();
-        self.add(&layout.name, |part| {
-            let mut visit = |widget| controls.extend(declare(&mut part.named(""), widget));
+        self.add(&layout.name, |builder| {
+            let mut visit = |widget| controls.extend(declare(&mut builder.named(""), widget));
             layout.widgets.iter().for_each(|widget| widget.walk(&mut visit));
             Ok(())
         })?;
@@ -186,11 +199,12 @@ impl Hal {
         Ok(())
     }
 
+    /// The layouts of the loaded panels.
     pub fn panels(&self) -> impl Iterator<Item = &Panel> {
         self.panels.iter().map(|panel| &panel.layout)
     }
 
-    /// Ends the presses that are over, and follows the inputs.
+    /// Ends the button presses that have expired, and updates the widgets from their input pins.
     pub fn tick_panels(&mut self, now: f64) {
         let controls = self.panels.iter_mut().flat_map(|panel| panel.controls.values_mut());
         controls.for_each(|control| control.tick(now));
@@ -208,6 +222,7 @@ impl Hal {
         }
     }
 
+    /// Presses a panel's button. The press ends after `PRESS_LEASE` unless it is renewed.
     pub fn press(&mut self, pin: &str, now: f64) -> Result<()> {
         let control = self.enabled_control(pin)?;
         let Behaviour::Button(press) = &mut control.kind else {
@@ -218,6 +233,7 @@ impl Hal {
         Ok(())
     }
 
+    /// Renews a press. It fails if the press has expired, so it can never press the button again.
     pub fn keep_pressed(&mut self, pin: &str, now: f64) -> Result<()> {
         match &mut self.control(pin)?.kind {
             Behaviour::Button(Some((_, until))) if now < *until => *until = now + PRESS_LEASE,
@@ -226,6 +242,7 @@ impl Hal {
         Ok(())
     }
 
+    /// Ends a press. A very short press lasts a little longer, so that its readers see it.
     pub fn release(&mut self, pin: &str, now: f64) -> Result<()> {
         let control = self.control(pin)?;
         if let Behaviour::Button(Some((began, until))) = &mut control.kind {
@@ -235,11 +252,12 @@ impl Hal {
         Ok(())
     }
 
-    /// A number is kept within the widget's range.
+    /// Sets a check box, a radio button or a number. A number is clamped to the widget's range.
     pub fn set_control(&mut self, pin: &str, value: f64) -> Result<()> {
         self.enabled_control(pin)?.set(value)
     }
 
+    /// Adds `counts` to a panel's jog wheel and its readout.
     pub fn turn_wheel(&mut self, pin: &str, counts: i32) -> Result<()> {
         let (control, counts) = (self.enabled_control(pin)?, f64::from(counts));
         let Behaviour::Wheel { scale, readout } = &control.kind else {

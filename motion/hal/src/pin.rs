@@ -13,11 +13,16 @@ use crate::{Result, fail};
 /// thread may still be running an unloaded component's last cycle.
 pub(crate) const SLOTS: usize = 1 << 14;
 
+/// The data type of a pin, parameter or signal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
+    /// True or false.
     Bit,
+    /// A 64-bit floating-point number.
     Float,
+    /// A signed 32-bit integer.
     S32,
+    /// An unsigned 32-bit integer.
     U32,
 }
 
@@ -45,8 +50,11 @@ impl From<Kind> for PinType {
 
 /// A type that a pin can have. Each is stored as the float of the same value.
 pub trait Value: Copy + Default + Send + Sync + 'static {
+    /// The HAL type that matches this Rust type.
     const KIND: Kind;
+    /// Converts to the stored form, without loss.
     fn to_float(self) -> f64;
+    /// Converts from the stored form. An integer is truncated, and saturates at its limits.
     fn from_float(value: f64) -> Self;
 }
 
@@ -94,7 +102,7 @@ impl Kind {
             .map_or_else(|| fail(format!("`{name}` is not a type: use bit, float, s32 or u32")), Ok)
     }
 
-    /// By the first letter of its name.
+    /// The type whose name starts with this letter.
     pub(crate) fn from_letter(letter: char) -> Option<Kind> {
         match letter.to_ascii_lowercase() {
             'b' => Some(Kind::Bit),
@@ -124,7 +132,7 @@ impl Kind {
         value.map_or_else(|| fail(format!("`{text}` is not a value of type {self}")), Ok)
     }
 
-    /// The nearest value of this type.
+    /// Converts a value to one that this type can hold. An integer is truncated and saturates.
     pub(crate) fn round(self, value: f64) -> f64 {
         match self {
             Kind::Bit => bool::from_float(value).to_float(),
@@ -144,7 +152,7 @@ impl Kind {
     }
 }
 
-/// Decimal, or hexadecimal after `0x`.
+/// Parses a decimal number, or a hexadecimal one after `0x`.
 pub(crate) fn parse_integer(text: &str) -> Option<i64> {
     match text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
         Some(digits) => i64::from_str_radix(digits, 16).ok(),
@@ -196,7 +204,7 @@ impl Store {
         self.0[pin as usize].source.store(signal, Ordering::Release);
     }
 
-    /// The pin keeps the value that its signal had.
+    /// Unlinks a pin, which keeps the value that its signal had.
     pub fn unlink(&self, pin: u32) {
         self.0[pin as usize].value.store(self.get(pin).to_bits(), Ordering::Release);
         self.link(pin, pin);
@@ -216,11 +224,13 @@ impl<T: Value> Pin<T> {
         Pin { store, slot, kind: PhantomData }
     }
 
+    /// Reads the pin, or its signal if it is linked. This never waits.
     #[inline]
     pub fn get(&self) -> T {
         T::from_float(self.store.get(self.slot))
     }
 
+    /// Writes the pin, or its signal if it is linked. This never waits.
     #[inline]
     pub fn set(&self, value: T) {
         self.store.set(self.slot, value.to_float());
@@ -232,7 +242,7 @@ impl<T: Value> Pin<T> {
         self
     }
 
-    /// Whether a signal is joined to it.
+    /// Whether the pin is linked to a signal.
     #[inline]
     pub fn is_linked(&self) -> bool {
         self.store.0[self.slot as usize].source.load(Ordering::Relaxed) != self.slot
@@ -241,23 +251,25 @@ impl<T: Value> Pin<T> {
 
 /// A handle on a pin, parameter or signal of any type, with its value as a float.
 #[derive(Clone)]
-pub struct Probe {
+pub struct UntypedPin {
     pub(crate) pin: Pin<f64>,
     pub(crate) kind: Kind,
 }
 
-impl Probe {
+impl UntypedPin {
+    /// Reads the value. A bit reads as 0 or 1.
     #[inline]
     pub fn get(&self) -> f64 {
         self.pin.get()
     }
 
+    /// Writes the value, after converting it to the pin's type.
     #[inline]
     pub fn set(&self, value: f64) {
         self.pin.set(self.kind.round(value));
     }
 
-    /// Whether it is a pin with a signal joined to it.
+    /// Whether this is a pin that is linked to a signal.
     pub fn is_linked(&self) -> bool {
         self.pin.is_linked()
     }

@@ -1,24 +1,24 @@
-//! One capture of the scope, while it is taken. The thread itself looks for the trigger and writes
-//! into a ring that holds the whole capture, so no sample ever waits for a reader.
+//! One capture of the scope, while it is taken. The real-time thread looks for the trigger and
+//! writes into a ring buffer that holds the whole capture, so it never waits for a reader.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use kerf_types::bench::{Edge, ScopeMode, ScopeSetup, ScopeState, Trace, Trigger};
 
-use crate::{Kind, Probe};
+use crate::{Kind, UntypedPin};
 
 const NOT_YET: u64 = u64::MAX;
 
-/// Samples are numbered from the start of the recording.
+/// A capture in progress. Its samples are numbered from the start of the recording.
 pub(crate) struct Recording {
-    probes: Vec<Probe>,
+    pins: Vec<UntypedPin>,
     every: u64,
     length: u64,
     trigger: Option<Trigger>,
-    /// The sample at which it stops waiting for the trigger.
-    patience: u64,
-    /// Row by row.
+    /// The sample at which the capture starts even without a trigger.
+    auto_trigger_at: u64,
+    /// The ring buffer, with one row of all channels for each sample.
     ring: Box<[AtomicU64]>,
     cycles: AtomicU64,
     taken: AtomicU64,
@@ -29,25 +29,25 @@ pub(crate) struct Recording {
 }
 
 impl Recording {
-    /// The setup has been checked.
-    pub fn new(setup: &ScopeSetup, probes: Vec<Probe>) -> Recording {
+    /// Prepares a capture. The caller must have checked the setup.
+    pub fn new(setup: &ScopeSetup, pins: Vec<UntypedPin>) -> Recording {
         let length = u64::from(setup.samples);
-        let trigger = setup.trigger.map(|trigger| match probes[trigger.channel].kind {
+        let trigger = setup.trigger.map(|trigger| match pins[trigger.channel].kind {
             Kind::Bit => Trigger { level: 0.5, ..trigger },
             _ => trigger,
         });
-        let patience = match trigger {
+        let auto_trigger_at = match trigger {
             None => 0,
             Some(trigger) if setup.mode == ScopeMode::Auto => u64::from(trigger.before) + length,
             Some(_) => u64::MAX,
         };
         Recording {
-            ring: (0..length as usize * probes.len()).map(|_| AtomicU64::new(0)).collect(),
-            probes,
+            ring: (0..length as usize * pins.len()).map(|_| AtomicU64::new(0)).collect(),
+            pins,
             every: setup.every.into(),
             length,
             trigger,
-            patience,
+            auto_trigger_at,
             cycles: AtomicU64::new(0),
             taken: AtomicU64::new(0),
             origin: AtomicU64::new(NOT_YET),
@@ -56,13 +56,13 @@ impl Recording {
         }
     }
 
-    /// Samples from before time 0.
+    /// How many samples the capture keeps from before time 0.
     pub fn before(&self) -> u64 {
         self.trigger.map_or(0, |trigger| trigger.before.into())
     }
 
     fn cell(&self, sample: u64, channel: usize) -> &AtomicU64 {
-        &self.ring[(sample % self.length) as usize * self.probes.len() + channel]
+        &self.ring[(sample % self.length) as usize * self.pins.len() + channel]
     }
 
     fn value(&self, sample: u64, channel: usize) -> f64 {
@@ -74,19 +74,19 @@ impl Recording {
         self.origin.load(Relaxed).saturating_add(self.length - self.before())
     }
 
-    /// For the thread, at the end of each cycle.
+    /// Takes a sample if one is due. The real-time thread calls this at the end of each cycle.
     pub fn sample(&self) {
         let number = self.taken.load(Relaxed);
         if number >= self.end() || !self.cycles.fetch_add(1, Relaxed).is_multiple_of(self.every) {
             return;
         }
-        for (channel, probe) in self.probes.iter().enumerate() {
-            self.cell(number, channel).store(probe.get().to_bits(), Relaxed);
+        for (channel, pin) in self.pins.iter().enumerate() {
+            self.cell(number, channel).store(pin.get().to_bits(), Relaxed);
         }
         if self.origin.load(Relaxed) == NOT_YET && number >= self.before() {
             let is_edge =
                 number > 0 && self.trigger.is_some_and(|trigger| self.crosses(trigger, number));
-            if is_edge || number >= self.patience || self.is_forced.load(Relaxed) {
+            if is_edge || number >= self.auto_trigger_at || self.is_forced.load(Relaxed) {
                 self.has_seen_edge.store(is_edge, Relaxed);
                 self.origin.store(number, Relaxed);
             }
@@ -108,7 +108,7 @@ impl Recording {
         self.has_seen_edge.load(Relaxed)
     }
 
-    /// `Stopped` once it is whole; and the share of it that has been taken.
+    /// The state, which is `Stopped` once the capture is complete, and the fraction taken so far.
     pub fn progress(&self) -> (ScopeState, f64) {
         let (taken, end) = (self.taken.load(Acquire), self.end());
         let (state, kept) = match end {
@@ -120,14 +120,14 @@ impl Recording {
         (state, kept as f64 / self.length as f64)
     }
 
-    /// Of a whole one.
+    /// The samples of each channel. The capture must be complete.
     pub fn traces(&self, names: &[String]) -> Vec<Trace> {
         let samples = self.end() - self.length..self.end();
-        let trace = |(channel, (name, probe)): (usize, (&String, &Probe))| Trace {
+        let trace = |(channel, (name, pin)): (usize, (&String, &UntypedPin))| Trace {
             name: name.clone(),
-            kind: probe.kind.into(),
+            kind: pin.kind.into(),
             values: samples.clone().map(|sample| self.value(sample, channel)).collect(),
         };
-        names.iter().zip(&self.probes).enumerate().map(trace).collect()
+        names.iter().zip(&self.pins).enumerate().map(trace).collect()
     }
 }

@@ -13,13 +13,15 @@ pub fn reference() -> Result<String> {
     components.sort_by_key(|component| component.name);
     for component in components {
         let example = match component.load {
-            Load::Each(_) => "",
-            Load::Whole { example, .. } => example,
+            Load::Simple(_) => "",
+            Load::Custom { example, .. } => example,
         };
         let words: Vec<String> = example.split_whitespace().map(str::to_owned).collect();
         let mut hal = Hal::default();
-        hal.rehearse();
-        hal.add(component.name, |part| load(component.name, part, &mut Arguments::parse(&words)?))?;
+        hal.set_dry_run();
+        hal.add(component.name, |builder| {
+            load(component.name, builder, &mut Arguments::parse(&words)?)
+        })?;
         let _ = write!(
             text,
             "\n## {0}\n\n{1}\n\n    loadrt {2}\n{3}",
@@ -72,11 +74,12 @@ fn grouped<'a>(items: impl Iterator<Item = (String, &'a str)>) -> Vec<(String, V
     groups
 }
 
-/// Of names that differ only in a number or a letter, the first and the last.
+/// Lists names for a table cell. A series of four or more that differ only in a number or a letter
+/// is shown as its first and last.
 fn listed(names: &[&str]) -> String {
     let shape = |name: &str| {
-        let parts = name.split('.').filter(|part| part.len() > 1);
-        parts.collect::<String>().replace(|c: char| c.is_ascii_digit(), "")
+        let fields = name.split('.').filter(|field| field.len() > 1);
+        fields.collect::<String>().replace(|c: char| c.is_ascii_digit(), "")
     };
     let families = grouped(names.iter().map(|&name| (shape(name), name)));
     let shown = families.iter().map(|(_, names)| match names[..] {

@@ -1,4 +1,4 @@
-//! The scope: it starts recordings in a thread, and keeps the latest whole one.
+//! The HAL oscilloscope: it starts recordings in a thread, and keeps the latest complete capture.
 
 use std::sync::Arc;
 
@@ -9,20 +9,21 @@ use kerf_types::bench::{
 use crate::recording::Recording;
 use crate::{Hal, Result, fail};
 
-/// Seconds from the start of one capture to the next, at least. Nobody looks more often.
+/// The least seconds from the start of one capture to the next. No screen redraws more often.
 const HOLD_OFF: f64 = 0.1;
 
+/// The HAL oscilloscope. Its owner must call [`Scope::tick`] regularly.
 #[derive(Default)]
 pub struct Scope {
     setup: Option<ScopeSetup>,
-    running: Option<Run>,
-    /// With its number.
-    whole: Option<(u64, Run)>,
-    /// When the next capture may start, if one is to.
+    running: Option<Acquisition>,
+    /// The latest complete capture, with its number.
+    completed: Option<(u64, Acquisition)>,
+    /// When the next capture may start; `None` if no other is due.
     next_start: Option<f64>,
 }
 
-struct Run {
+struct Acquisition {
     setup: ScopeSetup,
     interval: f64,
     started: f64,
@@ -50,37 +51,41 @@ fn check(setup: &ScopeSetup) -> Result<()> {
 }
 
 impl Scope {
-    /// Replaces what it was doing, unless the setup is refused.
+    /// Starts a capture in place of any that is running. A refused setup changes nothing.
     pub fn start(&mut self, hal: &mut Hal, setup: ScopeSetup, now: f64) -> Result<()> {
         check(&setup)?;
-        let probes = setup.channels.iter().map(|name| hal.probe(name)).collect::<Result<_>>()?;
+        let pins =
+            setup.channels.iter().map(|name| hal.untyped_pin(name)).collect::<Result<_>>()?;
         let interval = hal.thread_mut(&setup.thread)?.period * f64::from(setup.every);
-        let recording = Arc::new(Recording::new(&setup, probes));
+        let recording = Arc::new(Recording::new(&setup, pins));
         self.stop(hal);
         hal.thread_mut(&setup.thread)?.record(Some(recording.clone()));
         self.setup = Some(setup.clone());
-        self.running = Some(Run { setup, interval, started: now, recording });
+        self.running = Some(Acquisition { setup, interval, started: now, recording });
         Ok(())
     }
 
+    /// Makes the running capture go ahead without waiting for its trigger.
     pub fn force(&self) {
-        self.running.iter().for_each(|run| run.recording.force());
+        self.running.iter().for_each(|acquisition| acquisition.recording.force());
     }
 
+    /// Abandons the running capture and starts no more. The latest complete one is kept.
     pub fn stop(&mut self, hal: &mut Hal) {
         hal.threads.iter_mut().for_each(|thread| thread.record(None));
         (self.running, self.next_start) = (None, None);
     }
 
-    /// Takes a capture that has become whole, and starts the next.
+    /// Collects a capture that has become complete, and starts the next when it is due.
     pub fn tick(&mut self, hal: &mut Hal, now: f64) {
-        if let Some(run) =
-            self.running.take_if(|run| run.recording.progress().0 == ScopeState::Stopped)
+        if let Some(acquisition) = self
+            .running
+            .take_if(|acquisition| acquisition.recording.progress().0 == ScopeState::Stopped)
         {
             self.stop(hal);
-            self.next_start =
-                (run.setup.mode != ScopeMode::Single).then_some(run.started + HOLD_OFF);
-            self.whole = Some((self.latest() + 1, run));
+            self.next_start = (acquisition.setup.mode != ScopeMode::Single)
+                .then_some(acquisition.started + HOLD_OFF);
+            self.completed = Some((self.latest() + 1, acquisition));
         }
         if self.next_start.take_if(|start| now >= *start).is_some() {
             // If a channel has been unloaded since, the scope stays stopped.
@@ -88,24 +93,27 @@ impl Scope {
         }
     }
 
-    /// The number of the latest whole capture; 0 before the first.
+    /// The number of the latest complete capture; 0 before the first.
     pub fn latest(&self) -> u64 {
-        self.whole.as_ref().map_or(0, |(number, _)| *number)
+        self.completed.as_ref().map_or(0, |(number, _)| *number)
     }
 
+    /// The setup, and how far the running capture has come.
     pub fn status(&self) -> ScopeStatus {
-        let (state, progress) = match self.running.as_ref().map(|run| run.recording.progress()) {
-            // It is not over until `tick` has taken it.
-            Some((ScopeState::Stopped, whole)) => (ScopeState::Triggered, whole),
-            Some(progress) => progress,
-            None if self.next_start.is_some() => (ScopeState::Filling, 0.0),
-            None => (ScopeState::Stopped, 0.0),
-        };
+        let (state, progress) =
+            match self.running.as_ref().map(|acquisition| acquisition.recording.progress()) {
+                // The capture is not finished until `tick` has collected it.
+                Some((ScopeState::Stopped, taken)) => (ScopeState::Triggered, taken),
+                Some(progress) => progress,
+                None if self.next_start.is_some() => (ScopeState::Filling, 0.0),
+                None => (ScopeState::Stopped, 0.0),
+            };
         ScopeStatus { setup: self.setup.clone(), state, progress, capture: self.latest() }
     }
 
+    /// The latest complete capture. It is an error if there is none yet.
     pub fn capture(&self) -> Result<Capture> {
-        let Some((number, Run { setup, interval, recording, .. })) = &self.whole else {
+        let Some((number, Acquisition { setup, interval, recording, .. })) = &self.completed else {
             return fail("the scope has captured nothing yet");
         };
         Ok(Capture {

@@ -11,7 +11,7 @@ type Body = Box<dyn FnMut(f64) + Send>;
 pub(crate) struct Function {
     pub name: String,
     pub about: &'static str,
-    /// Only ever tried, never waited for: it can be busy only in the one cycle in which the
+    /// No thread ever waits for this lock. It can be busy only in the one cycle in which the
     /// function moves from one thread to another.
     body: Mutex<Body>,
     timer: Timer,
@@ -23,7 +23,7 @@ pub(crate) struct Timer {
     pub worst: Pin<i32>,
 }
 
-/// What HAL tells all its threads.
+/// The flags that HAL shares with all its threads.
 #[derive(Default)]
 pub(crate) struct Flags {
     pub started: AtomicBool,
@@ -32,7 +32,7 @@ pub(crate) struct Flags {
     longest_stall: AtomicU64,
 }
 
-/// Tells the motion controller that HAL's threads have stood still.
+/// Tells the motion controller when one of HAL's threads has stalled.
 pub struct Stalls(pub(crate) Arc<Flags>);
 
 impl Stalls {
@@ -90,12 +90,12 @@ impl Thread {
         (thread, Runner { name, period, functions, recording, flags, timer, last_began })
     }
 
-    /// Has the runner take the scope's samples, after its functions.
+    /// Makes the runner take the scope's samples after its functions; `None` ends that.
     pub fn record(&mut self, recording: Option<Arc<Recording>>) {
         self.recorder.write(recording);
     }
 
-    /// Changes the list; the runner takes it up whole, at the start of a cycle.
+    /// Changes the list of functions. The runner switches to the new list at the start of a cycle.
     pub fn edit(&mut self, change: impl FnOnce(&mut Vec<Arc<Function>>)) {
         change(&mut self.functions);
         self.publisher.write(self.functions.clone());
@@ -107,11 +107,12 @@ impl Thread {
 }
 
 impl Runner {
+    /// The thread's name in HAL, such as `servo-thread`.
     pub fn name(&self) -> &str {
         &self.name
     }
 
-    /// Seconds.
+    /// The thread's period, in seconds.
     pub fn period(&self) -> f64 {
         self.period
     }
@@ -121,7 +122,8 @@ impl Runner {
         self.flags.has_drivers.load(Ordering::Relaxed)
     }
 
-    /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins and [`Stalls`].
+    /// Runs one cycle, if HAL is started. `clock` gives nanoseconds, for the `time` pins and
+    /// [`Stalls`].
     #[inline]
     pub fn run(&mut self, clock: impl Fn() -> u64) {
         if !self.flags.started.load(Ordering::Relaxed) {

@@ -7,7 +7,7 @@ use crate::{Result, fail, unknown};
 pub(crate) struct Signal {
     pub slot: u32,
     pub kind: Kind,
-    /// `sets` has given it a value, which a pin's default must not replace.
+    /// Whether `sets` has given it a value, which a pin's default must not replace.
     pub was_set: bool,
 }
 
@@ -33,9 +33,9 @@ impl Hal {
         joined.find(|(_, direction)| *direction == Direction::Out).map(|(name, _)| name)
     }
 
-    /// Gives an input the value of an output, unless the input is wired or set already. The output's
-    /// signal is made if need be.
-    pub fn feed_unless_wired(&mut self, input: &str, output: &str) -> Result<()> {
+    /// Links an input to an output's signal, unless the input is already driven or set. The signal
+    /// is made if need be.
+    pub fn link_unless_wired(&mut self, input: &str, output: &str) -> Result<()> {
         let wired = self.pin(input)?.1;
         if wired.was_set || self.is_driven(input) {
             return Ok(());
@@ -159,7 +159,7 @@ impl Hal {
         Ok(())
     }
 
-    /// Whether an output pin drives the signal that this pin is on.
+    /// Whether an output or I/O pin drives the signal that this pin is on.
     pub fn is_driven(&self, pin: &str) -> bool {
         let signal = self.pin(pin).ok().and_then(|(_, pin)| pin.signal.as_deref());
         signal.is_some_and(|signal| {

@@ -1,20 +1,21 @@
 use super::common::numbered;
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "bitslice",
     "Splits a number into as many bits as its personality says.",
     "count=1 personality=2",
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     for (name, count) in arguments.personalities("bitslice", 1..=32)? {
-        let part = &mut part.named(name);
-        let input = part.input::<u32>("in", "The number");
-        let bits = numbered(count, |n| part.output(&format!("out-{n:02}"), "A bit, lowest first"));
-        part.update(move |_| {
+        let builder = &mut builder.named(name);
+        let input = builder.input::<u32>("in", "The number");
+        let bits =
+            numbered(count, |n| builder.output(&format!("out-{n:02}"), "A bit, lowest first"));
+        builder.update(move |_| {
             let value = input.get();
             (0..).zip(&bits).for_each(|(place, bit)| bit.set(value >> place & 1 == 1));
         });

@@ -1,23 +1,23 @@
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "charge_pump",
     "Square waves that tell a board that the controller is alive.",
     "",
     load,
 )];
 
-fn load(part: &mut Part, _: &mut Arguments) -> Result<()> {
-    let part = &mut part.named("charge-pump");
-    let enable = part.input("enable", "False holds the outputs low").initially(true);
+fn load(builder: &mut ComponentBuilder, _: &mut Arguments) -> Result<()> {
+    let builder = &mut builder.named("charge-pump");
+    let enable = builder.input("enable", "False holds the outputs low").initially(true);
     let outputs = [
-        part.output("out", "Changes in every period"),
-        part.output("out-2", "In every second"),
-        part.output("out-4", "In every fourth"),
+        builder.output("out", "Changes in every period"),
+        builder.output("out-2", "In every second"),
+        builder.output("out-4", "In every fourth"),
     ];
     let mut count = 0u8;
-    part.update(move |_| {
+    builder.update(move |_| {
         let enabled = enable.get();
         count = count.wrapping_add(enabled.into());
         (0..).zip(&outputs).for_each(|(bit, out)| out.set(enabled && count >> bit & 1 == 1));

@@ -1,16 +1,16 @@
-//! What several components need.
+//! Helpers that several components share.
 
 use crate::Pin;
 
-/// Remembers a bit from one cycle to the next.
+/// Finds the edges of a bit, by remembering its level from one cycle to the next.
 #[derive(Default)]
-pub struct Change(bool);
+pub struct EdgeDetector(bool);
 
-impl Change {
-    /// A bit that is true from the start has not risen.
-    pub const HIGH: Change = Change(true);
+impl EdgeDetector {
+    /// A detector that starts high, so that a bit that is true from the start has no rising edge.
+    pub const HIGH: EdgeDetector = EdgeDetector(true);
 
-    /// The new level, if it is new.
+    /// Takes this cycle's level, and returns it if it differs from the last one.
     pub fn to(&mut self, level: bool) -> Option<bool> {
         (std::mem::replace(&mut self.0, level) != level).then_some(level)
     }
@@ -25,19 +25,22 @@ pub fn numbered<T>(count: usize, make: impl FnMut(usize) -> T) -> Vec<T> {
     (0..count).map(make).collect()
 }
 
-/// The number that the pins spell, lowest bit first.
+/// The binary number on the pins, lowest bit first.
 pub fn bits_value(pins: &[Pin<bool>]) -> usize {
     pins.iter().rev().fold(0, |value, pin| value << 1 | usize::from(pin.get()))
 }
 
-/// Unlike `clamp`, this takes any limits. If they cross, the upper one wins. What is not a
-/// number stays so.
+/// Clamps a value. Unlike `clamp`, it never panics: if the limits cross, the upper one wins. A NaN
+/// stays a NaN.
 pub fn limited_to(value: f64, min: f64, max: f64) -> f64 {
     let value = if value < min { min } else { value };
     if value > max { max } else { value }
 }
 
 /// The highest signed speed for the next period from which braking ends exactly `distance` away.
+///
+/// Braking takes c = acceleration · period off the speed in each period. A speed s and the n
+/// periods after it cover ((n + 1)·s − c·n(n + 1)/2) · period, which is solved here for s.
 pub fn approach_speed(distance: f64, acceleration: f64, period: f64) -> f64 {
     let (at_once, change) = (distance.abs() / period, acceleration * period);
     if at_once <= change {
@@ -48,7 +51,7 @@ pub fn approach_speed(distance: f64, acceleration: f64, period: f64) -> f64 {
     if speed.is_finite() { speed.copysign(distance) } else { 0.0 }
 }
 
-/// A scale that can be divided by: one that is zero counts as 1.
+/// The value of a scale pin, safe to divide by: zero counts as 1.
 pub fn divisor(scale: &Pin<f64>) -> f64 {
     Some(scale.get()).filter(|scale| scale.abs() > 1e-20).unwrap_or(1.0)
 }

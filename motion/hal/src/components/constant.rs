@@ -1,11 +1,11 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("constant", "Puts a parameter on a pin.", build)];
+    &[Component::simple("constant", "Puts a parameter on a pin.", build)];
 
-fn build(part: &mut Part) {
-    let value = part.setting::<f64>("value", "The value");
-    let out = part.output("out", "Its copy");
-    part.update(move |_| out.set(value.get()));
+fn build(builder: &mut ComponentBuilder) {
+    let value = builder.rw_param::<f64>("value", "The value");
+    let out = builder.output("out", "Its copy");
+    builder.update(move |_| out.set(value.get()));
 }

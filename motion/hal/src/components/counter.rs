@@ -1,41 +1,42 @@
-use super::common::{Change, divisor};
+use super::common::{EdgeDetector, divisor};
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "counter",
     "Counts pulses, for a spindle that turns one way.",
     "num_chan=1",
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let names = arguments.instances("counter", 1)?;
-    let (fast, slow) = names.into_iter().map(|name| build(&mut part.named(name))).unzip();
-    part.function_for_all("update-counters", "Counts; for the fast thread", fast, |run, _| run());
-    part.function_for_all("capture-position", "Updates the outputs", slow, |run, period| {
+    let (fast, slow) = names.into_iter().map(|name| build(&mut builder.named(name))).unzip();
+    builder
+        .function_for_all("update-counters", "Counts; for the fast thread", fast, |run, _| run());
+    builder.function_for_all("capture-position", "Updates the outputs", slow, |run, period| {
         run(period)
     });
     Ok(())
 }
 
-fn build(part: &mut Part) -> (impl FnMut() + use<>, impl FnMut(f64) + use<>) {
-    let pulse = part.input::<bool>("phase-A", "Its rising edges are counted");
-    let index = part.input::<bool>("phase-Z", "The index");
-    let index_enable = part
-        .both_ways::<bool>("index-enable", "The next index zeroes the position, and clears this");
-    let reset = part.input::<bool>("reset", "Holds the counts at zero");
-    let scale = part.both_ways("position-scale", "Counts in a unit of position").initially(1.0);
-    let raw = part.output("rawcounts", "The count, which the index does not reset");
-    let counts = part.output("counts", "The position in counts");
-    let position = part.output("position", "The position in units");
-    let velocity = part.output("velocity", "In units a second, over the last period");
-    // The pulses so far, and how many there had been at the last reset and at the wanted index.
-    let [total, at_reset, at_index] = [(); 3].map(|()| part.shared::<f64>());
-    let wants_index = part.shared::<bool>();
+fn build(builder: &mut ComponentBuilder) -> (impl FnMut() + use<>, impl FnMut(f64) + use<>) {
+    let pulse = builder.input::<bool>("phase-A", "Its rising edges are counted");
+    let index = builder.input::<bool>("phase-Z", "The index");
+    let index_enable =
+        builder.io::<bool>("index-enable", "The next index zeroes the position, and clears this");
+    let reset = builder.input::<bool>("reset", "Holds the counts at zero");
+    let scale = builder.io("position-scale", "Counts in a unit of position").initially(1.0);
+    let raw = builder.output("rawcounts", "The count, which the index does not reset");
+    let counts = builder.output("counts", "The position in counts");
+    let position = builder.output("position", "The position in units");
+    let velocity = builder.output("velocity", "In units a second, over the last period");
+    // These hold the total count, and its values at the last reset and at the awaited index.
+    let [total, at_reset, at_index] = [(); 3].map(|()| builder.shared::<f64>());
+    let wants_index = builder.shared::<bool>();
     let shared =
         (total.clone(), at_reset.clone(), at_index.clone(), wants_index.clone(), raw.clone());
-    let (mut pulses, mut indexes) = (Change::default(), Change::default());
+    let (mut pulses, mut indexes) = (EdgeDetector::default(), EdgeDetector::default());
     let count = move || {
         let (total, at_reset, at_index, wants_index, raw) = &shared;
         total.set(total.get() + f64::from(pulses.rose(pulse.get())));

@@ -1,9 +1,9 @@
 use super::common::numbered;
 use crate::component::Component;
-use crate::{Arguments, Part, Pin, Result};
+use crate::{Arguments, ComponentBuilder, Pin, Result};
 
 pub const COMPONENTS: &[Component] = &[
-    Component::whole(
+    Component::custom(
         "debounce",
         "Filters switches, in groups that share a delay. `cfg` lists the size of each group. A \
          count goes up while the input is true and down while it is false; the output changes at \
@@ -11,7 +11,7 @@ pub const COMPONENTS: &[Component] = &[
         "cfg=1",
         groups,
     ),
-    Component::each("dbounce", "Filters one switch, as `debounce` does.", single),
+    Component::simple("dbounce", "Filters one switch, as `debounce` does.", single),
 ];
 
 struct Filter {
@@ -21,10 +21,10 @@ struct Filter {
 }
 
 impl Filter {
-    fn new(part: &mut Part) -> Filter {
+    fn new(builder: &mut ComponentBuilder) -> Filter {
         Filter {
-            input: part.input("in", "The switch"),
-            out: part.output("out", "Its steady state"),
+            input: builder.input("in", "The switch"),
+            out: builder.output("out", "Its steady state"),
             count: 0,
         }
     }
@@ -38,21 +38,21 @@ impl Filter {
     }
 }
 
-fn groups(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn groups(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     for (group, size) in arguments.channels("cfg", 1..=64)?.into_iter().enumerate() {
         let mut filters =
-            numbered(size, |n| Filter::new(&mut part.named(format!("debounce.{group}.{n}"))));
-        let part = &mut part.named(format!("debounce.{group}"));
-        let delay = part.setting::<i32>("delay", "In periods").initially(5);
-        part.update(move |_| {
+            numbered(size, |n| Filter::new(&mut builder.named(format!("debounce.{group}.{n}"))));
+        let builder = &mut builder.named(format!("debounce.{group}"));
+        let delay = builder.rw_param::<i32>("delay", "In periods").initially(5);
+        builder.update(move |_| {
             filters.iter_mut().for_each(|filter| filter.update(delay.get().max(0) as u32))
         });
     }
     Ok(())
 }
 
-fn single(part: &mut Part) {
-    let mut filter = Filter::new(part);
-    let delay = part.input("delay", "In periods").initially(5);
-    part.update(move |_| filter.update(delay.get()));
+fn single(builder: &mut ComponentBuilder) {
+    let mut filter = Filter::new(builder);
+    let delay = builder.input("delay", "In periods").initially(5);
+    builder.update(move |_| filter.update(delay.get()));
 }

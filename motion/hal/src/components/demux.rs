@@ -1,23 +1,25 @@
 use super::common::{bits_value, numbered};
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "demux",
     "Turns on one of as many bits as its personality says.",
     "count=1 personality=2",
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     for (name, count) in arguments.personalities("demux", 1..=32)? {
-        let part = &mut part.named(name);
-        let bits =
-            numbered(5, |n| part.input(&format!("sel-bit-{n:02}"), "A bit of the output's number"));
-        let base = part.input::<u32>("sel-u32", "Added to that number");
-        let bar = part.setting::<bool>("bargraph", "Turn on all below it instead");
-        let outputs = numbered(count, |n| part.output(&format!("out-{n:02}"), "True when chosen"));
-        part.update(move |_| {
+        let builder = &mut builder.named(name);
+        let bits = numbered(5, |n| {
+            builder.input(&format!("sel-bit-{n:02}"), "A bit of the output's number")
+        });
+        let base = builder.input::<u32>("sel-u32", "Added to that number");
+        let bar = builder.rw_param::<bool>("bargraph", "Turn on all below it instead");
+        let outputs =
+            numbered(count, |n| builder.output(&format!("out-{n:02}"), "True when chosen"));
+        builder.update(move |_| {
             let chosen = (base.get() as usize).saturating_add(bits_value(&bits)).min(count - 1);
             for (number, out) in outputs.iter().enumerate() {
                 out.set(if bar.get() { number < chosen } else { number == chosen });

@@ -1,37 +1,37 @@
 use super::quadrature::Decoder;
 use crate::component::Component;
-use crate::{Arguments, Part, Pin, Result};
+use crate::{Arguments, ComponentBuilder, Pin, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "encoder_ratio",
     "An electronic gear: gives a loop the error between two encoders.",
     "num_chan=1",
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let names = arguments.instances("encoder-ratio", 1)?;
-    let (fast, slow) = names.into_iter().map(|name| build(&mut part.named(name))).unzip();
-    let part = &mut part.named("encoder-ratio");
-    part.function_for_all("sample", "Counts; for the fast thread", fast, |run, _| run());
-    part.function_for_all("update", "Updates the errors", slow, |run, _| run());
+    let (fast, slow) = names.into_iter().map(|name| build(&mut builder.named(name))).unzip();
+    let builder = &mut builder.named("encoder-ratio");
+    builder.function_for_all("sample", "Counts; for the fast thread", fast, |run, _| run());
+    builder.function_for_all("update", "Updates the errors", slow, |run, _| run());
     Ok(())
 }
 
-fn build(part: &mut Part) -> (impl FnMut() + use<>, impl Fn() + use<>) {
+fn build(builder: &mut ComponentBuilder) -> (impl FnMut() + use<>, impl Fn() + use<>) {
     let mut shafts = ["master", "slave"].map(|shaft| {
         let signals = ["A", "B"]
-            .map(|phase| part.input::<bool>(&format!("{shaft}-{phase}"), "An encoder's signal"));
+            .map(|phase| builder.input::<bool>(&format!("{shaft}-{phase}"), "An encoder's signal"));
         (signals, Decoder::default())
     });
     let [master_lines, slave_lines] = ["master-ppr", "slave-ppr"]
-        .map(|name| part.both_ways::<u32>(name, "That encoder's counts in a turn"));
-    let [master_teeth, slave_teeth] = ["master-teeth", "slave-teeth"]
-        .map(|name| part.both_ways::<u32>(name, "That gear's teeth"));
-    let enable = part.input::<bool>("enable", "The master's movement counts");
-    let error = part.output("error", "How far the slave is ahead, in its turns");
+        .map(|name| builder.io::<u32>(name, "That encoder's counts in a turn"));
+    let [master_teeth, slave_teeth] =
+        ["master-teeth", "slave-teeth"].map(|name| builder.io::<u32>(name, "That gear's teeth"));
+    let enable = builder.input::<bool>("enable", "The master's movement counts");
+    let error = builder.output("error", "How far the slave is ahead, in its turns");
     // The difference stays a whole number, so that no rounding can add up.
-    let [difference, master_weight, slave_weight] = [(); 3].map(|()| part.shared::<f64>());
+    let [difference, master_weight, slave_weight] = [(); 3].map(|()| builder.shared::<f64>());
     let (sum, weights) = (difference.clone(), [master_weight.clone(), slave_weight.clone()]);
     let sample = move || {
         let [master, slave] =

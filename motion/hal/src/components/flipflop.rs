@@ -1,18 +1,18 @@
-use super::common::Change;
-use crate::Part;
+use super::common::EdgeDetector;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
-pub const COMPONENTS: &[Component] = &[Component::each("flipflop", "Stores a bit.", build)];
+pub const COMPONENTS: &[Component] = &[Component::simple("flipflop", "Stores a bit.", build)];
 
-fn build(part: &mut Part) {
-    let data = part.input::<bool>("data", "The bit to store");
-    let clock = part.input::<bool>("clk", "Stores it on its rising edge");
-    let set = part.input::<bool>("set", "Stores true");
-    let reset = part.input::<bool>("reset", "Stores false, whatever `set` says");
-    let out = part.both_ways::<bool>("out", "The stored bit");
-    let inverse = part.both_ways("out-not", "Its opposite");
-    let mut change = Change::default();
-    part.update(move |_| {
+fn build(builder: &mut ComponentBuilder) {
+    let data = builder.input::<bool>("data", "The bit to store");
+    let clock = builder.input::<bool>("clk", "Stores it on its rising edge");
+    let set = builder.input::<bool>("set", "Stores true");
+    let reset = builder.input::<bool>("reset", "Stores false, whatever `set` says");
+    let out = builder.io::<bool>("out", "The stored bit");
+    let inverse = builder.io("out-not", "Its opposite");
+    let mut change = EdgeDetector::default();
+    builder.update(move |_| {
         if change.rose(clock.get()) || set.get() || reset.get() {
             out.set(!reset.get() && (set.get() || data.get()));
         }

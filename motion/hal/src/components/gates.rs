@@ -1,14 +1,16 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] = &[
-    Component::each("and2", "True when both inputs are.", |part| gate(part, |a, b| a && b)),
-    Component::each("or2", "True when either input is.", |part| gate(part, |a, b| a || b)),
-    Component::each("xor2", "True when the inputs differ.", |part| gate(part, |a, b| a != b)),
+    Component::simple("and2", "True when both inputs are.", |builder| gate(builder, |a, b| a && b)),
+    Component::simple("or2", "True when either input is.", |builder| gate(builder, |a, b| a || b)),
+    Component::simple("xor2", "True when the inputs differ.", |builder| {
+        gate(builder, |a, b| a != b)
+    }),
 ];
 
-fn gate(part: &mut Part, rule: fn(bool, bool) -> bool) {
-    let [a, b] = ["in0", "in1"].map(|name| part.input(name, "An input"));
-    let out = part.output("out", "The result");
-    part.update(move |_| out.set(rule(a.get(), b.get())));
+fn gate(builder: &mut ComponentBuilder, rule: fn(bool, bool) -> bool) {
+    let [a, b] = ["in0", "in1"].map(|name| builder.input(name, "An input"));
+    let out = builder.output("out", "The result");
+    builder.update(move |_| out.set(rule(a.get(), b.get())));
 }

@@ -1,10 +1,12 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
-pub const COMPONENTS: &[Component] = &[Component::each("hypot", "The length of a vector.", build)];
+pub const COMPONENTS: &[Component] =
+    &[Component::simple("hypot", "The length of a vector.", build)];
 
-fn build(part: &mut Part) {
-    let sides = ["in0", "in1", "in2"].map(|name| part.input::<f64>(name, "A coordinate"));
-    let out = part.output("out", "The length");
-    part.update(move |_| out.set(sides.iter().map(|side| side.get().powi(2)).sum::<f64>().sqrt()));
+fn build(builder: &mut ComponentBuilder) {
+    let sides = ["in0", "in1", "in2"].map(|name| builder.input::<f64>(name, "A coordinate"));
+    let out = builder.output("out", "The length");
+    builder
+        .update(move |_| out.set(sides.iter().map(|side| side.get().powi(2)).sum::<f64>().sqrt()));
 }

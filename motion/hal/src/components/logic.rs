@@ -1,8 +1,8 @@
 use super::common::numbered;
 use crate::component::Component;
-use crate::{Arguments, Part, Result, fail};
+use crate::{Arguments, ComponentBuilder, Result, fail};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "logic",
     "A gate with many inputs. Its personality is their number (up to 32), plus 0x100 for the `and` \
      output, 0x200 for `or`, 0x400 for `xor`, 0x800 for `nand` and 0x1000 for `nor`.",
@@ -10,7 +10,7 @@ pub const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-/// From how many inputs are true, and how many there are.
+/// Computes an output from the number of true inputs and the number of all inputs.
 type Rule = fn(usize, usize) -> bool;
 
 const OUTPUTS: [(&str, &str, Rule); 5] = [
@@ -21,17 +21,17 @@ const OUTPUTS: [(&str, &str, Rule); 5] = [
     ("nor", "All are false", |high, _| high == 0),
 ];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     for (name, personality) in arguments.personalities("logic", 0..=0x1fff)? {
-        let (part, count) = (&mut part.named(name), personality & 0xff);
+        let (builder, count) = (&mut builder.named(name), personality & 0xff);
         if count > 32 {
             return fail(format!("logic takes up to 32 inputs, not {count}"));
         }
-        let inputs = numbered(count, |n| part.input::<bool>(&format!("in-{n:02}"), "An input"));
+        let inputs = numbered(count, |n| builder.input::<bool>(&format!("in-{n:02}"), "An input"));
         let wanted = (8..).zip(OUTPUTS).filter(|(bit, _)| personality >> bit & 1 == 1);
         let outputs: Vec<_> =
-            wanted.map(|(_, (name, about, rule))| (part.output(name, about), rule)).collect();
-        part.update(move |_| {
+            wanted.map(|(_, (name, about, rule))| (builder.output(name, about), rule)).collect();
+        builder.update(move |_| {
             let high = inputs.iter().filter(|input| input.get()).count();
             outputs.iter().for_each(|(out, rule)| out.set(rule(high, count)));
         });

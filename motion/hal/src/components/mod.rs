@@ -83,7 +83,7 @@ mod wcomp;
 mod weighted_sum;
 
 use crate::component::{Component, Load};
-use crate::{Arguments, Part, Result, unknown};
+use crate::{Arguments, ComponentBuilder, Result, unknown};
 
 static LIBRARY: &[&[Component]] = &[
     abs::COMPONENTS,
@@ -175,13 +175,17 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
     all().map(|component| component.name)
 }
 
-pub(crate) fn load(name: &str, part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+pub(crate) fn load(
+    name: &str,
+    builder: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Result<()> {
     let component = all().find(|component| component.name == name);
     match component.ok_or_else(|| unknown("component", name, names()))?.load {
-        Load::Whole { load, .. } => load(part, arguments),
-        Load::Each(build) => {
+        Load::Custom { load, .. } => load(builder, arguments),
+        Load::Simple(build) => {
             for instance in arguments.instances(&name.replace('_', "-"), 1)? {
-                build(&mut part.named(instance));
+                build(&mut builder.named(instance));
             }
             Ok(())
         }

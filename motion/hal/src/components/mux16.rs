@@ -1,21 +1,21 @@
 use super::common::{bits_value, numbered};
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("mux16", "Chooses one of sixteen values, as a rotary switch does.", build)];
+    &[Component::simple("mux16", "Chooses one of sixteen values, as a rotary switch does.", build)];
 
-fn build(part: &mut Part) {
-    let choice = numbered(4, |n| part.input(&format!("sel{n}"), "A bit of the input's number"));
-    let inputs = numbered(16, |n| part.input::<f64>(&format!("in{n:02}"), "A value"));
-    let gray = part.input::<bool>("use-graycode", "The number is in Gray code");
-    let skip_zero = part.input::<bool>("suppress-no-input", "The number 0 changes nothing");
-    let delay = part.input::<f64>("debounce-time", "Seconds that a new number must wait");
-    let float = part.output::<f64>("out-f", "The chosen value");
-    let whole = part.output::<i32>("out-s", "The same, without its fraction");
-    let elapsed = part.reading::<f64>("elapsed", "How long it has waited");
-    let selected = part.reading::<i32>("selected", "The number in force");
-    part.update(move |period| {
+fn build(builder: &mut ComponentBuilder) {
+    let choice = numbered(4, |n| builder.input(&format!("sel{n}"), "A bit of the input's number"));
+    let inputs = numbered(16, |n| builder.input::<f64>(&format!("in{n:02}"), "A value"));
+    let gray = builder.input::<bool>("use-graycode", "The number is in Gray code");
+    let skip_zero = builder.input::<bool>("suppress-no-input", "The number 0 changes nothing");
+    let delay = builder.input::<f64>("debounce-time", "Seconds that a new number must wait");
+    let float = builder.output::<f64>("out-f", "The chosen value");
+    let whole = builder.output::<i32>("out-s", "The same, without its fraction");
+    let elapsed = builder.ro_param::<f64>("elapsed", "How long it has waited");
+    let selected = builder.ro_param::<i32>("selected", "The number in force");
+    builder.update(move |period| {
         let code = bits_value(&choice);
         if code == 0 && skip_zero.get() {
             return;

@@ -1,8 +1,8 @@
 use super::common::{bits_value, numbered};
 use crate::component::Component;
-use crate::{Arguments, Kind, Part, Result, fail};
+use crate::{Arguments, ComponentBuilder, Kind, Result, fail};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "mux_generic",
     "Chooses one of many values. Each item of `config` is the type of the inputs, the type of the \
      output (`b`, `f`, `s` or `u`) and the number of inputs.",
@@ -10,7 +10,7 @@ pub const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let items = arguments.list("config");
     if items.is_empty() {
         return fail("mux_generic needs a config, such as ff2");
@@ -24,24 +24,26 @@ fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
                 "`{item}` is not two of b, f, s and u, and a number from 2 to 1024"
             ));
         };
-        build(&mut part.named(format!("mux-gen.{number:02}")), from, to, size);
+        build(&mut builder.named(format!("mux-gen.{number:02}")), from, to, size);
     }
     Ok(())
 }
 
-fn build(part: &mut Part, from: Kind, to: Kind, size: usize) {
+fn build(builder: &mut ComponentBuilder, from: Kind, to: Kind, size: usize) {
     let width = size.ilog2() as usize;
-    let bits =
-        numbered(width, |n| part.input(&format!("sel-bit-{n:02}"), "A bit of the input's number"));
-    let base = part.input::<u32>("sel-int", "Added to that number");
-    let inputs =
-        numbered(size, |n| part.any_pin(&format!("in-{from}-{n:02}"), from, false, "A value"));
-    let skip_zero = part.input::<bool>("suppress-no-input", "The number 0 changes nothing");
-    let delay = part.input::<u32>("debounce-us", "Microseconds that a new number must wait");
-    let out = part.any_pin(&format!("out-{to}"), to, true, "The chosen value");
-    let elapsed = part.reading::<u32>("elapsed", "How long it has waited");
-    let selected = part.reading::<u32>("selected", "The number in force");
-    part.update(move |period| {
+    let bits = numbered(width, |n| {
+        builder.input(&format!("sel-bit-{n:02}"), "A bit of the input's number")
+    });
+    let base = builder.input::<u32>("sel-int", "Added to that number");
+    let inputs = numbered(size, |n| {
+        builder.untyped_pin(&format!("in-{from}-{n:02}"), from, false, "A value")
+    });
+    let skip_zero = builder.input::<bool>("suppress-no-input", "The number 0 changes nothing");
+    let delay = builder.input::<u32>("debounce-us", "Microseconds that a new number must wait");
+    let out = builder.untyped_pin(&format!("out-{to}"), to, true, "The chosen value");
+    let elapsed = builder.ro_param::<u32>("elapsed", "How long it has waited");
+    let selected = builder.ro_param::<u32>("selected", "The number in force");
+    builder.update(move |period| {
         let number = base.get().saturating_add(bits_value(&bits) as u32);
         if number == 0 && skip_zero.get() {
             return;

@@ -1,10 +1,10 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
-pub const COMPONENTS: &[Component] = &[Component::each("not", "Inverts a bit.", build)];
+pub const COMPONENTS: &[Component] = &[Component::simple("not", "Inverts a bit.", build)];
 
-fn build(part: &mut Part) {
-    let input = part.input::<bool>("in", "The bit");
-    let out = part.output("out", "Its opposite");
-    part.update(move |_| out.set(!input.get()));
+fn build(builder: &mut ComponentBuilder) {
+    let input = builder.input::<bool>("in", "The bit");
+    let out = builder.output("out", "Its opposite");
+    builder.update(move |_| out.set(!input.get()));
 }

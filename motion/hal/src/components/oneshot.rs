@@ -1,24 +1,25 @@
-use super::common::Change;
-use crate::Part;
+use super::common::EdgeDetector;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("oneshot", "Makes a timed pulse from an edge.", build)];
+    &[Component::simple("oneshot", "Makes a timed pulse from an edge.", build)];
 
-fn build(part: &mut Part) {
-    let input = part.input::<bool>("in", "The bit to watch");
-    let reset = part.input::<bool>("reset", "Ends the pulse");
-    let width = part.input::<f64>("width", "The pulse's length in seconds");
-    let again =
-        part.setting("retriggerable", "An edge during the pulse starts it anew").initially(true);
-    let rising = part.setting("rising", "The rising edge counts").initially(true);
-    let falling = part.setting::<bool>("falling", "The falling edge counts");
-    let out = part.output::<bool>("out", "The pulse");
-    let inverse = part.output("out-not", "Its opposite");
-    let left = part.output::<f64>("time-left", "What is left of it");
-    let mut change = Change::default();
-    part.update(move |period| {
-        // An input that is high when a reset ends has risen.
+fn build(builder: &mut ComponentBuilder) {
+    let input = builder.input::<bool>("in", "The bit to watch");
+    let reset = builder.input::<bool>("reset", "Ends the pulse");
+    let width = builder.input::<f64>("width", "The pulse's length in seconds");
+    let again = builder
+        .rw_param("retriggerable", "An edge during the pulse starts it anew")
+        .initially(true);
+    let rising = builder.rw_param("rising", "The rising edge counts").initially(true);
+    let falling = builder.rw_param::<bool>("falling", "The falling edge counts");
+    let out = builder.output::<bool>("out", "The pulse");
+    let inverse = builder.output("out-not", "Its opposite");
+    let left = builder.output::<f64>("time-left", "What is left of it");
+    let mut change = EdgeDetector::default();
+    builder.update(move |period| {
+        // An input that is high when a reset ends counts as a rising edge.
         let counts = change
             .to(input.get() && !reset.get())
             .is_some_and(|high| if high { rising.get() } else { falling.get() });

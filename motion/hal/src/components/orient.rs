@@ -1,24 +1,25 @@
-use super::common::Change;
-use crate::Part;
+use super::common::EdgeDetector;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("orient", "Gives a position loop its target for M19.", build)];
+    &[Component::simple("orient", "Gives a position loop its target for M19.", build)];
 
 /// Periods for which the spindle must stay at the angle, so that passing it does not count.
 const SETTLING: u32 = 100;
 
-fn build(part: &mut Part) {
-    let enable = part.input::<bool>("enable", "Its rising edge chooses the target");
-    let mode = part.input::<i32>("mode", "0 the shorter way, 1 forward, 2 in reverse");
-    let position = part.input::<f64>("position", "The spindle's position in turns");
-    let angle = part.input::<f64>("angle", "Where to stop, in degrees");
-    let tolerance = part.input("tolerance", "How near is enough, in degrees").initially(0.5);
-    let command = part.output::<f64>("command", "The target in turns");
-    let error = part.output::<f64>("poserr", "The position less the target, in degrees");
-    let oriented = part.output::<bool>("is-oriented", "It has stayed near enough for 100 periods");
-    let (mut change, mut settled) = (Change::default(), 0u32);
-    part.update(move |_| {
+fn build(builder: &mut ComponentBuilder) {
+    let enable = builder.input::<bool>("enable", "Its rising edge chooses the target");
+    let mode = builder.input::<i32>("mode", "0 the shorter way, 1 forward, 2 in reverse");
+    let position = builder.input::<f64>("position", "The spindle's position in turns");
+    let angle = builder.input::<f64>("angle", "Where to stop, in degrees");
+    let tolerance = builder.input("tolerance", "How near is enough, in degrees").initially(0.5);
+    let command = builder.output::<f64>("command", "The target in turns");
+    let error = builder.output::<f64>("poserr", "The position less the target, in degrees");
+    let oriented =
+        builder.output::<bool>("is-oriented", "It has stayed near enough for 100 periods");
+    let (mut change, mut settled) = (EdgeDetector::default(), 0u32);
+    builder.update(move |_| {
         let (enabled, position) = (enable.get(), position.get());
         if change.rose(enabled) {
             let ahead = (angle.get() / 360.0 - position).rem_euclid(1.0);

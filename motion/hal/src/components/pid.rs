@@ -1,9 +1,9 @@
-use super::common::{Change, limited_to};
+use super::common::{EdgeDetector, limited_to};
 use super::pid_tuner::Tuner;
 use crate::component::Component;
-use crate::{Arguments, Part, Pin, Result};
+use crate::{Arguments, ComponentBuilder, Pin, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "pid",
     "A control loop. Without a count or names there are three. A limit of 0 is none. `debug=1` is \
      accepted; the inner values always have pins.",
@@ -11,12 +11,12 @@ pub const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     arguments.integer("debug", 0..=1)?;
     for name in arguments.instances("pid", 3)? {
-        let part = &mut part.named(name);
-        let mut pid = Pid::new(part);
-        part.function("do-pid-calcs", "Updates the outputs", move |period| pid.update(period));
+        let builder = &mut builder.named(name);
+        let mut pid = Pid::new(builder);
+        builder.function("do-pid-calcs", "Updates the outputs", move |period| pid.update(period));
     }
     Ok(())
 }
@@ -25,21 +25,21 @@ pub struct Gains {
     pub proportional: Pin<f64>,
     pub integral: Pin<f64>,
     pub derivative: Pin<f64>,
-    /// For the command and its first three derivatives.
+    /// The feed-forward gains, for the command and its first three derivatives.
     pub forward: [Pin<f64>; 4],
 }
 
-/// An inner value with its limit.
+/// One of the loop's internal values, with the pin that limits it.
 struct Term {
     value: Pin<f64>,
     limit: Pin<f64>,
 }
 
 impl Term {
-    fn new(part: &mut Part, name: &str, limit: &str, about: &'static str) -> Term {
+    fn new(builder: &mut ComponentBuilder, name: &str, limit: &str, about: &'static str) -> Term {
         Term {
-            value: part.output(name, about),
-            limit: part.input(limit, "The limit of that value"),
+            value: builder.output(name, about),
+            limit: builder.input(limit, "The limit of that value"),
         }
     }
 
@@ -75,7 +75,7 @@ struct Pid {
     saturated_seconds: Pin<f64>,
     saturated_periods: Pin<i32>,
     tuner: Tuner,
-    index: Change,
+    index: EdgeDetector,
     last_command: f64,
     last_feedback: f64,
     last_command_rate: f64,
@@ -85,43 +85,44 @@ struct Pid {
 }
 
 impl Pid {
-    fn new(part: &mut Part) -> Pid {
+    fn new(builder: &mut ComponentBuilder) -> Pid {
         Pid {
-            enable: part.input("enable", "False holds the output and the integral at 0"),
-            command: part.input("command", "The wanted value"),
-            feedback: part.input("feedback", "The measured value"),
-            command_rate: part.input("command-deriv", "The command's speed, if it is wired"),
-            feedback_rate: part.input("feedback-deriv", "The feedback's speed, if it is wired"),
-            previous_target: part
+            enable: builder.input("enable", "False holds the output and the integral at 0"),
+            command: builder.input("command", "The wanted value"),
+            feedback: builder.input("feedback", "The measured value"),
+            command_rate: builder.input("command-deriv", "The command's speed, if it is wired"),
+            feedback_rate: builder.input("feedback-deriv", "The feedback's speed, if it is wired"),
+            previous_target: builder
                 .input("error-previous-target", "Compare with the last period's command")
                 .initially(true),
-            index_enable: part.input("index-enable", "As it falls, a jump in position is no speed"),
-            bias: part.input("bias", "Added to the output"),
-            deadband: part.input("deadband", "Taken off the error's size"),
+            index_enable: builder
+                .input("index-enable", "As it falls, a jump in position is no speed"),
+            bias: builder.input("bias", "Added to the output"),
+            deadband: builder.input("deadband", "Taken off the error's size"),
             gains: Gains {
-                proportional: part.input("Pgain", "Gain for the error").initially(1.0),
-                integral: part.input("Igain", "Gain for its integral"),
-                derivative: part.input("Dgain", "Gain for its derivative"),
+                proportional: builder.input("Pgain", "Gain for the error").initially(1.0),
+                integral: builder.input("Igain", "Gain for its integral"),
+                derivative: builder.input("Dgain", "Gain for its derivative"),
                 forward: ["FF0", "FF1", "FF2", "FF3"]
-                    .map(|name| part.input(name, "Gain for that derivative of the command")),
+                    .map(|name| builder.input(name, "Gain for that derivative of the command")),
             },
-            error: Term::new(part, "error", "maxerror", "The command less the feedback"),
-            integral: Term::new(part, "errorI", "maxerrorI", "The error's integral"),
-            derivative: Term::new(part, "errorD", "maxerrorD", "The error's derivative"),
+            error: Term::new(builder, "error", "maxerror", "The command less the feedback"),
+            integral: Term::new(builder, "errorI", "maxerrorI", "The error's integral"),
+            derivative: Term::new(builder, "errorD", "maxerrorD", "The error's derivative"),
             command_derivatives: ["D", "DD", "DDD"].map(|order| {
                 Term::new(
-                    part,
+                    builder,
                     &format!("command{order}"),
                     &format!("maxcmd{order}"),
                     "A derivative of the command",
                 )
             }),
-            output: Term::new(part, "output", "maxoutput", "For the drive"),
-            saturated: part.output("saturated", "The output is at its limit"),
-            saturated_seconds: part.output("saturated-s", "For how many seconds it has been"),
-            saturated_periods: part.output("saturated-count", "For how many periods"),
-            tuner: Tuner::new(part),
-            index: Change::default(),
+            output: Term::new(builder, "output", "maxoutput", "For the drive"),
+            saturated: builder.output("saturated", "The output is at its limit"),
+            saturated_seconds: builder.output("saturated-s", "For how many seconds it has been"),
+            saturated_periods: builder.output("saturated-count", "For how many periods"),
+            tuner: Tuner::new(builder),
+            index: EdgeDetector::default(),
             last_command: 0.0,
             last_feedback: 0.0,
             last_command_rate: 0.0,
@@ -144,7 +145,7 @@ impl Pid {
         if !enabled || tuning.is_some() || !demand.is_finite() {
             self.integral.value.set(0.0);
         }
-        // A value that is not a number must not reach a drive.
+        // A NaN or an infinity must not reach a drive.
         let demand = tuning.unwrap_or(demand) + self.bias.get();
         let demand = if enabled && demand.is_finite() { demand } else { 0.0 };
         self.excess = demand - self.output.set(demand);

@@ -1,8 +1,8 @@
 use super::common::{divisor, limited_to};
 use crate::component::Component;
-use crate::{Arguments, Part, Pin, Result};
+use crate::{Arguments, ComponentBuilder, Pin, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "pwmgen",
     "Makes pulses whose width or density follows a value. `output_type` has a number for each \
      channel: 0 for `pwm` alone, 1 for `pwm` and `dir`, 2 for `up` and `down`.",
@@ -10,55 +10,55 @@ pub const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let (mut fast, mut slow) = (Vec::new(), Vec::new());
     for (number, output_type) in arguments.channels("output_type", 0..=2)?.into_iter().enumerate() {
-        let part = &mut part.named(format!("pwmgen.{number}"));
-        let link = Link {
-            enable: part.input("enable", "False holds all outputs low"),
-            duty: part.shared(),
-            cycle: part.shared(),
-            tick: part.shared(),
+        let builder = &mut builder.named(format!("pwmgen.{number}"));
+        let shared = Shared {
+            enable: builder.input("enable", "False holds all outputs low"),
+            duty: builder.shared(),
+            cycle: builder.shared(),
+            tick: builder.shared(),
         };
-        fast.push(pulses(part, link.clone(), output_type));
-        slow.push(duty(part, link, output_type != 0));
+        fast.push(pulses(builder, shared.clone(), output_type));
+        slow.push(duty(builder, shared, output_type != 0));
     }
-    part.function_for_all(
+    builder.function_for_all(
         "make-pulses",
         "Makes the pulses; for the fast thread",
         fast,
         |run, period| run(period),
     );
-    part.function_for_all("update", "Sets the duty cycles from the values", slow, |run, _| run());
+    builder
+        .function_for_all("update", "Sets the duty cycles from the values", slow, |run, _| run());
     Ok(())
 }
 
 #[derive(Clone)]
-struct Link {
+struct Shared {
     enable: Pin<bool>,
-    /// From -1 to 1.
+    /// The duty cycle, from -1 to 1.
     duty: Pin<f64>,
-    /// The length of a cycle in ticks; 1 for pulse density.
+    /// The length of a PWM cycle in periods of the fast thread; 1 for pulse density.
     cycle: Pin<f64>,
     /// The fast thread's period; 0 until it has run.
     tick: Pin<f64>,
 }
 
-fn duty(part: &mut Part, link: Link, is_signed: bool) -> impl Fn() + use<> {
-    let value = part.input::<f64>("value", "The command");
-    let scale = part.both_ways("scale", "The value for full duty").initially(1.0);
-    let offset = part.both_ways::<f64>("offset", "Added to the duty");
-    let frequency = part.both_ways::<f64>("pwm-freq", "In hertz; 0 for pulse density");
-    let dither =
-        part.both_ways::<bool>("dither-pwm", "Vary the pulses, so that their mean is exact");
-    let min = part.both_ways::<f64>("min-dc", "The least duty, from 0 to 1");
-    let max = part.both_ways("max-dc", "The most").initially(1.0);
-    let current = part.output("curr-dc", "The duty in force, from -1 to 1");
+fn duty(builder: &mut ComponentBuilder, shared: Shared, is_signed: bool) -> impl Fn() + use<> {
+    let value = builder.input::<f64>("value", "The command");
+    let scale = builder.io("scale", "The value for full duty").initially(1.0);
+    let offset = builder.io::<f64>("offset", "Added to the duty");
+    let frequency = builder.io::<f64>("pwm-freq", "In hertz; 0 for pulse density");
+    let dither = builder.io::<bool>("dither-pwm", "Vary the pulses, so that their mean is exact");
+    let min = builder.io::<f64>("min-dc", "The least duty, from 0 to 1");
+    let max = builder.io("max-dc", "The most").initially(1.0);
+    let current = builder.output("curr-dc", "The duty in force, from -1 to 1");
     move || {
         let wanted = value.get() / divisor(&scale) + offset.get();
         let size = if is_signed { wanted.abs() } else { wanted };
         let mut size = limited_to(limited_to(size, min.get(), max.get()), 0.0, 1.0);
-        let (tick, mut cycle) = (link.tick.get(), 1.0);
+        let (tick, mut cycle) = (shared.tick.get(), 1.0);
         if frequency.get() > 0.0 && tick > 0.0 {
             cycle = (1.0 / (frequency.get().max(0.5) * tick)).max(2.0);
             if !dither.get() {
@@ -74,27 +74,31 @@ fn duty(part: &mut Part, link: Link, is_signed: bool) -> impl Fn() + use<> {
         } else {
             size
         };
-        link.cycle.set(cycle);
-        link.duty.set(duty);
+        shared.cycle.set(cycle);
+        shared.duty.set(duty);
         current.set(duty);
     }
 }
 
-fn pulses(part: &mut Part, link: Link, output_type: usize) -> impl FnMut(f64) + use<> {
+fn pulses(
+    builder: &mut ComponentBuilder,
+    shared: Shared,
+    output_type: usize,
+) -> impl FnMut(f64) + use<> {
     let (first, second) = match output_type {
-        0 => (part.output("pwm", "The pulses"), part.shared()),
-        1 => (part.output("pwm", "The pulses"), part.output("dir", "The value is negative")),
+        0 => (builder.output("pwm", "The pulses"), builder.shared()),
+        1 => (builder.output("pwm", "The pulses"), builder.output("dir", "The value is negative")),
         _ => (
-            part.output("up", "The pulses for a positive value"),
-            part.output("down", "Those for a negative one"),
+            builder.output("up", "The pulses for a positive value"),
+            builder.output("down", "Those for a negative one"),
         ),
     };
-    // In ticks: what is left of this cycle, and the high time that is still due.
+    // These are the rest of this PWM cycle and the high time still due, in fast periods.
     let (mut left, mut owed) = (0.0f64, 0.0f64);
     move |period| {
-        link.tick.set(period);
+        shared.tick.set(period);
         let (enabled, duty, cycle) =
-            (link.enable.get(), link.duty.get(), link.cycle.get().max(1.0));
+            (shared.enable.get(), shared.duty.get(), shared.cycle.get().max(1.0));
         if !enabled {
             (left, owed) = (0.0, 0.0);
         } else {

@@ -1,14 +1,14 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("sample_hold", "Passes a number on, or keeps the last.", build)];
+    &[Component::simple("sample_hold", "Passes a number on, or keeps the last.", build)];
 
-fn build(part: &mut Part) {
-    let input = part.input::<i32>("in", "The number");
-    let hold = part.input::<bool>("hold", "Keeps the output as it is");
-    let out = part.output("out", "Its copy");
-    part.update(move |_| {
+fn build(builder: &mut ComponentBuilder) {
+    let input = builder.input::<i32>("in", "The number");
+    let hold = builder.input::<bool>("hold", "Keeps the output as it is");
+    let out = builder.output("out", "Its copy");
+    builder.update(move |_| {
         if !hold.get() {
             out.set(input.get());
         }

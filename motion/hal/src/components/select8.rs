@@ -1,15 +1,15 @@
 use super::common::numbered;
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("select8", "Turns on one of eight bits.", build)];
+    &[Component::simple("select8", "Turns on one of eight bits.", build)];
 
-fn build(part: &mut Part) {
-    let enable = part.input("enable", "False turns all off").initially(true);
-    let chosen = part.input::<i32>("sel", "Which one");
-    let outputs = numbered(8, |n| part.output(&format!("out{n}"), "True when chosen"));
-    part.update(move |_| {
+fn build(builder: &mut ComponentBuilder) {
+    let enable = builder.input("enable", "False turns all off").initially(true);
+    let chosen = builder.input::<i32>("sel", "Which one");
+    let outputs = numbered(8, |n| builder.output(&format!("out{n}"), "True when chosen"));
+    builder.update(move |_| {
         let chosen = enable.get().then(|| chosen.get());
         (0..).zip(&outputs).for_each(|(number, out)| out.set(chosen == Some(number)));
     });

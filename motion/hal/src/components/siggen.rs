@@ -1,21 +1,22 @@
 use std::f64::consts::TAU;
 
 use super::common::limited_to;
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
-pub const COMPONENTS: &[Component] = &[Component::each("siggen", "Makes waves.", build)];
+pub const COMPONENTS: &[Component] = &[Component::simple("siggen", "Makes waves.", build)];
 
-fn build(part: &mut Part) {
-    let frequency = part.input("frequency", "In hertz; at most half the thread's").initially(1.0);
-    let amplitude = part.input("amplitude", "The height of the peaks").initially(1.0);
-    let offset = part.input::<f64>("offset", "Added to each wave");
-    let reset = part.input::<bool>("reset", "Holds the waves in the middle of their cycle");
+fn build(builder: &mut ComponentBuilder) {
+    let frequency =
+        builder.input("frequency", "In hertz; at most half the thread's").initially(1.0);
+    let amplitude = builder.input("amplitude", "The height of the peaks").initially(1.0);
+    let offset = builder.input::<f64>("offset", "Added to each wave");
+    let reset = builder.input::<bool>("reset", "Holds the waves in the middle of their cycle");
     let waves = ["sine", "cosine", "triangle", "square", "sawtooth"]
-        .map(|name| part.output(name, "A wave"));
-    let clock = part.output("clock", "True while `square` is high");
+        .map(|name| builder.output(name, "A wave"));
+    let clock = builder.output("clock", "True while `square` is high");
     let mut phase = 0.0f64;
-    part.function("update", "Updates the outputs", move |period| {
+    builder.function("update", "Updates the outputs", move |period| {
         let step = limited_to(frequency.get() * period, -0.5, 0.5);
         phase = if reset.get() { 0.5 } else { (phase + step).rem_euclid(1.0) };
         let ((sine, cosine), is_high) = ((phase * TAU).sin_cos(), phase > 0.5);

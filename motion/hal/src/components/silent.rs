@@ -1,16 +1,16 @@
 //! Components that sample files load, and that a machine does not depend on.
 
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
 pub const COMPONENTS: &[Component] = &[
-    Component::whole(
+    Component::custom(
         "hal_speaker",
         "Has the pins for listening to step pulses, but makes no sound.",
         "",
         speaker,
     ),
-    Component::whole(
+    Component::custom(
         "scope_rt",
         "Accepted, and does nothing: [the scope](bench.md) needs no loading.",
         "",
@@ -21,11 +21,11 @@ pub const COMPONENTS: &[Component] = &[
     ),
 ];
 
-fn speaker(part: &mut Part, _: &mut Arguments) -> Result<()> {
-    let part = &mut part.named("speaker.0");
+fn speaker(builder: &mut ComponentBuilder, _: &mut Arguments) -> Result<()> {
+    let builder = &mut builder.named("speaker.0");
     for number in 0..8 {
-        part.input::<bool>(&format!("pin-{number:02}-out"), "Ignored");
+        builder.input::<bool>(&format!("pin-{number:02}-out"), "Ignored");
     }
-    part.function("write", "Does nothing", |_| {});
+    builder.function("write", "Does nothing", |_| {});
     Ok(())
 }

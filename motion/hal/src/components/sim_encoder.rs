@@ -1,37 +1,36 @@
 use super::common::{divisor, limited_to};
 use crate::component::Component;
-use crate::{Arguments, Part, Result};
+use crate::{Arguments, ComponentBuilder, Result};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "sim_encoder",
     "Makes the signals of an encoder that turns at a given speed.",
     "num_chan=1",
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let names = arguments.instances("sim-encoder", 1)?;
-    let (fast, slow) = names.into_iter().map(|name| build(&mut part.named(name))).unzip();
-    let part = &mut part.named("sim-encoder");
-    part.function_for_all(
+    let (fast, slow) = names.into_iter().map(|name| build(&mut builder.named(name))).unzip();
+    let builder = &mut builder.named("sim-encoder");
+    builder.function_for_all(
         "make-pulses",
         "Makes the signals; for the fast thread",
         fast,
         |run, period| run(period),
     );
-    part.function_for_all("update-speed", "Takes up the speeds", slow, |run, _| run());
+    builder.function_for_all("update-speed", "Takes up the speeds", slow, |run, _| run());
     Ok(())
 }
 
-fn build(part: &mut Part) -> (impl FnMut(f64) + use<>, impl Fn() + use<>) {
-    let speed = part.input::<f64>("speed", "In units a second");
-    let scale = part.both_ways("scale", "Units in a turn").initially(1.0);
-    let lines =
-        part.both_ways::<u32>("ppr", "Cycles in a turn, each of four counts").initially(100);
-    let raw = part.input::<i32>("rawcounts", "The counts made");
-    let [a, b] = ["phase-A", "phase-B"].map(|name| part.output(name, "A signal"));
-    let z = part.output("phase-Z", "True for one count in a turn");
-    let rate = part.shared::<f64>();
+fn build(builder: &mut ComponentBuilder) -> (impl FnMut(f64) + use<>, impl Fn() + use<>) {
+    let speed = builder.input::<f64>("speed", "In units a second");
+    let scale = builder.io("scale", "Units in a turn").initially(1.0);
+    let lines = builder.io::<u32>("ppr", "Cycles in a turn, each of four counts").initially(100);
+    let raw = builder.input::<i32>("rawcounts", "The counts made");
+    let [a, b] = ["phase-A", "phase-B"].map(|name| builder.output(name, "A signal"));
+    let z = builder.output("phase-Z", "True for one count in a turn");
+    let rate = builder.shared::<f64>();
     let (counts_a_second, cycles) = (rate.clone(), lines.clone());
     let (mut count, mut fraction) = (0i64, 0.0f64);
     let pulses = move |period: f64| {

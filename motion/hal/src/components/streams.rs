@@ -1,32 +1,37 @@
 use std::sync::{Arc, Mutex};
 
-use super::common::{Change, numbered};
+use super::common::{EdgeDetector, numbered};
 use crate::component::Component;
-use crate::pump::{End, Queue};
-use crate::{Arguments, Kind, Part, Probe, Result, fail};
+use crate::stream_program::{End, Queue};
+use crate::{Arguments, ComponentBuilder, Kind, Result, UntypedPin, fail};
 
 pub const COMPONENTS: &[Component] = &[
-    Component::whole(
+    Component::custom(
         "streamer",
         "Plays rows from `loadusr halstreamer` onto pins. Each item of `cfg` makes a queue, with a \
          letter for each column's type (`b`, `f`, `s` or `u`); `depth` is its length in rows.",
         "cfg=fb depth=1000",
-        |part, arguments| load("streamer", streamer, part, arguments),
+        |builder, arguments| load("streamer", streamer, builder, arguments),
     ),
-    Component::whole(
+    Component::custom(
         "sampler",
         "Records pins for `loadusr halsampler`. The arguments are those of `streamer`.",
         "cfg=fb depth=1000",
-        |part, arguments| load("sampler", sampler, part, arguments),
+        |builder, arguments| load("sampler", sampler, builder, arguments),
     ),
 ];
 
 const MAX_QUEUES: usize = 8;
 const MAX_COLUMNS: usize = 32;
 
-type Build = fn(&mut Part, &[Kind], usize) -> End;
+type Build = fn(&mut ComponentBuilder, &[Kind], usize) -> End;
 
-fn load(prefix: &str, build: Build, part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(
+    prefix: &str,
+    build: Build,
+    builder: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Result<()> {
     let (layouts, depths) = (arguments.list("cfg"), arguments.channels("depth", 1..=1_000_000)?);
     if layouts.len() != depths.len() || depths.len() > MAX_QUEUES {
         return fail(format!("cfg and depth need an item each for up to {MAX_QUEUES} queues"));
@@ -39,32 +44,36 @@ fn load(prefix: &str, build: Build, part: &mut Part, arguments: &mut Arguments) 
             ));
         };
         let name = format!("{prefix}.{number}");
-        let end = Arc::new(Mutex::new(build(&mut part.named(&name), &columns, depth)));
-        part.hal.queues.entry(name).or_insert((Queue { columns, end }, part.hal.loading));
+        let end = Arc::new(Mutex::new(build(&mut builder.named(&name), &columns, depth)));
+        builder.hal.queues.entry(name).or_insert((Queue { columns, end }, builder.hal.loading));
     }
     Ok(())
 }
 
-fn column_pins(part: &mut Part, columns: &[Kind], is_output: bool) -> Vec<Probe> {
+fn column_pins(
+    builder: &mut ComponentBuilder,
+    columns: &[Kind],
+    is_output: bool,
+) -> Vec<UntypedPin> {
     numbered(columns.len(), |n| {
-        part.any_pin(&format!("pin.{n}"), columns[n], is_output, "A column")
+        builder.untyped_pin(&format!("pin.{n}"), columns[n], is_output, "A column")
     })
 }
 
-fn streamer(part: &mut Part, columns: &[Kind], depth: usize) -> End {
+fn streamer(builder: &mut ComponentBuilder, columns: &[Kind], depth: usize) -> End {
     let (outer, mut queue) = rtrb::RingBuffer::new(depth * columns.len());
-    let pins = column_pins(part, columns, true);
-    let enable = part.input("enable", "Take rows").initially(true);
-    let clock = part.input::<bool>("clock", "Takes a row, as `clock-mode` says");
-    let mode = part.input::<i32>(
+    let pins = column_pins(builder, columns, true);
+    let enable = builder.input("enable", "Take rows").initially(true);
+    let clock = builder.input::<bool>("clock", "Takes a row, as `clock-mode` says");
+    let mode = builder.input::<i32>(
         "clock-mode",
         "0 in every period; on an edge that 1 falls, 2 rises, 3 does either",
     );
-    let waiting = part.output("curr-depth", "Rows in the queue");
-    let empty = part.output("empty", "There are none").initially(true);
-    let underruns = part.both_ways::<i32>("underruns", "How often a row was due and missing");
-    let mut change = Change::default();
-    part.update(move |_| {
+    let waiting = builder.output("curr-depth", "Rows in the queue");
+    let empty = builder.output("empty", "There are none").initially(true);
+    let underruns = builder.io::<i32>("underruns", "How often a row was due and missing");
+    let mut change = EdgeDetector::default();
+    builder.update(move |_| {
         let rows = queue.slots() / pins.len();
         waiting.set(rows as i32);
         empty.set(rows == 0);
@@ -81,21 +90,22 @@ fn streamer(part: &mut Part, columns: &[Kind], depth: usize) -> End {
     End::Streamer(outer)
 }
 
-fn sampler(part: &mut Part, columns: &[Kind], depth: usize) -> End {
+fn sampler(builder: &mut ComponentBuilder, columns: &[Kind], depth: usize) -> End {
     let width = columns.len() + 1;
     let (mut queue, outer) = rtrb::RingBuffer::new(depth * width);
-    let pins = column_pins(part, columns, false);
-    let enable = part.input("enable", "Record").initially(true);
-    let waiting = part.output("curr-depth", "Rows in the queue");
-    let full = part.output("full", "There is no room, and new rows are lost");
-    let overruns = part.both_ways::<i32>("overruns", "How many were lost");
-    let number = part.both_ways::<i32>("sample-num", "The number of the next row");
-    part.update(move |_| {
+    let pins = column_pins(builder, columns, false);
+    let enable = builder.input("enable", "Record").initially(true);
+    let waiting = builder.output("curr-depth", "Rows in the queue");
+    let full = builder.output("full", "There is no room, and new rows are lost");
+    let overruns = builder.io::<i32>("overruns", "How many were lost");
+    let number = builder.io::<i32>("sample-num", "The number of the next row");
+    builder.update(move |_| {
         if enable.get() {
             if queue.slots() < width {
                 overruns.set(overruns.get().wrapping_add(1));
             } else {
-                let row = std::iter::once(number.get().into()).chain(pins.iter().map(Probe::get));
+                let row =
+                    std::iter::once(number.get().into()).chain(pins.iter().map(UntypedPin::get));
                 row.for_each(|value| queue.push(value).unwrap_or_default());
             }
             number.set(number.get().wrapping_add(1));

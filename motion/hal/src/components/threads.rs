@@ -1,7 +1,7 @@
 use crate::component::Component;
-use crate::{Arguments, Part, Result, fail};
+use crate::{Arguments, ComponentBuilder, Result, fail};
 
-pub const COMPONENTS: &[Component] = &[Component::whole(
+pub const COMPONENTS: &[Component] = &[Component::custom(
     "threads",
     "Makes up to three threads. Periods are in nanoseconds; `fp1` to `fp3` are accepted, and \
      every thread may use floating point.",
@@ -9,19 +9,19 @@ pub const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     for number in 1..=3 {
         arguments.integer(&format!("fp{number}"), 0..=1)?;
         let name = arguments.text(&format!("name{number}"));
         let period = arguments.integer(&format!("period{number}"), 0..=10_000_000_000)?;
         match (name, period) {
             (name, period) if number == 1 => {
-                part.thread(
+                builder.thread(
                     name.as_deref().unwrap_or("thread1"),
                     period.unwrap_or(1_000_000) as f64 / 1e9,
                 )?;
             }
-            (Some(name), Some(period)) => part.thread(&name, period as f64 / 1e9)?,
+            (Some(name), Some(period)) => builder.thread(&name, period as f64 / 1e9)?,
             (None, None) => {}
             _ => return fail(format!("name{number} and period{number} go together")),
         }

@@ -1,17 +1,17 @@
-use super::common::Change;
-use crate::Part;
+use super::common::EdgeDetector;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("time", "A stopwatch for a program's run.", build)];
+    &[Component::simple("time", "A stopwatch for a program's run.", build)];
 
-fn build(part: &mut Part) {
-    let start = part.input::<bool>("start", "Runs it; from zero, unless it was paused");
-    let pause = part.input::<bool>("pause", "Holds it");
+fn build(builder: &mut ComponentBuilder) {
+    let start = builder.input::<bool>("start", "Runs it; from zero, unless it was paused");
+    let pause = builder.input::<bool>("pause", "Holds it");
     let [hours, minutes, seconds] =
-        ["hours", "minutes", "seconds"].map(|name| part.output::<u32>(name, "The time"));
-    let (mut active, mut total) = (Change::default(), 0.0);
-    part.update(move |period| {
+        ["hours", "minutes", "seconds"].map(|name| builder.output::<u32>(name, "The time"));
+    let (mut active, mut total) = (EdgeDetector::default(), 0.0);
+    builder.update(move |period| {
         let (runs, pauses) = (start.get(), pause.get());
         if active.rose(runs || pauses) {
             total = 0.0;

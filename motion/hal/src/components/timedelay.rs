@@ -1,17 +1,17 @@
-use crate::Part;
+use crate::ComponentBuilder;
 use crate::component::Component;
 
 pub const COMPONENTS: &[Component] =
-    &[Component::each("timedelay", "Follows a bit once it has been steady for a time.", build)];
+    &[Component::simple("timedelay", "Follows a bit once it has been steady for a time.", build)];
 
-fn build(part: &mut Part) {
-    let input = part.input::<bool>("in", "The bit");
-    let on = part.input("on-delay", "Seconds before the output rises").initially(0.5);
-    let off = part.input("off-delay", "Seconds before it falls").initially(0.5);
-    let out = part.output::<bool>("out", "The delayed bit");
-    let elapsed = part.output("elapsed", "How long it has waited");
+fn build(builder: &mut ComponentBuilder) {
+    let input = builder.input::<bool>("in", "The bit");
+    let on = builder.input("on-delay", "Seconds before the output rises").initially(0.5);
+    let off = builder.input("off-delay", "Seconds before it falls").initially(0.5);
+    let out = builder.output::<bool>("out", "The delayed bit");
+    let elapsed = builder.output("elapsed", "How long it has waited");
     let mut waited = 0.0;
-    part.update(move |period| {
+    builder.update(move |period| {
         let level = input.get();
         if level == out.get() {
             waited = 0.0;

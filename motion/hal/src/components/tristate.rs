@@ -1,20 +1,24 @@
 use crate::component::Component;
-use crate::{Part, Value};
+use crate::{ComponentBuilder, Value};
 
 pub const COMPONENTS: &[Component] = &[
-    Component::each("tristate_bit", "Sets a two-way bit signal only while enabled.", build::<bool>),
-    Component::each(
+    Component::simple(
+        "tristate_bit",
+        "Sets a two-way bit signal only while enabled.",
+        build::<bool>,
+    ),
+    Component::simple(
         "tristate_float",
         "Sets a two-way float signal only while enabled.",
         build::<f64>,
     ),
 ];
 
-fn build<T: Value>(part: &mut Part) {
-    let input = part.input::<T>("in", "The value");
-    let enable = part.input::<bool>("enable", "Copy it");
-    let out = part.both_ways("out", "Where it goes");
-    part.update(move |_| {
+fn build<T: Value>(builder: &mut ComponentBuilder) {
+    let input = builder.input::<T>("in", "The value");
+    let enable = builder.input::<bool>("enable", "Copy it");
+    let out = builder.io("out", "Where it goes");
+    builder.update(move |_| {
         if enable.get() {
             out.set(input.get());
         }

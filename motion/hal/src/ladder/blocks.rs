@@ -4,26 +4,27 @@ use kerf_configs::ladder::{Class, TimerMode};
 
 use super::memory::Memory;
 
-/// A counter goes round from here to 0.
+/// The highest count. A counter wraps from here to 0.
 const TOP_COUNT: i32 = 9999;
 
 /// What a block remembers besides its variables.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Hidden {
+pub(super) struct BlockState {
     inputs: u8,
-    /// An IEC timer is counting.
+    /// Whether an IEC timer is counting.
     started: bool,
-    /// An IEC timer's milliseconds short of a whole unit, or a counter's value before its last count.
+    /// For an IEC timer, the milliseconds since its last whole unit. For a counter, its value
+    /// before the last count.
     extra: i32,
 }
 
-/// One block, for one scan.
+/// Access to one block during one scan.
 pub(super) struct Block<'a> {
     pub memory: &'a mut Memory,
-    pub hidden: &'a mut Hidden,
+    pub internal: &'a mut BlockState,
     pub number: usize,
     pub inputs: u8,
-    /// Since the last scan.
+    /// The time since the last scan.
     pub milliseconds: i32,
 }
 
@@ -37,7 +38,7 @@ impl Block<'_> {
     }
 
     fn was_on(&self, input: u8) -> bool {
-        self.hidden.inputs >> input & 1 != 0
+        self.internal.inputs >> input & 1 != 0
     }
 
     fn rose(&self, input: u8) -> bool {
@@ -45,7 +46,7 @@ impl Block<'_> {
     }
 
     fn finish(&mut self, outputs: &[Class]) -> u8 {
-        self.hidden.inputs = self.inputs;
+        self.internal.inputs = self.inputs;
         outputs.iter().rev().fold(0, |bits, &class| bits << 1 | u8::from(*self.at(class) != 0))
     }
 
@@ -88,12 +89,12 @@ impl Block<'_> {
             (self.is_on(0), &|_| 0),
         ];
         for (_, step) in steps.into_iter().filter(|(is_due, _)| *is_due) {
-            (self.hidden.extra, value) = (value, step(value));
+            (self.internal.extra, value) = (value, step(value));
         }
         *self.at(CounterValue) = value;
-        *self.at(CounterEmpty) = (value == TOP_COUNT && self.hidden.extra == 0).into();
+        *self.at(CounterEmpty) = (value == TOP_COUNT && self.internal.extra == 0).into();
         *self.at(CounterDone) = (value == preset).into();
-        *self.at(CounterFull) = (value == 0 && self.hidden.extra == TOP_COUNT).into();
+        *self.at(CounterFull) = (value == 0 && self.internal.extra == TOP_COUNT).into();
         self.finish(&[CounterEmpty, CounterDone, CounterFull])
     }
 
@@ -103,25 +104,25 @@ impl Block<'_> {
         let restarts = match setup.mode {
             TimerMode::OnDelay => !is_on,
             TimerMode::OffDelay => is_on,
-            TimerMode::Pulse => self.rose(0) && !self.hidden.started,
+            TimerMode::Pulse => self.rose(0) && !self.internal.started,
         };
         if restarts {
             *self.at(IecOutput) = is_on.into();
             *self.at(IecValue) = 0;
         }
-        self.hidden.started = match setup.mode {
+        self.internal.started = match setup.mode {
             TimerMode::OnDelay => is_on && *self.at(IecOutput) == 0,
-            TimerMode::OffDelay => !is_on && (self.hidden.started || self.was_on(0)),
-            TimerMode::Pulse => self.hidden.started || restarts,
+            TimerMode::OffDelay => !is_on && (self.internal.started || self.was_on(0)),
+            TimerMode::Pulse => self.internal.started || restarts,
         };
-        if self.hidden.started && *self.at(IecValue) < *self.at(IecPreset) {
+        if self.internal.started && *self.at(IecValue) < *self.at(IecPreset) {
             // As in ClassicLadder, a restart keeps the part of a unit that has passed.
-            self.hidden.extra += self.milliseconds;
-            if self.hidden.extra >= setup.unit {
-                self.hidden.extra -= setup.unit;
+            self.internal.extra += self.milliseconds;
+            if self.internal.extra >= setup.unit {
+                self.internal.extra -= setup.unit;
                 *self.at(IecValue) += 1;
             }
-        } else if std::mem::take(&mut self.hidden.started) {
+        } else if std::mem::take(&mut self.internal.started) {
             let is_on_delay = setup.mode == TimerMode::OnDelay;
             *self.at(IecOutput) = is_on_delay.into();
             *self.at(IecValue) *= i32::from(is_on_delay);

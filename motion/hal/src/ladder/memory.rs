@@ -3,7 +3,7 @@
 use kerf_configs::ladder::{Class, Expression, Operator, Place, Program, TimerSetup, Variable};
 
 pub(super) struct Memory {
-    /// By class. The old timers and the monostables count milliseconds.
+    /// The variables by class. The old-style timers and the monostables count in milliseconds.
     values: [Vec<i32>; Class::COUNT],
     timers: Vec<TimerSetup>,
     monostables: Vec<TimerSetup>,
@@ -39,7 +39,7 @@ impl Memory {
         memory
     }
 
-    /// As they are stored.
+    /// The raw values of a class, in the units in which they are stored.
     pub fn of_mut(&mut self, class: Class) -> &mut [i32] {
         &mut self.values[class as usize]
     }
@@ -54,7 +54,7 @@ impl Memory {
         setups.get(number as usize).map_or(1, |setup| setup.unit)
     }
 
-    /// 0 for one that an index has led out of its class.
+    /// The value that the program sees. It is 0 if an index points outside the variable's class.
     pub fn get(&self, variable: Variable) -> i32 {
         let stored = self.values[variable.class as usize].get(variable.number as usize);
         stored.map_or(0, |value| value / self.unit(variable))
@@ -73,7 +73,7 @@ impl Memory {
         Variable { number: variable.number.wrapping_add_signed(offset), ..variable }
     }
 
-    /// None if it divides by zero.
+    /// The value of an expression, or `None` if it divides by zero.
     pub fn evaluate(&self, expression: &Expression) -> Option<i32> {
         Some(match expression {
             Expression::Number(number) => *number,

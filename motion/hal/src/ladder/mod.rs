@@ -15,12 +15,14 @@ use kerf_types::bench::{Ladder, LadderState};
 
 use self::scan::Engine;
 use crate::component::Component;
-use crate::{Alarm, Arguments, Hal, Harm, Kind, Part, Pin, Probe, Result, fail};
+use crate::{
+    Alarm, AlarmEffect, Arguments, ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail,
+};
 
 pub(crate) const PROGRAM: &str = "classicladder";
 const MODULE: &str = "classicladder_rt";
 
-pub(crate) const COMPONENTS: &[Component] = &[Component::whole(
+pub(crate) const COMPONENTS: &[Component] = &[Component::custom(
     MODULE,
     "A ladder PLC, whose program comes from `loadusr classicladder FILE`. `numPhysInputs` and \
      `numPhysOutputs` (15 each), `numS32in`, `numS32out`, `numFloatIn` and `numFloatOut` (10 each) \
@@ -29,11 +31,11 @@ pub(crate) const COMPONENTS: &[Component] = &[Component::whole(
     load,
 )];
 
-/// A kind of pin: its variables, the argument that counts them, and how many there usually are.
+/// One kind of ladder pin: its class of variables, and the argument that sets how many there are.
 struct Bank {
     class: Class,
     argument: &'static str,
-    usual: i64,
+    default_count: i64,
     name: &'static str,
     kind: Kind,
     is_output: bool,
@@ -42,17 +44,17 @@ struct Bank {
 
 #[rustfmt::skip]
 const BANKS: [Bank; 6] = [
-    Bank { class: Class::Input, argument: "numPhysInputs", usual: 15, name: "in", kind: Kind::Bit, is_output: false, about: "%I" },
-    Bank { class: Class::Output, argument: "numPhysOutputs", usual: 15, name: "out", kind: Kind::Bit, is_output: true, about: "%Q" },
-    Bank { class: Class::WordInput, argument: "numS32in", usual: 10, name: "s32in", kind: Kind::S32, is_output: false, about: "%IW" },
-    Bank { class: Class::WordOutput, argument: "numS32out", usual: 10, name: "s32out", kind: Kind::S32, is_output: true, about: "%QW" },
-    Bank { class: Class::FloatInput, argument: "numFloatIn", usual: 10, name: "floatin", kind: Kind::Float, is_output: false, about: "%IF, without its fraction" },
-    Bank { class: Class::FloatOutput, argument: "numFloatOut", usual: 10, name: "floatout", kind: Kind::Float, is_output: true, about: "%QF" },
+    Bank { class: Class::Input, argument: "numPhysInputs", default_count: 15, name: "in", kind: Kind::Bit, is_output: false, about: "%I" },
+    Bank { class: Class::Output, argument: "numPhysOutputs", default_count: 15, name: "out", kind: Kind::Bit, is_output: true, about: "%Q" },
+    Bank { class: Class::WordInput, argument: "numS32in", default_count: 10, name: "s32in", kind: Kind::S32, is_output: false, about: "%IW" },
+    Bank { class: Class::WordOutput, argument: "numS32out", default_count: 10, name: "s32out", kind: Kind::S32, is_output: true, about: "%QW" },
+    Bank { class: Class::FloatInput, argument: "numFloatIn", default_count: 10, name: "floatin", kind: Kind::Float, is_output: false, about: "%IF, without its fraction" },
+    Bank { class: Class::FloatOutput, argument: "numFloatOut", default_count: 10, name: "floatout", kind: Kind::Float, is_output: true, about: "%QF" },
 ];
 
-/// The other variables, by what stands before their numbers. There are as many as the argument
-/// says or the program names; only an index can tell the difference.
-const INNER: [(&str, &str, i64); 6] = [
+/// The variables without pins: each one's prefix, the argument that counts it, and the default
+/// count. The count grows to fit the program, so only indexed access can notice it.
+const INTERNAL_VARIABLES: [(&str, &str, i64); 6] = [
     ("B", "numBits", 20),
     ("W", "numWords", 20),
     ("T", "numTimers", 10),
@@ -63,33 +65,33 @@ const INNER: [(&str, &str, i64); 6] = [
 
 const UNUSED_ARGUMENTS: [&str; 4] = ["numRungs", "numArithmExpr", "numSections", "numSymbols"];
 
-/// Of one kind of pin.
+/// The most pins of one kind.
 const MAX_PINS: i64 = 1000;
 
-/// What `ladder-state` shows.
+/// The values of the `ladder-state` parameter.
 const STOPPED: i32 = 1;
 const RUNNING: i32 = 2;
 
 const ENDLESS: &str = "the ladder is in an endless loop, so its outputs were turned off";
 
-/// The side of the PLC that is outside its thread.
+/// The non-real-time side of the PLC.
 pub(crate) struct Plc {
     /// The id of its component.
     pub owner: usize,
-    /// By class.
+    /// How many variables each class has.
     counts: [u32; Class::COUNT],
-    /// Its thread only tries this lock, and misses a scan while a new program is put in.
+    /// The real-time thread never waits for this lock. It skips a scan while a program is replaced.
     engine: Arc<Mutex<Option<Engine>>>,
     loaded: Option<(String, Program, triple_buffer::Output<LadderState>)>,
 }
 
 struct Refresh {
     engine: Arc<Mutex<Option<Engine>>>,
-    /// For each of `BANKS`.
-    pins: Vec<Vec<Probe>>,
+    /// The pins of each entry of `BANKS`.
+    pins: Vec<Vec<UntypedPin>>,
     state: Pin<i32>,
     endless: Alarm,
-    /// Since the last scan.
+    /// The time that no scan has accounted for yet.
     nanoseconds: u64,
 }
 
@@ -97,37 +99,39 @@ fn pin_name(bank: &Bank, number: u32) -> String {
     format!("{PROGRAM}.0.{}-{number:02}", bank.name)
 }
 
-fn load(part: &mut Part, arguments: &mut Arguments) -> Result<()> {
+fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let (mut counts, mut pins) = ([0; Class::COUNT], Vec::new());
     for bank in &BANKS {
-        let count = arguments.integer(bank.argument, 0..=MAX_PINS)?.unwrap_or(bank.usual) as u32;
-        let pin =
-            |n| part.named("").any_pin(&pin_name(bank, n), bank.kind, bank.is_output, bank.about);
+        let count =
+            arguments.integer(bank.argument, 0..=MAX_PINS)?.unwrap_or(bank.default_count) as u32;
+        let pin = |n| {
+            builder.named("").untyped_pin(&pin_name(bank, n), bank.kind, bank.is_output, bank.about)
+        };
         pins.push((0..count).map(pin).collect());
         counts[bank.class as usize] = count;
     }
-    for (prefix, argument, usual) in INNER {
+    for (prefix, argument, default_count) in INTERNAL_VARIABLES {
         let most = i64::from(kerf_configs::ladder::MAX_COUNT);
-        let count = arguments.integer(argument, 0..=most)?.unwrap_or(usual) as u32;
+        let count = arguments.integer(argument, 0..=most)?.unwrap_or(default_count) as u32;
         let classes = Class::all().filter(|class| class.affixes().0 == prefix);
         classes.for_each(|class| counts[class as usize] = count);
     }
     UNUSED_ARGUMENTS.iter().for_each(|name| drop(arguments.text(name)));
-    let part = &mut part.named(PROGRAM);
-    part.input::<bool>("0.hide_gui", "Ignored");
+    let builder = &mut builder.named(PROGRAM);
+    builder.input::<bool>("0.hide_gui", "Ignored");
     let engine = Arc::<Mutex<_>>::default();
     let mut refresh = Refresh {
         engine: engine.clone(),
         pins,
-        state: part.reading("ladder-state", "0 without a program, 1 stopped, 2 running"),
-        endless: part.alarm(Harm::StopsJob, ENDLESS)?,
+        state: builder.ro_param("ladder-state", "0 without a program, 1 stopped, 2 running"),
+        endless: builder.alarm(AlarmEffect::StopsJob, ENDLESS)?,
         nanoseconds: 0,
     };
     let about =
         "Reads the inputs, scans the rungs and sets the outputs, at most once a millisecond";
-    part.function("0.refresh", about, move |period| refresh.run(period));
-    // A second one has failed on its pins' names.
-    part.hal.plc.get_or_insert(Plc { owner: part.hal.loading, counts, engine, loaded: None });
+    builder.function("0.refresh", about, move |period| refresh.run(period));
+    // A second PLC has already failed, because its pins' names are taken.
+    builder.hal.plc.get_or_insert(Plc { owner: builder.hal.loading, counts, engine, loaded: None });
     Ok(())
 }
 
@@ -183,31 +187,34 @@ impl Hal {
             return Err(Diagnostic::error("the ladder's pins are not there yet")
                 .with_hint(format!("put `loadrt {MODULE}` before this line")));
         };
-        // Without a file, it only opens the editor.
+        // Without a file, ClassicLadder only opens its editor, so there is nothing to do.
         let Some(path) = file else { return Ok(()) };
-        let placed =
+        let located =
             |why: Diagnostic| if why.line > 0 { why } else { Diagnostic::error(why.summary()) };
-        let program = Program::load(&path).map_err(placed)?;
+        let program = Program::load(&path).map_err(located)?;
         let counts = plc.counts_for(&program).map_err(|why| why.in_file(path.display()))?;
         let (engine, state) = Engine::new(&program, counts);
         let old = plc.engine.lock().unwrap_or_else(PoisonError::into_inner).replace(engine);
         drop(old);
         let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
         plc.loaded = Some((name, program, state));
-        // So that `save` has the line, and only the latest.
+        // A component entry makes `save` write this line. Only the latest line is kept.
         self.components.retain(|loaded| loaded.name != PROGRAM);
         self.add(PROGRAM, |_| Ok(()))
     }
 
+    /// Whether a ladder program has been loaded.
     pub fn has_ladder(&self) -> bool {
         self.plc.as_ref().is_some_and(|plc| plc.loaded.is_some())
     }
 
+    /// The ladder program as a screen draws it; empty if none is loaded.
     pub fn ladder(&self) -> Ladder {
         let loaded = self.plc.as_ref().and_then(|plc| plc.loaded.as_ref());
         loaded.map(|(file, program, _)| drawing::draw(self, file, program)).unwrap_or_default()
     }
 
+    /// The power flow and values of a recent scan; empty if no program is loaded.
     pub fn ladder_state(&mut self) -> LadderState {
         let loaded = self.plc.as_mut().and_then(|plc| plc.loaded.as_mut());
         loaded.map(|(.., state)| state.read().clone()).unwrap_or_default()
@@ -215,7 +222,8 @@ impl Hal {
 }
 
 impl Plc {
-    /// With room for each inner variable that the program names. Pins cannot be added.
+    /// The counts of variables, raised to fit the program. Pins cannot be added, so a missing pin
+    /// is an error.
     fn counts_for(&self, program: &Program) -> Result<[u32; Class::COUNT]> {
         let (mut counts, mut lacking) = (self.counts, None);
         for element in program.elements() {

@@ -5,15 +5,15 @@ use kerf_types::bench::{
     ElementKind, ElementState, LadderState, RUNG_COLUMNS, RUNG_ROWS, RungState,
 };
 
-use super::blocks::{Block, Hidden};
+use super::blocks::{Block, BlockState};
 use super::memory::Memory;
 
-/// Rungs that one scan may run through jumps and calls, beyond each rung once; and how deeply
-/// calls may nest. Past either, the ladder counts as being in an endless loop.
+/// How many rungs one scan may run through jumps and calls, beyond running each rung once. More
+/// than that, or calls nested deeper than `MAX_CALLS`, count as an endless loop.
 const SPARE_RUNGS: usize = 10_000;
 const MAX_CALLS: usize = 16;
 
-/// Between two states for the screen.
+/// The interval at which the state is published for the screen.
 const SHOW_MILLISECONDS: i32 = 25;
 
 const ALL_ROWS: u8 = (1 << RUNG_ROWS) - 1;
@@ -29,13 +29,13 @@ pub(super) struct Engine {
 
 /// What a scan changes, besides the variables.
 struct State {
-    /// By section and rung.
-    rungs: Vec<Vec<Live>>,
-    /// By the class of a block's value, and its number.
-    hidden: [Vec<Hidden>; Class::COUNT],
+    /// The state of each rung, by section and rung.
+    rungs: Vec<Vec<LiveRung>>,
+    /// The internal state of each block, by the class of its value and by its number.
+    internal: [Vec<BlockState>; Class::COUNT],
 }
 
-struct Live {
+struct LiveRung {
     seen: RungState,
     /// For each element: whether its variable was true in its last scan.
     before: Vec<bool>,
@@ -49,7 +49,7 @@ struct Scan<'a> {
     rungs_left: usize,
 }
 
-struct Endless;
+struct EndlessLoop;
 
 impl Engine {
     pub fn new(
@@ -58,12 +58,12 @@ impl Engine {
     ) -> (Engine, triple_buffer::Output<LadderState>) {
         let live = |rung: &Rung| {
             let elements = vec![ElementState::default(); rung.elements.len()];
-            Live {
+            LiveRung {
                 before: vec![false; elements.len()],
                 seen: RungState { elements, ..RungState::default() },
             }
         };
-        let rungs: Vec<Vec<Live>> = program
+        let rungs: Vec<Vec<LiveRung>> = program
             .sections
             .iter()
             .map(|section| section.rungs.iter().map(live).collect())
@@ -76,7 +76,7 @@ impl Engine {
             memory: Memory::new(program, counts),
             state: State {
                 rungs,
-                hidden: counts.map(|count| vec![Hidden::default(); count as usize]),
+                internal: counts.map(|count| vec![BlockState::default(); count as usize]),
             },
             shown,
             since_shown: SHOW_MILLISECONDS,
@@ -85,7 +85,7 @@ impl Engine {
         (engine, reader)
     }
 
-    /// False from the first endless loop on.
+    /// Runs one scan. Returns false if this scan or an earlier one met an endless loop.
     pub fn scan(&mut self, milliseconds: i32) -> bool {
         if self.is_stopped {
             return false;
@@ -107,7 +107,7 @@ impl Engine {
     fn show(&mut self) {
         let shown = self.shown.input_buffer_mut();
         shown.running = !self.is_stopped;
-        for (shown, Live { seen, .. }) in
+        for (shown, LiveRung { seen, .. }) in
             shown.rungs.iter_mut().zip(self.state.rungs.iter().flatten())
         {
             (shown.scanned, shown.powered, shown.passing) =
@@ -130,21 +130,26 @@ fn spread(mut rows: u8, links: u8) -> u8 {
 }
 
 impl Scan<'_> {
-    fn section(&mut self, section: usize, depth: usize) -> Result<(), Endless> {
+    fn section(&mut self, section: usize, depth: usize) -> Result<(), EndlessLoop> {
         let (rungs, mut next) = (&self.program.sections[section].rungs, 0);
         while next < rungs.len() {
             self.rungs_left =
-                self.rungs_left.checked_sub(1).filter(|_| depth <= MAX_CALLS).ok_or(Endless)?;
+                self.rungs_left.checked_sub(1).filter(|_| depth <= MAX_CALLS).ok_or(EndlessLoop)?;
             next = match self.rung(section, next, depth)? {
-                Some(to) => rungs.iter().position(|rung| rung.number == to).ok_or(Endless)?,
+                Some(to) => rungs.iter().position(|rung| rung.number == to).ok_or(EndlessLoop)?,
                 None => next + 1,
             };
         }
         Ok(())
     }
 
-    /// Gives the rung that it jumps to, if it does. What comes after the jump does not run.
-    fn rung(&mut self, section: usize, index: usize, depth: usize) -> Result<Option<u32>, Endless> {
+    /// Runs a rung, and returns the rung that it jumps to, if any. Nothing after the jump runs.
+    fn rung(
+        &mut self,
+        section: usize,
+        index: usize,
+        depth: usize,
+    ) -> Result<Option<u32>, EndlessLoop> {
         let rung = &self.program.sections[section].rungs[index];
         let (mut powered, mut passing) = ([0; RUNG_COLUMNS], [0; RUNG_COLUMNS]);
         let (mut elements, mut jump) = (rung.elements.iter().enumerate().peekable(), None);
@@ -172,7 +177,7 @@ impl Scan<'_> {
                 match element.operand {
                     Operand::Rung(to) if has_power => jump = Some(to),
                     Operand::Subroutine(to) if has_power => {
-                        self.section(self.program.subroutine(to).ok_or(Endless)?, depth + 1)?;
+                        self.section(self.program.subroutine(to).ok_or(EndlessLoop)?, depth + 1)?;
                     }
                     _ => {}
                 }
@@ -185,9 +190,14 @@ impl Scan<'_> {
 
     fn block(&mut self, value: Variable, inputs: u8) -> (u8, ElementState) {
         let number = value.number as usize;
-        let hidden = &mut self.state.hidden[value.class as usize][number];
-        let mut block =
-            Block { memory: self.memory, hidden, number, inputs, milliseconds: self.milliseconds };
+        let internal = &mut self.state.internal[value.class as usize][number];
+        let mut block = Block {
+            memory: self.memory,
+            internal,
+            number,
+            inputs,
+            milliseconds: self.milliseconds,
+        };
         let (outputs, class) = match value.class {
             Class::TimerValue => (block.timer(), Class::TimerPreset),
             Class::MonostableValue => (block.monostable(), Class::MonostablePreset),
@@ -199,8 +209,8 @@ impl Scan<'_> {
         (outputs, ElementState { on: outputs != 0, value, preset })
     }
 
-    /// Wires, jumps and calls, and the blocks with expressions. One that divides by zero does not
-    /// hold, or assigns nothing.
+    /// Evaluates a wire, a jump, a call or a block with an expression. After a division by zero, a
+    /// comparison is false and an assignment does nothing.
     fn formula(&mut self, element: &Element, has_power: bool) -> (u8, ElementState) {
         let (on, value, conducts) = match &element.operand {
             Operand::Comparison(test, _) => {
@@ -220,7 +230,7 @@ impl Scan<'_> {
     }
 }
 
-/// A contact or a coil.
+/// Evaluates a contact or a coil.
 fn switch(
     memory: &mut Memory,
     kind: ElementKind,

@@ -8,16 +8,20 @@ use super::{Host, Lock, Shell, UserProgram, save, show, words};
 use crate::pin::{Kind, parse_integer};
 use crate::{Arguments, Result, components, fail, ladder, unknown};
 
-type Run = fn(&mut Shell, &[String], &mut dyn Host) -> Result<String>;
+type Handler = fn(&mut Shell, &[String], &mut dyn Host) -> Result<String>;
 
+/// One of halcmd's commands.
 pub struct Command {
+    /// The first word of the command's line.
     pub name: &'static str,
+    /// The syntax of its arguments, for `help`.
     pub usage: &'static str,
+    /// A one-line description, for `help`.
     pub about: &'static str,
     pub(super) arguments: RangeInclusive<usize>,
     /// The weakest lock that forbids it.
     pub(super) locked_by: Option<Lock>,
-    pub(super) run: Run,
+    pub(super) run: Handler,
 }
 
 const MANY: usize = usize::MAX;
@@ -31,11 +35,12 @@ const fn command(
     about: &'static str,
     arguments: RangeInclusive<usize>,
     locked_by: Option<Lock>,
-    run: Run,
+    run: Handler,
 ) -> Command {
     Command { name, usage, about, arguments, locked_by, run }
 }
 
+/// All commands, in the order in which `help` lists them.
 #[rustfmt::skip]
 pub static COMMANDS: &[Command] = &[
     command("loadrt", "COMPONENT [NAME=VALUE…]", "Load a component", 1..=MANY, WIRES, loadrt),
@@ -48,15 +53,15 @@ pub static COMMANDS: &[Command] = &[
     command("unloadusr", "COMPONENT|all", "The same, for what loadusr loaded", 1..=1, WIRES, unloadusr),
     command("net", "SIGNAL PIN…", "Join pins, making the signal if need be", 1..=MANY, WIRES, net),
     command("newsig", "SIGNAL TYPE", "Make a signal", 2..=2, WIRES,
-        |shell, words, _| quiet(shell.hal.new_signal(&words[0], Kind::from_name(&words[1])?))),
-    command("delsig", "SIGNAL", "Delete a signal", 1..=1, WIRES, |shell, words, _| quiet(shell.hal.delete_signal(&words[0]))),
+        |shell, words, _| no_output(shell.hal.new_signal(&words[0], Kind::from_name(&words[1])?))),
+    command("delsig", "SIGNAL", "Delete a signal", 1..=1, WIRES, |shell, words, _| no_output(shell.hal.delete_signal(&words[0]))),
     command("linksp", "SIGNAL PIN", "Join a pin to a signal", 2..=2, WIRES, |shell, words, _| link(shell, &words[0], &words[1])),
     command("linkps", "PIN SIGNAL", "The same", 2..=2, WIRES, |shell, words, _| link(shell, &words[1], &words[0])),
     command("linkpp", "PIN PIN", "Join two pins with a signal named after the first", 2..=2, WIRES,
-        |shell, words, _| quiet(shell.hal.join(&words[0], &[&words[0], &words[1]], false))),
-    command("unlinkp", "PIN", "Take a pin off its signal", 1..=1, WIRES, |shell, words, _| quiet(shell.hal.unlink(&words[0]))),
-    command("setp", "PIN VALUE", "Set a pin or parameter", 2..=2, TUNES, |shell, words, _| quiet(shell.hal.set_pin(&words[0], &words[1]))),
-    command("sets", "SIGNAL VALUE", "Set a signal", 2..=2, TUNES, |shell, words, _| quiet(shell.hal.set_signal(&words[0], &words[1]))),
+        |shell, words, _| no_output(shell.hal.join(&words[0], &[&words[0], &words[1]], false))),
+    command("unlinkp", "PIN", "Take a pin off its signal", 1..=1, WIRES, |shell, words, _| no_output(shell.hal.unlink(&words[0]))),
+    command("setp", "PIN VALUE", "Set a pin or parameter", 2..=2, TUNES, |shell, words, _| no_output(shell.hal.set_pin(&words[0], &words[1]))),
+    command("sets", "SIGNAL VALUE", "Set a signal", 2..=2, TUNES, |shell, words, _| no_output(shell.hal.set_signal(&words[0], &words[1]))),
     command("getp", "PIN", "Print a pin or parameter", 1..=1, READS,
         |shell, words, _| shell.hal.pin(&words[0]).map(|(_, pin)| show::value(&shell.hal, pin.kind, pin.slot) + "\n")),
     command("gets", "SIGNAL", "Print a signal", 1..=1, READS,
@@ -66,7 +71,7 @@ pub static COMMANDS: &[Command] = &[
     command("alias", "pin|param NAME ALIAS", "Give a pin a second name", 3..=3, WIRES, |shell, words, _| alias(shell, &words[1], Some(&words[2]))),
     command("unalias", "pin|param NAME", "Take it away", 2..=2, WIRES, |shell, words, _| alias(shell, &words[1], None)),
     command("addf", "FUNCTION THREAD [POSITION]", "Run a function in a thread; 1 is first, -1 last", 2..=3, WIRES, addf),
-    command("delf", "FUNCTION THREAD", "Take it out", 2..=2, WIRES, |shell, words, _| quiet(shell.hal.remove_from_thread(&words[0], &words[1]))),
+    command("delf", "FUNCTION THREAD", "Take it out", 2..=2, WIRES, |shell, words, _| no_output(shell.hal.remove_from_thread(&words[0], &words[1]))),
     command("start", "", "Start the threads", 0..=0, TUNES, |shell, _, _| set_started(shell, true)),
     command("stop", "", "Stop the threads", 0..=0, TUNES, |shell, _, _| set_started(shell, false)),
     command("show", "[comp|pin|param|sig|funct|thread|alias|all] [PATTERN…]", "Print a table", 0..=MANY, READS, |shell, words, _| show::tables(&shell.hal, words)),
@@ -78,13 +83,13 @@ pub static COMMANDS: &[Command] = &[
     command("unlock", "[tune|all]", "Allow setting values (tune) or anything (all)", 0..=1, READS, unlock),
     command("source", "FILE", "Run a HAL file", 1..=1, READS, |shell, words, host| shell.run_file(&words[0], host)),
     command("print", "[MESSAGE]", "Print a message", 0..=MANY, READS, |_, words, _| Ok(words.join(" ") + "\n")),
-    command("debug", "LEVEL", "Accepted, and does nothing", 0..=1, READS, |_, _, _| quiet(Ok(()))),
+    command("debug", "LEVEL", "Accepted, and does nothing", 0..=1, READS, |_, _, _| no_output(Ok(()))),
     command("help", "[COMMAND]", "Describe the commands", 0..=1, READS, help),
     command("exit", "", "End the file or the prompt", 0..=0, READS, exit),
     command("quit", "", "The same", 0..=0, READS, exit),
 ];
 
-fn quiet(result: Result<()>) -> Result<String> {
+fn no_output(result: Result<()>) -> Result<String> {
     result.map(|()| String::new())
 }
 
@@ -92,10 +97,10 @@ fn loadrt(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<St
     let (name, mut arguments) = (&words[0], Arguments::parse(&words[1..])?);
     let earlier = shell.hal.components.iter().filter(|loaded| loaded.name == *name);
     arguments.next_number = earlier.map(|loaded| loaded.next_number).max().unwrap_or(0);
-    shell.hal.add(name, |part| {
+    shell.hal.add(name, |builder| {
         match host.has_module(name) {
-            true => host.load_module(name, part, &mut arguments)?,
-            false => components::load(name, part, &mut arguments)?,
+            true => host.load_module(name, builder, &mut arguments)?,
+            false => components::load(name, builder, &mut arguments)?,
         }
         arguments.finish(name)
     })?;
@@ -103,7 +108,7 @@ fn loadrt(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<St
     if let Some(newest) = shell.hal.components.last_mut() {
         newest.next_number = arguments.next_number;
     }
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<String> {
@@ -128,8 +133,8 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
     user.arguments = rest.cloned().collect();
     let (before, folder) = (shell.hal.loading, shell.folder());
     let printed = match user.program.rsplit('/').next() {
-        Some(PYVCP) => quiet(shell.load_panel(&Request::from_arguments(&user.arguments)?))?,
-        Some(ladder::PROGRAM) => quiet(shell.hal.load_ladder(&user.arguments, &folder))?,
+        Some(PYVCP) => no_output(shell.load_panel(&Request::from_arguments(&user.arguments)?))?,
+        Some(ladder::PROGRAM) => no_output(shell.hal.load_ladder(&user.arguments, &folder))?,
         _ if shell.leave_out_screen(&user, host) => String::new(),
         _ => host.load_user(&mut shell.hal, &user)?,
     };
@@ -145,7 +150,7 @@ fn waitusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
     if !host.wait_user(&shell.hal, &words[0])? {
         loaded(shell, &words[0])?;
     }
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 /// Notes, for `save`, the command that loaded the newest component.
@@ -191,7 +196,7 @@ fn unload_made_by(
         return fail(format!("{name} cannot be unloaded this way"));
     }
     ids.into_iter().for_each(|id| shell.hal.remove(id));
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn net(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
@@ -199,12 +204,12 @@ fn net(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> 
         return fail(format!("{} is a pin: the signal's name comes first", words[0]));
     }
     let pins: Vec<&str> = words[1..].iter().map(String::as_str).collect();
-    quiet(shell.hal.join(&words[0], &pins, false))
+    no_output(shell.hal.join(&words[0], &pins, false))
 }
 
 fn link(shell: &mut Shell, signal: &str, pin: &str) -> Result<String> {
     shell.hal.signal(signal)?;
-    quiet(shell.hal.join(signal, &[pin], true))
+    no_output(shell.hal.join(signal, &[pin], true))
 }
 
 fn alias(shell: &mut Shell, name: &str, alias: Option<&String>) -> Result<String> {
@@ -212,7 +217,7 @@ fn alias(shell: &mut Shell, name: &str, alias: Option<&String>) -> Result<String
         return fail(format!("`{alias}` exists already"));
     }
     shell.hal.pin_mut(name)?.alias = alias.cloned();
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn addf(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
@@ -221,12 +226,12 @@ fn addf(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String>
         Some((_, Some(position))) if position.unsigned_abs() < 1 << 20 => position,
         Some((word, _)) => return fail(format!("`{word}` is not a position")),
     };
-    quiet(shell.hal.add_to_thread(&words[0], &words[1], position))
+    no_output(shell.hal.add_to_thread(&words[0], &words[1], position))
 }
 
 fn set_started(shell: &mut Shell, started: bool) -> Result<String> {
     shell.hal.set_started(started);
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn lock(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
@@ -236,7 +241,7 @@ fn lock(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String>
         "all" => Lock::All,
         other => return fail(format!("`{other}` is not none, tune or all")),
     };
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn unlock(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
@@ -245,7 +250,7 @@ fn unlock(shell: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<Strin
         "all" => Lock::None,
         other => return fail(format!("`{other}` is not tune or all")),
     };
-    quiet(Ok(()))
+    no_output(Ok(()))
 }
 
 fn help(_: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
@@ -263,5 +268,5 @@ fn help(_: &mut Shell, words: &[String], _: &mut dyn Host) -> Result<String> {
 
 fn exit(shell: &mut Shell, _: &[String], _: &mut dyn Host) -> Result<String> {
     shell.exited = shell.depth > 0;
-    quiet(Ok(()))
+    no_output(Ok(()))
 }

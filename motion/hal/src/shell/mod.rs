@@ -1,10 +1,10 @@
-//! halcmd's language, from files and from people.
+//! The interpreter of halcmd's language, for HAL files and for typed commands.
 
 mod commands;
+mod diagnostics;
 mod save;
 mod screens;
 mod show;
-mod survey;
 mod words;
 
 use std::path::{Path, PathBuf};
@@ -16,7 +16,7 @@ use kerf_types::Diagnostic;
 
 pub use self::commands::COMMANDS;
 pub use self::screens::LeftOut;
-use crate::{Arguments, Hal, Part, Result, fail, unknown};
+use crate::{Arguments, ComponentBuilder, Hal, Result, fail, unknown};
 
 /// How deeply `source` may nest.
 const MAX_DEPTH: usize = 8;
@@ -28,7 +28,9 @@ const LINUXCNC_LIBRARIES: [&str; 2] =
 /// What a `loadusr` line asks for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct UserProgram {
+    /// The program's name or path, as the line gives it.
     pub program: String,
+    /// The words after the program's name.
     pub arguments: Vec<String>,
     /// `-w`: wait until it has ended.
     pub wait_for_exit: bool,
@@ -40,28 +42,29 @@ pub struct UserProgram {
     pub ignore_status: bool,
 }
 
-/// What the program around HAL adds to it.
+/// The program that embeds HAL. It can supply more components, and start user programs.
 pub trait Host {
-    /// Whether `loadrt` of this name is the host's to do.
+    /// Whether the host supplies the component of this name for `loadrt`.
     fn has_module(&self, _name: &str) -> bool {
         false
     }
 
+    /// Builds a component for which [`Host::has_module`] is true.
     fn load_module(
         &mut self,
         name: &str,
-        _part: &mut Part,
+        _builder: &mut ComponentBuilder,
         _arguments: &mut Arguments,
     ) -> Result<()> {
         fail(format!("there is no component named `{name}`"))
     }
 
-    /// Returns what the program printed, if it was waited for.
+    /// Starts the program of a `loadusr` line. Returns what it printed, if it was waited for.
     fn load_user(&mut self, _hal: &mut Hal, user: &UserProgram) -> Result<String> {
         fail(format!("`{}` cannot be started here", user.program))
     }
 
-    /// Waits for the end of the programs of this name. False if there are none.
+    /// Waits until the programs of this name have ended. Returns false if there are none.
     fn wait_user(&mut self, _hal: &Hal, _name: &str) -> Result<bool> {
         Ok(false)
     }
@@ -85,9 +88,12 @@ enum Lock {
 /// a later one loads.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Pass {
+    /// Every command runs.
     #[default]
     Whole,
+    /// The first of two passes, which runs `loadrt` and `loadusr`.
     Loading,
+    /// The second of two passes, which runs all other commands.
     Wiring,
 }
 
@@ -100,9 +106,12 @@ impl Pass {
     }
 }
 
+/// Runs halcmd's commands on the HAL that it owns.
 #[derive(Default)]
 pub struct Shell {
+    /// Which commands run. The others are skipped without an error.
     pub pass: Pass,
+    /// The HAL that the commands act on.
     pub hal: Hal,
     ini: Option<Ini>,
     lock: Lock,
@@ -113,7 +122,7 @@ pub struct Shell {
 }
 
 impl Shell {
-    /// `[SECTION]KEY` is looked up in the INI, and files beside it.
+    /// A shell with an empty HAL. `[SECTION]KEY` is looked up in `ini`, and files in its folder.
     pub fn new(ini: Option<Ini>) -> Shell {
         Shell { ini, ..Shell::default() }
     }
@@ -154,7 +163,7 @@ impl Shell {
         };
         let printed = names
             .iter()
-            .try_for_each(|name| self.hal.mention(name))
+            .try_for_each(|name| self.hal.announce_name(name))
             .and_then(|()| (command.run)(self, arguments, host));
         self.warnings.append(&mut self.hal.warnings);
         printed
@@ -162,14 +171,14 @@ impl Shell {
 
     /// Makes a virtual panel's pins.
     pub fn load_panel(&mut self, request: &Request) -> Result<()> {
-        let placed =
+        let located =
             |why: Diagnostic| if why.line > 0 { why } else { Diagnostic::error(why.summary()) };
-        let (panel, warnings) = request.load(&self.folder()).map_err(placed)?;
+        let (panel, warnings) = request.load(&self.folder()).map_err(located)?;
         self.warnings.extend(warnings);
         self.hal.add_panel(panel)
     }
 
-    /// Of the files that commands name.
+    /// The folder in which the files that commands name are looked up.
     fn folder(&self) -> PathBuf {
         self.ini.as_ref().map(|ini| ini.resolve("")).unwrap_or_default()
     }
@@ -187,22 +196,23 @@ impl Shell {
         self.depth += 1;
         let mut printed = String::new();
         let result = text_lines(text).try_for_each(|(number, line)| {
-            let place = |error: Diagnostic| {
+            let locate = |error: Diagnostic| {
                 if error.line > 0 {
                     return error;
                 }
-                // One that is about another file as a whole goes on naming that.
+                // An error about another file as a whole keeps that file's name in its message.
                 let error = Diagnostic { message: error.summary().into(), ..error };
                 error.in_file(file).at_line(number, &line)
             };
             if !self.exited {
                 let known = (self.warnings.len(), self.screens.left_out.len());
-                printed += &self.execute(&line, host).map_err(place)?;
+                printed += &self.execute(&line, host).map_err(locate)?;
                 let left_out = self.screens.left_out[known.1..].iter_mut();
-                for warning in
-                    self.warnings[known.0..].iter_mut().chain(left_out.map(|part| &mut part.cause))
+                for warning in self.warnings[known.0..]
+                    .iter_mut()
+                    .chain(left_out.map(|skipped| &mut skipped.cause))
                 {
-                    *warning = place(warning.clone());
+                    *warning = locate(warning.clone());
                 }
             }
             Ok(())
@@ -211,7 +221,7 @@ impl Shell {
         result.map(|()| printed)
     }
 
-    /// Runs a HAL file. Errors that are not in the file itself have no place.
+    /// Runs a HAL file. An error in finding or opening it has no file and line of its own.
     pub fn run_file(&mut self, name: &str, host: &mut dyn Host) -> Result<String> {
         if name.ends_with(".tcl") {
             return Err(Diagnostic::error(format!(

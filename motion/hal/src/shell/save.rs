@@ -5,7 +5,7 @@ use crate::hal::{Direction, Hal, PinEntry};
 use crate::{Result, fail};
 
 pub(super) fn script(hal: &Hal, what: &str) -> Result<String> {
-    let parts: &[fn(&Hal) -> Vec<String>] = match what {
+    let sections: &[fn(&Hal) -> Vec<String>] = match what {
         "all" | "allu" => &[
             components,
             aliases,
@@ -28,12 +28,13 @@ pub(super) fn script(hal: &Hal, what: &str) -> Result<String> {
         "thread" => &[threads],
         _ => return fail(format!("`{what}` is not something that can be saved")),
     };
-    Ok(parts.iter().flat_map(|part| part(hal)).map(|line| line + "\n").collect())
+    Ok(sections.iter().flat_map(|section| section(hal)).map(|line| line + "\n").collect())
 }
 
 impl Hal {
-    /// The commands that load the components that are `kept`, and give those that are `tuned` their
-    /// inputs: by a signal if a kept component drives it, and otherwise as its present value.
+    /// A HAL script that loads the components for which `kept` is true, and sets the inputs of
+    /// those for which `tuned` is true. An input gets a signal if a kept component drives it, and
+    /// otherwise its present value.
     pub fn excerpt(&self, kept: impl Fn(&str) -> bool, tuned: impl Fn(&str) -> bool) -> String {
         let owner = |pin: &PinEntry| {
             let owner = self.components.iter().find(|loaded| loaded.id == pin.owner);
@@ -74,7 +75,8 @@ fn aliases(hal: &Hal) -> Vec<String> {
     hal.pins.iter().filter_map(line).collect()
 }
 
-/// `net` takes no signal that is named after a pin, as those of `linkpp` are, unless it exists.
+/// The signals that `net` cannot create: those without pins, and those named after a pin, as
+/// `linkpp` names them.
 fn unlinked_signals(hal: &Hal) -> Vec<String> {
     new_signals(hal, |name| hal.pins_on(name).next().is_none() || hal.pins.contains_key(name))
 }

@@ -1,5 +1,6 @@
-//! LinuxCNC's screens, GTK and Qt panels and 3D models cannot see Kerf's HAL, and a machine runs without them.
-//! What a file says about them is left out, with a warning, so that the rest of it still loads.
+//! Skips the parts of a HAL file that belong to LinuxCNC's screens, GTK and Qt panels and 3D
+//! models. Those programs cannot see Kerf's HAL, and a machine runs without them. Each skipped part
+//! gives a warning, and the rest of the file still loads.
 
 use std::path::{Path, PathBuf};
 
@@ -10,12 +11,13 @@ use kerf_types::Diagnostic;
 use super::{Host, MAX_DEPTH, Pass, Shell, UserProgram, words};
 use crate::Result;
 
-/// Their programs, whose components have the same names unless `-c` or `-Wn` gives another.
+/// The names of those programs. Each one's component has the same name, unless `-c` or `-Wn` gives
+/// another.
 const SCREENS: &str = "axisui gladevcp gmoccapy gscreen halvcp pyvcp qtaxis qtdragon qtlathe qtpyvcp qtvcp touchy \
     5axisgui hbmgui hexagui lineardelta maho600gui max5gui melfagui millturngui puma560gui pumagui \
     rotarydelta scaragui skgui vismach xyzab-tdr-gui xyzac-trt-gui xyzbc-trt-gui";
 
-/// The pins with which screens ask the operator for a tool, each with its like in
+/// The pins with which screens ask the operator for a tool, each with the matching pin of
 /// `hal_manualtoolchange`.
 const TOOL_PROMPTS: [(&str, &str); 11] = [
     ("gmoccapy.toolchange-change", "change"),
@@ -37,11 +39,11 @@ const JOINS: [&str; 4] = ["net", "linksp", "linkps", "linkpp"];
 /// A line of wiring that was not carried out, or not in full.
 #[derive(Clone, Debug)]
 pub struct LeftOut {
-    /// Says why, at that line.
+    /// A warning with the reason, and with the file and line.
     pub cause: Diagnostic,
-    /// The signals and pins that it would have joined. None if a file could not be read.
+    /// The signals and pins that the line would have linked; `None` if a file could not be read.
     pub names: Option<Vec<String>>,
-    /// It would have taken a pin off its signal, to give it another source.
+    /// Whether the line would have unlinked a pin from its signal.
     pub unlinks: bool,
 }
 
@@ -58,7 +60,7 @@ fn is_screen(name: &str) -> bool {
     SCREENS.split_whitespace().any(|screen| screen == name)
 }
 
-/// A script of the machine's own that draws it with LinuxCNC's 3D library.
+/// Whether the file is a script that draws the machine with vismach, LinuxCNC's 3D library.
 fn is_model(path: &Path) -> bool {
     let is_script = path.metadata().is_ok_and(|file| file.is_file() && file.len() < 1 << 20);
     is_script
@@ -67,7 +69,7 @@ fn is_model(path: &Path) -> bool {
 }
 
 impl Shell {
-    /// False if the program is no screen.
+    /// Skips a `loadusr` of one of LinuxCNC's screens. Returns false for any other program.
     pub(super) fn leave_out_screen(&mut self, user: &UserProgram, host: &mut dyn Host) -> bool {
         let program = &user.program;
         let path =
@@ -88,7 +90,7 @@ impl Shell {
         true
     }
 
-    /// Passes over the HAL files that the arguments of a GladeVCP or QtVCP panel name with `-H`.
+    /// Skips the HAL files that a GladeVCP or QtVCP panel's `-H` arguments name, with a warning.
     pub fn leave_out_panel_files(&mut self, arguments: &[impl AsRef<str>]) {
         let mut words = arguments.iter().map(AsRef::as_ref);
         while let Some(word) = words.next() {
@@ -108,7 +110,7 @@ impl Shell {
         }
     }
 
-    /// Reads a file that is not run for the pins that it would join. `files` counts the files read.
+    /// Records the pins that a skipped file would have linked. `files` counts the files read.
     fn note_wiring(&mut self, file: &str, cause: &str, files: &mut usize) -> Result<()> {
         *files += 1;
         if *files > MAX_DEPTH * MAX_DEPTH || file.ends_with(".tcl") {
@@ -137,7 +139,7 @@ impl Shell {
         std::mem::take(&mut self.screens.left_out)
     }
 
-    /// False if the host has no `hal_manualtoolchange`.
+    /// Loads `hal_manualtoolchange` if need be. Returns false if the host does not have it.
     fn load_tool_prompt(&mut self, host: &mut dyn Host) -> bool {
         let pass = std::mem::replace(&mut self.pass, Pass::Whole);
         let is_loaded = self.hal.is_loaded(MANUAL_TOOL_CHANGE)
@@ -191,7 +193,7 @@ impl Shell {
                     .chain(components.iter().map(String::as_str))
                     .any(|name| name == owner))
                 && !self.hal.is_loaded(owner)
-                && self.hal.probe(word).is_err()
+                && self.hal.untyped_pin(word).is_err()
         };
         let dropped: Vec<String> = words.extract_if(first_pin.., absent).collect();
         if dropped.is_empty() {

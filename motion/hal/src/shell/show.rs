@@ -9,7 +9,7 @@ use crate::{Result, unknown};
 
 pub(super) const TOPICS: [&str; 7] = ["comp", "pin", "param", "sig", "funct", "thread", "alias"];
 
-/// One thing in a table.
+/// One row of a table.
 struct Row {
     name: String,
     kind: Option<Kind>,
@@ -46,7 +46,7 @@ pub(super) fn status(shell: &Shell) -> String {
     format!("lock: {lock}\nthreads: {threads}\nslots used: {} of {SLOTS}\n", shell.hal.used_slots())
 }
 
-/// `signal`, `parameter` and `function` may be written out.
+/// The topic that a word starts with, so that `signal` is accepted for `sig`.
 fn topic(word: &str) -> Result<&'static str> {
     TOPICS
         .into_iter()
@@ -160,7 +160,7 @@ fn signals(hal: &Hal) -> Vec<Row> {
     rows.collect()
 }
 
-/// Rounded to fit a column.
+/// A value rounded to fit a column.
 fn short_value(hal: &Hal, kind: Kind, slot: u32) -> String {
     let value = hal.store.get(slot);
     kind.format(if kind == Kind::Float {

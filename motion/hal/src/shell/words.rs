@@ -1,4 +1,4 @@
-//! From a line of halcmd to its words: comments, substitution and quotes.
+//! Splits a line of halcmd into words, handling comments, substitution and quotes.
 
 use kerf_configs::ini::Ini;
 use kerf_types::Diagnostic;

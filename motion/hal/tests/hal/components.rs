@@ -1,11 +1,11 @@
 //! The components that run in one thread.
 
-use kerf_hal::{NoHost, Pump, UserProgram};
+use kerf_hal::{NoHost, StreamProgram, UserProgram};
 
-use crate::rig::{Rig, assert_near};
+use crate::harness::{Harness, assert_near};
 
-/// Each line loads a component, and has its cycles of a millisecond between `|`: the pins to set,
-/// `>`, and the values that pins must then have.
+/// Each line loads a component. Each `|` then starts a cycle of one millisecond: the pins to set, a
+/// `>`, and the values that pins must have afterwards.
 const TABLE: &str = "
 or2 | > out=0 | in1=1 > out=1 | in0=1 > out=1
 xor2 | in0=1 > out=1 | in1=1 > out=0
@@ -86,23 +86,23 @@ counter | position-scale=4 phase-A=1 index-enable=1 > counts=1 | phase-Z=1 > pos
 fn each_component_gives_the_right_values() {
     for line in TABLE.lines().skip(1) {
         let mut cycles = line.split('|');
-        let mut rig = Rig::new(&format!("loadrt {} names=c", cycles.next().unwrap()));
-        for function in rig.say("list funct").split_whitespace().rev() {
-            rig.say(&format!("addf {function} slow"));
+        let mut harness = Harness::new(&format!("loadrt {} names=c", cycles.next().unwrap()));
+        for function in harness.run_script("list funct").split_whitespace().rev() {
+            harness.run_script(&format!("addf {function} slow"));
         }
         for cycle in cycles {
             let (inputs, outputs) = cycle.split_once('>').unwrap();
-            let pins = |rig: &Rig, text: &str| -> Vec<_> {
+            let pins = |harness: &Harness, text: &str| -> Vec<_> {
                 let pairs = text.split_whitespace().map(|pair| pair.split_once('=').unwrap());
                 pairs
                     .map(|(name, value)| {
-                        (rig.pin(&format!("c.{name}")), value.parse::<f64>().unwrap())
+                        (harness.pin(&format!("c.{name}")), value.parse::<f64>().unwrap())
                     })
                     .collect()
             };
-            pins(&rig, inputs).iter().for_each(|(pin, value)| pin.set(*value));
-            rig.pass(1);
-            for (pin, value) in pins(&rig, outputs) {
+            pins(&harness, inputs).iter().for_each(|(pin, value)| pin.set(*value));
+            harness.run_cycles(1);
+            for (pin, value) in pins(&harness, outputs) {
                 assert!((pin.get() - value).abs() < 1e-9, "{} at `{cycle}` of {line}", pin.get());
             }
         }
@@ -111,22 +111,22 @@ fn each_component_gives_the_right_values() {
 
 #[test]
 fn components_with_channels_take_their_sizes_from_their_arguments() {
-    let mut rig = Rig::new(
+    let mut harness = Harness::new(
         "loadrt weighted_sum wsum_sizes=1,3; loadrt debounce cfg=1,2; loadrt mux_generic config=fs4
         loadrt blocks not=2 estop=1; loadrt charge_pump
         addf process_wsums slow; addf debounce.1 slow; addf mux-gen.00 slow; addf not.1 slow; addf charge-pump slow
         setp wsum.1.bit.2.in 1; setp wsum.1.offset 10; setp debounce.1.1.in 1
         setp mux-gen.00.in-float-03 7.9; setp mux-gen.00.sel-int 1; setp mux-gen.00.sel-bit-01 1",
     );
-    rig.pass(6);
+    harness.run_cycles(6);
     let pins = "wsum.1.sum debounce.1.1.out mux-gen.00.out-s32 not.1.out estop.0.fault-out charge-pump.out charge-pump.out-2";
-    let values: Vec<f64> = pins.split(' ').map(|pin| rig.get(pin)).collect();
+    let values: Vec<f64> = pins.split(' ').map(|pin| harness.get(pin)).collect();
     assert_eq!(values, [14.0, 1.0, 7.0, 1.0, 1.0, 0.0, 1.0]);
 }
 
 #[test]
 fn the_watchdog_trips_on_a_silent_input_and_stays_so_until_it_is_enabled_anew() {
-    let mut rig = Rig::new(
+    let mut harness = Harness::new(
         "loadrt watchdog num_inputs=1; loadrt charge_pump; addf charge-pump slow; addf watchdog.set-timeouts slow
         addf watchdog.process fast; net beat charge-pump.out watchdog.input-0; setp watchdog.timeout-0 0.003",
     );
@@ -137,20 +137,20 @@ fn the_watchdog_trips_on_a_silent_input_and_stays_so_until_it_is_enabled_anew() 
         ("watchdog.enable-in 0", 0),
         ("watchdog.enable-in 1", 1),
     ] {
-        rig.say(&format!("setp {line}"));
-        rig.pass(9);
-        assert_eq!(rig.get("watchdog.ok-out"), f64::from(ok), "{line}");
+        harness.run_script(&format!("setp {line}"));
+        harness.run_cycles(9);
+        assert_eq!(harness.get("watchdog.ok-out"), f64::from(ok), "{line}");
     }
 }
 
 #[test]
 fn the_stopwatch_leaves_out_pauses() {
-    let mut rig = Rig::new("loadrt time names=t; addf t slow; setp t.start 1");
+    let mut harness = Harness::new("loadrt time names=t; addf t slow; setp t.start 1");
     for (pause, cycles) in [(0, 30_000), (1, 5000), (0, 31_500)] {
-        rig.say(&format!("setp t.pause {pause}"));
-        rig.pass(cycles);
+        harness.run_script(&format!("setp t.pause {pause}"));
+        harness.run_cycles(cycles);
     }
-    assert_eq!([rig.get("t.minutes"), rig.get("t.seconds")], [1.0, 1.0]);
+    assert_eq!([harness.get("t.minutes"), harness.get("t.seconds")], [1.0, 1.0]);
 }
 
 #[test]
@@ -166,24 +166,25 @@ fn bad_arguments_are_refused_with_their_cause() {
         ("sampler cfg=fx depth=9", "letters b, f, s and u"),
         ("streamer cfg=f,f depth=9", "an item each"),
     ] {
-        let error = Rig::new("").shell.execute(&format!("loadrt {load}"), &mut NoHost).unwrap_err();
+        let error =
+            Harness::new("").shell.execute(&format!("loadrt {load}"), &mut NoHost).unwrap_err();
         assert!(error.message.contains(cause), "{error}");
     }
 }
 
 #[test]
 fn limit3_arrives_in_the_least_time_and_keeps_all_its_limits() {
-    let mut rig = Rig::new(
+    let mut harness = Harness::new(
         "loadrt limit3 names=c; addf c slow; setp c.maxv 10; setp c.maxa 100; setp c.max 4",
     );
     let (mut place, mut speed) = (0.0, 0.0);
     let mut follow = |target: &dyn Fn(f64) -> f64, cycles| {
         for cycle in 0..cycles {
-            rig.pin("c.in").set(target(f64::from(cycle) / 1e3));
-            rig.pass(1);
-            let now = (rig.get("c.out") - place) * 1e3;
+            harness.pin("c.in").set(target(f64::from(cycle) / 1e3));
+            harness.run_cycles(1);
+            let now = (harness.get("c.out") - place) * 1e3;
             assert!(now.abs() < 10.0 + 1e-6 && (now - speed).abs() < 0.1 + 1e-6);
-            (place, speed) = (rig.get("c.out"), now);
+            (place, speed) = (harness.get("c.out"), now);
             assert!(place <= 4.0 + 1e-9);
         }
         place
@@ -196,61 +197,68 @@ fn limit3_arrives_in_the_least_time_and_keeps_all_its_limits() {
 
 #[test]
 fn tuning_finds_gains_that_hold_a_motor_against_a_load() {
-    let mut rig = Rig::new(
+    let mut harness = Harness::new(
         "loadrt pid names=p; loadrt sim_motor names=m; addf m slow; addf p.do-pid-calcs slow
         net drive p.output m.velocity-cmd; net place m.position p.feedback; setp m.enable 1
         setp p.enable 1; setp p.tune-mode 1; setp p.tune-start 1; setp p.tune-type 1",
     );
-    rig.pass(1500);
-    assert_eq!(["p.tune-start", "p.output", "p.FF1"].map(|pin| rig.get(pin)), [0.0, 0.0, 1.0]);
-    rig.say("setp p.tune-mode 0; setp p.tune-type 0; setp p.tune-mode 1; setp p.tune-start 1");
-    rig.pass(1500);
-    rig.say("setp p.tune-mode 0; setp m.drift 2");
-    rig.pass(1000);
-    assert_near(rig.get("place"), 0.0, 1e-6);
-    assert_near(rig.get("drive"), -2.0, 1e-3);
+    harness.run_cycles(1500);
+    assert_eq!(["p.tune-start", "p.output", "p.FF1"].map(|pin| harness.get(pin)), [0.0, 0.0, 1.0]);
+    harness.run_script(
+        "setp p.tune-mode 0; setp p.tune-type 0; setp p.tune-mode 1; setp p.tune-start 1",
+    );
+    harness.run_cycles(1500);
+    harness.run_script("setp p.tune-mode 0; setp m.drift 2");
+    harness.run_cycles(1000);
+    assert_near(harness.get("place"), 0.0, 1e-6);
+    assert_near(harness.get("drive"), -2.0, 1e-3);
 }
 
 #[test]
 fn a_tuning_that_is_asked_of_a_disabled_loop_is_not_stored() {
-    let mut rig = Rig::new("loadrt pid names=p; addf p.do-pid-calcs slow");
-    rig.say("setp p.tune-mode 1; setp p.tune-start 1");
-    rig.pass(2);
-    rig.say("setp p.enable 1");
-    rig.pass(2);
-    assert_eq!(["p.tune-start", "p.output"].map(|pin| rig.get(pin)), [0.0; 2]);
+    let mut harness = Harness::new("loadrt pid names=p; addf p.do-pid-calcs slow");
+    harness.run_script("setp p.tune-mode 1; setp p.tune-start 1");
+    harness.run_cycles(2);
+    harness.run_script("setp p.enable 1");
+    harness.run_cycles(2);
+    assert_eq!(["p.tune-start", "p.output"].map(|pin| harness.get(pin)), [0.0; 2]);
 }
 
 #[test]
 fn rows_go_from_a_file_through_pins_to_a_file_and_a_gap_is_marked() {
     let folder = tempfile::tempdir().unwrap();
-    let mut rig = Rig::new(
+    let mut harness = Harness::new(
         "loadrt streamer cfg=fb depth=9; loadrt sampler cfg=bf depth=2; addf streamer.0 slow; addf sampler.0 slow
         net f streamer.0.pin.0 sampler.0.pin.1; net b streamer.0.pin.1 sampler.0.pin.0",
     );
-    let start = |rig: &Rig, line: &str| {
+    let start = |harness: &Harness, line: &str| {
         let mut user = UserProgram::default();
         user.arguments = line.split(' ').map(str::to_owned).collect();
         user.program = user.arguments.remove(0);
-        Pump::start(&rig.shell.hal, &user, folder.path())
+        StreamProgram::start(&harness.shell.hal, &user, folder.path())
     };
-    let run = |rig: &Rig, line| start(rig, line).and_then(|pump| pump.wait(&rig.shell.hal));
+    let run = |harness: &Harness, line| {
+        start(harness, line).and_then(|program| program.wait(&harness.shell.hal))
+    };
     std::fs::write(folder.path().join("in"), "1.5 1\n2,5 0\n").unwrap();
-    assert_eq!(run(&rig, "halstreamer in").unwrap_err().line, 2);
+    assert_eq!(run(&harness, "halstreamer in").unwrap_err().line, 2);
     std::fs::write(folder.path().join("in"), "# a wave\n1.5 1\n\n-2 0\n3 1\n4 0\n").unwrap();
-    run(&rig, "halstreamer in").unwrap();
-    rig.pass(3);
-    let sampler = start(&rig, "halsampler -t -n 3 out").unwrap();
-    rig.say("setp streamer.0.enable 0; setp sampler.0.enable 0");
-    while rig.get("sampler.0.curr-depth") > 0.0 {
-        rig.pass(1);
+    run(&harness, "halstreamer in").unwrap();
+    harness.run_cycles(3);
+    let sampler = start(&harness, "halsampler -t -n 3 out").unwrap();
+    harness.run_script("setp streamer.0.enable 0; setp sampler.0.enable 0");
+    while harness.get("sampler.0.curr-depth") > 0.0 {
+        harness.run_cycles(1);
     }
-    rig.say("setp streamer.0.enable 1; setp sampler.0.enable 1");
-    rig.pass(2);
-    sampler.wait(&rig.shell.hal).unwrap();
+    harness.run_script("setp streamer.0.enable 1; setp sampler.0.enable 1");
+    harness.run_cycles(2);
+    sampler.wait(&harness.shell.hal).unwrap();
     let written = std::fs::read_to_string(folder.path().join("out")).unwrap();
     assert_eq!(written, "0 1 1.500000 \n1 0 -2.000000 \noverrun\n3 0 4.000000 \n");
-    assert_eq!([rig.get("sampler.0.overruns"), rig.get("streamer.0.underruns")], [1.0, 1.0]);
-    rig.say("stop");
-    assert!(run(&rig, "halsampler -n 5 out").unwrap_err().message.contains("not started"));
+    assert_eq!(
+        [harness.get("sampler.0.overruns"), harness.get("streamer.0.underruns")],
+        [1.0, 1.0]
+    );
+    harness.run_script("stop");
+    assert!(run(&harness, "halsampler -n 5 out").unwrap_err().message.contains("not started"));
 }

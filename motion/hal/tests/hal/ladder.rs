@@ -1,9 +1,9 @@
-//! The ladder. `tests/peer/compare_ladder.py` holds it against ClassicLadder itself.
+//! The ladder PLC. `tests/peer/compare_ladder.py` compares it with ClassicLadder itself.
 
-use kerf_hal::{Harm, NoHost};
+use kerf_hal::{AlarmEffect, NoHost};
 use kerf_types::bench::ElementKind;
 
-use crate::rig::Rig;
+use crate::harness::Harness;
 
 /// A file from rungs, each of rows of `code/variable code/number` cells. `|` before a cell is a link
 /// upwards, and `~` fills its row with wires. `more` has further files, as `name: line; line`.
@@ -38,54 +38,57 @@ fn file(rungs: &[&[&str]], more: &[&str]) -> String {
     text + "_/FILES_CLASSICLADDER\n"
 }
 
-fn load(rig: &mut Rig, text: &str, options: &str) -> Result<(), String> {
+fn load(harness: &mut Harness, text: &str, options: &str) -> Result<(), String> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("test.clp");
     std::fs::write(&path, text).unwrap();
     let line = format!("loadusr -w classicladder --nogui {options} {}", path.display());
-    rig.shell.execute(&line, &mut NoHost).map(drop).map_err(|error| error.to_string())
+    harness.shell.execute(&line, &mut NoHost).map(drop).map_err(|error| error.to_string())
 }
 
-fn empty() -> Rig {
-    Rig::new("loadrt classicladder_rt; addf classicladder.0.refresh slow")
+fn empty() -> Harness {
+    Harness::new("loadrt classicladder_rt; addf classicladder.0.refresh slow")
 }
 
-fn plc(rungs: &[&[&str]], more: &[&str]) -> Rig {
-    let mut rig = empty();
-    load(&mut rig, &file(rungs, more), "").unwrap();
-    rig
+fn plc(rungs: &[&[&str]], more: &[&str]) -> Harness {
+    let mut harness = empty();
+    load(&mut harness, &file(rungs, more), "").unwrap();
+    harness
 }
 
-/// Sets the first inputs from a text such as `10`, scans, and gives the first three outputs alike.
-fn scan(rig: &mut Rig, inputs: &str, scans: usize) -> String {
+/// Sets the first inputs from a text such as `10`, runs scans, and returns the first three outputs
+/// in the same form.
+fn scan(harness: &mut Harness, inputs: &str, scans: usize) -> String {
     for (number, bit) in inputs.chars().enumerate() {
-        rig.pin(&format!("classicladder.0.in-{number:02}")).set(f64::from(bit == '1'));
+        harness.pin(&format!("classicladder.0.in-{number:02}")).set(f64::from(bit == '1'));
     }
-    rig.pass(scans);
-    (0..3).map(|number| rig.get(&format!("classicladder.0.out-{number:02}")).to_string()).collect()
+    harness.run_cycles(scans);
+    (0..3)
+        .map(|number| harness.get(&format!("classicladder.0.out-{number:02}")).to_string())
+        .collect()
 }
 
 #[track_caller]
-fn play(rig: &mut Rig, steps: &[(&str, usize, &str)]) {
+fn play(harness: &mut Harness, steps: &[(&str, usize, &str)]) {
     for (step, (inputs, scans, outputs)) in steps.iter().enumerate() {
-        assert_eq!(scan(rig, inputs, *scans), *outputs, "step {step}");
+        assert_eq!(scan(harness, inputs, *scans), *outputs, "step {step}");
     }
 }
 
 #[test]
 fn a_relay_holds_itself_and_edges_last_one_scan() {
-    let mut rig = plc(
+    let mut harness = plc(
         &[&["1/50/0 2/50/1 ~ 50/60/0", "1/60/0 |0", "3/60/0 ~ 50/60/1", "4/60/0 ~ 51/60/2"]],
         &[],
     );
-    play(&mut rig, &[("00", 1, "001"), ("10", 1, "101"), ("00", 1, "111"), ("00", 1, "101")]);
-    play(&mut rig, &[("01", 1, "001"), ("00", 1, "000"), ("00", 1, "001")]);
+    play(&mut harness, &[("00", 1, "001"), ("10", 1, "101"), ("00", 1, "111"), ("00", 1, "101")]);
+    play(&mut harness, &[("01", 1, "001"), ("00", 1, "000"), ("00", 1, "001")]);
 }
 
 #[test]
 fn set_and_reset_latch_and_the_last_one_wins() {
-    let mut rig = plc(&[&["1/50/0 ~ 52/60/0", "1/50/1 ~ 53/60/0"]], &[]);
-    play(&mut rig, &[("10", 1, "100"), ("00", 5, "100"), ("11", 1, "000"), ("00", 1, "000")]);
+    let mut harness = plc(&[&["1/50/0 ~ 52/60/0", "1/50/1 ~ 53/60/0"]], &[]);
+    play(&mut harness, &[("10", 1, "100"), ("00", 5, "100"), ("11", 1, "000"), ("00", 1, "000")]);
 }
 
 #[test]
@@ -127,13 +130,13 @@ fn a_counter_counts_edges_and_goes_round() {
         "1/50/2 99 99 ~ 50/60/2",
         "1/50/3",
     ];
-    let mut rig = plc(&[&rows], &["counters.csv: 2"]);
+    let mut harness = plc(&[&rows], &["counters.csv: 2"]);
     play(
-        &mut rig,
+        &mut harness,
         &[("0001", 3, "100"), ("0010", 3, "001"), ("0000", 1, "001"), ("0010", 1, "000")],
     );
     play(
-        &mut rig,
+        &mut harness,
         &[("0000", 1, "000"), ("0010", 1, "010"), ("1000", 1, "000"), ("0100", 1, "010")],
     );
 }
@@ -155,10 +158,10 @@ fn expressions_bind_as_in_classicladder_and_never_fail_in_a_scan() {
             "arithmetic_expressions.csv: 0000,@280/0@={text}; 0001,@280/0@&$FF={}",
             value & 0xff
         );
-        let mut rig = plc(&[&["~ 99 99 60/0/0"], &["99 99 20/0/1 ~ 50/60/0"]], &[&expressions]);
-        rig.pin("classicladder.0.s32in-00").set(7.0);
+        let mut harness = plc(&[&["~ 99 99 60/0/0"], &["99 99 20/0/1 ~ 50/60/0"]], &[&expressions]);
+        harness.pin("classicladder.0.s32in-00").set(7.0);
         assert_eq!(
-            (scan(&mut rig, "", 1), rig.get("classicladder.0.s32out-00")),
+            (scan(&mut harness, "", 1), harness.get("classicladder.0.s32out-00")),
             ("100".into(), value.into()),
             "{text}"
         );
@@ -173,10 +176,13 @@ fn jumps_skip_rungs_and_calls_come_back() {
         &["1/50/1 ~ 55/0/3", "1/50/2 ~ 50/60/2"],
         &["1/50/2 ~ 50/60/1"],
     ];
-    let mut rig = plc(&rungs, &["sections.csv: 000,0,-1,0,2,0; 001,0,3,3,3,0"]);
-    play(&mut rig, &[("101", 1, "001"), ("001", 1, "101"), ("011", 1, "111"), ("100", 30, "110")]);
+    let mut harness = plc(&rungs, &["sections.csv: 000,0,-1,0,2,0; 001,0,3,3,3,0"]);
+    play(
+        &mut harness,
+        &[("101", 1, "001"), ("001", 1, "101"), ("011", 1, "111"), ("100", 30, "110")],
+    );
     let scanned: Vec<bool> =
-        rig.shell.hal.ladder_state().rungs.iter().map(|rung| rung.scanned).collect();
+        harness.shell.hal.ladder_state().rungs.iter().map(|rung| rung.scanned).collect();
     assert_eq!(scanned, [true, false, true, false]);
 }
 
@@ -186,23 +192,27 @@ fn an_endless_loop_turns_the_outputs_off_and_stops_the_job() {
         [("54/0/1", "000,0,-1,0,1,0"), ("55/0/0", "000,0,-1,0,1,0; 001,0,0,1,1,0")]
     {
         let looping = format!("1/50/0 ~ {endless}");
-        let mut rig = plc(&[&["~ 50/60/0"], &[&looping]], &[&format!("sections.csv: {sections}")]);
-        let alarms = rig.shell.hal.add("watcher", |part| Ok(part.alarms())).unwrap();
-        play(&mut rig, &[("0", 1, "100"), ("1", 1, "000"), ("0", 5, "000")]);
-        assert!(alarms.standing(Harm::StopsJob).unwrap().contains("endless"));
-        assert!(!rig.shell.hal.ladder_state().running);
-        load(&mut rig, &file(&[&["~ 50/60/1"]], &[]), "").unwrap();
-        assert_eq!((scan(&mut rig, "", 1), alarms.standing(Harm::StopsJob)), ("010".into(), None));
+        let mut harness =
+            plc(&[&["~ 50/60/0"], &[&looping]], &[&format!("sections.csv: {sections}")]);
+        let alarms = harness.shell.hal.add("watcher", |builder| Ok(builder.alarms())).unwrap();
+        play(&mut harness, &[("0", 1, "100"), ("1", 1, "000"), ("0", 5, "000")]);
+        assert!(alarms.standing(AlarmEffect::StopsJob).unwrap().contains("endless"));
+        assert!(!harness.shell.hal.ladder_state().running);
+        load(&mut harness, &file(&[&["~ 50/60/1"]], &[]), "").unwrap();
+        assert_eq!(
+            (scan(&mut harness, "", 1), alarms.standing(AlarmEffect::StopsJob)),
+            ("010".into(), None)
+        );
     }
 }
 
 #[test]
 fn the_screen_gets_names_wires_and_power() {
     let more = ["symbols.csv: %I0,start,; %TM1,wait,", "timers_iec.csv: 1,0,0; 2,5,1"];
-    let mut rig = plc(&[&["1/50/0 99 13/0/1 ~ 50/60/0", "2/15/1 |99"]], &more);
-    rig.say("net button classicladder.0.in-00");
-    scan(&mut rig, "1", 1);
-    let (ladder, state) = (rig.shell.hal.ladder(), rig.shell.hal.ladder_state());
+    let mut harness = plc(&[&["1/50/0 99 13/0/1 ~ 50/60/0", "2/15/1 |99"]], &more);
+    harness.run_script("net button classicladder.0.in-00");
+    scan(&mut harness, "1", 1);
+    let (ladder, state) = (harness.shell.hal.ladder(), harness.shell.hal.ladder_state());
     let (rung, seen) = (&ladder.sections[0].rungs[0], &state.rungs[0]);
     let named = rung.elements.iter().filter(|element| !element.text.is_empty());
     let named: Vec<_> = named
@@ -224,7 +234,7 @@ fn what_cannot_be_run_is_refused_by_name_and_the_old_program_stays() {
     let one = |row: &str, more: &str| file(&[&[row]], &[more]);
     let formula =
         |text: &str| one("99 99 20/0/0", &format!("arithmetic_expressions.csv: 0000,{text}"));
-    let mut rig = plc(&[&["~ 50/60/1"]], &[]);
+    let mut harness = plc(&[&["~ 50/60/1"]], &[]);
     for (text, options, cause) in [
         (good.clone(), "--modmaster", "own Modbus"),
         (
@@ -246,24 +256,24 @@ fn what_cannot_be_run_is_refused_by_name_and_the_old_program_stays() {
         (good.replace("_/FILES_CLASSICLADDER", ""), "", "cut short"),
         ("G0 X1".to_owned(), "", "not a ClassicLadder file"),
     ] {
-        let error = load(&mut rig, &text, options).unwrap_err();
+        let error = load(&mut harness, &text, options).unwrap_err();
         assert!(error.contains(cause), "{error}");
     }
-    assert_eq!(scan(&mut rig, "", 1), "010");
-    load(&mut rig, &format!("\u{feff}{}", good.replace('\n', "\r\n")), "").unwrap();
-    assert_eq!(scan(&mut rig, "", 1), "100");
+    assert_eq!(scan(&mut harness, "", 1), "010");
+    load(&mut harness, &format!("\u{feff}{}", good.replace('\n', "\r\n")), "").unwrap();
+    assert_eq!(scan(&mut harness, "", 1), "100");
 }
 
 #[test]
 fn no_damage_to_a_file_makes_it_panic() {
     let whole = include_str!("../../../../configs/machines/mill/carousel.clp");
-    let (mut rig, mut loaded) = (empty(), 0);
+    let (mut harness, mut loaded) = (empty(), 0);
     for (at, with) in
         (0..whole.len()).step_by(23).zip(["", "9", "-", "99999", ",", "\n", "@"].iter().cycle())
     {
         let damaged = format!("{}{with}{}", &whole[..at], &whole[at + 1..]);
-        loaded += usize::from(load(&mut rig, &damaged, "").is_ok());
-        scan(&mut rig, "11101101", 2);
+        loaded += usize::from(load(&mut harness, &damaged, "").is_ok());
+        scan(&mut harness, "11101101", 2);
     }
     assert!(loaded > 10);
 }

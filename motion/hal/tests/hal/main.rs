@@ -1,9 +1,9 @@
 //! HAL through its command language.
 
 mod components;
+mod harness;
 mod ladder;
 mod panels;
 mod pulses;
-mod rig;
 mod scope;
 mod shell;

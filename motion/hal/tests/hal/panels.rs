@@ -1,4 +1,4 @@
-//! PyVCP files and their pins. `tests/peer/compare_panels.py` holds the names against PyVCP's.
+//! PyVCP files and their pins. `tests/peer/compare_panels.py` compares the names with PyVCP's.
 
 use kerf_hal::{NoHost, Shell};
 use kerf_types::bench::{Panel, Widget, WidgetKind};

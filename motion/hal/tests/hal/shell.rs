@@ -11,7 +11,7 @@ fn shell(script: &str) -> Shell {
     shell
 }
 
-fn say(shell: &mut Shell, line: &str) -> String {
+fn run_line(shell: &mut Shell, line: &str) -> String {
     shell.execute(line, &mut NoHost).unwrap_or_else(|error| panic!("{error}")).trim_end().to_owned()
 }
 
@@ -40,10 +40,10 @@ fn functions_run_in_the_order_of_their_thread() {
         let mut shell = shell(&format!("{CHAIN}addf and2.0 t\n{second}"));
         let mut runner = shell.hal.take_runners().remove(0);
         for _ in 0..cycles {
-            assert_eq!(say(&mut shell, "getp and2.1.out"), "FALSE");
+            assert_eq!(run_line(&mut shell, "getp and2.1.out"), "FALSE");
             runner.run(|| 0);
         }
-        assert_eq!(say(&mut shell, "getp and2.1.out"), "TRUE");
+        assert_eq!(run_line(&mut shell, "getp and2.1.out"), "TRUE");
     }
 }
 
@@ -52,21 +52,21 @@ fn a_stopped_hal_a_deleted_function_and_an_unloaded_component_do_nothing() {
     for halt in ["stop", "delf and2.0 t", "unloadrt and2"] {
         let mut shell = shell(&format!("{CHAIN}addf and2.0 t\n{halt}"));
         shell.hal.take_runners()[0].run(|| 0);
-        assert_eq!(say(&mut shell, "gets link"), "FALSE", "{halt}");
+        assert_eq!(run_line(&mut shell, "gets link"), "FALSE", "{halt}");
     }
 }
 
 #[test]
 fn an_unlinked_pin_keeps_its_signals_value() {
     for cut in ["unlinkp and2.1.in1\nsets high 0", "delsig high"] {
-        assert_eq!(say(&mut shell(&format!("{CHAIN}{cut}")), "getp and2.1.in1"), "TRUE");
+        assert_eq!(run_line(&mut shell(&format!("{CHAIN}{cut}")), "getp and2.1.in1"), "TRUE");
     }
 }
 
 #[test]
 fn a_line_that_fails_changes_nothing() {
     let mut shell = shell(CHAIN);
-    let before = say(&mut shell, "show all");
+    let before = run_line(&mut shell, "show all");
     for line in [
         "net new and2.0.in0 and2.9.in0",
         "net link and2.0.in0 and2.1.out",
@@ -84,7 +84,7 @@ fn a_line_that_fails_changes_nothing() {
         "setp and2.0.in0",
     ] {
         refusal(&mut shell, line);
-        assert_eq!(say(&mut shell, "show all"), before, "{line}");
+        assert_eq!(run_line(&mut shell, "show all"), before, "{line}");
     }
 }
 
@@ -93,20 +93,20 @@ fn what_save_prints_builds_the_same_hal() {
     let mut first = shell(&format!(
         "{CHAIN}loadrt and2 names=third\naddf and2.1 t\naddf and2.0 t 1\nnewsig spare float\nsets spare 1e-9\nalias pin third.out lamp\nlinkpp third.in0 third.in1"
     ));
-    let saved = say(&mut first, "save");
+    let saved = run_line(&mut first, "save");
     let mut second = shell(&saved);
-    assert_eq!(say(&mut second, "show all"), say(&mut first, "show all"));
-    assert_eq!(say(&mut second, "save"), saved);
+    assert_eq!(run_line(&mut second, "show all"), run_line(&mut first, "show all"));
+    assert_eq!(run_line(&mut second, "save"), saved);
 }
 
 #[test]
 fn lists_and_completions_follow_patterns() {
     let mut shell = shell(CHAIN);
     assert_eq!(
-        say(&mut shell, "list pin -tbit *.1.in? and2.0.o"),
+        run_line(&mut shell, "list pin -tbit *.1.in? and2.0.o"),
         "and2.0.out and2.1.in0 and2.1.in1"
     );
-    assert_eq!(say(&mut shell, "list signal"), "high link");
+    assert_eq!(run_line(&mut shell, "list signal"), "high link");
     assert_eq!(shell.completions("addf and2."), ["and2.0", "and2.1"]);
     assert_eq!(shell.completions("gets h"), ["high"]);
 }
@@ -115,10 +115,10 @@ fn lists_and_completions_follow_patterns() {
 fn a_lock_forbids_wiring_and_then_tuning() {
     let mut shell = shell(&format!("{CHAIN}lock tune\nsets high 0"));
     assert!(refusal(&mut shell, "unlinkp and2.1.in1").contains("locked"));
-    say(&mut shell, "lock all");
+    run_line(&mut shell, "lock all");
     assert!(refusal(&mut shell, "sets high 1").contains("locked"));
-    say(&mut shell, "unlock");
-    say(&mut shell, "unlinkp and2.1.in1");
+    run_line(&mut shell, "unlock");
+    run_line(&mut shell, "unlinkp and2.1.in1");
 }
 
 #[test]
@@ -129,7 +129,7 @@ fn the_pins_of_linuxcncs_screens_are_left_out_with_a_warning() {
         shell.take_warnings().iter().map(|warning| warning.line).collect::<Vec<_>>(),
         [12, 13]
     );
-    assert_eq!(say(&mut shell, "stype lamp"), "bit");
+    assert_eq!(run_line(&mut shell, "stype lamp"), "bit");
 }
 
 #[test]
@@ -137,21 +137,22 @@ fn a_gtk_panel_is_not_started_and_its_signals_are_passed_over() {
     let panel = "loadusr -W gladevcp -c knobs k.ui\nnet zoom knobs.zoom\nsets zoom 2\nnet lamp and2.1.out knobs.lamp";
     let mut shell = shell(&format!("{CHAIN}{panel}"));
     assert_eq!(shell.take_warnings().len(), 3);
-    assert_eq!(say(&mut shell, "list sig"), "high lamp link");
+    assert_eq!(run_line(&mut shell, "list sig"), "high lamp link");
     assert!(refusal(&mut shell, "net lamp nobs.lamp").contains("no pin"));
 }
 
 #[test]
 fn rewiring_never_makes_a_running_thread_skip_a_function() {
     let mut shell = shell(&format!("{CHAIN}addf and2.0 t"));
-    let (mut runner, out) = (shell.hal.take_runners().remove(0), shell.hal.probe("link").unwrap());
+    let (mut runner, out) =
+        (shell.hal.take_runners().remove(0), shell.hal.untyped_pin("link").unwrap());
     std::thread::scope(|scope| {
         let rewiring = scope.spawn(|| {
             for round in 0..200 {
                 for line in
                     ["loadrt and2 names=X", "addf X t 1", "net high X.in0", "delf X t", "addf X t"]
                 {
-                    say(&mut shell, &line.replace('X', &format!("gate{round}")));
+                    run_line(&mut shell, &line.replace('X', &format!("gate{round}")));
                 }
             }
         });

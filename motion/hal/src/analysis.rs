@@ -1,27 +1,29 @@
-//! Follows values through the wiring without running it, to find what cannot work.
+//! Static analysis of the wiring: follows values from pin to pin to find what cannot work.
 //!
-//! Where it cannot tell, it assumes that a value gets through. So what it calls dead is dead.
+//! Where the analysis cannot tell, it assumes that a value gets through. So it reports a path as
+//! broken only if it certainly is.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use kerf_configs::remote::MANUAL_TOOL_CHANGE;
 
 use crate::components;
-use crate::hal::{Direction, Hal, Loaded};
+use crate::hal::{Direction, Hal, LoadedComponent};
 
-/// A view of a HAL's wiring. Pins may be named by their aliases, and are given by their own names.
-pub struct Flow<'a> {
+/// Answers questions about a HAL's wiring without running it. Results use the pins' own names,
+/// never their aliases.
+pub struct WiringAnalysis<'a> {
     hal: &'a Hal,
     /// The pins on each signal.
     signals: BTreeMap<&'a str, Vec<(&'a str, Direction)>>,
 }
 
-/// The name without its last part: for a pin, that of its component's instance.
+/// The name without its last part. For a pin, that is the name of its component's instance.
 fn parent(name: &str) -> &str {
     name.rsplit_once('.').map_or(name, |(parent, _)| parent)
 }
 
-/// As `pid.0.output` is within `pid.0`, and `pid.0` within itself.
+/// Whether `name` is `prefix` or lies under it, as `pid.0.output` lies under `pid.0`.
 fn is_within(name: &str, prefix: &str) -> bool {
     name.strip_prefix(prefix).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
@@ -31,24 +33,26 @@ fn overlap(one: &str, other: &str) -> bool {
 }
 
 impl Hal {
-    pub fn flow(&self) -> Flow<'_> {
+    /// Starts an analysis of the wiring as it is now.
+    pub fn analyse_wiring(&self) -> WiringAnalysis<'_> {
         let mut signals = BTreeMap::<_, Vec<_>>::new();
         for (name, pin) in &self.pins {
             if let Some(signal) = &pin.signal {
                 signals.entry(signal.as_str()).or_default().push((name.as_str(), pin.direction));
             }
         }
-        Flow { hal: self, signals }
+        WiringAnalysis { hal: self, signals }
     }
 }
 
-impl<'a> Flow<'a> {
-    fn component(&self, pin: &str) -> Option<&'a Loaded> {
+impl<'a> WiringAnalysis<'a> {
+    fn component(&self, pin: &str) -> Option<&'a LoadedComponent> {
         let owner = self.hal.pins.get(pin)?.owner;
         self.hal.components.iter().find(|loaded| loaded.id == owner)
     }
 
-    /// The pins on a signal; or those on a pin's signal, or else that pin alone.
+    /// All pins on a signal, given the name of the signal or of a pin on it. An unlinked pin is
+    /// returned alone.
     fn joined(&self, name: &str) -> Vec<(&'a str, Direction)> {
         let on = |signal: &str| self.signals.get(signal).cloned().unwrap_or_default();
         match self.hal.find_pin(name) {
@@ -57,22 +61,24 @@ impl<'a> Flow<'a> {
         }
     }
 
-    /// The pin that sets a signal or an input.
+    /// The output or I/O pin that drives a signal or an input, if there is one.
     pub fn source(&self, name: &str) -> Option<&'a str> {
         let sets = |direction| matches!(direction, Direction::Out | Direction::Io);
         self.joined(name).into_iter().find(|(_, direction)| sets(*direction)).map(|(pin, _)| pin)
     }
 
+    /// The name of the signal that the pin is linked to, if any.
     pub fn signal(&self, pin: &str) -> Option<&'a str> {
         self.hal.find_pin(pin)?.1.signal.as_deref()
     }
 
     /// Whether the pin belongs to a driver, a Modbus device or a script.
-    pub fn leads_outside(&self, pin: &str) -> bool {
-        self.component(pin).is_some_and(|component| component.leads_outside)
+    pub fn is_external(&self, pin: &str) -> bool {
+        self.component(pin).is_some_and(|component| component.is_external)
     }
 
-    /// A function that the pin depends on, if no thread runs it or one that can take its place.
+    /// A function that the pin needs but no thread runs. Gives `None` if a thread runs that
+    /// function, or another that can take its place.
     pub fn idle_function(&self, pin: &str) -> Option<&'a str> {
         let entry = self.hal.pins.get(pin)?;
         let all = self.hal.functions.iter().filter(|(_, (_, owner))| *owner == entry.owner);
@@ -97,7 +103,7 @@ impl<'a> Flow<'a> {
         (is_off && self.source(enable).is_none()).then_some(enable)
     }
 
-    /// Whether the pin's component acts on it.
+    /// Whether the pin's component acts on it: its function runs, and it is not left disabled.
     pub fn is_live(&self, pin: &str) -> bool {
         self.idle_function(pin).is_none() && self.unset_enable(pin).is_none()
     }
@@ -108,8 +114,8 @@ impl<'a> Flow<'a> {
         joined.filter(|(_, direction)| *direction == Direction::Out).map(|(pin, _)| *pin)
     }
 
-    /// The pins that the value of a signal or a pin can affect. It passes through the library's
-    /// components, from any input of a live instance to all its outputs, and ends at all others.
+    /// The pins that the value of a signal or a pin can affect. In a live instance of a library
+    /// component, any input affects all outputs. The search ends at every other component.
     pub fn reach(&self, name: &str) -> BTreeSet<&'a str> {
         let (mut reached, mut passed, mut due) =
             (BTreeSet::new(), BTreeSet::new(), self.joined(name));
@@ -117,8 +123,8 @@ impl<'a> Flow<'a> {
             if direction == Direction::Out || !reached.insert(pin) {
                 continue;
             }
-            let is_library = |component: &&Loaded| {
-                !component.leads_outside && components::names().any(|name| name == component.name)
+            let is_library = |component: &&LoadedComponent| {
+                !component.is_external && components::names().any(|name| name == component.name)
             };
             let Some(component) = self.component(pin).filter(is_library) else { continue };
             if !self.is_live(pin) || !passed.insert((component.id, parent(pin))) {
@@ -135,12 +141,12 @@ impl<'a> Flow<'a> {
         reached
     }
 
-    /// False if nothing can ever make the input true while the outputs in `held_false` are false.
+    /// Whether the input can ever be true while the outputs in `held_false` are false.
     pub fn can_be_true(&self, input: &str, held_false: &[&str]) -> bool {
         self.follow_truth(input, held_false, &mut BTreeMap::new())
     }
 
-    /// `known` has the answer for each source that was met, and so ends a loop in the wiring.
+    /// `known` holds the answer for each source met so far, which ends any loop in the wiring.
     fn follow_truth(
         &self,
         input: &str,

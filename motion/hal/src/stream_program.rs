@@ -28,10 +28,10 @@ pub(crate) enum End {
 }
 
 /// A running `halstreamer` or `halsampler`. Dropping it ends it.
-pub struct Pump {
+pub struct StreamProgram {
     stop: Arc<AtomicBool>,
     thread: Option<JoinHandle<io::Result<()>>>,
-    /// It cannot end unless HAL's threads run.
+    /// Whether it can finish only while HAL's threads run.
     needs_threads: bool,
 }
 
@@ -43,14 +43,16 @@ struct Options<'a> {
     file: Option<&'a str>,
 }
 
-impl Pump {
+impl StreamProgram {
+    /// The names by which `loadusr` starts these programs.
     pub const PROGRAMS: [&str; 2] = ["halstreamer", "halsampler"];
 
-    /// Starts one of [`Pump::PROGRAMS`]. A file's name is relative to `folder`.
-    pub fn start(hal: &Hal, user: &UserProgram, folder: &Path) -> Result<Pump> {
-        let feeds = user.program == "halstreamer";
-        let options = Options::parse(user, feeds)?;
-        let name = format!("{}.{}", if feeds { "streamer" } else { "sampler" }, options.channel);
+    /// Starts one of [`StreamProgram::PROGRAMS`]. A file's name is relative to `folder`.
+    pub fn start(hal: &Hal, user: &UserProgram, folder: &Path) -> Result<StreamProgram> {
+        let is_streamer = user.program == "halstreamer";
+        let options = Options::parse(user, is_streamer)?;
+        let name =
+            format!("{}.{}", if is_streamer { "streamer" } else { "sampler" }, options.channel);
         let known = hal.queues.keys().map(String::as_str);
         let (queue, _) = hal.queues.get(&name).ok_or_else(|| unknown("queue", &name, known))?;
         if Arc::strong_count(&queue.end) > 1 {
@@ -60,12 +62,12 @@ impl Pump {
         let stop = Arc::<AtomicBool>::default();
         let stopped = stop.clone();
         let (needs_threads, work): (bool, Box<dyn FnOnce() -> io::Result<()> + Send>) = match path {
-            None if feeds => return fail("halstreamer needs a file"),
-            Some(path) if feeds => {
+            None if is_streamer => return fail("halstreamer needs a file"),
+            Some(path) if is_streamer => {
                 let values = read_rows(&path, &queue.columns)?;
                 let fits =
                     matches!(&*queue.lock(), End::Streamer(end) if end.slots() >= values.len());
-                (!fits, Box::new(move || queue.feed(&values, &stopped)))
+                (!fits, Box::new(move || queue.write_rows(&values, &stopped)))
             }
             path => {
                 let (out, Options { count, tagged, .. }) = (create(path.as_deref())?, options);
@@ -77,9 +79,11 @@ impl Pump {
             }
         };
         let thread = std::thread::Builder::new().name(user.program.clone()).spawn(work);
-        Ok(Pump { stop, thread: Some(thread.map_err(failure)?), needs_threads })
+        Ok(StreamProgram { stop, thread: Some(thread.map_err(failure)?), needs_threads })
     }
 
+    /// Waits until the program has finished. It fails at once if stopped threads would prevent
+    /// that.
     pub fn wait(mut self, hal: &Hal) -> Result<()> {
         if self.needs_threads && !hal.is_started() {
             return fail("this would wait for ever, because the threads are not started");
@@ -91,7 +95,7 @@ impl Pump {
     }
 }
 
-impl Drop for Pump {
+impl Drop for StreamProgram {
     fn drop(&mut self) {
         self.stop.store(true, Relaxed);
         self.thread.take().into_iter().for_each(|thread| drop(thread.join()));
@@ -111,7 +115,7 @@ fn create(path: Option<&Path>) -> Result<Box<dyn Write + Send>> {
 }
 
 impl Options<'_> {
-    fn parse(user: &UserProgram, feeds: bool) -> Result<Options<'_>> {
+    fn parse(user: &UserProgram, is_streamer: bool) -> Result<Options<'_>> {
         let (mut options, mut words) = (Options::default(), user.arguments.iter());
         while let Some(word) = words.next() {
             let mut number = || {
@@ -121,9 +125,9 @@ impl Options<'_> {
                 number.map_or_else(|| fail(format!("{} needs a whole number", &word[..2])), Ok)
             };
             match word.as_str() {
-                "-t" if !feeds => options.tagged = true,
+                "-t" if !is_streamer => options.tagged = true,
                 _ if word.starts_with("-c") => options.channel = number()?,
-                _ if word.starts_with("-n") && !feeds => options.count = Some(number()?),
+                _ if word.starts_with("-n") && !is_streamer => options.count = Some(number()?),
                 file if !file.starts_with('-') && options.file.is_none() => {
                     options.file = Some(file)
                 }
@@ -134,19 +138,19 @@ impl Options<'_> {
     }
 }
 
-/// The whole file is checked first, so that a bad row cannot leave a gap in a running stream.
+/// Reads and checks the whole file first, so that a bad row cannot leave a gap in a running stream.
 fn read_rows(path: &Path, columns: &[Kind]) -> Result<Vec<f64>> {
     let mut values = Vec::new();
     for (number, line) in (1..).zip(kerf_configs::text::read(path)?.lines()) {
-        let place = |error: Diagnostic| error.in_file(path.display()).at_line(number, line);
+        let locate = |error: Diagnostic| error.in_file(path.display()).at_line(number, line);
         let words: Vec<&str> = line.split('#').next().unwrap_or("").split_whitespace().collect();
         if !words.is_empty() && words.len() != columns.len() {
             let (wanted, found) = (columns.len(), words.len());
             return fail(format!("a row needs {wanted} values, but this has {found}"))
-                .map_err(place);
+                .map_err(locate);
         }
         for (kind, word) in columns.iter().zip(words) {
-            values.push(kind.parse(word).map_err(place)?);
+            values.push(kind.parse(word).map_err(locate)?);
         }
     }
     Ok(values)
@@ -157,7 +161,7 @@ impl Queue {
         self.end.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn feed(&self, values: &[f64], stop: &AtomicBool) -> io::Result<()> {
+    fn write_rows(&self, values: &[f64], stop: &AtomicBool) -> io::Result<()> {
         let End::Streamer(end) = &mut *self.lock() else { return Ok(()) };
         for row in values.chunks(self.columns.len()) {
             while end.slots() < row.len() {

@@ -1,33 +1,35 @@
 //! Components in a fast and a slow thread, on a virtual clock.
 
-use kerf_hal::{NoHost, Probe, Runner, Shell};
+use kerf_hal::{NoHost, Runner, Shell, UntypedPin};
 
 pub const FAST: f64 = 25e-6;
 
-pub struct Rig {
+pub struct Harness {
     pub shell: Shell,
     runners: Vec<Runner>,
 }
 
-impl Rig {
-    /// The script's lines may be parted by `;`. The slow thread's period is a millisecond.
-    pub fn new(script: &str) -> Rig {
-        let mut rig = Rig { shell: Shell::default(), runners: Vec::new() };
-        rig.say("loadrt threads name1=fast period1=25000 name2=slow period2=1000000; start");
-        rig.say(script);
-        rig.runners = rig.shell.hal.take_runners();
-        rig
+impl Harness {
+    /// Runs a script whose lines may be separated by `;`. The slow thread's period is 1 ms.
+    pub fn new(script: &str) -> Harness {
+        let mut harness = Harness { shell: Shell::default(), runners: Vec::new() };
+        harness.run_script(
+            "loadrt threads name1=fast period1=25000 name2=slow period2=1000000; start",
+        );
+        harness.run_script(script);
+        harness.runners = harness.shell.hal.take_runners();
+        harness
     }
 
     #[track_caller]
-    pub fn say(&mut self, script: &str) -> String {
+    pub fn run_script(&mut self, script: &str) -> String {
         let result = self.shell.run_text("test", &script.replace(';', "\n"), &mut NoHost);
         result.unwrap_or_else(|error| panic!("{error}"))
     }
 
     #[track_caller]
-    pub fn pin(&self, name: &str) -> Probe {
-        self.shell.hal.probe(name).unwrap_or_else(|error| panic!("{error}"))
+    pub fn pin(&self, name: &str) -> UntypedPin {
+        self.shell.hal.untyped_pin(name).unwrap_or_else(|error| panic!("{error}"))
     }
 
     pub fn get(&self, name: &str) -> f64 {
@@ -43,7 +45,7 @@ impl Rig {
         self.runners[1].run(|| 0);
     }
 
-    pub fn pass(&mut self, cycles: usize) {
+    pub fn run_cycles(&mut self, cycles: usize) {
         (0..cycles).for_each(|_| self.cycle(|| {}));
     }
 }

@@ -1,4 +1,5 @@
-//! HAL as data, for a screen, and the one change that a screen may make to it.
+//! HAL diagnostics for a screen: the wiring as data, and setting a value, which is the only change
+//! that a screen may make.
 
 use kerf_types::bench::{WiredPin, WiredSignal, WiredThread, Wiring};
 
@@ -6,7 +7,7 @@ use super::{Lock, Shell};
 use crate::{Result, fail};
 
 impl Shell {
-    /// The caller knows who the integrators are.
+    /// A snapshot of all pins, signals and threads. `integrators` is copied into it unchanged.
     pub fn wiring(&self, integrators: Vec<String>) -> Wiring {
         let hal = &self.hal;
         let owner = |id| hal.components.iter().find(|loaded| loaded.id == id);
