@@ -4,23 +4,29 @@ pub mod hm2;
 mod parport;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Hal, Part, Result};
+use kerf_hal::{Arguments, ComponentBuilder, Hal, Result};
 use kerf_types::Diagnostic;
 
+/// A hardware driver that `loadrt` can load.
 pub struct Driver {
+    /// The name that `loadrt` takes.
     pub name: &'static str,
-    /// For the reference, with the arguments that it shows.
+    /// The description for the component reference.
     pub about: &'static str,
+    /// The arguments with which the reference loads the driver to list its pins.
     pub example: &'static str,
-    pub load: fn(&mut Part, &mut Arguments) -> Result<()>,
+    /// Opens the hardware, unless this is a dry run, and adds the pins and functions.
+    pub load: fn(&mut ComponentBuilder, &mut Arguments) -> Result<()>,
 }
 
 impl Driver {
+    /// The entry of [`DRIVERS`] with this name, if there is one.
     pub fn named(name: &str) -> Option<&'static Driver> {
         DRIVERS.iter().find(|driver| driver.name == name)
     }
 }
 
+/// All drivers that are built in.
 pub static DRIVERS: &[Driver] = &[
     Driver {
         name: "hal_parport",
@@ -32,7 +38,7 @@ pub static DRIVERS: &[Driver] = &[
                 through `/dev/port`, which needs root. So do the modes `x` and `epp`. A mode that \
                 the port cannot have is an error at the start, and a failed access is an e-stop.",
         example: "cfg=0x378",
-        load: |part, arguments| parport::load(part, arguments, &parport::open),
+        load: |builder, arguments| parport::load(builder, arguments, &parport::open),
     },
     Driver {
         name: "probe_parport",
@@ -53,11 +59,12 @@ pub static DRIVERS: &[Driver] = &[
                 firmware decides which of these pins there are.",
         example: "board_ip=10.10.10.10 config=\"num_stepgens=1 num_encoders=1 num_pwmgens=1 \
                   num_inms=1 num_inmuxs=0 num_ssrs=1 num_outms=1\"",
-        load: |part, arguments| hm2::load(part, arguments, &hm2::connect),
+        load: |builder, arguments| hm2::load(builder, arguments, &hm2::connect),
     },
 ];
 
-/// Looks for mistakes in how a machine uses its drivers, once it is wired. Gives the warnings.
+/// Looks for mistakes in how a wired machine uses its drivers. A mistake that prevents running is
+/// an error, and the others are returned as warnings.
 pub fn review(hal: &Hal, machine: &Machine) -> Result<Vec<Diagnostic>> {
     hm2::review(hal, machine)
 }

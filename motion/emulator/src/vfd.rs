@@ -8,42 +8,45 @@ const STATUS: u16 = 0x2101;
 const WANTED_FREQUENCY: u16 = 0x2102;
 const OUTPUT_FREQUENCY: u16 = 0x2103;
 
-/// Hertz a second.
+/// The drive's acceleration, in hertz per second.
 const RAMP: f64 = 200.0;
 
 const ILLEGAL_FUNCTION: u8 = 1;
 const ILLEGAL_ADDRESS: u8 = 2;
 const ILLEGAL_VALUE: u8 = 3;
 
+/// An emulated variable-frequency drive for a spindle, with Delta's Modbus registers.
 #[derive(Default)]
 pub struct Vfd {
-    /// Negative in reverse.
+    /// The output frequency; negative in reverse.
     pub hertz: f64,
-    /// Anything but 0 trips it, until it is reset.
+    /// The fault code. Any code but 0 stops the drive until it is reset.
     pub error: u16,
-    /// It answers nothing, and runs on.
+    /// While this is set, the drive answers no request but keeps running.
     pub is_silent: bool,
     is_running: bool,
     is_reversed: bool,
-    /// Hundredths of a hertz.
+    /// The commanded frequency, in hundredths of a hertz.
     wanted: u16,
 }
 
 impl Vfd {
-    pub fn pass(&mut self, seconds: f64) {
+    /// Ramps the output frequency towards the command for `seconds`.
+    pub fn advance(&mut self, seconds: f64) {
         self.is_running &= self.error == 0;
         let size = if self.is_running { f64::from(self.wanted) / 100.0 } else { 0.0 };
         let wanted = if self.is_reversed { -size } else { size };
         self.hertz = wanted.clamp(self.hertz - RAMP * seconds, self.hertz + RAMP * seconds) + 0.0;
     }
 
-    /// The reply to a request, each without the header of Modbus TCP.
+    /// The reply to a request, both without the Modbus TCP header. It is `None` if the drive is
+    /// silent or the request is empty.
     pub fn answer(&mut self, request: &[u8]) -> Option<Vec<u8>> {
         let function = *request.first().filter(|_| !self.is_silent)?;
-        Some(self.obey(request).unwrap_or_else(|exception| vec![function | 0x80, exception]))
+        Some(self.execute(request).unwrap_or_else(|exception| vec![function | 0x80, exception]))
     }
 
-    fn obey(&mut self, request: &[u8]) -> Result<Vec<u8>, u8> {
+    fn execute(&mut self, request: &[u8]) -> Result<Vec<u8>, u8> {
         let [function @ (3 | 6 | 16), a, b, c, d, ref data @ ..] = *request else {
             return Err(ILLEGAL_FUNCTION);
         };

@@ -1,10 +1,12 @@
-//! A board that may not be asked, for `kerf check`. Its kind comes from the names in the HAL files.
-//! It has all that any firmware could, so that no machine which would start is refused; where the
-//! kind has a standard firmware, whatever goes beyond that gets a warning.
+//! An assumed board for a dry run such as `kerf check`, which must not contact the real one.
+//!
+//! The board's kind comes from the names in the HAL files. It has every module that any firmware
+//! could have, so that no machine which would start is refused. If the kind has a standard
+//! firmware, each use of something that this firmware lacks gets a warning.
 
 use std::collections::BTreeSet;
 
-use kerf_hal::{Part, Result};
+use kerf_hal::{ComponentBuilder, Result};
 
 use super::board::Board;
 use super::config::Config;
@@ -27,24 +29,24 @@ const MODULES: [(u8, u8, usize, u8); 10] = [
     (tag::OUTM, 0, 2, 32),
 ];
 
-pub fn await_names(part: &mut Part, configs: Vec<Config>) {
-    // Which of several strings belongs to a name shows only on the boards themselves.
+pub fn await_names(builder: &mut ComponentBuilder, configs: Vec<Config>) {
+    // Only the real boards can tell which of several `config` strings belongs to which name.
     let config = if let [only] = &configs[..] { only.clone() } else { Config::default() };
-    let (mut boards, mut doubted) = (Vec::<String>::new(), BTreeSet::new());
-    part.on_mention(move |part, name| {
+    let (mut boards, mut warned) = (Vec::<String>::new(), BTreeSet::new());
+    builder.on_name_used(move |builder, name| {
         let Some((board, rest)) = names::split(name) else { return Ok(()) };
         let (kind, number) = board["hm2_".len()..].split_once('.').unwrap_or_default();
         let is_new = boards.len() < configs.len() && !boards.iter().any(|known| known == board);
         let has_number = number.parse().is_ok_and(|number: usize| number < configs.len());
         if let Some(ports) = ports_of(kind).filter(|_| is_new && has_number) {
-            build(&mut part.named(board), firmware_for(kind, ports, &config))?;
+            build(&mut builder.named(board), firmware_for(kind, ports, &config))?;
             boards.push(board.to_owned());
         }
         names::check(name, &boards)?;
         if let Some(what) =
-            beyond_standard(kind, rest).filter(|what| doubted.insert(format!("{board}.{what}")))
+            beyond_standard(kind, rest).filter(|what| warned.insert(format!("{board}.{what}")))
         {
-            part.warn(format!(
+            builder.warn(format!(
                 "the standard firmware of a {kind} has no {what}: the board needs another"
             ));
         }
@@ -52,9 +54,9 @@ pub fn await_names(part: &mut Part, configs: Vec<Config>) {
     });
 }
 
-fn build(part: &mut Part, firmware: Firmware) -> Result<()> {
-    let board = Board::new(part, Link::new(Box::new(Unplugged)), &firmware)?;
-    add_functions(part, board);
+fn build(builder: &mut ComponentBuilder, firmware: Firmware) -> Result<()> {
+    let board = Board::new(builder, Link::new(Box::new(Unplugged)), &firmware)?;
+    add_functions(builder, board);
     Ok(())
 }
 
@@ -75,7 +77,7 @@ fn firmware_for(kind: &str, (ports, port_width): (usize, usize), config: &Config
         port_width,
         pins: vec![Role::default(); ports * port_width],
         scan_widths: Default::default(),
-        dpll_bits: firmware::USUAL_DPLL_BITS,
+        dpll_bits: firmware::STANDARD_DPLL_BITS,
     };
     for (tag, version, count, outputs) in MODULES.into_iter().chain([(tag::IO_PORT, 0, ports, 0)]) {
         let (clock, base, register_stride, instance_stride) = (100e6, 0, 0, 0);
@@ -106,7 +108,7 @@ fn beyond_standard(kind: &str, name: &str) -> Option<String> {
         ("7i96" | "7i96s", "encoder") if leaf.starts_with("probe-") => {
             return Some(name.to_owned());
         }
-        // Its only PWM output is a local pin, which no port can invert.
+        // The 7i96S's only PWM output is a local pin, so no I/O port can invert it.
         ("7i96s", "pwmgen") if number == 0 && parts.next().is_some() => {
             return Some(name.to_owned());
         }

@@ -1,28 +1,28 @@
 //! One board's cycle, and what it does about faults.
 
-use kerf_hal::{Alarm, Harm, Part, Pin, Result};
+use kerf_hal::{Alarm, AlarmEffect, ComponentBuilder, Pin, Result};
 
-use super::firmware::{Discovered, Firmware, SILENT};
+use super::firmware::{Discovered, Firmware, NO_ANSWER};
 use super::lbp16::Space;
-use super::link::{Link, Loss, Quality, Strays};
+use super::link::{Link, LinkQuality, Loss, StrayReplies};
 use super::modules::{self, Module, Reading, Watchdog};
 use super::registers::Registers;
 
-const CUT_OFF: &str = "too many packets to or from the Mesa board were lost: check its cable and \
+const LINK_LOST: &str = "too many packets to or from the Mesa board were lost: check its cable and \
     power, then reset the e-stop and home again";
 const BITTEN: &str = "the Mesa board's watchdog has bitten, because no packet came in time: reset \
     the e-stop and home again; `kerf latency` tests this computer";
 
-/// Often enough for one to arrive; failing that, the watchdog bites by itself.
-const FAREWELLS: usize = 3;
+/// How often the safe state is sent at shutdown. If all are lost, the watchdog still bites.
+const SHUTDOWN_WRITES: usize = 3;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     /// The motors stand still until the board is known to have all its settings.
     Starting,
     Running,
-    /// After a fault. The inputs are still read.
-    Parked,
+    /// A fault has put the outputs in their safe state. The inputs are still read.
+    Faulted,
 }
 
 /// A fault, with the pin that shows it.
@@ -45,7 +45,7 @@ impl Latch {
         self.alarm.lower();
     }
 
-    /// By an e-stop reset, or by setting the pin to false.
+    /// Whether the fault has been reset: by an e-stop reset, or by setting its pin to false.
     fn is_reset(&self) -> bool {
         self.alarm.take_reset() || (self.is_set && !self.pin.get())
     }
@@ -53,59 +53,63 @@ impl Latch {
 
 pub struct Board {
     link: Link,
-    quality: Quality,
+    quality: LinkQuality,
     registers: Registers,
     watchdog: Watchdog,
     modules: Vec<Box<dyn Module>>,
     state: State,
-    cut_off: Latch,
+    link_lost: Latch,
     bitten: Latch,
-    is_asked: bool,
-    /// `write` has run since `read` last did.
+    is_requested: bool,
+    /// Whether `write` has run since `read` last did.
     is_written: bool,
     /// When the request that was last answered was sent.
     sampled_at: f64,
 }
 
 impl Board {
-    pub fn new(part: &mut Part, link: Link, firmware: &Firmware) -> Result<Board> {
+    pub fn new(builder: &mut ComponentBuilder, link: Link, firmware: &Firmware) -> Result<Board> {
         let mut registers = Registers::default();
-        // It comes first, so that it is armed before any pin is driven.
-        let watchdog = Watchdog::new(part, &mut registers, firmware)?;
+        // The watchdog comes first, so that it is armed before any pin is driven.
+        let watchdog = Watchdog::new(builder, &mut registers, firmware)?;
         let mut latch = |name, about, text| {
-            let alarm = part.alarm(Harm::LosesPosition, text);
-            alarm.map(|alarm| Latch { pin: part.both_ways(name, about), alarm, is_set: false })
+            let alarm = builder.alarm(AlarmEffect::LosesPosition, text);
+            alarm.map(|alarm| Latch { pin: builder.io(name, about), alarm, is_set: false })
         };
         Ok(Board {
-            cut_off: latch("io_error", "Too many packets were lost; a reset clears it", CUT_OFF)?,
+            link_lost: latch(
+                "io_error",
+                "Too many packets were lost; a reset clears it",
+                LINK_LOST,
+            )?,
             bitten: latch(
                 "watchdog.has_bit",
                 "The watchdog has bitten; a reset clears it",
                 BITTEN,
             )?,
-            modules: modules::build(part, &mut registers, firmware),
-            quality: Quality::new(part),
+            modules: modules::build(builder, &mut registers, firmware),
+            quality: LinkQuality::new(builder),
             link,
             registers,
             watchdog,
             state: State::Starting,
-            is_asked: false,
+            is_requested: false,
             is_written: false,
             sampled_at: 0.0,
         })
     }
 
-    /// Stops whatever an earlier run has left going.
+    /// Stops whatever an earlier run has left running, and writes the one-time setup.
     pub fn prepare(&mut self) -> Discovered<()> {
         let (link, registers) = (&mut self.link, &self.registers);
-        link.insist(|request| registers.park(request)).ok_or(SILENT)?;
-        link.insist(|request| {
+        link.request_with_retries(|request| registers.add_safe_writes(request)).ok_or(NO_ANSWER)?;
+        link.request_with_retries(|request| {
             for &(address, value) in &registers.preparation {
                 request.write(Space::HostMot2, address, value);
             }
         })
-        .ok_or(SILENT)?;
-        link.start_numbering().ok_or(SILENT)
+        .ok_or(NO_ANSWER)?;
+        link.start_numbering().ok_or(NO_ANSWER)
     }
 
     pub fn fits_its_datagrams(&self) -> bool {
@@ -113,51 +117,52 @@ impl Board {
     }
 
     pub fn request(&mut self, _period: f64) {
-        self.link.ask(|request| self.registers.ask(request));
-        self.is_asked = true;
+        self.link.send_request(|request| self.registers.add_reads(request));
+        self.is_requested = true;
     }
 
     pub fn read(&mut self, period: f64) {
-        if !self.is_asked {
+        if !self.is_requested {
             self.request(period);
         }
-        (self.is_asked, self.is_written) = (false, false);
-        let (mut strays, asked_at) = (Strays::default(), self.link.asked_at);
-        let Some(reply) = self.link.listen(self.quality.timeout(period), &mut strays) else {
-            self.modules.iter_mut().for_each(|module| module.coast(period));
-            return self.judge(Some(Loss::Read), &strays);
+        (self.is_requested, self.is_written) = (false, false);
+        let (mut strays, requested_at) = (StrayReplies::default(), self.link.requested_at);
+        let Some(reply) = self.link.await_reply(self.quality.timeout(period), &mut strays) else {
+            self.modules.iter_mut().for_each(|module| module.extrapolate(period));
+            return self.record_cycle(Some(Loss::Read), &strays);
         };
         self.registers.take_reply(reply.data, reply.batch);
         let loss = (!reply.has_last_write).then_some(Loss::Write);
-        let reading =
-            Reading { elapsed: asked_at - std::mem::replace(&mut self.sampled_at, asked_at) };
+        let reading = Reading {
+            elapsed: requested_at - std::mem::replace(&mut self.sampled_at, requested_at),
+        };
         self.modules.iter_mut().for_each(|module| module.read(&mut self.registers, reading));
-        self.judge(loss, &strays);
-        if self.state != State::Parked && self.watchdog.has_bitten(&mut self.registers) {
-            self.state = State::Parked;
+        self.record_cycle(loss, &strays);
+        if self.state != State::Faulted && self.watchdog.has_bitten(&mut self.registers) {
+            self.state = State::Faulted;
             self.bitten.set();
         } else if self.state == State::Starting
             && self.watchdog.is_armed()
-            && self.registers.holds_all()
+            && self.registers.all_confirmed()
         {
             self.state = State::Running;
         }
     }
 
-    fn judge(&mut self, loss: Option<Loss>, strays: &Strays) {
+    fn record_cycle(&mut self, loss: Option<Loss>, strays: &StrayReplies) {
         self.quality.record(loss, strays);
-        if self.quality.is_exceeded() && !self.cut_off.is_set {
-            self.state = State::Parked;
-            self.cut_off.set();
+        if self.quality.is_exceeded() && !self.link_lost.is_set {
+            self.state = State::Faulted;
+            self.link_lost.set();
         }
     }
 
     pub fn write(&mut self, period: f64) {
-        // Without `read`, nothing would notice a fault.
+        // Two writes with no `read` between them count as a loss, or no fault would be noticed.
         if std::mem::replace(&mut self.is_written, true) {
-            self.judge(Some(Loss::Read), &Strays::default());
+            self.record_cycle(Some(Loss::Read), &StrayReplies::default());
         }
-        if self.cut_off.is_reset() | self.bitten.is_reset() {
+        if self.link_lost.is_reset() | self.bitten.is_reset() {
             self.recover();
         }
         self.watchdog.write(&mut self.registers);
@@ -166,30 +171,30 @@ impl Board {
             .iter_mut()
             .for_each(|module| module.write(&mut self.registers, period, is_running));
         match self.state {
-            State::Parked => self.park(),
+            State::Faulted => self.send_safe_state(),
             State::Starting | State::Running => {
-                self.link.tell(|datagram| self.registers.tell(datagram))
+                self.link.send_writes(|datagram| self.registers.add_writes(datagram))
             }
         }
     }
 
     fn recover(&mut self) {
         if self.quality.is_exceeded() {
-            return self.cut_off.set();
+            return self.link_lost.set();
         }
-        self.cut_off.clear();
+        self.link_lost.clear();
         self.bitten.clear();
-        self.quality.start_afresh();
+        self.quality.reset_level();
         // The board may have lost its power meanwhile.
         self.registers.write_all_again();
-        self.watchdog.start_again(&mut self.registers);
-        self.modules.iter_mut().for_each(|module| module.start_again(&mut self.registers));
+        self.watchdog.restart(&mut self.registers);
+        self.modules.iter_mut().for_each(|module| module.restart(&mut self.registers));
         self.state = State::Starting;
     }
 
-    fn park(&mut self) {
-        self.link.tell(|datagram| {
-            self.registers.park(datagram);
+    fn send_safe_state(&mut self) {
+        self.link.send_writes(|datagram| {
+            self.registers.add_safe_writes(datagram);
             None
         });
     }
@@ -197,6 +202,6 @@ impl Board {
 
 impl Drop for Board {
     fn drop(&mut self) {
-        (0..FAREWELLS).for_each(|_| self.park());
+        (0..SHUTDOWN_WRITES).for_each(|_| self.send_safe_state());
     }
 }

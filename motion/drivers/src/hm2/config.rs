@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, SocketAddrV4};
 
-use kerf_hal::{Part, Result};
+use kerf_hal::{ComponentBuilder, Result};
 use kerf_types::Diagnostic;
 
 use super::firmware::{Firmware, Role, tag};
@@ -13,13 +13,13 @@ const PORT: u16 = 27181;
 const COUNTED: [&str; 9] =
     ["stepgen", "encoder", "pwmgen", "dpll", "inm", "inmux", "outm", "ssr", "led"];
 
-/// The same for those that are not driven.
+/// The modules that a `config` string may name, but that Kerf does not drive.
 const UNDRIVEN: &str = "3pwmgen resolver rcpwmgen oneshot xy2mod bspi uart pktuart periodm absenc";
 
 /// One board's `config` string.
 #[derive(Clone)]
 pub struct Config {
-    /// The modules that are limited, by name.
+    /// The number of instances that `num_…s` allows, by module name.
     pub counts: Vec<(&'static str, usize)>,
     stepgen_width: u8,
 }
@@ -30,7 +30,7 @@ impl Default for Config {
     }
 }
 
-/// A port is for an emulator: a real board has only the one.
+/// Parses one item of `board_ip`. Only an emulator needs a port: real boards all use one.
 pub fn address(text: &str) -> Result<SocketAddrV4> {
     let plain = text.parse().map(|ip| SocketAddrV4::new(ip, PORT));
     let is_one_host =
@@ -41,7 +41,7 @@ pub fn address(text: &str) -> Result<SocketAddrV4> {
 }
 
 impl Config {
-    pub fn parse(text: &str, part: &mut Part) -> Result<Config> {
+    pub fn parse(text: &str, builder: &mut ComponentBuilder) -> Result<Config> {
         let mut config = Config::default();
         for word in text.split_whitespace() {
             let (key, value) = word.split_once('=').unwrap_or((word, ""));
@@ -49,20 +49,20 @@ impl Config {
             let is_undriven = |name| UNDRIVEN.split(' ').any(|undriven| undriven == name);
             if let Some(name) = COUNTED.into_iter().find(|&name| module == Some(name)) {
                 config.counts.retain(|(earlier, _)| *earlier != name);
-                config.counts.extend(count(key, value, part)?.map(|count| (name, count)));
+                config.counts.extend(count(key, value, builder)?.map(|count| (name, count)));
             } else if key == "stepgen_width" {
-                config.stepgen_width = count(key, value, part)?.unwrap_or(2).min(8) as u8;
+                config.stepgen_width = count(key, value, builder)?.unwrap_or(2).min(8) as u8;
             } else if key.starts_with("sserial_port_") || key == "num_sserials" {
                 // The wizards turn channels on whether or not anything is plugged into them.
                 if key != "num_sserials" && value.contains(|mode: char| mode.is_ascii_digit()) {
-                    part.warn(format!("Kerf has no Smart Serial yet, so {key} is left off"));
+                    builder.warn(format!("Kerf has no Smart Serial yet, so {key} is left off"));
                 }
             } else if key == "enable_raw" || key == "firmware" {
-                part.warn(format!(
+                builder.warn(format!(
                     "`{key}` is ignored: mesaflash loads firmware and reads registers"
                 ));
             } else if module.is_some_and(is_undriven) || key.contains("_chan_") {
-                if module.is_none() || count(key, value, part)?.is_some_and(|count| count > 0) {
+                if module.is_none() || count(key, value, builder)?.is_some_and(|count| count > 0) {
                     let message = format!("`{key}` asks for a module that Kerf does not drive");
                     return Err(Diagnostic::error(message));
                 }
@@ -119,9 +119,9 @@ impl Config {
     }
 }
 
-/// None for -1, which means all. LinuxCNC ignores what follows the digits, and one wizard's files
-/// depend on that.
-fn count(key: &str, value: &str, part: &mut Part) -> Result<Option<usize>> {
+/// Parses the value of a `num_…s` option; `None` for -1, which means all. LinuxCNC ignores what
+/// follows the digits, and one wizard's files depend on that.
+fn count(key: &str, value: &str, builder: &mut ComponentBuilder) -> Result<Option<usize>> {
     let end = value.find(|c: char| !c.is_ascii_digit() && c != '-').unwrap_or(value.len());
     let (digits, rest) = value.split_at(end);
     let number = digits.parse::<i16>().ok().filter(|number| (-1..=255).contains(number));
@@ -129,7 +129,8 @@ fn count(key: &str, value: &str, part: &mut Part) -> Result<Option<usize>> {
         Diagnostic::error(format!("{key} must be a number, or -1 for all, but is `{value}`"))
     })?;
     if !rest.is_empty() {
-        part.warn(format!("`{rest}` is ignored, because there is no blank after {key}={digits}"));
+        builder
+            .warn(format!("`{rest}` is ignored, because there is no blank after {key}={digits}"));
     }
     Ok(usize::try_from(number).ok())
 }

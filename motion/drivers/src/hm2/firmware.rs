@@ -1,4 +1,4 @@
-//! What a board's firmware has, as its IDROM tells.
+//! Reads the modules and pins of a board's firmware from its IDROM.
 
 use std::collections::BTreeMap;
 
@@ -10,10 +10,10 @@ const COOKIE: u32 = 0x55AA_CAFE;
 const MAX_MODULES: u16 = 32;
 const MAX_PINS: usize = 144;
 
-/// Of the DPLL's phase accumulator, in Mesa's own firmware.
-pub const USUAL_DPLL_BITS: u8 = 42;
+/// The width of the DPLL's phase accumulator in Mesa's own firmware.
+pub const STANDARD_DPLL_BITS: u8 = 42;
 
-/// In an encoder module's version: it has a probe input.
+/// The bit of an encoder module's version that says that it has a probe input.
 pub const WITH_PROBE: u8 = 0x80;
 
 /// The tags of modules.
@@ -54,7 +54,7 @@ pub struct Firmware {
     pub kind: String,
     pub modules: Vec<Descriptor>,
     pub port_width: usize,
-    /// What each I/O pin does for a module. Any beyond the ports have no known place.
+    /// What each I/O pin does for a module. Entries beyond the ports have no known pin number.
     pub pins: Vec<Role>,
     /// How many inputs each instance of INM and INMUX has, by its control register.
     pub scan_widths: BTreeMap<u16, usize>,
@@ -67,7 +67,7 @@ pub struct Descriptor {
     pub tag: u8,
     pub version: u8,
     pub count: usize,
-    /// Hertz.
+    /// The module's clock, in hertz.
     pub clock: f64,
     pub base: u16,
     pub register_stride: u16,
@@ -76,9 +76,9 @@ pub struct Descriptor {
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Role {
-    /// 0 for none.
+    /// The tag of the module that uses the pin; 0 for plain GPIO.
     pub tag: u8,
-    /// None if all the module's instances share the pin.
+    /// The instance of that module; `None` if all its instances share the pin.
     pub unit: Option<usize>,
     /// Which of the instance's pins it is, from 1.
     pub function: u8,
@@ -108,17 +108,18 @@ pub fn kind_of(card: &str) -> String {
     card.chars().take_while(char::is_ascii_alphanumeric).take(length).collect()
 }
 
-/// Says what is wrong with the board, as the end of a sentence.
+/// The result of setting up a board. An error is the end of a sentence about the board.
 pub type Discovered<T> = Result<T, &'static str>;
 
-pub const SILENT: &str = "does not answer";
+pub const NO_ANSWER: &str = "does not answer";
 const DAMAGED: &str = "has an IDROM that makes no sense";
 
 fn read(link: &mut Link, address: u16, count: u16) -> Discovered<Vec<u32>> {
     let addresses = (0..count).map(|word| address.wrapping_add(4 * word));
-    let reply =
-        link.insist(|request| addresses.clone().for_each(|at| request.read(Space::HostMot2, at)));
-    Ok(lbp16::words(&reply.ok_or(SILENT)?).collect())
+    let reply = link.request_with_retries(|request| {
+        addresses.clone().for_each(|at| request.read(Space::HostMot2, at))
+    });
+    Ok(lbp16::words(&reply.ok_or(NO_ANSWER)?).collect())
 }
 
 impl Firmware {
@@ -126,9 +127,10 @@ impl Firmware {
         let [COOKIE, _, _, idrom] = read(link, SIGNATURE, 4)?[..] else {
             return Err("does not run HostMot2 firmware");
         };
-        let card =
-            link.insist(|request| (0..8).for_each(|word| request.read(Space::Card, 2 * word)));
-        let kind = kind_of(&String::from_utf8_lossy(&card.ok_or(SILENT)?));
+        let card = link.request_with_retries(|request| {
+            (0..8).for_each(|word| request.read(Space::Card, 2 * word))
+        });
+        let kind = kind_of(&String::from_utf8_lossy(&card.ok_or(NO_ANSWER)?));
         let header = read(link, idrom as u16, 16)?;
         let [2 | 3, to_modules, to_pins, _, _, _, _, ports, pins, port_width, ..] = header[..]
         else {
@@ -155,7 +157,7 @@ impl Firmware {
         }
         let dpll_bits = match modules.iter().find(|module| module.tag == tag::DPLL) {
             Some(dpll) => read(link, dpll.address(3, 0), 1)?[0] as u8,
-            None => USUAL_DPLL_BITS,
+            None => STANDARD_DPLL_BITS,
         };
         Ok(Firmware { kind, modules, port_width, pins, scan_widths, dpll_bits })
     }
@@ -165,7 +167,7 @@ impl Firmware {
     }
 }
 
-/// Of the modules that are driven.
+/// Parses the IDROM's module descriptors, and keeps those of the modules that Kerf drives.
 fn descriptors(words: &[u32], header: &[u32]) -> Vec<Descriptor> {
     let descriptor = |&[first, second, _]: &[u32; 3]| {
         let ([tag, version, clock, count], strides) = (first.to_le_bytes(), second >> 24);

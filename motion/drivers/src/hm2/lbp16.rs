@@ -1,6 +1,6 @@
 //! LBP16, the protocol in a board's datagrams: a chain of reads and writes of its address spaces.
 
-/// Bytes; it must fit one Ethernet frame.
+/// The most bytes in a datagram, which must fit one Ethernet frame.
 pub const MAX_LENGTH: usize = 1400;
 
 /// What one register adds to a datagram at most: a command, an address and the value.
@@ -19,13 +19,13 @@ pub enum Space {
 }
 
 impl Space {
-    /// Bytes in each of its words.
+    /// The bytes in each word of the space.
     fn width(self) -> u16 {
         if matches!(self, Space::HostMot2) { 4 } else { 2 }
     }
 }
 
-/// Accesses to consecutive addresses share a command.
+/// A datagram that is being built. Accesses to consecutive addresses share one command.
 pub struct Datagram {
     bytes: [u8; MAX_LENGTH],
     length: usize,
@@ -43,7 +43,7 @@ impl Datagram {
         &self.bytes[..self.length]
     }
 
-    /// Callers see to it that a datagram never overflows.
+    /// Whether this many more writes fit. Callers must make sure that a datagram never overflows.
     pub fn has_room_for(&self, writes: usize) -> bool {
         self.length + writes * WRITE_LENGTH <= MAX_LENGTH
     }

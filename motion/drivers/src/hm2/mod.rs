@@ -16,12 +16,12 @@ use std::io;
 use std::net::SocketAddrV4;
 use std::sync::{Arc, Mutex};
 
-use kerf_hal::{Arguments, Part, Result};
+use kerf_hal::{Arguments, ComponentBuilder, Result};
 use kerf_types::Diagnostic;
 
 use self::board::Board;
 use self::config::Config;
-use self::firmware::{Firmware, SILENT};
+use self::firmware::{Firmware, NO_ANSWER};
 use self::link::Link;
 pub(crate) use self::review::review;
 pub use self::wire::Wire;
@@ -40,16 +40,20 @@ const FUNCTIONS: [(&str, &str, Function); 3] = [
 const NO_ADDRESS: &str =
     "board_ip is empty, and Kerf does not search for a board: give its address";
 
-/// `loadrt hostmot2`, whose options are for LinuxCNC's log and for Smart Serial.
-pub(crate) fn load_hostmot2(_: &mut Part, arguments: &mut Arguments) -> Result<()> {
+/// Accepts `loadrt hostmot2`. Its options, for LinuxCNC's log and Smart Serial, are ignored.
+pub(crate) fn load_hostmot2(_: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()> {
     let options = "debug_idrom debug_module_descriptors debug_pin_descriptors debug_modules \
         use_serial_numbers sserial_baudrate";
     options.split_whitespace().for_each(|option| drop(arguments.text(option)));
     Ok(())
 }
 
-/// `loadrt hm2_eth`, with the given way to reach a board.
-pub fn load(part: &mut Part, arguments: &mut Arguments, connect: Connect) -> Result<()> {
+/// Carries out `loadrt hm2_eth`. `connect` opens the link to the board at an address.
+pub fn load(
+    builder: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+    connect: Connect,
+) -> Result<()> {
     // Kerf leaves the firewall and the ARP table alone.
     for option in ["board_mac", "firewall", "no_iptables", "debug"] {
         arguments.text(option);
@@ -62,13 +66,13 @@ pub fn load(part: &mut Part, arguments: &mut Arguments, connect: Connect) -> Res
     }
     let texts = arguments.text("config").unwrap_or_default();
     let mut configs =
-        texts.split(',').map(|text| Config::parse(text, part)).collect::<Result<Vec<_>>>()?;
+        texts.split(',').map(|text| Config::parse(text, builder)).collect::<Result<Vec<_>>>()?;
     configs.resize_with(addresses.len().max(1), Config::default);
-    if !part.claim_hardware() {
+    if !builder.claim_hardware() {
         if addresses.is_empty() {
-            part.warn(NO_ADDRESS.to_owned());
+            builder.warn(NO_ADDRESS.to_owned());
         }
-        assumed::await_names(part, configs);
+        assumed::await_names(builder, configs);
         return Ok(());
     }
     if addresses.is_empty() {
@@ -76,15 +80,15 @@ pub fn load(part: &mut Part, arguments: &mut Arguments, connect: Connect) -> Res
     }
     let mut boards = Vec::new();
     for (address, config) in addresses.into_iter().zip(&configs) {
-        boards.push(open(part, address, config, &boards, connect)?);
+        boards.push(open(builder, address, config, &boards, connect)?);
     }
-    part.on_mention(move |_, name| names::check(name, &boards));
+    builder.on_name_used(move |_, name| names::check(name, &boards));
     Ok(())
 }
 
-/// Gives the board's name, which is numbered after the `earlier` ones of its kind.
+/// Sets up one board. Returns its HAL name, numbered after the `earlier` boards of its kind.
 fn open(
-    part: &mut Part,
+    builder: &mut ComponentBuilder,
     address: SocketAddrV4,
     config: &Config,
     earlier: &[String],
@@ -92,7 +96,7 @@ fn open(
 ) -> Result<String> {
     let failed = |why: &str| {
         let hint = match why {
-            SILENT => {
+            NO_ANSWER => {
                 "check its power, cable and address jumpers, and that this computer has an \
                 address in the same network; `kerf emulate` stands in for a board"
             }
@@ -107,22 +111,22 @@ fn open(
     let family = format!("hm2_{}.", firmware.kind);
     let name =
         format!("{family}{}", earlier.iter().filter(|name| name.starts_with(&family)).count());
-    let part = &mut part.named(&name);
-    let mut board = Board::new(part, link, &firmware)?;
+    let builder = &mut builder.named(&name);
+    let mut board = Board::new(builder, link, &firmware)?;
     if !board.fits_its_datagrams() {
         return Err(failed("has more modules than fit a packet: limit them with `config`"));
     }
     board.prepare().map_err(failed)?;
-    add_functions(part, board);
+    add_functions(builder, board);
     Ok(name)
 }
 
-fn add_functions(part: &mut Part, board: Board) {
+fn add_functions(builder: &mut ComponentBuilder, board: Board) {
     let board = Arc::new(Mutex::new(board));
     for (name, about, function) in FUNCTIONS {
         let board = board.clone();
-        part.function(name, about, move |period| {
-            // It is free, since the functions share a thread.
+        builder.function(name, about, move |period| {
+            // The lock is always free, because the functions run in one thread.
             if let Ok(mut board) = board.try_lock() {
                 function(&mut board, period);
             }

@@ -14,12 +14,12 @@ pub fn split(name: &str) -> Option<(&str, &str)> {
 
 pub fn check(name: &str, boards: &[String]) -> Result<()> {
     let Some((board, rest)) = split(name) else { return Ok(()) };
-    let parts: Vec<&str> = rest.split('.').collect();
-    let is_digit = |part: &str| part.len() == 1 && part.parse::<u8>().is_ok();
+    let fields: Vec<&str> = rest.split('.').collect();
+    let is_digit = |field: &str| field.len() == 1 && field.parse::<u8>().is_ok();
     // A remote card's pins have its port and channel, or else its serial number.
-    let is_remote = matches!(parts[..], [_, port, channel, _, ..] if is_digit(port) && is_digit(channel))
+    let is_remote = matches!(fields[..], [_, port, channel, _, ..] if is_digit(port) && is_digit(channel))
         || board.rsplit('.').next().is_some_and(|number| number.len() == 4);
-    if is_remote || parts[0] == "sserial" {
+    if is_remote || fields[0] == "sserial" {
         return Err(Diagnostic::error(format!(
             "{name} needs Smart Serial, which Kerf does not have yet"
         ))
@@ -32,7 +32,7 @@ pub fn check(name: &str, boards: &[String]) -> Result<()> {
         };
         return Err(Diagnostic::error(format!("there is no board named {board}")).with_hint(hint));
     }
-    match UNDRIVEN.split(' ').find(|module| *module == parts[0]) {
+    match UNDRIVEN.split(' ').find(|module| *module == fields[0]) {
         Some(module) => {
             Err(Diagnostic::error(format!("Kerf does not drive a board's {module} module")))
         }

@@ -6,7 +6,7 @@
 
 use super::lbp16::{self, Datagram, Space};
 
-/// The most inputs, outputs or parking values that leave room in a datagram for the rest.
+/// The most inputs, outputs or safe values that leave room in a datagram for the rest.
 const MOST: usize = 150;
 
 #[derive(Clone, Copy)]
@@ -19,17 +19,17 @@ pub struct Output(usize);
 pub struct Setting(usize);
 
 #[derive(Clone, Copy)]
-pub struct Parking(usize);
+pub struct SafeValue(usize);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Unset,
     Due,
     Sent,
-    Held,
+    Confirmed,
 }
 
-struct Kept {
+struct SettingEntry {
     address: u16,
     value: u32,
     state: State,
@@ -41,7 +41,7 @@ struct Cyclic {
     values: Vec<u32>,
     /// Each address, with the index of its value.
     order: Vec<(u16, usize)>,
-    /// How many, at the front of `order`, go before the rest whatever their addresses.
+    /// How many entries at the front of `order` go first, whatever their addresses.
     leading: usize,
 }
 
@@ -65,13 +65,13 @@ impl Cyclic {
 pub struct Registers {
     inputs: Cyclic,
     outputs: Cyclic,
-    /// They are written in this order.
-    settings: Vec<Kept>,
+    /// The settings, in the order in which they are written.
+    settings: Vec<SettingEntry>,
     batch: u16,
     is_awaited: bool,
-    /// The writes that stop the motors and let go of the pins.
-    parking: Vec<(u16, u32)>,
-    /// The writes that are made once, while the board is parked.
+    /// The writes that stop the motors and release the pins.
+    safe_values: Vec<(u16, u32)>,
+    /// The writes that are made once at startup, while the board is in its safe state.
     pub preparation: Vec<(u16, u32)>,
 }
 
@@ -90,26 +90,26 @@ impl Registers {
     }
 
     pub fn setting(&mut self, address: u16) -> Setting {
-        self.settings.push(Kept { address, value: 0, state: State::Unset });
+        self.settings.push(SettingEntry { address, value: 0, state: State::Unset });
         Setting(self.settings.len() - 1)
     }
 
-    pub fn park_at(&mut self, address: u16, value: u32) {
-        self.parking.push((address, value));
+    pub fn add_safe_value(&mut self, address: u16, value: u32) {
+        self.safe_values.push((address, value));
     }
 
-    /// For a register whose safe value depends on the settings. It begins as 0.
-    pub fn parking(&mut self, address: u16) -> Parking {
-        self.park_at(address, 0);
-        Parking(self.parking.len() - 1)
+    /// Adds a register whose safe value depends on the settings. That value starts as 0.
+    pub fn safe_value(&mut self, address: u16) -> SafeValue {
+        self.add_safe_value(address, 0);
+        SafeValue(self.safe_values.len() - 1)
     }
 
-    pub fn set_parking(&mut self, parking: Parking, value: u32) {
-        self.parking[parking.0].1 = value;
+    pub fn set_safe_value(&mut self, register: SafeValue, value: u32) {
+        self.safe_values[register.0].1 = value;
     }
 
     pub fn fit_their_datagrams(&self) -> bool {
-        let counts = [self.inputs.values.len(), self.outputs.values.len(), self.parking.len()];
+        let counts = [self.inputs.values.len(), self.outputs.values.len(), self.safe_values.len()];
         counts.into_iter().chain([self.preparation.len()]).all(|count| count <= MOST)
     }
 
@@ -122,72 +122,76 @@ impl Registers {
     }
 
     pub fn set(&mut self, setting: Setting, value: u32) {
-        let kept = &mut self.settings[setting.0];
-        if kept.state == State::Unset || kept.value != value {
-            (kept.value, kept.state) = (value, State::Due);
+        let entry = &mut self.settings[setting.0];
+        if entry.state == State::Unset || entry.value != value {
+            (entry.value, entry.state) = (value, State::Due);
         }
     }
 
-    /// It is not written again until it is set, and then whatever the value.
-    pub fn forget(&mut self, setting: Setting) {
+    /// Stops a setting from being written again. The next `set` writes it, whatever its value.
+    pub fn invalidate(&mut self, setting: Setting) {
         self.settings[setting.0].state = State::Unset;
     }
 
     /// Whether the board had this setting when the inputs were read.
-    pub fn holds(&self, setting: Setting) -> bool {
-        self.settings[setting.0].state == State::Held
+    pub fn is_confirmed(&self, setting: Setting) -> bool {
+        self.settings[setting.0].state == State::Confirmed
     }
 
-    pub fn holds_all(&self) -> bool {
-        self.settings.iter().all(|kept| matches!(kept.state, State::Unset | State::Held))
+    pub fn all_confirmed(&self) -> bool {
+        self.settings.iter().all(|entry| matches!(entry.state, State::Unset | State::Confirmed))
     }
 
     pub fn write_all_again(&mut self) {
-        self.change_state(State::Held, State::Due);
+        self.change_state(State::Confirmed, State::Due);
         self.change_state(State::Sent, State::Due);
     }
 
     fn change_state(&mut self, from: State, to: State) {
-        self.settings.iter_mut().filter(|kept| kept.state == from).for_each(|kept| kept.state = to);
+        self.settings
+            .iter_mut()
+            .filter(|entry| entry.state == from)
+            .for_each(|entry| entry.state = to);
     }
 
-    pub fn ask(&self, request: &mut Datagram) {
+    pub fn add_reads(&self, request: &mut Datagram) {
         self.inputs.order.iter().for_each(|&(address, _)| request.read(Space::HostMot2, address));
     }
 
-    /// `batch` is the last one that the board had got.
+    /// Takes the inputs from a reply. `batch` is the last batch that the board had received.
     pub fn take_reply(&mut self, data: &[u8], batch: u16) {
         for (&(_, index), word) in self.inputs.order.iter().zip(lbp16::words(data)) {
             self.inputs.values[index] = word;
         }
         match (std::mem::take(&mut self.is_awaited), batch == self.batch) {
-            (_, true) => self.change_state(State::Sent, State::Held),
+            (_, true) => self.change_state(State::Sent, State::Confirmed),
             (true, false) => self.change_state(State::Sent, State::Due),
             // A stray old batch has been applied after a newer one.
             (false, false) => self.write_all_again(),
         }
     }
 
-    /// Gives the number of the batch of settings, if there is one.
-    pub fn tell(&mut self, datagram: &mut Datagram) -> Option<u16> {
+    /// Adds the outputs to a datagram, and the due settings unless a batch is still unconfirmed.
+    /// Returns the number of the new batch, if there is one.
+    pub fn add_writes(&mut self, datagram: &mut Datagram) -> Option<u16> {
         for &(address, index) in &self.outputs.order {
             datagram.write(Space::HostMot2, address, self.outputs.values[index]);
         }
         if self.is_awaited {
             return None;
         }
-        for kept in self.settings.iter_mut().filter(|kept| kept.state == State::Due) {
+        for entry in self.settings.iter_mut().filter(|entry| entry.state == State::Due) {
             if datagram.has_room_for(2) {
-                datagram.write(Space::HostMot2, kept.address, kept.value);
-                (kept.state, self.is_awaited) = (State::Sent, true);
+                datagram.write(Space::HostMot2, entry.address, entry.value);
+                (entry.state, self.is_awaited) = (State::Sent, true);
             }
         }
         self.batch = self.batch.wrapping_add(self.is_awaited.into());
         self.is_awaited.then_some(self.batch)
     }
 
-    pub fn park(&self, datagram: &mut Datagram) {
-        for &(address, value) in &self.parking {
+    pub fn add_safe_writes(&self, datagram: &mut Datagram) {
+        for &(address, value) in &self.safe_values {
             datagram.write(Space::HostMot2, address, value);
         }
     }

@@ -1,4 +1,4 @@
-//! Mistakes in how a machine's HAL files use a board, which show without the board.
+//! Finds mistakes in how a machine's HAL files use a board. The board itself is not needed.
 
 use kerf_configs::machine::{Joint, Machine};
 use kerf_hal::{Hal, Result};
@@ -6,28 +6,28 @@ use kerf_types::Diagnostic;
 
 const CONTROLLER: &str = "motion-controller";
 
-/// Nanoseconds: the most that the timing registers hold, at these boards' 100 MHz.
+/// The longest time that the timing registers hold at these boards' 100 MHz, in nanoseconds.
 const LONGEST_TIMING: f64 = 163_830.0;
 
 pub fn review(hal: &Hal, machine: &Machine) -> Result<Vec<Diagnostic>> {
-    let mut doubts = Vec::new();
+    let mut warnings = Vec::new();
     for board in hal.pin_names().filter_map(|name| name.strip_suffix(".watchdog.has_bit")) {
-        doubts.extend(review_board(hal, board).map_err(|why| machine.ini.error(why))?);
-        doubts.extend(review_analog_spindle(hal, board));
+        warnings.extend(review_board(hal, board).map_err(|why| machine.ini.error(why))?);
+        warnings.extend(review_analog_spindle(hal, board));
     }
     for (number, joint) in machine.joints.iter().enumerate() {
         let source = hal.source_of(&format!("joint.{number}.motor-pos-fb"));
         let stepgen = source.and_then(|pin| pin.strip_suffix(".position-fb"));
         if let Some(stepgen) = stepgen.filter(|name| name.starts_with("hm2_")) {
-            doubts.extend(review_stepgen(hal, stepgen, number, joint));
+            warnings.extend(review_stepgen(hal, stepgen, number, joint));
         }
     }
-    let warning = |doubt| Diagnostic::warning(doubt).in_file(machine.ini.path().display());
-    Ok(doubts.into_iter().map(warning).collect())
+    let warning = |text| Diagnostic::warning(text).in_file(machine.ini.path().display());
+    Ok(warnings.into_iter().map(warning).collect())
 }
 
 fn value(hal: &Hal, owner: &str, name: &str) -> f64 {
-    hal.probe(&format!("{owner}.{name}")).map_or(0.0, |pin| pin.get())
+    hal.untyped_pin(&format!("{owner}.{name}")).map_or(0.0, |pin| pin.get())
 }
 
 fn review_board(hal: &Hal, board: &str) -> std::result::Result<Vec<String>, String> {
@@ -43,12 +43,12 @@ fn review_board(hal: &Hal, board: &str) -> std::result::Result<Vec<String>, Stri
         return Err(format!("{other} must be in {thread}, as {read} is"));
     }
     let (period, functions) = hal.schedule(thread).unwrap_or_default();
-    let place = |name: &str| functions.iter().position(|function| *function == name);
-    if place(&write).is_none() {
+    let position_of = |name: &str| functions.iter().position(|function| *function == name);
+    if position_of(&write).is_none() {
         return Ok(vec![format!("no thread runs {write}, so the board's outputs stay off")]);
     }
     if let (Some(request_at), Some(write_at), Some(read_at)) =
-        (place(&request), place(&write), place(&read))
+        (position_of(&request), position_of(&write), position_of(&read))
     {
         let after_request = |at: usize| (at + functions.len() - request_at) % functions.len();
         if after_request(write_at) < after_request(read_at) {
@@ -61,22 +61,24 @@ fn review_board(hal: &Hal, board: &str) -> std::result::Result<Vec<String>, Stri
             "{board}.watchdog.timeout_ns is {timeout}, so it would bite in every period of {thread}"
         ));
     }
-    let mut doubts = Vec::new();
-    if place(CONTROLLER).is_some()
-        && !(place(&read) < place(CONTROLLER) && place(CONTROLLER) < place(&write))
+    let mut warnings = Vec::new();
+    if position_of(CONTROLLER).is_some()
+        && !(position_of(&read) < position_of(CONTROLLER)
+            && position_of(CONTROLLER) < position_of(&write))
     {
-        doubts.push(format!(
+        warnings.push(format!(
             "{CONTROLLER} should run after {read} and before {write}, or the motors lag"
         ));
     }
-    Ok(doubts)
+    Ok(warnings)
 }
 
-/// The 7i96S's PWM is a local pin, so the watchdog can stop its spindle only through another output.
+/// Warns if a watchdog bite would leave a 7i96S's spindle running. That board's PWM is a local pin,
+/// so the watchdog can stop the spindle only through another output.
 fn review_analog_spindle(hal: &Hal, board: &str) -> Option<String> {
-    let flow = board.starts_with("hm2_7i96s.").then(|| hal.flow())?;
+    let wiring = board.starts_with("hm2_7i96s.").then(|| hal.analyse_wiring())?;
     let reaches = |pins: &[&str], modules: &[&str]| {
-        let reach = pins.iter().flat_map(|pin| flow.reach(&format!("spindle.0.{pin}")));
+        let reach = pins.iter().flat_map(|pin| wiring.reach(&format!("spindle.0.{pin}")));
         let mut own = reach.filter_map(|pin| pin.strip_prefix(board));
         own.any(|name| modules.iter().any(|module| name.starts_with(module)))
     };
@@ -95,13 +97,13 @@ fn review_stepgen(hal: &Hal, stepgen: &str, number: usize, joint: &Joint) -> Vec
     let value = |name| value(hal, stepgen, name);
     let [velocity, acceleration] =
         [joint.limits.velocity, joint.limits.acceleration].map(|limit| limit / joint.scale);
-    let mut doubts = Vec::new();
+    let mut warnings = Vec::new();
     let needed = velocity * value("position-scale").abs();
     let possible = 1e9 / (value("steplen") + value("stepspace"));
     if needed == 0.0 {
-        doubts.push(format!("{stepgen}.position-scale is 0, so joint {number} cannot move"));
+        warnings.push(format!("{stepgen}.position-scale is 0, so joint {number} cannot move"));
     } else if needed > possible {
-        doubts.push(format!(
+        warnings.push(format!(
             "joint {number} needs {needed:.0} steps a second, but steplen and stepspace of {stepgen} allow {possible:.0}"
         ));
     }
@@ -111,20 +113,20 @@ fn review_stepgen(hal: &Hal, stepgen: &str, number: usize, joint: &Joint) -> Vec
         let limit = value(name).abs();
         // The slack is for the rounding of inches.
         if limit > 0.0 && limit < needed * (1.0 - 1e-9) {
-            doubts.push(format!(
+            warnings.push(format!(
                 "{stepgen}.{name} is {limit}, which is less than joint {number}'s MAX_{key}"
             ));
         }
     }
     for name in ["steplen", "stepspace", "dirsetup", "dirhold"] {
         if value(name) > LONGEST_TIMING {
-            doubts.push(format!(
+            warnings.push(format!(
                 "{stepgen}.{name} is cut to {LONGEST_TIMING} ns, the board's longest"
             ));
         }
     }
     if value("enable") == 0.0 && hal.source_of(&format!("{stepgen}.enable")).is_none() {
-        doubts.push(format!("nothing sets {stepgen}.enable, so joint {number} cannot move"));
+        warnings.push(format!("nothing sets {stepgen}.enable, so joint {number} cannot move"));
     }
-    doubts
+    warnings
 }

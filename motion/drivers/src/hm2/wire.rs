@@ -1,4 +1,4 @@
-//! The cable to one board.
+//! The transport of datagrams to and from one board.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddrV4, UdpSocket};
@@ -7,32 +7,35 @@ use std::time::{Duration, Instant};
 
 use nix::poll::{PollFd, PollFlags, ppoll};
 
-/// Carries datagrams, and may lose them. No method allocates. Times are seconds.
+/// Carries datagrams to and from a board, and may lose them. No method may allocate.
 pub trait Wire: Send {
+    /// The time in seconds, on the monotonic clock that deadlines refer to.
     fn now(&self) -> f64;
 
+    /// Sends a datagram without waiting. A failure is not reported.
     fn send(&mut self, datagram: &[u8]);
 
-    /// The length of the next datagram. One that has come already is given even after the deadline.
+    /// Receives the next datagram and returns its length, or `None` if none comes by `deadline`.
+    /// One that has already arrived is returned even after the deadline.
     fn receive(&mut self, buffer: &mut [u8], deadline: f64) -> Option<usize>;
 }
 
-/// The socket is connected, so it reaches and hears no other address.
+/// A connected UDP socket, so that it exchanges datagrams with no other address.
 struct Udp {
     socket: UdpSocket,
-    born: Instant,
+    created: Instant,
 }
 
 pub fn connect(board: SocketAddrV4) -> io::Result<Box<dyn Wire>> {
     let socket = UdpSocket::bind((Ipv4Addr::UNSPECIFIED, 0))?;
     socket.connect(board)?;
     socket.set_nonblocking(true)?;
-    Ok(Box::new(Udp { socket, born: Instant::now() }))
+    Ok(Box::new(Udp { socket, created: Instant::now() }))
 }
 
 impl Wire for Udp {
     fn now(&self) -> f64 {
-        self.born.elapsed().as_secs_f64()
+        self.created.elapsed().as_secs_f64()
     }
 
     fn send(&mut self, datagram: &[u8]) {
@@ -52,7 +55,8 @@ impl Wire for Udp {
 }
 
 impl Udp {
-    /// A socket's own timeout counts in the kernel's ticks, which are longer than a servo period.
+    /// Waits with `ppoll`, because a socket's own timeout counts in kernel ticks, which are longer
+    /// than a servo period.
     fn wait(&self, time: Duration) {
         let watched = PollFd::new(self.socket.as_fd(), PollFlags::POLLIN);
         // However it ends, the caller looks at the socket and the clock again.
@@ -60,7 +64,7 @@ impl Udp {
     }
 }
 
-/// For a rehearsal.
+/// A wire that leads nowhere, for a dry run.
 pub struct Unplugged;
 
 impl Wire for Unplugged {

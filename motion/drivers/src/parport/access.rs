@@ -1,4 +1,4 @@
-//! Chooses a way to a port's registers that can do what its mode asks for.
+//! Chooses how to access a port's registers, so that its mode can work.
 //!
 //! ppdev needs no root, but has two gaps. It reads the control register from its own copy of the
 //! last write, so the inputs of mode `x` would never change. And its PPSETMODE only chooses the
@@ -10,21 +10,21 @@ use std::io;
 use super::Port;
 use super::config::{Address, Mode, Register};
 
-/// In the control register: the data pins are inputs.
+/// The bit of the control register that makes the data pins inputs.
 const DATA_IN: u8 = 1 << 5;
 
-/// From a port's low base to its high one, where nothing says otherwise.
-const USUAL_HIGH_OFFSET: u64 = 0x400;
+/// The default offset from a port's low base address to its high one.
+const DEFAULT_HIGH_OFFSET: u64 = 0x400;
 
-/// The extended control register (ECR), from the high base.
+/// The offset of the extended control register (ECR) from the high base.
 const ECR: u64 = 2;
 const ECR_MODE: u8 = 0b1110_0000;
-/// EPP, with the interrupts off.
+/// The ECR's value for EPP mode with the interrupts off.
 const ECR_EPP: u8 = 0b1001_0100;
 
 /// What the operating system offers. Tests give a fake one.
 pub trait System {
-    /// None unless the system knows the port, and it has I/O addresses.
+    /// The port's I/O addresses; `None` if it has none, or the system does not know the port.
     fn bases(&self, number: u16) -> Option<Bases>;
     /// The port through ppdev, for this process alone until it is dropped.
     fn claim(&self, number: u16, data_is_input: bool) -> io::Result<Box<dyn Port>>;
@@ -39,7 +39,7 @@ pub trait IoSpace: Send + Sync {
 #[derive(Clone, Copy)]
 pub struct Bases {
     pub low: u64,
-    /// Of the extended registers, if the port has them.
+    /// The base of the extended registers, if the port has them.
     pub high: Option<u64>,
 }
 
@@ -53,7 +53,7 @@ pub fn open(system: &dyn System, address: Address, mode: Mode) -> io::Result<Box
                 // Going round the kernel's driver would let a printer driver use the port too.
                 Some(number) => open_known(system, number, mode)?,
                 None => {
-                    let bases = Bases { low, high: Some(low + USUAL_HIGH_OFFSET) };
+                    let bases = Bases { low, high: Some(low + DEFAULT_HIGH_OFFSET) };
                     Direct::open(system.io_space()?, bases, mode, None)?
                 }
             }
@@ -91,7 +91,7 @@ fn open_known(system: &dyn System, number: u16, mode: Mode) -> io::Result<Box<dy
     Direct::open(space, bases, mode, Some(claim))
 }
 
-/// A port that cannot turn its data pins round reads back whatever is written to them.
+/// Whether the data pins are still outputs. Such a port reads back whatever is written to it.
 fn echoes_data(port: &dyn Port) -> io::Result<bool> {
     let before = port.read(Register::Data)?;
     port.write(Register::Data, !before)?;
@@ -131,7 +131,7 @@ impl Direct {
         Ok(Box::new(port))
     }
 
-    /// False if the port has no ECR that takes the mode.
+    /// Switches the port to EPP. Returns false if it has no ECR that accepts the mode.
     fn switch_to_epp(&self, high: Option<u64>) -> io::Result<bool> {
         let Some(ecr) = high.map(|high| high + ECR) else { return Ok(false) };
         self.space.write(ecr, ECR_EPP)?;

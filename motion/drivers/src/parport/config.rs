@@ -15,13 +15,13 @@ pub enum Address {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mode {
     Out,
-    /// As `Out`, with the stronger drivers that some ports have in this mode.
+    /// The pins of `Out`, with the stronger line drivers that some ports have in EPP mode.
     Epp,
     In,
     OpenCollector,
 }
 
-/// In the order of their addresses.
+/// A port's registers, in the order of their addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Register {
     Data,
@@ -98,7 +98,8 @@ fn mode(word: &str) -> Option<Mode> {
     }
 }
 
-/// An address is hexadecimal, with or without its `0x`. Those below 0x100 are the motherboard's own.
+/// Parses a port's number or address. An address is hexadecimal, with or without `0x`. Those below
+/// 0x100 belong to the motherboard and are refused.
 fn address(word: &str) -> Option<Address> {
     let digits = word.strip_prefix("0x").or(word.strip_prefix("0X")).unwrap_or(word);
     match (word.parse(), u16::from_str_radix(digits, 16).ok()?) {

@@ -34,7 +34,7 @@ fn open_device(path: &str) -> io::Result<File> {
     opened.map_err(|error| io::Error::new(error.kind(), format!("{path}: {error}")))
 }
 
-/// Unlike `ioperm`, the device works from whichever thread runs the functions.
+/// The I/O address space through `/dev/port`. Unlike `ioperm`, it works from any thread.
 struct DevPort(File);
 
 impl IoSpace for DevPort {
@@ -48,7 +48,7 @@ impl IoSpace for DevPort {
     }
 }
 
-/// Closing the device releases the port.
+/// A claimed ppdev device. Closing it releases the port.
 struct Ppdev(File);
 
 /// The requests of `linux/ppdev.h`.

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
 use std::time::Instant;
 
-use kerf_hal::{Alarm, Arguments, Harm, Part, Pin, Result};
+use kerf_hal::{Alarm, AlarmEffect, Arguments, ComponentBuilder, Pin, Result};
 use kerf_types::Diagnostic;
 
 use self::config::{Address, Mode, Register};
@@ -40,9 +40,9 @@ pub fn open(address: Address, mode: Mode) -> io::Result<Box<dyn Port>> {
     access::open(&linux::Linux, address, mode)
 }
 
-pub fn load(part: &mut Part, arguments: &mut Arguments, open: Open) -> Result<()> {
+pub fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments, open: Open) -> Result<()> {
     let ports = config::parse(&arguments.text("cfg").unwrap_or_default())?;
-    let is_real = part.claim_hardware();
+    let is_real = builder.claim_hardware();
     let mut connectors = Vec::new();
     for (number, (address, mode)) in ports.into_iter().enumerate() {
         let failed = |error| Diagnostic::error(format!("cannot use parport.{number}: {error}"));
@@ -51,17 +51,17 @@ pub fn load(part: &mut Part, arguments: &mut Arguments, open: Open) -> Result<()
             // An open collector can be read only while it is not pulling low itself.
             port.write(Register::Control, 0x0f ^ Register::Control.inverted()).map_err(failed)?;
         }
-        let part = &mut part.named(format!("parport.{number}"));
-        let connector = Arc::new(Connector::new(part, port, mode)?);
+        let builder = &mut builder.named(format!("parport.{number}"));
+        let connector = Arc::new(Connector::new(builder, port, mode)?);
         for (name, about, function) in FUNCTIONS {
             let connector = connector.clone();
-            part.function(name, about, move |period| function(&connector, period));
+            builder.function(name, about, move |period| function(&connector, period));
         }
         connectors.push(connector);
     }
     for &(name, _, function) in &FUNCTIONS[..2] {
         let all = connectors.clone();
-        part.named("parport").function(
+        builder.named("parport").function(
             &format!("{name}-all"),
             "The same for all ports",
             move |period| all.iter().for_each(|connector| function(connector, period)),
@@ -93,38 +93,42 @@ struct Outputs {
 const UNKNOWN: u16 = u16::MAX;
 
 struct Connector {
-    /// None in a rehearsal.
+    /// The hardware; `None` in a dry run.
     port: Option<Box<dyn Port>>,
     inputs: Vec<(Register, Vec<Input>)>,
     outputs: Vec<Outputs>,
     reset_time: Pin<u32>,
     failed: Pin<bool>,
     alarm: Alarm,
-    born: Instant,
-    /// Nanoseconds from `born` to the last change of an output.
+    created: Instant,
+    /// The nanoseconds from `created` to the last change of an output.
     changed_at: AtomicU64,
 }
 
 impl Connector {
-    fn new(part: &mut Part, port: Option<Box<dyn Port>>, mode: Mode) -> Result<Connector> {
+    fn new(
+        builder: &mut ComponentBuilder,
+        port: Option<Box<dyn Port>>,
+        mode: Mode,
+    ) -> Result<Connector> {
         let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
         for register in Register::ALL {
             let pins = register.pins().iter();
             if register.is_input(mode) {
                 let input = |&(number, bit): &(u8, u8)| Input {
                     bit,
-                    level: part.output(&format!("pin-{number:02}-in"), "The wire is high"),
-                    inverse: part.output(&format!("pin-{number:02}-in-not"), "The wire is low"),
+                    level: builder.output(&format!("pin-{number:02}-in"), "The wire is high"),
+                    inverse: builder.output(&format!("pin-{number:02}-in-not"), "The wire is low"),
                 };
                 inputs.push((register, pins.map(input).collect()));
             } else {
                 let output = |&(number, bit): &(u8, u8)| Output {
                     bit,
-                    level: part.input(&format!("pin-{number:02}-out"), "Makes the wire high"),
-                    invert: part
-                        .setting(&format!("pin-{number:02}-out-invert"), "Makes it low instead"),
-                    reset: part
-                        .setting(&format!("pin-{number:02}-out-reset"), "`reset` ends its pulse"),
+                    level: builder.input(&format!("pin-{number:02}-out"), "Makes the wire high"),
+                    invert: builder
+                        .rw_param(&format!("pin-{number:02}-out-invert"), "Makes it low instead"),
+                    reset: builder
+                        .rw_param(&format!("pin-{number:02}-out-reset"), "`reset` ends its pulse"),
                 };
                 outputs.push(Outputs {
                     register,
@@ -137,12 +141,12 @@ impl Connector {
             port,
             inputs,
             outputs,
-            reset_time: part
-                .setting("reset-time", "Nanoseconds; at most a quarter of the period counts")
+            reset_time: builder
+                .rw_param("reset-time", "Nanoseconds; at most a quarter of the period counts")
                 .initially(5000),
-            failed: part.output("fault", "An access has failed; an e-stop reset clears it"),
-            alarm: part.alarm(Harm::LosesPosition, FAILED)?,
-            born: Instant::now(),
+            failed: builder.output("fault", "An access has failed; an e-stop reset clears it"),
+            alarm: builder.alarm(AlarmEffect::LosesPosition, FAILED)?,
+            created: Instant::now(),
             changed_at: 0.into(),
         })
     }
@@ -152,7 +156,7 @@ impl Connector {
         self.alarm.raise();
     }
 
-    fn heed_reset(&self) {
+    fn clear_fault_on_reset(&self) {
         if self.failed.get() && self.alarm.take_reset() {
             self.failed.set(false);
             self.alarm.lower();
@@ -161,7 +165,7 @@ impl Connector {
 
     fn read(&self) {
         let Some(port) = &self.port else { return };
-        self.heed_reset();
+        self.clear_fault_on_reset();
         for (register, inputs) in &self.inputs {
             let Ok(byte) = port.read(*register) else { return self.fail() };
             for input in inputs {
@@ -173,7 +177,7 @@ impl Connector {
     }
 
     fn write(&self) {
-        self.heed_reset();
+        self.clear_fault_on_reset();
         for outputs in &self.outputs {
             let levels = outputs.bits(|pin| pin.level.get() != pin.invert.get());
             if self.send(outputs, levels) {
@@ -195,7 +199,8 @@ impl Connector {
         }
     }
 
-    /// An access takes about a microsecond, so only a change is written. True if there was one.
+    /// Writes the levels only if they have changed, because an access takes about a microsecond.
+    /// Returns whether they had.
     fn send(&self, outputs: &Outputs, levels: u8) -> bool {
         let Some(port) = &self.port else { return false };
         let changes = outputs.written.swap(levels.into(), Relaxed) != u16::from(levels);
@@ -207,7 +212,7 @@ impl Connector {
     }
 
     fn now(&self) -> u64 {
-        self.born.elapsed().as_nanos() as u64
+        self.created.elapsed().as_nanos() as u64
     }
 }
 

@@ -33,7 +33,7 @@ impl Port for Arc<Mutex<Fake>> {
     }
 }
 
-struct Bench {
+struct Harness {
     shell: Shell,
     runner: Runner,
     fake: Arc<Mutex<Fake>>,
@@ -41,21 +41,21 @@ struct Bench {
 
 fn load_into(shell: &mut Shell, cfg: &str, open: Open) -> Result<()> {
     let mut arguments = Arguments::parse(&[format!("cfg={cfg}")])?;
-    shell.hal.add("hal_parport", |part| load(part, &mut arguments, open))
+    shell.hal.add("hal_parport", |builder| load(builder, &mut arguments, open))
 }
 
-impl Bench {
-    fn new(cfg: &str) -> Bench {
+impl Harness {
+    fn new(cfg: &str) -> Harness {
         let fake = Arc::<Mutex<Fake>>::default();
-        Bench { fake: fake.clone(), ..Bench::on(cfg, &|_, _| Ok(Box::new(fake.clone()))) }
+        Harness { fake: fake.clone(), ..Harness::on(cfg, &|_, _| Ok(Box::new(fake.clone()))) }
     }
 
-    fn on(cfg: &str, open: Open) -> Bench {
+    fn on(cfg: &str, open: Open) -> Harness {
         let (mut shell, fake) = (Shell::default(), Arc::default());
         load_into(&mut shell, cfg, open).unwrap();
         let script = "loadrt threads name1=t\naddf parport.read-all t\naddf parport.0.write t\naddf parport.0.reset t\nstart";
         shell.run_text("", script, &mut NoHost).unwrap();
-        Bench { runner: shell.hal.take_runners().remove(0), shell, fake }
+        Harness { runner: shell.hal.take_runners().remove(0), shell, fake }
     }
 
     /// Sets pins, runs a cycle, and returns what was written to the port.
@@ -68,7 +68,7 @@ impl Bench {
     }
 
     fn is(&self, name: &str) -> Option<bool> {
-        Some(self.shell.hal.probe(&format!("parport.0.{name}")).ok()?.get() != 0.0)
+        Some(self.shell.hal.untyped_pin(&format!("parport.0.{name}")).ok()?.get() != 0.0)
     }
 
     fn high_inputs(&mut self, registers: [u8; 3]) -> Vec<u8> {
@@ -82,76 +82,76 @@ impl Bench {
 
 #[test]
 fn each_output_reaches_its_bit_and_only_changes_are_written() {
-    let mut bench = Bench::new("0x378");
-    assert_eq!(bench.cycle(&[]), [(Data, 0), (Control, 0x0b)]);
-    assert_eq!(bench.cycle(&[]), []);
+    let mut harness = Harness::new("0x378");
+    assert_eq!(harness.cycle(&[]), [(Data, 0), (Control, 0x0b)]);
+    assert_eq!(harness.cycle(&[]), []);
     let data = (2..=9).map(|pin| (pin, Data, 1 << (pin - 2), 0));
     let control = [(1, 0x0a), (14, 0x09), (16, 0x0f), (17, 0x03)];
     for (pin, register, high, low) in
         data.chain(control.map(|(pin, byte)| (pin, Control, byte, 0x0b)))
     {
-        assert_eq!(bench.cycle(&[(&format!("pin-{pin:02}-out"), 1)]), [(register, high)]);
-        assert_eq!(bench.cycle(&[(&format!("pin-{pin:02}-out-invert"), 1)]), [(register, low)]);
+        assert_eq!(harness.cycle(&[(&format!("pin-{pin:02}-out"), 1)]), [(register, high)]);
+        assert_eq!(harness.cycle(&[(&format!("pin-{pin:02}-out-invert"), 1)]), [(register, low)]);
     }
 }
 
 #[test]
 fn each_mode_reads_its_own_inputs() {
-    let mut bench = Bench::new("0 out");
+    let mut harness = Harness::new("0 out");
     for (status, pin) in [(0x88, 15), (0x90, 13), (0xa0, 12), (0xc0, 10), (0x00, 11)] {
-        assert_eq!(bench.high_inputs([0xff, status, 0x04]), [pin]);
+        assert_eq!(harness.high_inputs([0xff, status, 0x04]), [pin]);
     }
-    let mut bench = Bench::new("0x0378_in");
-    assert_eq!(bench.cycle(&[]), [(Control, 0x0b)]);
-    assert_eq!(bench.high_inputs([0x83, 0x80, 0x04]), [2, 3, 9]);
-    let mut bench = Bench::new("378 x");
-    assert_eq!(bench.cycle(&[]), [(Control, 0x04), (Data, 0)]);
-    assert_eq!(bench.high_inputs([0xff, 0x80, 0x06]), [1, 16, 17]);
+    let mut harness = Harness::new("0x0378_in");
+    assert_eq!(harness.cycle(&[]), [(Control, 0x0b)]);
+    assert_eq!(harness.high_inputs([0x83, 0x80, 0x04]), [2, 3, 9]);
+    let mut harness = Harness::new("378 x");
+    assert_eq!(harness.cycle(&[]), [(Control, 0x04), (Data, 0)]);
+    assert_eq!(harness.high_inputs([0xff, 0x80, 0x06]), [1, 16, 17]);
 }
 
 #[test]
 fn reset_makes_a_whole_pulse_in_each_period() {
-    let mut bench = Bench::new("0");
-    bench.cycle(&[("pin-02-out-reset", 1), ("pin-03-out-reset", 1), ("pin-03-out-invert", 1)]);
+    let mut harness = Harness::new("0");
+    harness.cycle(&[("pin-02-out-reset", 1), ("pin-03-out-reset", 1), ("pin-03-out-invert", 1)]);
     let pulse = [(Data, 0b101), (Data, 0b110)];
-    assert_eq!(bench.cycle(&[("pin-02-out", 1), ("pin-03-out", 1), ("pin-04-out", 1)]), pulse);
-    assert_eq!(bench.cycle(&[]), pulse);
+    assert_eq!(harness.cycle(&[("pin-02-out", 1), ("pin-03-out", 1), ("pin-04-out", 1)]), pulse);
+    assert_eq!(harness.cycle(&[]), pulse);
 }
 
 #[test]
 fn a_failed_access_shows_on_a_pin_and_the_write_is_tried_again() {
-    let mut bench = Bench::new("0");
-    bench.cycle(&[]);
-    assert_eq!(bench.is("fault"), Some(false));
-    bench.fake.lock().unwrap().is_broken = true;
-    bench.cycle(&[("pin-02-out", 1)]);
-    bench.fake.lock().unwrap().is_broken = false;
-    assert_eq!(bench.cycle(&[]), [(Data, 1)]);
-    assert_eq!(bench.is("fault"), Some(true));
+    let mut harness = Harness::new("0");
+    harness.cycle(&[]);
+    assert_eq!(harness.is("fault"), Some(false));
+    harness.fake.lock().unwrap().is_broken = true;
+    harness.cycle(&[("pin-02-out", 1)]);
+    harness.fake.lock().unwrap().is_broken = false;
+    assert_eq!(harness.cycle(&[]), [(Data, 1)]);
+    assert_eq!(harness.is("fault"), Some(true));
 }
 
 #[test]
 fn a_failed_access_is_an_estop_until_a_reset_finds_the_port_working() {
-    let mut bench = Bench::new("0");
-    let alarms = bench.shell.hal.add("controller", |part| Ok(part.alarms())).unwrap();
+    let mut harness = Harness::new("0");
+    let alarms = harness.shell.hal.add("controller", |builder| Ok(builder.alarms())).unwrap();
     let steps = [(true, false), (true, true), (false, false), (false, true)];
     let is_stopped = steps.map(|(is_broken, resets)| {
-        bench.fake.lock().unwrap().is_broken = is_broken;
+        harness.fake.lock().unwrap().is_broken = is_broken;
         if resets {
             alarms.reset();
         }
-        bench.cycle(&[]);
-        alarms.standing(Harm::LosesPosition).is_some()
+        harness.cycle(&[]);
+        alarms.standing(AlarmEffect::LosesPosition).is_some()
     });
     assert_eq!(is_stopped, [true, true, true, false]);
 }
 
 #[test]
-fn a_rehearsal_opens_nothing() {
+fn a_dry_run_opens_nothing() {
     let mut shell = Shell::default();
-    shell.hal.rehearse();
+    shell.hal.set_dry_run();
     load_into(&mut shell, "0xa400 0xac00 in", &|_, _| panic!("opened")).unwrap();
-    assert!(shell.hal.has_drivers() && shell.hal.probe("parport.1.pin-02-in").is_ok());
+    assert!(shell.hal.has_drivers() && shell.hal.untyped_pin("parport.1.pin-02-in").is_ok());
 }
 
 #[test]
@@ -185,7 +185,7 @@ struct Chip {
     is_claimed: bool,
 }
 
-/// As in Linux, a read of the control register gives back the last write.
+/// A fake ppdev. As in Linux, a read of its control register returns the last write.
 struct FakePpdev(Computer);
 
 impl Computer {
@@ -264,11 +264,11 @@ impl Drop for FakePpdev {
 fn mode_x_sees_a_switch_on_each_of_its_pins_and_keeps_the_port_claimed() {
     for cfg in ["0 x", "0xd010 x"] {
         let computer = Computer::new();
-        let mut bench = Bench::on(cfg, &|address, mode| access::open(&computer, address, mode));
+        let mut harness = Harness::on(cfg, &|address, mode| access::open(&computer, address, mode));
         for (bit, closed) in [1, 14, 16, 17].into_iter().enumerate() {
             computer.chip.lock().unwrap().pulled_low = 1 << bit;
-            bench.cycle(&[]);
-            let is_low = |pin: &u8| bench.is(&format!("pin-{pin:02}-in")) == Some(false);
+            harness.cycle(&[]);
+            let is_low = |pin: &u8| harness.is(&format!("pin-{pin:02}-in")) == Some(false);
             assert_eq!([1, 14, 16, 17].into_iter().filter(is_low).collect::<Vec<_>>(), [closed]);
         }
         assert!(computer.chip.lock().unwrap().is_claimed);

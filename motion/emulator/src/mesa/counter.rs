@@ -9,7 +9,7 @@ const QUADRATURE_ERROR: u16 = 1 << 15;
 #[derive(Default)]
 pub struct Counter {
     pub count: u16,
-    /// Of the last count.
+    /// The timestamp of the last count.
     stamp: u16,
     control: u16,
     latch: u16,
@@ -23,7 +23,7 @@ pub fn levels(position: f64, per_turn: u32) -> u32 {
 }
 
 impl Counter {
-    /// A 1 clears the error bit.
+    /// Writes the control register. Writing 1 to the error bit clears it.
     pub fn set_control(&mut self, value: u16) {
         self.control = value & !QUADRATURE_ERROR | self.control & !value & QUADRATURE_ERROR;
     }
@@ -40,7 +40,8 @@ impl Counter {
         u32::from(self.latch) << 16 | u32::from(self.control & !7) | levels
     }
 
-    /// The shaft turns evenly between two positions, in counts, while the time goes between two stamps.
+    /// Counts while the shaft turns at a constant speed between two positions, given in counts, and
+    /// two timestamps.
     pub fn follow(&mut self, [from, to]: [f64; 2], [began, ended]: [f64; 2], per_turn: u32) {
         let (mut at, end) = (from.floor() as i64, to.floor() as i64);
         let step = (end - at).signum();

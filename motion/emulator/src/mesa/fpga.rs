@@ -1,14 +1,14 @@
 //! HostMot2's registers, and what they do to the pins as time passes.
 
-use super::bench::{Bench, Machine};
 use super::counter::{self, Counter};
 use super::inm::{self, Inm};
+use super::machine::{Machine, MachineWiring};
 use super::models::{
     CLOCK, DIRECTION, Function, IDROM, Model, PORT_WIDTH, RELAY_CLOCK, STEP, page,
 };
 use super::timers::{Dpll, Watchdog};
 
-/// Seconds; the switches are looked at this often.
+/// The longest time step, in seconds. The switches are sampled at least this often.
 const LONGEST_STEP: f64 = 100e-6;
 
 /// The registers of an I/O port.
@@ -27,15 +27,15 @@ pub struct Fpga {
     pub machine: Machine,
     pub watchdog: Watchdog,
     idrom: Vec<u32>,
-    /// By page and instance.
+    /// The last value written to each register, by page and instance.
     written: Vec<[u32; 64]>,
     pub dpll: Dpll,
     inm: Inm,
-    /// Steps, with 32 bits of fraction: now, and as the timer last sampled them.
+    /// Each generator's steps with 32 bits of fraction: now, and as the timer last sampled them.
     accumulators: Vec<(i64, i64)>,
-    /// Only the first has an encoder.
+    /// The quadrature counters. Only the first is connected to an encoder.
     pub counters: [Counter; 2],
-    /// As the timer last sampled them.
+    /// The counters' registers as the timer last sampled them.
     sampled_encoders: EncoderSample,
     stamp: f64,
 }
@@ -48,16 +48,16 @@ struct EncoderSample {
     stamp: u16,
 }
 
-/// The register of a module that a page is, if the module has as many as that.
+/// Which register a page is, in a module with `count` registers from the page `first` on.
 fn register(page: u8, first: u8, count: u8) -> Option<u8> {
     page.checked_sub(first).filter(|&register| register < count)
 }
 
 impl Fpga {
-    pub fn new(model: &'static Model, bench: Bench) -> Fpga {
+    pub fn new(model: &'static Model, wiring: MachineWiring) -> Fpga {
         Fpga {
             model,
-            machine: Machine::new(bench, model.motor_count()),
+            machine: Machine::new(wiring, model.motor_count()),
             watchdog: Watchdog::default(),
             idrom: model.idrom(),
             written: vec![[0; 64]; 256],
@@ -71,7 +71,7 @@ impl Fpga {
     }
 
     pub fn cycle_power(&mut self) {
-        let old = std::mem::replace(self, Fpga::new(self.model, Bench::default()));
+        let old = std::mem::replace(self, Fpga::new(self.model, MachineWiring::default()));
         self.machine = old.machine;
         (self.watchdog.bites, self.watchdog.last_bite) =
             (old.watchdog.bites, old.watchdog.last_bite);
@@ -159,7 +159,7 @@ impl Fpga {
     }
 
     fn shaft(&self) -> u32 {
-        counter::levels(self.machine.spindle_counts, self.machine.bench.counts_per_turn)
+        counter::levels(self.machine.spindle_counts, self.machine.wiring.counts_per_turn)
     }
 
     fn port_bit(&self, register: u8, pin: usize) -> bool {
@@ -170,14 +170,15 @@ impl Fpga {
         self.port_bit(IS_OUTPUT, pin) || self.port_bit(IS_OPEN_DRAIN, pin)
     }
 
-    /// The pin that a module's signal gets out on, if it does.
+    /// The pin that carries a module's signal, if the port is set up to drive it.
     fn outlet(&self, function: Function) -> Option<usize> {
         self.model
             .pin_of(function)
             .filter(|&pin| self.is_driven(pin) && self.port_bit(IS_MODULES, pin))
     }
 
-    /// What the board drives a pin with. Pulses are too short to be seen.
+    /// The level that the board drives a pin to, if it drives it. Step and PWM pulses are not
+    /// shown.
     fn driven_level(&self, pin: usize) -> Option<bool> {
         let level = match self.model.pins()[pin] {
             _ if !self.port_bit(IS_MODULES, pin) => self.port_bit(DATA, pin),
@@ -227,14 +228,14 @@ impl Fpga {
         (self.driven_level(pin) == Some(true)).then_some(number)
     }
 
-    /// None unless the pin is an output that is on.
+    /// The name of the pin if it is an output that is on, such as `out0` or `gpio034`.
     pub fn output_name(&self, pin: usize) -> Option<String> {
         let is_high = !self.port_bit(IS_MODULES, pin) && self.driven_level(pin) == Some(true);
         let terminal = self.terminal_on(pin).map(|number| format!("out{number}"));
         terminal.or_else(|| is_high.then(|| format!("gpio{pin:03}")))
     }
 
-    pub fn pass(&mut self, mut seconds: f64) {
+    pub fn advance(&mut self, mut seconds: f64) {
         while seconds > 0.0 {
             let timers =
                 [STEPGEN_TIMER, ENCODER_TIMER].map(|select| self.dpll.time_to(self.get(select, 0)));
@@ -250,8 +251,8 @@ impl Fpga {
                 self.sampled_encoders = self.sample_encoders();
             }
             self.inm.scan(self.levels(0, inm::WIDTH), step);
-            self.dpll.pass(step);
-            if self.watchdog.pass(step) {
+            self.dpll.advance(step);
+            if self.watchdog.advance(step) {
                 for register in [IS_OUTPUT, IS_OPEN_DRAIN] {
                     self.written[usize::from(page::PORT + register)].fill(0);
                 }
@@ -259,7 +260,7 @@ impl Fpga {
         }
     }
 
-    /// A generator counts on whether or not its pulses reach the motor.
+    /// Advances a step generator. It counts whether or not its pulses reach the motor.
     fn make_steps(&mut self, unit: usize, seconds: f64, is_sampled: bool) {
         let timing = |register| f64::from(self.get(page::STEPGEN + register, unit) & 0x3fff) + 1.0;
         let fastest = 2f64.powi(32) / (timing(5) + timing(6));
@@ -289,7 +290,7 @@ impl Fpga {
         let mut terminals = (0..PORT_WIDTH).filter_map(|pin| self.terminal_on(pin));
         if share > 0.0
             && (value >> 31 == 1
-                || terminals.any(|on| Some(on) == self.machine.bench.reverse_output))
+                || terminals.any(|on| Some(on) == self.machine.wiring.reverse_output))
         {
             share = -share;
         }
@@ -302,7 +303,7 @@ impl Fpga {
         self.counters[0].follow(
             [from, self.machine.spindle_counts],
             stamps,
-            self.machine.bench.counts_per_turn,
+            self.machine.wiring.counts_per_turn,
         );
         self.stamp = stamps[1] % 65_536.0;
     }

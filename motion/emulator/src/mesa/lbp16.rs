@@ -13,7 +13,7 @@ const CARD: usize = 7;
 const NAMES: [&str; 8] =
     ["HostMot2", "KSZ8851", "EEPROM", "FPGAflsh", "Timers", "", "LBP16RW", "LBP16RO"];
 
-/// Bytes that are kept of each space but the first.
+/// The bytes of memory in each address space except the first.
 const SIZE: usize = 0x80;
 const LONGEST_REPLY: usize = 1472;
 
@@ -87,12 +87,12 @@ impl Spaces {
         Spaces { memory, pointers: [0; 8] }
     }
 
-    /// Gives the reply, which is empty if nothing was read.
-    pub fn obey(&mut self, mut datagram: &[u8], fpga: &mut Fpga) -> Vec<u8> {
+    /// Executes a datagram's commands. Returns the reply, which is empty if nothing was read.
+    pub fn execute(&mut self, mut datagram: &[u8], fpga: &mut Fpga) -> Vec<u8> {
         RECEIVED.into_iter().for_each(|counter| self.count(counter));
         let mut reply = Vec::new();
         while !datagram.is_empty() {
-            if self.obey_one(&mut datagram, fpga, &mut reply).is_none() {
+            if self.execute_one(&mut datagram, fpga, &mut reply).is_none() {
                 self.count(PARSE_ERRORS);
                 break;
             }
@@ -106,7 +106,12 @@ impl Spaces {
         bytes.copy_from_slice(&next.to_le_bytes());
     }
 
-    fn obey_one(&mut self, rest: &mut &[u8], fpga: &mut Fpga, reply: &mut Vec<u8>) -> Option<()> {
+    fn execute_one(
+        &mut self,
+        rest: &mut &[u8],
+        fpga: &mut Fpga,
+        reply: &mut Vec<u8>,
+    ) -> Option<()> {
         let command = Command::new(take_word(rest)?);
         let Command { space, width, .. } = command;
         let mut address = if command.has_address { take_word(rest)? } else { self.pointers[space] };

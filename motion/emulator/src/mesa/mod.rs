@@ -1,81 +1,89 @@
 //! A Mesa Ethernet board with HostMot2 firmware, its cable, and a machine on its terminals.
 
-mod bench;
 mod counter;
 mod fpga;
 mod inm;
 mod lbp16;
+mod machine;
 mod models;
 mod timers;
 
-pub use self::bench::{Bench, Switch};
 use self::fpga::Fpga;
 use self::lbp16::Spaces;
+pub use self::machine::{MachineWiring, Switch};
 pub use self::models::{MODELS, Model};
 
-/// The share of a period that a punctual host takes from its read to its write.
+/// The fraction of a period from a host's read to its write, if the host is on time.
 const WRITE_PHASE: f64 = 0.05;
 
-/// What the cable does to a packet, each as a probability.
+/// The faults of the network link, each as a probability per packet.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Faults {
-    /// In either direction.
+    /// The packet is lost, in either direction.
     pub loss: f64,
     /// A reply is held back until the next one.
     pub delay: f64,
+    /// The packet arrives twice, so a request is also answered twice.
     pub repeat: f64,
 }
 
+/// An emulated Mesa board, with its network link and the machine on its terminals.
 pub struct Board {
+    /// The link's faults, which may be changed at any time.
     pub faults: Faults,
     fpga: Fpga,
     spaces: Spaces,
-    chance: fastrand::Rng,
+    rng: fastrand::Rng,
     held_back: Vec<u8>,
     dropped: u64,
 }
 
+/// The state of the emulated board and machine at one moment.
 #[derive(Clone, Debug, PartialEq)]
 pub struct BoardReport {
     /// The steps that each motor has really been given.
     pub steps: Vec<i64>,
+    /// The spindle's true speed; negative in reverse.
     pub spindle_rpm: f64,
     /// The input terminals that are on.
     pub inputs: Vec<usize>,
     /// The outputs that are on, as in `out0` or `gpio034`.
     pub outputs: Vec<String>,
-    /// The watchdog has let go of the pins.
+    /// Whether the watchdog has bitten and released the pins.
     pub is_bitten: bool,
-    /// How often it has done so for lack of food, and how long it had last gone without.
+    /// How often the watchdog has timed out. Bites that the host asked for are not counted.
     pub bites: u64,
+    /// The timeout at the last of those bites, in seconds; `None` if there has been none.
     pub last_bite: Option<f64>,
     /// The packets that the cable has lost.
     pub dropped: u64,
 }
 
 impl Board {
-    /// The same seed gives the same faults.
-    pub fn new(model: &'static Model, bench: Bench, seed: u64) -> Board {
+    /// A board just after power-up. The same seed gives the same sequence of link faults.
+    pub fn new(model: &'static Model, wiring: MachineWiring, seed: u64) -> Board {
         Board {
             faults: Faults::default(),
             spaces: Spaces::new(model),
-            fpga: Fpga::new(model, bench),
-            chance: fastrand::Rng::with_seed(seed),
+            fpga: Fpga::new(model, wiring),
+            rng: fastrand::Rng::with_seed(seed),
             held_back: Vec::new(),
             dropped: 0,
         }
     }
 
+    /// The board and firmware that are emulated.
     pub fn model(&self) -> &'static Model {
         self.fpga.model
     }
 
-    pub fn pass(&mut self, seconds: f64) {
-        self.fpga.pass(seconds);
+    /// Advances the board and the machine by `seconds`.
+    pub fn advance(&mut self, seconds: f64) {
+        self.fpga.advance(seconds);
     }
 
-    /// The time from the datagram before to this one, had the host been punctual. None until it has
-    /// told the DPLL its period.
+    /// The seconds that a host which is on time leaves between its last datagram and this one. It
+    /// is `None` until the host has set the DPLL's period.
     pub fn punctual_gap(&self, datagram: &[u8]) -> Option<f64> {
         let share = if lbp16::is_request(datagram) { 1.0 - WRITE_PHASE } else { WRITE_PHASE };
         Some(self.fpga.dpll.base_frequency())
@@ -83,14 +91,14 @@ impl Board {
             .map(|hertz| share / hertz)
     }
 
-    /// Takes a datagram from the host, and gives `send` any for it.
+    /// Takes a datagram from the host, and calls `send` with each reply that reaches the host.
     pub fn receive(&mut self, datagram: &[u8], mut send: impl FnMut(&[u8])) {
         if self.loses_one() {
             return;
         }
-        let mut reply = self.spaces.obey(datagram, &mut self.fpga);
-        if self.chance.f64() < self.faults.repeat {
-            reply = self.spaces.obey(datagram, &mut self.fpga);
+        let mut reply = self.spaces.execute(datagram, &mut self.fpga);
+        if self.rng.f64() < self.faults.repeat {
+            reply = self.spaces.execute(datagram, &mut self.fpga);
             Some(&reply)
                 .filter(|reply| !reply.is_empty())
                 .into_iter()
@@ -102,24 +110,24 @@ impl Board {
         if !self.held_back.is_empty() {
             send(&std::mem::take(&mut self.held_back));
         }
-        match self.chance.f64() < self.faults.delay {
+        match self.rng.f64() < self.faults.delay {
             true => self.held_back = reply,
             false => send(&reply),
         }
     }
 
     fn loses_one(&mut self) -> bool {
-        let is_lost = self.chance.f64() < self.faults.loss;
+        let is_lost = self.rng.f64() < self.faults.loss;
         self.dropped += u64::from(is_lost);
         is_lost
     }
 
-    /// Holds an I/O pin's input on or off, whatever its switches say; None lets go of it.
+    /// Forces an I/O pin's input on or off, whatever its switches say. `None` ends that.
     pub fn hold_input(&mut self, pin: usize, is_on: Option<bool>) {
         self.fpga.machine.hold(pin, is_on);
     }
 
-    /// Noise changes both lines of the spindle's encoder at once.
+    /// Causes a quadrature error, as if noise had changed both lines of the spindle's encoder.
     pub fn skip_encoder_state(&mut self) {
         self.fpga.counters[0].skip_state();
     }
@@ -140,6 +148,7 @@ impl Board {
         self.fpga.machine.spindle_counts
     }
 
+    /// The present state of the motors, the spindle, the pins and the watchdog.
     pub fn report(&self) -> BoardReport {
         let machine = &self.fpga.machine;
         let pins = 0..self.fpga.model.pin_count();

@@ -29,11 +29,11 @@ pub enum Function {
     Stepgen(u8, u8),
     Encoder(u8, u8),
     Pwm(u8, u8),
-    /// The number of an input or an output.
+    /// A filtered input, with its number. `Relay` and `Outm` have the number of their output.
     Inm(u8),
     Relay(u8),
     Outm(u8),
-    /// The pin's code in its descriptor. Nothing answers on these.
+    /// A Smart Serial pin, with its code in the pin descriptor. No device answers on it.
     Serial(u8),
 }
 
@@ -41,15 +41,18 @@ pub const STEP: u8 = 1;
 pub const DIRECTION: u8 = 2;
 pub const RELAY_CLOCK: u8 = 31;
 
+/// A board with one particular firmware.
 pub struct Model {
+    /// The name by which `kerf emulate` selects it, such as `7i96s`.
     pub name: &'static str,
+    /// A short description of what it offers.
     pub about: &'static str,
     pub(super) card: &'static str,
     /// How many pins, from the first, are isolated inputs. They read as off when nothing is wired.
     pub(super) terminals: usize,
     ports: &'static [[Function; PORT_WIDTH]],
     /// Pins that go from a module straight to a circuit on the board. They are in no port, so the
-    /// watchdog cannot let go of them.
+    /// watchdog cannot release them.
     pub(super) local_pins: &'static [Function],
 }
 
@@ -108,6 +111,7 @@ const BREAKOUT_7I76: [Function; PORT_WIDTH] = [
     Serial(0x81), Serial(0x01), Serial(0x82), Serial(0x02), Encoder(0, 3), Encoder(0, 2), Encoder(0, 1),
 ];
 
+/// All boards that can be emulated.
 pub static MODELS: &[Model] = &[
     Model {
         name: "7i96s",
@@ -177,10 +181,12 @@ impl Function {
 }
 
 impl Model {
+    /// How many I/O pins the ports have together.
     pub fn pin_count(&self) -> usize {
         self.pins().len()
     }
 
+    /// How many step generators the firmware has.
     pub fn motor_count(&self) -> usize {
         self.instances(step(0))
     }
@@ -193,7 +199,7 @@ impl Model {
         self.pins().iter().position(|&pin| pin == function)
     }
 
-    /// Of the module that has a pin like this.
+    /// How many instances there are of the module that `like` belongs to.
     fn instances(&self, like: Function) -> usize {
         let codes = self.pins().iter().chain(self.local_pins).map(|pin| pin.code());
         codes

@@ -2,16 +2,16 @@
 
 use super::models::CLOCK;
 
-/// Seconds; a shorter timeout is how a host turns the outputs off.
-const ASKED_FOR: f64 = 1e-6;
+/// A timeout up to this many seconds is a host's way to turn the outputs off, and not a fault.
+const DELIBERATE_TIMEOUT: f64 = 1e-6;
 
 #[derive(Default)]
 pub struct Watchdog {
-    /// Seconds; None while it is off.
+    /// The timeout in seconds; `None` while the watchdog is off.
     timeout: Option<f64>,
     pub left: Option<f64>,
     pub has_bitten: bool,
-    /// Of those that the host has not asked for: how many, and the last one's time without food.
+    /// How many bites the host has not asked for. `last_bite` is the timeout at the last of them.
     pub bites: u64,
     pub last_bite: Option<f64>,
 }
@@ -29,31 +29,32 @@ impl Watchdog {
         }
     }
 
-    /// True as it bites.
-    pub fn pass(&mut self, seconds: f64) -> bool {
+    /// Advances by `seconds`, and returns whether the watchdog bites in that time.
+    pub fn advance(&mut self, seconds: f64) -> bool {
         self.left = self.left.map(|left| left - seconds);
         let bites = self.left.take_if(|left| *left <= 0.0).is_some();
         self.has_bitten |= bites;
-        if bites && self.timeout > Some(ASKED_FOR) {
+        if bites && self.timeout > Some(DELIBERATE_TIMEOUT) {
             (self.bites, self.last_bite) = (self.bites + 1, self.timeout);
         }
         bites
     }
 }
 
-/// The share of a phase error that one turn takes away.
+/// The fraction of a phase error that one turn corrects.
 const LOOP_GAIN: f64 = 1.0 / 64.0;
 
-/// Turns; it keeps a timer from firing twice at one crossing.
+/// A small phase, in turns, that keeps a timer from firing twice at one crossing.
 const SLACK: f64 = 1e-9;
 
-/// Its phase turns once in a servo period, and is 0 when a read is due.
+/// The digital phase-locked loop. Its phase turns once in a servo period, and is 0 when a read is
+/// due.
 #[derive(Default)]
 pub struct Dpll {
     registers: [u32; 6],
-    /// In turns.
+    /// The phase, in turns.
     phase: f64,
-    /// The share by which it runs faster than it is set to.
+    /// The fraction by which the loop runs faster than its base frequency.
     trim: f64,
 }
 
@@ -81,7 +82,7 @@ impl Dpll {
         }
     }
 
-    /// That of the host's thread, once the host has set it.
+    /// The frequency that the host has set, in hertz. It is that of the host's servo thread.
     pub fn base_frequency(&self) -> f64 {
         let prescale = f64::from(self.registers[2] >> 24).max(1.0);
         f64::from(self.registers[0]) * CLOCK / prescale / 2f64.powi(42)
@@ -91,7 +92,8 @@ impl Dpll {
         self.base_frequency() * (1.0 + self.trim)
     }
 
-    /// Seconds until the timer in a module's select register fires, if that has one.
+    /// The seconds until the timer that a module's select register chooses fires, if it chooses
+    /// one.
     pub fn time_to(&self, select: u32) -> Option<f64> {
         let offset = match select >> 12 & 0xf {
             ..=7 => return None,
@@ -104,7 +106,7 @@ impl Dpll {
         Some(((phase + SLACK).floor() + 1.0 - phase) / self.frequency())
     }
 
-    pub fn pass(&mut self, seconds: f64) {
+    pub fn advance(&mut self, seconds: f64) {
         self.phase = (self.phase + self.frequency() * seconds).fract();
     }
 }

@@ -3,16 +3,16 @@
 
 use kerf_hal::Pin;
 
-use super::{Module, Reading, Site};
+use super::{Context, Module, Reading};
 use crate::hm2::firmware::tag;
 use crate::hm2::registers::{Input, Registers, Setting};
 
-/// The size of the rate that the loop's gains are made for.
-const USUAL_RATE: f64 = (1 << 30) as f64;
+/// The value of the rate register that the loop's gains are designed for.
+const NOMINAL_RATE: f64 = (1 << 30) as f64;
 
 pub struct Dpll {
     clock: f64,
-    /// Of its phase accumulator.
+    /// The width of the phase accumulator.
     bits: u8,
     offsets: [Pin<f64>; 4],
     frequency: Pin<f64>,
@@ -20,36 +20,37 @@ pub struct Dpll {
     time_constant: Pin<u32>,
     phase_limit: Pin<u32>,
     prescale: Pin<u32>,
-    /// The rate, the phase, two of control and two of timers.
+    /// The registers: rate, phase, two for control and two for the timers.
     settings: [Setting; 6],
     sync: Input,
-    /// Seconds for one turn of the phase.
+    /// The seconds that one turn of the phase takes.
     turn: f64,
 }
 
 impl Dpll {
-    pub(super) fn new(site: &mut Site) -> Dpll {
-        let Site { part, registers, firmware, module } = site;
-        part.output::<u32>("ddsize", "The bits in the phase").set(firmware.dpll_bits.into());
+    pub(super) fn new(context: &mut Context) -> Dpll {
+        let Context { builder, registers, firmware, module } = context;
+        builder.output::<u32>("ddsize", "The bits in the phase").set(firmware.dpll_bits.into());
         Dpll {
             clock: module.clock,
             bits: firmware.dpll_bits,
             offsets: [1, 2, 3, 4].map(|timer| {
-                part.input(
-                    &format!("{timer:02}.timer-us"),
-                    "When it fires; negative is before the read",
-                )
-                .initially(100.0)
+                builder
+                    .input(
+                        &format!("{timer:02}.timer-us"),
+                        "When it fires; negative is before the read",
+                    )
+                    .initially(100.0)
             }),
-            frequency: part
+            frequency: builder
                 .input("base-freq-khz", "Not above 0: that of the thread")
                 .initially(-1.0),
-            phase_error: part.output("phase-error-us", "How late the last read was"),
-            time_constant: part.input("time-const", "Of the loop's filter").initially(2000),
-            phase_limit: part
+            phase_error: builder.output("phase-error-us", "How late the last read was"),
+            time_constant: builder.input("time-const", "Of the loop's filter").initially(2000),
+            phase_limit: builder
                 .input("plimit", "The most phase error that counts")
                 .initially(0x40_0000),
-            prescale: part.output("prescale", "The divider of the loop's clock"),
+            prescale: builder.output("prescale", "The divider of the loop's clock"),
             settings: [0, 1, 2, 3, 4, 5]
                 .map(|register| registers.setting(module.address(register, 0))),
             // The loop locks on to the moment of this read, and its timers count back from there.
@@ -70,7 +71,7 @@ impl Module for Dpll {
         let frequency = self.frequency.get() * 1e3;
         self.turn = if frequency > 0.0 { 1.0 / frequency } else { period };
         let step = 2f64.powi(self.bits.into()) / (self.clock * self.turn);
-        let prescale = ((USUAL_RATE / step) as u32).clamp(1, 255);
+        let prescale = ((NOMINAL_RATE / step) as u32).clamp(1, 255);
         self.prescale.set(prescale);
         let offset = |timer: usize| {
             u32::from(
@@ -99,18 +100,18 @@ pub(super) struct TimerChoice {
 }
 
 impl TimerChoice {
-    pub fn new(site: &mut Site, register: u16) -> Option<TimerChoice> {
-        let address = site.module.address(register, 0);
+    pub fn new(context: &mut Context, register: u16) -> Option<TimerChoice> {
+        let address = context.module.address(register, 0);
         // An earlier run may have chosen a timer, even if the loop is not wanted now.
-        if site.firmware.modules.iter().any(|module| module.tag == tag::DPLL) {
-            site.registers.preparation.push((address, 0));
+        if context.firmware.modules.iter().any(|module| module.tag == tag::DPLL) {
+            context.registers.preparation.push((address, 0));
         }
-        site.firmware.module(tag::DPLL).map(|_| TimerChoice {
-            number: site
-                .part
+        context.firmware.module(tag::DPLL).map(|_| TimerChoice {
+            number: context
+                .builder
                 .input("timer-number", "The DPLL timer that samples them; -1 for none")
                 .initially(-1),
-            select: site.registers.setting(address),
+            select: context.registers.setting(address),
         })
     }
 

@@ -3,7 +3,7 @@
 use kerf_hal::Pin;
 
 use super::dpll::TimerChoice;
-use super::{Module, Reading, Site, bits, divider, usable};
+use super::{Context, Module, Reading, bits, divider, valid_scale};
 use crate::hm2::firmware::{WITH_PROBE, tag};
 use crate::hm2::registers::{Input, Registers, Setting};
 
@@ -13,13 +13,13 @@ const JUST_ONCE: u32 = 1 << 6;
 const LATCH_ON_PROBE: u32 = 1 << 13;
 const QUADRATURE_ERROR: u32 = 1 << 15;
 
-/// Hertz, for the timestamps: usually, and with `hires-timestamp`.
+/// The timestamp clock in hertz: the default, and with `hires-timestamp`.
 const STAMP_RATES: [f64; 2] = [2e6, 10e6];
 
 /// Makes the filter's divider divide by one.
 const UNDIVIDED: u32 = 0xfff;
 
-/// Clocks by which the sampling of multiplexed inputs can be delayed.
+/// The most clock cycles by which the sampling of multiplexed inputs can be delayed.
 const LONGEST_SKEW: u32 = 15;
 
 pub struct Encoders {
@@ -32,42 +32,42 @@ pub struct Encoders {
     filter_divider: Setting,
     stamp: Input,
     timer: Option<TimerChoice>,
-    now: Moment,
+    now: Timestamp,
 }
 
 /// When a reading was taken, by the board's clock.
 #[derive(Clone, Copy, Default)]
-struct Moment {
+struct Timestamp {
     stamp: u16,
     seconds: f64,
-    /// Seconds in one count of a stamp.
+    /// The seconds in one count of `stamp`.
     tick: f64,
 }
 
 impl Encoders {
-    pub(super) fn new(site: &mut Site) -> Encoders {
-        let Site { part, registers, module, .. } = site;
+    pub(super) fn new(context: &mut Context) -> Encoders {
+        let Context { builder, registers, module, .. } = context;
         let names = ["sample-frequency", "muxed-sample-frequency"];
         let is_muxed = module.tag == tag::MUXED_ENCODER;
         let [name, other] = if is_muxed { [names[1], names[0]] } else { names };
-        let sample_rate = part.input(name, "Of the inputs' filter, in hertz");
-        // A rehearsal cannot know which kind the board has.
-        let alias = part.full_name(other);
-        part.once_called(name, alias);
+        let sample_rate = builder.input(name, "Of the inputs' filter, in hertz");
+        // A dry run cannot know which kind of encoder the board has, so both names work.
+        let alias = builder.full_name(other);
+        builder.add_old_name(name, alias);
         let has_skew = is_muxed && module.version & !WITH_PROBE >= 4;
         let about = if has_skew { "Delays the sampling, in nanoseconds" } else { "Ignored" };
-        let skew = part.input("muxed-skew", about);
+        let skew = builder.input("muxed-skew", about);
         Encoders {
             clock: module.clock,
             sample_rate: sample_rate.initially(if is_muxed { 8_000_000 } else { 25_000_000 }),
             skew: has_skew.then_some(skew),
-            is_fine: part.input("hires-timestamp", "Time the edges at 10 MHz, not at 2"),
+            is_fine: builder.input("hires-timestamp", "Time the edges at 10 MHz, not at 2"),
             stamp_divider: registers.setting(module.address(2, 0)),
             stamp: registers.input(module.address(3, 0)),
             filter_divider: registers.setting(module.address(4, 0)),
-            timer: TimerChoice::new(site, 5),
-            channels: site.each(Encoder::new),
-            now: Moment::default(),
+            timer: TimerChoice::new(context, 5),
+            channels: context.each(Encoder::new),
+            now: Timestamp::default(),
         }
     }
 
@@ -84,14 +84,14 @@ impl Module for Encoders {
         let expected = (reading.elapsed / tick) as i64;
         let surplus = stamp.wrapping_sub(self.now.stamp).wrapping_sub(expected as u16) as i16;
         let seconds = self.now.seconds + (expected as f64 + f64::from(surplus)) * tick;
-        self.now = Moment { stamp, seconds, tick };
+        self.now = Timestamp { stamp, seconds, tick };
         self.channels.iter_mut().for_each(|channel| channel.read(registers, self.now));
     }
 
-    fn coast(&mut self, period: f64) {
+    fn extrapolate(&mut self, period: f64) {
         for channel in &mut self.channels {
-            channel.coasted += channel.speed.rate * period;
-            channel.show();
+            channel.extrapolated += channel.speed.rate * period;
+            channel.update_pins();
         }
     }
 
@@ -106,12 +106,13 @@ impl Module for Encoders {
         self.channels.iter_mut().for_each(|channel| channel.write(registers));
     }
 
-    fn start_again(&mut self, registers: &mut Registers) {
+    fn restart(&mut self, registers: &mut Registers) {
         self.channels.iter_mut().for_each(|channel| channel.disarm(registers));
     }
 }
 
-/// Counts a second, from the time between edges: at a crawl that is far finer than counts a period.
+/// Estimates counts per second from the time between edges. At low speeds that is far finer than
+/// the number of counts in a period.
 #[derive(Default)]
 struct Speed {
     rate: f64,
@@ -130,7 +131,8 @@ impl Speed {
         (self.last_edge, self.direction) = (edge, counts.signum());
     }
 
-    /// At any more than a count in the time since the last edge, there would have been another.
+    /// Updates the rate in a period with no count. It cannot be more than one count in the time
+    /// since the last edge, or another edge would have come.
     fn waited(&mut self, now: f64, timeout: f64) {
         let waited = now - self.last_edge;
         let most = if waited > timeout { 0.0 } else { 1.0 / waited.max(0.0) };
@@ -139,7 +141,7 @@ impl Speed {
 }
 
 struct Pins {
-    /// Of the count, and of the latched one.
+    /// Each of these three pairs has the present value and the latched one.
     raw_counts: [Pin<i32>; 2],
     counts: [Pin<i32>; 2],
     positions: [Pin<f64>; 2],
@@ -153,7 +155,7 @@ struct Pins {
     error_enable: Pin<bool>,
     scale: Pin<f64>,
     timeout: Pin<f64>,
-    /// Each with its bit in the control register.
+    /// The option pins, each with its bit in the control register.
     options: Vec<(Pin<bool>, u32)>,
 }
 
@@ -163,80 +165,98 @@ struct Encoder {
     status: Input,
     control: Setting,
     last_count: Option<u16>,
-    /// Without wrapping: the count, the latched one, and the one at position 0.
+    /// The count, extended so that it does not wrap. `latched` and `origin` are its values at the
+    /// latch and at position 0.
     total: i64,
     latched: i64,
     origin: i64,
-    /// Counts that are reckoned to have come since the last reply.
-    coasted: f64,
+    /// The counts that are estimated to have come since the last reply.
+    extrapolated: f64,
     speed: Speed,
     latch: Latch,
     errors: Errors,
 }
 
-/// With a DPLL timer the control register reads back as of the last sample, which may be older than
-/// the last write. So a clear latch bit alone does not mean that the index has come. The board keeps
-/// the just-once bit after a latch, and that bit tells a word that was sampled after the arming from
-/// one that was sampled before it.
+/// The state of the index or probe latch.
+///
+/// With a DPLL timer, the control register reads back as it was at the last sample, which may be
+/// older than the last write. So a clear latch bit alone does not mean that the index has come. The
+/// board keeps the just-once bit after a latch, so that bit shows whether a word was sampled after
+/// the arming or before it.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Latch {
     /// A sample may still show the just-once bit of an earlier arming.
     Disarming,
     Idle,
-    /// With the latch bit that the board has been told to use.
+    /// The latch is armed, with this bit of the control register.
     Armed(u32),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Errors {
     Ignored,
-    /// Newer firmware clears its error bit on a 1 and older on a 0, so it gets one and then the other.
+    /// The error bit is being cleared. Newer firmware clears it on a 1 and older firmware on a 0,
+    /// so both are written in turn.
     Clearing,
-    Heeded,
+    Enabled,
 }
 
 impl Encoder {
-    fn new(site: &mut Site, at: usize) -> Encoder {
-        let Site { part, registers, module, .. } = site;
+    fn new(context: &mut Context, at: usize) -> Encoder {
+        let Context { builder, registers, module, .. } = context;
         let has_probe = module.version & WITH_PROBE != 0;
         let mut options = vec![
             (
-                part.setting("index-invert", "The index's rising edge counts, not its falling one"),
+                builder.rw_param(
+                    "index-invert",
+                    "The index's rising edge counts, not its falling one",
+                ),
                 3,
             ),
-            (part.setting("index-mask-invert", "The mask is active while it is high, not low"), 8),
-            (part.setting("index-mask", "The index counts only while the mask input is active"), 9),
-            (part.setting("counter-mode", "A is a step and B its direction"), 10),
             (
-                part.setting("filter", "An input must stand for 15 samples, not 3").initially(true),
+                builder
+                    .rw_param("index-mask-invert", "The mask is active while it is high, not low"),
+                8,
+            ),
+            (
+                builder
+                    .rw_param("index-mask", "The index counts only while the mask input is active"),
+                9,
+            ),
+            (builder.rw_param("counter-mode", "A is a step and B its direction"), 10),
+            (
+                builder
+                    .rw_param("filter", "An input must stand for 15 samples, not 3")
+                    .initially(true),
                 11,
             ),
         ];
         options.extend(
-            has_probe.then(|| (part.input("probe-invert", "The probe's rising edge counts"), 12)),
+            has_probe
+                .then(|| (builder.input("probe-invert", "The probe's rising edge counts"), 12)),
         );
         let pins = Pins {
             raw_counts: ["rawcounts", "rawlatch"]
-                .map(|name| part.output(name, "Counts, whatever index and reset do")),
+                .map(|name| builder.output(name, "Counts, whatever index and reset do")),
             counts: ["count", "count-latched"]
-                .map(|name| part.output(name, "Counts: now, and at the index or probe")),
+                .map(|name| builder.output(name, "Counts: now, and at the index or probe")),
             positions: ["position", "position-latched"]
-                .map(|name| part.output(name, "The same in units")),
-            velocity: part.output("velocity", "Units a second"),
-            rpm: part.output("velocity-rpm", "Units a minute"),
+                .map(|name| builder.output(name, "The same in units")),
+            velocity: builder.output("velocity", "Units a second"),
+            rpm: builder.output("velocity-rpm", "Units a minute"),
             levels: ["input-a", "input-b", "input-index"]
-                .map(|name| part.output(name, "The filtered input")),
-            reset: part.input("reset", "Holds the count at 0"),
-            index_enable: part
-                .both_ways("index-enable", "The next index zeroes the count, and clears this"),
+                .map(|name| builder.output(name, "The filtered input")),
+            reset: builder.input("reset", "Holds the count at 0"),
+            index_enable: builder
+                .io("index-enable", "The next index zeroes the count, and clears this"),
             probe_enable: has_probe.then(|| {
-                part.both_ways("probe-enable", "The probe latches the count, and clears this")
+                builder.io("probe-enable", "The probe latches the count, and clears this")
             }),
-            error: part.output("quad-error", "A and B have changed at once"),
-            error_enable: part.input("quad-error-enable", "False clears `quad-error`"),
-            scale: part.setting("scale", "Counts in a unit").initially(1.0),
-            timeout: part
-                .setting("vel-timeout", "Seconds without a count that mean rest")
+            error: builder.output("quad-error", "A and B have changed at once"),
+            error_enable: builder.input("quad-error-enable", "False clears `quad-error`"),
+            scale: builder.rw_param("scale", "Counts in a unit").initially(1.0),
+            timeout: builder
+                .rw_param("vel-timeout", "Seconds without a count that mean rest")
                 .initially(0.5),
             options,
         };
@@ -249,29 +269,29 @@ impl Encoder {
             total: 0,
             latched: 0,
             origin: 0,
-            coasted: 0.0,
+            extrapolated: 0.0,
             speed: Speed::default(),
             latch: Latch::Disarming,
             errors: Errors::Ignored,
         }
     }
 
-    fn read(&mut self, registers: &mut Registers, now: Moment) {
+    fn read(&mut self, registers: &mut Registers, now: Timestamp) {
         let (counter, status) = (registers.get(self.counter), registers.get(self.status));
         let count = counter as u16;
         let change = count.wrapping_sub(self.last_count.replace(count).unwrap_or(count)) as i16;
-        (self.total, self.coasted) = (self.total + i64::from(change), 0.0);
+        (self.total, self.extrapolated) = (self.total + i64::from(change), 0.0);
         if change == 0 {
             self.speed.waited(now.seconds, self.pins.timeout.get());
         } else {
             let age = now.stamp.wrapping_sub((counter >> 16) as u16);
             self.speed.counted(change, now.seconds - f64::from(age) * now.tick);
         }
-        if registers.holds(self.control) {
-            let is_heeded = self.errors == Errors::Heeded && self.pins.error_enable.get();
+        if registers.is_confirmed(self.control) {
+            let is_enabled = self.errors == Errors::Enabled && self.pins.error_enable.get();
             self.pins
                 .error
-                .set(is_heeded && (self.pins.error.get() || status & QUADRATURE_ERROR != 0));
+                .set(is_enabled && (self.pins.error.get() || status & QUADRATURE_ERROR != 0));
             match self.latch {
                 Latch::Disarming if status & JUST_ONCE == 0 => self.latch = Latch::Idle,
                 Latch::Armed(bit) if status & (bit | JUST_ONCE) == JUST_ONCE => {
@@ -287,7 +307,7 @@ impl Encoder {
             self.origin = self.total;
         }
         (0..).zip(&self.pins.levels).for_each(|(bit, level)| level.set(status >> bit & 1 == 1));
-        self.show();
+        self.update_pins();
     }
 
     fn take_latch(&mut self, bit: u32) {
@@ -301,13 +321,13 @@ impl Encoder {
 
     fn disarm(&mut self, registers: &mut Registers) {
         self.latch = Latch::Disarming;
-        registers.forget(self.control);
+        registers.invalidate(self.control);
     }
 
-    fn show(&self) {
-        let (pins, unit) = (&self.pins, usable(&self.pins.scale).map_or(0.0, f64::recip));
+    fn update_pins(&self) {
+        let (pins, unit) = (&self.pins, valid_scale(&self.pins.scale).map_or(0.0, f64::recip));
         for (at, (total, more)) in
-            [(self.total, self.coasted), (self.latched, 0.0)].into_iter().enumerate()
+            [(self.total, self.extrapolated), (self.latched, 0.0)].into_iter().enumerate()
         {
             pins.raw_counts[at].set(total as i32);
             pins.counts[at].set((total - self.origin) as i32);
@@ -326,7 +346,7 @@ impl Encoder {
                 (false, false) => 0,
             };
         self.latch = match self.latch {
-            // Any write would arm the latch again, and could so pass over the index that it has just had.
+            // Any write would arm the latch again, and could lose an index that has just come.
             Latch::Armed(bit) if bit == wanted => return,
             Latch::Armed(_) => Latch::Disarming,
             Latch::Idle if wanted != 0 => Latch::Armed(wanted),
@@ -335,7 +355,7 @@ impl Encoder {
         self.errors = match self.errors {
             _ if !pins.error_enable.get() => Errors::Ignored,
             Errors::Ignored => Errors::Clearing,
-            Errors::Clearing if registers.holds(self.control) => Errors::Heeded,
+            Errors::Clearing if registers.is_confirmed(self.control) => Errors::Enabled,
             unchanged => unchanged,
         };
         let clearing = if self.errors == Errors::Clearing { QUADRATURE_ERROR } else { 0 };

@@ -1,8 +1,8 @@
 //! The I/O ports: general-purpose pins, and the routing of the other modules' pins.
 
-use kerf_hal::{Part, Pin};
+use kerf_hal::{ComponentBuilder, Pin};
 
-use super::{Level, Module, Reading, Site};
+use super::{Context, Level, Module, Reading};
 use crate::hm2::firmware::{Firmware, Role, tag};
 use crate::hm2::registers::{Input, Output, Registers, Setting};
 
@@ -14,15 +14,16 @@ struct Port {
     lines: Vec<Line>,
     levels: Input,
     data: Output,
-    /// Inversion, source, open drain and direction: a pin is driven only once the rest is right.
+    /// The inversion, source, open-drain and direction registers. Direction is written last, so
+    /// that a pin is driven only when the rest is right.
     settings: [Setting; 4],
 }
 
 struct Line {
     level: Level,
-    /// None for a module's input.
+    /// The output options; `None` if the pin is a module's input.
     drive: Option<Drive>,
-    /// Its value and whether it is an output, unless a module has it.
+    /// The `out` pin and the `is_output` parameter; `None` if a module uses the pin.
     general: Option<[Pin<bool>; 2]>,
 }
 
@@ -34,24 +35,24 @@ struct Drive {
 const DRIVE_NAMES: [&str; 2] = ["invert_output", "is_opendrain"];
 
 impl Drive {
-    fn new(part: &mut Part) -> Drive {
+    fn new(builder: &mut ComponentBuilder) -> Drive {
         Drive {
-            invert: part.setting(DRIVE_NAMES[0], "Inverts the output"),
-            is_open_drain: part.setting(DRIVE_NAMES[1], "The output only pulls low"),
+            invert: builder.rw_param(DRIVE_NAMES[0], "Inverts the output"),
+            is_open_drain: builder.rw_param(DRIVE_NAMES[1], "The output only pulls low"),
         }
     }
 }
 
 impl Gpio {
-    pub(super) fn new(site: &mut Site) -> Gpio {
-        let Site { part, registers, firmware, module } = site;
+    pub(super) fn new(context: &mut Context) -> Gpio {
+        let Context { builder, registers, firmware, module } = context;
         let width = firmware.port_width;
         let port = |at| {
             let address = |register| module.address(register, at);
-            [1, 3].into_iter().for_each(|register| registers.park_at(address(register), 0));
+            [1, 3].into_iter().for_each(|register| registers.add_safe_value(address(register), 0));
             Port {
                 lines: (at * width..(at + 1) * width)
-                    .map(|number| Line::new(part, firmware, number))
+                    .map(|number| Line::new(builder, firmware, number))
                     .collect(),
                 levels: registers.input(address(0)),
                 data: registers.output(address(0)),
@@ -61,7 +62,7 @@ impl Gpio {
         let ports = (0..module.count).map(port).collect();
         for number in module.count * width..firmware.pins.len() {
             if let Some(name) = name_by_function(firmware, number) {
-                Drive::new(&mut part.within(&name));
+                Drive::new(&mut builder.within(&name));
             }
         }
         Gpio { ports }
@@ -69,32 +70,32 @@ impl Gpio {
 }
 
 impl Line {
-    fn new(part: &mut Part, firmware: &Firmware, number: usize) -> Line {
+    fn new(builder: &mut ComponentBuilder, firmware: &Firmware, number: usize) -> Line {
         let (role, own) = (firmware.pins[number], format!("gpio.{number:03}"));
         let is_general = role == Role::default();
         if let Some(name) = name_by_function(firmware, number) {
             for leaf in DRIVE_NAMES {
-                let alias = part.full_name(&format!("{name}.{leaf}"));
-                part.once_called(&format!("{own}.{leaf}"), alias);
+                let alias = builder.full_name(&format!("{name}.{leaf}"));
+                builder.add_old_name(&format!("{own}.{leaf}"), alias);
             }
         }
-        let part = &mut part.within(&own);
+        let builder = &mut builder.within(&own);
         Line {
             level: Level(
-                part.output("in", "The pin is high"),
-                part.output("in_not", "The pin is low"),
+                builder.output("in", "The pin is high"),
+                builder.output("in_not", "The pin is low"),
             ),
-            drive: (is_general || role.is_output).then(|| Drive::new(part)),
+            drive: (is_general || role.is_output).then(|| Drive::new(builder)),
             general: is_general.then(|| {
                 [
-                    part.input("out", "Makes it high"),
-                    part.setting("is_output", "Drives the pin from `out`"),
+                    builder.input("out", "Makes it high"),
+                    builder.rw_param("is_output", "Drives the pin from `out`"),
                 ]
             }),
         }
     }
 
-    /// The data bit, then those of the port's settings.
+    /// The pin's data bit, followed by its bit for each of the port's settings.
     fn bits(&self) -> [bool; 5] {
         let Some(drive) = &self.drive else { return [false; 5] };
         let [out, is_output] =
@@ -105,7 +106,8 @@ impl Line {
     }
 }
 
-/// As in `stepgen.00.direction`. Pins with the same function are numbered.
+/// The name of a module's output pin, such as `stepgen.00.direction`. Pins with the same function
+/// are numbered.
 fn name_by_function(firmware: &Firmware, number: usize) -> Option<String> {
     let role = Some(firmware.pins[number]).filter(|role| role.is_output)?;
     let (module, leaf) = match (role.tag, role.function) {

@@ -2,14 +2,14 @@
 
 use kerf_hal::Pin;
 
-use super::{Level, Module, Reading, Site, bits};
+use super::{Context, Level, Module, Reading, bits};
 use crate::hm2::registers::{Input, Registers, Setting};
 
 /// INMUX needs this bit, as its multiplexer's line is low while an input is on. INM stores the bit
 /// and inverts nothing.
 const INVERT_ALL: u32 = 1 << 5;
 
-/// Clocks that the scan of one input takes at least.
+/// The least clock cycles that the scan of one input takes.
 const CLOCKS_PER_INPUT: f64 = 4.0;
 
 pub struct Inm {
@@ -26,7 +26,7 @@ pub struct Inm {
     filtered: Input,
     raw: Input,
     wheel_counts: Input,
-    /// Seconds for which the board has been seen to have its settings.
+    /// How many seconds the board has had its settings; `None` until it has them.
     set_up_for: Option<f64>,
 }
 
@@ -44,22 +44,22 @@ struct Wheel {
 }
 
 impl Inm {
-    pub(super) fn new(site: &mut Site, at: usize) -> Inm {
-        let Site { part, registers, firmware, module } = site;
+    pub(super) fn new(context: &mut Context, at: usize) -> Inm {
+        let Context { builder, registers, firmware, module } = context;
         let address = |register| module.address(register, at);
         let width = firmware.scan_widths.get(&address(0)).copied().unwrap_or(32);
-        part.reading("scan_width", "How many inputs there are").set(width as u32);
+        builder.ro_param("scan_width", "How many inputs there are").set(width as u32);
         let line = |number| {
             let mut level = |name: String, about| {
                 Level(
-                    part.output(&name, about),
-                    part.output(&format!("{name}-not"), "Its opposite"),
+                    builder.output(&name, about),
+                    builder.output(&format!("{name}-not"), "Its opposite"),
                 )
             };
             Line {
                 filtered: level(format!("input-{number:02}"), "The input is on"),
                 raw: level(format!("raw-input-{number:02}"), "The same, unfiltered"),
-                is_slow: part
+                is_slow: builder
                     .input(&format!("input-{number:02}-slow"), "Filter it with `slow_scans`"),
             }
         };
@@ -67,18 +67,19 @@ impl Inm {
             clock: module.clock,
             lines: (0..width).map(line).collect(),
             wheels: std::array::from_fn(|number| Wheel {
-                count: part
+                count: builder
                     .output(&format!("enc{number}-count"), "A handwheel on a pair of inputs"),
-                reset: part.input(&format!("enc{number}-reset"), "Holds its count at 0"),
-                counts_every_edge: part.setting(&format!("enc{number}_4xmode"), "Count each edge"),
+                reset: builder.input(&format!("enc{number}-reset"), "Holds its count at 0"),
+                counts_every_edge: builder
+                    .rw_param(&format!("enc{number}_4xmode"), "Count each edge"),
                 last: None,
             }),
-            scan_rate: part.setting("scan_rate", "Scans a second").initially(20_000),
-            fast_scans: part
-                .setting("fast_scans", "Scans for which a change must stand, to 63")
+            scan_rate: builder.rw_param("scan_rate", "Scans a second").initially(20_000),
+            fast_scans: builder
+                .rw_param("fast_scans", "Scans for which a change must stand, to 63")
                 .initially(5),
-            slow_scans: part
-                .setting("slow_scans", "The same for slow inputs, to 1023")
+            slow_scans: builder
+                .rw_param("slow_scans", "The same for slow inputs, to 1023")
                 .initially(500),
             control: registers.setting(address(0)),
             filter: registers.setting(address(1)),
@@ -91,7 +92,7 @@ impl Inm {
         }
     }
 
-    /// Seconds, by the control register.
+    /// The longest delay of the input filters in seconds, for a value of the control register.
     fn longest_delay(&self, control: u32) -> f64 {
         let scans = (control >> 22).max(control >> 16 & 0x3f) + 2;
         let clocks = f64::from((control >> 6 & 0x3ff) + 1) * CLOCKS_PER_INPUT;
@@ -108,7 +109,7 @@ impl Module for Inm {
         if self.set_up_for.is_none() {
             return;
         }
-        // The filters keep their state from before that for as long as they delay any change.
+        // The filters may still hold those wrong levels until their longest delay has passed.
         let has_settled = since > self.longest_delay(status);
         let raw = registers.get(self.raw);
         let filtered = if has_settled { registers.get(self.filtered) } else { raw };

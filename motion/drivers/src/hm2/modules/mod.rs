@@ -1,4 +1,4 @@
-//! The firmware's modules, each between its HAL pins and its registers.
+//! The drivers of the firmware's modules. Each copies between its HAL pins and its registers.
 
 mod dpll;
 mod encoder;
@@ -9,7 +9,7 @@ mod pwmgen;
 mod stepgen;
 mod watchdog;
 
-use kerf_hal::{Part, Pin};
+use kerf_hal::{ComponentBuilder, Pin};
 
 pub use self::watchdog::Watchdog;
 use super::firmware::{Descriptor, Firmware, tag};
@@ -17,72 +17,77 @@ use super::registers::Registers;
 
 #[derive(Clone, Copy)]
 pub struct Reading {
-    /// Seconds since the reading before, by the host's clock.
+    /// The seconds since the previous reading, by the host's clock.
     pub elapsed: f64,
 }
 
-/// No method allocates or waits.
+/// The driver of one module. No method allocates or waits.
 pub trait Module: Send {
     fn read(&mut self, _registers: &mut Registers, _reading: Reading) {}
 
     /// Takes the place of `read` in a cycle without a reply.
-    fn coast(&mut self, _period: f64) {}
+    fn extrapolate(&mut self, _period: f64) {}
 
-    /// `is_running` is false until the board has all its settings, and after a fault.
+    /// Sets the registers from the pins. `is_running` is false until the board has all its
+    /// settings, and after a fault.
     fn write(&mut self, registers: &mut Registers, period: f64, is_running: bool);
 
-    /// The board is about to get all its settings again, after a fault.
-    fn start_again(&mut self, _registers: &mut Registers) {}
+    /// Is called after a fault, before the board gets all its settings again.
+    fn restart(&mut self, _registers: &mut Registers) {}
 }
 
 pub fn build(
-    part: &mut Part,
+    builder: &mut ComponentBuilder,
     registers: &mut Registers,
     firmware: &Firmware,
 ) -> Vec<Box<dyn Module>> {
     let mut modules: Vec<Box<dyn Module>> = Vec::new();
     for &module in firmware.modules.iter().filter(|module| module.count > 0) {
-        let part = &mut part.within(module.name());
-        let site = &mut Site { part, registers, firmware, module };
+        let builder = &mut builder.within(module.name());
+        let context = &mut Context { builder, registers, firmware, module };
         match module.tag {
-            tag::DPLL => modules.push(Box::new(dpll::Dpll::new(site))),
-            tag::STEPGEN => modules.push(Box::new(stepgen::Stepgens::new(site))),
+            tag::DPLL => modules.push(Box::new(dpll::Dpll::new(context))),
+            tag::STEPGEN => modules.push(Box::new(stepgen::Stepgens::new(context))),
             tag::ENCODER | tag::MUXED_ENCODER => {
-                modules.push(Box::new(encoder::Encoders::new(site)))
+                modules.push(Box::new(encoder::Encoders::new(context)))
             }
-            tag::PWMGEN => modules.push(Box::new(pwmgen::Pwmgens::new(site))),
-            tag::INM | tag::INMUX => {
-                modules.extend(site.each(|site, at| Box::new(inm::Inm::new(site, at)) as _))
-            }
-            tag::SSR | tag::OUTM => {
-                modules.extend(site.each(|site, at| Box::new(outputs::Outputs::new(site, at)) as _))
-            }
-            tag::LED => modules.push(Box::new(outputs::Outputs::leds(site))),
+            tag::PWMGEN => modules.push(Box::new(pwmgen::Pwmgens::new(context))),
+            tag::INM | tag::INMUX => modules
+                .extend(context.each(|context, at| Box::new(inm::Inm::new(context, at)) as _)),
+            tag::SSR | tag::OUTM => modules.extend(
+                context.each(|context, at| Box::new(outputs::Outputs::new(context, at)) as _),
+            ),
+            tag::LED => modules.push(Box::new(outputs::Outputs::leds(context))),
             _ => {}
         }
     }
     // The pins are driven last, when the modules behind them have their settings.
     if let Some(module) = firmware.module(tag::IO_PORT) {
-        modules.push(Box::new(gpio::Gpio::new(&mut Site { part, registers, firmware, module })));
+        modules.push(Box::new(gpio::Gpio::new(&mut Context {
+            builder,
+            registers,
+            firmware,
+            module,
+        })));
     }
     modules
 }
 
 /// What a module is built from.
-struct Site<'a, 'b> {
-    part: &'a mut Part<'b>,
+struct Context<'a, 'b> {
+    builder: &'a mut ComponentBuilder<'b>,
     registers: &'a mut Registers,
     firmware: &'a Firmware,
     module: Descriptor,
 }
 
-impl Site<'_, '_> {
-    /// Builds each instance, under its number.
-    fn each<T>(&mut self, build: impl Fn(&mut Site, usize) -> T) -> Vec<T> {
+impl Context<'_, '_> {
+    /// Builds each instance, with its number as a prefix of its names.
+    fn each<T>(&mut self, build: impl Fn(&mut Context, usize) -> T) -> Vec<T> {
         let (firmware, module) = (self.firmware, self.module);
         let instance = |at| {
-            let part = &mut self.part.within(&format!("{at:02}"));
-            build(&mut Site { part, registers: self.registers, firmware, module }, at)
+            let builder = &mut self.builder.within(&format!("{at:02}"));
+            build(&mut Context { builder, registers: self.registers, firmware, module }, at)
         };
         (0..module.count).map(instance).collect()
     }
@@ -103,12 +108,12 @@ impl Level {
     }
 }
 
-/// For the dividers that give a rate of `clock` / (N + 2).
+/// The N for a divider whose output is `clock` / (N + 2), up to `most`.
 fn divider(clock: f64, rate: f64, most: u32) -> u32 {
     ((clock / rate - 2.0).round() as u32).min(most)
 }
 
-/// Counts in one unit of position; a scale that cannot be divided by is taken as none.
-fn usable(scale: &Pin<f64>) -> Option<f64> {
+/// The value of a scale pin, or `None` if it is zero or not finite.
+fn valid_scale(scale: &Pin<f64>) -> Option<f64> {
     Some(scale.get()).filter(|scale| scale.is_finite() && scale.abs() > 1e-12)
 }

@@ -2,7 +2,7 @@
 
 use kerf_hal::Pin;
 
-use super::{Module, Site, bits, divider};
+use super::{Context, Module, bits, divider};
 use crate::hm2::firmware::tag;
 use crate::hm2::registers::{Output, Registers, Setting};
 
@@ -12,13 +12,13 @@ const RELAYS_ON: u32 = 1 << 12;
 const LEDS: u32 = 4;
 
 pub struct Outputs {
-    /// Each with its bit. A pin that is true flips it, so an inverting pin is one more of these.
+    /// The pins, each with its bit. Every true pin flips its bit, which is how `invert` works.
     pins: Vec<(Pin<bool>, u32)>,
     data: Output,
     relays: Option<Relays>,
 }
 
-/// They are driven through transformers, and so need a frequency.
+/// The drive of the solid-state relays. It goes through transformers, so it needs a frequency.
 struct Relays {
     clock: f64,
     rate: Pin<u32>,
@@ -26,8 +26,8 @@ struct Relays {
 }
 
 impl Outputs {
-    pub(super) fn new(site: &mut Site, at: usize) -> Outputs {
-        let Site { part, registers, firmware, module } = site;
+    pub(super) fn new(context: &mut Context, at: usize) -> Outputs {
+        let Context { builder, registers, firmware, module } = context;
         let are_relays = module.tag == tag::SSR;
         let mut pins = Vec::new();
         for function in 1..=if are_relays { REFERENCE - 1 } else { 32 } {
@@ -36,16 +36,19 @@ impl Outputs {
                 (role.tag, role.unit, role.function) == (module.tag, Some(at), function)
             }) {
                 let bit = u32::from(function - 1);
-                pins.push((part.input(&format!("out-{bit:02}"), "Turns the output on"), bit));
-                pins.push((part.input(&format!("invert-{bit:02}"), "Makes that turn it off"), bit));
+                pins.push((builder.input(&format!("out-{bit:02}"), "Turns the output on"), bit));
+                pins.push((
+                    builder.input(&format!("invert-{bit:02}"), "Makes that turn it off"),
+                    bit,
+                ));
             }
         }
         if are_relays {
-            registers.park_at(module.address(1, at), 0);
+            registers.add_safe_value(module.address(1, at), 0);
         }
         let relays = are_relays.then(|| Relays {
             clock: module.clock,
-            rate: part
+            rate: builder
                 .input("rate", "Of the relays' drive, in hertz; 0 opens all")
                 .initially(1_000_000),
             divider: registers.setting(module.address(1, at)),
@@ -53,10 +56,11 @@ impl Outputs {
         Outputs { pins, data: registers.output(module.address(0, at)), relays }
     }
 
-    pub(super) fn leds(site: &mut Site) -> Outputs {
-        let led = |number| (site.part.input(&format!("CR{number:02}"), "Lights it"), 32 - number);
+    pub(super) fn leds(context: &mut Context) -> Outputs {
+        let led =
+            |number| (context.builder.input(&format!("CR{number:02}"), "Lights it"), 32 - number);
         let pins = (1..=LEDS).map(led).collect();
-        Outputs { pins, data: site.registers.output(site.module.address(0, 0)), relays: None }
+        Outputs { pins, data: context.registers.output(context.module.address(0, 0)), relays: None }
     }
 }
 

@@ -2,8 +2,8 @@
 
 use kerf_hal::Pin;
 
-use super::{Module, Site, usable};
-use crate::hm2::registers::{Output, Parking, Registers, Setting};
+use super::{Context, Module, valid_scale};
+use crate::hm2::registers::{Output, Registers, SafeValue, Setting};
 
 /// Bits of the mode register.
 const SWAPPED: u32 = 1 << 3;
@@ -11,7 +11,7 @@ const UP_DOWN: u32 = 2 << 3;
 const DENSITY: u32 = 3 << 3;
 const DOUBLE_BUFFERED: u32 = 1 << 5;
 
-/// In the value register.
+/// The direction bit of the value register.
 const BACKWARD: u32 = 1 << 31;
 
 const FEWEST_BITS: u32 = 9;
@@ -34,24 +34,24 @@ struct Pwmgen {
     output_type: Pin<i32>,
     is_offset: Pin<bool>,
     duty: Output,
-    parked_duty: Parking,
+    safe_duty: SafeValue,
     mode: Setting,
 }
 
 impl Pwmgens {
-    pub(super) fn new(site: &mut Site) -> Pwmgens {
-        let Site { part, registers, module, .. } = site;
-        registers.park_at(module.address(4, 0), 0);
+    pub(super) fn new(context: &mut Context) -> Pwmgens {
+        let Context { builder, registers, module, .. } = context;
+        registers.add_safe_value(module.address(4, 0), 0);
         Pwmgens {
             clock: module.clock,
-            width_frequency: part.setting("pwm_frequency", "Pulses a second").initially(20_000),
-            density_frequency: part
-                .setting("pdm_frequency", "Slots for a pulse in a second")
+            width_frequency: builder.rw_param("pwm_frequency", "Pulses a second").initially(20_000),
+            density_frequency: builder
+                .rw_param("pdm_frequency", "Slots for a pulse in a second")
                 .initially(20_000),
             width_rate: registers.setting(module.address(2, 0)),
             density_rate: registers.setting(module.address(3, 0)),
             enables: registers.output(module.address(4, 0)),
-            channels: site.each(Pwmgen::new),
+            channels: context.each(Pwmgen::new),
         }
     }
 }
@@ -74,27 +74,27 @@ impl Module for Pwmgens {
 }
 
 impl Pwmgen {
-    fn new(site: &mut Site, at: usize) -> Pwmgen {
-        let Site { part, registers, module, .. } = site;
+    fn new(context: &mut Context, at: usize) -> Pwmgen {
+        let Context { builder, registers, module, .. } = context;
         Pwmgen {
-            enable: part.input("enable", "False gives the output for a value of 0"),
-            value: part.input("value", "The duty cycle is this over `scale`, from -1 to 1"),
-            scale: part.setting("scale", "The value for a full duty cycle").initially(1.0),
-            output_type: part
+            enable: builder.input("enable", "False gives the output for a value of 0"),
+            value: builder.input("value", "The duty cycle is this over `scale`, from -1 to 1"),
+            scale: builder.rw_param("scale", "The value for a full duty cycle").initially(1.0),
+            output_type: builder
                 .input(
                     "output-type",
                     "1 PWM and direction, 2 up and down, 3 PDM and direction, 4 direction and PWM",
                 )
                 .initially(1),
-            is_offset: part
+            is_offset: builder
                 .input("offset-mode", "A value of 0 gives half the duty cycle, and -1 none"),
             duty: registers.output(module.address(0, at)),
-            parked_duty: registers.parking(module.address(0, at)),
+            safe_duty: registers.safe_value(module.address(0, at)),
             mode: registers.setting(module.address(1, at)),
         }
     }
 
-    /// True if it is enabled.
+    /// Sets the channel's registers, and returns whether it is enabled.
     fn write(&self, registers: &mut Registers, bits: u32, is_running: bool) -> bool {
         let output_type = self.output_type.get();
         let (bits, mode) = match output_type {
@@ -105,16 +105,18 @@ impl Pwmgen {
         };
         registers.set(self.mode, mode | (bits - FEWEST_BITS));
         let is_on = is_running && self.enable.get() && (1..=4).contains(&output_type);
-        let share = usable(&self.scale).map(|scale| self.value.get() / scale);
+        let share = valid_scale(&self.scale).map(|scale| self.value.get() / scale);
         let share =
             share.filter(|share| is_on && share.is_finite()).unwrap_or(0.0).clamp(-1.0, 1.0);
         registers.put(self.duty, self.value_register(share, bits));
-        // A local pin is driven even after a bite, and in offset mode no pulses mean full reverse.
-        registers.set_parking(self.parked_duty, self.value_register(0.0, bits));
+        // A local pin is driven even after a watchdog bite. In offset mode a duty of 0 means full
+        // reverse, so the safe value is the duty for a command of 0.
+        registers.set_safe_value(self.safe_duty, self.value_register(0.0, bits));
         is_on
     }
 
-    /// `share` is from -1 to 1. The direction bit is its sign in offset mode too.
+    /// The register's value for a command from -1 to 1. The direction bit is the command's sign, in
+    /// offset mode too.
     fn value_register(&self, share: f64, bits: u32) -> u32 {
         let duty = if self.is_offset.get() { (share + 1.0) / 2.0 } else { share.abs() };
         let ticks = (duty * f64::from((1 << bits) - 1)).round() as u32;

@@ -3,13 +3,13 @@
 use kerf_hal::Pin;
 
 use super::dpll::TimerChoice;
-use super::{Module, Reading, Site, usable};
+use super::{Context, Module, Reading, valid_scale};
 use crate::hm2::registers::{Input, Output, Registers, Setting};
 
 /// The accumulator's counts in a step.
 const STEP: f64 = 65_536.0;
 
-/// Clocks; the timing registers have 14 bits.
+/// The longest timing in clock cycles. The timing registers have 14 bits.
 const LONGEST: f64 = 16_383.0;
 
 /// The least `step_type` that is a table's length.
@@ -18,8 +18,8 @@ const SHORTEST_TABLE: u32 = 3;
 const TABLE_MODE: u32 = 0b11;
 const TABLE_LENGTH: usize = 16;
 
-/// The share of a position error that one period takes away. The loop must stay damped when a
-/// write comes most of a period late, or is lost.
+/// The fraction of a position error that one period corrects. It is low so that the loop stays
+/// damped when a write comes most of a period late, or is lost.
 const GAIN: f64 = 0.25;
 
 pub struct Stepgens {
@@ -29,11 +29,11 @@ pub struct Stepgens {
 }
 
 impl Stepgens {
-    pub(super) fn new(site: &mut Site) -> Stepgens {
+    pub(super) fn new(context: &mut Context) -> Stepgens {
         Stepgens {
-            master_rate: site.registers.setting(site.module.address(9, 0)),
-            timer: TimerChoice::new(site, 10),
-            channels: site.each(Stepgen::new),
+            master_rate: context.registers.setting(context.module.address(9, 0)),
+            timer: TimerChoice::new(context, 10),
+            channels: context.each(Stepgen::new),
         }
     }
 }
@@ -43,10 +43,10 @@ impl Module for Stepgens {
         self.channels.iter_mut().for_each(|channel| channel.read(registers));
     }
 
-    fn coast(&mut self, period: f64) {
+    fn extrapolate(&mut self, period: f64) {
         for channel in &mut self.channels {
             channel.steps += channel.rate * period;
-            channel.show();
+            channel.update_pins();
         }
     }
 
@@ -69,7 +69,7 @@ struct Pins {
     scale: Pin<f64>,
     max_velocity: Pin<f64>,
     max_acceleration: Pin<f64>,
-    /// In the order of their registers.
+    /// The timing parameters, in the order of their registers.
     timings: [Pin<u32>; 4],
     step_type: Pin<u32>,
     table: [Pin<u32>; 4],
@@ -82,52 +82,52 @@ struct Stepgen {
     accumulator: Input,
     mode: Setting,
     timings: [Setting; 4],
-    /// One register, which shifts the entries in from the last to the first.
+    /// The entries all go to one register, which shifts them in from the last to the first.
     table: [Setting; TABLE_LENGTH],
     table_length: Setting,
     written_table: Option<[u32; 4]>,
     last_accumulator: Option<u32>,
-    /// The accumulator without its wrapping.
+    /// The accumulator, extended so that it does not wrap.
     total: i64,
-    /// Measured or, in a cycle without a reply, reckoned from the rate.
+    /// The position in steps. In a cycle without a reply, it is estimated from the rate.
     steps: f64,
-    /// Steps a second.
+    /// The step rate, in steps per second.
     rate: f64,
     last_command: f64,
 }
 
 impl Stepgen {
-    fn new(site: &mut Site, at: usize) -> Stepgen {
-        let Site { part, registers, module, .. } = site;
+    fn new(context: &mut Context, at: usize) -> Stepgen {
+        let Context { builder, registers, module, .. } = context;
         let address = |register| module.address(register, at);
-        registers.park_at(address(0), 0);
+        registers.add_safe_value(address(0), 0);
         // Steps come as the accumulator passes a whole number, so zero is put between two of them.
         registers.preparation.push((address(1), STEP as u32 / 2));
         let longest = (LONGEST * 1e9 / module.clock) as u32;
         let pins = Pins {
-            enable: part.input("enable", "False stops the steps at once"),
-            is_velocity_mode: part
+            enable: builder.input("enable", "False stops the steps at once"),
+            is_velocity_mode: builder
                 .input("control-type", "Follow `velocity-cmd`, not `position-cmd`"),
-            position_command: part.input("position-cmd", "The wanted position"),
-            velocity_command: part.input("velocity-cmd", "The wanted velocity"),
-            reset: part.input("position-reset", "Holds the position at 0"),
-            position: part.output("position-fb", "The position, to a fraction of a step"),
-            velocity: part.output("velocity-fb", "The velocity that is being made"),
-            counts: part.output("counts", "The position in steps"),
-            scale: part.setting("position-scale", "Steps in a unit of position").initially(1.0),
-            max_velocity: part.setting("maxvel", "The top speed; 0 for what the timings allow"),
-            max_acceleration: part
-                .setting("maxaccel", "The most acceleration; 0 for no limit")
+            position_command: builder.input("position-cmd", "The wanted position"),
+            velocity_command: builder.input("velocity-cmd", "The wanted velocity"),
+            reset: builder.input("position-reset", "Holds the position at 0"),
+            position: builder.output("position-fb", "The position, to a fraction of a step"),
+            velocity: builder.output("velocity-fb", "The velocity that is being made"),
+            counts: builder.output("counts", "The position in steps"),
+            scale: builder.rw_param("position-scale", "Steps in a unit of position").initially(1.0),
+            max_velocity: builder.rw_param("maxvel", "The top speed; 0 for what the timings allow"),
+            max_acceleration: builder
+                .rw_param("maxaccel", "The most acceleration; 0 for no limit")
                 .initially(1.0),
             timings: ["dirsetup", "dirhold", "steplen", "stepspace"].map(|name| {
-                part.setting(name, "The drive's least time, in nanoseconds").initially(longest)
+                builder.rw_param(name, "The drive's least time, in nanoseconds").initially(longest)
             }),
-            step_type: part.setting(
+            step_type: builder.rw_param(
                 "step_type",
                 "0 step and direction, 1 up and down, 2 quadrature, or a table's length",
             ),
             table: [0, 1, 2, 3].map(|word| {
-                part.setting(
+                builder.rw_param(
                     &format!("table-data-{word}"),
                     "Four entries of the table, a byte each",
                 )
@@ -159,12 +159,14 @@ impl Stepgen {
             self.total = 0;
         }
         self.steps = self.total as f64 / STEP;
-        self.show();
+        self.update_pins();
     }
 
-    fn show(&self) {
+    fn update_pins(&self) {
         self.pins.counts.set(self.steps.round() as i64 as i32);
-        self.pins.position.set(usable(&self.pins.scale).map_or(0.0, |scale| self.steps / scale));
+        self.pins
+            .position
+            .set(valid_scale(&self.pins.scale).map_or(0.0, |scale| self.steps / scale));
     }
 
     fn write(&mut self, registers: &mut Registers, period: f64, is_running: bool) {
@@ -179,7 +181,7 @@ impl Stepgen {
 
         let command = self.pins.position_command.get();
         let last_command = std::mem::replace(&mut self.last_command, command);
-        let scale = usable(&self.pins.scale);
+        let scale = valid_scale(&self.pins.scale);
         self.rate = match scale.filter(|_| is_running && self.pins.enable.get()) {
             // Each timing takes one clock more than its register says.
             Some(scale) => self.next_rate(
@@ -194,7 +196,8 @@ impl Stepgen {
         registers.put(self.rate_register, (self.rate * 2f64.powi(32) / self.clock) as i32 as u32);
     }
 
-    /// The position that was just read is due to be the last command, and the next one this command.
+    /// The step rate for the next period: the command's velocity as feed-forward, plus a
+    /// proportional correction. The position that was just read should equal the last command.
     fn next_rate(
         &self,
         [last_command, command]: [f64; 2],
@@ -211,7 +214,7 @@ impl Stepgen {
             self.pins.velocity_command.get() * scale
         } else {
             let error = last_command * scale - self.steps;
-            // Far from the target, no faster than half the acceleration can brake from.
+            // A large error e is closed at √(a·e), from which half the acceleration can brake.
             let catch_up = (GAIN * error.abs() / period).min((acceleration * error.abs()).sqrt());
             (command - last_command) * scale / period + catch_up.copysign(error)
         };
@@ -230,7 +233,7 @@ impl Stepgen {
         if self.written_table.replace(words) != Some(words) {
             let entries = words.into_iter().flat_map(u32::to_le_bytes).rev();
             for (setting, entry) in self.table.into_iter().zip(entries) {
-                registers.forget(setting);
+                registers.invalidate(setting);
                 registers.set(setting, entry.into());
             }
         }

@@ -1,14 +1,14 @@
 //! The watchdog, which turns all pins into inputs when the host's writes stop.
 
-use kerf_hal::{Part, Pin, Result};
+use kerf_hal::{ComponentBuilder, Pin, Result};
 use kerf_types::Diagnostic;
 
 use crate::hm2::firmware::{Firmware, tag};
 use crate::hm2::registers::{Input, Registers, Setting};
 
-const FOOD: u32 = 0x5A00_0000;
+const RESTART_KEY: u32 = 0x5A00_0000;
 
-/// With the top bit set it would never bite.
+/// The longest timeout in clock cycles. With the top bit set, the watchdog would be off.
 const LONGEST: u32 = 0x7fff_ffff;
 
 pub struct Watchdog {
@@ -17,13 +17,13 @@ pub struct Watchdog {
     timer: Setting,
     clearing: Setting,
     status: Input,
-    /// The board is known to have forgotten any earlier bite.
+    /// Whether the board has confirmed that any earlier bite is cleared.
     is_armed: bool,
 }
 
 impl Watchdog {
     pub fn new(
-        part: &mut Part,
+        builder: &mut ComponentBuilder,
         registers: &mut Registers,
         firmware: &Firmware,
     ) -> Result<Watchdog> {
@@ -32,13 +32,13 @@ impl Watchdog {
                 "the board's firmware has no watchdog, so nothing could stop its motors",
             )
         })?;
-        let [timer, status, food] = [0, 1, 2].map(|register| module.address(register, 0));
-        registers.park_at(timer, 1);
-        let food = registers.output(food);
-        registers.put(food, FOOD);
+        let [timer, status, restart] = [0, 1, 2].map(|register| module.address(register, 0));
+        registers.add_safe_value(timer, 1);
+        let restart = registers.output(restart);
+        registers.put(restart, RESTART_KEY);
         Ok(Watchdog {
-            timeout: part
-                .setting("watchdog.timeout_ns", "The longest time between two writes")
+            timeout: builder
+                .rw_param("watchdog.timeout_ns", "The longest time between two writes")
                 .initially(5_000_000),
             clock: module.clock,
             timer: registers.setting(timer),
@@ -53,9 +53,9 @@ impl Watchdog {
     }
 
     pub fn has_bitten(&mut self, registers: &mut Registers) -> bool {
-        if registers.holds(self.clearing) {
-            // Written again, it could hide a bite.
-            registers.forget(self.clearing);
+        if registers.is_confirmed(self.clearing) {
+            // A second write of the status register could hide a new bite.
+            registers.invalidate(self.clearing);
             self.is_armed = true;
         }
         self.is_armed && registers.get(self.status) & 1 == 1
@@ -69,8 +69,8 @@ impl Watchdog {
         }
     }
 
-    pub fn start_again(&mut self, registers: &mut Registers) {
-        registers.forget(self.clearing);
+    pub fn restart(&mut self, registers: &mut Registers) {
+        registers.invalidate(self.clearing);
         self.is_armed = false;
     }
 }

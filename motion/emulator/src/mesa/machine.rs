@@ -2,38 +2,42 @@
 
 use std::collections::BTreeMap;
 
-/// Seconds in which the spindle covers two thirds of a change of speed.
+/// The time constant of the spindle's speed, in seconds.
 const SPINDLE_LAG: f64 = 0.1;
 
-/// How the machine is wired.
+/// How the emulated machine is wired to the board.
 #[derive(Clone, Debug)]
-pub struct Bench {
+pub struct MachineWiring {
+    /// The home and limit switches. Several may share an input.
     pub switches: Vec<Switch>,
     /// The inputs that are on from the start.
     pub on: Vec<usize>,
     /// The spindle's speed at the first PWM generator's full duty cycle.
     pub top_rpm: f64,
-    /// Of the spindle's encoder, which is the first.
+    /// The counts per revolution of the spindle's encoder, which is encoder 0.
     pub counts_per_turn: u32,
     /// The output terminal that reverses the spindle, as the PWM's direction also does.
     pub reverse_output: Option<u8>,
 }
 
+/// A switch that one motor trips.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Switch {
+    /// The number of the board's I/O pin that the switch is wired to.
     pub input: usize,
+    /// The number of the step generator whose motor trips it.
     pub motor: usize,
-    /// It is tripped from this count of steps on, away from zero.
+    /// The step count at which it trips. It stays tripped further away from zero.
     pub at: i64,
-    /// Tripping turns its input on. Otherwise it is normally closed.
+    /// True for a normally open switch, whose input turns on when it trips.
     pub turns_on: bool,
 }
 
-impl Default for Bench {
+impl Default for MachineWiring {
     /// The machine of the 7i96S samples. Input 10 is its e-stop chain.
-    fn default() -> Bench {
+    fn default() -> MachineWiring {
         let switch = |(motor, at)| Switch { input: motor, motor, at, turns_on: false };
-        Bench {
+        MachineWiring {
             switches: [(0, -1600), (1, -1200), (2, 800)].map(switch).into(),
             on: vec![10],
             top_rpm: 6000.0,
@@ -44,7 +48,7 @@ impl Default for Bench {
 }
 
 pub struct Machine {
-    pub bench: Bench,
+    pub wiring: MachineWiring,
     held: BTreeMap<usize, bool>,
     pub steps: Vec<i64>,
     pub spindle_rpm: f64,
@@ -53,14 +57,14 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub fn new(bench: Bench, motors: usize) -> Machine {
+    pub fn new(wiring: MachineWiring, motors: usize) -> Machine {
         Machine {
-            held: bench.on.iter().map(|&pin| (pin, true)).collect(),
+            held: wiring.on.iter().map(|&pin| (pin, true)).collect(),
             steps: vec![0; motors],
             spindle_rpm: 0.0,
-            // It starts off its index.
-            spindle_counts: f64::from(bench.counts_per_turn / 3) + 0.5,
-            bench,
+            // The spindle starts away from its index.
+            spindle_counts: f64::from(wiring.counts_per_turn / 3) + 0.5,
+            wiring,
         }
     }
 
@@ -69,9 +73,9 @@ impl Machine {
         self.held.extend(is_on.map(|is_on| (pin, is_on)));
     }
 
-    /// None if nothing is wired to the pin.
+    /// Whether an input is on; `None` if nothing is wired to the pin.
     pub fn input(&self, pin: usize) -> Option<bool> {
-        let switches = self.bench.switches.iter().filter(|switch| switch.input == pin);
+        let switches = self.wiring.switches.iter().filter(|switch| switch.input == pin);
         let is_tripped = |switch: &&Switch| {
             self.steps.get(switch.motor).is_some_and(|&steps| match switch.at {
                 ..0 => steps <= switch.at,
@@ -83,13 +87,13 @@ impl Machine {
         self.held.get(&pin).copied().or(tripped).or(resting)
     }
 
-    /// `share` of the top speed is asked for, from -1 to 1.
+    /// Runs the spindle for `seconds`, commanded to a fraction of its top speed from -1 to 1.
     pub fn turn_spindle(&mut self, share: f64, seconds: f64) {
-        let wanted = share * self.bench.top_rpm;
+        let wanted = share * self.wiring.top_rpm;
         let rpm = wanted + (self.spindle_rpm - wanted) * (-seconds / SPINDLE_LAG).exp();
         // Friction ends the last of a run-down.
         self.spindle_rpm = if wanted == 0.0 && rpm.abs() < 0.5 { 0.0 } else { rpm };
         self.spindle_counts +=
-            self.spindle_rpm / 60.0 * f64::from(self.bench.counts_per_turn) * seconds;
+            self.spindle_rpm / 60.0 * f64::from(self.wiring.counts_per_turn) * seconds;
     }
 }
