@@ -8,53 +8,64 @@ use kerf_types::{Diagnostic, Modal, Move, Pose, ToolTable, Turning};
 
 use crate::listing::Note;
 
+/// A canonical command, with the place in the program that it came from.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Command {
-    /// Rises with each block executed, and never falls from one command to the next.
+    /// The block's sequence number. It rises with each block executed, and never falls from one
+    /// command to the next.
     pub block: u64,
-    /// From 1.
+    /// The line number in the file, from 1.
     pub line: u32,
     /// The subroutine file that `line` is in; `None` for the program itself.
     pub file: Option<Arc<str>>,
+    /// What the machine is to do.
     pub canon: Canon,
 }
 
 /// A canonical command. Each takes effect when the machine gets to it, not when it is read.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Canon {
-    /// It may have no length.
+    /// A line or an arc, in machine coordinates. Its length may be zero.
     Move(Move),
     /// A line that ends when the probe touches, or with `away`, stops touching.
     /// [`Question::Probe`] follows.
     Probe {
+        /// The move to the furthest point that the probe may reach.
         step: Move,
+        /// True for G38.4 and G38.5, which stop when the probe loses contact.
         away: bool,
     },
-    /// In to `step.end` locked to the spindle, then out to the start with the spindle reversed and
-    /// sped up by `retract_factor`.
+    /// G33.1: feeds in, synchronised to the spindle, then reverses the spindle and feeds back out.
     RigidTap {
+        /// The move to the bottom of the hole.
         step: Move,
+        /// How many times faster the spindle turns on the way out; at least 1.
         retract_factor: f64,
     },
-    /// Seconds, from rest.
+    /// Stops, then waits for this many seconds.
     Dwell(f64),
     /// Starts, reverses or stops the spindle, at the latest speed.
     Spindle(Turning),
-    /// Never starts a stopped spindle.
+    /// Sets the spindle's speed. It never starts a stopped spindle.
     SpindleSpeed(SpindleSpeed),
     /// Stops the spindle at an angle.
     Orient {
+        /// The angle, including `[RS274NGC]ORIENT_OFFSET`.
         degrees: f64,
+        /// Which way the spindle turns to get there.
         direction: Direction,
     },
     /// Fails unless the spindle is oriented within this many seconds.
     WaitForOrient(f64),
+    /// Turns the mist coolant on (M7) or off (M9).
     Mist(bool),
+    /// Turns the flood coolant on (M8) or off (M9).
     Flood(bool),
+    /// Enables or disables one of the operator's controls (M48 to M53).
     Enable(Switch, bool),
     /// Prepares a tool; cutting may go on meanwhile.
     SelectTool(ToolSlot),
-    /// The spindle's stop and the moves to the change position come before it as commands.
+    /// M6: changes the tool. Earlier commands stop the spindle and move to the change position.
     /// [`Question::ToolChange`] follows.
     ChangeTool(ToolSlot),
     /// Declares the tool in the spindle, without a change (M61).
@@ -62,30 +73,38 @@ pub enum Canon {
     /// G10 L0: read the tool table's file again, and give it to
     /// [`Interpreter::set_tools`](crate::Interpreter::set_tools). [`Question::Finish`] follows.
     ReloadTools,
-    /// With `synchronised`, at the start of the next move; otherwise at once.
+    /// Sets a digital or analog output (M62 to M65, M67, M68).
     Output {
+        /// Which output to set, and its new value.
         output: Output,
+        /// True to set it at the start of the next move; false to set it at once.
         synchronised: bool,
     },
-    /// Runs the program, without a shell, with the two numbers as its arguments, and waits.
+    /// M100 to M199: runs a program, without a shell, and waits until it has ended.
     Run {
+        /// The absolute path of the executable file.
         program: PathBuf,
+        /// The first argument: the P word, or -1 if there is none.
         p: f64,
+        /// The second argument: the Q word, or -1 if there is none.
         q: f64,
     },
-    /// M0; or M1, which pauses only if the optional-stop switch is on by then.
+    /// Pauses the program until the operator resumes it.
     Pause {
+        /// True for M1, which pauses only if the optional-stop switch is on at that time.
         optional: bool,
     },
+    /// Exchanges the pallets (M30, M60).
     PalletShuttle,
-    /// For the operator.
+    /// A message for the operator, from `(MSG,…)` or `(DEBUG,…)`.
     Message(String),
-    /// For the controller's console.
+    /// A line for the controller's console, from `(PRINT,…)`.
     Print(String),
-    /// For [`LogFiles`](crate::LogFiles).
+    /// An operation on a log file, to be passed to [`LogFiles`](crate::LogFiles).
     Log(Log),
+    /// A warning about the line. The program goes on.
     Warning(Box<Diagnostic>),
-    /// The modes from here on. Only when driving a machine, as are the next two.
+    /// The modes from here on. This and the next two are sent only when driving a machine.
     Modal(Box<Modal>),
     /// What the parameter file should now hold.
     SaveParameters(Box<Parameters>),
@@ -94,26 +113,33 @@ pub enum Canon {
     /// A tap in a floating holder (G74, G84) is about to go in. No hold may stop the feed until it
     /// is out again.
     BeginTapping {
-        /// The program obeys the feed override, so at zero that keeps the tap from starting.
+        /// Whether the feed override is enabled. If so, an override of zero keeps the tap from
+        /// starting.
         feed_override: bool,
     },
+    /// The tap is out again, so holds may act.
     EndTapping,
-    /// Programs drive only the first spindle, but M2, M6 and `M5 $-1` stop those started by hand.
-    /// Sent only on a machine that has several.
+    /// Stops all spindles but the first, on a machine that has several. Programs drive only the
+    /// first, but M2, M6 and `M5 $-1` also stop those that were started by hand.
     StopOtherSpindles,
     /// The last command of a program or an MDI line.
     End,
-    /// Only for a [`Listing`](crate::Listing); otherwise never sent.
+    /// A detail for a [`Listing`](crate::Listing). It is sent only while a listing is made.
     Note(Note),
 }
 
+/// The spindle speed that a program asks for.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SpindleSpeed {
+    /// G97: a fixed speed, in revolutions per minute.
     Rpm(f64),
-    /// G96: millimetres a second at the tool's distance from `centre_x`, a machine coordinate.
+    /// G96: constant surface speed.
     Surface {
+        /// The cutting speed at the tool, in millimetres per second.
         speed: f64,
+        /// The D word, which limits the spindle's speed; `None` for no limit.
         max_rpm: Option<f64>,
+        /// The machine X coordinate of the spindle's axis.
         centre_x: f64,
     },
 }
@@ -121,92 +147,143 @@ pub enum SpindleSpeed {
 /// Which way the spindle turns to orient, numbered as the P of M19.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
+    /// P0: whichever way is shorter.
     Shortest,
+    /// P1: the direction of M3.
     Clockwise,
+    /// P2: the direction of M4.
     Anticlockwise,
 }
 
 /// An operator's control that a program can lock out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Switch {
+    /// The feed and rapid overrides (M50).
     FeedOverride,
+    /// The spindle speed override (M51).
     SpindleOverride,
+    /// The adaptive feed input (M52).
     AdaptiveFeed,
+    /// The feed hold input (M53).
     FeedHold,
 }
 
 /// A tool and where it is kept. All zero means no tool.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ToolSlot {
+    /// The tool's number, as in the T word.
     pub number: u32,
+    /// The pocket of the tool changer that holds it.
     pub pocket: u32,
     /// Its row in the table, from 1; on a random changer, its pocket.
     pub index: u32,
 }
 
+/// An output of the machine, with its new value.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Output {
-    Digital { index: u32, on: bool },
-    Analog { index: u32, value: f64 },
+    /// A digital output (M62 to M65).
+    Digital {
+        /// The output's number, from 0.
+        index: u32,
+        /// Whether to turn it on or off.
+        on: bool,
+    },
+    /// An analog output (M67, M68).
+    Analog {
+        /// The output's number, from 0.
+        index: u32,
+        /// The Q word, with no conversion of units.
+        value: f64,
+    },
 }
 
-/// Paths lie directly in [`Config::log_folder`](crate::Config::log_folder).
+/// An operation on a log file. Its paths lie directly in
+/// [`Config::log_folder`](crate::Config::log_folder).
 #[derive(Clone, Debug, PartialEq)]
 pub enum Log {
-    Open { path: PathBuf, append: bool },
+    /// Opens the log file, in place of any that is open.
+    Open {
+        /// The file to write.
+        path: PathBuf,
+        /// True for `(LOGAPPEND,…)`, which keeps what the file holds.
+        append: bool,
+    },
+    /// Writes a line to the open log file.
     Line(String),
+    /// Closes the log file.
     Close,
+    /// Opens a new file for probe results.
     OpenProbe(PathBuf),
+    /// Writes the coordinates of a probe trip to that file.
     ProbeLine(String),
+    /// Closes the file of probe results.
     CloseProbe,
 }
 
-/// What the interpreter must know to go on. Answer once every command so far is done.
+/// What the interpreter must know before it can read on: a queue buster. Answer it once every
+/// command so far is done.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Question {
-    /// Answer [`Answer::Done`].
+    /// Read-ahead must wait for the machine. Answer with [`Answer::Done`].
     Finish,
-    /// Answer [`Answer::Done`].
+    /// The tool change must be complete. Answer with [`Answer::Done`].
     ToolChange,
-    /// Answer [`Answer::Probe`]. The interpreter decides whether a miss is an error.
+    /// The result of a probing move. Answer with [`Answer::Probe`]; the interpreter decides whether
+    /// a miss is an error.
     Probe,
-    /// M66. Answer [`Answer::Value`]: the input's value, or `None` if the wait timed out.
+    /// M66 reads an input. Answer with [`Answer::Value`], which is `None` if the wait timed out.
     Input(Input),
-    /// Answer [`Answer::Value`]: that of this pin, signal or parameter, or `None` if there is none.
+    /// The program reads this HAL pin, signal or parameter. Answer with [`Answer::Value`], which is
+    /// `None` if there is no such item.
     Hal(String),
 }
 
+/// An input that M66 reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Input {
-    /// With `wait`: what to wait for, and the most seconds.
+    /// A digital input, chosen by the P word.
     Digital {
+        /// The input's number, from 0.
         index: u32,
+        /// What to wait for, and the timeout in seconds; `None` to read the input at once.
         wait: Option<(Edge, f64)>,
     },
+    /// An analog input, chosen by the E word. It is read at once.
     Analog {
+        /// The input's number, from 0.
         index: u32,
     },
 }
 
+/// What M66 waits for on a digital input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edge {
+    /// L1: a change from off to on.
     Rise,
+    /// L2: a change from on to off.
     Fall,
+    /// L3: the input is on, which it may be already.
     High,
+    /// L4: the input is off, which it may be already.
     Low,
 }
 
-/// Positions are machine coordinates.
+/// The machine's answer to a [`Question`]. Positions are in machine coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Answer {
-    /// Where the machine is now.
+    /// The machine has carried out every command.
     Done {
+        /// Where the machine is now.
         position: Pose,
     },
-    /// Where the machine came to rest, and where the probe tripped if it did.
+    /// A probing move has ended.
     Probe {
+        /// Where the machine came to rest.
         position: Pose,
+        /// Where the probe tripped; `None` if it did not.
         tripped: Option<Pose>,
     },
+    /// The value of an input or a HAL item; `None` after a timeout, or if there is no such item.
     Value(Option<f64>),
 }

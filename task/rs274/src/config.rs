@@ -10,14 +10,16 @@ use kerf_types::{AXES, Axis, Diagnostic, Dialect, MachineUnits};
 use crate::limits;
 use crate::remap::{self, Remap};
 
+/// The interpreter's settings, most of them from the machine's INI file.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
+    /// Whose rules apply where NIST, EMC2 and LinuxCNC disagree.
     pub dialect: Dialect,
     /// The units of the parameters, and of programs until they choose.
     pub units: MachineUnits,
     /// Which axes the machine has.
     pub axes: [bool; AXES],
-    /// The rotary axes on which a word's sign gives the direction, not the side of zero.
+    /// The rotary axes that wrap at 360°. On these, a word's sign gives the direction of travel.
     pub wrapped: [bool; AXES],
     /// Where `o<name> call` looks for `name.ngc`, in order.
     pub subroutine_folders: Vec<PathBuf>,
@@ -25,43 +27,47 @@ pub struct Config {
     pub user_m_folders: Vec<PathBuf>,
     /// The only place where programs may write.
     pub log_folder: PathBuf,
+    /// The tool table's file; `None` for an empty table.
     pub tool_table: Option<PathBuf>,
+    /// The file that stores the persistent parameters; `None` if there is none.
     pub parameter_file: Option<PathBuf>,
+    /// What M6 does on this machine.
     pub tool_change: ToolChange,
-    /// To be run as an MDI line at start.
+    /// The G-code that the caller is to run as an MDI line at startup, if any.
     pub startup_code: Option<String>,
     /// Degrees added to the R of M19.
     pub(crate) orient_offset: f64,
-    /// Clear G92 at start and at the end of a program.
+    /// Whether G92 is cleared at startup and at the end of a program.
     pub forget_g92: bool,
     /// Allow M98 and M99.
     pub(crate) numbered_programs: bool,
     /// Give each call the parameter `#<n_args>`.
     pub(crate) count_arguments: bool,
-    /// In place of the dialect's limit on the radius mismatch of an arc: in mm, and in inches.
+    /// Replaces the dialect's limit on the radius mismatch of an arc: in mm, and in inches.
     pub(crate) radius_mismatch: [Option<f64>; 2],
     /// What `#<_ini[section]key>` gives, by `[section]key` in lower case.
     pub(crate) ini_values: BTreeMap<String, f64>,
-    /// By M code.
+    /// The remapped M codes, by number.
     pub(crate) remaps: BTreeMap<u16, Remap>,
-    /// Ask for the position after M66, where kinematics are switched, and after a new tool offset,
-    /// which they may read.
+    /// Whether to ask for the machine's position after M66 and after a new tool offset. Kinematics
+    /// may be switched at the first, and may read the second.
     pub(crate) input_may_shift: bool,
-    /// `#<_task>` is 1 in a check too, which then reads the lines that the machine will.
+    /// Whether `#<_task>` is 1 in a check too, so that it reads the lines that the machine will.
     pub previews_as_task: bool,
     pub(crate) has_other_spindles: bool,
 }
 
+/// The settings for M6, mostly from the INI file's `[EMCIO]` section.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct ToolChange {
-    /// The old tool goes into the pocket that the new one came from.
+    /// Whether the changer is random: the old tool goes into the pocket that the new one came from.
     pub random: bool,
     pub(crate) spindle_on: bool,
-    /// M6 first raises Z to machine zero,
+    /// Whether M6 first raises Z to machine zero.
     pub(crate) quill_up: bool,
-    /// then goes to the G30 position,
+    /// Whether M6 then goes to the G30 position.
     pub(crate) at_g30: bool,
-    /// then moves the first so many axes to these machine coordinates.
+    /// The machine coordinates that M6 moves to last, for the first 3, 6 or 9 axes; empty for none.
     pub position: Vec<f64>,
     /// M6 applies the new tool's offsets if G43 is on.
     pub(crate) retain_g43: bool,
@@ -191,7 +197,7 @@ fn tool_change(ini: &Ini, units: MachineUnits) -> Result<ToolChange, Diagnostic>
 }
 
 fn ini_values(ini: &Ini) -> BTreeMap<String, f64> {
-    // Backwards, so that the first of two duplicates wins.
+    // The entries are read backwards, so that the first of two duplicates wins.
     let values = ini.entries().iter().rev().filter_map(|entry| {
         let name = format!("[{}]{}", entry.section, entry.key).to_ascii_lowercase();
         Some((name, entry.number().ok()?))

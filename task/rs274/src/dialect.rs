@@ -3,13 +3,14 @@
 use kerf_types::Dialect;
 
 pub struct Rules {
-    /// Codes, words and forms from after the NIST report: O-words, names, comparisons and the rest.
+    /// Whether features from after the NIST report are allowed: O-words, names, comparisons and
+    /// more.
     pub extensions: bool,
     pub longest_line: usize,
     pub last_parameter: u16,
     /// The most by which an arc's ends may differ in radius: in millimetres, and in inches.
     pub radius_mismatch: [f64; 2],
-    /// Larger differences pass too, if they are under 0.1 % of the radius.
+    /// Whether larger differences pass too, if they are under 0.1 % of the radius.
     pub relative_mismatch: bool,
     /// The compensated path is cut back at inside corners, which are otherwise errors.
     pub inside_corners: bool,
@@ -72,7 +73,7 @@ const LINUXCNC: Rules = Rules {
 const EMC2: Rules = Rules {
     extensions: true,
     longest_line: usize::MAX,
-    // The development versions added the read-only ones.
+    // EMC2's development versions added the read-only parameters up to this one.
     last_parameter: 5428,
     radius_mismatch: [0.005, 0.0005],
     relative_mismatch: false,

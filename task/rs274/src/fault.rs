@@ -6,22 +6,22 @@ use kerf_types::Diagnostic;
 
 pub type Outcome<T = ()> = Result<T, Fault>;
 
-/// Boxed, so that the results of the hot paths fit in registers.
+/// An error of the interpreter. It is boxed so that results on the hot paths fit in registers.
 #[derive(Debug)]
 pub struct Fault(pub Box<Cause>);
 
 #[derive(Debug)]
 pub enum Cause {
-    Refused(Remark),
-    /// A fault that is placed already.
+    Refused(Finding),
+    /// An error that already has its file and line.
     Elsewhere(Diagnostic),
-    /// No fault of the program's: the line must be read again once this HAL item is known.
+    /// Not an error: the line must be read again once this HAL item's value is known.
     NeedsHal(String),
 }
 
 /// An error or a warning about the line being read.
 #[derive(Debug)]
-pub struct Remark {
+pub struct Finding {
     pub message: Cow<'static, str>,
     pub hint: &'static str,
     /// An index into the line's code, which has no blanks or comments.
@@ -29,7 +29,7 @@ pub struct Remark {
     pub basis: Basis,
 }
 
-/// What a fault follows from, so that a check can tell whether the machine's answers could mend it.
+/// What an error depends on, so that a check can tell whether other answers could avoid it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Basis {
     /// The text alone, whatever the parameters and the position are.
@@ -43,7 +43,7 @@ pub enum Basis {
 
 #[cold]
 pub fn fault(message: impl Into<Cow<'static, str>>, hint: &'static str) -> Fault {
-    Fault(Box::new(Cause::Refused(Remark {
+    Fault(Box::new(Cause::Refused(Finding {
         message: message.into(),
         hint,
         at: None,
@@ -52,22 +52,22 @@ pub fn fault(message: impl Into<Cow<'static, str>>, hint: &'static str) -> Fault
 }
 
 #[inline]
-pub fn ensure(sound: bool, message: &'static str, hint: &'static str) -> Outcome {
-    if sound { Ok(()) } else { Err(fault(message, hint)) }
+pub fn ensure(is_valid: bool, message: &'static str, hint: &'static str) -> Outcome {
+    if is_valid { Ok(()) } else { Err(fault(message, hint)) }
 }
 
 impl Fault {
-    /// Places the fault, unless something more exact has done so.
+    /// Sets the error's index in the line's code, unless it has one already.
     pub fn at(mut self, index: usize) -> Fault {
-        if let Cause::Refused(remark) = &mut *self.0 {
-            remark.at.get_or_insert(index);
+        if let Cause::Refused(finding) = &mut *self.0 {
+            finding.at.get_or_insert(index);
         }
         self
     }
 
     pub fn based_on(mut self, basis: Basis) -> Fault {
-        if let Cause::Refused(remark) = &mut *self.0 {
-            remark.basis = basis;
+        if let Cause::Refused(finding) = &mut *self.0 {
+            finding.basis = basis;
         }
         self
     }

@@ -8,11 +8,11 @@ use crate::state::State;
 pub struct Checkpoint {
     pub block: u64,
     pub state: State,
-    /// The memory's moment.
-    pub moment: u64,
+    /// The memory's revision.
+    pub revision: u64,
 }
 
-/// Never empty. Blocks that command nothing have no checkpoint.
+/// The checkpoints, oldest first; never empty. A block that makes no command has none.
 pub struct History(VecDeque<Checkpoint>);
 
 impl History {

@@ -10,11 +10,11 @@ use kerf_types::{Diagnostic, LengthUnit, Modal, Pose, ToolTable, Turning};
 use crate::canon::{Answer, Command, Question};
 use crate::config::Config;
 use crate::exec::{Core, Role, check_size};
+use crate::execution::Execution;
 use crate::fault::{Basis, Cause, Fault};
 use crate::flow::Program;
 use crate::history::{Checkpoint, History};
 use crate::limits;
-use crate::run::Run;
 use crate::state::State;
 
 /// What to do after [`Interpreter::step`].
@@ -28,13 +28,14 @@ pub enum Step {
     Done,
 }
 
+/// An RS274/NGC interpreter: its modes, parameters and tools, and the program that is open.
 pub struct Interpreter {
     pub(crate) core: Core,
-    pub(crate) run: Option<Run>,
-    /// Only when driving a machine.
+    pub(crate) execution: Option<Execution>,
+    /// The states to roll back to; `None` unless it drives a machine.
     history: Option<History>,
     pub(crate) block_delete: bool,
-    /// What the latest error followed from.
+    /// What the latest error depended on.
     pub(crate) fault_basis: Basis,
 }
 
@@ -48,7 +49,7 @@ impl Interpreter {
     pub(crate) fn with(core: Core) -> Interpreter {
         Interpreter {
             core,
-            run: None,
+            execution: None,
             history: None,
             block_delete: false,
             fault_basis: Basis::Text,
@@ -73,7 +74,7 @@ impl Interpreter {
         self.history = Some(History::new(self.checkpoint()));
     }
 
-    /// Reads on as a preview does.
+    /// Stops driving the machine, and reads on as a preview.
     pub(crate) fn stop_driving(&mut self) {
         (self.core.role, self.history) = (Role::Preview, None);
     }
@@ -82,7 +83,7 @@ impl Interpreter {
     pub fn preview(&self) -> Interpreter {
         let mut memory = self.core.memory.clone();
         memory.leave_to(0);
-        memory.forget_to(memory.now());
+        memory.forget_to(memory.revision());
         let core = Core::with(self.core.config.clone(), self.core.state, memory);
         Interpreter { block_delete: self.block_delete, ..Interpreter::with(core) }
     }
@@ -90,14 +91,14 @@ impl Interpreter {
     /// Starts on a program, in place of any that is open.
     pub fn open(&mut self, program: Program) {
         self.close();
-        let run = Run::new(program);
-        if !run.flow().typed {
+        let execution = Execution::new(program);
+        if !execution.flow().typed {
             self.core.state.control_points = 0;
         }
-        self.core.state.settle();
+        self.core.state.adopt_tool_position();
         (self.core.state.returned, self.core.state.anchored) = (None, 0);
         (self.core.skipped_input, self.core.unknowns) = (None, None);
-        self.run = Some(run);
+        self.execution = Some(execution);
     }
 
     fn close(&mut self) {
@@ -107,30 +108,31 @@ impl Interpreter {
         self.core.outbox.clear();
         self.core.memory.leave_to(0);
         self.core.hal.clear();
-        (self.run, self.core.question) = (None, None);
+        (self.execution, self.core.question) = (None, None);
     }
 
     /// Reads one line, and adds the commands that are ready to `commands`.
     ///
-    /// A refused line adds nothing and changes nothing. Do not step on after it, except to find
-    /// more errors: the commands would no longer make the part.
+    /// A refused line adds nothing and changes nothing. After an error, step on only to find more
+    /// errors, because the commands would no longer make the part.
     #[inline]
     pub fn step(&mut self, commands: &mut Vec<Command>) -> Result<Step, Diagnostic> {
-        let Some(run) = &mut self.run else {
+        let Some(execution) = &mut self.execution else {
             return Ok(Step::Done);
         };
         let core = &mut self.core;
         if core.question.is_none() {
             core.outbox.block += 1;
             let snapshot = core.snapshot();
-            if let Err(fault) = run.advance(core, self.block_delete).and(core.check_inputs()) {
+            if let Err(fault) = execution.advance(core, self.block_delete).and(core.check_inputs())
+            {
                 core.restore(&snapshot);
                 return self.refuse(fault);
             }
             if !core.warnings.is_empty() {
-                run.send_warnings(core);
+                execution.send_warnings(core);
             }
-            let (ended, mid_block) = (run.ended, run.is_mid_block());
+            let (ended, mid_block) = (execution.ended, execution.is_mid_block());
             self.commit(mid_block);
             self.core.outbox.deliver(commands);
             if ended {
@@ -144,10 +146,10 @@ impl Interpreter {
     #[inline]
     fn commit(&mut self, mid_block: bool) {
         if self.history.is_none() {
-            return self.core.memory.forget_to(self.core.memory.now());
+            return self.core.memory.forget_to(self.core.memory.revision());
         }
         self.core.announce();
-        if self.core.outbox.has_news() {
+        if self.core.outbox.has_block_commands() {
             self.record();
         }
         if self.core.memory.journal_length() > limits::UNDO_ENTRIES && !mid_block {
@@ -158,30 +160,30 @@ impl Interpreter {
 
     #[cold]
     fn refuse(&mut self, fault: Fault) -> Result<Step, Diagnostic> {
-        let Some(run) = &mut self.run else {
+        let Some(execution) = &mut self.execution else {
             return Ok(Step::Done);
         };
         let error = match *fault.0 {
             Cause::NeedsHal(name) => {
-                run.read_again();
+                execution.read_again();
                 self.core.question = Some(Question::Hal(name.clone()));
                 return Ok(Step::Wait(Question::Hal(name)));
             }
-            Cause::Refused(remark) => {
-                self.fault_basis = remark.basis;
-                run.place(Diagnostic::error, remark)
+            Cause::Refused(finding) => {
+                self.fault_basis = finding.basis;
+                execution.diagnostic(Diagnostic::error, finding)
             }
             Cause::Elsewhere(error) => {
-                (run.can_go_on, self.fault_basis) = (false, Basis::Text);
+                (execution.can_go_on, self.fault_basis) = (false, Basis::Text);
                 error
             }
         };
         self.core.hal.clear();
-        // As rs274 does. A check goes on in the subroutine, to find its other errors.
+        // A listing leaves the subroutine, as rs274 does. A check stays, to find its other errors.
         if self.core.role == Role::Listing {
-            run.unwind(&mut self.core);
+            execution.unwind(&mut self.core);
         }
-        if !run.can_go_on {
+        if !execution.can_go_on {
             self.close();
         }
         Err(error)
@@ -198,19 +200,21 @@ impl Interpreter {
         self.reply(None);
     }
 
-    /// Answers as a check does, with no machine: a probe stops just short of its end, a wait for an
-    /// input is met, and all else reads zero. A loop that only waits for another answer then ends.
+    /// Answers as a check does, with no machine: a probe trips just short of its end, a wait for an
+    /// input succeeds, and all else reads zero. A loop that only waits for another answer then
+    /// ends.
     pub fn guess_answer(&mut self) {
         let answer = self.core.question.clone().and_then(|question| self.core.guess(&question));
         self.reply(answer);
     }
 
     fn reply(&mut self, answer: Option<Answer>) {
-        let (Some(question), Some(run)) = (self.core.question.take(), &mut self.run) else {
+        let (Some(question), Some(execution)) = (self.core.question.take(), &mut self.execution)
+        else {
             return;
         };
         let caught_up = question == Question::Finish;
-        run.reply = Some((question, answer));
+        execution.reply = Some((question, answer));
         if caught_up {
             self.record();
             self.reached(self.core.outbox.block);
@@ -226,7 +230,7 @@ impl Interpreter {
         diameter: bool,
     ) -> Result<f64, Diagnostic> {
         self.core.evaluate_length(text, unit, diameter).map_err(|fault| match *fault.0 {
-            Cause::Refused(remark) => Diagnostic::error(remark.message).with_hint(remark.hint),
+            Cause::Refused(finding) => Diagnostic::error(finding.message).with_hint(finding.hint),
             Cause::Elsewhere(error) => error,
             Cause::NeedsHal(name) => {
                 Diagnostic::error(format!("`{name}` cannot be read from HAL here"))
@@ -235,12 +239,12 @@ impl Interpreter {
     }
 
     pub(crate) fn is_mid_block(&self) -> bool {
-        self.run.as_ref().is_some_and(Run::is_mid_block)
+        self.execution.as_ref().is_some_and(Execution::is_mid_block)
     }
 
     fn checkpoint(&self) -> Checkpoint {
         let core = &self.core;
-        Checkpoint { block: core.outbox.block, state: core.state, moment: core.memory.now() }
+        Checkpoint { block: core.outbox.block, state: core.state, revision: core.memory.revision() }
     }
 
     pub(crate) fn record(&mut self) {
@@ -250,46 +254,46 @@ impl Interpreter {
         }
     }
 
-    /// Says that the machine has begun this block, so that the history before it can go.
+    /// Reports that the machine has begun this block, so that the history before it can be dropped.
     pub fn reached(&mut self, block: u64) {
         if let Some(history) = &mut self.history {
-            self.core.memory.forget_to(history.advance_to(block).moment);
+            self.core.memory.forget_to(history.advance_to(block).revision);
         }
     }
 
     /// Closes the program, and undoes every block after this one: modes, parameters and tools.
     ///
-    /// Cutter compensation ends. Set the position, spindle and coolant afterwards, and save
-    /// [`Interpreter::parameters`] and [`Interpreter::tools`], for the block may be half done.
+    /// Cutter compensation ends. The block may be half done, so afterwards set the position,
+    /// spindle and coolant, and save [`Interpreter::parameters`] and [`Interpreter::tools`].
     pub fn roll_back(&mut self, block: u64) {
         self.close();
         if let Some(history) = &mut self.history {
             let checkpoint = history.return_to(block);
-            self.core.return_to(&checkpoint.state, checkpoint.moment);
+            self.core.return_to(&checkpoint.state, checkpoint.revision);
         }
-        self.amend(|state| {
+        self.change_all_states(|state| {
             state.cancel_compensation();
             state.control_points = 0;
         });
     }
 
-    /// Changes the state so that no rolling back undoes it.
-    fn amend(&mut self, change: impl Fn(&mut State)) {
+    /// Changes the present state and every checkpoint, so that no rollback undoes the change.
+    fn change_all_states(&mut self, change: impl Fn(&mut State)) {
         change(&mut self.core.state);
         self.history.iter_mut().flat_map(History::states_mut).for_each(change);
     }
 
-    /// Where the machine is, in machine coordinates. Like the other setters, this is for when the
+    /// Sets the position, in machine coordinates. Like the other setters, call it only when the
     /// machine has no commands left to carry out.
     pub fn set_position(&mut self, machine: Pose) {
         if check_size(&machine).is_ok() {
-            self.amend(|state| state.set_position(machine));
+            self.change_all_states(|state| state.set_position(machine));
         }
     }
 
-    /// What a button did to the spindle. `rpm` is for one that chose a speed too, and ends G96.
+    /// Records what a button did to the spindle. Give `rpm` if it set a speed too, which ends G96.
     pub fn set_spindle(&mut self, turning: Turning, rpm: Option<f64>) {
-        self.amend(|state| {
+        self.change_all_states(|state| {
             state.modal.spindle = turning;
             if let Some(rpm) = rpm.filter(|rpm| rpm.is_finite()) {
                 (state.modal.speed, state.modal.surface_speed) = (rpm.abs(), false);
@@ -297,13 +301,14 @@ impl Interpreter {
         });
     }
 
+    /// Records the state of the coolant after a button or an abort has changed it.
     pub fn set_coolant(&mut self, mist: bool, flood: bool) {
-        self.amend(|state| (state.modal.mist, state.modal.flood) = (mist, flood));
+        self.change_all_states(|state| (state.modal.mist, state.modal.flood) = (mist, flood));
     }
 
-    /// The tool in the spindle; 0 for none.
+    /// Records which tool is in the spindle; 0 for none.
     pub fn set_tool(&mut self, number: u32) {
-        self.amend(|state| state.modal.tool = number);
+        self.change_all_states(|state| state.modal.tool = number);
     }
 
     /// Replaces the tool table. Offsets in force stay until the next G43.
@@ -311,7 +316,7 @@ impl Interpreter {
         self.core.memory.replace_tools(tools);
     }
 
-    /// Whether lines that start with `/` are skipped, from the next one read.
+    /// Sets whether lines that start with `/` are skipped, starting with the next line read.
     pub fn set_block_delete(&mut self, on: bool) {
         self.block_delete = on;
     }
@@ -326,6 +331,7 @@ impl Interpreter {
         self.core.state.machine
     }
 
+    /// The tool table as far as it has read, with any changes by G10.
     pub fn tools(&self) -> &Arc<ToolTable> {
         self.core.memory.tools()
     }
@@ -335,12 +341,13 @@ impl Interpreter {
         self.core.memory.parameters()
     }
 
+    /// The settings that it was made with.
     pub fn config(&self) -> &Config {
         &self.core.config
     }
 
     /// How far into the program's file it has read, from 0 to 1.
     pub fn progress(&self) -> f64 {
-        self.run.as_ref().map_or(1.0, |run| run.flow().progress())
+        self.execution.as_ref().map_or(1.0, |execution| execution.flow().progress())
     }
 }

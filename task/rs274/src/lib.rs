@@ -6,7 +6,8 @@
 //! ```
 //! use kerf_rs274::{Canon, Config, Interpreter, Program, Step};
 //!
-//! let mut interpreter = Interpreter::new(Config::default(), Default::default(), &Default::default());
+//! let (tools, parameters) = Default::default();
+//! let mut interpreter = Interpreter::new(Config::default(), tools, &parameters);
 //! interpreter.open(Program::from_bytes("part.ngc", b"G20 G0 X1\nM2\n".as_slice().into())?);
 //! let mut commands = Vec::new();
 //! loop {
@@ -37,8 +38,10 @@
 mod canon;
 mod check;
 mod config;
+mod deprecated;
 mod dialect;
 mod exec;
+mod execution;
 mod fault;
 mod flow;
 mod history;
@@ -49,7 +52,6 @@ mod logs;
 mod memory;
 mod remap;
 mod restart;
-mod run;
 mod state;
 mod syntax;
 
@@ -57,10 +59,12 @@ pub use canon::{
     Answer, Canon, Command, Direction, Edge, Input, Log, Output, Question, SpindleSpeed, Switch,
     ToolSlot,
 };
-pub use check::{Doubt, Observer, Report, check, check_rest};
+pub use check::{Observer, Report, Uncertainty, check, check_rest};
 pub use config::{Config, ToolChange};
+#[allow(deprecated)]
+pub use deprecated::{Amendment, Beginning, Doubt};
 pub use flow::Program;
 pub use interpreter::{Interpreter, Step};
 pub use listing::Listing;
 pub use logs::LogFiles;
-pub use restart::{Amendment, Beginning, Shift};
+pub use restart::{OperatorEdit, Shift, StartState};

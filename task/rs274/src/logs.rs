@@ -14,7 +14,7 @@ pub struct LogFiles {
 }
 
 impl LogFiles {
-    /// Lines for a file that is not open are dropped.
+    /// Carries out one operation. A line for a file that is not open is dropped.
     pub fn apply(&mut self, log: &Log) -> io::Result<()> {
         let write = |file: &mut Option<File>, line: &str| {
             file.as_mut().map_or(Ok(()), |file| file.write_all(format!("{line}\n").as_bytes()))

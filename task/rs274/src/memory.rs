@@ -19,9 +19,9 @@ struct Scope {
     /// The main program's scope holds the global names too.
     named: BTreeMap<Box<[u8]>, f64>,
     saved: Option<Box<SavedModes>>,
-    /// Where its #1 is kept, less one.
+    /// The index in `numbered` of this scope's #1, less one.
     arguments: usize,
-    /// A remapped code has called it.
+    /// Whether a remapped code has called it.
     is_remap: bool,
 }
 
@@ -39,7 +39,7 @@ pub struct Memory {
     numbered: Vec<f64>,
     scopes: Vec<Scope>,
     tools: Arc<ToolTable>,
-    /// Says which parameters are saved; its values are out of date.
+    /// The set of parameters that are saved. Its values are out of date.
     persistent: Parameters,
     journal: VecDeque<Undo>,
     /// How many entries have left the front of the journal.
@@ -127,7 +127,7 @@ impl Memory {
         Arc::make_mut(&mut self.tools)
     }
 
-    /// Replaces the table for good: no undoing brings an older one back.
+    /// Replaces the tool table permanently: no undo brings an older one back.
     pub fn replace_tools(&mut self, tools: ToolTable) {
         self.tools = Arc::new(tools);
         for entry in &mut self.journal {
@@ -150,7 +150,7 @@ impl Memory {
         self.scopes[0].named.iter().map(|(name, value)| (name.clone(), *value))
     }
 
-    /// A memory that saves the same parameters, and holds only these.
+    /// A new memory with the same set of saved parameters, holding only the given values.
     pub fn refilled(
         &self,
         tools: &ToolTable,
@@ -197,9 +197,9 @@ impl Memory {
         self.scopes.truncate(depth + 1);
     }
 
-    /// The present moment, to undo or forget up to.
+    /// The number of changes so far, which names a point to undo to or to forget up to.
     #[inline]
-    pub fn now(&self) -> u64 {
+    pub fn revision(&self) -> u64 {
         self.forgotten + self.journal.len() as u64
     }
 
@@ -207,9 +207,9 @@ impl Memory {
         self.journal.len()
     }
 
-    /// Whether the parameter file, and the tool table, have changed since that moment.
-    pub fn changed_since(&self, moment: u64) -> (bool, bool) {
-        let entries = self.journal.range(moment.saturating_sub(self.forgotten) as usize..);
+    /// Whether the saved parameters, and the tool table, have changed since that revision.
+    pub fn changed_since(&self, revision: u64) -> (bool, bool) {
+        let entries = self.journal.range(revision.saturating_sub(self.forgotten) as usize..);
         let is_saved = |slot| slot < GLOBALS && self.persistent.get(slot as u16).is_some();
         entries.fold((false, false), |(parameters, tools), entry| match entry {
             Undo::Numbered { slot, .. } => (parameters || is_saved(*slot), tools),
@@ -218,9 +218,10 @@ impl Memory {
         })
     }
 
-    /// Calls are not undone: changes inside those that have ended no longer matter.
-    pub fn undo_to(&mut self, moment: u64) {
-        while self.now() > moment
+    /// Undoes the changes since a revision. Calls are not undone, and changes in the scopes of
+    /// calls that have ended are dropped.
+    pub fn undo_to(&mut self, revision: u64) {
+        while self.revision() > revision
             && let Some(entry) = self.journal.pop_back()
         {
             match entry {
@@ -244,8 +245,8 @@ impl Memory {
     }
 
     #[inline]
-    pub fn forget_to(&mut self, moment: u64) {
-        while self.forgotten < moment && self.journal.pop_front().is_some() {
+    pub fn forget_to(&mut self, revision: u64) {
+        while self.forgotten < revision && self.journal.pop_front().is_some() {
             self.forgotten += 1;
         }
     }

@@ -16,16 +16,16 @@ const SCOPE: &str =
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Remap {
     pub(crate) subroutine: String,
-    /// In their order, each with whether it is required.
+    /// The words that the code passes on, in order, each with whether it is required.
     pub(crate) words: Vec<(Word, bool)>,
-    /// They go to #1, #2 and so on, not to `#<p>` and the like.
+    /// Whether the words go to #1, #2 and so on, instead of `#<p>` and the like.
     pub(crate) positional: bool,
     pub(crate) passes_line: bool,
     pub(crate) needs_feed: bool,
     pub(crate) needs_spindle: bool,
 }
 
-/// By M code.
+/// Reads the remapped codes, by M number.
 pub(crate) fn read(ini: &Ini) -> Result<BTreeMap<u16, Remap>, Diagnostic> {
     let mut remaps = BTreeMap::new();
     for entry in ini.all("RS274NGC", "REMAP") {
@@ -49,7 +49,7 @@ fn parse(entry: &Entry) -> Result<(u16, Remap), Diagnostic> {
         let (key, value) = option.split_once('=').unwrap_or((option, ""));
         match &*key.to_ascii_lowercase() {
             "ngc" => remap.subroutine = value.to_ascii_lowercase(),
-            // It only places the code among the others of a line, and here it stands alone.
+            // This only orders the code among others on its line, and here it must stand alone.
             "modalgroup" => {}
             "argspec" => value.chars().try_for_each(|letter| {
                 remap.specify(letter).ok_or_else(|| beyond(&format!("with `{letter}` in argspec")))

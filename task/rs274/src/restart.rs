@@ -1,4 +1,4 @@
-//! Getting back into a program: its state at the top, and changes made while it stood still.
+//! Restarting a program: its state at the start, and the changes made while it was stopped.
 
 use kerf_types::{Axis, Diagnostic, Modal, Offsets, Pose, Tool, ToolTable};
 use serde::{Deserialize, Serialize};
@@ -7,49 +7,57 @@ use crate::exec::Core;
 use crate::interpreter::Interpreter;
 use crate::state::State;
 
-/// All that a run depends on, but for the machine's answers.
+/// The interpreter's state at the start of a program. With the machine's answers, it determines the
+/// whole run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Beginning {
+pub struct StartState {
+    /// The modes and the active offsets.
     pub modal: Modal,
-    /// In machine coordinates.
+    /// The position, in machine coordinates.
     pub position: Pose,
+    /// The tool table.
     pub tools: ToolTable,
     rotary_feed: f64,
     max_rpm: Option<f64>,
     surface_unit: f64,
-    /// Those that are not zero.
+    /// The numbered parameters that are not zero.
     numbered: Vec<(u16, f64)>,
     named: Vec<(Box<[u8]>, f64)>,
     block_delete: bool,
 }
 
-impl Beginning {
+impl StartState {
+    /// Whether lines that start with `/` were being skipped.
     pub fn block_delete(&self) -> bool {
         self.block_delete
     }
 }
 
-/// What an operator has changed since a program was left.
+/// The offsets and tools that an operator has changed while a program was stopped.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Amendment {
+pub struct OperatorEdit {
+    /// The changed parameters, each with its number and its new value.
     pub parameters: Vec<(u16, f64)>,
-    /// New rows, and rows in place of those with their numbers.
+    /// The tool table's new and changed rows.
     pub tools: Vec<Tool>,
+    /// The numbers of the tools that were deleted.
     pub removed_tools: Vec<u32>,
-    /// To be in force. Without it, an offset that came from a changed row follows that row.
+    /// The tool offset to put in force. With `None`, an offset that came from a changed row follows
+    /// that row.
     pub tool_offset: Option<Pose>,
 }
 
-/// Where an amendment takes the points of the path.
+/// How an [`OperatorEdit`] moves the points of the path.
 #[derive(Clone, Copy, Debug)]
 pub struct Shift {
     pub(crate) old: Offsets,
     pub(crate) new: Offsets,
-    /// The axes that were last placed in machine coordinates, and stay there.
+    /// The axes that were last positioned in machine coordinates, and so do not move.
     pub(crate) anchored: u32,
 }
 
 impl Shift {
+    /// The machine coordinates that a point of the path has after the change.
     pub fn apply(&self, point: &Pose) -> Pose {
         if self.old == self.new {
             return *point;
@@ -61,10 +69,10 @@ impl Shift {
 }
 
 impl Interpreter {
-    /// Take it while no program is open.
-    pub fn beginning(&self) -> Beginning {
+    /// The present state, to start a program from again. Take it while no program is open.
+    pub fn start_state(&self) -> StartState {
         let Core { state, memory, .. } = &self.core;
-        Beginning {
+        StartState {
             modal: state.modal,
             position: state.machine,
             tools: (**memory.tools()).clone(),
@@ -77,18 +85,21 @@ impl Interpreter {
         }
     }
 
-    /// An interpreter for the same machine, as it was then.
-    pub fn at_beginning(&self, beginning: &Beginning) -> Interpreter {
-        let &Beginning { modal, position, rotary_feed, max_rpm, surface_unit, .. } = beginning;
+    /// A new interpreter for the same machine, in the given state.
+    pub fn at_start_state(&self, start_state: &StartState) -> Interpreter {
+        let &StartState { modal, position, rotary_feed, max_rpm, surface_unit, .. } = start_state;
         let mut state = State::new(modal.units);
         state = State { modal, machine: position, rotary_feed, max_rpm, surface_unit, ..state };
         state.point = state.in_program(&position);
         state.cancel_compensation();
-        let memory =
-            self.core.memory.refilled(&beginning.tools, &beginning.numbered, &beginning.named);
+        let memory = self.core.memory.refilled(
+            &start_state.tools,
+            &start_state.numbered,
+            &start_state.named,
+        );
         let mut interpreter =
             Interpreter::with(Core::with(self.core.config.clone(), state, memory));
-        interpreter.block_delete = beginning.block_delete;
+        interpreter.block_delete = start_state.block_delete;
         interpreter
     }
 
@@ -104,7 +115,7 @@ impl Interpreter {
 
     /// Whether the latest step began that line, rather than passing over it or finishing it.
     pub fn has_begun_line(&self) -> bool {
-        self.run.as_ref().is_some_and(|run| run.began_line)
+        self.execution.as_ref().is_some_and(|execution| execution.began_line)
     }
 
     /// Goes on without the answer to an M66. A line that reads the result is then an error.
@@ -113,8 +124,8 @@ impl Interpreter {
         self.assume_answer();
     }
 
-    /// Whether the two have the same offsets and parameters, to a micron.
-    pub fn remembers_as(&self, other: &Interpreter) -> bool {
+    /// Whether both interpreters have the same offsets and parameters, to within 1e-6.
+    pub fn has_same_parameters(&self, other: &Interpreter) -> bool {
         let numbers = |interpreter: &Interpreter| {
             let Offsets { work, g92, tool, rotation } = interpreter.modal().offsets;
             let offsets = [work, g92, tool].into_iter().flat_map(|pose| pose.0);
@@ -124,16 +135,16 @@ impl Interpreter {
         own.len() == others.len() && own.iter().zip(&others).all(|(a, b)| (a - b).abs() < 1e-6)
     }
 
-    /// Between two steps, changes offsets and tools for good. The programmed point stays, so the
-    /// path goes on from a new place.
-    pub fn apply_amendment(&mut self, amendment: &Amendment) -> Result<Shift, Diagnostic> {
-        let shift = self.core.amend(amendment)?;
+    /// Changes offsets and tools between two steps; no rollback undoes it. The programmed point
+    /// stays, so the path continues from a new machine position.
+    pub fn apply_edit(&mut self, edit: &OperatorEdit) -> Result<Shift, Diagnostic> {
+        let shift = self.core.apply_edit(edit)?;
         self.record();
         self.reached(self.block());
         Ok(shift)
     }
 
-    /// G54 to G59.3: each origin, and its turn about Z.
+    /// The origins of G54 to G59.3, each with its rotation about Z in degrees.
     pub fn work_systems(&self) -> [(Pose, f64); 9] {
         std::array::from_fn(|index| self.core.origin(index as u8 + 1))
     }

@@ -10,19 +10,19 @@ pub struct State {
     pub modal: Modal,
     /// The programmed point, in the program's units and coordinates.
     pub point: Pose,
-    /// Where the latest move ends, in machine coordinates. Compensation takes it off `point`.
+    /// Where the latest move ends, in machine coordinates. Compensation offsets it from `point`.
     pub machine: Pose,
     /// Whether the tool is still where compensation put it.
     pub displaced: bool,
-    /// The words of the axes that were last placed in machine coordinates.
+    /// The word bits of the axes that were last positioned in machine coordinates.
     pub anchored: u32,
     /// How far the latest move went in the active plane, in millimetres, squared.
-    pub last_stride: f64,
-    /// F in degrees a minute, which a change of length units leaves alone.
+    pub last_length_squared: f64,
+    /// F in degrees per minute, which a change of length units leaves alone.
     pub rotary_feed: f64,
     /// The D of G96.
     pub max_rpm: Option<f64>,
-    /// Millimetres a second for one of S under G96, fixed when S is read.
+    /// The millimetres per second for S1 under G96. It is fixed when S is read.
     pub surface_unit: f64,
     pub compensation: Option<Compensation>,
     pub cycle: Cycle,
@@ -32,7 +32,7 @@ pub struct State {
     pub control_points: usize,
     pub nurbs_order: usize,
 
-    /// `#<_value>`
+    /// The value that the last subroutine returned, `#<_value>`.
     pub returned: Option<f64>,
 }
 
@@ -44,7 +44,7 @@ impl State {
             machine: Pose::ZERO,
             displaced: false,
             anchored: 0,
-            last_stride: 0.0,
+            last_length_squared: 0.0,
             rotary_feed: 0.0,
             max_rpm: None,
             surface_unit: 0.0,
@@ -73,7 +73,7 @@ impl State {
         unscaled(&self.modal.offsets.to_work(machine), self.scale())
     }
 
-    /// Takes the machine's word for where it is.
+    /// Adopts the position that the machine reports.
     pub fn set_position(&mut self, machine: Pose) {
         if (machine - self.machine).0.iter().any(|part| part.abs() > 1e-9) {
             (self.point, self.displaced) = (self.in_program(&machine), false);
@@ -83,8 +83,8 @@ impl State {
         self.machine = machine;
     }
 
-    /// After G40 with no move out, makes the point where the tool was left the programmed one.
-    pub fn settle(&mut self) {
+    /// After a G40 with no lead-out move, makes the tool's position the programmed point.
+    pub fn adopt_tool_position(&mut self) {
         if self.displaced && self.compensation.is_none() {
             (self.point, self.displaced) = (self.in_program(&self.machine), false);
         }

@@ -1,18 +1,18 @@
-//! What a block does to the unknowns. It is worked out just before the block is carried out.
+//! How a block changes the unknowns. This is worked out just before the block is executed.
 //!
-//! A block that the machine's answers may add or leave out makes all that it could change unknown.
+//! If the machine's answers decide whether a block runs, all that it could change becomes unknown.
 
 use kerf_types::{AXES, Axis, GCode};
 
 use super::coordinates::either;
 use super::unknowns::{FEED, Modes, SPEED, modes};
-use super::{Spread, Unknowns};
+use super::{Interval, Unknowns};
 use crate::exec::{Core, G28, G30, G92, INPUT, PROBED, TRIPPED, rotation_of, system_of};
 use crate::fault::Outcome;
 use crate::syntax::codes::Group;
 use crate::syntax::{Block, Reader, Target, Values, WORDS, Word};
 
-/// The modal groups that are followed.
+/// The modal groups whose uncertainty is tracked.
 const GROUPS: [Group; 13] = {
     use Group::*;
     [
@@ -32,27 +32,27 @@ const GROUPS: [Group; 13] = {
     ]
 };
 
-/// A block, with the spread of each of its words.
+/// A block, with the uncertainty interval of each of its words.
 pub(super) struct Words<'a> {
     pub core: &'a Core,
     pub block: &'a Block,
-    pub spreads: [Spread; WORDS],
-    /// It may be carried out or not.
+    pub intervals: [Interval; WORDS],
+    /// Whether the machine's answers decide if the block runs.
     pub is_conditional: bool,
 }
 
 impl Words<'_> {
-    /// The code of a group on this line, or else the one in force.
+    /// Whether `code` applies to this line. If the line has no code of the group, `in_force` says.
     pub(super) fn is(&self, group: Group, code: u16, in_force: bool) -> bool {
         self.block.code(group).map_or(in_force, |own| own == code)
     }
 
     pub(super) fn any_unknown(&self, words: impl IntoIterator<Item = Word>) -> bool {
-        words.into_iter().any(|word| self.spreads[word as usize].is_some())
+        words.into_iter().any(|word| self.intervals[word as usize].is_some())
     }
 
-    /// Each axis that the line names, with the spread of its word in millimetres or degrees.
-    pub(super) fn axes(&self) -> impl Iterator<Item = (usize, Spread)> {
+    /// Each axis that the line names, with the interval of its word in millimetres or degrees.
+    pub(super) fn axes(&self) -> impl Iterator<Item = (usize, Interval)> {
         let modal = &self.core.state.modal;
         let unit = if self.is(Group::Units, 200, modal.units.mm() != 1.0) { 25.4 } else { 1.0 };
         self.block.axes().map(move |(axis, _)| {
@@ -64,8 +64,8 @@ impl Words<'_> {
             } else {
                 unit
             };
-            let own = self.spreads[axis.index()].times(factor);
-            (axis.index(), own.or(Spread::any_if(self.is_conditional)))
+            let own = self.intervals[axis.index()].times(factor);
+            (axis.index(), own.or(Interval::any_if(self.is_conditional)))
         })
     }
 
@@ -74,7 +74,7 @@ impl Words<'_> {
     }
 }
 
-/// For reading a line that is passed over, whose parameters need have no value.
+/// The parameters for reading a skipped line, in which a name need not have a value.
 struct Lenient<'a>(&'a Core);
 
 impl Values for Lenient<'_> {
@@ -92,18 +92,18 @@ impl Values for Lenient<'_> {
 }
 
 impl Unknowns {
-    /// For a block that is about to be carried out.
+    /// Tracks the effects of a block that is about to be executed.
     pub fn follow(&mut self, core: &Core, code: &[u8], block: &Block) {
         let (mut words, read_unknown) = (self.words(core, code, block), self.line_unknown.take());
         if read_unknown && is_computed(code, block) {
             self.lose_track();
         }
-        let values: Vec<Spread> = (block.assignments.iter())
+        let values: Vec<Interval> = (block.assignments.iter())
             .map(|assignment| {
                 if read_unknown {
-                    self.spread_at(core, code, assignment.value_at).0
+                    self.interval_at(core, code, assignment.value_at).0
                 } else {
-                    Spread::NONE
+                    Interval::NONE
                 }
             })
             .collect();
@@ -123,13 +123,13 @@ impl Unknowns {
         if self.is_in_branch() {
             let swept = self.coordinates.swept;
             words.is_conditional = true;
-            self.assign(&words, code, std::iter::repeat(Spread::ANY));
+            self.assign(&words, code, std::iter::repeat(Interval::ANY));
             self.apply(&words);
             self.coordinates.swept = swept;
         }
     }
 
-    /// For the line of an untaken branch, whose words start at this index of its code.
+    /// Tracks the possible effects of a line in an untaken branch. Its words start at `at`.
     pub fn pass_over(&mut self, core: &Core, code: &[u8], at: usize) {
         if !self.is_in_branch() {
             return;
@@ -146,34 +146,34 @@ impl Unknowns {
         let in_force = if block.has_point() { core.state.modal.motion.0.min(10) } else { 0 };
         let _ = block.resolve(in_force, u32::MAX, true);
         let words = Words { is_conditional: true, ..self.words(core, code, &block) };
-        self.assign(&words, code, std::iter::repeat(Spread::ANY));
+        self.assign(&words, code, std::iter::repeat(Interval::ANY));
         self.apply(&words);
         if matches!(block.motion, Some(382..=385)) {
-            (PROBED..=TRIPPED).for_each(|number| self.set_numbered(core, number, Spread::ANY));
+            (PROBED..=TRIPPED).for_each(|number| self.set_numbered(core, number, Interval::ANY));
         }
         if block.code(Group::InputOutput) == Some(66) {
-            self.set_numbered(core, INPUT, Spread::ANY);
+            self.set_numbered(core, INPUT, Interval::ANY);
         }
     }
 
     fn words<'a>(&self, core: &'a Core, code: &[u8], block: &'a Block) -> Words<'a> {
-        let spreads = Word::ALL.map(|word| match block.has(word) && code.contains(&b'#') {
-            true => self.spread_at(core, code, block.place(word) + 1).0,
-            false => Spread::NONE,
+        let intervals = Word::ALL.map(|word| match block.has(word) && code.contains(&b'#') {
+            true => self.interval_at(core, code, block.word_index(word) + 1).0,
+            false => Interval::NONE,
         });
-        Words { core, block, spreads, is_conditional: false }
+        Words { core, block, intervals, is_conditional: false }
     }
 
-    fn assign(&mut self, words: &Words, code: &[u8], spreads: impl Iterator<Item = Spread>) {
-        for (assignment, spread) in words.block.assignments.iter().zip(spreads) {
+    fn assign(&mut self, words: &Words, code: &[u8], intervals: impl Iterator<Item = Interval>) {
+        for (assignment, interval) in words.block.assignments.iter().zip(intervals) {
             match &assignment.target {
-                Target::Numbered(number) => self.set_numbered(words.core, *number, spread),
-                Target::Named(name) => self.set_named(words.core, &code[name.clone()], spread),
+                Target::Numbered(number) => self.set_numbered(words.core, *number, interval),
+                Target::Named(name) => self.set_named(words.core, &code[name.clone()], interval),
             }
         }
     }
 
-    /// In the order in which the parts of a block take effect.
+    /// Applies a block's parts in the order in which they take effect.
     fn apply(&mut self, words: &Words) {
         let (core, block) = (words.core, words.block);
         self.coordinates.is_rotated = (1..=9)
@@ -211,7 +211,7 @@ impl Unknowns {
                 let here = self
                     .coordinates
                     .machine
-                    .map(|own| own.or(Spread::any_if(words.is_conditional)));
+                    .map(|own| own.or(Interval::any_if(words.is_conditional)));
                 self.store(core, if code == 281 { G28 } else { G30 }, &here);
             }
             Some(code @ (520 | 920)) => self.shift(words, code),
@@ -229,7 +229,7 @@ impl Unknowns {
     }
 
     fn set_modes(&mut self, words: &Words) {
-        let (block, (settled, before)) = (words.block, self.settled);
+        let (block, (at_last_statement, before)) = (words.block, self.at_last_statement);
         let mut set = |bit: Modes, is_unknown: bool| {
             self.modes = if is_unknown { self.modes | bit } else { self.modes & !bit };
         };
@@ -240,8 +240,9 @@ impl Unknowns {
                 _ => GCode(code).to_string(),
             };
             // A branch that ends with the mode that it began with has changed nothing.
-            let differs =
-                || settled & modes(&[group]) != 0 || !before.active_codes().contains(&name);
+            let differs = || {
+                at_last_statement & modes(&[group]) != 0 || !before.active_codes().contains(&name)
+            };
             if !matches!(code, 70..=73) || group != Group::Spindle {
                 set(modes(&[group]), words.is_conditional && differs());
             }
@@ -253,14 +254,14 @@ impl Unknowns {
         }
         // M6 takes the tool of the last T word, so that cannot make the tool known again.
         let chooses = block.has(Word::T) || block.code(Group::ToolChange) == Some(61);
-        let was_unknown = settled & modes(&[Group::ToolChange]) != 0;
+        let was_unknown = at_last_statement & modes(&[Group::ToolChange]) != 0;
         let is_unknown = words.is_conditional || words.any_unknown([Word::T, Word::Q]);
         if (chooses && is_unknown) || (!chooses && was_unknown) {
             set(modes(&[Group::ToolChange]), true);
         }
     }
 
-    /// M72, and the return from a subroutine after M73.
+    /// Tracks M72, and the return from a subroutine after M73.
     pub(super) fn restore_modes(&mut self, core: &Core) {
         let kept = modes(&[Group::Motion, Group::ToolChange]);
         let saved = self.saved.get(&core.memory.depth()).copied();
@@ -281,7 +282,7 @@ impl Unknowns {
 
 /// Whether an expression gives one of the block's codes, or the number of a parameter that it sets.
 fn is_computed(code: &[u8], block: &Block) -> bool {
-    let codes = Group::ALL.into_iter().filter_map(|group| block.code_place(group));
+    let codes = Group::ALL.into_iter().filter_map(|group| block.code_index(group));
     let mut places = codes.chain(block.assignments.iter().map(|assignment| assignment.at));
     places.any(|at| !matches!(code.get(at + 1), Some(b'0'..=b'9' | b'<')))
 }

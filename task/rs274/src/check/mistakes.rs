@@ -1,4 +1,4 @@
-//! Warns of what a valid program does that is seldom meant.
+//! Warns of things that a valid program does, but that are seldom intended.
 
 use kerf_types::{
     Axis, Diagnostic, Feed, FeedMode, LengthUnit, Mistake, Modal, Move, Pose, Turning,
@@ -6,24 +6,26 @@ use kerf_types::{
 
 use crate::canon::{Canon, Command, Output, SpindleSpeed};
 use crate::exec::Core;
-use crate::fault::{Basis, Remark};
+use crate::execution::Execution;
+use crate::fault::{Basis, Finding};
 use crate::limits;
-use crate::run::Run;
 use crate::syntax::codes::{Group, is_cycle};
 use crate::syntax::{Block, Word};
 
 pub(super) struct Mistakes {
     wanted: Vec<Mistake>,
     pub found: Vec<(Mistake, Diagnostic)>,
-    /// The modes before the present line, and where the last move ended.
+    /// The modes before the present line.
     before: Modal,
+    /// Where the last move ended.
     at: Pose,
     spindle: Spindle,
     tool: u32,
-    /// The last G43's H; and its line, until a cut has shown which tool it is for.
+    /// The H of the last G43.
     length_of: Option<u32>,
+    /// A warning placed at that G43, kept until a cut shows which tool it is used with.
     unchecked_length: Option<Diagnostic>,
-    /// A tool change that no G43 has followed yet, and whether Z has moved since.
+    /// The warning for a tool change that no G43 has followed yet, and whether Z has moved since.
     unmeasured: Option<(Diagnostic, bool)>,
     /// A bit for each work system that needs no warning any more.
     known_systems: u16,
@@ -36,11 +38,12 @@ pub(super) struct Mistakes {
 struct Spindle {
     turning: Turning,
     has_speed: bool,
-    /// A cut with it off has been found, or is not to be looked for, until it is next started.
+    /// Whether cuts with the spindle off go unreported until it is next started, because one has
+    /// been found already or is plausible.
     is_excused: bool,
-    /// That warning is dropped if the tool turns out to be a probe.
+    /// The warning for such a cut. It is dropped if the tool turns out to be a probe.
     pending: Option<Diagnostic>,
-    /// The last move was a probe, so the next backs off.
+    /// Whether the last move was a probing move, so that the next one only backs off.
     has_probed: bool,
 }
 
@@ -75,20 +78,20 @@ impl Mistakes {
 
     /// Takes each step of the interpreter, with the commands that it has made.
     #[inline]
-    pub fn follow(&mut self, core: &Core, run: Option<&Run>, commands: &[Command]) {
-        let Some(run) = run.filter(|_| !self.wanted.is_empty()) else { return };
-        let block = run.block();
-        if run.began_line && (!block.only_moves() || self.old_words != 0) {
-            self.follow_block(core, run);
+    pub fn follow(&mut self, core: &Core, execution: Option<&Execution>, commands: &[Command]) {
+        let Some(execution) = execution.filter(|_| !self.wanted.is_empty()) else { return };
+        let block = execution.block();
+        if execution.began_line && (!block.only_moves() || self.old_words != 0) {
+            self.follow_block(core, execution);
         }
         let is_in_machine = matches!(block.code(Group::NonModal), Some(280 | 300 | 530))
             || commands.iter().any(|command| matches!(command.canon, Canon::ChangeTool(_)));
         for command in commands {
             match &command.canon {
                 Canon::Move(step) | Canon::RigidTap { step, .. } if !is_in_machine => {
-                    self.follow_move(core, run, command, step)
+                    self.follow_move(core, execution, command, step)
                 }
-                other => self.follow_other(core, run, other),
+                other => self.follow_other(core, execution, other),
             }
         }
         self.before.motion = core.state.modal.motion;
@@ -109,23 +112,23 @@ impl Mistakes {
         }
     }
 
-    fn follow_block(&mut self, core: &Core, run: &Run) {
-        let (block, modal) = (run.block(), &core.state.modal);
+    fn follow_block(&mut self, core: &Core, execution: &Execution) {
+        let (block, modal) = (execution.block(), &core.state.modal);
         match block.code(Group::ToolLength) {
             Some(430) => {
                 self.length_of = core.other_tool(block, Word::H).ok().flatten();
                 self.unchecked_length = self
                     .length_of
-                    .map(|_| warning(run, "", "H names the tool whose length is used"));
+                    .map(|_| warning(execution, "", "H names the tool whose length is used"));
                 self.unmeasured = None;
             }
             Some(490) => {
                 (self.length_of, self.unchecked_length) = (None, None);
                 if self.before.tool_length && self.unmeasured.is_none() {
-                    self.lose_length(run, "G49");
+                    self.lose_length(execution, "G49");
                 }
             }
-            // It adds to a length, such as wear, and is no length by itself.
+            // G43.2 adds an offset such as wear, and is not a tool length by itself.
             Some(432) if self.unmeasured.is_some() => {}
 
             Some(_) => {
@@ -149,10 +152,10 @@ impl Mistakes {
                 // The program touches the new tool off by shifting Z.
                 self.unmeasured = None;
             } else if block.get(Word::P) == Some(self.tool.into()) && self.unmeasured.is_none() {
-                self.lose_length(run, "its length was set");
+                self.lose_length(execution, "its length was set");
             }
         }
-        self.check_cycle_words(run, modal);
+        self.check_cycle_words(execution, modal);
         let was_incremental = std::mem::replace(&mut self.before.incremental, modal.incremental);
         // On a line with M6, the G43 has yet to be carried out.
         self.before.tool_length =
@@ -160,18 +163,18 @@ impl Mistakes {
         if let Some(message) = fanuc_cycle(block, modal, was_incremental) {
             let hint =
                 "write its passes out with G0, G1 and G33, or post the program again for LinuxCNC";
-            self.add(Mistake::FanucCycle, warning(run, message, hint));
+            self.add(Mistake::FanucCycle, warning(execution, message, hint));
         }
     }
 
-    fn lose_length(&mut self, run: &Run, since: &str) {
+    fn lose_length(&mut self, execution: &Execution, since: &str) {
         let message = format!("tool {} cuts with no G43 after {since}", self.tool);
         let hint = "its length is not in force without one";
-        self.unmeasured = (self.tool != 0).then(|| (warning(run, message, hint), false));
+        self.unmeasured = (self.tool != 0).then(|| (warning(execution, message, hint), false));
     }
 
-    fn check_cycle_words(&mut self, run: &Run, modal: &Modal) {
-        let block = run.block();
+    fn check_cycle_words(&mut self, execution: &Execution, modal: &Modal) {
+        let block = execution.block();
         let units = std::mem::replace(&mut self.before.units, modal.units);
         let needed = |code: u16| {
             let own: &[Word] = match code {
@@ -196,20 +199,20 @@ impl Mistakes {
             );
             self.add(
                 Mistake::CycleUnits,
-                warning(run, message, "give all of the cycle's words again"),
+                warning(execution, message, "give all of the cycle's words again"),
             );
         }
         self.old_words = 0;
     }
 
     #[inline]
-    fn follow_move(&mut self, core: &Core, run: &Run, command: &Command, step: &Move) {
+    fn follow_move(&mut self, core: &Core, execution: &Execution, command: &Command, step: &Move) {
         let (modal, from) = (&core.state.modal, std::mem::replace(&mut self.at, step.end));
         if step.end == from && step.arc.is_none() {
             return;
         }
         // Under compensation a move comes after its line has been read.
-        let place = |message: String, hint| match warning(run, message, hint) {
+        let locate = |message: String, hint| match warning(execution, message, hint) {
             here if here.line == command.line => here,
             later => Diagnostic { column: 0, ..later.at_line(command.line, "") },
         };
@@ -222,7 +225,7 @@ impl Mistakes {
                 );
                 self.add(
                     Mistake::UnsetWorkSystem,
-                    place(message, "touch the part off in it first"),
+                    locate(message, "touch the part off in it first"),
                 );
             }
         }
@@ -235,10 +238,10 @@ impl Mistakes {
                 "a G92 offset from before the program shifts it by{}",
                 words.collect::<String>()
             );
-            self.add(Mistake::LeftoverG92, place(message, "G92.1 clears it"));
+            self.add(Mistake::LeftoverG92, locate(message, "G92.1 clears it"));
         }
         if let Some((_, z_has_moved)) = &mut self.unmeasured {
-            *z_has_moved |= step.end[Axis::Z] != from[Axis::Z] || run.block().has(Word::Z);
+            *z_has_moved |= step.end[Axis::Z] != from[Axis::Z] || execution.block().has(Word::Z);
         }
         let backs_off = std::mem::take(&mut self.spindle.has_probed);
         let only_rises = step.arc.is_none()
@@ -257,7 +260,7 @@ impl Mistakes {
                     }
                 };
                 (self.spindle.pending, self.spindle.is_excused) =
-                    (Some(place(message.into(), hint)), true);
+                    (Some(locate(message.into(), hint)), true);
             }
         }
     }
@@ -277,12 +280,12 @@ impl Mistakes {
         }
     }
 
-    fn follow_other(&mut self, core: &Core, run: &Run, canon: &Canon) {
+    fn follow_other(&mut self, core: &Core, execution: &Execution, canon: &Canon) {
         let spindle = &mut self.spindle;
         match canon {
             Canon::Move(step) => self.at = step.end,
             Canon::Probe { step, .. } => {
-                // Downwards it may measure the tool, or the tool is a probe.
+                // A probing move along Z may measure the tool, or the tool may be a probe.
                 self.unmeasured.take_if(|_| step.end[Axis::Z] != self.at[Axis::Z]);
                 self.at = step.end;
                 spindle.is_excused &= spindle.pending.take().is_none();
@@ -299,7 +302,7 @@ impl Mistakes {
             Canon::SpindleSpeed(SpindleSpeed::Rpm(speed) | SpindleSpeed::Surface { speed, .. }) => {
                 spindle.has_speed |= *speed > 0.0
             }
-            // The operator may start it in the pause; or an output works the tool, as on a laser.
+            // The operator may start the spindle in the pause, or an output may switch a laser.
             Canon::Pause { optional: false }
             | Canon::Output {
                 synchronised: true,
@@ -307,23 +310,23 @@ impl Mistakes {
             } => spindle.is_excused |= spindle.turning == Turning::Stopped,
             Canon::SetTool(slot) => {
                 let is_other = std::mem::replace(&mut self.tool, slot.number) != slot.number;
-                let has_g43 = run.block().code(Group::ToolLength).is_some();
+                let has_g43 = execution.block().code(Group::ToolLength).is_some();
                 if is_other
                     && core.state.modal.tool_length
                     && !has_g43
                     && self.length_of != Some(slot.number)
                 {
-                    self.lose_length(run, "M61");
+                    self.lose_length(execution, "M61");
                 }
             }
             Canon::ChangeTool(slot) => {
                 (self.tool, spindle.is_excused) = (slot.number, false);
                 self.finish();
                 let is_measured =
-                    run.block().code(Group::ToolLength).is_some_and(|code| code != 490)
+                    execution.block().code(Group::ToolLength).is_some_and(|code| code != 490)
                         || self.length_of == Some(slot.number)
                         || (core.config.tool_change.retain_g43 && core.state.modal.tool_length);
-                self.lose_length(run, "its change");
+                self.lose_length(execution, "its change");
                 self.unmeasured.take_if(|_| is_measured);
             }
             _ => {}
@@ -331,12 +334,13 @@ impl Mistakes {
     }
 }
 
-fn warning(run: &Run, message: impl Into<String>, hint: &'static str) -> Diagnostic {
-    let remark = Remark { message: message.into().into(), hint, at: None, basis: Basis::Values };
-    run.place(Diagnostic::warning, remark)
+fn warning(execution: &Execution, message: impl Into<String>, hint: &'static str) -> Diagnostic {
+    let finding = Finding { message: message.into().into(), hint, at: None, basis: Basis::Values };
+    execution.diagnostic(Diagnostic::warning, finding)
 }
 
-/// On a Fanuc lathe these three codes are cycles, which take the end of a pass and its feed.
+/// Detects G90, G92 or G94 used as on a Fanuc lathe, where they are cycles that take the end of a
+/// pass and its feed. Returns the warning's text.
 fn fanuc_cycle(block: &Block, modal: &Modal, was_incremental: bool) -> Option<&'static str> {
     let (has_x, has_z) =
         (block.has(Word::X) || block.has(Word::U), block.has(Word::Z) || block.has(Word::W));
@@ -345,14 +349,16 @@ fn fanuc_cycle(block: &Block, modal: &Modal, was_incremental: bool) -> Option<&'
         block.code(Group::Motion).is_none()
             && ((block.has(Word::F) && (has_x || has_z)) || is_alone)
     };
-    // No lathe is fed so slowly by the minute, in either unit.
-    let is_for_a_turn = block.get(Word::F).is_none_or(|feed| feed * modal.units.mm() < 5.0);
+    // No lathe feeds below 5 mm/min, so such an F must be per revolution.
+    let is_per_revolution = block.get(Word::F).is_none_or(|feed| feed * modal.units.mm() < 5.0);
     let may_thread = modal.feed_mode == FeedMode::PerRevolution
         && modal.spindle != Turning::Stopped
         && (has_x && has_z);
     if block.code(Group::Distance) == Some(900) && is_pass(Group::Distance) && !was_incremental {
         Some("this looks like Fanuc's turning cycle, but here G90 only makes the move absolute")
-    } else if block.code(Group::FeedMode) == Some(940) && is_pass(Group::FeedMode) && is_for_a_turn
+    } else if block.code(Group::FeedMode) == Some(940)
+        && is_pass(Group::FeedMode)
+        && is_per_revolution
     {
         Some("this looks like Fanuc's facing cycle, but here G94 only sets the feed mode")
     } else if block.code(Group::NonModal) == Some(920) && (block.has(Word::F) || may_thread) {

@@ -1,23 +1,23 @@
-//! Reading a whole program for its faults, with no machine and no side effects.
+//! Checks a whole program for errors, with no machine and no side effects.
 
 mod coordinates;
 mod effects;
+mod interval;
 mod mistakes;
 mod moves;
 mod offsets;
-mod spread;
 mod unknowns;
 
 use std::ops::ControlFlow;
 
 use kerf_types::{Diagnostic, Mistake, Modal, Pose, Severity};
 
+pub(crate) use self::interval::Interval;
 use self::mistakes::Mistakes;
-pub(crate) use self::spread::Spread;
 pub(crate) use self::unknowns::{Branch, Unknowns};
 
 use crate::canon::{Canon, Command, Input, Question};
-use crate::fault::{Basis, Remark};
+use crate::fault::{Basis, Finding};
 use crate::flow::Program;
 use crate::interpreter::{Interpreter, Step};
 use crate::limits;
@@ -25,10 +25,10 @@ use crate::limits;
 /// How many blocks pass between two reports of progress.
 const PROGRESS_INTERVAL: u64 = 4096;
 
-/// Follows a check. A closure that takes a [`Command`] is one.
+/// Receives the commands and the progress of a check. A closure that takes a [`Command`] is one.
 pub trait Observer {
-    /// Each command but for warnings, with the modes as far as they have been read. After an
-    /// error, the moves need not join up.
+    /// Receives each command except warnings, with the modes as far as they have been read. After
+    /// an error, a move need not start where the last one ended.
     fn command(&mut self, command: &Command, modal: &Modal);
 
     /// How much of the file has been read, from 0 to 1. Breaking cancels the check.
@@ -36,32 +36,41 @@ pub trait Observer {
         ControlFlow::Continue(())
     }
 
-    /// From here on, the path may depend on a probe, an input or a HAL item. Called once at most.
+    /// Is called at most once: from here on, the path may depend on a probe, an input or a HAL
+    /// item.
     fn guessing(&mut self) {}
 
-    /// After [`Observer::guessing`], how far the commands that follow may be from the real ones.
-    fn doubt(&mut self, _doubt: &Doubt) {}
+    /// After [`Observer::guessing`], says how far the next commands may be from the real ones.
+    #[allow(deprecated)]
+    fn uncertainty(&mut self, uncertainty: &Uncertainty) {
+        self.doubt(uncertainty);
+    }
 
-    /// An error if the machine has no such input.
+    /// The former name of [`Observer::uncertainty`].
+    #[deprecated(note = "use `uncertainty`")]
+    fn doubt(&mut self, _uncertainty: &Uncertainty) {}
+
+    /// Checks an input that M66 reads. It returns an error if the machine has no such input.
     fn input(&mut self, _input: &Input) -> Result<(), Diagnostic> {
         Ok(())
     }
 
-    /// Whether the report is to warn of this.
+    /// Whether the report is to warn of this kind of mistake.
     fn warns_of(&self, _mistake: Mistake) -> bool {
         false
     }
 }
 
-/// What the machine's answers may make of a line's commands.
+/// How a line's real commands may differ from the checked ones, depending on the machine's answers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Doubt {
-    /// Each real point of its moves, less the guessed one, lies between these. They may be infinite.
+pub struct Uncertainty {
+    /// The lower bound of each real point of its moves less the guessed point. It may be infinite.
     pub low: Pose,
+    /// The upper bound of the same difference. It may be infinite.
     pub high: Pose,
     /// The line may not be carried out at all.
     pub is_conditional: bool,
-    /// Its feed, its direction, or what the spindle does, may be another.
+    /// Whether its feed, its direction or the spindle's state may differ.
     pub rates_unknown: bool,
 }
 
@@ -71,34 +80,36 @@ impl<F: FnMut(&Command)> Observer for F {
     }
 }
 
+/// The result of [`check`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Report {
     /// Errors and warnings, in the order found.
     pub diagnostics: Vec<Diagnostic>,
     /// Whether the check got to the end of the program.
     pub complete: bool,
-    /// The first line whose result only the machine can know. An error after it that another
-    /// answer could mend is given as a warning.
+    /// The first line whose result only the machine can know. A later error that another answer
+    /// could avoid is given as a warning.
     pub guessed_at: Option<u32>,
-    /// The subroutine file that this line is in.
+    /// The subroutine file that holds that line; `None` for the program itself.
     pub guessed_in: Option<String>,
-    /// The warnings among `diagnostics` that are of a [`Mistake`].
+    /// The warnings among `diagnostics` that report a [`Mistake`].
     pub mistakes: Vec<Diagnostic>,
-    /// Each HAL item that the program is certain to read, with the error if there is none.
+    /// Each HAL item that the program is certain to read, with the error to give if it is missing.
     pub hal_items: Vec<(String, Diagnostic)>,
-    /// It has read a subroutine's file.
+    /// Whether the check has read a subroutine from another file.
     pub calls_files: bool,
     /// The tools that the table lacks, each with the first line that asks for it.
     pub missing_tools: Vec<(u32, u32)>,
 }
 
 impl Report {
+    /// The diagnostics that are errors, without the warnings.
     pub fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
         self.diagnostics.iter().filter(|diagnostic| diagnostic.is_error())
     }
 
-    /// Makes a warning of an error that other answers of the machine could mend.
-    pub fn doubtful(&self, error: Diagnostic) -> Diagnostic {
+    /// Turns an error into a warning, for one that other answers of the machine could avoid.
+    pub fn downgrade_to_warning(&self, error: Diagnostic) -> Diagnostic {
         let line = self.guessed_at.unwrap_or_default();
         let file = self.guessed_in.as_ref().map_or(String::new(), |file| format!(" of {file}"));
         let message =
@@ -106,22 +117,23 @@ impl Report {
         Diagnostic { severity: Severity::Warning, message: message.into(), ..error }
     }
 
-    /// Notes a HAL item that the line cannot do without. `EXISTS` and comments can.
+    /// Records a HAL item that the line needs. Reads under `EXISTS` or in comments do not count.
     fn note_hal_item(&mut self, interpreter: &Interpreter, name: &str) {
-        let Some(run) = &interpreter.run else { return };
-        let (code, item) = (String::from_utf8_lossy(run.code()), format!("#<_hal[{name}]>"));
+        let Some(execution) = &interpreter.execution else { return };
+        let (code, item) = (String::from_utf8_lossy(execution.code()), format!("#<_hal[{name}]>"));
         let is_needed = code.contains(&item) && !code.contains(&format!("exists[{item}"));
         let is_conditional =
-            interpreter.core.unknowns.as_ref().is_some_and(|own| own.doubt().is_conditional);
+            interpreter.core.unknowns.as_ref().is_some_and(|own| own.uncertainty().is_conditional);
         let is_new = self.hal_items.iter().all(|(known, _)| known != name);
         if is_needed && !is_conditional && is_new && self.hal_items.len() < limits::CHECK_ERRORS {
-            let remark = Remark {
+            let finding = Finding {
                 message: format!("HAL has no pin, parameter or signal `{name}`").into(),
                 hint: "check its name; `EXISTS[#<_hal[name]>]` tells whether there is one",
                 at: code.find(&item),
                 basis: Basis::Text,
             };
-            self.hal_items.push((name.to_owned(), run.place(Diagnostic::error, remark)));
+            self.hal_items
+                .push((name.to_owned(), execution.diagnostic(Diagnostic::error, finding)));
         }
     }
 
@@ -143,7 +155,7 @@ pub fn check(interpreter: &Interpreter, program: Program, observer: &mut impl Ob
     check_rest(interpreter, observer)
 }
 
-/// The same for what is left of the interpreter's open program.
+/// Like [`check`], for the rest of the interpreter's open program.
 pub fn check_rest(mut interpreter: Interpreter, observer: &mut impl Observer) -> Report {
     interpreter.stop_driving();
     let (mut report, mut commands) = (Report::default(), Vec::new());
@@ -156,15 +168,15 @@ pub fn check_rest(mut interpreter: Interpreter, observer: &mut impl Observer) ->
         }
         let step = interpreter.step(&mut commands);
         report.calls_files |= interpreter.core.outbox.file.is_some();
-        if interpreter.run.as_ref().is_some_and(|run| run.flow().repeating) {
+        if interpreter.execution.as_ref().is_some_and(|execution| execution.flow().repeating) {
             repeats += commands.len().max(1) as u64;
         }
         if let Some(unknowns) = interpreter.core.unknowns.as_ref().filter(|_| !commands.is_empty())
         {
-            observer.doubt(&unknowns.doubt());
+            observer.uncertainty(&unknowns.uncertainty());
         }
         if step.is_ok() {
-            mistakes.follow(&interpreter.core, interpreter.run.as_ref(), &commands);
+            mistakes.follow(&interpreter.core, interpreter.execution.as_ref(), &commands);
         }
         for command in commands.drain(..) {
             match command.canon {
@@ -175,22 +187,28 @@ pub fn check_rest(mut interpreter: Interpreter, observer: &mut impl Observer) ->
         match step {
             Ok(Step::More) => {}
             Ok(Step::Wait(question)) => {
-                if let (Question::Input(input), Some(run)) = (&question, &interpreter.run)
+                if let (Question::Input(input), Some(execution)) =
+                    (&question, &interpreter.execution)
                     && let Err(error) = observer.input(input)
                 {
-                    let remark = Remark {
+                    let finding = Finding {
                         message: String::from(error.message).into(),
                         hint: "",
                         at: None,
                         basis: Basis::Values,
                     };
-                    let error = run.place(Diagnostic::error, remark).with_hint(error.hint);
-                    let is_doubtful = interpreter
+                    let error =
+                        execution.diagnostic(Diagnostic::error, finding).with_hint(error.hint);
+                    let is_uncertain = interpreter
                         .core
                         .unknowns
                         .as_ref()
-                        .is_some_and(|own| own.could_mend(Basis::Values));
-                    report.add(if is_doubtful { report.doubtful(error) } else { error });
+                        .is_some_and(|own| own.depends_on_answers(Basis::Values));
+                    report.add(if is_uncertain {
+                        report.downgrade_to_warning(error)
+                    } else {
+                        error
+                    });
                 }
                 let guess = !matches!(question, Question::Finish | Question::ToolChange);
                 if guess && report.guessed_at.is_none() {
@@ -208,34 +226,36 @@ pub fn check_rest(mut interpreter: Interpreter, observer: &mut impl Observer) ->
                 break;
             }
             Err(error) => {
-                let block = interpreter.run.as_ref().map(|run| run.block());
+                let block = interpreter.execution.as_ref().map(|execution| execution.block());
                 let unknowns = interpreter.core.unknowns.as_ref();
-                let is_doubtful =
-                    unknowns.is_some_and(|own| own.could_mend(interpreter.fault_basis));
+                let is_uncertain =
+                    unknowns.is_some_and(|own| own.depends_on_answers(interpreter.fault_basis));
                 let tool = block.and_then(|b| interpreter.core.missing_tool(b, &error.message));
                 let is_listed =
                     |tool| report.missing_tools.iter().any(|(listed, _)| *listed == tool);
-                if let Some(tool) = tool.filter(|&tool| !is_doubtful && !is_listed(tool)) {
+                if let Some(tool) = tool.filter(|&tool| !is_uncertain && !is_listed(tool)) {
                     report.missing_tools.push((tool, error.line));
                 }
-                report.add(if is_doubtful { report.doubtful(error) } else { error });
+                report.add(if is_uncertain { report.downgrade_to_warning(error) } else { error });
                 refusals += 1;
-                match &interpreter.run {
-                    Some(run) if refusals < limits::CHECK_ERRORS => {
-                        interpreter.core.make_do_with(run.block())
+                match &interpreter.execution {
+                    Some(execution) if refusals < limits::CHECK_ERRORS => {
+                        interpreter.core.recover_from_error(execution.block())
                     }
                     _ => break,
                 }
             }
         }
-        if let Some(run) = interpreter.run.as_ref().filter(|_| repeats > limits::CHECK_REPEATS) {
-            let remark = Remark {
+        if let Some(execution) =
+            interpreter.execution.as_ref().filter(|_| repeats > limits::CHECK_REPEATS)
+        {
+            let finding = Finding {
                 message: "the program was still looping when the check gave up".into(),
                 hint: "if it is meant to run on, the rest is checked as it runs",
                 at: None,
                 basis: Basis::Values,
             };
-            report.add(run.place(Diagnostic::warning, remark));
+            report.add(execution.diagnostic(Diagnostic::warning, finding));
             break;
         }
     }

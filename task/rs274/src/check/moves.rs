@@ -5,12 +5,12 @@ use kerf_types::{AXES, Axis, Plane};
 use super::coordinates::either;
 use super::effects::Words;
 use super::unknowns::{Modes, modes};
-use super::{Spread, Unknowns};
+use super::{Interval, Unknowns};
 use crate::exec::G30;
 use crate::syntax::Word;
 use crate::syntax::codes::{Group, is_cycle};
 
-/// The modal groups that decide where a line's words lead.
+/// The modal groups that decide where a line's words move the tool.
 const SHAPING: Modes = {
     use Group::*;
     modes(&[Plane, Distance, ArcDistance, Units, Compensation, Retract, Diameter])
@@ -25,13 +25,13 @@ impl Unknowns {
                 axis < change.position.len() || (change.quill_up && axis == Axis::Z.index());
             if is_fixed || change.at_g30 {
                 let end = if axis < change.position.len() || !change.at_g30 {
-                    Spread::NONE
+                    Interval::NONE
                 } else {
                     stored
                 };
                 self.coordinates.swept[axis] = self.coordinates.swept[axis].or(end).or(stored);
                 self.coordinates
-                    .move_in_machine(axis, end.or(Spread::any_if(words.is_conditional)));
+                    .move_in_machine(axis, end.or(Interval::any_if(words.is_conditional)));
             }
         }
         if change.retain_g43 && words.core.state.modal.tool_length {
@@ -41,17 +41,17 @@ impl Unknowns {
 
     fn go_to_words(&mut self, words: &Words) {
         let is_incremental = words.is(Group::Distance, 910, words.core.state.modal.incremental);
-        let blur = Spread::any_if(self.doubts(SHAPING));
+        let widening = Interval::any_if(self.has_unknown_mode(SHAPING));
         for (axis, word) in words.axes() {
             match words.block.code(Group::NonModal) {
-                Some(530) => self.coordinates.move_in_machine(axis, word.or(blur)),
-                _ if is_incremental => self.coordinates.move_by(axis, word.or(blur)),
-                _ => self.coordinates.move_to(axis, word.or(blur)),
+                Some(530) => self.coordinates.move_in_machine(axis, word.or(widening)),
+                _ if is_incremental => self.coordinates.move_by(axis, word.or(widening)),
+                _ => self.coordinates.move_to(axis, word.or(widening)),
             }
         }
     }
 
-    /// G28 and G30
+    /// Tracks G28 and G30.
     pub(super) fn go_to_stored(&mut self, words: &Words, first: u16) {
         self.go_to_words(words);
         let (by_way_of, stored) = (self.coordinates.machine, self.stored(words.core, first));
@@ -59,13 +59,14 @@ impl Unknowns {
         for axis in
             Axis::ALL.into_iter().filter(|&axis| moves_all || words.block.has(Word::of_axis(axis)))
         {
-            let end = stored[axis.index()].or(Spread::any_if(words.is_conditional));
+            let end = stored[axis.index()].or(Interval::any_if(words.is_conditional));
             self.coordinates.move_in_machine(axis.index(), end);
         }
         self.coordinates.swept = either(&by_way_of, &self.coordinates.machine);
     }
 
-    /// True if the shape of the move, and so whether it can be made, is unknown.
+    /// Tracks a motion code. Returns true if the move's shape is unknown, and so also whether the
+    /// move is valid.
     pub(super) fn follow_motion(&mut self, words: &Words, code: u16) -> bool {
         let (core, block, own) = (words.core, words.block, &self.coordinates);
         let before @ [machine, point] = [own.machine, own.point];
@@ -89,12 +90,12 @@ impl Unknowns {
         let flat_unknown = ends_unknown || (starts_unknown(&flat) && !is_relative);
         let is_straight = matches!(code, 0 | 10 | 330 | 382..=385) && !in_contour;
         let (unknown_axes, is_series): (&[Axis], bool) = match code {
-            _ if !is_straight && self.doubts(SHAPING) => {
+            _ if !is_straight && self.has_unknown_mode(SHAPING) => {
                 (&[Axis::X, Axis::Y, Axis::Z], in_contour || is_cycle(code))
             }
             _ if in_contour || code == 52 || code == 53 => {
                 let cutter_unknown =
-                    self.diameters_unknown || self.doubts(modes(&[Group::ToolChange]));
+                    self.diameters_unknown || self.has_unknown_mode(modes(&[Group::ToolChange]));
                 let is_unknown = series_unknown || flat_unknown || others_unknown || cutter_unknown;
                 (if is_unknown { &flat } else { &[] }, true)
             }
@@ -121,17 +122,17 @@ impl Unknowns {
             // The later holes go back to the height at which the series began.
             own.series_unknown |= point[normal.index()].is_some();
             // The tool ends at R or where it began, and each repeat adds the words again.
-            own.move_to(normal.index(), point[normal.index()].or(Spread::NONE));
+            own.move_to(normal.index(), point[normal.index()].or(Interval::NONE));
             if ends_unknown && block.has(Word::L) {
-                flat.into_iter().for_each(|axis| own.move_to(axis.index(), Spread::ANY));
+                flat.into_iter().for_each(|axis| own.move_to(axis.index(), Interval::ANY));
             }
         }
         own.swept = if is_straight { own.machine } else { either(&machine, &own.machine) };
         for axis in unknown_axes {
-            own.swept[axis.index()] = Spread::ANY;
+            own.swept[axis.index()] = Interval::ANY;
             if in_contour || code == 760 || is_cycle(code) || block.is_polar() {
-                own.machine[axis.index()] = Spread::ANY;
-                own.point[axis.index()] = own.point[axis.index()].or(Spread::any_if(!in_contour));
+                own.machine[axis.index()] = Interval::ANY;
+                own.point[axis.index()] = own.point[axis.index()].or(Interval::any_if(!in_contour));
             }
         }
         if code == 331 && !words.is_conditional {
@@ -144,6 +145,8 @@ impl Unknowns {
                 || words.any_unknown(named.iter().map(|&axis| Word::of_axis(axis))));
         let implied_motion =
             if block.code(Group::Motion).is_none() { modes(&[Group::Motion]) } else { 0 };
-        !unknown_axes.is_empty() || length_unknown || self.doubts(SHAPING | implied_motion)
+        !unknown_axes.is_empty()
+            || length_unknown
+            || self.has_unknown_mode(SHAPING | implied_motion)
     }
 }

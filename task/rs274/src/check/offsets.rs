@@ -2,48 +2,50 @@
 
 use kerf_types::{AXES, Axis};
 
-use super::coordinates::{Coordinates, Spreads, either};
+use super::coordinates::{Coordinates, Intervals, either};
 use super::effects::Words;
 use super::unknowns::modes;
-use super::{Spread, Unknowns};
+use super::{Interval, Unknowns};
 use crate::exec::{Core, G92, origin_of, rotation_of, system_of};
 use crate::syntax::Word;
 use crate::syntax::codes::Group;
 
 impl Unknowns {
-    pub(super) fn stored(&self, core: &Core, first: u16) -> Spreads {
+    pub(super) fn stored(&self, core: &Core, first: u16) -> Intervals {
         Axis::ALL
             .map(|axis| self.numbered(core, first + axis as u16).times(core.stored_scale(axis)))
     }
 
-    pub(super) fn store(&mut self, core: &Core, first: u16, spreads: &Spreads) {
+    pub(super) fn store(&mut self, core: &Core, first: u16, intervals: &Intervals) {
         for axis in Axis::ALL {
-            let spread = spreads[axis.index()].times(1.0 / core.stored_scale(axis));
-            self.set_numbered(core, first + axis as u16, spread);
+            let interval = intervals[axis.index()].times(1.0 / core.stored_scale(axis));
+            self.set_numbered(core, first + axis as u16, interval);
         }
     }
 
-    pub(super) fn origin(&self, core: &Core, system: u8) -> Spreads {
+    pub(super) fn origin(&self, core: &Core, system: u8) -> Intervals {
         let mut origin = self.stored(core, origin_of(system));
         if self.numbered(core, rotation_of(system)).is_some() {
-            [origin[0], origin[1]] = [Spread::ANY; 2];
+            [origin[0], origin[1]] = [Interval::ANY; 2];
         }
         origin
     }
 
     pub(super) fn select_work_system(&mut self, core: &Core, system: u8) {
         let mut work = self.origin(core, system);
-        if self.doubts(modes(&[Group::WorkSystem])) {
-            work = [Spread::ANY; AXES];
-        } else if system == core.state.modal.work_system && !self.settled_doubt(Group::WorkSystem) {
+        if self.has_unknown_mode(modes(&[Group::WorkSystem])) {
+            work = [Interval::ANY; AXES];
+        } else if system == core.state.modal.work_system
+            && !self.was_mode_unknown(Group::WorkSystem)
+        {
             // Choosing the active system again does not read its parameters.
             work = either(&work, &self.coordinates.work);
         }
         self.coordinates.set_offsets(|own| &mut own.work, work);
     }
 
-    fn settled_doubt(&self, group: Group) -> bool {
-        self.settled.0 & modes(&[group]) != 0
+    fn was_mode_unknown(&self, group: Group) -> bool {
+        self.at_last_statement.0 & modes(&[group]) != 0
     }
 
     pub(super) fn set_tool_offset(&mut self, words: &Words, code: u16) {
@@ -59,32 +61,33 @@ impl Unknowns {
             431 => words.axes().for_each(|(axis, word)| tool[axis] = word),
             432 if named.is_some() => tool = std::array::from_fn(|axis| tool[axis] + row[axis]),
             432 => words.axes().for_each(|(axis, word)| tool[axis] = tool[axis] + word),
-            _ => tool = [Spread::NONE; AXES],
+            _ => tool = [Interval::NONE; AXES],
         }
         let takes_loaded =
-            code == 430 && named.is_none() && self.doubts(modes(&[Group::ToolChange]));
+            code == 430 && named.is_none() && self.has_unknown_mode(modes(&[Group::ToolChange]));
         if words.is_conditional || takes_loaded || words.any_unknown([Word::H, Word::I, Word::K]) {
-            // It may be any tool's, or the old one: unknown on each axis where one of them is not zero.
+            // The offset may be any tool's, or the old one. It is unknown on each axis where one of
+            // those is not zero.
             let offsets = core.memory.tools().tools.iter().map(|row| row.offset).chain([core
                 .state
                 .modal
                 .offsets
                 .tool]);
-            for (axis, spread) in tool.iter_mut().enumerate() {
+            for (axis, interval) in tool.iter_mut().enumerate() {
                 let varies = offsets.clone().any(|offset| offset.0[axis] != 0.0)
                     || self
                         .tools
                         .values()
                         .chain([&self.coordinates.tool])
                         .any(|row| row[axis].is_some());
-                *spread =
-                    spread.or(Spread::any_if(varies || words.block.old_tool_offset().is_some()));
+                *interval = interval
+                    .or(Interval::any_if(varies || words.block.old_tool_offset().is_some()));
             }
         }
         self.coordinates.set_offsets(|own| &mut own.tool, tool);
     }
 
-    /// G10
+    /// Tracks G10.
     pub(super) fn set_data(&mut self, words: &Words) {
         let (core, modal) = (words.core, &words.core.state.modal);
         if words.any_unknown([Word::L, Word::P]) {
@@ -96,14 +99,14 @@ impl Unknowns {
             words.block.has(Word::R) && (words.is_conditional || words.any_unknown([Word::R]));
         let Coordinates { machine, work, g92, tool, is_rotated, .. } = self.coordinates;
         // L10, L11 and L20 set whatever makes the machine's position read as the word.
-        let set = |spreads: &mut Spreads, others: Option<Spreads>| {
+        let set = |intervals: &mut Intervals, others: Option<Intervals>| {
             for (axis, word) in words.axes() {
-                spreads[axis] =
+                intervals[axis] =
                     others.map_or(word, |others| machine[axis] - others[axis] - g92[axis] - word);
                 if is_rotated && others.is_some() && axis < 2 {
-                    let is_unknown = spreads[axis].is_some() || machine[1 - axis].is_some();
-                    [spreads[0], spreads[1]] =
-                        [0, 1].map(|i| spreads[i].or(Spread::any_if(is_unknown)));
+                    let is_unknown = intervals[axis].is_some() || machine[1 - axis].is_some();
+                    [intervals[0], intervals[1]] =
+                        [0, 1].map(|i| intervals[i].or(Interval::any_if(is_unknown)));
                 }
             }
         };
@@ -119,16 +122,16 @@ impl Unknowns {
             }
             (2 | 20, 0..=9) => {
                 let system = if number == 0 { active } else { number as u8 };
-                if number == 0 && self.doubts(modes(&[Group::WorkSystem])) {
+                if number == 0 && self.has_unknown_mode(modes(&[Group::WorkSystem])) {
                     return self.lose_track();
                 }
                 let mut origin = self.stored(core, origin_of(system));
                 set(&mut origin, (kind == 20).then_some(tool));
                 self.store(core, origin_of(system), &origin);
                 if words.block.has(Word::R) {
-                    self.set_numbered(core, rotation_of(system), Spread::any_if(shape_unknown));
+                    self.set_numbered(core, rotation_of(system), Interval::any_if(shape_unknown));
                 }
-                if system == active && !self.doubts(modes(&[Group::WorkSystem])) {
+                if system == active && !self.has_unknown_mode(modes(&[Group::WorkSystem])) {
                     let origin = self.origin(core, system);
                     self.coordinates.set_offsets(|own| &mut own.work, origin);
                     words
@@ -141,7 +144,7 @@ impl Unknowns {
         }
     }
 
-    /// G52 and G92
+    /// Tracks G52 and G92.
     pub(super) fn shift(&mut self, words: &Words, code: u16) {
         let (mut g92, point) = (self.coordinates.g92, self.coordinates.point);
         for (axis, word) in words.axes() {
@@ -155,14 +158,14 @@ impl Unknowns {
         self.store(words.core, G92, &g92);
     }
 
-    /// G92.1 to G92.3
+    /// Tracks G92.1 to G92.3.
     pub(super) fn switch_g92(&mut self, words: &Words, code: u16) {
         let (core, stored) = (words.core, self.stored(words.core, G92));
         let g92 = Axis::ALL.map(|axis| {
             let may_be_set =
                 core.memory.get(G92 + axis as u16) != 0.0 || stored[axis.index()].is_some();
-            let own = if code == 923 { stored[axis.index()] } else { Spread::NONE };
-            own.or(Spread::any_if(words.is_conditional && may_be_set))
+            let own = if code == 923 { stored[axis.index()] } else { Interval::NONE };
+            own.or(Interval::any_if(words.is_conditional && may_be_set))
         });
         self.coordinates.set_offsets(|own| &mut own.g92, g92);
         if code == 921 {

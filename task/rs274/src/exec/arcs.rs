@@ -6,7 +6,7 @@ use glam::DVec2;
 use kerf_types::{LengthUnit, Plane};
 
 use super::Core;
-use super::motion::Turn;
+use super::motion::PlaneArc;
 use crate::fault::{Outcome, ensure, fault};
 use crate::limits;
 use crate::syntax::codes::Group;
@@ -25,7 +25,7 @@ impl Core {
         let rate = self.require_feed(block)?;
         self.check_on_path()?;
         let end = self.end_point(block)?;
-        let (from, to) = (self.flat(&self.state.point), self.flat(&end));
+        let (from, to) = (self.project(&self.state.point), self.project(&end));
         let direction = if code == 30 { 1.0 } else { -1.0 };
         let [first, second, _] = self.state.modal.plane.axes();
         let names_end =
@@ -43,10 +43,10 @@ impl Core {
         if block.has(Word::P) {
             sweep += direction * TAU * f64::from(self.turns(block)? - 1);
         }
-        self.follow(end, Some(Turn { centre, sweep }), rate)
+        self.follow(end, Some(PlaneArc { centre, sweep }), rate)
     }
 
-    /// A curve must start where it was programmed to.
+    /// Refuses a curve while the tool is still off the programmed path after G40.
     #[inline]
     pub(super) fn check_on_path(&self) -> Outcome {
         let off_path =
@@ -65,17 +65,17 @@ impl Core {
         )
     }
 
-    /// A positive `bend` puts the centre on the left of the chord.
+    /// The centre of an arc given by R. A positive `signed_radius` puts it left of the chord.
     fn centre_from_radius(
         &self,
         block: &Block,
         from: DVec2,
         to: DVec2,
-        bend: f64,
+        signed_radius: f64,
     ) -> Outcome<DVec2> {
         let mixed = [Word::I, Word::J, Word::K].iter().any(|word| block.has(*word));
         ensure(!mixed, "the arc has both R and a centre", "give either R, or I, J and K")?;
-        let (chord, radius) = (to - from, bend.abs());
+        let (chord, radius) = (to - from, signed_radius.abs());
         let half = chord.length() / 2.0;
         let hint = "a full circle needs its centre, with I, J or K";
         ensure(half > SAME_POINT, "the arc ends where it starts", hint)?;
@@ -84,7 +84,7 @@ impl Core {
             return Err(block.fault(Word::R, message, "check the end point, R and the plane"));
         }
         let height = (radius * radius - half * half).max(0.0).sqrt();
-        Ok(from.midpoint(to) + chord.perp() * (height / (2.0 * half)).copysign(bend))
+        Ok(from.midpoint(to) + chord.perp() * (height / (2.0 * half)).copysign(signed_radius))
     }
 
     #[inline]
@@ -104,7 +104,7 @@ impl Core {
             if value != 0.0 || !self.rules.extensions {
                 return Err(block.fault(normal, message, PLANES));
             }
-            self.warn(Some(block.place(normal)), message, "it is zero, and so is ignored");
+            self.warn(Some(block.word_index(normal)), message, "it is zero, and so is ignored");
         }
         self.check_radii(centre.distance(from), centre.distance(to))?;
         Ok(centre)
@@ -127,10 +127,10 @@ impl Core {
         Err(fault(message, "check the plane, the decimals, and G90.1 if I, J and K are absolute"))
     }
 
-    /// Rounding can make the ends of a tiny arc equal, and so a full circle of it.
+    /// Warns of a full circle that may be a tiny arc whose ends were rounded to the same point.
     fn check_meant_circle(&mut self, radius: f64) {
-        let stride = self.state.last_stride.sqrt();
-        if stride > 0.0 && stride < (radius * self.state.scale() / 10.0).min(0.5) {
+        let last_length = self.state.last_length_squared.sqrt();
+        if last_length > 0.0 && last_length < (radius * self.state.scale() / 10.0).min(0.5) {
             let hint = "if a tiny arc was meant, post with more decimals or a larger smallest arc";
             self.warn(None, "a full circle straight after a tiny move", hint);
         }

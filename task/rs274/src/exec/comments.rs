@@ -30,10 +30,10 @@ impl Core {
             self.warn(Some(at), "parentheses inside a comment", hint);
         }
         let at = line.code().iter().rposition(|&byte| byte == b'(').unwrap_or_default();
-        self.obey(comment).map_err(|fault| fault.at(at))
+        self.execute_comment(comment).map_err(|fault| fault.at(at))
     }
 
-    fn obey(&mut self, comment: &str) -> Outcome {
+    fn execute_comment(&mut self, comment: &str) -> Outcome {
         let body = comment.trim_start();
         let length = body.bytes().take_while(u8::is_ascii_alphabetic).count();
         let (keyword, rest) = (body[..length].to_ascii_lowercase(), &body[length..]);
@@ -71,7 +71,7 @@ impl Core {
         Ok(())
     }
 
-    /// A program may name any path, but only the file's name counts.
+    /// The path of a log file. A program may name any path, but only its file name is used.
     fn log_path(&mut self, name: &str) -> Outcome<PathBuf> {
         let named = Path::new(name.trim());
         let Some(Component::Normal(file)) = named.components().next_back() else {
@@ -110,7 +110,7 @@ impl Core {
         Ok(expanded + rest)
     }
 
-    /// What a text that starts with `#` stands for, and how much of it does.
+    /// Parses a text that starts with `#`. Returns the length that it takes, and its meaning.
     fn parameter_in_comment(&self, text: &str) -> Outcome<(usize, Piece)> {
         let digits = text[1..].bytes().take_while(u8::is_ascii_digit).count();
         if digits > 0 {

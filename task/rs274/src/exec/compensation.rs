@@ -10,7 +10,7 @@ use kerf_types::{Feed, FeedMode, GCode, Plane, Pose};
 
 use super::arcs::sweep;
 use super::corners::{Leg, NOTHING, advance};
-use super::motion::{Rate, Turn};
+use super::motion::{PlaneArc, Rate};
 use super::{Core, tools};
 use crate::canon::Canon;
 use crate::fault::{Fault, Outcome, ensure, fault};
@@ -18,7 +18,7 @@ use crate::syntax::{Block, Word};
 
 /// Moves that meet at less than this many radians are joined as they are.
 const SMOOTH: f64 = 0.05;
-/// A full circle that starts this close to its place, in millimetres, ends where it starts.
+/// A full circle that starts this close to the end of the last move, in millimetres, stays closed.
 const KINK: f64 = 0.003;
 
 #[derive(Clone, Copy)]
@@ -31,12 +31,12 @@ pub struct Compensation {
     latest: Option<Leg>,
 }
 
-/// How a leg is joined to the one before.
-enum Joint {
+/// The kind of corner between a leg and the one before it.
+enum CornerKind {
     Smooth,
     /// An arc of this sweep goes round the corner.
     Outside(f64),
-    /// The leg before ends at the start of this one, and turns by this much less.
+    /// The leg before is cut back to the start of this one. Its sweep shrinks by this angle.
     Inside(f64),
 }
 
@@ -73,7 +73,7 @@ impl Core {
             self.note_mode("cutter radius compensation off");
             return Ok(());
         }
-        self.uncompensated("turn compensation on again")?;
+        self.refuse_if_compensating("turn compensation on again")?;
         let plane = self.state.modal.plane;
         let possible = plane == Plane::Xy || (plane == Plane::Zx && self.rules.lathe_compensation);
         let hint = "choose G17; the linuxcnc dialect allows G18 too";
@@ -84,7 +84,7 @@ impl Core {
             true => "cutter radius compensation on left",
             false => "cutter radius compensation on right",
         });
-        // The corner of the square around the nose at which the tool was touched off, as (Z, X).
+        // This is where each tool orientation has its tip, as (Z, X) from the nose's centre.
         let corner = [(0, 0), (1, -1), (-1, -1), (-1, 1), (1, 1), (1, 0), (0, -1), (-1, 0), (0, 1)];
         let (z, x) = corner.get(usize::from(orientation)).copied().unwrap_or((0, 0));
         let (side, radius) = (if left { 1.0 } else { -1.0 }, diameter.abs() / 2.0);
@@ -125,20 +125,20 @@ impl Core {
         &mut self,
         mut compensation: Compensation,
         end: Pose,
-        turn: Option<Turn>,
+        plane_arc: Option<PlaneArc>,
         rate: Rate,
     ) -> Outcome {
         let start = self.state.point;
-        let (from, to) = (self.flat(&start), self.flat(&end));
-        let stays = turn.is_none() && from.distance(to) < NOTHING;
+        let (from, to) = (self.project(&start), self.project(&end));
+        let stays = plane_arc.is_none() && from.distance(to) < NOTHING;
         match compensation.latest {
             Some(leg) if stays => {
                 self.travel(self.in_plane(end, leg.end + compensation.shift), None, rate)?;
             }
 
             _ => {
-                let rate = self.steady(rate, &end, turn);
-                compensation.latest = Some(self.add_leg(&compensation, &end, turn, rate)?);
+                let rate = self.contour_rate(rate, &end, plane_arc);
+                compensation.latest = Some(self.add_leg(&compensation, &end, plane_arc, rate)?);
             }
         }
         self.state.compensation = Some(compensation);
@@ -146,15 +146,16 @@ impl Core {
         Ok(())
     }
 
-    /// Under G93, the speed that the contour calls for: the tool's own path has another length.
-    fn steady(&self, rate: Rate, end: &Pose, turn: Option<Turn>) -> Rate {
+    /// Under G93, converts the time to a speed along the programmed contour, because the tool's own
+    /// path has another length.
+    fn contour_rate(&self, rate: Rate, end: &Pose, plane_arc: Option<PlaneArc>) -> Rate {
         let (modal, start) = (&self.state.modal, &self.state.point);
         if !matches!(rate, Rate::Programmed) || modal.feed_mode != FeedMode::InverseTime {
             return rate;
         }
-        let across = match turn {
-            Some(turn) => turn.centre.distance(self.flat(start)) * turn.sweep,
-            None => self.flat(start).distance(self.flat(end)),
+        let across = match plane_arc {
+            Some(plane_arc) => plane_arc.centre.distance(self.project(start)) * plane_arc.sweep,
+            None => self.project(start).distance(self.project(end)),
         };
         let normal = modal.plane.axes()[2];
         let length = across.hypot(end[normal] - start[normal]) * self.state.scale();
@@ -165,51 +166,62 @@ impl Core {
         &mut self,
         compensation: &Compensation,
         end: &Pose,
-        turn: Option<Turn>,
+        plane_arc: Option<PlaneArc>,
         rate: Rate,
     ) -> Outcome<Leg> {
         let start = self.state.point;
-        let (from, to) = (self.flat(&start), self.flat(end));
-        let heading_at = |point: DVec2| match turn {
-            Some(turn) => (point - turn.centre).normalize_or_zero().perp() * turn.sweep.signum(),
+        let (from, to) = (self.project(&start), self.project(end));
+        let heading_at = |point: DVec2| match plane_arc {
+            Some(plane_arc) => {
+                (point - plane_arc.centre).normalize_or_zero().perp() * plane_arc.sweep.signum()
+            }
             None => (to - from).normalize_or_zero(),
         };
-        if let Some(turn) = turn.filter(|turn| turn.sweep * compensation.side > 0.0) {
-            let fits =
-                turn.centre.distance(to).min(turn.centre.distance(from)) > compensation.radius;
+        if let Some(plane_arc) =
+            plane_arc.filter(|plane_arc| plane_arc.sweep * compensation.side > 0.0)
+        {
+            let fits = plane_arc.centre.distance(to).min(plane_arc.centre.distance(from))
+                > compensation.radius;
             ensure(fits, "the tool is too large for the inside of this arc", SMALLER_TOOL)?;
         }
         let mut leg = Leg {
             start: compensation.beside(from, heading_at(from)),
             end: compensation.beside(to, heading_at(to)),
-            turn,
+            plane_arc,
             heading: heading_at(to),
         };
         let (level, held_end) = (self.outbox.level(), self.state.machine);
-        let joint = match compensation.latest {
+        let corner_kind = match compensation.latest {
             Some(before) => self.join(compensation, &before, &mut leg, heading_at(from))?,
-            None => self.enter(compensation, &mut leg, to).map(|()| Joint::Smooth)?,
+            None => self.enter(compensation, &mut leg, to).map(|()| CornerKind::Smooth)?,
         };
-        let shifted = |turn: Turn| Turn { centre: turn.centre + compensation.shift, ..turn };
+        let shifted = |plane_arc: PlaneArc| PlaneArc {
+            centre: plane_arc.centre + compensation.shift,
+            ..plane_arc
+        };
         let corner = self.in_plane(start, leg.start + compensation.shift);
-        match joint {
-            Joint::Outside(sweep) => {
+        match corner_kind {
+            CornerKind::Outside(sweep) => {
                 let round = !matches!(rate, Rate::Rapid);
-                self.travel(corner, round.then(|| shifted(Turn { centre: from, sweep })), rate)?;
+                self.travel(
+                    corner,
+                    round.then(|| shifted(PlaneArc { centre: from, sweep })),
+                    rate,
+                )?;
             }
-            Joint::Inside(_) => {
+            CornerKind::Inside(_) => {
                 self.state.machine = self.plan(self.state.in_machine(&corner), None, rate)?.end
             }
-            Joint::Smooth => {}
+            CornerKind::Smooth => {}
         }
         let cut_back = self.state.machine - held_end;
         self.travel(
             self.in_plane(*end, leg.end + compensation.shift),
-            leg.turn.map(shifted),
+            leg.plane_arc.map(shifted),
             rate,
         )?;
-        // Last, because a refused line could not undo it.
-        if let Joint::Inside(less) = joint {
+        // The held move is changed last, because a refused line could not undo that.
+        if let CornerKind::Inside(less) = corner_kind {
             for canon in self.outbox.held_at(&level) {
                 if let Canon::Move(step) = canon {
                     step.end = step.end + cut_back;
@@ -223,11 +235,11 @@ impl Core {
 
     /// Makes the first leg start where the tool is.
     fn enter(&self, compensation: &Compensation, leg: &mut Leg, to: DVec2) -> Outcome {
-        let from = self.flat(&self.state.point);
-        let tool = self.flat(&self.state.in_program(&self.state.machine));
+        let from = self.project(&self.state.point);
+        let tool = self.project(&self.state.in_program(&self.state.machine));
         leg.start = tool - compensation.shift;
         let hint = "lead in from further away than the tool's radius";
-        let Some(turn) = &mut leg.turn else {
+        let Some(plane_arc) = &mut leg.plane_arc else {
             let length = from.distance(to);
             ensure(length > compensation.radius, "the entry move is too short for the tool", hint)?;
             if self.rules.tangent_entry {
@@ -237,8 +249,8 @@ impl Core {
             }
             return Ok(());
         };
-        // The circle through the tool that touches the offset contour at its end.
-        let (inward, back) = ((turn.centre - to).normalize_or_zero(), leg.start - leg.end);
+        // The entry arc passes through the tool and is tangent to the offset contour at its end.
+        let (inward, back) = ((plane_arc.centre - to).normalize_or_zero(), leg.start - leg.end);
         ensure(
             from.distance(to) > compensation.radius,
             "the entry arc is too short for the tool",
@@ -246,11 +258,12 @@ impl Core {
         )?;
         let radius = back.length_squared() / (2.0 * back.dot(inward));
         ensure(radius > 0.0 && radius.is_finite(), "the entry arc does not fit the tool", hint)?;
-        let direction = turn.sweep.signum();
-        let whole_turns = ((turn.sweep.abs() - NOTHING) / TAU).floor().max(0.0) * TAU;
-        turn.centre = leg.end + inward * radius;
-        turn.sweep = sweep(leg.start - turn.centre, leg.end - turn.centre, direction);
-        turn.sweep += direction * whole_turns;
+        let direction = plane_arc.sweep.signum();
+        let whole_turns = ((plane_arc.sweep.abs() - NOTHING) / TAU).floor().max(0.0) * TAU;
+        plane_arc.centre = leg.end + inward * radius;
+        plane_arc.sweep =
+            sweep(leg.start - plane_arc.centre, leg.end - plane_arc.centre, direction);
+        plane_arc.sweep += direction * whole_turns;
         Ok(())
     }
 
@@ -261,26 +274,27 @@ impl Core {
         }
     }
 
-    /// Settles where the leg starts. `heading` is the contour's direction there.
+    /// Decides where the leg starts, and the kind of corner. `heading` is the contour's direction
+    /// at that corner.
     fn join(
         &mut self,
         compensation: &Compensation,
         before: &Leg,
         leg: &mut Leg,
         heading: DVec2,
-    ) -> Outcome<Joint> {
-        let (side, corner) = (compensation.side, self.flat(&self.state.point));
+    ) -> Outcome<CornerKind> {
+        let (side, corner) = (compensation.side, self.project(&self.state.point));
         // How far the contour turns towards the tool.
         let angle = side * before.heading.perp_dot(heading).atan2(before.heading.dot(heading));
         if angle.abs() <= SMOOTH {
             self.warn_if_backwards(before);
-            let is_circle = leg.turn.is_some() && leg.start.distance(leg.end) < NOTHING;
+            let is_circle = leg.plane_arc.is_some() && leg.start.distance(leg.end) < NOTHING;
             if is_circle && before.end.distance(leg.start) * self.state.scale() < KINK {
                 (leg.start, leg.end) = (before.end, before.end);
             } else {
                 leg.move_start(before.end, false);
             }
-            return Ok(Joint::Smooth);
+            return Ok(CornerKind::Smooth);
         }
         // Where the contour doubles back, its curvature says whether the tool is in the wedge.
         let inside = match angle.abs() > PI - SMOOTH {
@@ -288,10 +302,10 @@ impl Core {
             false => angle > 0.0,
         };
         if !inside {
-            // LinuxCNC lets this pass before an arc, and so must programs proven there.
-            ensure_fits(leg.turn.is_some() || !before.runs_backwards())?;
+            // LinuxCNC allows a backward move before an arc, and programs proven there must run.
+            ensure_fits(leg.plane_arc.is_some() || !before.runs_backwards())?;
             self.warn_if_backwards(before);
-            return Ok(Joint::Outside(side * if angle < 0.0 { angle } else { angle - TAU }));
+            return Ok(CornerKind::Outside(side * if angle < 0.0 { angle } else { angle - TAU }));
         }
         let hint = "round it with an arc no smaller than the tool, or use the linuxcnc dialect";
         ensure(self.rules.inside_corners, "an inside corner with cutter compensation on", hint)?;
@@ -300,10 +314,11 @@ impl Core {
         let meeting =
             before.curve(before.end).crossing(&leg.curve(leg.start), side).ok_or_else(gouge)?;
         ensure_fits(!Leg { end: meeting, ..*before }.runs_backwards())?;
-        let less = before.turn.map_or(0.0, |turn| advance(&turn, meeting, before.end));
-        ensure_fits(before.turn.is_none_or(|turn| less.abs() < turn.sweep.abs()))?;
+        let less =
+            before.plane_arc.map_or(0.0, |plane_arc| advance(&plane_arc, meeting, before.end));
+        ensure_fits(before.plane_arc.is_none_or(|plane_arc| less.abs() < plane_arc.sweep.abs()))?;
         ensure_fits(leg.move_start(meeting, true))?;
-        Ok(Joint::Inside(less))
+        Ok(CornerKind::Inside(less))
     }
 }
 

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use glam::DVec2;
 
 use super::arcs::sweep;
-use super::motion::Turn;
+use super::motion::PlaneArc;
 
 /// A length, in the program's units, that is only a rounding error.
 pub const NOTHING: f64 = 1e-9;
@@ -15,7 +15,7 @@ pub const NOTHING: f64 = 1e-9;
 pub struct Leg {
     pub start: DVec2,
     pub end: DVec2,
-    pub turn: Option<Turn>,
+    pub plane_arc: Option<PlaneArc>,
     /// The direction of the contour at the end.
     pub heading: DVec2,
 }
@@ -23,8 +23,8 @@ pub struct Leg {
 impl Leg {
     /// The whole line or circle, sized to pass through one of the leg's ends.
     pub fn curve(&self, through: DVec2) -> Curve {
-        match self.turn {
-            Some(Turn { centre, sweep }) => Curve::Circle {
+        match self.plane_arc {
+            Some(PlaneArc { centre, sweep }) => Curve::Circle {
                 centre,
                 radius: centre.distance(through),
                 direction: sweep.signum(),
@@ -33,33 +33,39 @@ impl Leg {
         }
     }
 
-    /// That of the contour, which passes through this point: positive if it bends to the left.
+    /// The curvature of the contour through this point; positive if it bends to the left.
     pub fn curvature(&self, point: DVec2) -> f64 {
-        self.turn.map_or(0.0, |turn| turn.sweep.signum() / turn.centre.distance(point))
+        self.plane_arc
+            .map_or(0.0, |plane_arc| plane_arc.sweep.signum() / plane_arc.centre.distance(point))
     }
 
     pub fn runs_backwards(&self) -> bool {
-        self.turn.is_none() && (self.end - self.start).dot(self.heading) < -NOTHING
+        self.plane_arc.is_none() && (self.end - self.start).dot(self.heading) < -NOTHING
     }
 
-    /// Starts at a point nearby, or `far` along. False if nothing is left of an arc: it is then a line.
+    /// Moves the leg's start to a point nearby or, with `far`, anywhere along it. Returns false if
+    /// nothing is left of an arc, which then becomes a line.
     pub fn move_start(&mut self, start: DVec2, far: bool) -> bool {
         let old = std::mem::replace(&mut self.start, start);
-        let Some(turn) = self.turn else {
+        let Some(plane_arc) = self.plane_arc else {
             return true;
         };
-        let (from, to) = (old - turn.centre, start - turn.centre);
-        let passed =
-            if far { advance(&turn, old, start) } else { from.perp_dot(to).atan2(from.dot(to)) };
-        let sweep = turn.sweep - passed;
-        self.turn = (sweep * turn.sweep.signum() > NOTHING).then_some(Turn { sweep, ..turn });
-        self.turn.is_some()
+        let (from, to) = (old - plane_arc.centre, start - plane_arc.centre);
+        let passed = if far {
+            advance(&plane_arc, old, start)
+        } else {
+            from.perp_dot(to).atan2(from.dot(to))
+        };
+        let sweep = plane_arc.sweep - passed;
+        self.plane_arc =
+            (sweep * plane_arc.sweep.signum() > NOTHING).then_some(PlaneArc { sweep, ..plane_arc });
+        self.plane_arc.is_some()
     }
 }
 
 /// The angle from one point of an arc on to another: less than a whole turn.
-pub fn advance(turn: &Turn, from: DVec2, to: DVec2) -> f64 {
-    sweep(from - turn.centre, to - turn.centre, turn.sweep.signum()) % TAU
+pub fn advance(plane_arc: &PlaneArc, from: DVec2, to: DVec2) -> f64 {
+    sweep(from - plane_arc.centre, to - plane_arc.centre, plane_arc.sweep.signum()) % TAU
 }
 
 #[derive(Clone, Copy)]
@@ -91,8 +97,8 @@ impl Curve {
     /// left, or -1. Of two crossings, one turns each way.
     pub fn crossing(&self, next: &Curve, side: f64) -> Option<DVec2> {
         let [a, b] = self.crossings(next)?;
-        let turn = |point| side * self.heading_at(point).perp_dot(next.heading_at(point));
-        Some(if turn(a) >= turn(b) { a } else { b }).filter(|point| point.is_finite())
+        let turning = |point| side * self.heading_at(point).perp_dot(next.heading_at(point));
+        Some(if turning(a) >= turning(b) { a } else { b }).filter(|point| point.is_finite())
     }
 
     fn crossings(&self, other: &Curve) -> Option<[DVec2; 2]> {

@@ -21,7 +21,7 @@ const ORIENT_TIMEOUT: f64 = 30.0;
 pub struct Cycle {
     /// Where the tool was before this series of cycles.
     pub start_height: Option<f64>,
-    /// A cycle's moves are being made: they must not cut corners.
+    /// Whether a cycle's moves are being made. They must not be blended.
     pub running: bool,
     retract: f64,
     bottom: f64,
@@ -33,7 +33,7 @@ pub struct Cycle {
 
 /// The levels along the drilling axis, in the program's coordinates.
 struct Hole {
-    /// R
+    /// The R plane, where feeding starts.
     retract: f64,
     bottom: f64,
     /// Where the cycle ends.
@@ -41,7 +41,7 @@ struct Hole {
 }
 
 impl Core {
-    /// `repeated` says that the same cycle was in force already.
+    /// Runs a canned cycle. `repeated` says that the same cycle was in force already.
     pub(super) fn cycle(&mut self, block: &Block, code: u16, repeated: bool) -> Outcome {
         self.check_cycle(block, code)?;
         self.read_cycle_words(block, code, repeated)?;
@@ -68,7 +68,7 @@ impl Core {
         self.note(|_| Note::path(PathMode::ExactPath, None));
         self.state.cycle.running = true;
         for _ in 0..holes {
-            let mut over = self.in_plane(self.state.point, self.flat(&self.end_point(block)?));
+            let mut over = self.in_plane(self.state.point, self.project(&self.end_point(block)?));
             over[normal] = over[normal].max(clear);
             self.travel(over, None, Rate::Rapid)?;
             if over[normal] != retract {
@@ -86,7 +86,7 @@ impl Core {
     }
 
     fn check_cycle(&self, block: &Block, code: u16) -> Outcome {
-        self.uncompensated("run a cycle")?;
+        self.refuse_if_compensating("run a cycle")?;
         let modal = &self.state.modal;
         ensure(block.has_point(), "the cycle has no axis words", "give the hole's place or depth")?;
         ensure(modal.feed_mode != FeedMode::InverseTime, "a cycle under G93", "choose G94")?;
@@ -174,11 +174,11 @@ impl Core {
         self.travel(end, None, rate)
     }
 
-    fn go_across(&mut self, place: DVec2) -> Outcome {
-        self.travel(self.in_plane(self.state.point, place), None, Rate::Rapid)
+    fn go_across(&mut self, target: DVec2) -> Outcome {
+        self.travel(self.in_plane(self.state.point, target), None, Rate::Rapid)
     }
 
-    /// From R to the clear height.
+    /// Makes one hole, starting at the R plane and ending at the clear height.
     fn make_hole(&mut self, code: u16, hole: &Hole) -> Outcome {
         let Hole { retract, bottom, clear } = *hole;
         let withdrawn = if self.rules.withdraw_to_clear_height { clear } else { retract };
@@ -204,11 +204,11 @@ impl Core {
         }
     }
 
-    /// All but the last peck.
+    /// Drills all but the last peck.
     fn peck(&mut self, hole: &Hole, withdraw_to: Option<f64>) -> Outcome {
         let (peck, gap) = (self.state.cycle.peck, PECK_GAP / self.state.scale());
         let mut depth = hole.retract - peck;
-        // Counted, because a peck may be too small to change a large depth.
+        // The loop is counted, because a tiny peck may not change a large depth at all.
         for _ in 0..limits::PASSES {
             if depth <= hole.bottom {
                 break;
@@ -233,14 +233,14 @@ impl Core {
         self.enable(Switch::SpindleOverride, false);
         self.emit_for_machine(Canon::BeginTapping { feed_override: modal.feed_override });
         self.go_along(hole.bottom, Rate::Programmed)?;
-        self.turn(Turning::Stopped);
-        self.turn(reverse);
+        self.set_spindle(Turning::Stopped);
+        self.set_spindle(reverse);
         if self.rules.extensions {
             self.wait(self.state.cycle.dwell.unwrap_or_default());
         }
         self.go_along(hole.clear, Rate::Programmed)?;
-        self.turn(Turning::Stopped);
-        self.turn(modal.spindle);
+        self.set_spindle(Turning::Stopped);
+        self.set_spindle(modal.spindle);
         self.enable(Switch::FeedOverride, modal.feed_override);
         self.enable(Switch::SpindleOverride, modal.spindle_override);
         self.announce();
@@ -250,39 +250,39 @@ impl Core {
 
     fn withdraw_stopped(&mut self, clear: f64, by_hand: bool) -> Outcome {
         let turning = self.state.modal.spindle;
-        self.turn(Turning::Stopped);
+        self.set_spindle(Turning::Stopped);
         if by_hand {
             self.emit(Canon::Pause { optional: false });
-            // The next move assumes that the tool is out, so that is not left to the operator alone.
+            // The next move assumes that the tool is out, so a rapid makes sure of it.
             self.note(|_| Note::instead("COMMENT(\"interpreter: tool withdrawn\")".into()));
         }
         self.go_along(clear, Rate::Rapid)?;
-        self.turn(turning);
+        self.set_spindle(turning);
         Ok(())
     }
 
     fn back_bore(&mut self, hole: &Hole) -> Outcome {
         let (turning, [i, j, k]) = (self.state.modal.spindle, self.state.cycle.back_bore);
         let top = if self.state.modal.incremental { hole.bottom + k } else { k };
-        let centre = self.flat(&self.state.point);
+        let centre = self.project(&self.state.point);
         let aside = centre + DVec2::new(i, j);
         self.go_across(aside)?;
         self.stop_oriented(turning);
         self.go_along(hole.bottom, Rate::Rapid)?;
         self.go_across(centre)?;
-        self.turn(turning);
+        self.set_spindle(turning);
         self.go_along(top, Rate::Programmed)?;
         self.go_along(hole.bottom, Rate::Programmed)?;
         self.stop_oriented(turning);
         self.go_across(aside)?;
         self.go_along(hole.clear, Rate::Rapid)?;
         self.go_across(centre)?;
-        self.turn(turning);
+        self.set_spindle(turning);
         Ok(())
     }
 
     fn stop_oriented(&mut self, turning: Turning) {
-        self.turn(Turning::Stopped);
+        self.set_spindle(Turning::Stopped);
         // In this one place, rs274 numbers the directions from 2.
         let (direction, listed) = match turning {
             Turning::Anticlockwise => (Direction::Anticlockwise, 3),

@@ -1,5 +1,5 @@
-//! Expressions that an operator types as a length. Each parameter that holds a length has a unit of
-//! its own, and counts here in the unit that the operator sees.
+//! Evaluates an expression that an operator types as a length. Each parameter that holds a length
+//! is converted from its own unit to the one that the operator sees.
 
 use kerf_types::{Axis, LengthUnit};
 
@@ -15,7 +15,7 @@ const DIAMETER: u16 = 5410;
 struct InUnits<'a> {
     core: &'a Core,
     unit: LengthUnit,
-    /// X counts as a diameter.
+    /// Whether X counts as a diameter.
     diameter: bool,
 }
 
@@ -31,7 +31,7 @@ impl Core {
 }
 
 impl InUnits<'_> {
-    /// For a coordinate whose own unit is so many millimetres.
+    /// The factor that converts a coordinate whose own unit is `own_unit` millimetres.
     fn factor(&self, axis: Axis, own_unit: f64) -> f64 {
         let doubled = if self.diameter && axis == Axis::X { 2.0 } else { 1.0 };
         if axis.is_rotary() { 1.0 } else { doubled * own_unit / self.unit.mm() }

@@ -1,6 +1,5 @@
 //! Carries out blocks: changes the state, and makes commands.
 
-mod amending;
 mod arcs;
 mod comments;
 mod compensation;
@@ -10,6 +9,7 @@ mod lengths;
 mod modes;
 mod motion;
 mod offsets;
+mod operator_edit;
 mod order;
 mod outbox;
 mod parameters;
@@ -39,7 +39,7 @@ use crate::canon::{Canon, Question};
 use crate::check::Unknowns;
 use crate::config::Config;
 use crate::dialect::Rules;
-use crate::fault::{Basis, Outcome, Remark, fault};
+use crate::fault::{Basis, Finding, Outcome, fault};
 use crate::listing::Note;
 use crate::memory::Memory;
 use crate::state::State;
@@ -56,21 +56,22 @@ pub enum Role {
 pub struct Core {
     pub config: Arc<Config>,
     pub rules: &'static Rules,
-    /// The words of the machine's axes.
+    /// The bits of the words for the axes that the machine has.
     pub axis_words: u32,
     pub role: Role,
     pub state: State,
     pub memory: Memory,
     pub outbox: Outbox,
-    /// About the line being read.
-    pub warnings: Vec<Remark>,
+    /// The warnings about the line being read.
+    pub warnings: Vec<Finding>,
     /// What the block needs to know before it can go on.
     pub question: Option<Question>,
     pub ending: Option<Ending>,
     /// The HAL items that have been fetched for this line.
     pub hal: Vec<(String, Option<f64>)>,
-    /// The line of an M66 that was passed over, and whether this line has read its result.
+    /// The line of an M66 whose answer was skipped.
     pub skipped_input: Option<u32>,
+    /// Whether the present line has read the result of that M66.
     reads_skipped_input: Cell<bool>,
     /// Where the latest probing move began.
     pub probe_start: Pose,
@@ -80,14 +81,14 @@ pub struct Core {
     control_points: Vec<splines::ControlPoint>,
     /// The modes that the machine was last told of.
     announced: Option<Modal>,
-    /// The memory's moment up to which the machine has been told what to save.
+    /// The memory's revision up to which the machine has been told what to save.
     saved_to: u64,
 }
 
-/// Enough to undo a block.
+/// The state that is needed to undo a block.
 pub struct Snapshot {
     state: State,
-    moment: u64,
+    revision: u64,
     outbox: outbox::Level,
     warnings: usize,
 }
@@ -97,7 +98,7 @@ impl Core {
         let state = State::new(config.units.length);
         let mut core = Core::with(Arc::new(config), state, Memory::new(tools, parameters));
         core.power_up();
-        core.saved_to = core.memory.now();
+        core.saved_to = core.memory.revision();
         core
     }
 
@@ -109,7 +110,7 @@ impl Core {
             config,
             role: Role::Preview,
             state,
-            saved_to: memory.now(),
+            saved_to: memory.revision(),
             memory,
             outbox: Outbox::default(),
             warnings: Vec::new(),
@@ -129,22 +130,22 @@ impl Core {
     pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             state: self.state,
-            moment: self.memory.now(),
+            revision: self.memory.revision(),
             outbox: self.outbox.level(),
             warnings: self.warnings.len(),
         }
     }
 
     pub fn restore(&mut self, snapshot: &Snapshot) {
-        self.return_to(&snapshot.state, snapshot.moment);
+        self.return_to(&snapshot.state, snapshot.revision);
         self.outbox.cut_to(&snapshot.outbox);
         self.warnings.truncate(snapshot.warnings);
     }
 
-    pub fn return_to(&mut self, state: &State, moment: u64) {
+    pub fn return_to(&mut self, state: &State, revision: u64) {
         self.state = *state;
-        self.memory.undo_to(moment);
-        self.saved_to = self.saved_to.min(moment);
+        self.memory.undo_to(revision);
+        self.saved_to = self.saved_to.min(revision);
         (self.question, self.ending, self.announced) = (None, None, None);
     }
 
@@ -162,7 +163,7 @@ impl Core {
             self.outbox.push(Canon::Modal(Box::new(self.state.modal)));
         }
         let (parameters, tools) = self.memory.changed_since(self.saved_to);
-        self.saved_to = self.memory.now();
+        self.saved_to = self.memory.revision();
         if parameters {
             self.outbox.push(Canon::SaveParameters(Box::new(self.memory.parameters())));
         }
@@ -176,7 +177,7 @@ impl Core {
         self.outbox.push(canon);
     }
 
-    /// For what rs274 has no call for.
+    /// Emits a command that rs274 has no call for, and that a listing therefore leaves out.
     fn emit_for_machine(&mut self, canon: Canon) {
         if self.role != Role::Listing {
             self.emit(canon);
@@ -200,7 +201,7 @@ impl Core {
     }
 
     pub fn warn(&mut self, at: Option<usize>, message: impl Into<String>, hint: &'static str) {
-        self.warnings.push(Remark {
+        self.warnings.push(Finding {
             message: message.into().into(),
             hint,
             at,
@@ -209,7 +210,7 @@ impl Core {
     }
 
     /// Refuses what cannot be done with cutter compensation on.
-    fn uncompensated(&self, action: &str) -> Outcome {
+    fn refuse_if_compensating(&self, action: &str) -> Outcome {
         match self.state.compensation {
             Some(_) => {
                 let message = format!("cannot {action} with cutter compensation on");
@@ -219,8 +220,12 @@ impl Core {
         }
     }
 
-    /// Like [`Core::uncompensated`], for what only some dialects refuse.
-    fn exclusive(&self, action: &str) -> Outcome {
-        if self.rules.compensation_is_exclusive { self.uncompensated(action) } else { Ok(()) }
+    /// Like [`Core::refuse_if_compensating`], for what only some dialects refuse.
+    fn refuse_if_exclusive(&self, action: &str) -> Outcome {
+        if self.rules.compensation_is_exclusive {
+            self.refuse_if_compensating(action)
+        } else {
+            Ok(())
+        }
     }
 }

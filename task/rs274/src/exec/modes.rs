@@ -24,7 +24,7 @@ impl Core {
         Ok(())
     }
 
-    /// The old F means nothing in the new mode, and is dropped.
+    /// Sets the feed mode. The old F means nothing in a new mode, so it is dropped.
     pub(super) fn use_feed_mode(&mut self, mode: FeedMode) {
         let per_revolution = u8::from(mode == FeedMode::PerRevolution);
         self.note_call(format_args!("SET_FEED_MODE(0, {per_revolution})"));
@@ -61,7 +61,11 @@ impl Core {
         let seconds = block.unsigned(Word::P)?;
         if let Some(seconds @ SUSPECT_DWELL..) = seconds {
             let hint = "P is in seconds here; other controls take it as milliseconds";
-            self.warn(Some(block.place(Word::P)), format!("a dwell of {seconds} seconds"), hint);
+            self.warn(
+                Some(block.word_index(Word::P)),
+                format!("a dwell of {seconds} seconds"),
+                hint,
+            );
         }
         Ok(seconds)
     }
@@ -76,7 +80,7 @@ impl Core {
         let planes = [Plane::Xy, Plane::Zx, Plane::Yz, Plane::Uv, Plane::Wu, Plane::Vw];
         let plane = planes.into_iter().find(|plane| plane.code().0 == code).unwrap_or(Plane::Xy);
         if plane != self.state.modal.plane {
-            self.uncompensated("change the plane")?;
+            self.refuse_if_compensating("change the plane")?;
         }
         self.set_plane(plane);
         Ok(())
@@ -94,7 +98,7 @@ impl Core {
             !self.rules.offsets_in_program_units && modal.feed_mode != FeedMode::InverseTime;
         if units != modal.units && block.has(Word::F) && feed_is_converted {
             let message = "F is read in the old units, because it acts before G20 and G21";
-            self.warn(Some(block.place(Word::F)), message, "put F on a later line");
+            self.warn(Some(block.word_index(Word::F)), message, "put F on a later line");
         }
         self.set_units(units)
     }
@@ -102,7 +106,7 @@ impl Core {
     pub(super) fn set_units(&mut self, units: LengthUnit) -> Outcome {
         let (old, new) = (self.state.scale(), units.mm());
         if old != new {
-            self.uncompensated("change the units")?;
+            self.refuse_if_compensating("change the units")?;
         }
         self.state.modal.units = units;
         self.note(|_| Note::units(units));
@@ -121,7 +125,7 @@ impl Core {
     }
 
     pub(super) fn path_code(&mut self, block: &Block, code: u16) -> Outcome {
-        self.exclusive("change the path mode")?;
+        self.refuse_if_exclusive("change the path mode")?;
         let tolerance = block.get(Word::P).filter(|tolerance| *tolerance > 0.0);
         self.state.modal.path = match code {
             610 => PathMode::ExactPath,
@@ -132,10 +136,10 @@ impl Core {
         Ok(())
     }
 
-    /// The modes that are simply on or off.
+    /// Sets one of the modes that are simply on or off.
     pub(super) fn set_flag(&mut self, _: &Block, code: u16) -> Outcome {
         if matches!(code, 980 | 990) {
-            self.exclusive("change the retract mode")?;
+            self.refuse_if_exclusive("change the retract mode")?;
         }
         let modal = &mut self.state.modal;
         let (flag, on, change) = match code {
@@ -171,7 +175,7 @@ impl Core {
     }
 
     pub(super) fn override_code(&mut self, block: &Block, code: u16) -> Outcome {
-        self.exclusive("lock or free the overrides")?;
+        self.refuse_if_exclusive("lock or free the overrides")?;
         let on = block.get(Word::P) != Some(0.0);
         match code {
             50 => self.enable(Switch::FeedOverride, on),

@@ -11,22 +11,22 @@ use crate::fault::{Basis, Outcome, ensure, fault};
 use crate::syntax::codes::{Group, NO_MOTION, is_cycle};
 use crate::syntax::{Block, Word};
 
-/// An axis asked to move less than this, in mm or degrees, has only met a rounding error.
+/// A move of an axis below this, in millimetres or degrees, is a rounding error.
 const STILL: f64 = 1e-9;
 
 #[derive(Clone, Copy)]
 pub enum Rate {
     Rapid,
-    /// As F and the feed mode say.
+    /// The feed that F and the feed mode give.
     Programmed,
     Given(Feed),
 }
 
-/// The turn of an arc in the active plane, in the program's coordinates.
+/// An arc in the active plane, in the program's coordinates.
 #[derive(Clone, Copy)]
-pub struct Turn {
+pub struct PlaneArc {
     pub centre: DVec2,
-    /// Radians; positive is anticlockwise.
+    /// The angle in radians; positive is anticlockwise.
     pub sweep: f64,
 }
 
@@ -37,8 +37,9 @@ impl Core {
             return Ok(());
         };
         self.dispatch(block, code).map_err(|fault| {
-            let first_axis = block.axes().map(|(axis, _)| block.place(Word::of_axis(axis))).min();
-            fault.at(block.code_place(Group::Motion).or(first_axis).unwrap_or_default())
+            let first_axis =
+                block.axes().map(|(axis, _)| block.word_index(Word::of_axis(axis))).min();
+            fault.at(block.code_index(Group::Motion).or(first_axis).unwrap_or_default())
         })?;
         self.state.modal.motion = GCode(if code == 53 { NO_MOTION } else { code });
         Ok(())
@@ -114,7 +115,7 @@ impl Core {
         Ok(Rate::Programmed)
     }
 
-    /// An axis word, with a diameter made a radius.
+    /// The value of an axis word, with an X diameter converted to a radius.
     #[inline]
     pub(super) fn axis_word(&self, block: &Block, axis: Axis) -> Option<f64> {
         let is_diameter = axis == Axis::X && self.state.modal.diameter_mode;
@@ -165,7 +166,7 @@ impl Core {
 
     /// Where a G53 line leads.
     fn machine_end_point(&self, block: &Block) -> Outcome<Pose> {
-        self.uncompensated("use G53")?;
+        self.refuse_if_compensating("use G53")?;
         ensure(!self.state.modal.incremental, "G53 cannot be incremental", "add G90")?;
         ensure(!block.is_polar(), "G53 does not take polar words", "give X and Y")?;
         let mut end = self.state.in_machine(&self.state.point);
@@ -175,8 +176,8 @@ impl Core {
         Ok(end)
     }
 
-    /// Where an absolute coordinate leads from `here`. On a wrapped axis that is less than a turn
-    /// away, in the direction of its sign.
+    /// The target of an absolute coordinate, seen from `here`. On a wrapped axis, it is less than
+    /// one turn away, in the direction of the value's sign.
     #[inline]
     pub(super) fn unwrapped(&self, axis: Axis, value: f64, here: f64, word: bool) -> Outcome<f64> {
         if !self.config.wrapped[axis.index()] {
@@ -199,19 +200,19 @@ impl Core {
 
     /// A programmed move, to which cutter compensation applies if it is on.
     #[inline]
-    pub(super) fn follow(&mut self, end: Pose, turn: Option<Turn>, rate: Rate) -> Outcome {
+    pub(super) fn follow(&mut self, end: Pose, plane_arc: Option<PlaneArc>, rate: Rate) -> Outcome {
         match self.state.compensation {
             Some(compensation) if compensation.has_radius() => {
-                self.compensate(compensation, end, turn, rate)
+                self.compensate(compensation, end, plane_arc, rate)
             }
-            _ => self.travel(end, turn, rate),
+            _ => self.travel(end, plane_arc, rate),
         }
     }
 
     /// Moves the tool itself to a point in the program's coordinates.
     #[inline]
-    pub(super) fn travel(&mut self, end: Pose, turn: Option<Turn>, rate: Rate) -> Outcome {
-        let arc = turn.map(|turn| self.machine_arc(&end, turn)).transpose()?;
+    pub(super) fn travel(&mut self, end: Pose, plane_arc: Option<PlaneArc>, rate: Rate) -> Outcome {
+        let arc = plane_arc.map(|plane_arc| self.machine_arc(&end, plane_arc)).transpose()?;
         let step = self.plan(self.state.in_machine(&end), arc, rate)?;
         self.send(step, Canon::Move);
         self.state.point = end;
@@ -231,8 +232,8 @@ impl Core {
     #[inline]
     pub(super) fn send(&mut self, step: Move, canon: impl FnOnce(Move) -> Canon) {
         self.announce();
-        self.state.last_stride =
-            self.flat(&step.end).distance_squared(self.flat(&self.state.machine));
+        self.state.last_length_squared =
+            self.project(&step.end).distance_squared(self.project(&self.state.machine));
         (self.state.machine, self.state.displaced) = (step.end, false);
         self.outbox.busy = true;
         self.emit(canon(step));
@@ -274,19 +275,19 @@ impl Core {
     }
 
     #[inline]
-    fn machine_arc(&self, end: &Pose, turn: Turn) -> Outcome<Arc> {
-        let centre = self.state.in_machine(&self.in_plane(*end, turn.centre));
+    fn machine_arc(&self, end: &Pose, plane_arc: PlaneArc) -> Outcome<Arc> {
+        let centre = self.state.in_machine(&self.in_plane(*end, plane_arc.centre));
         check_size(&centre)?;
-        ensure(turn.sweep.is_finite(), "the arc cannot be worked out", "check its words")?;
+        ensure(plane_arc.sweep.is_finite(), "the arc cannot be worked out", "check its words")?;
         let mut normal = Pose::ZERO;
         normal[self.state.modal.plane.axes()[2]] = 1.0;
         let normal = self.state.modal.offsets.rotate(normal).xyz();
-        Ok(Arc { centre: centre.xyz(), normal, sweep: turn.sweep })
+        Ok(Arc { centre: centre.xyz(), normal, sweep: plane_arc.sweep })
     }
 
     /// A pose's coordinates in the active plane.
     #[inline]
-    pub(super) fn flat(&self, pose: &Pose) -> DVec2 {
+    pub(super) fn project(&self, pose: &Pose) -> DVec2 {
         let [first, second, _] = self.state.modal.plane.axes();
         DVec2::new(pose[first], pose[second])
     }
@@ -299,8 +300,8 @@ impl Core {
         pose
     }
 
-    /// Takes up what it can of a refused line, so that a check does not blame the next for it.
-    pub fn make_do_with(&mut self, block: &Block) {
+    /// Applies what it can of a refused line, so that a check does not blame the next line too.
+    pub fn recover_from_error(&mut self, block: &Block) {
         use Group::{Distance, Motion, NonModal, Units};
         self.outbox.release();
         let mut compensation = self.state.compensation.take();
@@ -327,7 +328,7 @@ impl Core {
         if let Some(end) = end.filter(|end| check_size(&self.state.in_machine(end)).is_ok()) {
             (self.state.point, self.state.machine) = (end, self.state.in_machine(&end));
         }
-        // With no radius, the rest of the contour cannot fail for want of an entry move.
+        // With a radius of zero, the rest of the contour cannot fail for lack of an entry move.
         self.state.compensation = compensation.map(super::Compensation::without_radius);
         self.state.displaced = false;
         self.warnings.clear();

@@ -24,18 +24,18 @@ pub fn origin_of(system: u8) -> u16 {
     5201 + 20 * u16::from(system)
 }
 
-/// From 1, for G54 to G59.3.
+/// The number of a work system, from 1 for G54 to 9 for G59.3.
 pub fn system_of(code: u16) -> u8 {
     (if code <= 590 { (code - 530) / 10 } else { code - 584 }) as u8
 }
 
-/// The parameter after an origin's nine axes.
+/// The parameter that holds a work system's rotation. It follows the nine of its origin.
 pub fn rotation_of(system: u8) -> u16 {
     origin_of(system) + 9
 }
 
 impl Core {
-    /// Takes up the offsets and the tool that were in force when the files were saved.
+    /// Restores the offsets and the tool that were in force when the files were saved.
     pub(super) fn power_up(&mut self) {
         self.memory.set(DEBUG_ON, 1.0);
         if self.config.forget_g92 {
@@ -66,7 +66,7 @@ impl Core {
         Pose::from_fn(|axis| self.memory.get(first + axis as u16) * self.stored_scale(axis))
     }
 
-    /// A place to move to: the axes that the machine lacks stay where they are.
+    /// A stored position as a move's target. The axes that the machine lacks stay where they are.
     pub(super) fn stored_position(&self, first: u16) -> Pose {
         let (stored, here) = (self.stored(first), self.state.machine);
         Pose::from_fn(|axis| if self.config.axes[axis.index()] { stored[axis] } else { here[axis] })
@@ -96,10 +96,10 @@ impl Core {
         [G28, G30].map(|first| self.stored(first))
     }
 
-    /// Sets parameters, and gives the offsets in force as those of them that hold one say.
+    /// Sets parameters, and returns the active offsets, updated from any of those that hold one.
     pub(super) fn offsets_after(&mut self, parameters: &[(u16, f64)]) -> Offsets {
         let mut offsets = self.state.modal.offsets;
-        // Which system is active is the program's business.
+        // Only the program chooses the active work system.
         for &(number, value) in parameters.iter().filter(|(number, _)| *number != WORK_SYSTEM) {
             self.memory.set(number, value);
         }
@@ -142,7 +142,7 @@ impl Core {
     }
 
     pub(super) fn work_system_code(&mut self, _: &Block, code: u16) -> Outcome {
-        self.uncompensated("choose a work system")?;
+        self.refuse_if_compensating("choose a work system")?;
         let system = system_of(code);
         if system != self.state.modal.work_system || !self.rules.g92_outlasts_program {
             return self.select_work_system(system, true);
@@ -159,7 +159,7 @@ impl Core {
         Ok(())
     }
 
-    /// What the end of a program does.
+    /// Resets the offsets, as the end of a program does.
     pub(super) fn reset_offsets(&mut self) -> Outcome {
         self.select_work_system(1, false)?;
         if self.config.forget_g92 {
@@ -177,7 +177,7 @@ impl Core {
             280 => self.go_home(block, G28),
             300 => self.go_home(block, G30),
             281 | 301 => {
-                self.uncompensated("store the position")?;
+                self.refuse_if_compensating("store the position")?;
                 let here = self.wrapped(self.state.in_machine(&self.state.point));
                 self.store(if code == 281 { G28 } else { G30 }, &here);
                 Ok(())
@@ -209,9 +209,9 @@ impl Core {
         self.use_g92(on.then(|| self.stored(G92)))
     }
 
-    /// G52 and G92.
+    /// Executes G52 and G92.
     fn shift(&mut self, block: &Block, code: u16) -> Outcome {
-        self.uncompensated("shift the coordinates")?;
+        self.refuse_if_compensating("shift the coordinates")?;
         ensure(block.has_point(), "G52 and G92 need axis words", "G92.1 clears the offset")?;
         let offsets = self.state.modal.offsets;
         let mut g92 = offsets.g92;
@@ -227,7 +227,7 @@ impl Core {
     fn use_g92(&mut self, g92: Option<Pose>) -> Outcome {
         let offsets = Offsets { g92: g92.unwrap_or_default(), ..self.state.modal.offsets };
         if offsets != self.state.modal.offsets {
-            self.uncompensated("shift the coordinates")?;
+            self.refuse_if_compensating("shift the coordinates")?;
         }
         self.set_offsets(offsets)?;
         self.memory.set(G92_ON, f64::from(g92.is_some()));
@@ -248,7 +248,7 @@ impl Core {
         excess
     }
 
-    /// G10
+    /// Executes G10.
     fn set_data(&mut self, block: &Block) -> Outcome {
         let hint = "L1, L10 and L11 set a tool; L2 and L20 set a work system";
         block.require(Word::L, "G10", hint)?;
@@ -293,13 +293,13 @@ impl Core {
             self.note_mode("setting coordinate system origin");
             return Ok(());
         }
-        self.uncompensated("move the active work system")?;
+        self.refuse_if_compensating("move the active work system")?;
         self.select_work_system(system, false)
     }
 
-    /// G28 and G30.
+    /// Executes G28 and G30.
     fn go_home(&mut self, block: &Block, first: u16) -> Outcome {
-        self.uncompensated("go to a stored position")?;
+        self.refuse_if_compensating("go to a stored position")?;
         self.travel(self.end_point(block)?, None, Rate::Rapid)?;
         let home = self.stored_position(first);
         check_size(&home)?;
@@ -323,8 +323,9 @@ impl Core {
 
 #[inline]
 pub fn check_size(pose: &Pose) -> Outcome {
-    // Written so that NaN fails, and with no early exit so that it can be vectorised.
-    match pose.0.iter().fold(true, |sound, value| sound & (value.abs() <= limits::MAGNITUDE)) {
+    // The test fails for NaN, and has no early exit so that it can be vectorised.
+    match pose.0.iter().fold(true, |is_valid, value| is_valid & (value.abs() <= limits::MAGNITUDE))
+    {
         true => Ok(()),
         false => Err(fault("the position or offset is too large", "check the values on the line")),
     }

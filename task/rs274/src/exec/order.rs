@@ -8,7 +8,7 @@ use crate::fault::{Outcome, ensure};
 use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
-/// How a block steers the program.
+/// How a block changes the flow of the program.
 #[derive(Clone, Copy)]
 pub enum Ending {
     /// M2 or M30
@@ -59,10 +59,11 @@ const STAGES: [Stage; 27] = [
 const STOP: usize = STAGES.len() - 1;
 
 impl Core {
-    /// Carries out a block whose comment and assignments are done.
+    /// Executes a block whose comment and assignments are done.
     ///
-    /// If it must break off, for the machine's answer or so that an abort in its move does not
-    /// find the program ended, this gives the stage to [`Core::resume`] at.
+    /// The block may have to pause: to wait for the machine's answer, or so that an abort during
+    /// its move does not find the program already ended. The result is then the stage to pass to
+    /// [`Core::resume`].
     #[inline]
     pub fn execute(&mut self, block: &Block) -> Outcome<Option<usize>> {
         if block.only_moves() {
@@ -75,7 +76,7 @@ impl Core {
         self.check_spindle_word(block)?;
         let rest = self.resume(block, 0)?;
         if let Some(stage) = rest {
-            self.rehearse(block, stage)?;
+            self.dry_run(block, stage)?;
         }
         Ok(rest)
     }
@@ -84,7 +85,7 @@ impl Core {
         for (index, stage) in STAGES.iter().enumerate().skip(from) {
             match *stage {
                 Stage::Code(group, action) => {
-                    if let (Some(code), Some(at)) = (block.code(group), block.code_place(group)) {
+                    if let (Some(code), Some(at)) = (block.code(group), block.code_index(group)) {
                         if index == STOP && from < STOP && self.outbox.busy {
                             return Ok(Some(STOP));
                         }
@@ -92,7 +93,7 @@ impl Core {
                     }
                 }
                 Stage::Word(word, action) if block.has(word) => {
-                    action(self, block).map_err(|fault| fault.at(block.place(word)))?;
+                    action(self, block).map_err(|fault| fault.at(block.word_index(word)))?;
                 }
                 Stage::Word(..) => {}
                 Stage::Motion => self.motion(block)?,
@@ -105,8 +106,8 @@ impl Core {
     }
 
     /// Tries the rest of a block and undoes it, so that a bad line is refused before it starts.
-    fn rehearse(&mut self, block: &Block, stage: usize) -> Outcome {
-        // A move is the last thing that can fail, and it may have cut a held move back for good.
+    fn dry_run(&mut self, block: &Block, stage: usize) -> Outcome {
+        // After the move nothing can fail. A held move could be cut back, which cannot be undone.
         if stage >= STOP || self.outbox.is_holding() {
             return Ok(());
         }

@@ -1,4 +1,4 @@
-//! Commands on their way out. Cutter compensation holds back a move, and all that follows it,
+//! The queue of outgoing commands. Cutter compensation holds back a move, and all that follows it,
 //! until the next corner shows where that move must end.
 
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use crate::limits;
 
 #[derive(Default)]
 pub struct Outbox {
-    /// What new commands are labelled with.
+    /// The block number, line and file that new commands get.
     pub block: u64,
     pub line: u32,
     pub file: Option<Arc<str>>,
@@ -49,7 +49,7 @@ impl Outbox {
         self.urgent.push(Command { block, ..self.label(canon) });
     }
 
-    /// Lets go of what was held, and holds the latest command instead.
+    /// Releases the held commands, and holds the latest command instead.
     pub fn hold_latest(&mut self) {
         self.held = self.commands.len().checked_sub(1);
     }
@@ -62,7 +62,7 @@ impl Outbox {
         self.held.is_some()
     }
 
-    /// The commands that were held at that level.
+    /// The commands that were being held when `level` was taken.
     pub fn held_at(&mut self, level: &Level) -> impl Iterator<Item = &mut Canon> {
         let held = level.held.unwrap_or(level.commands)..level.commands;
         self.commands[held].iter_mut().map(|command| &mut command.canon)
@@ -88,7 +88,7 @@ impl Outbox {
     }
 
     /// Whether this block has made any command.
-    pub fn has_news(&self) -> bool {
+    pub fn has_block_commands(&self) -> bool {
         let last = |commands: &[Command]| commands.last().is_some_and(|c| c.block == self.block);
         last(&self.commands) || last(&self.urgent)
     }

@@ -52,7 +52,8 @@ impl Values for Core {
 }
 
 impl Core {
-    /// In the older dialects, programs are free to use the numbers that LinuxCNC took later.
+    /// Whether a parameter is read-only. In the older dialects, programs may use the numbers that
+    /// LinuxCNC reserved later.
     #[inline]
     pub fn is_read_only(&self, number: u16) -> bool {
         match number {
@@ -119,13 +120,13 @@ impl Core {
         }
     }
 
-    /// In the program's coordinates; under compensation, that of the tool's centre.
+    /// The position in the program's coordinates. Under compensation, it is the tool's centre.
     fn tool_position(&self) -> Pose {
         let centre = self.state.compensation.and_then(|compensation| compensation.centre());
         centre.map_or(self.state.point, |centre| self.in_plane(self.state.point, centre))
     }
 
-    /// With no offset, but in the program's units.
+    /// The position in machine coordinates, but in the program's units.
     fn machine_position(&self) -> Pose {
         unscaled(&self.state.in_machine(&self.tool_position()), self.state.scale())
     }

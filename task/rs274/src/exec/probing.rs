@@ -11,23 +11,23 @@ use crate::syntax::Block;
 pub const PROBED: u16 = 5061;
 pub const TRIPPED: u16 = 5070;
 pub const INPUT: u16 = 5399;
-/// NIST's shortest probing move, and how far the stand-in for a probe stops short, in millimetres.
+/// NIST's shortest probing move, in millimetres. An assumed probe trips this far before its end.
 pub const PROBE_MARGIN: f64 = 0.254;
 
 impl Core {
     pub(super) fn probe(&mut self, block: &Block, code: u16) -> Outcome {
-        self.uncompensated("probe")?;
+        self.refuse_if_compensating("probe")?;
         ensure(block.has_point(), "the probing move has no axis words", "give its furthest point")?;
         let (rate, end) = (self.require_feed(block)?, self.end_point(block)?);
         let step = self.plan(self.state.in_machine(&end), None, rate)?;
-        let way = step.end - self.state.machine;
+        let travel = step.end - self.state.machine;
         // G38.3 and G38.5 may miss, so with no length they only read the probe.
-        let can_trip = way != Pose::ZERO || code % 2 == 1;
+        let can_trip = travel != Pose::ZERO || code % 2 == 1;
         ensure(can_trip, "the probing move has no length", "give a point further away")?;
-        if self.state.modal.feed_mode == FeedMode::InverseTime || way.0[3..6] != [0.0; 3] {
+        if self.state.modal.feed_mode == FeedMode::InverseTime || travel.0[3..6] != [0.0; 3] {
             self.extension("probing cannot use G93, or turn an axis")?;
         }
-        if way.length() < PROBE_MARGIN {
+        if travel.length() < PROBE_MARGIN {
             self.extension("the probing move is shorter than 0.254 mm")?;
         }
         self.probe_start = self.state.machine;
@@ -37,7 +37,7 @@ impl Core {
         Ok(())
     }
 
-    /// Goes on with what the machine said, or with `None`, with what rs274 would assume.
+    /// Continues with the machine's answer or, for `None`, with what rs274 would assume.
     pub fn take_answer(&mut self, question: Question, answer: Option<Answer>) -> Outcome {
         match (question, answer) {
             (Question::Probe, Some(Answer::Probe { position, tripped })) => {
@@ -48,9 +48,9 @@ impl Core {
             }
             (Question::Probe, None) => {
                 let (end, [x, y, z]) = (self.state.machine, self.probe_start.xyz());
-                let way = Pose::from_xyz(end.0[0] - x, end.0[1] - y, end.0[2] - z);
-                let short = if way == Pose::ZERO { 0.0 } else { PROBE_MARGIN / way.length() };
-                self.finish_probe(end - way * short, None)
+                let travel = Pose::from_xyz(end.0[0] - x, end.0[1] - y, end.0[2] - z);
+                let short = if travel == Pose::ZERO { 0.0 } else { PROBE_MARGIN / travel.length() };
+                self.finish_probe(end - travel * short, None)
             }
             (
                 question @ (Question::Finish | Question::ToolChange),
@@ -61,7 +61,7 @@ impl Core {
                     self.state.set_position(position);
                 }
                 if question == Question::ToolChange {
-                    self.state.settle();
+                    self.state.adopt_tool_position();
                     self.finish_tool_change()?;
                 }
                 Ok(())
@@ -79,7 +79,7 @@ impl Core {
         }
     }
 
-    /// Refuses a line that has read what is not known.
+    /// Refuses a line that has read the result of a skipped M66.
     #[inline]
     pub fn check_inputs(&self) -> Outcome {
         match self.skipped_input.filter(|_| self.reads_skipped_input.take()) {
@@ -98,8 +98,8 @@ impl Core {
     }
 
     fn set_hal(&mut self, name: String, value: Option<f64>) -> Outcome {
-        let sound = value.is_none_or(f64::is_finite);
-        ensure(sound, "the HAL item is not a number", "check what drives it")?;
+        let is_valid = value.is_none_or(f64::is_finite);
+        ensure(is_valid, "the HAL item is not a number", "check what drives it")?;
         self.hal.push((name, value));
         Ok(())
     }
@@ -122,7 +122,8 @@ impl Core {
         Ok(())
     }
 
-    /// Stops reading ahead until the machine has caught up, unless that would cut a corner short.
+    /// Stops reading ahead until the machine has caught up (a queue buster). This is skipped while
+    /// compensation holds a move, because the corner at its end is not known yet.
     pub fn finish_first(&mut self) {
         if !self.outbox.is_holding() {
             self.question = Some(Question::Finish);

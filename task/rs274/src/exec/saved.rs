@@ -12,7 +12,7 @@ use crate::state::State;
 pub struct SavedModes {
     state: State,
     g92_on: bool,
-    /// M73: they come back when the subroutine returns.
+    /// Whether M73 saved them, so that they are restored when the subroutine returns.
     pub on_return: bool,
 }
 
@@ -44,7 +44,7 @@ impl Core {
         }
     }
 
-    /// Commands only what differs, in the order of a block.
+    /// Restores the modes that differ, in the order in which a block would set them.
     fn restore_modes(&mut self, modes: &SavedModes) -> Outcome {
         let saved = &modes.state;
         let (old, now) = (&saved.modal, self.state.modal);
@@ -57,12 +57,12 @@ impl Core {
         self.restore_rates(saved);
         self.restore_switches(old);
         if old.plane != now.plane {
-            self.uncompensated("change the plane")?;
+            self.refuse_if_compensating("change the plane")?;
             self.set_plane(old.plane);
         }
         self.restore_tool_length(old)?;
         if old.work_system != now.work_system {
-            self.uncompensated("choose a work system")?;
+            self.refuse_if_compensating("choose a work system")?;
             self.select_work_system(old.work_system, true)?;
         }
         if modes.g92_on != self.g92_is_on() {
@@ -105,7 +105,7 @@ impl Core {
     fn restore_switches(&mut self, old: &Modal) {
         let now = self.state.modal;
         if old.spindle != now.spindle {
-            self.turn(old.spindle);
+            self.set_spindle(old.spindle);
         }
         let changed = |old: bool, now: bool| (old != now).then_some(old);
         self.set_coolant(changed(old.mist, now.mist), changed(old.flood, now.flood));
@@ -121,8 +121,8 @@ impl Core {
         }
     }
 
-    /// Restores whether a length applies, not which: a tool changed or measured meanwhile must keep
-    /// its own.
+    /// Restores whether a tool length applies, but not its value. A tool that was changed or
+    /// measured since must keep its own length.
     fn restore_tool_length(&mut self, old: &Modal) -> Outcome {
         let now = self.state.modal;
         match (old.offsets.tool == Pose::ZERO, now.offsets.tool == Pose::ZERO) {

@@ -17,11 +17,11 @@ const REMAPPED: &str = "it calls a subroutine, as REMAP in the INI file says";
 impl Core {
     pub(super) fn input_or_output(&mut self, block: &Block, code: u16) -> Outcome {
         if code == 66 {
-            self.uncompensated("read an input")?;
+            self.refuse_if_compensating("read an input")?;
             self.question = Some(Question::Input(input(block)?));
             return Ok(());
         }
-        self.exclusive("set an output")?;
+        self.refuse_if_exclusive("set an output")?;
         let name = format!("M{code}");
         let index = |word| {
             block.require(word, &name, "it is the number of the output")?;

@@ -9,7 +9,7 @@ use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
 impl Core {
-    /// `$0` is the only spindle that programs drive, and `$-1` means all of them.
+    /// Checks the `$` word. Programs drive only `$0`, and `$-1` means all spindles.
     pub(super) fn check_spindle_word(&self, block: &Block) -> Outcome {
         let only_stops = block.code(Group::Spindle) == Some(5) && !block.has(Word::S);
         match block.get(Word::Spindle) {
@@ -76,23 +76,23 @@ impl Core {
 
     pub(super) fn spindle_code(&mut self, block: &Block, code: u16) -> Outcome {
         match code {
-            3 => self.turn(Turning::Clockwise),
-            4 => self.turn(Turning::Anticlockwise),
+            3 => self.set_spindle(Turning::Clockwise),
+            4 => self.set_spindle(Turning::Anticlockwise),
             5 if block.get(Word::Spindle) == Some(-1.0) => self.stop_all_spindles(),
-            5 => self.turn(Turning::Stopped),
+            5 => self.set_spindle(Turning::Stopped),
             19 => return self.orient(block),
             _ => return self.saved_modes_code(code),
         }
         Ok(())
     }
 
-    pub(super) fn turn(&mut self, turning: Turning) {
+    pub(super) fn set_spindle(&mut self, turning: Turning) {
         self.state.modal.spindle = turning;
         self.emit(Canon::Spindle(turning));
     }
 
     pub(super) fn stop_all_spindles(&mut self) {
-        self.turn(Turning::Stopped);
+        self.set_spindle(Turning::Stopped);
         if self.config.has_other_spindles {
             self.emit_for_machine(Canon::StopOtherSpindles);
         }

@@ -1,10 +1,10 @@
-//! G5, G5.1 and G5.2: curves, which are cut as chains of tangent arcs.
+//! G5, G5.1 and G5.2: splines, which are cut as chains of tangent arcs (biarcs).
 
 use glam::{DVec2, DVec3};
 use kerf_types::{Axis, Feed, FeedMode, Plane};
 
 use super::Core;
-use super::motion::{Rate, Turn};
+use super::motion::{PlaneArc, Rate};
 use crate::fault::{Outcome, ensure, fault};
 use crate::limits;
 use crate::syntax::{Block, Word};
@@ -13,14 +13,14 @@ use crate::syntax::{Block, Word};
 const TOLERANCE: f64 = 0.001;
 /// How often a span may be halved. Only a cusp needs this many.
 const MAX_SPLITS: u32 = 14;
-/// An arc that turns by less is cut as a line.
+/// An arc that turns by fewer radians than this is cut as a line.
 const STRAIGHT: f64 = 1e-5;
 
-/// X and Y times the weight, and the weight.
+/// A control point in homogeneous coordinates: X and Y times the weight, and the weight.
 pub type ControlPoint = DVec3;
 
 impl Core {
-    /// `exit` is the direction in which a G5 just before this one ended.
+    /// Executes G5. `exit` is the direction in which a G5 just before this one ended.
     pub(super) fn cubic_spline(&mut self, block: &Block, exit: Option<DVec2>) -> Outcome {
         let (from, to) = self.spline_ends(block)?;
         let hint =
@@ -48,14 +48,14 @@ impl Core {
     }
 
     fn spline_ends(&self, block: &Block) -> Outcome<(DVec2, DVec2)> {
-        self.uncompensated("cut a spline")?;
+        self.refuse_if_compensating("cut a spline")?;
         self.check_on_path()?;
         ensure(self.state.modal.plane == Plane::Xy, "a spline needs the plane G17", "add G17")?;
         if let Some((axis, _)) = block.axes().find(|(axis, _)| *axis > Axis::Y) {
             let message = format!("a spline cannot move {axis}");
             return Err(block.fault(Word::of_axis(axis), message, "it moves only X and Y"));
         }
-        Ok((self.flat(&self.state.point), self.flat(&self.end_point(block)?)))
+        Ok((self.project(&self.state.point), self.project(&self.end_point(block)?)))
     }
 
     pub(super) fn add_control_point(&mut self, block: &Block) -> Outcome {
@@ -125,7 +125,7 @@ impl Core {
             rate = Rate::Given(Feed::Speed(speed));
         }
         for piece in pieces {
-            self.travel(self.in_plane(self.state.point, piece.to), piece.turn, rate)?;
+            self.travel(self.in_plane(self.state.point, piece.to), piece.plane_arc, rate)?;
         }
         Ok(())
     }
@@ -189,14 +189,14 @@ impl Curve<'_> {
                 .iter()
                 .all(|&at| pieces.iter().any(|piece| piece.distance(at) <= 0.8 * tolerance))
         };
-        let line = Piece { from, to, turn: None };
-        let is_speck = line.length() < tolerance && fits(&[line]);
-        match biarc(from, leaving, to, arriving).filter(|pair| !is_speck && fits(pair)) {
-            Some(pair) if pair.iter().all(|piece| piece.turn.is_none()) && fits(&[line]) => {
+        let line = Piece { from, to, plane_arc: None };
+        let is_tiny = line.length() < tolerance && fits(&[line]);
+        match biarc(from, leaving, to, arriving).filter(|pair| !is_tiny && fits(pair)) {
+            Some(pair) if pair.iter().all(|piece| piece.plane_arc.is_none()) && fits(&[line]) => {
                 out.push(line)
             }
             Some(pair) => out.extend(pair),
-            None if is_speck || splits == MAX_SPLITS => out.push(line),
+            None if is_tiny || splits == MAX_SPLITS => out.push(line),
             None => {
                 let middle = low.midpoint(high);
                 self.fit(span, [low, middle], tolerance, splits + 1, out);
@@ -210,7 +210,7 @@ impl Curve<'_> {
 struct Piece {
     from: DVec2,
     to: DVec2,
-    turn: Option<Turn>,
+    plane_arc: Option<PlaneArc>,
 }
 
 impl Piece {
@@ -220,18 +220,19 @@ impl Piece {
         let (across, along) = (heading.perp_dot(chord), heading.dot(chord));
         let sweep = 2.0 * across.atan2(along);
         let centre = from + heading.perp() * (chord.length_squared() / (2.0 * across));
-        let turn = (sweep.abs() > STRAIGHT).then_some(Turn { centre, sweep });
-        (along > across.abs()).then_some(Piece { from, to, turn })
+        let plane_arc = (sweep.abs() > STRAIGHT).then_some(PlaneArc { centre, sweep });
+        (along > across.abs()).then_some(Piece { from, to, plane_arc })
     }
 
     fn reversed(self) -> Piece {
-        let turn = self.turn.map(|turn| Turn { sweep: -turn.sweep, ..turn });
-        Piece { from: self.to, to: self.from, turn }
+        let plane_arc =
+            self.plane_arc.map(|plane_arc| PlaneArc { sweep: -plane_arc.sweep, ..plane_arc });
+        Piece { from: self.to, to: self.from, plane_arc }
     }
 
     fn length(&self) -> f64 {
-        match self.turn {
-            Some(turn) => turn.centre.distance(self.from) * turn.sweep.abs(),
+        match self.plane_arc {
+            Some(plane_arc) => plane_arc.centre.distance(self.from) * plane_arc.sweep.abs(),
             None => self.from.distance(self.to),
         }
     }
@@ -239,20 +240,29 @@ impl Piece {
     fn distance(&self, point: DVec2) -> f64 {
         let chord = self.to - self.from;
         let beside = (0.0..chord.length_squared()).contains(&(point - self.from).dot(chord));
-        match self.turn {
+        match self.plane_arc {
             _ if !beside => point.distance(self.from).min(point.distance(self.to)),
-            Some(turn) => (point.distance(turn.centre) - self.from.distance(turn.centre)).abs(),
+            Some(plane_arc) => {
+                (point.distance(plane_arc.centre) - self.from.distance(plane_arc.centre)).abs()
+            }
             None => chord.perp_dot(point - self.from).abs() / chord.length(),
         }
     }
 }
 
-/// Two tangent arcs between two points with these unit directions, whose tangents are equally long.
+/// A biarc: two tangent arcs between two points with the given unit directions t₀ and t₁.
+///
+/// Both arcs get tangents of the same length d, so |chord − d·(t₀ + t₁)| = 2d. With p = chord·(t₀ +
+/// t₁) and k = 2(1 − t₀·t₁), that is k·d² + 2p·d = |chord|². Its positive root is d = |chord|² / (p
+/// + √(p² + k·|chord|²)).
 fn biarc(from: DVec2, leaving: DVec2, to: DVec2, arriving: DVec2) -> Option<[Piece; 2]> {
     let chord = to - from;
-    let (along, bend) = (chord.dot(leaving + arriving), 2.0 * (1.0 - leaving.dot(arriving)));
-    let reach =
-        chord.length_squared() / (along + (along * along + bend * chord.length_squared()).sqrt());
-    let joint = (from + leaving * reach).midpoint(to - arriving * reach);
-    Some([Piece::leaving(from, leaving, joint)?, Piece::leaving(to, -arriving, joint)?.reversed()])
+    let (along, k) = (chord.dot(leaving + arriving), 2.0 * (1.0 - leaving.dot(arriving)));
+    let tangent_length =
+        chord.length_squared() / (along + (along * along + k * chord.length_squared()).sqrt());
+    let junction = (from + leaving * tangent_length).midpoint(to - arriving * tangent_length);
+    Some([
+        Piece::leaving(from, leaving, junction)?,
+        Piece::leaving(to, -arriving, junction)?.reversed(),
+    ])
 }

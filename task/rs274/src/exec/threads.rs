@@ -12,13 +12,13 @@ use crate::syntax::{Block, Word};
 
 /// A G76, with lengths in the program's units and X as a radius.
 struct Thread {
-    /// On the drive line.
+    /// The start point, which lies on the drive line.
     start: Pose,
     end_z: f64,
     pitch: f64,
     /// +1 if cutting deeper raises X, as inside a bore; or -1.
     inward: f64,
-    /// From the drive line to the crest.
+    /// The distance from the drive line to the crest.
     crest: f64,
     first_cut: f64,
     full_depth: f64,
@@ -48,7 +48,7 @@ impl Core {
         if code == 330 {
             self.follow(end, None, rate)?;
         } else {
-            self.uncompensated("tap")?;
+            self.refuse_if_compensating("tap")?;
             let retract_factor = block.unsigned(Word::I)?.unwrap_or_default().max(1.0);
             let step = self.plan(self.state.in_machine(&end), None, rate)?;
             self.announce();
@@ -69,7 +69,7 @@ impl Core {
     }
 
     pub(super) fn threading_cycle(&mut self, block: &Block) -> Outcome {
-        self.uncompensated("run a cycle")?;
+        self.refuse_if_compensating("run a cycle")?;
         self.require_turning("G76")?;
         let thread = self.read_thread(block)?;
         let hint = "J is the depth of the first cut, and K that of the thread";
@@ -80,7 +80,7 @@ impl Core {
             return Err(fault(message, "check J, R and H"));
         }
         let depth_of = |pass: u32| thread.first_cut * f64::from(pass).powf(1.0 / thread.degression);
-        // Compared from the drive line, so that rounding gives as many passes as in LinuxCNC.
+        // Depths are compared from the drive line, so that rounding gives LinuxCNC's pass count.
         let is_short = |cut: &f64| thread.crest + cut < thread.crest + thread.full_depth;
         let roughing = (1..=limits::PASSES).map(depth_of).take_while(is_short);
         for depth in roughing.chain((0..=thread.spring_passes).map(|_| thread.full_depth)) {
@@ -114,7 +114,7 @@ impl Core {
         let degression = block.get(Word::R).unwrap_or(1.0);
         if degression < 1.0 {
             let hint = "R1 cuts equal depths, and R2 equal areas";
-            self.warn(Some(block.place(Word::R)), "R is below 1, and is taken as 1", hint);
+            self.warn(Some(block.word_index(Word::R)), "R is below 1, and is taken as 1", hint);
         }
         let angle = block.get(Word::Q).unwrap_or_default();
         ensure(

@@ -13,7 +13,7 @@ use crate::state::{scaled, unscaled};
 use crate::syntax::{Block, Word};
 
 impl Core {
-    /// The row of a tool. Some numbers have none, and yet may be used.
+    /// A tool's row in the table. It is `None` for a number that may be used without a row.
     fn find_tool(&self, number: u32) -> Outcome<Option<&Tool>> {
         let tool = self.memory.tools().get(number);
         let means_none = number == 0 && !self.config.tool_change.random;
@@ -41,7 +41,9 @@ impl Core {
     /// The tool that an H or D word means.
     pub(super) fn tool_named(&self, block: &Block, word: Word) -> Outcome<Option<&Tool>> {
         match self.other_tool(block, word)? {
-            Some(number) => self.find_tool(number).map_err(|fault| fault.at(block.place(word))),
+            Some(number) => {
+                self.find_tool(number).map_err(|fault| fault.at(block.word_index(word)))
+            }
             None => Ok(self.loaded_tool()),
         }
     }
@@ -78,7 +80,7 @@ impl Core {
         if rows.nth(1).is_some() {
             let message = format!("tool {} is in the tool table twice", slot.number);
             self.warn(
-                Some(block.place(Word::T)),
+                Some(block.word_index(Word::T)),
                 message,
                 "the first row counts: delete the other",
             );
@@ -96,7 +98,7 @@ impl Core {
             self.load_tool(slot);
             return Ok(());
         }
-        self.exclusive("change tools")?;
+        self.refuse_if_exclusive("change tools")?;
         self.outbox.release();
         let modal = &self.state.modal;
         let slot = self.slot(modal.selected_tool.unwrap_or(modal.tool))?;
@@ -111,7 +113,7 @@ impl Core {
         Ok(())
     }
 
-    /// Only now is the tool in the spindle: an abort before this leaves the old one there.
+    /// Records the new tool once the change is complete. An abort before that keeps the old tool.
     pub(super) fn finish_tool_change(&mut self) -> Outcome {
         let modal = self.state.modal;
         self.load_tool(self.slot(modal.selected_tool.unwrap_or(modal.tool))?);
@@ -197,10 +199,10 @@ impl Core {
 
     pub(super) fn set_tool_offset(&mut self, tool: Pose, on: bool) -> Outcome {
         let offsets = self.state.modal.offsets;
-        // The older dialects let a length change, for it leaves the compensated plane alone.
+        // The older dialects allow a change of length, which is outside the compensated plane.
         match tool.xyz()[..2] == offsets.tool.xyz()[..2] {
-            true => self.exclusive("change the tool's offsets")?,
-            false => self.uncompensated("change the tool's offsets")?,
+            true => self.refuse_if_exclusive("change the tool's offsets")?,
+            false => self.refuse_if_compensating("change the tool's offsets")?,
         }
         self.set_offsets(Offsets { tool, ..offsets })?;
         self.state.modal.tool_length = on;
@@ -211,7 +213,7 @@ impl Core {
         Ok(())
     }
 
-    /// G10 L1, L10 and L11.
+    /// Executes G10 L1, L10 and L11.
     pub(super) fn edit_tool(&mut self, block: &Block, kind: u32) -> Outcome {
         block.require(Word::P, "G10", "P is the number of the tool")?;
         let number = block.count(Word::P)?.unwrap_or_default();
@@ -221,7 +223,7 @@ impl Core {
         let shape = [Word::R, Word::I, Word::J, Word::Q];
         let sets_something = block.has_point() || shape.iter().any(|word| block.has(*word));
         ensure(sets_something, "G10 sets nothing of the tool", "give axis words, R, I, J or Q")?;
-        let listed = self.find_tool(number).map_err(|fault| fault.at(block.place(Word::P)))?;
+        let listed = self.find_tool(number).map_err(|fault| fault.at(block.word_index(Word::P)))?;
         let mut tool =
             listed.cloned().unwrap_or(Tool { number, pocket: number, ..Tool::default() });
         let offset = self.edited_offset(block, kind, self.tool_offset(Some(&tool)));

@@ -6,7 +6,7 @@ use kerf_configs::text::Lines;
 
 use super::constructs::Construct;
 use super::skipping::Until;
-use super::{Flow, Place, Recent, Source};
+use super::{Flow, LineCache, Source, SourcePosition};
 use crate::exec::Core;
 use crate::fault::{Fault, Outcome, ensure, fault};
 use crate::limits;
@@ -17,34 +17,34 @@ use crate::syntax::{Block, Keyword, Label, Reader};
 pub type Callee = (Label, bool);
 
 #[derive(Clone)]
-pub enum Manner {
-    /// `o… call`; or a remapped code, with the local names that it sets.
+pub enum CallKind {
+    /// An `o… call` with its arguments. A remapped code also has the local names that it sets.
     Arguments(Vec<f64>, Option<Vec<(String, f64)>>),
-    /// M98: how many times.
+    /// An M98, with the number of times to run the program.
     Numbered(u32),
 }
 
 pub struct Call {
-    body: Place,
-    back: Place,
+    body: SourcePosition,
+    back: SourcePosition,
     /// For a numbered program, how often it has yet to run.
     remaining: Option<u32>,
-    /// The caller's.
+    /// The caller's loops and conditions, which are restored on return.
     constructs: BTreeMap<Label, Construct>,
 }
 
-pub fn arguments(reader: &mut Reader<Core>) -> Outcome<Manner> {
+pub fn arguments(reader: &mut Reader<Core>) -> Outcome<CallKind> {
     let mut values = Vec::new();
     while let Some(value) = reader.argument()? {
         let hint = "pass the rest in global parameters";
         ensure(values.len() < ARGUMENTS, "the call has more than 30 arguments", hint)?;
         values.push(value);
     }
-    Ok(Manner::Arguments(values, None))
+    Ok(CallKind::Arguments(values, None))
 }
 
 impl Flow {
-    /// Notes where a subroutine starts, on the way past it.
+    /// Records where a subroutine starts, while reading past it.
     pub(super) fn pass_definition(&mut self, label: Label, keyword: Keyword) {
         let body = self.next();
         self.subroutines.entry((label, keyword == Keyword::Title)).or_insert(body);
@@ -68,7 +68,7 @@ impl Flow {
     pub fn call_numbered(&mut self, core: &mut Core, program: u32, times: u32) -> Outcome {
         match times {
             0 => Ok(()),
-            _ => self.call(core, Label::Number(program.into()), Manner::Numbered(times)),
+            _ => self.call(core, Label::Number(program.into()), CallKind::Numbered(times)),
         }
     }
 
@@ -82,18 +82,18 @@ impl Flow {
         }
         named.extend(remap.passes_line.then(|| ("n".to_owned(), self.line_number().into())));
         let label = Label::Name(remap.subroutine.as_str().into());
-        self.call(core, label, Manner::Arguments(given, Some(named)))
+        self.call(core, label, CallKind::Arguments(given, Some(named)))
     }
 
-    pub(super) fn call(&mut self, core: &mut Core, label: Label, manner: Manner) -> Outcome {
+    pub(super) fn call(&mut self, core: &mut Core, label: Label, kind: CallKind) -> Outcome {
         if self.calls.len() == limits::CALL_DEPTH {
             let message = format!("calls are nested more than {} deep", limits::CALL_DEPTH);
             return Err(fault(message, "does a subroutine call itself without end?"));
         }
-        let (numbered, back) = (matches!(manner, Manner::Numbered(_)), self.next());
+        let (numbered, back) = (matches!(kind, CallKind::Numbered(_)), self.next());
         let callee = (label, numbered);
         if let Some(&body) = self.subroutines.get(&callee) {
-            self.enter(core, body, back, manner);
+            self.enter(core, body, back, kind);
             return Ok(());
         }
         let source = match self.open_file(core, &callee.0)? {
@@ -104,14 +104,14 @@ impl Flow {
                 return Err(fault(format!("there is no subroutine {}", callee.0), hint));
             }
         };
-        self.skip(callee.0, Until::Definition { back, manner });
+        self.skip(callee.0, Until::Definition { back, kind });
         self.search(source);
         Ok(())
     }
 
-    /// Goes on in a source from where definitions have not been looked for.
+    /// Continues in a source at its first unread line, to search for a definition.
     pub(super) fn search(&mut self, source: usize) {
-        self.go_to(Place { source, mark: self.sources[source].frontier });
+        self.go_to(SourcePosition { source, mark: self.sources[source].frontier });
     }
 
     fn open_file(&mut self, core: &Core, label: &Label) -> Outcome<Option<usize>> {
@@ -134,9 +134,15 @@ impl Flow {
         Ok(Some(self.sources.len() - 1))
     }
 
-    pub(super) fn enter(&mut self, core: &mut Core, body: Place, back: Place, manner: Manner) {
-        let remaining = match manner {
-            Manner::Arguments(given, named) => {
+    pub(super) fn enter(
+        &mut self,
+        core: &mut Core,
+        body: SourcePosition,
+        back: SourcePosition,
+        kind: CallKind,
+    ) {
+        let remaining = match kind {
+            CallKind::Arguments(given, named) => {
                 let left_out = |index: usize| match core.rules.fresh_arguments {
                     true => 0.0,
                     false => core.memory.get(index as u16 + 1),
@@ -155,7 +161,7 @@ impl Flow {
                 }
                 None
             }
-            Manner::Numbered(times) => {
+            CallKind::Numbered(times) => {
                 core.memory.enter(None);
                 Some(times)
             }
@@ -179,7 +185,7 @@ impl Flow {
         Ok(())
     }
 
-    /// M99 inside a call.
+    /// Executes M99 inside a call.
     pub fn return_from_numbered(&mut self, core: &mut Core) -> Outcome {
         match self.calls.last_mut() {
             Some(Call { remaining: Some(remaining @ 2..), body, .. }) => {
@@ -204,7 +210,7 @@ impl Flow {
         Ok(())
     }
 
-    /// Gives up every call, and goes on after the outermost. False if there is none.
+    /// Abandons every call, and continues after the outermost. Returns false if there is none.
     pub fn unwind(&mut self, core: &mut Core) -> bool {
         let Some(outermost) = self.calls.drain(..).next() else { return false };
         core.memory.leave_to(0);
@@ -226,11 +232,11 @@ impl Flow {
     pub(super) fn not_found(
         &mut self,
         callee: Callee,
-        origin: Place,
-        recent: &mut Recent,
+        origin: SourcePosition,
+        cache: &mut LineCache,
     ) -> Outcome {
         let (label, numbered) = callee;
-        self.revisit(origin, recent)?;
+        self.revisit(origin, cache)?;
         let hint = match self.subroutines.contains_key(&(label.clone(), !numbered)) {
             true => "call `o100 sub` with `o100 call`, and a bare `o100` with M98",
             false => {

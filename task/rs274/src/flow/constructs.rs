@@ -1,7 +1,7 @@
 //! Conditions and loops.
 
 use super::skipping::Until;
-use super::{Flow, Place};
+use super::{Flow, SourcePosition};
 use crate::exec::Core;
 use crate::fault::{Outcome, fault};
 use crate::syntax::{Keyword, Label, Reader};
@@ -10,8 +10,8 @@ use crate::syntax::{Keyword, Label, Reader};
 pub struct Construct {
     /// `If`, `While`, `Do` or `Repeat`.
     pub keyword: Keyword,
-    pub start: Place,
-    pub body: Place,
+    pub start: SourcePosition,
+    pub body: SourcePosition,
     /// How often a `repeat` has yet to run.
     remaining: u64,
 }

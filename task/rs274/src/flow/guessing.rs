@@ -1,14 +1,14 @@
-//! O-words in a check, once a value has been guessed: which lines the machine's answers may add or
-//! leave out. Those are all looked at, whether the guess carries them out or passes over them.
+//! Executes O-words in a check after a value has been guessed. It finds the lines whose execution
+//! depends on the machine's answers, and examines them whether the guess runs or skips them.
 
 use super::skipping::Until;
-use super::{Flow, Place, Recent};
-use crate::check::{Branch, Spread};
+use super::{Flow, LineCache, SourcePosition};
+use crate::check::{Branch, Interval};
 use crate::exec::Core;
 use crate::fault::Outcome;
 use crate::syntax::{Keyword, Label, Reader, Statement};
 
-/// Passes after which a loop whose end is not known is taken to end.
+/// A loop with an unknown condition is assumed to end after this many passes.
 const MAX_PASSES: u32 = 10_000;
 
 impl Flow {
@@ -16,25 +16,25 @@ impl Flow {
     pub fn guessed_statement(
         &mut self,
         core: &mut Core,
-        recent: &mut Recent,
+        cache: &mut LineCache,
         at: usize,
     ) -> Outcome {
         let (was_skipping, in_branch, after) =
             (self.is_skipping(), self.skips_branch(), self.next());
-        let mut reader = Reader::new(recent.line().code(), core.rules, &*core);
+        let mut reader = Reader::new(cache.line().code(), core.rules, &*core);
         reader.index = at;
         let (statement, values_at) = (Statement::read(&mut reader), reader.index);
         let Ok(Statement { label, keyword }) = statement else {
-            return self.any_statement(core, recent, at);
+            return self.any_statement(core, cache, at);
         };
         let (depth, mut values) = (self.calls.len(), Vec::new());
         core.track(|unknowns, core| {
-            let code = recent.line().code();
+            let code = cache.line().code();
             values = unknowns.begin_statement(core, code, values_at, keyword, was_skipping);
         });
-        let is_unknown = values.iter().any(|value| *value != Spread::NONE);
+        let is_unknown = values.iter().any(|value| *value != Interval::NONE);
         let open = self.constructs.get(&label).map(|construct| construct.keyword);
-        self.any_statement(core, recent, at)?;
+        self.any_statement(core, cache, at)?;
 
         let Some(mut unknowns) = core.unknowns.take() else { return Ok(()) };
         let here = Branch::new(depth, Some(label.clone()), self.line_number());
@@ -43,7 +43,7 @@ impl Flow {
                 let was_open = unknowns.is_open(&here);
                 let goes_on = unknowns.begin_pass(core, here.clone(), MAX_PASSES);
                 match open == Some(Keyword::Do) {
-                    // Its first pass was not in doubt, so nothing knows yet what another would do.
+                    // The first pass was certain, so the effects of another are not tracked yet.
                     true if !was_open && self.next() == after => self.pass_over_loop(&label),
                     true if !goes_on => self.go_to(after),
                     false if !goes_on => self.pass_over_loop(&label),
@@ -55,7 +55,7 @@ impl Flow {
             }
             (Keyword::Break | Keyword::Continue, _) if !was_skipping || in_branch => {
                 let start = self.constructs.get(&label).map(|construct| construct.start);
-                let line = start.map_or(u32::MAX, |start: Place| start.mark.line());
+                let line = start.map_or(u32::MAX, |start: SourcePosition| start.mark.line());
                 if unknowns.is_in_branch_after(depth, line) {
                     if !was_skipping {
                         unknowns.close_after(depth, line);
@@ -79,7 +79,8 @@ impl Flow {
         Ok(())
     }
 
-    /// A `return` that the machine's answer decides on first passes over the rest of its subroutine.
+    /// Delays a `return` that depends on the machine's answer, so that the rest of its subroutine
+    /// is examined first. Returns whether it did.
     pub(super) fn delay_return(&mut self, core: &mut Core, label: &Label) -> bool {
         let depth = self.calls.len();
         let Some(unknowns) =
@@ -92,7 +93,7 @@ impl Flow {
         true
     }
 
-    /// Leaves a loop by way of its whole body.
+    /// Leaves a loop by skipping through its whole body, so that each line is examined.
     fn pass_over_loop(&mut self, label: &Label) {
         let Some(construct) = self.constructs.get(label).copied() else { return };
         let end = if construct.keyword == Keyword::Do { Keyword::While } else { Keyword::EndWhile };

@@ -3,7 +3,7 @@
 mod calls;
 mod constructs;
 mod guessing;
-mod recent;
+mod line_cache;
 mod skipping;
 
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use std::sync::Arc;
 use kerf_configs::text::{Lines, Mark};
 use kerf_types::Diagnostic;
 
-pub use self::recent::Recent;
+pub use self::line_cache::LineCache;
 use crate::exec::Core;
 use crate::fault::Outcome;
 use crate::syntax::{Keyword, Label, Line, Reader, Statement};
@@ -25,7 +25,7 @@ pub struct Program {
 }
 
 impl Program {
-    /// The file is read as it is needed, so its size does not matter.
+    /// Opens a file. It is read as it is needed, so its size does not matter.
     pub fn from_file(path: &Path) -> Result<Program, Diagnostic> {
         Ok(Program { lines: Lines::open(path)?, typed: false })
     }
@@ -35,7 +35,7 @@ impl Program {
         Ok(Program { lines: Lines::from_bytes(name, bytes)?, typed: false })
     }
 
-    /// A typed line. Unlike a program, it needs no M2.
+    /// An MDI line. Unlike a program, it needs no M2.
     pub fn mdi(line: &str) -> Result<Program, Diagnostic> {
         Ok(Program { lines: Lines::from_bytes("", line.as_bytes().into())?, typed: true })
     }
@@ -43,7 +43,7 @@ impl Program {
 
 struct Source {
     lines: Lines,
-    /// `None` for the program itself.
+    /// The name of a subroutine's file; `None` for the program itself.
     file: Option<Arc<str>>,
     /// The first line that has never been read.
     frontier: Mark,
@@ -51,7 +51,7 @@ struct Source {
 
 /// The start of a line in one of the sources.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Place {
+pub struct SourcePosition {
     source: usize,
     mark: Mark,
 }
@@ -60,13 +60,13 @@ pub struct Flow {
     /// The program, then the subroutine files that it has called.
     sources: Vec<Source>,
     /// The line that was read last.
-    here: Place,
+    here: SourcePosition,
     start: Mark,
     pub typed: bool,
-    /// Whether that line had been read before.
+    /// Whether the line at `here` had been read before.
     pub repeating: bool,
     /// The first line of the body of each subroutine passed so far.
-    subroutines: BTreeMap<calls::Callee, Place>,
+    subroutines: BTreeMap<calls::Callee, SourcePosition>,
     /// The loops and conditions of the main program, or of the innermost call.
     constructs: BTreeMap<Label, constructs::Construct>,
     calls: Vec<calls::Call>,
@@ -78,7 +78,7 @@ impl Flow {
         let start = program.lines.mark();
         Flow {
             sources: vec![Source { lines: program.lines, file: None, frontier: start }],
-            here: Place { source: 0, mark: start },
+            here: SourcePosition { source: 0, mark: start },
             start,
             typed: program.typed,
             repeating: false,
@@ -91,25 +91,25 @@ impl Flow {
 
     /// Reads the next line; false at the end of the file.
     #[inline]
-    pub fn read(&mut self, recent: &mut Recent) -> Outcome<bool> {
-        let place = self.next();
-        let source = &mut self.sources[place.source];
-        self.repeating = place.mark < source.frontier;
+    pub fn read(&mut self, cache: &mut LineCache) -> Outcome<bool> {
+        let position = self.next();
+        let source = &mut self.sources[position.source];
+        self.repeating = position.mark < source.frontier;
         if self.repeating
-            && let Some(next) = recent.recall(place)
+            && let Some(next) = cache.recall(position)
         {
             source.lines.go_to(next);
-            self.here = place;
+            self.here = position;
             return Ok(true);
         }
         let Some(text) = source.lines.next_line()? else {
             return Ok(false);
         };
-        self.here = place;
-        let slot = recent.slot_for(place);
+        self.here = position;
+        let slot = cache.slot_for(position);
         let read = slot.line.read(text);
         let next = source.lines.mark();
-        slot.origin = read.is_ok().then_some((place, next));
+        slot.origin = read.is_ok().then_some((position, next));
         if !self.repeating {
             source.frontier = next;
         }
@@ -117,14 +117,17 @@ impl Flow {
     }
 
     #[inline]
-    fn next(&self) -> Place {
-        Place { source: self.here.source, mark: self.sources[self.here.source].lines.mark() }
+    fn next(&self) -> SourcePosition {
+        SourcePosition {
+            source: self.here.source,
+            mark: self.sources[self.here.source].lines.mark(),
+        }
     }
 
     #[inline]
-    fn go_to(&mut self, place: Place) {
-        self.here.source = place.source;
-        self.sources[place.source].lines.go_to(place.mark);
+    fn go_to(&mut self, position: SourcePosition) {
+        self.here.source = position.source;
+        self.sources[position.source].lines.go_to(position.mark);
     }
 
     pub fn read_again(&mut self) {
@@ -132,13 +135,13 @@ impl Flow {
     }
 
     pub fn rewind(&mut self) {
-        self.go_to(Place { source: 0, mark: self.start });
+        self.go_to(SourcePosition { source: 0, mark: self.start });
     }
 
-    /// Makes an earlier line the present one, so that a fault can be laid at it.
-    fn revisit(&mut self, place: Place, recent: &mut Recent) -> Outcome {
-        self.go_to(place);
-        self.read(recent).map(drop)
+    /// Makes an earlier line the present one, so that an error can be reported there.
+    fn revisit(&mut self, position: SourcePosition, cache: &mut LineCache) -> Outcome {
+        self.go_to(position);
+        self.read(cache).map(drop)
     }
 
     #[inline]
@@ -173,10 +176,10 @@ impl Flow {
 
     /// Carries out or passes over the O-word that starts at this index of the line's code.
     #[inline]
-    pub fn any_statement(&mut self, core: &mut Core, recent: &mut Recent, at: usize) -> Outcome {
+    pub fn any_statement(&mut self, core: &mut Core, cache: &mut LineCache, at: usize) -> Outcome {
         match self.is_skipping() {
-            true => self.skipped_statement(core, recent, at),
-            false => self.statement(core, recent.line(), at),
+            true => self.skipped_statement(core, cache, at),
+            false => self.statement(core, cache.line(), at),
         }
     }
 

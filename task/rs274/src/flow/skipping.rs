@@ -1,7 +1,7 @@
-//! Passing over lines: an untaken branch, a finished loop, a definition, or the way to one.
+//! Skips lines: an untaken branch, a finished loop, a definition, or those before a definition.
 
-use super::calls::{Manner, NESTED};
-use super::{Flow, Place, Recent};
+use super::calls::{CallKind, NESTED};
+use super::{Flow, LineCache, SourcePosition};
 use crate::exec::Core;
 use crate::fault::{Outcome, fault};
 use crate::syntax::{Keyword, Label, Reader, Statement};
@@ -16,15 +16,15 @@ pub enum Until {
     /// The `endsub` of the subroutine that is running, which is carried out.
     Return,
     /// The subroutine that is being called.
-    Definition { back: Place, manner: Manner },
+    Definition { back: SourcePosition, kind: CallKind },
 }
 
 pub struct Skip {
     label: Label,
     until: Until,
-    /// The line that began it.
-    origin: Place,
-    /// Inside a definition that is being passed, whose labels are its own.
+    /// The line at which the skip began.
+    origin: SourcePosition,
+    /// Whether the skip is inside a subroutine's definition, whose labels are local to it.
     in_definition: bool,
 }
 
@@ -42,29 +42,29 @@ impl Flow {
         })
     }
 
-    /// Looks at an O-word on the way, which starts at this index of the line's code.
+    /// Examines an O-word among the skipped lines. It starts at this index of the line's code.
     pub fn skipped_statement(
         &mut self,
         core: &mut Core,
-        recent: &mut Recent,
+        cache: &mut LineCache,
         at: usize,
     ) -> Outcome {
-        let mut reader = Reader::new(recent.line().code(), core.rules, &*core);
+        let mut reader = Reader::new(cache.line().code(), core.rules, &*core);
         reader.index = at;
-        // A computed label may use parameters that have no value here; then it is not the one.
+        // A computed label may use parameters that have no value here. It then does not match.
         let (Ok(statement), Some(skip)) = (Statement::read(&mut reader), &mut self.skip) else {
             return Ok(());
         };
         let Statement { label, keyword } = statement;
         let matches = label == skip.label && !skip.in_definition;
         let arrived = match (&skip.until, keyword) {
-            (Until::Definition { back, manner }, Keyword::Sub | Keyword::Title) => {
-                let (back, manner) = (*back, manner.clone());
+            (Until::Definition { back, kind }, Keyword::Sub | Keyword::Title) => {
+                let (back, kind) = (*back, kind.clone());
                 let found =
-                    matches && (keyword == Keyword::Title) == matches!(manner, Manner::Numbered(_));
+                    matches && (keyword == Keyword::Title) == matches!(kind, CallKind::Numbered(_));
                 self.pass_definition(label, keyword);
                 if found {
-                    self.enter(core, self.next(), back, manner);
+                    self.enter(core, self.next(), back, kind);
                 }
                 found
             }
@@ -78,7 +78,7 @@ impl Flow {
                 self.read_again();
                 true
             }
-            (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(recent),
+            (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(cache),
             (_, Keyword::Sub | Keyword::EndSub) => {
                 skip.in_definition = keyword == Keyword::Sub;
                 false
@@ -99,8 +99,8 @@ impl Flow {
         Ok(())
     }
 
-    /// What was being looked for is not in this file or subroutine.
-    pub fn abandon_skip(&mut self, recent: &mut Recent) -> Outcome {
+    /// Handles the end of a file or subroutine in which the skip's target was not found.
+    pub fn abandon_skip(&mut self, cache: &mut LineCache) -> Outcome {
         let Some(skip) = self.skip.take() else {
             return Ok(());
         };
@@ -110,9 +110,9 @@ impl Flow {
                 self.search(0);
                 return Ok(());
             }
-            Until::Definition { manner, .. } => {
-                let callee = (skip.label, matches!(manner, Manner::Numbered(_)));
-                return self.not_found(callee, skip.origin, recent);
+            Until::Definition { kind, .. } => {
+                let callee = (skip.label, matches!(kind, CallKind::Numbered(_)));
+                return self.not_found(callee, skip.origin, cache);
             }
             Until::Branch | Until::Past(Keyword::EndIf) => "endif",
             Until::LoopTest | Until::Past(Keyword::While) => "while",
@@ -120,7 +120,7 @@ impl Flow {
             Until::Past(Keyword::EndRepeat) => "endrepeat",
             Until::Past(_) | Until::Return => "endsub",
         };
-        self.revisit(skip.origin, recent)?;
+        self.revisit(skip.origin, cache)?;
         Err(fault(format!("`{} {missing}` is missing", skip.label), "add it, or check its label"))
     }
 }

@@ -1,7 +1,7 @@
-//! Commands as the text that LinuxCNC's stand-alone `rs274` prints.
+//! Prints commands as the text that LinuxCNC's stand-alone `rs274` prints.
 //!
-//! The numbers are worked back from the commands that a machine would get, so comparing two
-//! listings tests those.
+//! The numbers are worked back from the commands that a machine would get. So a comparison of two
+//! listings tests those commands.
 
 mod notes;
 mod printer;
@@ -20,6 +20,7 @@ use crate::exec::Role;
 use crate::interpreter::{Interpreter, Step};
 use crate::state::unscaled;
 
+/// Steps an interpreter, and builds the text that `rs274` would print for its commands.
 pub struct Listing {
     printer: Printer,
     /// How many axes a position shows.
@@ -28,10 +29,10 @@ pub struct Listing {
     plane: Plane,
     offsets: Offsets,
     position: Pose,
-    /// Where rs274's stand-in for a machine would say that it is, in work coordinates. It misses
-    /// changes of tool offset and rotation, until the next move.
-    believed: Pose,
-    /// Whether the present block ends by asking that stand-in for its position.
+    /// The position that rs274's simulated machine would report, in work coordinates. It misses
+    /// changes of the tool offset and the rotation until the next move.
+    simulated_position: Pose,
+    /// Whether rs274 would read that position back at the end of the present block.
     asks_position: bool,
     probed: bool,
     commands: Vec<Command>,
@@ -55,7 +56,7 @@ impl Listing {
             plane: modal.plane,
             offsets: modal.offsets,
             position: interpreter.position(),
-            believed: modal.work_position(&interpreter.position()),
+            simulated_position: modal.work_position(&interpreter.position()),
             asks_position: false,
             probed: false,
             commands: Vec::new(),
@@ -82,8 +83,8 @@ impl Listing {
         &mut self.printer.text
     }
 
-    /// Steps the interpreter, answers it as rs274 does, and adds the commands to the text.
-    /// False once the program has ended.
+    /// Steps the interpreter, answers it as rs274 does, and adds the commands to the text. Returns
+    /// false once the program has ended.
     pub fn step(
         &mut self,
         interpreter: &mut Interpreter,
@@ -115,9 +116,9 @@ impl Listing {
 
     fn catch_up(&mut self, interpreter: &mut Interpreter) {
         if std::mem::take(&mut self.probed) {
-            self.believed = self.offsets.to_work(&interpreter.position());
+            self.simulated_position = self.offsets.to_work(&interpreter.position());
         } else if interpreter.core.state.compensation.is_none() {
-            interpreter.set_position(self.offsets.to_machine(&self.believed));
+            interpreter.set_position(self.offsets.to_machine(&self.simulated_position));
         }
         (self.position, self.asks_position) = (interpreter.position(), false);
     }
@@ -159,8 +160,8 @@ impl Listing {
     /// Follows a move to its end, and gives that in the program's coordinates.
     #[inline]
     fn arrive(&mut self, machine: &Pose) -> Pose {
-        (self.position, self.believed) = (*machine, self.offsets.to_work(machine));
-        self.in_units(&self.believed)
+        (self.position, self.simulated_position) = (*machine, self.offsets.to_work(machine));
+        self.in_units(&self.simulated_position)
     }
 
     #[inline]
@@ -233,8 +234,8 @@ impl Listing {
                 self.units.mm(),
             );
         }
-        let way = (step.end - self.position).0;
-        match [norm(&way[..3]), norm(&way[6..]), norm(&way[3..6])] {
+        let travel = (step.end - self.position).0;
+        match [norm(&travel[..3]), norm(&travel[6..]), norm(&travel[3..6])] {
             [0.0, 0.0, degrees] if degrees > 0.0 => (degrees, 1.0),
             [0.0, length, _] | [length, _, _] => (length, self.units.mm()),
         }
@@ -339,7 +340,7 @@ impl Listing {
                 self.call(&format!("SET_NAIVECAM_TOLERANCE({:.4})", merge.unwrap_or(tolerance)));
             }
             Kind::Offsets(offsets, shown) => {
-                self.believed = self.believed
+                self.simulated_position = self.simulated_position
                     + (self.offsets.work - offsets.work)
                     + (self.offsets.g92 - offsets.g92);
                 self.offsets = **offsets;

@@ -9,14 +9,14 @@ pub struct Note(pub(super) Kind);
 #[derive(Clone, Debug, PartialEq)]
 pub enum Kind {
     Call(String),
-    /// Printed in place of the next command.
+    /// A call that is printed in place of the next command.
     Instead(String),
     /// The block's N number.
     Label(Box<[u8]>),
     Feed(f64),
     Plane(Plane),
     Units(LengthUnit),
-    /// With the Q of G64.
+    /// A path mode, with the Q of G64.
     Path(PathMode, Option<f64>),
     Offsets(Box<Offsets>, Shown),
     /// The next move starts a new pitch.

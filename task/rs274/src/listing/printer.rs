@@ -19,7 +19,7 @@ impl Printer {
     /// Starts a line.
     #[inline(always)]
     pub fn begin(&mut self, name: &str) {
-        // A copy of fixed length needs no call, and one made before the count changes, no wait.
+        // A fixed-length copy needs no call. Made before the count changes, it causes no stall.
         let end = self.text.len() + self.width;
         self.text.extend_from_slice(&self.count);
         self.text.truncate(end);
@@ -105,7 +105,7 @@ impl Printer {
                 whole % 10
             }
         };
-        // Both pairs of decimals are split at once: times 103 over 1024 is a tenth, below 100.
+        // Both pairs of decimals are split at once: below 100, n · 103 / 1024 is n / 10.
         let pairs = (decimals / 100) | (decimals % 100) << 16;
         let tens = (pairs * 103) >> 10 & 0x000f_000f;
         let digits = u64::from(unit) | u64::from(tens | (pairs - tens * 10) << 8) << 16;

@@ -17,7 +17,7 @@ const MAX_M_CODES: u32 = 4;
 /// The left side of an assignment.
 pub enum Target {
     Numbered(u16),
-    /// A part of the line's code.
+    /// A name, as a range of the line's code.
     Named(Range<usize>),
 }
 
@@ -29,15 +29,15 @@ pub struct Assignment {
     pub value_at: usize,
 }
 
-/// Reused from line to line: only what the masks cover is valid.
+/// The words of one line. It is reused from line to line, so only what the masks cover is valid.
 #[derive(Default)]
 pub struct Block {
     words: u32,
     values: [f64; WORDS],
-    word_places: [u16; WORDS],
+    word_indices: [u16; WORDS],
     groups: u32,
     codes: [u16; GROUPS],
-    code_places: [u16; GROUPS],
+    code_indices: [u16; GROUPS],
     /// The words that the codes on the line use, other than the motion code.
     used: u32,
     pub assignments: Vec<Assignment>,
@@ -102,18 +102,18 @@ impl Block {
         self.groups == 1 << group as u32
     }
 
-    pub fn place(&self, word: Word) -> usize {
-        self.word_places[word as usize].into()
+    pub fn word_index(&self, word: Word) -> usize {
+        self.word_indices[word as usize].into()
     }
 
-    pub fn code_place(&self, group: Group) -> Option<usize> {
-        self.code(group).map(|_| self.code_places[group as usize].into())
+    pub fn code_index(&self, group: Group) -> Option<usize> {
+        self.code(group).map(|_| self.code_indices[group as usize].into())
     }
 
     #[cold]
     pub fn fault(&self, word: Word, message: impl Into<String>, hint: &'static str) -> Fault {
         let fault = fault(message.into(), hint);
-        if self.has(word) { fault.at(self.place(word)) } else { fault }
+        if self.has(word) { fault.at(self.word_index(word)) } else { fault }
     }
 
     /// A word that `code` cannot do without.
@@ -146,7 +146,7 @@ impl Block {
         self.assignments.clear();
     }
 
-    /// Adds the words from the reader's place to the end of the line.
+    /// Adds the words from the reader's position to the end of the line.
     #[inline]
     pub fn read<V: Values>(&mut self, reader: &mut Reader<V>) -> Outcome {
         while let Some(byte) = reader.peek() {
@@ -172,7 +172,7 @@ impl Block {
         if word.bit() & const { bits("etuvw@^$") } != 0 {
             check_rare_word(word, reader)?;
         }
-        self.word_places[word as usize] = reader.index as u16;
+        self.word_indices[word as usize] = reader.index as u16;
         reader.index += 1;
         let value = reader.value()?;
         if self.has(word) {
@@ -237,7 +237,7 @@ impl Block {
     fn add_code(&mut self, group: Group, code: u16, uses: u32, at: usize) {
         self.groups |= 1 << group as u32;
         self.codes[group as usize] = code;
-        self.code_places[group as usize] = at as u16;
+        self.code_indices[group as usize] = at as u16;
         self.used |= uses;
     }
 
@@ -260,7 +260,7 @@ impl Block {
         Ok(())
     }
 
-    /// Settles which motion code acts, and checks that every word has a code to use it.
+    /// Decides which motion code acts, and checks that every word has a code to use it.
     #[inline]
     pub fn resolve(&mut self, in_force: u16, axes_present: u32, extensions: bool) -> Outcome {
         let absent = self.words & const { bits("xyzabcuvw") } & !axes_present;
@@ -310,7 +310,7 @@ impl Block {
         match takes_point(Group::NonModal).or(offset) {
             Some(other) if code != NO_MOTION => {
                 let message = format!("{} and {} both use axis words", GCode(other), GCode(code));
-                let at = self.code_place(Group::Motion).unwrap_or_default();
+                let at = self.code_index(Group::Motion).unwrap_or_default();
                 Err(fault(message, "put them on separate lines").at(at))
             }
             _ => Ok(Some(code)),
@@ -395,7 +395,7 @@ fn stray<V: Values>(reader: &Reader<V>) -> Fault {
     fault(message, hint)
 }
 
-/// Names another control's statement, if the word that failed at this place starts one.
+/// The error for another control's statement, if the word that failed at `at` starts one.
 #[cold]
 fn foreign<V: Values>(reader: &mut Reader<V>, at: usize) -> Option<Fault> {
     reader.index = at;

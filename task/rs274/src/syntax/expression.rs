@@ -36,10 +36,10 @@ enum Operator {
     Xor,
 }
 
-/// An operator, its rank and its length.
+/// An operator, its precedence and its length.
 type Found = (Operator, u8, u8);
 
-/// A place in a line's code.
+/// Reads a line's code from a position onwards.
 pub struct Reader<'a, V> {
     code: &'a [u8],
     pub index: usize,
@@ -297,7 +297,8 @@ impl<'a, V: Values> Reader<'a, V> {
             return self.exists();
         }
         let x = self.bracketed()?;
-        let domain = |sound, message| ensure(sound, message, "check the value in the brackets");
+        let domain =
+            |is_valid, message| ensure(is_valid, message, "check the value in the brackets");
         finite(match name {
             b"abs" => x.abs(),
             b"acos" => {
@@ -328,7 +329,8 @@ impl<'a, V: Values> Reader<'a, V> {
     }
 
     fn exists(&mut self) -> Outcome<f64> {
-        let usage = |sound| ensure(sound, "EXISTS takes one parameter", "write `EXISTS[#<name>]`");
+        let usage =
+            |is_valid| ensure(is_valid, "EXISTS takes one parameter", "write `EXISTS[#<name>]`");
         usage(self.take(b"[#"))?;
         let exists = match self.name()? {
             Some(name) => self.values.named(name)?.is_some(),
@@ -388,7 +390,8 @@ fn apply(operator: Operator, left: f64, right: f64) -> Outcome<f64> {
     })
 }
 
-/// Multiplies first, as LinuxCNC does: FIX of a sine can turn on the last bit.
+/// Converts degrees. It multiplies first, as LinuxCNC does, because FIX of a sine can depend on the
+/// last bit.
 #[inline]
 fn radians(degrees: f64) -> f64 {
     degrees * std::f64::consts::PI / 180.0

@@ -4,15 +4,15 @@ use std::ops::Range;
 
 use crate::fault::{Outcome, fault};
 
-/// Stands in the code for a comment, which may lie between words but not inside one.
+/// The byte that marks a comment in the code. A comment may lie between words, but not inside one.
 pub const COMMENT: u8 = b'(';
 
-/// A 1 in each byte of a word: code is made eight bytes at a time.
+/// A 1 in each byte of a `u64`. The text is converted to code eight bytes at a time.
 const EACH: u64 = u64::from_le_bytes([1; 8]);
 
 #[derive(Default)]
 pub struct Line {
-    /// As it was written, in UTF-8.
+    /// The line as it was written, in UTF-8.
     text: Vec<u8>,
     /// The first `length` bytes are the code: in lower case, without blanks or comments.
     code: Vec<u8>,
@@ -102,7 +102,7 @@ impl Line {
         self.part(0..self.text.len())
     }
 
-    /// Only the last comment of a line counts.
+    /// The text of the line's last comment, which is the only one that acts.
     #[inline]
     pub fn comment(&self) -> Option<&str> {
         self.comments.last().map(|range| self.part(range.clone()))

@@ -1,4 +1,4 @@
-//! O-words: the lines that steer a program.
+//! O-words: the lines that control a program's flow.
 
 use std::fmt;
 
@@ -33,7 +33,7 @@ impl fmt::Display for Label {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Keyword {
-    /// None at all: the title of a program, or the start of one that M98 calls.
+    /// No keyword: the title of a program, or the start of one that M98 calls.
     Title,
     Sub,
     EndSub,

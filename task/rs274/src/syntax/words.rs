@@ -4,7 +4,7 @@ use std::fmt;
 
 use kerf_types::{Axis, Plane};
 
-/// The axes come first, in their usual order.
+/// A letter that carries a value. The axes come first, in their usual order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[rustfmt::skip]
 pub enum Word {

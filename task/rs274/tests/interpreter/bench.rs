@@ -89,8 +89,9 @@ impl Outcome {
 
     /// Each command that has an effect, with its line.
     pub fn described(&self) -> Vec<(u32, String)> {
-        let mut teller = Teller { at: self.start, speed: 0.0 };
-        let commands = self.commands.iter().filter_map(|c| Some((c.line, teller.tell(&c.canon)?)));
+        let mut describer = Describer { at: self.start, speed: 0.0 };
+        let commands =
+            self.commands.iter().filter_map(|c| Some((c.line, describer.describe(&c.canon)?)));
         let error =
             self.error.iter().map(|error| (error.line, format!("error: {}", error.message)));
         commands.chain(error).collect()
@@ -123,23 +124,23 @@ fn short(value: f64) -> f64 {
     (value * 1000.0).round() / 1000.0 + 0.0
 }
 
-struct Teller {
+struct Describer {
     at: Pose,
-    /// F is told only when it changes.
+    /// The last feed, because F is shown only when it changes.
     speed: f64,
 }
 
-impl Teller {
-    fn tell(&mut self, canon: &Canon) -> Option<String> {
+impl Describer {
+    fn describe(&mut self, canon: &Canon) -> Option<String> {
         let on = |on: &bool| if *on { "on" } else { "off" };
         let name = |path: &Path| path.file_name().unwrap().display().to_string();
         Some(match canon {
             Canon::Move(step) if step.end == self.at && step.arc.is_none() => return None,
-            Canon::Move(step) => self.tell_move(step, None),
-            Canon::Probe { step, away: false } => self.tell_move(step, Some("probe")),
-            Canon::Probe { step, away: true } => self.tell_move(step, Some("probe away")),
+            Canon::Move(step) => self.describe_move(step, None),
+            Canon::Probe { step, away: false } => self.describe_move(step, Some("probe")),
+            Canon::Probe { step, away: true } => self.describe_move(step, Some("probe away")),
             Canon::RigidTap { step, retract_factor } => {
-                let (start, told) = (self.at, self.tell_move(step, Some("tap")));
+                let (start, told) = (self.at, self.describe_move(step, Some("tap")));
                 self.at = start;
                 format!("{told} out {retract_factor}")
             }
@@ -185,7 +186,7 @@ impl Teller {
         })
     }
 
-    fn tell_move(&mut self, step: &Move, name: Option<&str>) -> String {
+    fn describe_move(&mut self, step: &Move, name: Option<&str>) -> String {
         let mut text = String::from(name.unwrap_or(match (step.feed, step.arc) {
             (Feed::Rapid, _) => "rapid",
             (Feed::Synchronised(_), _) => "thread",

@@ -128,7 +128,7 @@ proptest! {
             for share in [0.0, 0.3, 0.7, 1.0] {
                 let at: Pose = helix.map_or(start + (end - start) * share, |helix| helix.at(share));
                 let gaps = corners.windows(2).map(|leg| distance([at[Axis::X], at[Axis::Y]], [leg[0], leg[1]]));
-                // Joints within 0.05 rad are not mitred, which costs 1 - cos 0.05 of the radius.
+                // Corners within 0.05 rad are not mitred, which costs 1 - cos 0.05 of the radius.
                 prop_assert!((gaps.fold(f64::MAX, f64::min) - 1.5).abs() <= 1.5 * 0.00125);
             }
         }

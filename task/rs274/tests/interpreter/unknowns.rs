@@ -1,13 +1,13 @@
-//! What a check says of a program that probes holds for whatever the probe then finds.
+//! The result of checking a program that probes must hold, whatever the probe really finds.
 
-use kerf_rs274::{Answer, Canon, Command, Doubt, Observer, Question, check};
+use kerf_rs274::{Answer, Canon, Command, Observer, Question, Uncertainty, check};
 use kerf_types::{Axis, Modal, Pose};
 use proptest::prelude::*;
 
 use crate::bench::{config, interpreter, program, read_ahead};
 use crate::properties::seeded;
 
-/// With `_` for a number.
+/// Templates of lines, with `_` for a number.
 const LINES: &str = "G38.2 Z_|G38.3 X_|G38.2 X_ Y_|G0 X_|G0 Y_ Z_|G1 X#1|G0 Z[#2+_]|G0 Y#5062|\
     G0 Z[#5063*_]|#1=#5061|#2=[#5063-#1]|#1=_|#2=#5422|#2=[#5070*_]|#1=[1/#2]|#1=SQRT[#5063]|G90|G91|\
     G20|G21|G54|G55|G10 L20 P1 Z_|G10 L20 P2 X_ Y#1|G10 L2 P2 Z#5063|G10 L2 P1 R_|G92 Z_|G92 X#1|G92.1|\
@@ -23,9 +23,9 @@ fn line() -> impl Strategy<Value = String> {
     })
 }
 
-/// Each move's line and end, and the doubt about it.
+/// Each move's line and end, with its uncertainty.
 #[derive(Default)]
-struct Guesses(Doubt, Vec<(u32, Pose, Doubt)>);
+struct Guesses(Uncertainty, Vec<(u32, Pose, Uncertainty)>);
 
 impl Observer for Guesses {
     fn command(&mut self, command: &Command, _: &Modal) {
@@ -34,14 +34,14 @@ impl Observer for Guesses {
         }
     }
 
-    fn doubt(&mut self, doubt: &Doubt) {
-        self.0 = *doubt;
+    fn uncertainty(&mut self, uncertainty: &Uncertainty) {
+        self.0 = *uncertainty;
     }
 }
 
-/// Each probe trips at the next of these fractions of its way. Gives each move's line and end, and
-/// whether the program has failed.
-fn really(text: &str, fractions: &[f64]) -> (Vec<(u32, Pose)>, bool) {
+/// Runs a program, with each probe tripping at the next of these fractions of its move. Returns
+/// each move's line and end, and whether the program has failed.
+fn run_for_real(text: &str, fractions: &[f64]) -> (Vec<(u32, Pose)>, bool) {
     let mut machine = interpreter(config());
     machine.drive_machine();
     machine.open(program(text));
@@ -75,7 +75,7 @@ proptest! {
     #![proptest_config(seeded(10_000))]
 
     #[test]
-    fn an_error_is_certain_and_each_move_is_within_its_doubt(
+    fn an_error_is_certain_and_each_move_is_within_its_uncertainty(
         lines in prop::collection::vec(line(), 1..9),
         fractions in prop::collection::vec(0.0..1.1, 4),
     ) {
@@ -84,15 +84,21 @@ proptest! {
         let text = format!("F100 G38.2 Z-7 / {} / M2", numbered.collect::<Vec<_>>().join(" / "));
         let mut guesses = Guesses::default();
         let report = check(&interpreter(config()), program(&text), &mut guesses);
-        let (moves, has_failed) = really(&text, &fractions);
+        let (moves, has_failed) = run_for_real(&text, &fractions);
         prop_assert!(has_failed || report.errors().count() == 0, "{text}: {:?}", report.diagnostics);
         let first_trouble = report.diagnostics.iter().map(|own| own.line).min().unwrap_or(u32::MAX);
         for &(line, _) in moves.iter().filter(|(line, _)| *line < first_trouble && !has_failed) {
             let real = moves.iter().rfind(|own| own.0 == line).unwrap().1;
-            let Some((_, guess, doubt)) = guesses.1.iter().rfind(|own| own.0 == line) else { continue };
+            let Some((_, guess, uncertainty)) = guesses.1.iter().rfind(|own| own.0 == line) else {
+                continue;
+            };
             for axis in [Axis::X, Axis::Y, Axis::Z] {
-                let (off, bounds) = (real[axis] - guess[axis], doubt.low[axis] - 1e-6..=doubt.high[axis] + 1e-6);
-                prop_assert!(doubt.is_conditional || bounds.contains(&off), "{text}: line {line}, {axis} is {off} off, outside {bounds:?}");
+                let off = real[axis] - guess[axis];
+                let bounds = uncertainty.low[axis] - 1e-6..=uncertainty.high[axis] + 1e-6;
+                prop_assert!(
+                    uncertainty.is_conditional || bounds.contains(&off),
+                    "{text}: line {line}, {axis} is {off} off, outside {bounds:?}"
+                );
             }
         }
     }

@@ -1,29 +1,29 @@
-//! Takes up the offsets and tools that an operator has changed in the middle of a program.
+//! Applies the offsets and tools that an operator has changed in the middle of a program.
 
 use kerf_types::{Diagnostic, Offsets, Pose, Tool};
 
 use super::Core;
 use crate::canon::Canon;
-use crate::restart::{Amendment, Shift};
+use crate::restart::{OperatorEdit, Shift};
 
 impl Core {
-    pub fn amend(&mut self, amendment: &Amendment) -> Result<Shift, Diagnostic> {
-        self.check_cutter(&amendment.tools)?;
-        let tool = match amendment.tool_offset {
+    pub fn apply_edit(&mut self, edit: &OperatorEdit) -> Result<Shift, Diagnostic> {
+        self.check_cutter(&edit.tools)?;
+        let tool = match edit.tool_offset {
             Some(offset) => offset,
-            None => self.followed_tool_offset(&amendment.tools)?,
+            None => self.followed_tool_offset(&edit.tools)?,
         };
-        self.state.modal.tool_length |= amendment.tool_offset.is_some();
+        self.state.modal.tool_length |= edit.tool_offset.is_some();
         let table = self.memory.tools_mut();
-        table.tools.retain(|row| !amendment.removed_tools.contains(&row.number));
-        for new in &amendment.tools {
+        table.tools.retain(|row| !edit.removed_tools.contains(&row.number));
+        for new in &edit.tools {
             match table.get_mut(new.number) {
                 Some(row) => *row = new.clone(),
                 None => table.tools.push(new.clone()),
             }
         }
         let old = self.state.modal.offsets;
-        let new = Offsets { tool, ..self.offsets_after(&amendment.parameters) };
+        let new = Offsets { tool, ..self.offsets_after(&edit.parameters) };
         let shift = Shift { old, new, anchored: self.state.anchored };
         if new != old {
             self.follow_shift(&shift);
@@ -51,7 +51,8 @@ impl Core {
         }
     }
 
-    /// The contour before this point was offset by the old radius, and the two would not meet.
+    /// Refuses a new diameter or orientation while compensation is on. The contour so far was
+    /// offset by the old radius, so the two parts would not meet.
     fn check_cutter(&self, rows: &[Tool]) -> Result<(), Diagnostic> {
         let is_reshaped = |new: &&Tool| {
             let old = self.memory.tools().get(new.number);
@@ -69,14 +70,16 @@ impl Core {
         }
     }
 
-    /// The tool offset in force, once the row that it came from is replaced.
+    /// The tool offset to use after these rows replace the old ones. An offset that came from a
+    /// changed row follows that row.
     fn followed_tool_offset(&self, rows: &[Tool]) -> Result<Pose, Diagnostic> {
         let modal = &self.state.modal;
         let old_offset = |new: &Tool| self.tool_offset(self.memory.tools().get(new.number));
         let is_source = |new: &&Tool| old_offset(new) == modal.offsets.tool;
         let mut moved = rows.iter().filter(|new| old_offset(new) != self.tool_offset(Some(new)));
         let loaded = moved.clone().find(|new| new.number == modal.tool);
-        // H may name another row. A row of zeros, or one like the loaded tool's, proves nothing.
+        // G43 H may have named another tool's row. Equal offsets show that only if they are neither
+        // zero nor those of the loaded tool.
         let is_other = modal.offsets.tool != Pose::ZERO
             && modal.offsets.tool != self.tool_offset(self.loaded_tool());
         match (loaded, moved.find(is_source).filter(|_| is_other)) {

@@ -1,12 +1,12 @@
-//! One program or MDI line on its way through the interpreter, a line at a time.
+//! The execution of one program or MDI line, a line at a time.
 
 use kerf_types::Diagnostic;
 
 use crate::canon::{Answer, Canon, Question};
 use crate::dialect::NOT_NIST;
 use crate::exec::{Core, Ending, Role};
-use crate::fault::{Basis, Outcome, Remark, ensure, fault};
-use crate::flow::{Flow, Program, Recent};
+use crate::fault::{Basis, Finding, Outcome, ensure, fault};
+use crate::flow::{Flow, LineCache, Program};
 use crate::limits;
 use crate::listing::Note;
 use crate::syntax::{Block, Reader};
@@ -24,31 +24,31 @@ enum Tape {
     Trailer,
 }
 
-pub struct Run {
+pub struct Execution {
     flow: Flow,
-    recent: Recent,
+    cache: LineCache,
     block: Block,
     tape: Tape,
-    /// The stage at which the present block broke off.
+    /// The stage at which the present block paused.
     rest: Option<usize>,
-    /// What the machine said, or `None` for a guess, not yet acted on.
+    /// A question and its answer that have not been acted on yet. `None` is an assumed answer.
     pub reply: Option<(Question, Option<Answer>)>,
     /// Lines read again since the machine last had something to do.
     idle: u32,
     /// The hint and the line of each warning given.
     warned: Vec<(&'static str, u32)>,
-    /// Whether the line is a plain block, so that a fault in it leaves the next line known.
+    /// Whether reading can go on after an error in this line, as it can after a plain block.
     pub can_go_on: bool,
     /// Whether the latest step began a line, other than to skip it.
     pub began_line: bool,
     pub ended: bool,
 }
 
-impl Run {
-    pub fn new(program: Program) -> Run {
-        Run {
+impl Execution {
+    pub fn new(program: Program) -> Execution {
+        Execution {
             flow: Flow::new(program),
-            recent: Recent::new(),
+            cache: LineCache::new(),
             block: Block::default(),
             tape: Tape::Leader,
             rest: None,
@@ -70,7 +70,7 @@ impl Run {
     }
 
     pub fn code(&self) -> &[u8] {
-        self.recent.line().code()
+        self.cache.line().code()
     }
 
     /// After an error inside a subroutine, goes on in the main program.
@@ -104,7 +104,7 @@ impl Run {
             core.hal.clear();
         }
         if let Some(ending) = core.ending.take() {
-            self.steer(core, ending)?;
+            self.apply_ending(core, ending)?;
         }
         if core.outbox.busy {
             self.idle = 0;
@@ -131,7 +131,7 @@ impl Run {
     fn next_line(&mut self, core: &mut Core, block_delete: bool) -> Outcome {
         self.block.clear();
         self.can_go_on = true;
-        let read = self.flow.read(&mut self.recent);
+        let read = self.flow.read(&mut self.cache);
         core.outbox.line = self.flow.line_number();
         core.track(|unknowns, _| unknowns.begin_line());
         if core.outbox.file.as_ref() != self.flow.file() {
@@ -147,12 +147,12 @@ impl Run {
             return self.end_of_file(core);
         }
         ensure(
-            self.recent.line().width() <= core.rules.longest_line,
+            self.cache.line().width() <= core.rules.longest_line,
             "the line is over 256 characters",
             NOT_NIST,
         )?;
 
-        let mut reader = Reader::new(self.recent.line().code(), core.rules, &*core);
+        let mut reader = Reader::new(self.cache.line().code(), core.rules, &*core);
         if reader.take(b"/") && block_delete {
             return Ok(());
         }
@@ -167,7 +167,7 @@ impl Run {
             _ if skipping => {
                 if self.flow.skips_branch() {
                     core.track(|unknowns, core| {
-                        unknowns.pass_over(core, self.recent.line().code(), at)
+                        unknowns.pass_over(core, self.cache.line().code(), at)
                     });
                 }
                 Ok(())
@@ -182,7 +182,7 @@ impl Run {
                 let basis = if reader.used_parameters { Basis::Values } else { Basis::Text };
                 let resolved = self.block.resolve(in_force, core.axis_words, core.rules.extensions);
                 core.track(|unknowns, core| {
-                    unknowns.follow(core, self.recent.line().code(), &self.block)
+                    unknowns.follow(core, self.cache.line().code(), &self.block)
                 });
                 resolved.map_err(|fault| fault.based_on(basis))?;
                 if first.is_some() && self.tape != Tape::Opened {
@@ -199,8 +199,8 @@ impl Run {
     #[inline]
     fn execute(&mut self, core: &mut Core) -> Outcome {
         let block = &self.block;
-        core.assign(block, self.recent.line())?;
-        core.comment(self.recent.line())?;
+        core.assign(block, self.cache.line())?;
+        core.comment(self.cache.line())?;
         self.rest = core.execute(block)?;
         Ok(())
     }
@@ -209,8 +209,8 @@ impl Run {
     fn statement(&mut self, core: &mut Core, at: usize) -> Outcome {
         self.can_go_on = false;
         match core.unknowns {
-            Some(_) => self.flow.guessed_statement(core, &mut self.recent, at),
-            None => self.flow.any_statement(core, &mut self.recent, at),
+            Some(_) => self.flow.guessed_statement(core, &mut self.cache, at),
+            None => self.flow.any_statement(core, &mut self.cache, at),
         }
         .map_err(|fault| fault.at(at))
     }
@@ -226,7 +226,7 @@ impl Run {
     }
 
     fn percent(&mut self, core: &mut Core, at: usize) -> Outcome {
-        let is_title = self.recent.line().code()[at + 1..].iter().any(|&byte| byte != b'(');
+        let is_title = self.cache.line().code()[at + 1..].iter().any(|&byte| byte != b'(');
         match self.tape {
             _ if self.flow.in_call() => return self.end_of_file(core),
             Tape::Leader => self.tape = Tape::Opened,
@@ -245,7 +245,7 @@ impl Run {
     fn end_of_file(&mut self, core: &mut Core) -> Outcome {
         self.can_go_on = false;
         if self.flow.is_skipping() {
-            return self.flow.abandon_skip(&mut self.recent);
+            return self.flow.abandon_skip(&mut self.cache);
         }
         if self.flow.in_call() {
             return Err(self.flow.unended_call());
@@ -263,7 +263,7 @@ impl Run {
         self.finish(core)
     }
 
-    fn steer(&mut self, core: &mut Core, ending: Ending) -> Outcome {
+    fn apply_ending(&mut self, core: &mut Core, ending: Ending) -> Outcome {
         self.can_go_on = false;
         match ending {
             Ending::Call { program, times } => self.flow.call_numbered(core, program, times),
@@ -296,26 +296,26 @@ impl Run {
         Ok(())
     }
 
-    /// Sends the line's warnings, less those that have been given enough.
+    /// Sends the line's warnings, except repeats and those of a kind that has reached its limit.
     pub fn send_warnings(&mut self, core: &mut Core) {
-        for remark in std::mem::take(&mut core.warnings) {
-            let this = (remark.hint, self.flow.line_number());
-            let alike = self.warned.iter().filter(|(hint, _)| *hint == remark.hint).count();
+        for finding in std::mem::take(&mut core.warnings) {
+            let this = (finding.hint, self.flow.line_number());
+            let alike = self.warned.iter().filter(|(hint, _)| *hint == finding.hint).count();
             if alike < limits::WARNINGS && !self.warned.contains(&this) {
                 self.warned.push(this);
-                let warning = self.place(Diagnostic::warning, remark);
+                let warning = self.diagnostic(Diagnostic::warning, finding);
                 core.outbox.push_first(Canon::Warning(Box::new(warning)));
             }
         }
     }
 
-    /// Lays a remark at the present line.
-    pub fn place(&self, kind: fn(Box<str>) -> Diagnostic, remark: Remark) -> Diagnostic {
+    /// Makes a diagnostic of a finding, with the present file, line and column.
+    pub fn diagnostic(&self, kind: fn(Box<str>) -> Diagnostic, finding: Finding) -> Diagnostic {
         let file = self.flow.file().map_or(self.flow.program_name(), |file| file);
-        kind(remark.message.into())
+        kind(finding.message.into())
             .in_file(file)
-            .at_line(self.flow.line_number(), self.recent.line().text())
-            .at_column(self.recent.line().column(remark.at.unwrap_or_default()))
-            .with_hint(remark.hint)
+            .at_line(self.flow.line_number(), self.cache.line().text())
+            .at_column(self.cache.line().column(finding.at.unwrap_or_default()))
+            .with_hint(finding.hint)
     }
 }

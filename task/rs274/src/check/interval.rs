@@ -13,35 +13,35 @@ const MAX_UNKNOWNS: usize = 6;
 
 /// The true value less the guessed one lies from `low` to `high`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Spread {
+pub struct Interval {
     pub low: f64,
     pub high: f64,
 }
 
-impl Spread {
-    pub const NONE: Spread = Spread { low: 0.0, high: 0.0 };
-    pub const ANY: Spread = Spread { low: f64::NEG_INFINITY, high: f64::INFINITY };
+impl Interval {
+    pub const NONE: Interval = Interval { low: 0.0, high: 0.0 };
+    pub const ANY: Interval = Interval { low: f64::NEG_INFINITY, high: f64::INFINITY };
 
-    pub fn between(a: f64, b: f64) -> Spread {
-        Spread { low: a.min(b), high: a.max(b) }
+    pub fn between(a: f64, b: f64) -> Interval {
+        Interval { low: a.min(b), high: a.max(b) }
     }
 
-    pub fn any_if(is_unknown: bool) -> Spread {
-        if is_unknown { Spread::ANY } else { Spread::NONE }
+    pub fn any_if(is_unknown: bool) -> Interval {
+        if is_unknown { Interval::ANY } else { Interval::NONE }
     }
 
     pub fn is_some(self) -> bool {
-        self != Spread::NONE
+        self != Interval::NONE
     }
 
-    /// Of a value that is either of two.
-    pub fn or(self, other: Spread) -> Spread {
-        Spread { low: self.low.min(other.low), high: self.high.max(other.high) }
+    /// The interval of a value that may be either of the two.
+    pub fn or(self, other: Interval) -> Interval {
+        Interval { low: self.low.min(other.low), high: self.high.max(other.high) }
     }
 
-    /// The factor is above zero.
-    pub fn times(self, factor: f64) -> Spread {
-        Spread { low: self.low * factor, high: self.high * factor }
+    /// Scales the interval by a factor, which must be above zero.
+    pub fn times(self, factor: f64) -> Interval {
+        Interval { low: self.low * factor, high: self.high * factor }
     }
 
     pub fn size(self) -> f64 {
@@ -49,41 +49,41 @@ impl Spread {
     }
 }
 
-impl Add for Spread {
-    type Output = Spread;
+impl Add for Interval {
+    type Output = Interval;
 
-    fn add(self, other: Spread) -> Spread {
-        Spread { low: self.low + other.low, high: self.high + other.high }
+    fn add(self, other: Interval) -> Interval {
+        Interval { low: self.low + other.low, high: self.high + other.high }
     }
 }
 
-impl Sub for Spread {
-    type Output = Spread;
+impl Sub for Interval {
+    type Output = Interval;
 
-    fn sub(self, other: Spread) -> Spread {
-        Spread { low: self.low - other.high, high: self.high - other.low }
+    fn sub(self, other: Interval) -> Interval {
+        Interval { low: self.low - other.high, high: self.high - other.low }
     }
 }
 
-/// The parameters, with each reading of an unknown one at one end of its spread.
+/// The parameters, with each read of an unknown one giving one end of its interval.
 struct AtEnds<'a> {
     core: &'a Core,
     unknowns: &'a Unknowns,
-    /// A bit for each such reading, which is set for the high end. `None` gives the guesses.
+    /// One bit for each such read, set for the high end. With `None`, reads give the guesses.
     ends: Option<u32>,
     readings: Cell<usize>,
     is_bounded: Cell<bool>,
 }
 
 impl AtEnds<'_> {
-    fn shift(&self, spread: Spread) -> f64 {
-        if !spread.is_some() {
+    fn shift(&self, interval: Interval) -> f64 {
+        if !interval.is_some() {
             return 0.0;
         }
         let reading = self.readings.replace(self.readings.get() + 1);
-        self.is_bounded.set(self.is_bounded.get() && spread.size().is_finite());
+        self.is_bounded.set(self.is_bounded.get() && interval.size().is_finite());
         self.ends
-            .map_or(0.0, |ends| if ends >> reading & 1 == 1 { spread.high } else { spread.low })
+            .map_or(0.0, |ends| if ends >> reading & 1 == 1 { interval.high } else { interval.low })
     }
 }
 
@@ -103,11 +103,11 @@ impl Values for AtEnds<'_> {
 }
 
 impl Unknowns {
-    /// The spread of the value that starts at this index of a line's code, and where that ends.
+    /// The interval of the value that starts at this index of a line's code, and the value's end.
     ///
-    /// Sums and products are monotonic in each reading of a parameter, so their extremes are among
-    /// the combinations of ends. Any other expression of an unknown value can be anything.
-    pub(super) fn spread_at(&self, core: &Core, code: &[u8], start: usize) -> (Spread, usize) {
+    /// Sums and products are monotonic in each read of a parameter, so their extremes are among the
+    /// combinations of interval ends. Any other expression of an unknown value is unbounded.
+    pub(super) fn interval_at(&self, core: &Core, code: &[u8], start: usize) -> (Interval, usize) {
         let evaluate = |ends| {
             let values = AtEnds {
                 core,
@@ -123,18 +123,19 @@ impl Unknowns {
         };
         let (guess, end, readings, is_bounded) = evaluate(None);
         let is_simple = readings <= MAX_UNKNOWNS && is_bounded && is_polynomial(&code[start..end]);
-        let spread = match guess.filter(|_| is_simple) {
-            _ if readings == 0 => Some(Spread::NONE),
-            Some(guess) => (0..1 << readings).try_fold(Spread::NONE, |spread, ends| {
-                Some(spread.or(Spread::between(0.0, evaluate(Some(ends)).0? - guess)))
+        let interval = match guess.filter(|_| is_simple) {
+            _ if readings == 0 => Some(Interval::NONE),
+            Some(guess) => (0..1 << readings).try_fold(Interval::NONE, |interval, ends| {
+                Some(interval.or(Interval::between(0.0, evaluate(Some(ends)).0? - guess)))
             }),
             None => None,
         };
-        (spread.unwrap_or(Spread::ANY), end)
+        (interval.unwrap_or(Interval::ANY), end)
     }
 }
 
-/// It has no function, comparison, power or computed parameter number, and divides only by numbers.
+/// Whether an expression has no function, comparison, power or computed parameter number, and
+/// divides only by literal numbers.
 fn is_polynomial(expression: &[u8]) -> bool {
     let mut in_name = false;
     let has_words = expression.iter().any(|&byte| {
