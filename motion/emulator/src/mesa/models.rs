@@ -219,7 +219,8 @@ impl Model {
         let mut words =
             vec![3, TO_MODULES, TO_PINS, text("MESA"), text(self.card), size[0], size[1]];
         words.extend([ports, ports * width, width, CLOCK as u32, FAST_CLOCK, 4, 64, 256, 256]);
-        // The tag, version, instances, page, number of registers, and which of those each instance has.
+        // Each row has the tag, version, instances, page, number of registers, and a mask of the
+        // registers that exist once for each instance.
         let modules: [(u8, u8, usize, u8, u8, u32); 11] = [
             (26, 0, 1, page::DPLL, 7, 0),
             (2, 0, 1, page::WATCHDOG, 3, 0),

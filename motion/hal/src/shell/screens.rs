@@ -148,8 +148,8 @@ impl Shell {
         is_loaded && self.hal.is_loaded(MANUAL_TOOL_CHANGE)
     }
 
-    /// Puts `hal_manualtoolchange` in the place of a screen's own prompt for a tool, so that M6 asks
-    /// on Kerf's screen.
+    /// Replaces a screen's own tool prompt by `hal_manualtoolchange`, so that M6 asks on Kerf's
+    /// screen.
     pub(super) fn take_over_tool_prompt(&mut self, words: &mut [String], host: &mut dyn Host) {
         let is_joining = words.first().is_some_and(|command| JOINS.contains(&command.as_str()));
         for word in words.iter_mut().skip(1) {

@@ -5,8 +5,8 @@ use kerf_types::bench::ElementKind;
 
 use crate::harness::Harness;
 
-/// A file from rungs, each of rows of `code/variable code/number` cells. `|` before a cell is a link
-/// upwards, and `~` fills its row with wires. `more` has further files, as `name: line; line`.
+/// Builds a ladder file. Each rung is rows of `code/variable code/number` cells. `|` before a cell
+/// links it upwards, and `~` fills its row with wires. `more` adds files, as `name: line; line`.
 fn file(rungs: &[&[&str]], more: &[&str]) -> String {
     let mut text = "_FILES_CLASSICLADDER\n".to_owned();
     let mut add =

@@ -39,9 +39,9 @@ pub struct Corner {
 
 /// The widest blend that can be of use at either end of a block.
 ///
-/// A blend of width w takes t = w/v. It is wide enough when D/t² and D/t³ are within `LOW_UTILISATION` of the
-/// acceleration and jerk limits. The tolerance bounds D by 6 · tolerance, and a full reversal
-/// bounds it by 2vt. Each bound gives a time, and the shorter time is enough.
+/// A blend of width w takes t = w/v. It is wide enough when D/t² and D/t³ are within
+/// `LOW_UTILISATION` of the acceleration and jerk limits. The tolerance bounds D by 6 · tolerance,
+/// and a full reversal bounds it by 2vt. Each bound gives a time, and the shorter time is enough.
 pub fn reach(machine: &Machine, block: &Block) -> f64 {
     let d1 = block.d1(block.from);
     let error = 6.0 * block.tolerance / LOW_UTILISATION;

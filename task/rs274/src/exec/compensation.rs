@@ -26,7 +26,7 @@ pub struct Compensation {
     /// +1 for a tool on the left of the contour, or -1.
     side: f64,
     radius: f64,
-    /// From the centre of a lathe tool's nose to the point that the machine controls.
+    /// The vector from the centre of a lathe tool's nose to the point that the machine controls.
     shift: DVec2,
     latest: Option<Leg>,
 }

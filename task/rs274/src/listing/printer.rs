@@ -5,7 +5,7 @@ use std::io::Write;
 
 pub struct Printer {
     pub text: Vec<u8>,
-    /// The next line's number, right-aligned in the first `width` bytes: five, or more when it needs them.
+    /// The next line's number, right-aligned in the first `width` bytes, which are at least five.
     count: [u8; 24],
     width: usize,
     pub label: Option<Box<[u8]>>,

@@ -76,7 +76,7 @@ proptest! {
                 prop_assert!(!text.contains("NaN") && !text.contains(" inf") && !text.contains("-inf"), "{}", text);
                 prop_assert!(std::mem::replace(&mut block, command.block) <= command.block);
                 if let Canon::Move(step) | Canon::Probe { step, .. } = command.canon {
-                    // With the right centre and sweep, nothing of an arc is left to do in its plane.
+                    // If the centre and sweep are right, the helix has no travel left in its plane.
                     if let Some((arc, helix)) = step.arc.and_then(|arc| Some((arc, Helix::new(&at, &step.end, &arc)?))) {
                         let travel = helix.travel.xyz();
                         let rise: f64 = (0..3).map(|i| travel[i] * arc.normal[i]).sum();
