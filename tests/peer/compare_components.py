@@ -102,7 +102,7 @@ class Case:
     slack: dict[str, float] = field(default_factory=dict)
     # Outputs that are pulses: the most by which their running sums may differ.
     pulses: dict[str, float] = field(default_factory=dict)
-    # A pattern for outputs that are not compared; docs/migrating.md says why.
+    # A pattern for outputs that are not compared; docs/integrator/migrating.md says why.
     differs: str = ""
 
 

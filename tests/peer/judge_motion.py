@@ -3,7 +3,7 @@
 
 A run is sound when no axis passes a limit, the feed is never exceeded, the path
 stays within its G64 tolerance and it ends on the last point. Times are compared
-with LinuxCNC's, which has no jerk limit (docs/performance.md).
+with LinuxCNC's, which has no jerk limit (docs/developer/performance.md).
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Seeded random G-code programs that mix the language's features.
 
-They steer clear of the differences from rs274 that docs/interpreter.md lists, and say so where
+They steer clear of the differences from rs274 that docs/programmer/interpreter.md lists, and say so where
 they do. Some are wrong on purpose or by chance: then both interpreters must refuse the same line.
 """
 

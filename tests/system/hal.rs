@@ -55,7 +55,7 @@ fn manual_page() -> String {
 
 #[test]
 fn the_page_on_components_is_up_to_date() {
-    assert_up_to_date("docs/components.md", &manual_page());
+    assert_up_to_date("docs/integrator/components.md", &manual_page());
 }
 
 #[test]

@@ -11,7 +11,7 @@ use crate::{Arguments, ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fai
 
 pub(crate) const COMPONENTS: &[Component] = &[Component::custom(
     "remote",
-    "Has the pins of [a script](python.md#remote-components).",
+    "Has the pins of [a script](../developer/python.md#remote-components).",
     "name=feeder in=start:bit out=done:bit,level:float:-1",
     load,
 )];

@@ -1,6 +1,6 @@
 //! Limits that keep a bad program from hanging the controller or filling its memory.
 //!
-//! All lie far above real use. docs/interpreter.md lists them.
+//! All lie far above real use. docs/programmer/interpreter.md lists them.
 
 /// Brackets, signs and `#`s inside one another.
 pub const NESTING: u32 = 100;

@@ -12,7 +12,7 @@ pub const COMPONENTS: &[Component] = &[
     ),
     Component::custom(
         "scope_rt",
-        "Accepted, and does nothing: [the scope](bench.md) needs no loading.",
+        "Accepted, and does nothing: [the scope](hal-diagnostics.md) needs no loading.",
         "",
         |_, arguments| {
             arguments.text("num_samples");

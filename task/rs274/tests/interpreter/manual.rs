@@ -6,9 +6,9 @@ use std::os::unix::fs::PermissionsExt;
 use crate::bench::{self, finish, interpreter, join, program};
 
 const PAGES: [&str; 3] = [
-    include_str!("../../../../docs/gcode.md"),
-    include_str!("../../../../docs/gcode-m.md"),
-    include_str!("../../../../docs/gcode-programming.md"),
+    include_str!("../../../../docs/programmer/gcode.md"),
+    include_str!("../../../../docs/programmer/gcode-m.md"),
+    include_str!("../../../../docs/programmer/gcode-programming.md"),
 ];
 
 fn examples() -> impl Iterator<Item = &'static str> {
