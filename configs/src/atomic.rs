@@ -8,24 +8,25 @@ use kerf_types::Diagnostic;
 
 /// Where [`save`] keeps the previous contents of a file.
 pub fn backup_path(path: &Path) -> PathBuf {
-    with_suffix(&followed(path), ".bak")
+    with_suffix(&resolve_link(path), ".bak")
 }
 
-/// Whether there surely is no such file. A link to nowhere, or a folder that cannot be read, may
-/// hide one that must not be taken for empty.
+/// Whether the file is known not to exist. A dangling link or an unreadable folder gives false,
+/// because it may hide a file that must not be read as empty.
 pub fn is_absent(path: &Path) -> bool {
     path.symlink_metadata().is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
 }
 
 /// Replaces the file, and keeps what it held as a backup. Saving the same text again does nothing.
 pub fn save(path: &Path, text: &str) -> Result<(), Diagnostic> {
-    replace_with_backup(&followed(path), text.as_bytes()).map_err(|error| {
+    replace_with_backup(&resolve_link(path), text.as_bytes()).map_err(|error| {
         Diagnostic::error(format!("cannot save the file: {error}")).in_file(path.display())
     })
 }
 
-/// A link is kept, and the file that it points to replaced.
-fn followed(path: &Path) -> PathBuf {
+/// The target of a symbolic link, or else the path itself. Saving replaces the target, so that the
+/// link survives.
+fn resolve_link(path: &Path) -> PathBuf {
     let target = path.is_symlink().then(|| path.canonicalize().ok()).flatten();
     target.unwrap_or_else(|| path.to_owned())
 }
@@ -53,7 +54,7 @@ fn replace_with_backup(path: &Path, contents: &[u8]) -> io::Result<()> {
 
 fn replace(path: &Path, contents: &[u8], permissions: Option<fs::Permissions>) -> io::Result<()> {
     let temporary = with_suffix(path, ".new");
-    // One left by a crash may be read-only, or a link to somewhere else.
+    // A temporary file left by a crash may be read-only, or a link to another file.
     let _ = fs::remove_file(&temporary);
     let mut file = File::create_new(&temporary)?;
     let written = file

@@ -1,4 +1,4 @@
-//! Where `[BUS]` places a machine's processes.
+//! The `[BUS]` section, which gives each of a machine's processes a network endpoint.
 
 use std::str::FromStr;
 
@@ -8,7 +8,8 @@ use crate::ini::Ini;
 
 const PROCESSES: [&str; 4] = ["TASK", "MOTION", "IO", "GUI_BRIDGE"];
 
-/// The endpoints of TASK, MOTION, IO and GUI-BRIDGE, in that order; or none at all.
+/// Reads the endpoints of TASK, MOTION, IO and GUI-BRIDGE, in that order. The list is empty if the
+/// INI gives none; giving only some is an error.
 pub fn endpoints<T>(ini: &Ini) -> Result<Vec<T>, Diagnostic>
 where
     T: FromStr<Err = String> + PartialEq,

@@ -2,7 +2,7 @@
 
 const AXES: &str = "xyzabcuvw";
 
-/// The other full name of one of halui's pins.
+/// The full name that a halui pin has in LinuxCNC 2.7, if that differs from its name in Kerf.
 pub fn old_name(pin: &str) -> Option<String> {
     let words: Vec<&str> = pin.split('.').collect();
     let old = match words[..] {
@@ -14,7 +14,7 @@ pub fn old_name(pin: &str) -> Option<String> {
         ["halui", "joint", joint, leaf] if is_jog(leaf) => format!("jog.{joint}.{leaf}"),
         ["halui", "spindle", "0", "override", leaf] => format!("spindle-override.{leaf}"),
         ["halui", "spindle", "0", leaf] => format!("spindle.{leaf}"),
-        // This one has its underscore in every release.
+        // LinuxCNC spells this pin with an underscore in every release.
         ["halui", "tool", "length-offset", axis] => format!("tool.length_offset.{axis}"),
         ["halui", "axis", axis, leaf] if leaf.starts_with("pos-") => {
             format!("axis.{}.{leaf}", AXES.find(axis)?)

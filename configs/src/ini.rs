@@ -16,25 +16,28 @@ const MAX_INCLUDES: usize = 256;
 /// One `KEY = value` line.
 #[derive(Clone, Debug)]
 pub struct Entry {
+    /// The name of the entry's section, without brackets. It is empty before the first section.
     pub section: String,
+    /// The text before the `=`, trimmed. Keys are case-sensitive.
     pub key: String,
     /// Everything after the `=`, trimmed. It may end in a comment: see [`Entry::word`].
     pub value: String,
     file: Arc<str>,
     line: u32,
     text: String,
-    /// The index of its `[SECTION]` line, if it has one.
+    /// The index of the entry's `[SECTION]` line in `Ini::headers`, if it has one.
     header: Option<usize>,
-    /// The number of its file: 0 for the first, and one more for each `#INCLUDE`.
+    /// The number of the entry's file: 0 for the main file, and one more for each `#INCLUDE`.
     include: usize,
 }
 
+/// A parsed INI file, with the files that it includes.
 #[derive(Clone, Debug, Default)]
 pub struct Ini {
     path: PathBuf,
     entries: Vec<Entry>,
     /// Lines that are neither entry, section nor comment, kept whole in `value`.
-    strays: Vec<Entry>,
+    malformed_lines: Vec<Entry>,
     /// The `[SECTION]` lines.
     headers: Vec<Entry>,
     /// For each included file, from number 1 on, the number of the file that includes it.
@@ -53,18 +56,18 @@ impl Ini {
         Ini::parse_with(path, text, &read_nothing)
     }
 
-    /// For text that Kerf has written, in which a section may come in several parts.
+    /// Reads text that Kerf has generated. A section may come in several parts, and all are kept.
     pub(crate) fn parse_joined(path: &Path, text: &str) -> Result<Ini, Diagnostic> {
         Ini::read_all(path, text, &read_nothing)
     }
 
-    fn parse_with(path: &Path, text: &str, read: &Read) -> Result<Ini, Diagnostic> {
+    fn parse_with(path: &Path, text: &str, read: &ReadFile) -> Result<Ini, Diagnostic> {
         let mut ini = Ini::read_all(path, text, read)?;
         ini.drop_repeated_sections();
         Ok(ini)
     }
 
-    fn read_all(path: &Path, text: &str, read: &Read) -> Result<Ini, Diagnostic> {
+    fn read_all(path: &Path, text: &str, read: &ReadFile) -> Result<Ini, Diagnostic> {
         let mut ini = Ini { path: path.to_owned(), ..Ini::default() };
         ini.add(path, text, read, 0)?;
         Ok(ini)
@@ -74,7 +77,7 @@ impl Ini {
         &mut self,
         path: &Path,
         text: &str,
-        read: &Read,
+        read: &ReadFile,
         depth: usize,
     ) -> Result<(), Diagnostic> {
         let file: Arc<str> = path.display().to_string().into();
@@ -113,33 +116,36 @@ impl Ini {
                         value: value.trim().to_owned(),
                         ..entry
                     }),
-                    None => self.strays.push(entry),
+                    None => self.malformed_lines.push(entry),
                 }
             }
         }
         Ok(())
     }
 
+    /// The path of the main file, as it was given.
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    /// A path from the INI: relative to the INI's folder, with `~` for the user's home.
+    /// Resolves a file name from the INI. It is relative to the INI's folder, and `~/` stands for
+    /// the user's home folder.
     pub fn resolve(&self, name: &str) -> PathBuf {
         resolve_in(self.path.parent().unwrap_or(Path::new("")), name)
     }
 
+    /// All `KEY = value` lines in the order of the file, except those of ignored repeated sections.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
 
-    /// About the sections that come twice.
+    /// One warning for each section that repeats the name of an earlier one.
     pub fn warnings(&self) -> &[Diagnostic] {
         &self.warnings
     }
 
-    pub(crate) fn strays(&self) -> &[Entry] {
-        &self.strays
+    pub(crate) fn malformed_lines(&self) -> &[Entry] {
+        &self.malformed_lines
     }
 
     pub(crate) fn has_section(&self, section: &str) -> bool {
@@ -156,10 +162,12 @@ impl Ini {
         self.entries.iter().filter(move |entry| entry.section == section && entry.key == key)
     }
 
+    /// The key's value as [`Entry::number`] reads it; `None` if the key is absent.
     pub fn number(&self, section: &str, key: &str) -> Result<Option<f64>, Diagnostic> {
         self.get(section, key).map(Entry::number).transpose()
     }
 
+    /// The key's value as [`Entry::flag`] reads it; `None` if the key is absent.
     pub fn flag(&self, section: &str, key: &str) -> Result<Option<bool>, Diagnostic> {
         self.get(section, key).map(Entry::flag).transpose()
     }
@@ -178,7 +186,7 @@ impl Ini {
     }
 }
 
-type Read = dyn Fn(&Path) -> Result<String, Diagnostic>;
+type ReadFile = dyn Fn(&Path) -> Result<String, Diagnostic>;
 
 fn read_nothing(_: &Path) -> Result<String, Diagnostic> {
     Err(Diagnostic::error("no other file can be read here"))
@@ -195,7 +203,8 @@ impl Entry {
         unquoted(self.bare())
     }
 
-    /// The same for a line of G-code, in which a parameter such as `#1` or `#<name>` begins no comment.
+    /// Like [`Entry::word`], for a line of G-code: a parameter such as `#1` or `#<name>` does not
+    /// begin a comment.
     pub fn code(&self) -> &str {
         let end = comment_starts(&self.value).find(|&at| !begins_parameter(&self.value, at));
         unquoted(self.value[..end.unwrap_or(self.value.len())].trim())
@@ -218,11 +227,12 @@ impl Entry {
         }
     }
 
-    /// Numbers with blanks between them.
+    /// Reads the value as finite numbers with blanks between them.
     pub fn numbers(&self) -> Result<Vec<f64>, Diagnostic> {
         self.word().split_whitespace().map(|word| self.parse_number(word)).collect()
     }
 
+    /// Reads the value as a whole number, in decimal or, after `0x`, in hexadecimal.
     pub fn integer(&self) -> Result<i64, Diagnostic> {
         let hex =
             self.word().strip_prefix("0x").and_then(|digits| i64::from_str_radix(digits, 16).ok());
@@ -233,6 +243,8 @@ impl Entry {
         }
     }
 
+    /// Reads the value as a boolean: `1`, `yes`, `true` or `on`, or `0`, `no`, `false` or `off`, in
+    /// any case.
     pub fn flag(&self) -> Result<bool, Diagnostic> {
         match self.word().to_ascii_lowercase().as_str() {
             "1" | "yes" | "true" | "on" => Ok(true),
@@ -277,7 +289,7 @@ impl Entry {
         Diagnostic::warning(message).in_file(&self.file).at_line(self.line, &self.text)
     }
 
-    /// As in `[TRAJ]LINEAR_UNITS`.
+    /// The section and key as messages show them, such as `[TRAJ]LINEAR_UNITS`.
     pub fn name(&self) -> String {
         format!("[{}]{}", self.section, self.key)
     }
@@ -312,7 +324,8 @@ fn begins_parameter(line: &str, at: usize) -> bool {
     };
     let after_number = name.trim_start_matches(|c: char| c.is_ascii_digit() || " \t.".contains(c));
     let is_inside = |open, close| before.matches(open).count() > before.matches(close).count();
-    // One letter is a word's, as in `X #1`. More are a keyword, as in `o<park> call`.
+    // A single letter is an address that needs a value, as in `X #1`. Several letters are a
+    // keyword, as in `o<park> call`.
     let letters = before.chars().rev().take_while(char::is_ascii_alphabetic).count();
     let value_is_due = letters == 1
         || before.ends_with(['=', '+', '-', '#'])

@@ -2,6 +2,7 @@
 
 pub mod atomic;
 pub mod bus;
+mod deprecated;
 mod halui_names;
 pub mod ini;
 pub mod ladder;

@@ -14,13 +14,14 @@ use crate::remote::MODBUS;
 const COMMON: &str = "MB2HAL_INIT";
 const COMMON_KEYS: &str = "INIT_DEBUG VERSION HAL_MODULE_NAME SLOWDOWN TOTAL_TRANSACTIONS";
 
-/// The keys that a transaction must have itself, and those that it takes from the ones before.
+/// The keys that apply only to the transaction in whose section they stand.
 const OWN_KEYS: &str = "MB_TX_CODE FIRST_ELEMENT NELEMENTS PIN_NAMES HAL_TX_NAME";
+/// The keys that a transaction takes from the transactions before it, unless it gives them itself.
 const INHERITED_KEYS: &str = "LINK_TYPE TCP_IP TCP_PORT SERIAL_PORT SERIAL_BAUD SERIAL_BITS \
     SERIAL_PARITY SERIAL_STOP SERIAL_DELAY_MS MB_SLAVE_ID MB_RESPONSE_TIMEOUT_MS MB_BYTE_TIMEOUT_MS \
     MAX_UPDATE_RATE DEBUG STOP_WHEN_SILENT";
 
-/// With the most elements that the protocol allows each.
+/// Each function's name in the file, and the most elements that Modbus allows in one request.
 const FUNCTIONS: [(&str, Function, i64); 8] = [
     ("fnct_01_read_coils", Function::ReadCoils, 2000),
     ("fnct_02_read_discrete_inputs", Function::ReadDiscreteInputs, 2000),
@@ -32,84 +33,121 @@ const FUNCTIONS: [(&str, Function, i64); 8] = [
     ("fnct_16_write_multiple_registers", Function::WriteRegisters, 123),
 ];
 
+/// A parsed mb2hal file.
 #[derive(Clone, Debug)]
 pub struct Map {
-    /// The component's, which starts each pin's name.
+    /// `HAL_MODULE_NAME`: the component's name, which begins each pin's name. The default is
+    /// `mb2hal`.
     pub name: String,
+    /// The transactions, in the order of their numbers.
     pub transactions: Vec<Transaction>,
-    /// The same map for [`Map::parse`], without comments and includes.
+    /// The file's entries without comments and includes, as text that [`Map::parse`] reads back.
     pub text: String,
+    /// One warning for each line or section that is not used.
     pub warnings: Vec<Diagnostic>,
 }
 
-/// One request, which is sent again and again. Times are seconds.
+/// One request that is repeated cyclically. Times are in seconds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Transaction {
-    /// As in `mb2hal.status`.
+    /// The prefix of the transaction's pins, such as `mb2hal.status`.
     pub name: String,
+    /// The TCP connection or serial line to the device.
     pub link: Link,
+    /// `MB_SLAVE_ID`: the device's address on the link.
     pub unit: u8,
+    /// `MB_TX_CODE`: what is read or written.
     pub function: Function,
+    /// `FIRST_ELEMENT`: the address of the first register or coil, from 0.
     pub first: u16,
-    /// As in `mb2hal.status.00`, for each register or coil.
+    /// The prefix of each register's or coil's pins, such as `mb2hal.status.00`.
     pub elements: Vec<String>,
     /// The least time from one exchange to the next.
     pub interval: f64,
-    /// How long the link rests before the request.
+    /// How long the link stays idle before the request: `SERIAL_DELAY_MS` plus `SLOWDOWN`.
     pub delay: f64,
+    /// How long the reply may take. The default is 0.5.
     pub response_timeout: f64,
+    /// How much longer a serial reply may take once it has begun. The default is 0.5.
     pub byte_timeout: f64,
-    /// A job cannot go on without this device.
+    /// `STOP_WHEN_SILENT`: the machine stops if the device does not answer. The default is true.
     pub is_vital: bool,
 }
 
+/// How a device is reached.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Link {
-    Tcp { host: String, port: u16 },
+    /// Modbus TCP.
+    Tcp {
+        /// `TCP_IP`: the device's IP address or host name.
+        host: String,
+        /// `TCP_PORT`. The default is 502.
+        port: u16,
+    },
+    /// Modbus RTU on a serial line.
     Serial(Serial),
 }
 
-/// RTU always has eight data bits.
+/// The settings of a serial line. Modbus RTU always has eight data bits.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Serial {
+    /// `SERIAL_PORT`: the device file, such as `/dev/ttyUSB0`.
     pub port: String,
+    /// `SERIAL_BAUD`: the line's speed in bits per second.
     pub baud: u32,
+    /// `SERIAL_PARITY`: the parity bit of each character.
     pub parity: Parity,
+    /// `SERIAL_STOP`: 1 or 2.
     pub stop_bits: u8,
 }
 
+/// The parity bit of each character on a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parity {
+    /// There is no parity bit.
     None,
+    /// The parity bit makes the number of ones even.
     Even,
+    /// The parity bit makes the number of ones odd.
     Odd,
 }
 
+/// The Modbus function of a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Function {
+    /// Function 1 reads output bits.
     ReadCoils,
+    /// Function 2 reads input bits.
     ReadDiscreteInputs,
+    /// Function 3 reads writable 16-bit registers.
     ReadHoldingRegisters,
+    /// Function 4 reads read-only 16-bit registers.
     ReadInputRegisters,
+    /// Function 5 writes one bit.
     WriteCoil,
+    /// Function 6 writes one register.
     WriteRegister,
+    /// Function 15 writes consecutive bits.
     WriteCoils,
+    /// Function 16 writes consecutive registers.
     WriteRegisters,
 }
 
 impl Function {
+    /// Whether the function sends values to the device.
     pub fn writes(self) -> bool {
         use Function::{WriteCoil, WriteCoils, WriteRegister, WriteRegisters};
         matches!(self, WriteCoil | WriteRegister | WriteCoils | WriteRegisters)
     }
 
+    /// Whether the function's elements are coils or discrete inputs, and not registers.
     pub fn is_on_bits(self) -> bool {
         use Function::{ReadCoils, ReadDiscreteInputs, WriteCoil, WriteCoils};
         matches!(self, ReadCoils | ReadDiscreteInputs | WriteCoil | WriteCoils)
     }
 }
 
-/// Links that show the same share a cable or a connection.
+/// The text identifies the link: transactions with the same text share a cable or a connection.
 impl fmt::Display for Link {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -120,10 +158,12 @@ impl fmt::Display for Link {
 }
 
 impl Map {
+    /// Reads an mb2hal file, with the files that it includes.
     pub fn load(path: &Path) -> Result<Map, Diagnostic> {
         Map::from_ini(&Ini::load(path)?)
     }
 
+    /// Reads text such as [`Map::text`]. It may repeat a section, but cannot include a file.
     pub fn parse(text: &str) -> Result<Map, Diagnostic> {
         Map::from_ini(&Ini::parse_joined(Path::new(MODBUS), text)?)
     }
@@ -142,7 +182,7 @@ impl Map {
                 let message = format!("TOTAL_TRANSACTIONS is {total}, but there is no [{section}]");
                 return Err(ini.error_at_section(COMMON, message));
             }
-            let keys = Keys { ini, sections: &sections[..=number] };
+            let keys = TransactionKeys { ini, sections: &sections[..=number] };
             let mut transaction = keys.transaction(&name)?;
             transaction.delay += slowdown;
             for name in transaction.elements.iter().chain([&transaction.name]) {
@@ -177,11 +217,15 @@ fn unused_lines(ini: &Ini, sections: &[String]) -> Vec<Diagnostic> {
         };
         (!is_known).then(|| entry.warning(format!("{} is not a key of mb2hal's", entry.name())))
     };
-    let stray = |line: &Entry| line.warning("this line is not `KEY = value`, and is not used");
-    ini.entries().iter().filter_map(unused).chain(ini.strays().iter().map(stray)).collect()
+    let malformed = |line: &Entry| line.warning("this line is not `KEY = value`, and is not used");
+    ini.entries()
+        .iter()
+        .filter_map(unused)
+        .chain(ini.malformed_lines().iter().map(malformed))
+        .collect()
 }
 
-/// A name that can be part of a pin's.
+/// Reads an optional name that becomes part of a pin's name, and so cannot hold a blank.
 fn given_name(entry: Option<&Entry>) -> Result<Option<&str>, Diagnostic> {
     match entry.filter(|entry| !entry.word().is_empty()) {
         Some(entry) if entry.word().contains(char::is_whitespace) => Err(entry.invalid("one word")),
@@ -197,14 +241,14 @@ fn choice<T: Copy>(entry: &Entry, choices: &[(&str, T)]) -> Result<T, Diagnostic
     })
 }
 
-/// The keys of the last of `sections`.
-struct Keys<'a> {
+/// Looks up the keys of the last transaction in `sections`, which may inherit from the others.
+struct TransactionKeys<'a> {
     ini: &'a Ini,
     sections: &'a [String],
 }
 
-impl<'a> Keys<'a> {
-    /// The section whose value for the key holds.
+impl<'a> TransactionKeys<'a> {
+    /// The section that gives the key's value: the transaction's own, or the nearest earlier one.
     fn section(&self, key: &str) -> Section<'a> {
         let own = &self.sections[self.sections.len() - 1];
         let is_inherited = INHERITED_KEYS.split_whitespace().any(|known| known == key);
@@ -237,14 +281,15 @@ impl<'a> Keys<'a> {
     }
 
     fn transaction(&self, module: &str) -> Result<Transaction, Diagnostic> {
-        let codes = FUNCTIONS.map(|(code, function, most)| (code, (function, most)));
-        let (function, most) = choice(self.word("MB_TX_CODE", codes[2].0)?, &codes)?;
+        let codes =
+            FUNCTIONS.map(|(code, function, max_elements)| (code, (function, max_elements)));
+        let (function, max_elements) = choice(self.word("MB_TX_CODE", codes[2].0)?, &codes)?;
         let number = format!("{:02}", self.sections.len() - 1);
         let name = format!("{module}.{}", given_name(self.get("HAL_TX_NAME"))?.unwrap_or(&number));
-        let elements = self.elements(most)?;
+        let elements = self.elements(max_elements)?;
         let link = self.link()?;
         let rate = self.section("MAX_UPDATE_RATE").not_negative("MAX_UPDATE_RATE")?;
-        // On a serial line, every device obeys number 0 and none answers it.
+        // On a serial line, address 0 is a broadcast, which no device answers.
         let units = if matches!(link, Link::Serial(_)) { 1..=247 } else { 0..=255 };
         Ok(Transaction {
             unit: self.integer("MB_SLAVE_ID", units)? as u8,
@@ -264,8 +309,9 @@ impl<'a> Keys<'a> {
         })
     }
 
-    /// Given both keys, mb2hal takes the count from NELEMENTS.
-    fn elements(&self, most: i64) -> Result<Vec<String>, Diagnostic> {
+    /// The names of the elements. If both `PIN_NAMES` and `NELEMENTS` are given, the count is
+    /// `NELEMENTS`, as in mb2hal.
+    fn elements(&self, max_elements: i64) -> Result<Vec<String>, Diagnostic> {
         let listed = self.get("PIN_NAMES").filter(|entry| !entry.word().is_empty());
         let names = listed.into_iter().flat_map(|entry| entry.word().split(','));
         let names: Vec<&str> = names.map(str::trim).filter(|name| !name.is_empty()).collect();
@@ -274,10 +320,14 @@ impl<'a> Keys<'a> {
                 return Err(entry.invalid("names with commas between them"));
             }
             Some(entry) if self.get("NELEMENTS").is_none() => match names.len() {
-                count if count as i64 <= most => count,
-                _ => return Err(entry.invalid(&format!("at most {most} for this MB_TX_CODE"))),
+                count if count as i64 <= max_elements => count,
+                _ => {
+                    return Err(
+                        entry.invalid(&format!("at most {max_elements} for this MB_TX_CODE"))
+                    );
+                }
             },
-            _ => self.integer("NELEMENTS", 1..=most)? as usize,
+            _ => self.integer("NELEMENTS", 1..=max_elements)? as usize,
         };
         let name =
             |at: usize| names.get(at).map_or_else(|| format!("{at:02}"), |&name| name.into());

@@ -20,7 +20,8 @@ pub struct Parameters {
 }
 
 impl Default for Parameters {
-    /// Those that every file holds: G28, G30, G92 and the nine work systems, with G54 active.
+    /// The parameters that every file holds: G28, G30, G92 and the nine work systems, with G54
+    /// active.
     fn default() -> Parameters {
         let origins = (0..9).flat_map(|system| 5221 + 20 * system..=5230 + 20 * system);
         let numbers = (5161..=5169).chain(5181..=5189).chain(5210..=5219).chain(origins);
@@ -29,7 +30,8 @@ impl Default for Parameters {
 }
 
 impl Parameters {
-    /// Reads the file. One that has never been saved gives the defaults; a damaged one is an error.
+    /// Reads the file. If neither it nor its backup exists, the defaults are returned. A damaged
+    /// file is an error.
     pub fn load(path: &Path) -> Result<Parameters, Diagnostic> {
         let backup = atomic::backup_path(path);
         if atomic::is_absent(path) && atomic::is_absent(&backup) {
@@ -99,18 +101,18 @@ impl Parameters {
         self.iter().map(row).collect()
     }
 
-    /// The value of a parameter, if it is one of those saved.
+    /// The value of a parameter; `None` if the file does not hold it.
     #[inline]
     pub fn get(&self, number: u16) -> Option<f64> {
         self.values.get(&number).copied()
     }
 
-    /// Numbers and values, in rising order.
+    /// The number and value of each parameter, by rising number.
     pub fn iter(&self) -> impl Iterator<Item = (u16, f64)> {
         self.values.iter().map(|(number, value)| (*number, *value))
     }
 
-    /// The same parameters with new values.
+    /// A copy with the same parameter numbers, and the value that `value` gives for each.
     pub fn with_values(&self, value: impl Fn(u16) -> f64) -> Parameters {
         Parameters { values: self.values.keys().map(|&number| (number, value(number))).collect() }
     }
@@ -122,7 +124,8 @@ fn header_length(text: &str) -> usize {
     let before: Vec<&str> = text.lines().take_while(|line| !is_row(line)).collect();
     let starts_with_number =
         |line: &&&str| line.trim_start().starts_with(|c: char| c.is_ascii_digit());
-    // What looks like a row just above the first good one is a bad row, and no header.
+    // A line that starts with a digit just above the first valid row is a damaged row, and not part
+    // of the header.
     before.len() - before.iter().rev().take_while(starts_with_number).count()
 }
 
@@ -141,7 +144,8 @@ fn parse_row(row: &str) -> Result<(u16, f64), String> {
     }
 }
 
-/// `last_rows` are the last line and the one before, if the last has no line ending.
+/// Whether the file looks truncated. If its last line has no line ending, `last_rows` holds that
+/// line and the one before it.
 fn is_cut_off(found: &BTreeMap<u16, f64>, last_rows: Option<Vec<&str>>) -> bool {
     let last = found.keys().next_back().copied().unwrap_or_default();
     // The oldest files have three axes, later ones six, and then nine with a rotation.
@@ -149,7 +153,7 @@ fn is_cut_off(found: &BTreeMap<u16, f64>, last_rows: Option<Vec<&str>>) -> bool 
     let is_whole = found.contains_key(&(LAST_ORIGIN + rows_of_g54.max(3) - 1));
     let origins = (0..9).map(|system| 5221 + 20 * system);
     let expected = [5161, 5181, 5211].into_iter().chain(origins).flat_map(|x| x..x + 3);
-    // A few rows typed by hand have gaps; what a controller wrote has none.
+    // A controller writes every offset, so a file with gaps was typed by hand and may end anywhere.
     let has_no_gaps = found.contains_key(&5161)
         && expected.take_while(|&number| number <= last).all(|number| found.contains_key(&number));
     let decimals = |row: &str| {
@@ -157,7 +161,8 @@ fn is_cut_off(found: &BTreeMap<u16, f64>, last_rows: Option<Vec<&str>>) -> bool 
         value.split_once('.').map_or(0, |(_, decimals)| decimals.len())
     };
     match last_rows {
-        // An editor may drop the last line ending, but not some of a controller's six decimals.
+        // An editor may drop the last line ending. But a controller writes six decimals, so fewer
+        // in the last row show that it was cut.
         Some(rows) => {
             let is_short =
                 decimals(rows[0]) < 6 && rows.get(1).is_none_or(|row| decimals(row) >= 6);

@@ -1,73 +1,82 @@
-//! The pins of the HAL components that live in IO. MOTION declares them and IO gives them life,
-//! so both read this list.
+//! The pins of the HAL components that run in IO. MOTION declares the pins and IO implements them,
+//! so both read these lists.
 
-pub use kerf_types::bench::PinType;
+pub use kerf_types::hal::PinType;
 
 use crate::machine::Machine;
 use crate::modbus::{Function, Map};
 
+/// The declaration of a pin that is mirrored between IO and MOTION's HAL.
 #[derive(Clone, Debug)]
 pub struct RemotePin {
+    /// The pin's full name, such as `iocontrol.0.tool-change`.
     pub name: String,
+    /// The pin's data type.
     pub kind: PinType,
-    /// The component drives it. It falls to 0 when IO goes silent.
+    /// The component drives the pin. It falls to 0 when IO goes silent.
     pub is_output: bool,
-    /// Of an input, until something sets it.
+    /// The value of an input until something sets it.
     pub initial: f64,
+    /// A one-line description, for the manual and for HAL diagnostics.
     pub about: &'static str,
     /// Another full name that HAL files may use.
     pub alias: Option<String>,
 }
 
-/// The components' names, as `loadusr` gives them.
+/// The `loadusr` name of the component for the e-stop chain, coolant, lube and tool changer.
 pub const IOCONTROL: &str = "iocontrol";
+/// The `loadusr` name of the component that asks the operator to change a tool.
 pub const MANUAL_TOOL_CHANGE: &str = "hal_manualtoolchange";
+/// The `loadusr` name of the component for buttons, knobs and lamps.
 pub const HALUI: &str = "halui";
+/// The `loadusr` name of the component that polls Modbus devices.
 pub const MODBUS: &str = "mb2hal";
 
-/// These travel with the pins, but are not in HAL: their names have a blank. MOTION says that it
-/// has Modbus maps for IO to fetch, and that its pins are stale because the servo thread stands still.
+/// A flag that MOTION sends with the pins: HAL has loaded Modbus maps for IO to fetch. The flags'
+/// names hold a blank, so that they cannot clash with a pin's.
 pub const HAS_MODBUS: &str = "has modbus";
+/// A flag that MOTION sends with the pins: the servo thread has stalled, so the values are stale.
 pub const IS_STALLED: &str = "is stalled";
-/// IO says that a device which a job depends on does not answer.
+/// A flag that IO sends with the pins: a Modbus device that a job depends on does not answer.
 pub const DEVICE_IS_SILENT: &str = "device is silent";
 
-/// The pins of one of the components.
+/// The pins of [`IOCONTROL`], [`MANUAL_TOOL_CHANGE`] or [`HALUI`]; `None` for any other name.
 pub fn pins(component: &str, machine: &Machine) -> Option<Vec<RemotePin>> {
-    let mut list = List::default();
+    let mut list = PinList::default();
     match component {
-        IOCONTROL => iocontrol(list.under("iocontrol.0")),
-        MANUAL_TOOL_CHANGE => manual_tool_change(list.under(MANUAL_TOOL_CHANGE)),
+        IOCONTROL => iocontrol(list.with_prefix("iocontrol.0")),
+        MANUAL_TOOL_CHANGE => manual_tool_change(list.with_prefix(MANUAL_TOOL_CHANGE)),
         HALUI => halui(&mut list, machine),
         _ => return None,
     }
     Some(list.pins)
 }
 
-/// mb2hal 1.0 has no `.bit`, and no `.float` on what is written, so those names are aliases.
+/// The pins of a Modbus map. mb2hal 1.0 has no `.bit` suffix, and no `.float` suffix on written
+/// registers, so the names without them are aliases.
 pub fn modbus_pins(map: &Map) -> Vec<RemotePin> {
-    let mut list = List::default();
+    let mut list = PinList::default();
     for transaction in &map.transactions {
-        list.under(&transaction.name)
+        list.with_prefix(&transaction.name)
             .output(U32, "num_errors", "Failures since the last success")
             .output(Bit, "exchange_ok", "The last exchange succeeded");
         for element in &transaction.elements {
-            list.under(element);
+            list.with_prefix(element);
             match transaction.function {
                 Function::ReadCoils | Function::ReadDiscreteInputs => list
                     .output(Bit, "bit-inv", "The coil or input is off")
                     .output(Bit, "bit", "It is on")
-                    .also_unsuffixed(),
+                    .alias_without_suffix(),
                 Function::ReadHoldingRegisters | Function::ReadInputRegisters => list
                     .output(S32, "int", "The register, from 0 to 65535")
                     .output(Float, "float", "The same"),
                 Function::WriteCoil | Function::WriteCoils => {
-                    list.input(Bit, "bit", "Turns the coil on").also_unsuffixed()
+                    list.input(Bit, "bit", "Turns the coil on").alias_without_suffix()
                 }
                 Function::WriteRegister | Function::WriteRegisters => list
                     .input(S32, "int", "Added to `float`")
                     .input(Float, "float", "The value for the register")
-                    .also_unsuffixed(),
+                    .alias_without_suffix(),
             };
         }
     }
@@ -75,25 +84,25 @@ pub fn modbus_pins(map: &Map) -> Vec<RemotePin> {
 }
 
 #[derive(Default)]
-struct List {
+struct PinList {
     prefix: String,
     pins: Vec<RemotePin>,
 }
 
-impl List {
-    fn under(&mut self, prefix: impl Into<String>) -> &mut List {
+impl PinList {
+    fn with_prefix(&mut self, prefix: impl Into<String>) -> &mut PinList {
         self.prefix = prefix.into();
         self
     }
 
-    /// `names` has blanks between them.
+    /// Adds one pin for each of the blank-separated `names`.
     fn add(
         &mut self,
         kind: PinType,
         is_output: bool,
         names: &str,
         about: &'static str,
-    ) -> &mut List {
+    ) -> &mut PinList {
         let pin = |name| RemotePin {
             name: format!("{}.{name}", self.prefix),
             kind,
@@ -106,28 +115,28 @@ impl List {
         self
     }
 
-    fn input(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut List {
+    fn input(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut PinList {
         self.add(kind, false, names, about)
     }
 
-    fn output(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut List {
+    fn output(&mut self, kind: PinType, names: &str, about: &'static str) -> &mut PinList {
         self.add(kind, true, names, about)
     }
 
-    fn buttons(&mut self, names: &str) -> &mut List {
+    fn buttons(&mut self, names: &str) -> &mut PinList {
         self.input(Bit, names, "Acts on its rising edge")
     }
 
-    fn lamps(&mut self, names: &str) -> &mut List {
+    fn lamps(&mut self, names: &str) -> &mut PinList {
         self.output(Bit, names, "Shows the state")
     }
 
-    fn also_unsuffixed(&mut self) -> &mut List {
+    fn alias_without_suffix(&mut self) -> &mut PinList {
         self.pins.last_mut().into_iter().for_each(|pin| pin.alias = Some(self.prefix.clone()));
         self
     }
 
-    fn initially(&mut self, value: f64) -> &mut List {
+    fn initial_value(&mut self, value: f64) -> &mut PinList {
         self.pins.last_mut().into_iter().for_each(|pin| pin.initial = value);
         self
     }
@@ -135,7 +144,7 @@ impl List {
 
 use PinType::{Bit, Float, S32, U32};
 
-fn iocontrol(list: &mut List) {
+fn iocontrol(list: &mut PinList) {
     list.output(Bit, "user-enable-out", "False during a software e-stop")
         .output(Bit, "user-request-enable", "Pulses when the operator resets the e-stop")
         .input(Bit, "emc-enable-in", "False is an e-stop; the servo thread reads it")
@@ -153,39 +162,43 @@ fn iocontrol(list: &mut List) {
         .output(S32, "tool-number", "The tool in the spindle")
         .output(Bit, "pallet-shuttle", "Asks for the pallets to be swapped (M30, M60)")
         .input(Bit, "pallet-shuttled", "They have been; true unless it is wired")
-        .initially(1.0);
+        .initial_value(1.0);
 }
 
-fn manual_tool_change(list: &mut List) {
+fn manual_tool_change(list: &mut PinList) {
     list.input(Bit, "change", "Asks the operator for a tool")
         .input(S32, "number", "The tool to ask for")
         .input(Bit, "change_button", "Confirms, as the screen's button does")
         .output(Bit, "changed", "The operator has confirmed");
 }
 
-fn halui(list: &mut List, machine: &Machine) {
-    list.under("halui").buttons("abort home-all");
-    list.under("halui.estop").buttons("activate reset").lamps("is-activated");
-    list.under("halui.machine").output(Float, "units-per-mm", "Machine units in a millimetre");
+fn halui(list: &mut PinList, machine: &Machine) {
+    list.with_prefix("halui").buttons("abort home-all");
+    list.with_prefix("halui.estop").buttons("activate reset").lamps("is-activated");
+    list.with_prefix("halui.machine").output(
+        Float,
+        "units-per-mm",
+        "Machine units in a millimetre",
+    );
     for group in
         ["machine", "mist", "flood", "lube", "program.block-delete", "program.optional-stop"]
     {
-        list.under(format!("halui.{group}")).buttons("on off").lamps("is-on");
+        list.with_prefix(format!("halui.{group}")).buttons("on off").lamps("is-on");
     }
-    list.under("halui.mode")
+    list.with_prefix("halui.mode")
         .buttons("manual mdi auto joint teleop")
         .lamps("is-manual is-mdi is-auto is-joint is-teleop");
-    list.under("halui.program")
+    list.with_prefix("halui.program")
         .buttons("run pause resume step stop")
         .lamps("is-idle is-running is-paused");
     for number in 0..machine.ini.all("HALUI", "MDI_COMMAND").count() {
-        list.under("halui").input(
+        list.with_prefix("halui").input(
             Bit,
             &format!("mdi-command-{number:02}"),
             "Runs that [HALUI]MDI_COMMAND",
         );
     }
-    list.under("halui.tool").output(U32, "number", "The tool in the spindle").output(
+    list.with_prefix("halui.tool").output(U32, "number", "The tool in the spindle").output(
         Float,
         "diameter",
         "Its diameter",
@@ -194,55 +207,55 @@ fn halui(list: &mut List, machine: &Machine) {
         list.output(Float, &format!("length-offset.{letter}"), "The tool offset in force");
     }
     for number in 0..machine.spindles.len() {
-        list.under(format!("halui.spindle.{number}"))
+        list.with_prefix(format!("halui.spindle.{number}"))
             .buttons("start stop forward reverse increase decrease brake-on brake-off")
             .lamps("is-on runs-forward runs-backward brake-is-on");
-        halui_knob(list.under(format!("halui.spindle.{number}.override")), 0.1);
+        halui_knob(list.with_prefix(format!("halui.spindle.{number}.override")), 0.1);
     }
-    halui_knob(list.under("halui.feed-override"), 0.1);
-    halui_knob(list.under("halui.rapid-override"), 0.1);
-    halui_knob(list.under("halui.max-velocity"), 0.0);
+    halui_knob(list.with_prefix("halui.feed-override"), 0.1);
+    halui_knob(list.with_prefix("halui.rapid-override"), 0.1);
+    halui_knob(list.with_prefix("halui.max-velocity"), 0.0);
     halui_joints_and_axes(list, machine);
     list.pins.iter_mut().for_each(|pin| pin.alias = crate::halui_names::old_name(&pin.name));
 }
 
-fn halui_knob(list: &mut List, scale: f64) {
+fn halui_knob(list: &mut PinList, scale: f64) {
     list.buttons("increase decrease reset")
         .input(S32, "counts", "A knob's count")
         .input(Bit, "direct-value", "The value is `counts` times `scale`, not changed by it")
         .output(Float, "value", "The present value")
         .input(Bit, "count-enable", "Follow `counts`")
-        .initially(1.0)
+        .initial_value(1.0)
         .input(Float, "scale", "The step for a count or a button")
-        .initially(scale);
+        .initial_value(scale);
 }
 
-fn halui_joints_and_axes(list: &mut List, machine: &Machine) {
-    let jog = |list: &mut List| {
+fn halui_joints_and_axes(list: &mut PinList, machine: &Machine) {
+    let jog = |list: &mut PinList| {
         list.input(Bit, "plus minus", "Jogs while true")
             .input(Bit, "increment-plus increment-minus", "Jogs one step on its rising edge")
             .input(Float, "increment", "The length of that step")
             .input(Float, "analog", "Jogs at this share of `jog-speed`, from -1 to 1");
     };
     for group in ["joint", "axis"] {
-        list.under(format!("halui.{group}"))
+        list.with_prefix(format!("halui.{group}"))
             .output(U32, "selected", "The number of the selected one")
             .input(Float, "jog-speed", "In machine units a minute")
             .input(Float, "jog-deadband", "`analog` does nothing below this")
-            .initially(0.2);
+            .initial_value(0.2);
     }
     for joint in
         (0..machine.joints.len()).map(|number| number.to_string()).chain(["selected".to_owned()])
     {
-        jog(list.under(format!("halui.joint.{joint}")));
+        jog(list.with_prefix(format!("halui.joint.{joint}")));
         list.buttons("home unhome").lamps("is-homed has-fault override-limits on-hard-min-limit on-hard-max-limit on-soft-min-limit on-soft-max-limit");
         if joint != "selected" {
             list.buttons("select").lamps("is-selected");
         }
     }
-    jog(list.under("halui.axis.selected"));
+    jog(list.with_prefix("halui.axis.selected"));
     for letter in "xyzabcuvw".chars() {
-        jog(list.under(format!("halui.axis.{letter}")));
+        jog(list.with_prefix(format!("halui.axis.{letter}")));
         list.buttons("select")
             .lamps("is-selected")
             .output(Float, "pos-commanded pos-feedback", "In machine coordinates")

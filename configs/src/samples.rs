@@ -3,9 +3,11 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+/// A sample machine, whose files are embedded in the program.
 pub struct Sample {
+    /// The name by which the command line selects the sample.
     pub name: &'static str,
-    /// Names and texts. The INI comes first.
+    /// The name and the text of each file. The INI comes first.
     files: &'static [(&'static str, &'static str)],
 }
 
@@ -18,7 +20,7 @@ macro_rules! sample {
     };
 }
 
-/// The first is the default.
+/// All the sample machines. The first is the default.
 pub static SAMPLES: &[Sample] = &[
     sample!("mill", "mill.ini", "mill.hal", "mill.tbl"),
     sample!("mill-inch" in "mill", "mill-inch.ini", "mill.hal", "mill-inch.tbl"),
@@ -35,21 +37,23 @@ pub static SAMPLES: &[Sample] = &[
 ];
 
 impl Sample {
+    /// Finds a sample by its name.
     pub fn named(name: &str) -> Option<&'static Sample> {
         SAMPLES.iter().find(|sample| sample.name == name)
     }
 
-    /// One line, which is the INI's first.
+    /// A one-line description, taken from the comment in the INI's first line.
     pub fn about(&self) -> &'static str {
         self.files[0].1.lines().next().unwrap_or_default().trim_start_matches(['#', ' '])
     }
 
-    /// Where the INI of a copy in this folder is.
+    /// The path of the INI in a copy of the sample in this folder.
     pub fn ini(&self, folder: &Path) -> PathBuf {
         folder.join(self.files[0].0)
     }
 
-    /// Writes the files that the folder lacks, and leaves the others as they are.
+    /// Writes the files that the folder lacks, and leaves the others as they are. Returns the INI's
+    /// path.
     pub fn copy_to(&self, folder: &Path) -> io::Result<PathBuf> {
         std::fs::create_dir_all(folder)?;
         for (name, text) in self.files.iter().filter(|(name, _)| !folder.join(name).exists()) {

@@ -5,14 +5,14 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-/// A file that must stay as it was opened. A program is read as it is cut, and if it is saved again
-/// meanwhile, the next bytes are from somewhere in the new one.
-pub(crate) struct Unchanged {
+/// A file whose reads fail once it has been modified. A program is read while it is being cut, so
+/// after an edit the next bytes would come from an arbitrary point of the new text.
+pub(crate) struct GuardedFile {
     file: File,
     stamp: Stamp,
 }
 
-/// Differs once a file has been written to or replaced.
+/// A file's inode, size and modification time. It changes when the file is written or replaced.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
     inode: u64,
@@ -21,7 +21,7 @@ pub struct Stamp {
 }
 
 impl Stamp {
-    /// None if there is no such file.
+    /// The stamp of the file at this path; `None` if its metadata cannot be read.
     pub fn at(path: &Path) -> Option<Stamp> {
         path.metadata().ok().as_ref().map(Stamp::of)
     }
@@ -31,10 +31,10 @@ impl Stamp {
     }
 }
 
-impl Unchanged {
-    pub fn open(path: &Path) -> io::Result<Unchanged> {
+impl GuardedFile {
+    pub fn open(path: &Path) -> io::Result<GuardedFile> {
         let file = File::open(path)?;
-        Ok(Unchanged { stamp: Stamp::of(&file.metadata()?), file })
+        Ok(GuardedFile { stamp: Stamp::of(&file.metadata()?), file })
     }
 
     pub fn size(&self) -> u64 {
@@ -42,7 +42,7 @@ impl Unchanged {
     }
 }
 
-impl Read for Unchanged {
+impl Read for GuardedFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.file.read(buffer)?;
         match Stamp::of(&self.file.metadata()?) == self.stamp {
@@ -52,7 +52,7 @@ impl Read for Unchanged {
     }
 }
 
-impl Seek for Unchanged {
+impl Seek for GuardedFile {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.file.seek(to)
     }

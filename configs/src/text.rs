@@ -10,15 +10,19 @@ use std::sync::Arc;
 use encoding_rs::WINDOWS_1252;
 use kerf_types::Diagnostic;
 
-use crate::stamp::Unchanged;
+#[allow(deprecated)]
+pub use crate::deprecated::Mark;
+use crate::stamp::GuardedFile;
 
 /// The longest line, in bytes.
 pub const MAX_LINE: usize = 60_000;
 /// The largest file that [`read`] takes, in bytes.
 const MAX_FILE: u64 = 16 << 20;
-/// Holds the longest line in the widest encoding.
+/// The buffer size, in bytes, from which lines already read are discarded. The longest line fits in
+/// the widest encoding.
 const BUFFER: usize = 256 << 10;
-/// How much is read at once: little, because calls to far subroutines throw it away.
+/// The bytes that are read at once. It is small, because a call to a distant subroutine discards
+/// the buffer.
 const CHUNK: usize = 32 << 10;
 const CTRL_Z: char = '\x1a';
 
@@ -37,14 +41,14 @@ pub fn decode(name: &str, bytes: &[u8]) -> Result<String, Diagnostic> {
     Lines::from_bytes(name, bytes.into())?.into_text(true)
 }
 
-/// The start of a line, to come back to.
+/// The position of the start of a line, to which [`Lines::go_to`] can return.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mark {
+pub struct LinePosition {
     offset: u64,
     lines_before: u32,
 }
 
-impl Mark {
+impl LinePosition {
     /// The number of the line that starts here, from 1.
     #[inline]
     pub fn line(self) -> u32 {
@@ -56,18 +60,19 @@ trait Input: Read + Seek + Send + Sync {}
 
 impl<T: Read + Seek + Send + Sync> Input for T {}
 
-/// The code unit of an encoding. One byte stands for UTF-8 and the legacy code pages.
+/// The code unit of an encoding. A width of one byte means UTF-8 or a legacy code page.
 #[derive(Clone, Copy)]
-struct Unit {
+struct CodeUnit {
     bytes: usize,
     big_endian: bool,
 }
 
-impl Unit {
-    /// The encoding of a file that starts so, and the length of its byte-order mark.
-    fn detect(head: &[u8]) -> (Unit, usize) {
-        let unit = |bytes, big_endian| Unit { bytes, big_endian };
-        // Without a mark, UTF-16 shows in the zero halves of its ASCII characters.
+impl CodeUnit {
+    /// Detects the encoding from a file's first bytes. Also returns the length of its byte-order
+    /// mark.
+    fn detect(head: &[u8]) -> (CodeUnit, usize) {
+        let unit = |bytes, big_endian| CodeUnit { bytes, big_endian };
+        // Without a byte-order mark, UTF-16 is recognised by the zero byte in each ASCII character.
         let pairs = head.chunks_exact(2).take(64);
         let mostly = |zero: usize| {
             let ascii = pairs.clone().filter(|pair| pair[zero] == 0 && pair[1 - zero] >= b'\t');
@@ -111,22 +116,24 @@ pub struct Lines {
     name: String,
     input: Box<dyn Input>,
     size: u64,
-    unit: Unit,
+    unit: CodeUnit,
     /// The bytes of the file from `buffer_offset` on.
     buffer: Vec<u8>,
     buffer_offset: u64,
-    next: Mark,
+    next: LinePosition,
     /// The latest line, unless it was plain ASCII.
     decoded: String,
     /// Whether the latest line had a line ending.
-    finished: bool,
-    /// Where NULs ended the text: only more padding may follow.
-    trailer: Option<Mark>,
-    /// Where a Ctrl-Z ended the file.
+    has_line_ending: bool,
+    /// The line in which NUL padding began. Only more padding may follow it.
+    trailer: Option<LinePosition>,
+    /// The offset after the line in which a Ctrl-Z ended the file; `u64::MAX` if there is none.
     end: u64,
 }
 
 impl Lines {
+    /// Opens a file and detects its encoding. Reading fails if the file is modified while it is
+    /// open.
     pub fn open(path: &Path) -> Result<Lines, Diagnostic> {
         let name = path.display().to_string();
         // Opening a pipe or reading a device could wait for ever.
@@ -134,12 +141,12 @@ impl Lines {
         if !metadata.is_file() {
             return Err(Diagnostic::error("this is not an ordinary file").in_file(name));
         }
-        let file = Unchanged::open(path).map_err(|error| unreadable(&name, &error))?;
+        let file = GuardedFile::open(path).map_err(|error| unreadable(&name, &error))?;
         let size = file.size();
         Lines::new(name, Box::new(file), size)
     }
 
-    /// `name` is used in messages.
+    /// Reads from bytes in memory. `name` is used in messages.
     pub fn from_bytes(name: &str, bytes: Arc<[u8]>) -> Result<Lines, Diagnostic> {
         let size = bytes.len() as u64;
         Lines::new(name.to_owned(), Box::new(Cursor::new(bytes)), size)
@@ -150,18 +157,18 @@ impl Lines {
             name,
             input,
             size,
-            unit: Unit { bytes: 1, big_endian: false },
+            unit: CodeUnit { bytes: 1, big_endian: false },
             buffer: Vec::new(),
             buffer_offset: 0,
-            next: Mark { offset: 0, lines_before: 0 },
+            next: LinePosition { offset: 0, lines_before: 0 },
             decoded: String::new(),
-            finished: true,
+            has_line_ending: true,
             trailer: None,
             end: u64::MAX,
         };
         lines.fill()?;
-        let (unit, mark) = Unit::detect(&lines.buffer);
-        let head: Vec<u32> = unit.values(&lines.buffer[mark..]).collect();
+        let (unit, bom_length) = CodeUnit::detect(&lines.buffer);
+        let head: Vec<u32> = unit.values(&lines.buffer[bom_length..]).collect();
         let is_text = |value: &u32| *value > 0x20 && *value != 0x7f;
         let first = head.iter().position(is_text).unwrap_or(head.len());
         let last = head.iter().rposition(is_text).unwrap_or(head.len());
@@ -169,26 +176,28 @@ impl Lines {
         if only_zeros || head[first..last].contains(&0) {
             return Err(binary(&lines.name, 0));
         }
-        // A tape's leader is a run of NULs.
+        // The leader of a punched tape, a run of NULs at the start, is skipped.
         let leader = head[..first].iter().rposition(|&value| value == 0).map_or(0, |at| at + 1);
         lines.unit = unit;
-        lines.next.offset = (mark + leader * unit.bytes) as u64;
+        lines.next.offset = (bom_length + leader * unit.bytes) as u64;
         Ok(lines)
     }
 
+    /// The file's path or given name, as messages show it.
     pub fn name(&self) -> &str {
         &self.name
     }
 
     /// The start of the line that [`Lines::next_line`] gives next.
     #[inline]
-    pub fn mark(&self) -> Mark {
+    pub fn position(&self) -> LinePosition {
         self.next
     }
 
+    /// Continues reading from a position that [`Lines::position`] has returned for this file.
     #[inline]
-    pub fn go_to(&mut self, mark: Mark) {
-        self.next = mark;
+    pub fn go_to(&mut self, position: LinePosition) {
+        self.next = position;
     }
 
     /// How much of the file lies before the next line, from 0 to 1.
@@ -220,14 +229,16 @@ impl Lines {
             [b'\r', b'\n', ..] => 2,
             _ => return None,
         };
-        self.pass(length + ending);
+        self.advance(length + ending);
         Some(start..start + length)
     }
 
     #[inline]
-    fn pass(&mut self, bytes: usize) {
-        self.next =
-            Mark { offset: self.next.offset + bytes as u64, lines_before: self.next.line() };
+    fn advance(&mut self, bytes: usize) {
+        self.next = LinePosition {
+            offset: self.next.offset + bytes as u64,
+            lines_before: self.next.line(),
+        };
     }
 
     /// Puts the next line in `decoded`, if there is one.
@@ -241,8 +252,8 @@ impl Lines {
             return Ok(false);
         }
         let mut text = self.unit.decode(&self.buffer[range.clone()]);
-        self.pass(range.len() + ending);
-        self.finished = ending > 0;
+        self.advance(range.len() + ending);
+        self.has_line_ending = ending > 0;
         if let Some(at) = text.find(CTRL_Z) {
             text.truncate(at);
             self.end = self.next.offset;
@@ -258,7 +269,7 @@ impl Lines {
             }
         }
         self.decoded = text.chars().filter_map(plain).collect();
-        self.finished |= self.decoded.is_empty();
+        self.has_line_ending |= self.decoded.is_empty();
         Ok(true)
     }
 
@@ -291,7 +302,7 @@ impl Lines {
         }
     }
 
-    /// Reads more of the file from the next line on; false at its end.
+    /// Reads another chunk of the file into the buffer. Returns false at the end of the file.
     fn fill(&mut self) -> Result<bool, Diagnostic> {
         let held = self.buffer_offset..=self.buffer_offset + self.buffer.len() as u64;
         if !held.contains(&self.next.offset) {
@@ -302,7 +313,8 @@ impl Lines {
             self.buffer_offset = self.next.offset;
         }
         let from = self.buffer_offset + self.buffer.len() as u64;
-        // What has been read whole is sound, whatever has become of the file.
+        // The file is not read past its original size, so a change after the last read causes no
+        // error.
         if from >= self.size {
             return Ok(false);
         }
@@ -321,7 +333,7 @@ impl Lines {
         let mut text = String::new();
         while self.decode_line()? {
             text += &self.decoded;
-            if self.finished || finish_last_line {
+            if self.has_line_ending || finish_last_line {
                 text.push('\n');
             }
         }
@@ -335,7 +347,8 @@ fn plain_length(bytes: &[u8]) -> Option<usize> {
     const EACH: u64 = u64::from_le_bytes([1; 8]);
     let mut length = 0;
     loop {
-        // Eight at a time: the top bit is set in the first byte that is below 0x20 or above 0x7e.
+        // Eight bytes are tested at once. The lowest set bit of `odd` is in the first byte that is
+        // below 0x20 or above 0x7e.
         let word = u64::from_le_bytes(*bytes.get(length..)?.first_chunk()?);
         let odd = (word.wrapping_sub(EACH * 0x20) | word.wrapping_add(EACH) | word) & (EACH * 0x80);
         if odd == 0 {
@@ -350,13 +363,13 @@ fn plain_length(bytes: &[u8]) -> Option<usize> {
     }
 }
 
-/// Makes a space of every blank, and drops what cannot be seen.
+/// Turns any white space but a tab into a space, and drops invisible characters.
 fn plain(character: char) -> Option<char> {
     match character {
         '\t' => Some('\t'),
         '\u{feff}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' => None,
         _ if character.is_whitespace() => Some(' '),
-        // The padding and the reader controls of a punched tape.
+        // NUL and DEL are the padding of a punched tape, and DC1 to DC4 control its reader.
         '\0' | '\x11'..='\x14' | '\x7f' => None,
         _ => Some(character),
     }
@@ -435,14 +448,14 @@ mod tests {
             let utf16 = || whole.encode_utf16().flat_map(u16::to_be_bytes).collect();
             let bytes = if wide { utf16() } else { whole.as_bytes().into() };
             let mut reader = Lines::from_bytes("file", bytes).unwrap();
-            let mut marks = Vec::new();
+            let mut starts = Vec::new();
             for line in &lines {
-                marks.push((reader.mark(), line));
+                starts.push((reader.position(), line));
                 prop_assert_eq!(reader.next_line().unwrap(), Some(line.as_bytes()));
             }
             prop_assert_eq!(reader.next_line().unwrap(), None);
-            for (mark, line) in visits.iter().map(|visit| visit.get(&marks)) {
-                reader.go_to(*mark);
+            for (start, line) in visits.iter().map(|visit| visit.get(&starts)) {
+                reader.go_to(*start);
                 prop_assert_eq!(reader.next_line().unwrap(), Some(line.as_bytes()));
             }
         }

@@ -9,12 +9,12 @@ use crate::{atomic, text};
 
 /// The most tools in a table.
 const MAX_TOOLS: usize = 10_000;
-/// No tool is this large, in any unit.
+/// The bound on any number in the table. No tool is this large, in any unit.
 const MAX_VALUE: f64 = 1e9;
 const MILL_COLUMNS: &str = "TPZD";
 const LATHE_COLUMNS: &str = "TPZXDIJQ";
 
-/// Reads the file, whose values are in these units.
+/// Reads a tool table whose values are in `units`, and converts them to mm and degrees.
 pub fn load(path: &Path, units: MachineUnits) -> Result<ToolTable, Diagnostic> {
     parse(&text::read(path)?, units).map_err(|error| error.in_file(path.display()))
 }
@@ -114,7 +114,7 @@ struct Row<'a> {
 }
 
 impl Row<'_> {
-    /// `T1 P1 Z12.5 D6 ;comment`
+    /// Reads a row such as `T1 P1 Z12.5 D6 ;comment`.
     fn tagged(&self) -> Result<Tool, Diagnostic> {
         let (mut rest, comment) = self.text.split_once(';').unwrap_or((self.text, ""));
         let mut tool = Tool { comment: comment.trim_end().to_owned(), ..Tool::default() };
@@ -142,7 +142,7 @@ impl Row<'_> {
         Ok(tool)
     }
 
-    /// `POCKET FMS LENGTH DIAMETER comment`, or a lathe's eight columns.
+    /// Reads a row of the form `POCKET FMS LENGTH DIAMETER comment`, or a lathe's eight columns.
     fn columns(&self) -> Result<Tool, Diagnostic> {
         let words: Vec<&str> = self.text.split_whitespace().collect();
         let is_number = |word: &&&str| word.replace(',', ".").parse::<f64>().is_ok();
@@ -205,7 +205,7 @@ impl Row<'_> {
         Ok(())
     }
 
-    /// Where a slice of the row starts.
+    /// The byte offset of `part`, which must be a slice of the row's text.
     fn offset(&self, part: &str) -> usize {
         part.as_ptr() as usize - self.text.as_ptr() as usize
     }

@@ -11,8 +11,8 @@ use kerf_types::Diagnostic;
 
 use super::{Entry, Ini};
 
-/// By the start of their section's name. Without one of these, a machine would not start, or would
-/// run without its limits, tools or offsets.
+/// The keys without which a machine would not start, or would run without its limits, tools or
+/// offsets. A section name that ends in `_` is a prefix.
 const ESSENTIAL: [(&str, &str); 9] = [
     ("TRAJ", "COORDINATES LINEAR_UNITS AXES"),
     ("KINS", "JOINTS KINEMATICS"),
@@ -34,20 +34,22 @@ fn is_essential(entry: &Entry) -> bool {
 }
 
 /// A section whose name has been used before.
-struct Repeat<'a> {
-    /// Of its `[SECTION]` line.
+struct RepeatedSection<'a> {
+    /// The index of the section's `[SECTION]` line in `Ini::headers`.
     index: usize,
+    /// The `[SECTION]` line of the first section with this name.
     first: &'a Entry,
     header: &'a Entry,
+    /// The last entry of the repeated section.
     last: &'a Entry,
     /// An essential key that the first section lacks.
     essential: Option<&'a Entry>,
 }
 
-impl Repeat<'_> {
+impl RepeatedSection<'_> {
     /// `essential` is the key for which the file keeps all its sections, if it has one.
     fn warning(&self, essential: Option<&Entry>) -> Diagnostic {
-        let Repeat { first, header, last, .. } = self;
+        let RepeatedSection { first, header, last, .. } = self;
         let place = match first.file == header.file {
             true => format!("line {}", first.line),
             false => format!("{}:{}", first.file, first.line),
@@ -79,12 +81,12 @@ impl Ini {
         let dropped: BTreeSet<usize> = dropped.map(|repeat| repeat.index).collect();
         let is_read = |entry: &Entry| entry.header.is_none_or(|header| !dropped.contains(&header));
         self.entries.retain(is_read);
-        self.strays.retain(is_read);
+        self.malformed_lines.retain(is_read);
         self.warnings = warnings;
     }
 
-    /// Those that have any key.
-    fn repeats(&self) -> Vec<Repeat<'_>> {
+    /// Finds the repeated sections. Empty ones are left out, since ignoring them loses nothing.
+    fn repeats(&self) -> Vec<RepeatedSection<'_>> {
         let machines = self.machine_of_each_file();
         let mut bodies = vec![Vec::new(); self.headers.len()];
         for entry in &self.entries {
@@ -102,7 +104,7 @@ impl Ini {
             };
             let is_needed = |entry: &&Entry| is_essential(entry) && !keys.contains(&entry.key);
             let essential = body.iter().copied().find(is_needed);
-            repeats.extend(body.last().map(|last| Repeat {
+            repeats.extend(body.last().map(|last| RepeatedSection {
                 index,
                 first,
                 header,
@@ -141,7 +143,7 @@ mod tests {
 
     const MILL: &str = "[TRAJ]\nCOORDINATES = XYZ\n[HAL]\nHALFILE = mill.hal\n";
 
-    /// With the warnings' summaries.
+    /// Parses the text with a few made-up include files, and also returns the warnings' summaries.
     fn read(text: &str) -> (Ini, Vec<String>) {
         let files = |path: &Path| {
             Ok(match path.to_str().unwrap() {

@@ -41,7 +41,7 @@ impl<'a> Archive<'a> {
                 files.entry(name).or_default().push(line);
             }
         }
-        // What is missing could be an interlock.
+        // A truncated file is refused, because the missing part could hold an interlock.
         Err(Diagnostic::error(format!("the ladder is cut short: it does not end with {CLOSING}")))
     }
 
@@ -53,18 +53,19 @@ impl<'a> Archive<'a> {
         self.files.get(file).into_iter().flatten().copied()
     }
 
-    /// The lines with data.
+    /// The data lines of an inner file, without its blank lines and `#` headers.
     pub fn rows(&self, file: &str) -> impl Iterator<Item = Line<'a>> + use<'_, 'a> {
         self.lines(file).filter(|line| !line.text.is_empty() && !line.text.starts_with('#'))
     }
 
-    /// From a line such as `#LABEL=start`.
+    /// The value of a header line, such as `start` in `#LABEL=start`.
     pub fn header(&self, file: &str, key: &str) -> Option<&'a str> {
         self.lines(file)
             .find_map(|line| line.text.strip_prefix('#')?.strip_prefix(key)?.strip_prefix('='))
     }
 
-    /// By number, each with its line. An older file has one to a line, with blank lines for gaps.
+    /// The text and line of each expression, by its number. In an older file the number is the
+    /// line's position, and blank lines stand for unused numbers.
     pub fn expressions(&self) -> Result<BTreeMap<u32, (&'a str, Line<'a>)>, Diagnostic> {
         let lines = self.lines("arithmetic_expressions.csv");
         let lines = (0..).zip(lines.filter(|line| !line.text.starts_with("#VER")));
@@ -83,7 +84,7 @@ impl<'a> Line<'a> {
         Diagnostic::error(message).at_line(self.number, self.text)
     }
 
-    /// At least one.
+    /// The comma-separated fields of the line. There is always at least one.
     pub fn fields(self) -> Vec<&'a str> {
         self.text.split(',').map(str::trim).collect()
     }
@@ -92,7 +93,7 @@ impl<'a> Line<'a> {
         field.parse().map_err(|_| self.error(format!("`{field:.40}` is not a whole number")))
     }
 
-    /// The number of a rung, a timer or the like.
+    /// Reads a field as the number of a rung, a timer or the like, which is below `MAX_COUNT`.
     pub fn index(self, field: &str) -> Result<u32, Diagnostic> {
         let index = u32::try_from(self.number(field)?).ok().filter(|&index| index < MAX_COUNT);
         index.ok_or_else(|| self.error(format!("`{field}` is not from 0 to {}", MAX_COUNT - 1)))

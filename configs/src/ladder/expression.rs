@@ -3,48 +3,74 @@
 use super::rung::Operand;
 use super::variable::Variable;
 
-/// Characters in the longest one. It also bounds how deeply one nests.
+/// The most characters in an expression. This also bounds the parser's recursion.
 const MAX_LENGTH: usize = 200;
 
+/// The syntax tree of an expression. Its values are 32-bit signed integers.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Expression {
+    /// A constant: decimal, hexadecimal as in `$FF`, or a character as in `'A'`.
     Number(i32),
-    Variable(Place),
+    /// The value of a variable.
+    Variable(VariableRef),
+    /// `!a`: 1 if the operand is 0, and otherwise 0.
     Not(Box<Expression>),
+    /// `ABS(a)`: the absolute value.
     Absolute(Box<Expression>),
+    /// `AVG(a, …)` or `MOY(a, …)`: the mean of one or more terms, rounded towards zero.
     Average(Vec<Expression>),
+    /// An operator with its left and right operands.
     Binary(Operator, Box<[Expression; 2]>),
 }
 
-/// A variable, whose number another's value may be added to.
+/// A reference to a variable, with an optional index as in `%W0[%W4]`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Place {
+pub struct VariableRef {
+    /// The variable that is meant when the index is absent or 0.
     pub variable: Variable,
+    /// A variable whose value is added to the number of `variable`.
     pub index: Option<Variable>,
 }
 
+/// An operator with two operands. A comparison gives 1 for true and 0 for false.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {
+    /// `a|b`: bitwise or.
     Or,
+    /// `a&b`: bitwise and.
     And,
+    /// `a+b`, which wraps on overflow.
     Add,
+    /// `a-b`, which wraps on overflow.
     Subtract,
+    /// `a*b`, which wraps on overflow.
     Multiply,
+    /// `a/b`, rounded towards zero.
     Divide,
+    /// `a%b`, with the sign of `a`.
     Remainder,
     /// `a^n` squares `a` n times, as it does in LinuxCNC, whose manual calls it a power.
     Squarings,
+    /// `MINI(a, b)`: the smaller operand.
     Least,
+    /// `MAXI(a, b)`: the larger operand.
     Greatest,
+    /// The comparison `a=b`.
     Equal,
+    /// The comparison `a<>b`.
     Unequal,
+    /// The comparison `a<b`.
     Less,
+    /// The comparison `a<=b`.
     LessOrEqual,
+    /// The comparison `a>b`.
     Greater,
+    /// The comparison `a>=b`.
     GreaterOrEqual,
 }
 
-/// From the loosest binding to the tightest; all go from left to right. So `a&3=b` compares `a&3`.
+/// The operators by precedence, lowest first. All associate to the left. Comparisons have the
+/// lowest, so `a&3=b` compares `a&3` with `b`.
 const LEVELS: [&[(&str, Operator)]; 6] = [
     &[
         ("<>", Operator::Unequal),
@@ -63,16 +89,16 @@ const LEVELS: [&[(&str, Operator)]; 6] = [
 
 type Parsed<T> = Result<T, String>;
 
-impl Place {
+impl VariableRef {
     pub(super) fn variables(&self, visit: &mut impl FnMut(Variable)) {
         std::iter::once(self.variable).chain(self.index).for_each(visit);
     }
 
-    /// From what stands between two `@`: `200/0`, or `200/0[200/4]`.
-    fn parse(text: &str) -> Parsed<Place> {
+    /// Parses the text between two `@` signs, such as `200/0` or `200/0[200/4]`.
+    fn parse(text: &str) -> Parsed<VariableRef> {
         let indexed = text.strip_suffix(']').and_then(|text| text.split_once('['));
         let (variable, index) = indexed.map_or((text, None), |(own, index)| (own, Some(index)));
-        Ok(Place {
+        Ok(VariableRef {
             variable: Variable::parse(variable)?,
             index: index.map(Variable::parse).transpose()?,
         })
@@ -83,7 +109,7 @@ impl Expression {
     pub(super) fn variables(&self, visit: &mut impl FnMut(Variable)) {
         match self {
             Expression::Number(_) => {}
-            Expression::Variable(place) => place.variables(visit),
+            Expression::Variable(reference) => reference.variables(visit),
             Expression::Not(inner) | Expression::Absolute(inner) => inner.variables(visit),
             Expression::Average(terms) => terms.iter().for_each(|term| term.variables(visit)),
             Expression::Binary(_, sides) => sides.iter().for_each(|side| side.variables(visit)),
@@ -106,17 +132,17 @@ pub(super) fn comparison(text: &str) -> Parsed<Operand> {
 pub(super) fn assignment(text: &str) -> Parsed<Operand> {
     let mut parser = Parser::new(text)?;
     parser.require("@")?;
-    let place = parser.place()?;
+    let reference = parser.reference()?;
     parser.take(":");
     parser.require("=")?;
     let value = parser.level(1)?;
-    parser.finish().map(|()| Operand::Assignment(place, value, text.to_owned()))
+    parser.finish().map(|()| Operand::Assignment(reference, value, text.to_owned()))
 }
 
 /// The text as people write it, with each variable written by `name`.
 pub(super) fn readable(text: &str, name: impl Fn(Variable) -> String) -> String {
-    let piece = |(number, piece): (usize, &str)| match Place::parse(piece) {
-        Ok(Place { variable, index }) if number % 2 == 1 => {
+    let piece = |(number, piece): (usize, &str)| match VariableRef::parse(piece) {
+        Ok(VariableRef { variable, index }) if number % 2 == 1 => {
             name(variable) + &index.map(|index| format!("[{}]", name(index))).unwrap_or_default()
         }
         _ => piece.to_owned(),
@@ -151,7 +177,8 @@ impl<'a> Parser<'a> {
         if self.take(word) { Ok(()) } else { Err(self.expected(&format!("`{word}`"))) }
     }
 
-    /// ClassicLadder passes over the rest, so that a second condition would never count.
+    /// Refuses text after the expression. ClassicLadder ignores such text, so a second condition
+    /// there would have no effect.
     fn finish(&self) -> Parsed<()> {
         match self.rest.trim() {
             "" => Ok(()),
@@ -179,7 +206,7 @@ impl<'a> Parser<'a> {
             let inner = self.level(1)?;
             self.require(")").map(|()| inner)
         } else if self.take("@") {
-            self.place().map(Expression::Variable)
+            self.reference().map(Expression::Variable)
         } else if self.take("!") {
             Ok(Expression::Not(Box::new(self.term()?)))
         } else if self.take("-") {
@@ -188,9 +215,9 @@ impl<'a> Parser<'a> {
             let inner = self.level(1)?;
             self.require(")").map(|()| Expression::Absolute(Box::new(inner)))
         } else if self.take("MINI(") {
-            self.extreme(Operator::Least)
+            self.min_or_max(Operator::Least)
         } else if self.take("MAXI(") {
-            self.extreme(Operator::Greatest)
+            self.min_or_max(Operator::Greatest)
         } else if self.take("MOY(") || self.take("AVG(") {
             self.arguments().map(Expression::Average)
         } else if self.take("'") {
@@ -214,14 +241,14 @@ impl<'a> Parser<'a> {
         Ok(Expression::Number(number.cast_signed()))
     }
 
-    fn place(&mut self) -> Parsed<Place> {
+    fn reference(&mut self) -> Parsed<VariableRef> {
         let (text, rest) =
             self.rest.split_once('@').ok_or_else(|| self.expected("a closing `@`"))?;
         self.rest = rest;
-        Place::parse(text)
+        VariableRef::parse(text)
     }
 
-    /// At least one.
+    /// Parses a function's arguments, of which there is at least one, and its closing bracket.
     fn arguments(&mut self) -> Parsed<Vec<Expression>> {
         let mut all = vec![self.level(1)?];
         while self.take(",") {
@@ -230,7 +257,7 @@ impl<'a> Parser<'a> {
         self.require(")").map(|()| all)
     }
 
-    fn extreme(&mut self, operator: Operator) -> Parsed<Expression> {
+    fn min_or_max(&mut self, operator: Operator) -> Parsed<Expression> {
         let all = self.arguments()?.into_iter();
         let whole = all.reduce(|left, right| Expression::binary(operator, left, right));
         whole.ok_or_else(|| self.expected("a variable"))

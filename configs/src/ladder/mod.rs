@@ -11,47 +11,63 @@ use std::path::Path;
 use kerf_types::Diagnostic;
 
 use self::archive::{Archive, Line};
-pub use self::expression::{Expression, Operator, Place};
+pub use self::expression::{Expression, Operator, VariableRef};
 pub use self::rung::{Element, Operand, Rung};
 pub use self::variable::{Class, Variable};
+#[allow(deprecated)]
+pub use crate::deprecated::Place;
 use crate::text;
 
-/// The most of anything that is numbered: rungs, timers, bits and so on.
+/// The limit on the count of rungs, timers, bits and all else that is numbered.
 pub const MAX_COUNT: u32 = 10_000;
 
+/// A ladder program: its sections, and the settings of its function blocks.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Program {
-    /// In the order in which they run.
+    /// The sections, in the order in which they run.
     pub sections: Vec<Section>,
+    /// The settings of the timers (`%T`), by number.
     pub timers: BTreeMap<u32, TimerSetup>,
+    /// The settings of the monostables (`%M`), by number.
     pub monostables: BTreeMap<u32, TimerSetup>,
+    /// The settings of the IEC timers (`%TM`), by number.
     pub iec_timers: BTreeMap<u32, TimerSetup>,
-    /// Their presets.
+    /// The presets of the counters (`%C`), by number.
     pub counters: BTreeMap<u32, i32>,
-    /// By the variable's own name, as in `%I3` or `%T0`.
+    /// The symbolic name of each variable that has one, by its address, such as `%I3` or `%T0`.
     pub symbols: BTreeMap<String, String>,
 }
 
+/// A list of rungs that runs in every scan, or when it is called as a subroutine.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Section {
+    /// The name from the editor, or the section's number if it has none.
     pub name: String,
+    /// The number by which a call coil runs the section; `None` if it runs in every scan.
     pub subroutine: Option<u32>,
+    /// The rungs, from top to bottom.
     pub rungs: Vec<Rung>,
 }
 
+/// The settings of a timer, a monostable or an IEC timer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimerSetup {
-    /// Milliseconds in one unit of its preset.
+    /// The time base: milliseconds in one unit of the preset. The default is 1000.
     pub unit: i32,
+    /// The duration, in units of the time base.
     pub preset: i32,
-    /// Of an IEC timer.
+    /// The behaviour of an IEC timer. Other blocks ignore it.
     pub mode: TimerMode,
 }
 
+/// The timer functions of IEC 61131-3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TimerMode {
+    /// TON: the output turns on once the input has been on for the preset time.
     OnDelay,
+    /// TOF: the output turns off once the input has been off for the preset time.
     OffDelay,
+    /// TP: a rising edge of the input turns the output on for the preset time.
     Pulse,
 }
 
@@ -62,11 +78,13 @@ impl Default for TimerSetup {
 }
 
 impl Program {
+    /// Reads a `.clp` file.
     pub fn load(path: &Path) -> Result<Program, Diagnostic> {
         Program::parse(&text::read(path)?).map_err(|error| error.in_file(path.display()))
     }
 
-    /// Rungs that are in no section are left over from editing, and are not looked at.
+    /// Reads the text of a `.clp` file. Rungs that are in no section are left over from editing,
+    /// and are ignored.
     pub fn parse(text: &str) -> Result<Program, Diagnostic> {
         let archive = Archive::parse(text)?;
         let timers = |name| table(&archive, name, timer_setup);
@@ -82,6 +100,7 @@ impl Program {
         Ok(program)
     }
 
+    /// Every element of every rung, subroutines included.
     pub fn elements(&self) -> impl Iterator<Item = &Element> {
         self.sections.iter().flat_map(|section| &section.rungs).flat_map(|rung| &rung.elements)
     }
@@ -102,13 +121,14 @@ impl Program {
         Ok(())
     }
 
-    /// The index of its section.
+    /// The index in `sections` of the subroutine with this number.
     pub fn subroutine(&self, number: u32) -> Option<usize> {
         self.sections.iter().position(|section| section.subroutine == Some(number))
     }
 }
 
-/// Rows count from 0, unless each begins with its own name, as in `T4`.
+/// Reads a table of function blocks. Rows are numbered from 0, unless a row begins with its block's
+/// name, as in `T4`.
 fn table<T>(
     archive: &Archive,
     name: &str,

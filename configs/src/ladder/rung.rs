@@ -1,74 +1,93 @@
-//! One rung: a grid of cells such as `1-0-50/3`, which are the element, whether a wire goes up
-//! from its left edge, and its variable.
+//! One rung: a grid of cells such as `1-0-50/3`. A cell gives its element's code, whether a wire
+//! goes up from its left edge, and its variable.
 
 use std::collections::BTreeMap;
 
 use kerf_types::Diagnostic;
-use kerf_types::bench::{ElementKind, RUNG_COLUMNS, RUNG_ROWS};
+use kerf_types::hal::{ElementKind, RUNG_COLUMNS, RUNG_ROWS};
 
 use super::archive::{Archive, Line};
-use super::expression::{self, Expression, Place};
+use super::expression::{self, Expression, VariableRef};
 use super::variable::{Class, Variable};
 
+/// One rung of a ladder: elements on a grid, and the vertical wires between its rows.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rung {
+    /// The rung's number in the file, by which jumps name it.
     pub number: u32,
+    /// The short label from the editor; it may be empty.
     pub label: String,
+    /// The comment from the editor; it may be empty.
     pub comment: String,
-    /// In the order in which they run: down each column, from the left. A block counts as being
-    /// in its top right cell.
+    /// The elements in the order in which they run: down each column, from the left. A block counts
+    /// as being in its top right cell.
     pub elements: Vec<Element>,
-    /// By column. Bit N is set if a wire at its left edge joins row N to the row above.
+    /// The vertical wires of each column. Bit N is set if a wire at the column's left edge joins
+    /// row N to the row above.
     pub links: [u8; RUNG_COLUMNS],
 }
 
+/// A contact, coil, wire or function block in a rung.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Element {
-    /// All IEC timers are `OnDelay` here: their table has their modes.
+    /// What the element is. Every IEC timer is `OnDelay` here; its real mode is in
+    /// [`Program::iec_timers`](super::Program::iec_timers).
     pub kind: ElementKind,
-    /// Of its top left cell.
+    /// The column of the element's top left cell, from 0.
     pub column: u8,
+    /// The row of the element's top left cell, from 0.
     pub row: u8,
+    /// The number of columns that the element covers.
     pub width: u8,
+    /// The number of rows that the element covers.
     pub height: u8,
+    /// What the element reads, writes or refers to.
     pub operand: Operand,
-    /// In the file.
+    /// The element's line in the `.clp` file, for messages.
     line: u32,
 }
 
+/// What an element reads, writes or refers to.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operand {
+    /// The element is a wire, or a compare or assign block that has not been filled in.
     None,
-    /// A block has its value's.
+    /// The variable of a contact or a coil. For a function block it is the block's value, such as
+    /// `%T0.V`.
     Variable(Variable),
-    /// Each with its text, in which variables are as in `@50/3@`.
+    /// The condition of a compare block, and its source text, which writes variables as in
+    /// `@50/3@`.
     Comparison(Expression, String),
-    Assignment(Place, Expression, String),
+    /// The target and the value of an assign block, and its source text.
+    Assignment(VariableRef, Expression, String),
+    /// The number of the rung that a jump goes to.
     Rung(u32),
+    /// The number of the subroutine that a call runs.
     Subroutine(u32),
 }
 
 type Expressions<'a> = BTreeMap<u32, (&'a str, Line<'a>)>;
 
 impl Element {
+    /// An error at the element's line in the file.
     pub fn error(&self, message: String) -> Diagnostic {
         Diagnostic::error(message).at_line(self.line, "")
     }
 
-    /// Calls `visit` with each variable that it names.
+    /// Calls `visit` with each variable that the element names.
     pub fn variables(&self, visit: &mut impl FnMut(Variable)) {
         match &self.operand {
             Operand::Variable(variable) => visit(*variable),
             Operand::Comparison(expression, _) => expression.variables(visit),
-            Operand::Assignment(place, expression, _) => {
-                place.variables(visit);
+            Operand::Assignment(target, expression, _) => {
+                target.variables(visit);
                 expression.variables(visit);
             }
             Operand::None | Operand::Rung(_) | Operand::Subroutine(_) => {}
         }
     }
 
-    /// Its variable or its expression, with each variable written by `name`.
+    /// The operand as the screen shows it, with each variable written by `name`.
     pub fn text(&self, name: impl Fn(Variable) -> String) -> String {
         match &self.operand {
             Operand::None => String::new(),
@@ -82,16 +101,19 @@ impl Element {
     }
 }
 
-/// The rung, and the number of the one after it. `asker` is the line of its section.
+/// Reads a rung, and returns it with the number of the next one. A missing rung is reported at
+/// `section_line`.
 pub(super) fn read(
     archive: &Archive,
     number: u32,
     expressions: &Expressions,
-    asker: Line,
+    section_line: Line,
 ) -> Result<(Rung, Option<u32>), Diagnostic> {
     let file = format!("rung_{number}.csv");
     if !archive.has(&file) {
-        return Err(asker.error(format!("the section needs rung {number}, which the file lacks")));
+        return Err(
+            section_line.error(format!("the section needs rung {number}, which the file lacks"))
+        );
     }
     let header = |key| archive.header(&file, key).unwrap_or_default();
     let (mut elements, mut links) = (Vec::new(), [0; RUNG_COLUMNS]);
@@ -133,7 +155,8 @@ fn element(
         _ => Ok(Operand::None),
     };
     let (kind, [width, height], operand) = match code {
-        // The rest of a block's cells, and what old editors left of one that was erased.
+        // Code 0 is an empty cell. Higher codes fill the other cells of a block, or are what an old
+        // editor left of an erased block.
         0 | 99.. => return Ok(None),
         1 => (K::Contact, [1, 1], variable()?),
         2 => (K::InvertedContact, [1, 1], variable()?),

@@ -1,14 +1,15 @@
 //! Which dialect of G-code a machine's programs are in.
 //!
-//! Only the INI is asked. Kerf rewrites the tool table and the parameter file, so a sign of age in
-//! those would vanish and change the dialect; and TASK's host need not have the HAL files.
+//! Only the INI decides. Kerf rewrites the tool table and the parameter file, so evidence in those
+//! would vanish and change the dialect. TASK's host may not have the HAL files.
 
 use kerf_types::{Diagnostic, Dialect};
 
 use super::has_old_layout;
 use crate::ini::{Entry, Ini};
 
-/// The dialect, and why it was taken, as the end of a sentence.
+/// Returns the machine's dialect, and the reason for the choice as a clause that can follow
+/// "because".
 pub fn read_dialect(ini: &Ini) -> Result<(Dialect, String), Diagnostic> {
     if let Some(entry) = ini.get("RS274NGC", "DIALECT") {
         let dialect = entry.word().parse().map_err(|message: String| entry.error(message))?;
@@ -29,16 +30,18 @@ pub fn read_dialect(ini: &Ini) -> Result<(Dialect, String), Diagnostic> {
     })
 }
 
-/// As in `INPUT_SCALE = 4000 0`. From 2.2 on, `setp` refuses the second number. Beside a `SCALE`,
-/// which later HAL files use, the key may be a leftover.
+/// Finds a scale with an offset, as in `INPUT_SCALE = 4000 0`. It shows EMC2 2.1, because from 2.2
+/// on `setp` refuses the second number. If there is also a `SCALE`, which later HAL files use, the
+/// key may be a leftover and is ignored.
 fn scale_with_offset(ini: &Ini) -> Option<&Entry> {
     let is_used = has_old_layout(ini) && ini.get("AXIS_0", "SCALE").is_none();
     let has_offset = |entry: &&Entry| entry.numbers().is_ok_and(|numbers| numbers.len() == 2);
     ini.get("AXIS_0", "INPUT_SCALE").filter(|_| is_used).filter(has_offset)
 }
 
-/// A warning for an INI that may be from EMC2 2.1. Its signs of age also survive in later files.
-pub(super) fn doubt(ini: &Ini) -> Option<Diagnostic> {
+/// A warning for an INI that may be from EMC2 2.1. The keys that suggest this also survive in later
+/// files, so they do not change the dialect.
+pub(super) fn old_dialect_warning(ini: &Ini) -> Option<Diagnostic> {
     let is_settled = ini.get("RS274NGC", "DIALECT").is_some() || scale_with_offset(ini).is_some();
     let numeric_units = ini.get("TRAJ", "LINEAR_UNITS").filter(|entry| entry.number().is_ok());
     let sign = ini.get("EMC", "NML_FILE").or(numeric_units);
@@ -57,7 +60,7 @@ mod tests {
 
     #[test]
     fn only_what_later_releases_refuse_shows_emc2_and_other_signs_of_age_get_a_warning() {
-        for (text, dialect, is_doubted) in [
+        for (text, dialect, has_warning) in [
             ("[JOINT_0]\nINPUT_SCALE = 4000 0", Dialect::LinuxCnc, false),
             ("[AXIS_0]\nINPUT_SCALE = 4000 # 20 a turn", Dialect::LinuxCnc, false),
             ("[AXIS_0]\nINPUT_SCALE = 4000 0\nSCALE = 4000", Dialect::LinuxCnc, false),
@@ -73,7 +76,11 @@ mod tests {
         ] {
             let ini = Ini::parse("m.ini".as_ref(), text).unwrap();
             let taken = read_dialect(&ini).unwrap().0;
-            assert_eq!((taken, doubt(&ini).is_some()), (dialect, is_doubted), "{text}");
+            assert_eq!(
+                (taken, old_dialect_warning(&ini).is_some()),
+                (dialect, has_warning),
+                "{text}"
+            );
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Where programs come from, and how the machine gets back into one.
+//! The settings for loading, checking and resuming programs.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,32 +8,42 @@ use kerf_types::{Diagnostic, MachineUnits, Mistake};
 use super::section::Section;
 use crate::ini::{Entry, Ini};
 
-/// The keys of `[FILTER]` that name no file ending.
+/// The keys of `[FILTER]` that are settings. Every other key is a file extension.
 const FILTER_SETTINGS: [&str; 3] = ["PROGRAM_EXTENSION", "TIME_LIMIT", "ALLOW_REMOTE"];
 
+/// The settings of `[JOBS]` and `[FILTER]`, and the folder of shared programs.
 #[derive(Clone, Debug)]
 pub struct Jobs {
-    /// The machine coordinate at which an approach crosses: on Z, or on a lathe's X.
+    /// `SAFE_HEIGHT`: the machine coordinate, in mm, at which an approach moves across. It is on Z,
+    /// or on a lathe's X. The default is the axis's limit.
     pub safe_height: Option<f64>,
-    /// For the way down from there, and for an outline.
+    /// `APPROACH_VELOCITY`: the speed, in mm/s, of the move down from the safe height and of an
+    /// outline. The default is the jog speed.
     pub approach_speed: Option<f64>,
-    /// Seconds that a spindle which does not report its speed is given to start or to stop.
+    /// `SPINDLE_WAIT`: the seconds that a spindle without feedback is given to start or to stop.
+    /// The default is 3.
     pub spindle_wait: f64,
-    /// For estimates, where the HAL files do not simulate these.
+    /// `SPINDLE_RPM_PER_SECOND`: the spindle's acceleration, for estimates and checks where the HAL
+    /// files do not simulate the spindle.
     pub spindle_rpm_per_second: Option<f64>,
+    /// `TOOL_CHANGE_TIME`: the seconds for one tool change, for estimates. The default is 0.
     pub tool_change_seconds: f64,
+    /// `[DISPLAY]PROGRAM_PREFIX`: the folder of the programs that can be opened without an upload.
     pub shared_folder: Option<PathBuf>,
-    /// By file ending, in small letters.
+    /// The command that converts a file to G-code, by the file's extension in lower case.
     pub filters: BTreeMap<String, Entry>,
+    /// `[FILTER]TIME_LIMIT`: the seconds for which a filter may run. The default is 60.
     pub filter_seconds: f64,
-    /// Files that remote operators upload may go through a filter too.
+    /// `[FILTER]ALLOW_REMOTE`: files from remote operators may go through a filter too.
     pub remote_filters: bool,
-    /// The spindle is a torch or a laser: it cuts wherever it is on, and never coasts.
+    /// `SPINDLE_TYPE` is `torch` or `laser`: the spindle cuts wherever it is on, and never coasts.
     pub spindle_is_beam: bool,
+    /// `SPINDLE_TYPE` is `laser`: the beam is turned off during a feed hold.
     pub spindle_is_laser: bool,
-    /// Seconds after which a tool change that waits for the changer fails.
+    /// `TOOL_CHANGE_TIMEOUT`: the seconds after which a tool change fails if the changer has not
+    /// answered. By default it waits for ever.
     pub tool_change_timeout: Option<f64>,
-    /// The warnings that the pre-flight leaves out.
+    /// `NO_WARNING`: the warnings that the pre-flight check leaves out.
     pub no_warning: Vec<Mistake>,
 }
 
@@ -41,7 +51,7 @@ impl Jobs {
     pub(super) fn read(ini: &Ini, units: MachineUnits) -> Result<Jobs, Diagnostic> {
         let (jobs, filter) = (Section::new(ini, "JOBS"), Section::new(ini, "FILTER"));
         let in_mm = |length: f64| length * units.length.mm();
-        // Backwards, so that the first of two duplicates wins.
+        // The entries are collected in reverse, so that the first of two duplicates wins.
         let filters = ini.entries().iter().rev().filter(|entry| {
             entry.section == "FILTER"
                 && !FILTER_SETTINGS.contains(&entry.key.as_str())

@@ -9,53 +9,74 @@ use crate::ini::Ini;
 /// Millimetres by which homing may rack a gantry, unless the INI says otherwise.
 const DEFAULT_SKEW: f64 = 15.0;
 
+/// One joint's settings. Lengths are in mm, or in degrees for an angular joint.
 #[derive(Clone, Debug)]
 pub struct Joint {
     /// False for a number with no section, such as the Y of a lathe that counts X, Y, Z.
     pub active: bool,
+    /// The joint rotates: its `TYPE` is `ANGULAR`, or it has no `TYPE` and its axis is A, B or C.
     pub angular: bool,
-    /// Millimetres or degrees in one unit of its HAL pins.
+    /// Millimetres or degrees in one unit of the joint's HAL pins.
     pub scale: f64,
+    /// The joint's soft limits, and its highest velocity, acceleration and jerk.
     pub limits: Limits,
-    /// The following error allowed at top speed, and at rest.
+    /// `FERROR`: the following error that is allowed at top speed. The default is one machine unit.
     pub following_error: f64,
+    /// `MIN_FERROR`: the following error that is allowed at rest. The default is `FERROR`.
     pub min_following_error: f64,
+    /// `BACKLASH`: the lost motion that is taken up at each reversal. The default is 0.
     pub backlash: f64,
-    /// Screw compensation, which takes the place of `backlash`.
+    /// The screw compensation from `COMP_FILE`, by rising position. If there is any, it replaces
+    /// `backlash`.
     pub screw: Vec<ScrewPoint>,
+    /// `LOCKING_INDEXER`: the joint has a lock, which is opened while it homes.
     pub locking_indexer: bool,
+    /// How the joint finds its home position.
     pub homing: Homing,
 }
 
+/// One joint's homing settings. Positions are in mm or degrees, and velocities in those per second.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Homing {
-    /// Where the joint goes last.
+    /// `HOME`: where the joint goes at the end of homing.
     pub position: f64,
-    /// The coordinate of the switch or index.
+    /// `HOME_OFFSET`: the coordinate of the switch or index.
     pub offset: f64,
-    /// Signed; 0 if there is no switch.
+    /// `HOME_SEARCH_VEL`: the velocity of the search for the switch; 0 if there is no switch.
     pub search_velocity: f64,
+    /// `HOME_LATCH_VEL`: the velocity of the precise second pass. With the sign of the search it
+    /// latches as the switch closes, and with the opposite sign as it opens.
     pub latch_velocity: f64,
+    /// `HOME_FINAL_VEL`: the speed of the move to `position`. The default is the joint's top speed.
     pub final_velocity: f64,
+    /// `HOME_USE_INDEX`: the position is latched at the encoder's index pulse.
     pub use_index: bool,
-    /// The encoder's count goes to zero at the index.
+    /// The encoder's count goes to zero at the index. `HOME_INDEX_NO_ENCODER_RESET` makes this
+    /// false.
     pub index_resets_count: bool,
+    /// `HOME_IGNORE_LIMITS`: the limit switches are ignored, so that one can be the home switch.
     pub ignore_limits: bool,
+    /// `HOME_IS_SHARED`: other joints use the same input, so homing does not start while it is on.
     pub shared_switch: bool,
+    /// `HOME_ABSOLUTE_ENCODER`: the position comes from an absolute encoder, without a search.
     pub absolute: Option<AbsoluteEncoder>,
-    /// Its place in the order of "home all"; none if it is left out.
+    /// `HOME_SEQUENCE`: the joint's turn in "home all", lowest first; `None` if it is left out.
     pub sequence: Option<u8>,
-    /// It homes with the others of its sequence, as the sides of a gantry do.
+    /// The joint homes in step with the others of its sequence, as the sides of a gantry do.
     pub synchronised: bool,
-    /// How far it may go on alone after the other side of its gantry has found its switch.
+    /// `HOME_MAX_SKEW`: how far the joint may go on alone after the other side of its gantry has
+    /// found its switch. The default is 15 mm.
     pub max_skew: f64,
-    /// It loses its place when the machine is turned off.
+    /// `VOLATILE_HOME`: the joint is unhomed when the machine is turned off.
     pub volatile: bool,
 }
 
+/// What a joint with an absolute encoder does once it has taken its position from the encoder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AbsoluteEncoder {
+    /// `HOME_ABSOLUTE_ENCODER = 1`: it moves to `HOME`.
     ThenMoveHome,
+    /// `HOME_ABSOLUTE_ENCODER = 2`: it does not move.
     StayInPlace,
 }
 

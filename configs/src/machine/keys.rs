@@ -1,4 +1,4 @@
-//! Catches the INI lines that would otherwise be passed over although the machine depends on them.
+//! Finds misspelt, misplaced and unsupported INI keys, which would otherwise be ignored silently.
 
 use kerf_types::Diagnostic;
 
@@ -34,16 +34,16 @@ const SECTIONS: [(&str, &[&str]); 10] = [
     ("BUS", &["NAME WATCHDOG TASK MOTION IO GUI_BRIDGE"]),
 ];
 
-/// An error for the first line that cannot be honoured; otherwise the warnings.
+/// Returns an error for the first line that cannot be obeyed, or else the warnings.
 pub(super) fn check(ini: &Ini) -> Result<Vec<Diagnostic>, Diagnostic> {
     let mut warnings = ini.warnings().to_vec();
-    for stray in ini.strays() {
+    for line in ini.malformed_lines() {
         let message = "this line is not `KEY = value`, a `[SECTION]` or a comment";
         let hint = "a comment starts with `#` or `;`";
-        match stray.value.split_whitespace().next().and_then(|word| resembled(&stray.section, word))
+        match line.value.split_whitespace().next().and_then(|word| closest_key(&line.section, word))
         {
-            Some(key) => return Err(stray.error(message).with_hint(format!("write `{key} = …`"))),
-            None => warnings.push(stray.warning(message).with_hint(hint)),
+            Some(key) => return Err(line.error(message).with_hint(format!("write `{key} = …`"))),
+            None => warnings.push(line.warning(message).with_hint(hint)),
         }
     }
     for entry in ini.entries() {
@@ -55,7 +55,7 @@ pub(super) fn check(ini: &Ini) -> Result<Vec<Diagnostic>, Diagnostic> {
         if let Some(problem) = misplaced(ini, entry) {
             return Err(problem);
         }
-        let Some(key) = resembled(&entry.section, &entry.key).filter(|key| *key != entry.key)
+        let Some(key) = closest_key(&entry.section, &entry.key).filter(|key| *key != entry.key)
         else {
             continue;
         };
@@ -114,10 +114,11 @@ fn keys_of(section: &str) -> Option<impl Iterator<Item = &'static str>> {
     Some(lists.iter().flat_map(|list| list.split_whitespace()))
 }
 
-/// The known key that a word is, or is a slip of the fingers away from.
-fn resembled(section: &str, word: &str) -> Option<&'static str> {
+/// The section's known key that equals the word, or differs from it only by a typing error.
+fn closest_key(section: &str, word: &str) -> Option<&'static str> {
     let word: String = word.chars().take(64).collect::<String>().to_ascii_uppercase();
-    // HAL files may use any key, and short ones such as FF1 are close to everything.
+    // HAL files may read keys of their own, and a short key is close to many others. So the allowed
+    // edit distance grows with the key's length.
     let allowed = |key: &str| (key.len() / 6).min(2);
     let distances = keys_of(section)?.map(|key| (strsim::osa_distance(key, &word), key));
     distances.filter(|&(distance, key)| distance <= allowed(key)).min().map(|(_, key)| key)

@@ -23,53 +23,78 @@ use self::section::Section;
 pub use self::units::{has_old_layout, read_units};
 use crate::ini::{Entry, Ini};
 
+/// The most joints that a machine can have.
 pub const MAX_JOINTS: usize = 16;
+/// The most spindles that a machine can have.
 pub const MAX_SPINDLES: usize = 8;
 
+/// A machine's checked configuration.
 #[derive(Clone, Debug)]
 pub struct Machine {
+    /// The INI itself, for the keys that have no field here.
     pub ini: Ini,
-    /// Its name on the bus.
+    /// The machine's name in bus keys and folder names: `[BUS]NAME`, or one made from the title.
     pub name: String,
-    /// Its name for people.
+    /// The name that screens show: `[EMC]MACHINE`, or else the INI's file name without its
+    /// extension.
     pub title: String,
-    /// Of all the INI's entries; processes with different digests refuse each other.
+    /// A hash of all the INI's entries. Processes with different hashes ignore each other.
     pub digest: String,
+    /// The units of the INI, the HAL pins and the saved files.
     pub units: MachineUnits,
+    /// The axes of `[TRAJ]COORDINATES`, each once, in the order XYZABCUVW.
     pub axes: Vec<MachineAxis>,
+    /// The joints, by number.
     pub joints: Vec<Joint>,
+    /// The spindles, by number. There is at least one.
     pub spindles: Vec<Spindle>,
+    /// The settings of `[TRAJ]` for the planner.
     pub trajectory: Trajectory,
+    /// The defaults and limits of the operator's controls.
     pub operator: Operator,
+    /// The settings for loading, checking and resuming programs.
     pub jobs: Jobs,
+    /// The servo thread's timing, and MOTION's watchdog.
     pub servo: Servo,
+    /// Problems in the INI that do not stop the machine from starting.
     pub warnings: Vec<Diagnostic>,
 }
 
-/// How far and how hard an axis or a joint may move. What the INI leaves open is infinite.
+/// The travel and dynamic limits of an axis or a joint. A limit that the INI omits is infinite,
+/// except a joint's velocity and acceleration, which are then 1 in machine units.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Limits {
+    /// `MIN_LIMIT`: the lower soft limit, in mm or degrees.
     pub min: f64,
+    /// `MAX_LIMIT`: the upper soft limit, in mm or degrees.
     pub max: f64,
+    /// `MAX_VELOCITY`, in mm/s or degrees/s.
     pub velocity: f64,
+    /// `MAX_ACCELERATION`, in mm/s² or degrees/s².
     pub acceleration: f64,
+    /// `MAX_JERK`, in mm/s³ or degrees/s³.
     pub jerk: f64,
 }
 
+/// An axis that the machine has, with the settings of its `[AXIS_x]` section.
 #[derive(Clone, Copy, Debug)]
 pub struct MachineAxis {
+    /// The axis's letter.
     pub axis: Axis,
+    /// The axis's own limits. Those of the joints that move it apply as well.
     pub limits: Limits,
     /// The joint to unlock before this axis moves.
     pub locking_joint: Option<u8>,
 }
 
-/// Speeds in rpm, each as (forward, reverse).
+/// The speed range of a spindle, from its `[SPINDLE_n]` section. No speed is negative.
 #[derive(Clone, Copy, Debug)]
 pub struct Spindle {
+    /// The lowest speeds in rpm, as (forward, reverse). The default is 0.
     pub min: (f64, f64),
+    /// The highest speeds in rpm, as (forward, reverse). The default is infinite.
     pub max: (f64, f64),
-    /// The step of the faster and slower buttons.
+    /// The step of the faster and slower buttons, in rpm. The default is 100.
     pub increment: f64,
 }
 
@@ -80,34 +105,46 @@ impl Spindle {
     }
 }
 
+/// The settings of `[TRAJ]`, which apply to the machine as a whole.
 #[derive(Clone, Debug)]
 pub struct Trajectory {
+    /// `MAX_LINEAR_VELOCITY`: the highest speed along XYZ and along UVW, in mm/s.
     pub max_speed: Option<f64>,
+    /// `MAX_LINEAR_ACCELERATION`: the highest acceleration of each linear axis, in mm/s².
     pub max_acceleration: Option<f64>,
+    /// `MAX_ANGULAR_VELOCITY`: the highest speed over ABC, in degrees/s.
     pub max_angular_speed: Option<f64>,
-    /// How far G64 without P may stray.
+    /// `DEFAULT_TOLERANCE`: how far G64 without P may leave the path, in mm. The default is 0.025.
     pub tolerance: f64,
-    /// The radius at which a rotary axis's deviation counts as a length.
+    /// `ROTARY_RADIUS`: the radius, in mm, at which the path error of a rotary axis is measured.
+    /// The default is 50.
     pub rotary_radius: f64,
-    /// Programs and MDI run before homing, and so without soft limits.
+    /// `NO_FORCE_HOMING`: programs and MDI may run before homing, and so without soft limits.
     pub runs_unhomed: bool,
     /// Where the tool is when all joints are at home, as a first guess for the kinematics.
     pub home: Pose,
+    /// `POSITION_FILE`: the file that stores the joints' positions between runs.
     pub position_file: Option<PathBuf>,
+    /// A touch of the probe stops a jog. `NO_PROBE_JOG_ERROR` makes this false.
     pub probe_stops_jogs: bool,
+    /// A touch of the probe stops homing. `NO_PROBE_HOME_ERROR` makes this false.
     pub probe_stops_homing: bool,
 }
 
+/// The servo thread's timing, and MOTION's watchdog.
 #[derive(Clone, Copy, Debug)]
 pub struct Servo {
+    /// `[EMCMOT]SERVO_PERIOD`, in seconds. The default is 0.001.
     pub period: f64,
-    /// The core for the real-time threads; without it, the last one.
+    /// `[EMCMOT]CPU`: the core for the real-time threads. The default is the last one.
     pub core: Option<usize>,
-    /// Seconds of silence from TASK or IO after which MOTION stops the machine.
+    /// `[BUS]WATCHDOG`: the seconds of silence from TASK or IO after which MOTION stops the
+    /// machine. The default is 0.24.
     pub watchdog: f64,
 }
 
 impl Limits {
+    /// No limits: every field is infinite.
     pub const NONE: Limits = Limits {
         min: f64::NEG_INFINITY,
         max: f64::INFINITY,
@@ -116,7 +153,7 @@ impl Limits {
         jerk: f64::INFINITY,
     };
 
-    /// The stricter of the two, in each respect.
+    /// Combines two sets of limits by taking the stricter value of each field.
     pub fn and(self, other: Limits) -> Limits {
         Limits {
             min: self.min.max(other.min),
@@ -129,13 +166,15 @@ impl Limits {
 }
 
 impl Machine {
+    /// Reads and checks an INI file, with the files that it includes.
     pub fn load(path: &Path) -> Result<Machine, Diagnostic> {
         Machine::from_ini(Ini::load(path)?)
     }
 
+    /// Checks a parsed INI. It reads the screw compensation files that the INI names.
     pub fn from_ini(ini: Ini) -> Result<Machine, Diagnostic> {
         let mut warnings = keys::check(&ini)?;
-        warnings.extend(dialect::doubt(&ini));
+        warnings.extend(dialect::old_dialect_warning(&ini));
         Section::new(&ini, "TRAJ").required("LINEAR_UNITS", "mm")?;
         let units = read_units(&ini)?;
         let old_layout = has_old_layout(&ini);
@@ -147,7 +186,7 @@ impl Machine {
             .get("EMC", "MACHINE")
             .map(|entry| entry.value.as_str())
             .filter(|title| !title.is_empty());
-        // It is shown in terminals, logs and screens.
+        // The title is shown in terminals and logs, where control characters would do harm.
         let title = title.unwrap_or(&stem).replace(char::is_control, " ");
         let trajectory = read_trajectory(&ini, units)?;
         Ok(Machine {
@@ -167,11 +206,13 @@ impl Machine {
         })
     }
 
+    /// The letters of the machine's axes, in the order XYZABCUVW.
     pub fn axis_names(&self) -> Vec<Axis> {
         self.axes.iter().map(|axis| axis.axis).collect()
     }
 
-    /// The file that a key names, beside the INI.
+    /// The path that a key names, relative to the INI's folder; `None` if the key is absent or
+    /// empty.
     pub fn file(&self, section: &str, key: &str) -> Option<PathBuf> {
         Section::new(&self.ini, section).file(key)
     }
@@ -272,7 +313,7 @@ fn read_servo(ini: &Ini) -> Result<Servo, Diagnostic> {
     })
 }
 
-/// The name goes into bus keys and folder names, so it keeps to a few characters.
+/// The name goes into bus keys and folder names, so only a few kinds of character are allowed.
 fn read_name(ini: &Ini, titles: &[&str]) -> Result<String, Diagnostic> {
     let slug = |title: &str| {
         let words = title

@@ -6,23 +6,37 @@ use super::Joint;
 use super::section::Section;
 use crate::ini::{Entry, Ini};
 
-/// What the operator's controls start at and are limited to.
+/// The defaults and limits of the operator's controls, mostly from `[DISPLAY]`.
 #[derive(Clone, Debug)]
 pub struct Operator {
+    /// The initial jog speed of linear axes, in mm/s. The default is a quarter of the slowest
+    /// linear joint's top speed.
     pub jog_speed: f64,
+    /// The initial jog speed of rotary axes, in degrees/s. The default is a quarter of the slowest
+    /// angular joint's top speed.
     pub angular_jog_speed: f64,
+    /// The highest jog speed that a screen offers for linear axes, in mm/s.
     pub max_jog_speed: f64,
+    /// The highest jog speed that a screen offers for rotary axes, in degrees/s.
     pub max_angular_jog_speed: f64,
-    /// The steps of jogs, each with its text.
+    /// `INCREMENTS`: the label of each jog step, and its length in mm.
     pub increments: Vec<(String, f64)>,
+    /// `DEFAULT_SPINDLE_SPEED`: the rpm for the spindle buttons while no speed has been set.
     pub spindle_speed: f64,
+    /// `MAX_FEED_OVERRIDE`, as a factor from 1 to 2. The default is 2.
     pub max_feed_override: f64,
+    /// `MIN_SPINDLE_OVERRIDE`, as a factor from 0 to 1. The default is 0.
     pub min_spindle_override: f64,
+    /// `MAX_SPINDLE_OVERRIDE`, as a factor of 1 or more. The default is 2.
     pub max_spindle_override: f64,
+    /// `LATHE` or `BACK_TOOL_LATHE`: screens show the machine as a lathe.
     pub lathe: bool,
+    /// `BACK_TOOL_LATHE`: the lathe's tool is behind the spindle's axis.
     pub back_tool: bool,
+    /// `GEOMETRY`, in upper case: how the preview applies each axis. It is empty if not given.
     pub geometry: String,
-    /// The names of those who may set HAL's values through TASK.
+    /// `[HAL]INTEGRATORS`: the names of those who may set HAL values through TASK. The default is
+    /// `local` alone.
     pub integrators: Vec<String>,
 }
 
@@ -33,7 +47,7 @@ impl Operator {
         joints: &[Joint],
     ) -> Result<Operator, Diagnostic> {
         let (display, traj) = (Section::new(ini, "DISPLAY"), Section::new(ini, "TRAJ"));
-        // These only set up the screen, so one that cannot be used is passed over.
+        // These keys only set up the screen, so an invalid value is ignored.
         let first = |keys: &[&str], scale: f64| {
             let value = keys.iter().find_map(|key| {
                 [display, traj].iter().find_map(|section| section.positive(key).ok().flatten())
@@ -45,7 +59,8 @@ impl Operator {
             let alike = joints.iter().filter(move |joint| joint.active && joint.angular == angular);
             alike.map(|joint| joint.limits.velocity)
         };
-        let gentle = |angular| speeds(angular).reduce(f64::min).map_or(10.0, |speed| speed / 4.0);
+        let default_speed =
+            |angular| speeds(angular).reduce(f64::min).map_or(10.0, |speed| speed / 4.0);
         let fastest = |angular| speeds(angular).reduce(f64::max).unwrap_or(10.0);
         let (mm, degrees) = (units.length.mm(), units.degrees);
         let listed = display.get("INCREMENTS").map_or(Vec::new(), |entry| increments(entry, mm));
@@ -53,9 +68,9 @@ impl Operator {
         let usual = usual.map(|step| (format!("{step} {}", unit_name(mm)), step * mm));
         Ok(Operator {
             jog_speed: first(&["DEFAULT_LINEAR_VELOCITY", "DEFAULT_VELOCITY"], mm)
-                .unwrap_or_else(|| gentle(false)),
+                .unwrap_or_else(|| default_speed(false)),
             angular_jog_speed: first(&["DEFAULT_ANGULAR_VELOCITY"], degrees)
-                .unwrap_or_else(|| gentle(true)),
+                .unwrap_or_else(|| default_speed(true)),
             max_jog_speed: first(&["MAX_LINEAR_VELOCITY", "MAX_VELOCITY"], mm)
                 .unwrap_or_else(|| fastest(false)),
             max_angular_jog_speed: first(&["MAX_ANGULAR_VELOCITY"], degrees)
@@ -83,6 +98,7 @@ impl Operator {
         })
     }
 
+    /// Returns an error if an override is outside the range that the machine allows.
     pub fn check_overrides(&self, overrides: &Overrides) -> Result<(), Diagnostic> {
         let ranges = [
             ("feed", overrides.feed, 0.0, self.max_feed_override),
@@ -117,8 +133,9 @@ fn increments(entry: &Entry, mm: f64) -> Vec<(String, f64)> {
     let separator = if entry.word().contains(',') { ',' } else { ' ' };
     let read = |text: &str| {
         let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-        let (over, under) = number.split_once('/').unwrap_or((number, "1"));
-        let value = over.trim().parse::<f64>().ok()? / under.trim().parse::<f64>().ok()?;
+        let (numerator, denominator) = number.split_once('/').unwrap_or((number, "1"));
+        let value =
+            numerator.trim().parse::<f64>().ok()? / denominator.trim().parse::<f64>().ok()?;
         let scale = match unit {
             "" => mm,
             "mm" => 1.0,

@@ -8,15 +8,19 @@ use crate::text;
 
 const MAX_POINTS: usize = 100_000;
 
-/// What to add to the motor's position at one place, by the direction of travel.
+/// One point of a screw compensation table. Its values are in mm or degrees.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ScrewPoint {
+    /// The commanded position at which the corrections apply.
     pub nominal: f64,
+    /// What is added to the motor's position while the joint moves in the positive direction.
     pub forward: f64,
+    /// What is added to the motor's position while the joint moves in the negative direction.
     pub reverse: f64,
 }
 
-/// With `trims` the file holds the corrections; without, the positions that were measured.
+/// Reads a compensation file. If `trims` is true it holds corrections, and otherwise measured
+/// positions.
 pub(super) fn read(path: &Path, trims: bool, scale: f64) -> Result<Vec<ScrewPoint>, Diagnostic> {
     parse(&text::read(path)?, trims, scale).map_err(|error| error.in_file(path.display()))
 }

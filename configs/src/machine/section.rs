@@ -88,7 +88,7 @@ impl<'a> Section<'a> {
         self.get(key).map(read).transpose()
     }
 
-    /// False if the key is absent.
+    /// Reads a boolean key, which is false if it is absent.
     pub fn flag(&self, key: &str) -> Result<bool, Diagnostic> {
         Ok(self.ini.flag(self.name, key)?.unwrap_or(false))
     }
@@ -100,7 +100,7 @@ impl<'a> Section<'a> {
             .map(|name| self.ini.resolve(name))
     }
 
-    /// `scale` is the millimetres or degrees in one of the section's units.
+    /// Reads the section's limits. `scale` is the millimetres or degrees in one of its units.
     pub fn limits(&self, scale: f64) -> Result<Limits, Diagnostic> {
         let scaled =
             |value: Option<f64>, default: f64| value.map_or(default, |value| value * scale);

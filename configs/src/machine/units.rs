@@ -4,12 +4,13 @@ use kerf_types::{Diagnostic, LengthUnit, MachineUnits};
 
 use crate::ini::{Entry, Ini};
 
-/// The INI has the `[AXIS_0]` sections of LinuxCNC 2.7 and before, not `[JOINT_0]` and `[AXIS_X]`.
+/// Whether the INI has the `[AXIS_0]` sections of LinuxCNC 2.7 and before, in place of `[JOINT_0]`
+/// and `[AXIS_X]`.
 pub fn has_old_layout(ini: &Ini) -> bool {
     ini.has_section("AXIS_0") && !ini.has_section("JOINT_0")
 }
 
-/// Millimetres and degrees, unless `[TRAJ]` says otherwise.
+/// Reads the machine's units from `[TRAJ]`. The defaults are millimetres and degrees.
 pub fn read_units(ini: &Ini) -> Result<MachineUnits, Diagnostic> {
     Ok(MachineUnits {
         length: ini.get("TRAJ", "LINEAR_UNITS").map_or(Ok(LengthUnit::Mm), length_unit)?,
@@ -23,7 +24,7 @@ pub(super) fn length_unit(entry: &Entry) -> Result<LengthUnit, Diagnostic> {
     found.map(|(_, unit)| unit).ok_or_else(|| entry.invalid("mm or inch"))
 }
 
-/// Degrees in the unit.
+/// Reads an angular unit, and returns its size in degrees.
 pub(super) fn angle_unit(entry: &Entry) -> Result<f64, Diagnostic> {
     let units =
         [("deg degree degrees", 1.0), ("rad radian radians", 1f64.to_degrees()), ("grad gon", 0.9)];
@@ -33,7 +34,8 @@ pub(super) fn angle_unit(entry: &Entry) -> Result<f64, Diagnostic> {
     size.ok_or_else(|| entry.invalid("degree, radian or grad"))
 }
 
-/// EMC2 also takes a number: how many of the unit make a millimetre or a degree.
+/// Whether the entry is one of the unit's names. EMC2 also takes a number: how many of the unit
+/// make a millimetre or a degree.
 fn names_unit(entry: &Entry, names: &str, size: f64) -> bool {
     names.split(' ').any(|name| entry.word().eq_ignore_ascii_case(name))
         || entry.number().is_ok_and(|number| (number * size - 1.0).abs() < 1e-3)

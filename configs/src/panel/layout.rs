@@ -1,13 +1,13 @@
-//! The elements that hold others, and those that only say something about the panel.
+//! A panel's containers, and the elements that give its title, images and layout hints.
 
 use kerf_types::Diagnostic;
-use kerf_types::bench::{TableCell, Widget, WidgetKind};
+use kerf_types::hal::{TableCell, Widget, WidgetKind};
 
 use super::literal::Literal;
 use super::xml::{self, MAX_DEPTH, Node};
 use super::{MAX_WIDGETS, PYVCP, Reader, style};
 
-/// They act on their container, or on Tk alone.
+/// The tags that make no widget: they set an option of their container, or matter only to Tk.
 const HINTS: [&str; 9] = [
     "boxfill",
     "boxanchor",
@@ -23,21 +23,21 @@ const HINTS: [&str; 9] = [
 /// The most rows or columns that one cell spans.
 const MAX_SPAN: f64 = 100.0;
 
-type Read<T> = Result<T, Diagnostic>;
+type Parsed<T> = Result<T, Diagnostic>;
 
 impl Reader<'_> {
-    pub(super) fn file(&mut self, name: &str) -> Read<Vec<Widget>> {
+    pub(super) fn file(&mut self, name: &str) -> Parsed<Vec<Widget>> {
         let top = xml::read(&self.path(name))?;
         let root = top.children.iter().find(|node| node.tag == PYVCP);
         self.children(root.ok_or_else(|| top.error("this is not a PyVCP file: it has no <pyvcp>"))?)
     }
 
-    fn children(&mut self, node: &Node) -> Read<Vec<Widget>> {
+    fn children(&mut self, node: &Node) -> Parsed<Vec<Widget>> {
         node.children.iter().filter_map(|child| self.element(child).transpose()).collect()
     }
 
-    /// None for what is no widget.
-    fn element(&mut self, node: &Node) -> Read<Option<Widget>> {
+    /// Reads an element; `None` if it is not a widget.
+    fn element(&mut self, node: &Node) -> Parsed<Option<Widget>> {
         self.depth += 1;
         let kind = match self.depth {
             ..=MAX_DEPTH => self.kind(node)?,
@@ -56,8 +56,8 @@ impl Reader<'_> {
         Ok(Some(Widget { kind, style, disable }))
     }
 
-    /// With its `disable` pin.
-    fn kind(&mut self, node: &Node) -> Read<Option<(WidgetKind, Option<String>)>> {
+    /// Reads what kind of widget an element is, and the name of its `disable` pin if it has one.
+    fn kind(&mut self, node: &Node) -> Parsed<Option<(WidgetKind, Option<String>)>> {
         let expand = hint(node, "boxexpand").map_or(Ok(None), |hint| hint.flag("expand"))?;
         let expand = expand.unwrap_or(true);
         let needed = |name| {
@@ -103,7 +103,7 @@ impl Reader<'_> {
         Ok(Some((kind, None)))
     }
 
-    fn table(&mut self, node: &Node) -> Read<WidgetKind> {
+    fn table(&mut self, node: &Node) -> Parsed<WidgetKind> {
         let mut cells: Vec<TableCell> = Vec::new();
         let (mut next_row, mut column, mut span, mut sticky) = (0u32, 0, [1, 1], "ne".to_owned());
         for child in &node.children {
@@ -129,7 +129,7 @@ impl Reader<'_> {
             let [rows, columns] = std::mem::replace(&mut span, [1, 1]);
             cells.push(TableCell { row, column, rows, columns, sticky: sticky.clone(), widget });
         }
-        let flexible = |name| -> Read<Vec<u32>> {
+        let flexible = |name| -> Parsed<Vec<u32>> {
             let listed = node.option(name)?.as_ref().map(Literal::items).unwrap_or_default();
             Ok(listed.iter().filter_map(|item| (item.number()? as u32).checked_sub(1)).collect())
         };

@@ -10,21 +10,21 @@ const CONSTANTS: &str = "FLAT RAISED SUNKEN GROOVE RIDGE SOLID HORIZONTAL VERTIC
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Literal {
     None,
-    /// `True` is 1.
+    /// A number or a boolean: `True` is 1 and `False` is 0.
     Number(f64),
     Text(String),
     List(Vec<Literal>),
 }
 
 impl Literal {
-    /// What stands between two tags. None if it is no plain value.
+    /// Parses the text between two tags; `None` if it is not a literal.
     pub fn parse(text: &str) -> Option<Literal> {
         let mut parser = Parser { rest: text, depth: 0 };
         let (items, is_tuple) = parser.items()?;
         parser.rest.trim().is_empty().then(|| Literal::group(items, is_tuple))?
     }
 
-    /// An attribute is plain text, unless it looks like something else.
+    /// Parses an attribute's value, which is plain text unless it begins with a bracket or a quote.
     pub fn of_attribute(text: &str) -> Option<Literal> {
         match text.starts_with(['{', '(', '[', '"', '\'']) {
             true => Literal::parse(text),
@@ -55,7 +55,7 @@ impl Literal {
         }
     }
 
-    /// A text counts as a list of its words.
+    /// The items of a list. Any other value is split into its words.
     pub fn items(&self) -> Vec<Literal> {
         match self {
             Literal::List(items) => items.clone(),
@@ -76,7 +76,8 @@ impl Parser<'_> {
         self.rest.trim_start().strip_prefix(sign).map(|rest| self.rest = rest).is_some()
     }
 
-    /// Up to a closing bracket or the end, and whether there was a comma.
+    /// Parses items up to a closing bracket or the end. Also returns whether a comma made them a
+    /// tuple.
     fn items(&mut self) -> Option<(Vec<Literal>, bool)> {
         let (mut items, mut is_tuple) = (Vec::new(), false);
         while self.rest.trim_start().starts_with(|next| !matches!(next, ')' | ']')) {
@@ -125,7 +126,7 @@ impl Parser<'_> {
         term
     }
 
-    /// Texts that follow each other are one.
+    /// Parses adjacent string literals, which are joined as in Python.
     fn texts(&mut self) -> Option<Literal> {
         let first = self.quoted()?;
         Some(Literal::Text(

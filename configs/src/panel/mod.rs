@@ -12,15 +12,16 @@ use std::path::{Path, PathBuf};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use kerf_types::Diagnostic;
-use kerf_types::bench::{Panel, PanelPlace};
+use kerf_types::hal::{Panel, PanelPlace};
 
 use crate::ini::{Entry, Ini};
 
 /// The name of PyVCP's program, and of the panel that `[DISPLAY]PYVCP` names.
 pub const PYVCP: &str = "pyvcp";
 
-/// In one panel.
+/// The most widgets in one panel.
 const MAX_WIDGETS: usize = 4000;
+/// The largest total size of one panel's images.
 const MAX_IMAGE_BYTES: u64 = 4 << 20;
 
 /// A panel that the machine's files ask for.
@@ -32,12 +33,12 @@ pub struct Request {
     place: PanelPlace,
 }
 
-/// What lasts from one widget of a panel to the next.
+/// The state that is kept while one panel is read.
 struct Reader<'a> {
     name: &'a str,
-    /// Of the files that the panel names.
+    /// The folder to which the panel's file names are relative.
     folder: &'a Path,
-    /// How many names have been made up from each word, such as `led`.
+    /// How many default pin names have been generated for each word, such as `led`.
     numbers: BTreeMap<&'static str, u32>,
     images: BTreeMap<String, String>,
     image_bytes: u64,
@@ -48,14 +49,14 @@ struct Reader<'a> {
 }
 
 impl Request {
-    /// From the arguments of `pyvcp`.
+    /// Makes a request from the arguments of `loadusr pyvcp`. The panel gets a tab of its own.
     pub fn from_arguments(arguments: &[impl AsRef<str>]) -> Result<Request, Diagnostic> {
         let (mut words, mut name, mut file) = (arguments.iter().map(AsRef::as_ref), None, None);
         while let Some(word) = words.next() {
             match word.split_at_checked(2) {
                 Some(("-c", "")) => name = words.next(),
                 Some(("-c", given)) => name = Some(given),
-                // These place its window.
+                // These options position PyVCP's window, so Kerf ignores them.
                 Some(("-g" | "-x", "")) => drop(words.next()),
                 Some(("-g" | "-x", _)) => {}
                 _ => file = Some(word),
@@ -67,7 +68,7 @@ impl Request {
         Ok(Request { file: file.to_owned(), title: name.clone(), name, place: PanelPlace::Tab })
     }
 
-    /// The panels of `[DISPLAY]`, each with its line.
+    /// The panels that `[DISPLAY]` names, each with the entry that names it.
     pub fn from_ini(ini: &Ini) -> Result<Vec<(Request, &Entry)>, Diagnostic> {
         let mut requests = Vec::new();
         if let Some(entry) = ini.get("DISPLAY", "PYVCP").filter(|entry| !entry.word().is_empty()) {
@@ -93,7 +94,7 @@ impl Request {
         Ok(requests)
     }
 
-    /// Reads the panel, and gives the warnings too. `folder` is the INI's.
+    /// Reads the panel, and returns it with its warnings. `folder` is the folder of the INI.
     pub fn load(&self, folder: &Path) -> Result<(Panel, Vec<Diagnostic>), Diagnostic> {
         let mut reader = Reader {
             name: &self.name,
@@ -118,7 +119,8 @@ impl Reader<'_> {
         self.folder.join(name)
     }
 
-    /// Only what is plainly a picture goes to the screen.
+    /// Embeds an image as a data URL. Only GIF, PNG and JPEG are taken, so that a panel cannot send
+    /// other files to the screen.
     fn add_image(&mut self, name: String, file: &str) -> Result<(), String> {
         let path = self.path(file);
         let unreadable = |error| format!("cannot read {}: {error}", path.display());

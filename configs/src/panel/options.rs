@@ -9,20 +9,19 @@ use super::xml::Node;
 pub(super) type Found<T> = Result<Option<T>, Diagnostic>;
 
 impl Node {
-    /// Only an option that is asked for has to be readable.
+    /// Reads an option from a child element or an attribute. Options are parsed on demand, so an
+    /// unused one may hold any Python.
     pub fn option(&self, name: &str) -> Found<Literal> {
         let child = self.children.iter().rfind(|child| child.tag == name && child.is_option());
         let attribute = self.attributes.iter().find(|(key, _)| key == name);
-        let (value, place, text) = match (child, attribute) {
+        let (value, node, text) = match (child, attribute) {
             (Some(child), _) => (Literal::parse(&child.text), child, &child.text),
             (None, Some((_, text))) => (Literal::of_attribute(text), self, text),
             (None, None) => return Ok(None),
         };
         let unreadable = || {
             let message = format!("the {name} `{:.60}` is not a plain value", text.trim());
-            place
-                .error(message)
-                .with_hint("a text needs quotes, and Kerf runs no Python in a panel")
+            node.error(message).with_hint("a text needs quotes, and Kerf runs no Python in a panel")
         };
         value
             .map(|value| Some(value).filter(|value| *value != Literal::None))
@@ -38,8 +37,8 @@ impl Node {
         Ok(self.option(name)?.map(|value| value.text()))
     }
 
-    pub fn text_or(&self, name: &str, usual: &str) -> Result<String, Diagnostic> {
-        Ok(self.text(name)?.unwrap_or_else(|| usual.to_owned()))
+    pub fn text_or(&self, name: &str, default: &str) -> Result<String, Diagnostic> {
+        Ok(self.text(name)?.unwrap_or_else(|| default.to_owned()))
     }
 
     pub fn number(&self, name: &str) -> Found<f64> {
@@ -72,7 +71,7 @@ impl Node {
         Ok(self.text(name)?.as_deref().and_then(css_colour))
     }
 
-    pub fn colour_or(&self, name: &str, usual: &str) -> Result<String, Diagnostic> {
-        Ok(self.colour(name)?.unwrap_or_else(|| usual.to_owned()))
+    pub fn colour_or(&self, name: &str, default: &str) -> Result<String, Diagnostic> {
+        Ok(self.colour(name)?.unwrap_or_else(|| default.to_owned()))
     }
 }

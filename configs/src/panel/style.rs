@@ -1,7 +1,7 @@
 //! Tk's fonts, colours and borders, in terms that a browser knows.
 
 use kerf_types::Diagnostic;
-use kerf_types::bench::WidgetStyle;
+use kerf_types::hal::WidgetStyle;
 
 use super::literal::Literal;
 use super::xml::Node;
@@ -27,7 +27,7 @@ pub(super) fn read(node: &Node) -> Result<WidgetStyle, Diagnostic> {
         background: node.colour("bg")?.or(node.colour("background")?),
         relief: one_of(node, "relief", &RELIEFS)?,
         border: size("bd")?.or(size("borderwidth")?),
-        // For the others it is pixels, and part of what they are.
+        // The width of a `rectled` or a `scale` is in pixels, and is not part of its style.
         width: size("width")?.filter(|_| !matches!(&*node.tag, "rectled" | "scale")),
         anchor: anchor(node)?,
         pad_x: size("padx")?,
@@ -43,7 +43,8 @@ fn one_of(node: &Node, name: &str, known: &[&str]) -> Result<Option<String>, Dia
     Ok(node.text(name)?.map(|word| word.to_lowercase()).filter(|word| known.contains(&&**word)))
 }
 
-/// None for what is no colour, so that nothing else gets into a style sheet.
+/// Converts a Tk colour to CSS. Any other text gives `None`, so that it cannot get into a style
+/// sheet.
 pub(super) fn css_colour(name: &str) -> Option<String> {
     let name = name.replace(' ', "").to_ascii_lowercase();
     if let Some(digits) = name.strip_prefix('#') {

@@ -1,18 +1,18 @@
 //! The widgets that have pins, with PyVCP's names and defaults.
 
 use kerf_types::Diagnostic;
-use kerf_types::bench::{Band, PinText, PinType, Setting, WidgetKind};
+use kerf_types::hal::{Band, PinText, PinType, Setting, WidgetKind};
 
 use super::Reader;
 use super::literal::Literal;
 use super::style::css_colour;
 use super::xml::Node;
 
-type Read<T> = Result<T, Diagnostic>;
+type Parsed<T> = Result<T, Diagnostic>;
 
 impl Reader<'_> {
-    /// With its `disable` pin. None if the tag is no widget's.
-    pub(super) fn widget(&mut self, node: &Node) -> Read<Option<(WidgetKind, Option<String>)>> {
+    /// Reads a widget, and the name of its `disable` pin if it has one; `None` for an unknown tag.
+    pub(super) fn widget(&mut self, node: &Node) -> Parsed<Option<(WidgetKind, Option<String>)>> {
         let (text, image) = (|| node.text_or("text", ""), || node.text("image"));
         let (kind, stem) = match &*node.tag {
             "label" => (
@@ -37,7 +37,7 @@ impl Reader<'_> {
         Ok(Some((kind, stem.filter(|_| can_be_disabled).map(|stem| stem + ".disable"))))
     }
 
-    fn plain_widget(&mut self, node: &Node) -> Read<Option<WidgetKind>> {
+    fn plain_widget(&mut self, node: &Node) -> Parsed<Option<WidgetKind>> {
         let (text, size) = (|| node.text_or("text", ""), || node.positive("size"));
         let is_horizontal =
             || node.text("orient").map(|way| way.is_some_and(|way| way.starts_with(['h', 'H'])));
@@ -99,42 +99,43 @@ impl Reader<'_> {
         }))
     }
 
-    /// The next name such as `pyvcp.led.3`.
-    fn made_up(&mut self, word: &'static str) -> String {
+    /// Generates the next default pin name for this word, such as `pyvcp.led.3`.
+    fn generate_name(&mut self, word: &'static str) -> String {
         let number = self.numbers.entry(word).or_default();
         *number += 1;
         format!("{}.{word}.{}", self.name, *number - 1)
     }
 
-    fn given(&self, node: &Node, option: &str) -> Read<Option<String>> {
-        Ok(node.text(option)?.map(|given| format!("{}.{given}", self.name)))
+    fn explicit_name(&self, node: &Node, option: &str) -> Parsed<Option<String>> {
+        Ok(node.text(option)?.map(|name| format!("{}.{name}", self.name)))
     }
 
-    fn pin(&mut self, node: &Node, word: &'static str) -> Read<String> {
+    fn pin(&mut self, node: &Node, word: &'static str) -> Parsed<String> {
         self.pin_ending(node, word, "")
     }
 
-    fn pin_ending(&mut self, node: &Node, word: &'static str, ending: &str) -> Read<String> {
-        Ok(self.given(node, "halpin")?.unwrap_or_else(|| self.made_up(word) + ending))
+    fn pin_ending(&mut self, node: &Node, word: &'static str, ending: &str) -> Parsed<String> {
+        Ok(self.explicit_name(node, "halpin")?.unwrap_or_else(|| self.generate_name(word) + ending))
     }
 
-    /// For the widgets that take a number even when they have a name. Gives the made-up name too.
+    /// Returns the pin's name and the generated name. It is for the widgets that use up a number
+    /// even when `halpin` names their pin.
     fn counted_pin(
         &mut self,
         node: &Node,
         word: &'static str,
         ending: &str,
-    ) -> Read<(String, String)> {
-        let stem = self.made_up(word);
-        Ok((self.given(node, "halpin")?.unwrap_or_else(|| format!("{stem}{ending}")), stem))
+    ) -> Parsed<(String, String)> {
+        let stem = self.generate_name(word);
+        Ok((self.explicit_name(node, "halpin")?.unwrap_or_else(|| format!("{stem}{ending}")), stem))
     }
 
-    fn number(&mut self, node: &Node, kind: PinType, format: &str) -> Read<WidgetKind> {
+    fn number(&mut self, node: &Node, kind: PinType, format: &str) -> Parsed<WidgetKind> {
         let (pin, format) = (self.pin(node, "number")?, node.text_or("format", format)?);
         Ok(WidgetKind::Number { pin, kind, format })
     }
 
-    fn images(&mut self, node: &Node, kind: PinType) -> Read<WidgetKind> {
+    fn images(&mut self, node: &Node, kind: PinType) -> Parsed<WidgetKind> {
         let images = node.texts("images")?;
         match images.iter().find(|name| !self.images.contains_key(*name)) {
             Some(name) => Err(node.error(format!("no <image> before this one is named `{name}`"))),
@@ -149,9 +150,9 @@ impl Reader<'_> {
         ending: &str,
         [min, max]: [Option<f64>; 2],
         step: f64,
-    ) -> Read<Setting> {
+    ) -> Parsed<Setting> {
         let (pin, stem) = self.counted_pin(node, word, ending)?;
-        let follows = self.given(node, "halparam")?.unwrap_or(stem + ".param_pin");
+        let follows = self.explicit_name(node, "halparam")?.unwrap_or(stem + ".param_pin");
         let (min, max) = match (node.number("min_")?.or(min), node.number("max_")?.or(max)) {
             (Some(min), Some(max)) if min > max => (Some(max), Some(min)),
             ends => ends,
@@ -169,12 +170,13 @@ impl Reader<'_> {
     }
 }
 
-fn ticks(node: &Node) -> Read<u32> {
+fn ticks(node: &Node) -> Parsed<u32> {
     Ok(node.number("cpr")?.unwrap_or(40.0).clamp(1.0, 1000.0) as u32)
 }
 
-/// `initval` is the index of the one that starts true.
-fn choices(node: &Node, option: &str, pin: impl Fn(usize, &str) -> String) -> Read<Vec<PinText>> {
+/// Reads a list of texts with one pin each. The option `initval` is the index of the pin that
+/// starts true.
+fn choices(node: &Node, option: &str, pin: impl Fn(usize, &str) -> String) -> Parsed<Vec<PinText>> {
     let first = node.number("initval")?.unwrap_or(0.0);
     let choice = |(index, text): (usize, String)| PinText {
         pin: pin(index, &text),
@@ -184,15 +186,15 @@ fn choices(node: &Node, option: &str, pin: impl Fn(usize, &str) -> String) -> Re
     Ok(node.texts(option)?.into_iter().enumerate().map(choice).collect())
 }
 
-fn legends(node: &Node, stem: &str) -> Read<WidgetKind> {
+fn legends(node: &Node, stem: &str) -> Parsed<WidgetKind> {
     let legends = choices(node, "legends", |index, _| format!("{stem}.legend{index}"))?;
     Ok(WidgetKind::Legends { legends })
 }
 
-fn led(node: &Node, pin: String) -> Read<WidgetKind> {
+fn led(node: &Node, pin: String) -> Parsed<WidgetKind> {
     let (round, size) = (node.tag == "led", node.positive("size")?.unwrap_or(20.0));
-    let side = |name, usual| {
-        Ok::<_, Diagnostic>(if round { size } else { node.positive(name)?.unwrap_or(usual) })
+    let side = |name, default| {
+        Ok::<_, Diagnostic>(if round { size } else { node.positive(name)?.unwrap_or(default) })
     };
     Ok(WidgetKind::Led {
         pin,
@@ -205,7 +207,7 @@ fn led(node: &Node, pin: String) -> Read<WidgetKind> {
     })
 }
 
-fn bar(node: &Node, pin: String) -> Read<WidgetKind> {
+fn bar(node: &Node, pin: String) -> Parsed<WidgetKind> {
     Ok(WidgetKind::Bar {
         pin,
         min: node.number("min_")?.unwrap_or(0.0),
@@ -219,7 +221,7 @@ fn bar(node: &Node, pin: String) -> Read<WidgetKind> {
     })
 }
 
-fn meter(node: &Node, pin: String) -> Read<WidgetKind> {
+fn meter(node: &Node, pin: String) -> Parsed<WidgetKind> {
     Ok(WidgetKind::Meter {
         pin,
         min: node.number("min_")?.unwrap_or(0.0),
@@ -233,8 +235,8 @@ fn meter(node: &Node, pin: String) -> Read<WidgetKind> {
     })
 }
 
-/// From the options `range1` to `range3`, or the like.
-fn bands(node: &Node, word: &str) -> Read<Vec<Band>> {
+/// Reads the coloured bands from the options `range1` to `range3`, or `region1` to `region3`.
+fn bands(node: &Node, word: &str) -> Parsed<Vec<Band>> {
     let band = |name: String| {
         let read = |value: Literal| {
             let [from, to, colour] = &value.items()[..] else { return None };

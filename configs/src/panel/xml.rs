@@ -29,7 +29,7 @@ impl Node {
     }
 }
 
-/// A node whose children are the file's top elements.
+/// Reads a file into a node whose children are the file's top-level elements.
 pub(super) fn read(path: &Path) -> Result<Node, Diagnostic> {
     let file: Rc<str> = path.display().to_string().into();
     if path.metadata().is_ok_and(|found| found.len() > MAX_BYTES) {

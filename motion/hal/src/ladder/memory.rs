@@ -1,6 +1,8 @@
 //! The ladder's variables, and arithmetic on them. It wraps at 32 bits.
 
-use kerf_configs::ladder::{Class, Expression, Operator, Place, Program, TimerSetup, Variable};
+use kerf_configs::ladder::{
+    Class, Expression, Operator, Program, TimerSetup, Variable, VariableRef,
+};
 
 pub(super) struct Memory {
     /// The variables by class. The old-style timers and the monostables count in milliseconds.
@@ -68,7 +70,7 @@ impl Memory {
         }
     }
 
-    pub fn locate(&self, Place { variable, index }: Place) -> Variable {
+    pub fn locate(&self, VariableRef { variable, index }: VariableRef) -> Variable {
         let offset = index.map_or(0, |index| self.get(index));
         Variable { number: variable.number.wrapping_add_signed(offset), ..variable }
     }

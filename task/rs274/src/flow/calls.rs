@@ -128,7 +128,7 @@ impl Flow {
         let lines = Lines::open(&path)?;
         self.sources.push(Source {
             file: Some(lines.name().into()),
-            frontier: lines.mark(),
+            frontier: lines.position(),
             lines,
         });
         Ok(Some(self.sources.len() - 1))

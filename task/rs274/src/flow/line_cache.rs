@@ -1,6 +1,6 @@
 //! A cache of the latest lines, so that a loop need not prepare them again.
 
-use kerf_configs::text::Mark;
+use kerf_configs::text::LinePosition;
 
 use super::SourcePosition;
 use crate::syntax::Line;
@@ -11,7 +11,7 @@ const SLOTS: usize = 128;
 pub struct Slot {
     pub line: Line,
     /// Where the line came from, and where the next starts.
-    pub origin: Option<(SourcePosition, Mark)>,
+    pub origin: Option<(SourcePosition, LinePosition)>,
 }
 
 pub struct LineCache {
@@ -34,7 +34,7 @@ impl LineCache {
     /// Makes the line at this position the current one, if it is cached. Returns the next one's
     /// start.
     #[inline]
-    pub(super) fn recall(&mut self, position: SourcePosition) -> Option<Mark> {
+    pub(super) fn recall(&mut self, position: SourcePosition) -> Option<LinePosition> {
         let index = position.mark.line() as usize;
         let (_, next) = self.slots[index % SLOTS].origin.filter(|(from, _)| *from == position)?;
         self.current = index;

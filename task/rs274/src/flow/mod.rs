@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use kerf_configs::text::{Lines, Mark};
+use kerf_configs::text::{LinePosition, Lines};
 use kerf_types::Diagnostic;
 
 pub use self::line_cache::LineCache;
@@ -46,14 +46,14 @@ struct Source {
     /// The name of a subroutine's file; `None` for the program itself.
     file: Option<Arc<str>>,
     /// The first line that has never been read.
-    frontier: Mark,
+    frontier: LinePosition,
 }
 
 /// The start of a line in one of the sources.
 #[derive(Clone, Copy, PartialEq)]
 pub struct SourcePosition {
     source: usize,
-    mark: Mark,
+    mark: LinePosition,
 }
 
 pub struct Flow {
@@ -61,7 +61,7 @@ pub struct Flow {
     sources: Vec<Source>,
     /// The line that was read last.
     here: SourcePosition,
-    start: Mark,
+    start: LinePosition,
     pub typed: bool,
     /// Whether the line at `here` had been read before.
     pub repeating: bool,
@@ -75,7 +75,7 @@ pub struct Flow {
 
 impl Flow {
     pub fn new(program: Program) -> Flow {
-        let start = program.lines.mark();
+        let start = program.lines.position();
         Flow {
             sources: vec![Source { lines: program.lines, file: None, frontier: start }],
             here: SourcePosition { source: 0, mark: start },
@@ -108,7 +108,7 @@ impl Flow {
         self.here = position;
         let slot = cache.slot_for(position);
         let read = slot.line.read(text);
-        let next = source.lines.mark();
+        let next = source.lines.position();
         slot.origin = read.is_ok().then_some((position, next));
         if !self.repeating {
             source.frontier = next;
@@ -120,7 +120,7 @@ impl Flow {
     fn next(&self) -> SourcePosition {
         SourcePosition {
             source: self.here.source,
-            mark: self.sources[self.here.source].lines.mark(),
+            mark: self.sources[self.here.source].lines.position(),
         }
     }
 
