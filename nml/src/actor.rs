@@ -10,7 +10,9 @@ use tracing::Instrument;
 
 use crate::audit::Audit;
 use crate::bus::{Receiver, thread};
-use crate::channel::{DIGEST_BEAT, HEARTBEAT};
+use crate::channel::{DIGEST_PERIOD, HEARTBEAT};
+#[allow(deprecated)]
+pub use crate::deprecated::Bell;
 use crate::packet::Packet;
 use crate::timer::FineTimer;
 use crate::{Bus, BusError, Node, Process};
@@ -20,34 +22,36 @@ const BURST: usize = 64;
 
 /// Lets another thread make the process tick at once, as when it has finished some work for it.
 #[derive(Clone, Debug, Default)]
-pub struct Bell(Arc<Notify>);
+pub struct TickWaker(Arc<Notify>);
 
-impl Bell {
-    pub fn ring(&self) {
+impl TickWaker {
+    /// Makes the process tick as soon as it can. Several calls before that tick count as one.
+    pub fn wake(&self) {
         self.0.notify_one();
     }
 }
 
-/// Runs the process until `stop` resolves and it has wound down. Its audit log goes in `folder`.
+/// Runs the process until `stop` resolves and the process has shut down. Its audit log is written
+/// in `folder`.
 pub async fn run<P: Process + Send + 'static>(
     bus: &Bus,
     node: Node<P>,
-    bell: Bell,
+    waker: TickWaker,
     folder: &Path,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<(), BusError> {
-    run_to_end(bus, node, bell, folder, stop).await.map(drop)
+    run_to_end(bus, node, waker, folder, stop).await.map(drop)
 }
 
-/// The same, and gives [`Process::unsaved`].
+/// Like [`run`], and also returns what [`Process::unsaved`] reports at the end.
 pub async fn run_to_end<P: Process + Send + 'static>(
     bus: &Bus,
     node: Node<P>,
-    bell: Bell,
+    waker: TickWaker,
     folder: &Path,
     stop: impl Future<Output = ()> + Send + 'static,
 ) -> Result<Option<Diagnostic>, BusError> {
-    let serving = serve(bus.clone(), node, bell, folder.to_owned(), stop);
+    let serving = serve(bus.clone(), node, waker, folder.to_owned(), stop);
     if !thread::is_shared() {
         return serving.await;
     }
@@ -58,7 +62,7 @@ pub async fn run_to_end<P: Process + Send + 'static>(
 async fn serve<P: Process>(
     bus: Bus,
     mut node: Node<P>,
-    bell: Bell,
+    waker: TickWaker,
     folder: PathBuf,
     stop: impl Future<Output = ()>,
 ) -> Result<Option<Diagnostic>, BusError> {
@@ -73,12 +77,13 @@ async fn serve<P: Process>(
         let wait = node.tick(now, &mut out);
         bus.send_all(&out).await;
         for packet in out.drain(..) {
-            // The status that is nearest to the beat is taken, early or late.
+            // A digest goes out with the status that is nearest to its due time, whether early or
+            // late.
             if let Packet::Status(own) = &packet
                 && now >= digest_due - HEARTBEAT / 2.0
             {
                 node.digest(own).inspect(|statuses| bus.send_digest(own.status.role(), statuses));
-                digest_due = f64::max(digest_due, now - HEARTBEAT) + DIGEST_BEAT;
+                digest_due = f64::max(digest_due, now - HEARTBEAT) + DIGEST_PERIOD;
             }
         }
         node.take_audit().into_iter().for_each(|entry| audit.record(entry));
@@ -87,7 +92,8 @@ async fn serve<P: Process>(
             return Ok(node.process().unsaved());
         }
         if receiver.has_more() {
-            // The select below would not give way, and zenoh may need this thread.
+            // With packets waiting, the select below would not yield, and zenoh may need this
+            // thread.
             tokio::task::yield_now().await;
         }
         let first = tokio::select! {
@@ -98,13 +104,15 @@ async fn serve<P: Process>(
                 None
             }
             packet = receiver.next() => Some(packet),
-            () = bell.0.notified() => None,
+            () = waker.0.notified() => None,
             () = timer.pause(ticked, wait) => None,
         };
-        for packet in first.into_iter().chain(std::iter::from_fn(|| receiver.waiting())).take(BURST)
+        for packet in
+            first.into_iter().chain(std::iter::from_fn(|| receiver.try_next())).take(BURST)
         {
             match packet {
-                // The refusal of a command that could not be read, on its way out.
+                // The receiver queues this process's refusals of unreadable commands; they go out
+                // here.
                 Packet::Answer(ref answer) if answer.from == node.role() => bus.send(&packet),
                 packet => node.receive(started.elapsed().as_secs_f64(), packet),
             }

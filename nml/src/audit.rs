@@ -10,20 +10,21 @@ use std::time::{Duration, Instant, SystemTime};
 
 use serde_json::{Value, json};
 
-use crate::messages::{Answer, BenchCommand, Command, MotionCommand, Reply, TaskCommand};
+use crate::messages::{Answer, Command, HalCommand, MotionCommand, Reply, TaskCommand};
 use crate::{Caller, Role, Ticket};
 
-/// Bytes at which a file replaces the one older file.
+/// The size, in bytes, at which the log is rotated. One older file is kept.
 const FILE_SIZE: u64 = 16 << 20;
 
-/// Entries that may wait for the disk. More are counted, and the count is logged.
+/// The most entries that may wait for the disk. Further ones are dropped, and their count is
+/// logged.
 const BACKLOG: usize = 1024;
 
-/// Characters kept of one text.
+/// The most characters of one string that are logged.
 const TEXT_LENGTH: usize = 1000;
 
 /// How long a process that is ending waits for the disk.
-const LAST_WRITES: Duration = Duration::from_millis(500);
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// A command with its first answer, or the final answer to one that was accepted.
 pub(crate) struct Entry {
@@ -39,16 +40,17 @@ pub(crate) struct Audit {
     lost: u64,
 }
 
-/// Leaves out TASK's own steps, and what comes by the thousand or only looks.
-pub(crate) fn is_notable(caller: Caller, command: &Command) -> bool {
+/// Whether a command belongs in the log. TASK's own commands, uploads, lease renewals and reads are
+/// left out, unless their caller is not allowed to send them.
+pub(crate) fn is_audited(caller: Caller, command: &Command) -> bool {
     use {MotionCommand as M, TaskCommand as T};
     let routine = caller == Caller::Process(Role::Task)
         || matches!(
             command,
             Command::Task(T::Upload { .. } | T::Read { .. } | T::KeepJogging { .. })
-                | Command::Task(T::Bench(BenchCommand::KeepPressed { .. }))
-                | Command::Task(T::Bench(BenchCommand::DriveRemote { .. }))
-                | Command::Motion(M::Bench(BenchCommand::DriveRemote { .. }))
+                | Command::Task(T::Bench(HalCommand::KeepPressed { .. }))
+                | Command::Task(T::Bench(HalCommand::DriveRemote { .. }))
+                | Command::Motion(M::Bench(HalCommand::DriveRemote { .. }))
                 | Command::Motion(
                     M::Read { .. }
                         | M::KeepJogging { .. }
@@ -87,7 +89,7 @@ impl Audit {
     pub fn finish(self) {
         drop(self.entries);
         let start = Instant::now();
-        while !self.writer.is_finished() && start.elapsed() < LAST_WRITES {
+        while !self.writer.is_finished() && start.elapsed() < FLUSH_TIMEOUT {
             std::thread::sleep(Duration::from_millis(1));
         }
     }

@@ -16,7 +16,8 @@ const NAME_LENGTH: usize = 32;
 const HAL_QUERIES: [&str; 9] =
     ["show", "list", "getp", "gets", "ptype", "stype", "status", "save", "help"];
 
-/// A credential's name. It goes into bus keys and file names, so it keeps to a few characters.
+/// A credential's name: up to 32 small letters, digits, `_` and `-`. Only these are allowed because
+/// it goes into bus keys and file names.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Name([u8; NAME_LENGTH]);
 
@@ -30,23 +31,27 @@ pub enum Caller {
     /// A client on the receiver's own host.
     #[default]
     Local,
+    /// One of the machine's own processes.
     Process(Role),
     /// A client on the host of this process, where a machine has several hosts.
     Host(Role),
-    /// GUI-BRIDGE, for the owner of a web token.
+    /// GUI-BRIDGE, on behalf of the owner of a web token.
     Screen(Name),
+    /// A remote client whose credential allows it to command the machine.
     Operator(Name),
+    /// A remote client whose credential only allows it to watch.
     Viewer(Name),
 }
 
 impl Name {
-    /// Stands for everyone at the machine's own hosts.
+    /// The name that all processes and clients on the machine's own hosts share.
     pub const LOCAL: Name = {
         let mut bytes = [0; NAME_LENGTH];
         bytes.split_at_mut(5).0.copy_from_slice(b"local");
         Name(bytes)
     };
 
+    /// The name as text.
     pub fn as_str(&self) -> &str {
         str::from_utf8(&self.0).unwrap_or_default().trim_end_matches('\0')
     }
@@ -81,7 +86,7 @@ impl fmt::Debug for Name {
 }
 
 impl Caller {
-    /// The name under which it holds control.
+    /// The name under which the caller holds control of the machine.
     pub fn holder(self) -> Name {
         match self {
             Caller::Local | Caller::Process(_) | Caller::Host(_) => Name::LOCAL,
@@ -89,7 +94,8 @@ impl Caller {
         }
     }
 
-    /// Whether it may ever send this command, and why not. Who has control is TASK's matter.
+    /// Checks whether this kind of caller may ever send the command. Whether it has control of the
+    /// machine is checked by TASK.
     pub(crate) fn may_send(self, command: &Command) -> Result<(), &'static str> {
         let is_hal = matches!(command, Command::Motion(MotionCommand::Hal { .. }));
         match (self, command) {
@@ -103,7 +109,7 @@ impl Caller {
             (Caller::Process(Role::Io), Command::Motion(MotionCommand::ReadModbusMaps)) => Ok(()),
             (Caller::Process(_), _) => Err("this process does not send such commands"),
             (_, Command::Task(_)) => Ok(()),
-            (_, Command::Motion(MotionCommand::Hal { line })) if only_looks(line) => Ok(()),
+            (_, Command::Motion(MotionCommand::Hal { line })) if is_hal_query(line) => Ok(()),
             _ if is_hal => Err("away from MOTION's host, HAL can only be looked at"),
             (_, Command::Motion(MotionCommand::ReadPin { .. })) => Ok(()),
             (_, Command::Motion(MotionCommand::CompleteHal { .. })) => Ok(()),
@@ -112,8 +118,9 @@ impl Caller {
     }
 }
 
-/// Substitution could read the environment, and `show = 1` is another way to write `setp`.
-fn only_looks(line: &str) -> bool {
+/// Whether a line of halcmd only reads. `$` and `[` are refused because substitution could read the
+/// environment, and `=` because `show = 1` is another way to write `setp`.
+fn is_hal_query(line: &str) -> bool {
     line.split_whitespace().next().is_none_or(|first| HAL_QUERIES.contains(&first))
         && !line.contains(['$', '[', '='])
 }

@@ -11,22 +11,22 @@ use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 
 use crate::bus::{Receiver, thread};
-use crate::channel::{Call, DIGEST_BEAT};
+use crate::channel::{Call, DIGEST_PERIOD};
 use crate::messages::{
     Answer, Command, Document, HalDocument, MotionCommand, PART_SIZE, Part, Reply, TaskCommand,
     UPLOAD_CHUNK,
 };
 use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, timer};
 
-/// Chunks of an upload, or parts of a document, that may be under way at once.
+/// The most chunks of an upload, or parts of a document, that are in flight at once.
 const WINDOW: usize = 4;
 
-/// How often a part is asked for whose answer gets lost.
+/// How many times a part of a document is requested if its answer gets lost.
 const TRIES: usize = 8;
 
-/// The first request for the statuses is often sent before the links are up, and a heartbeat is a
-/// long wait for a command that is typed. So it is sent again, so many seconds after the start.
-const ASK_AGAIN: [f64; 4] = [0.002, 0.005, 0.011, 0.023];
+/// The seconds after the start at which the statuses are requested again. The first request is
+/// often sent before the links are up, and waiting for a heartbeat would slow every CLI command.
+const STATUS_RETRIES: [f64; 4] = [0.002, 0.005, 0.011, 0.023];
 
 type Request = (Command, Replies);
 
@@ -35,7 +35,8 @@ struct Replies {
     answer: oneshot::Sender<Answer>,
 }
 
-/// Clones share one sender's identity, and so one order of commands.
+/// An asynchronous client that commands and watches one machine. Its clones count as one sender, so
+/// their commands are applied in the order in which they were sent.
 #[derive(Clone)]
 pub struct Client {
     requests: mpsc::UnboundedSender<Request>,
@@ -43,24 +44,25 @@ pub struct Client {
 }
 
 impl Client {
-    /// Starts following the machine. The events come through the second result.
+    /// Starts a client on the bus, and returns it with the receiver of the events that `follow`
+    /// selects.
     pub fn start(
         bus: &Bus,
         follow: Follow,
     ) -> Result<(Client, mpsc::UnboundedReceiver<Notice>), BusError> {
-        Client::paced(bus, follow, false)
+        Client::start_with(bus, follow, false)
     }
 
-    /// Like [`Client::start`], for one of many machines: it hears ten digests a second, which
-    /// costs far less. That is too seldom for a jog, and tells nothing of GUI-BRIDGE.
+    /// Like [`Client::start`], for watching many machines. It receives ten status digests a second,
+    /// which costs far less. That is too slow for a jog, and leaves out GUI-BRIDGE's status.
     pub fn start_slow(
         bus: &Bus,
         follow: Follow,
     ) -> Result<(Client, mpsc::UnboundedReceiver<Notice>), BusError> {
-        Client::paced(bus, follow, true)
+        Client::start_with(bus, follow, true)
     }
 
-    fn paced(
+    fn start_with(
         bus: &Bus,
         follow: Follow,
         is_slow: bool,
@@ -70,11 +72,19 @@ impl Client {
             true => Receiver::slow(bus, peers.boot())?,
             false => Receiver::new(bus, None, peers.boot())?,
         };
-        let (requests, requested) = mpsc::unbounded_channel();
-        let (shown, overview) = watch::channel(Overview::of(&peers));
-        let (notices, noticed) = mpsc::unbounded_channel();
-        thread::spawn(serve(bus.clone(), peers, receiver, is_slow, requested, shown, notices));
-        Ok((Client { requests, overview }, noticed))
+        let (requests, request_receiver) = mpsc::unbounded_channel();
+        let (overview_sender, overview) = watch::channel(Overview::of(&peers));
+        let (notices, notice_receiver) = mpsc::unbounded_channel();
+        thread::spawn(serve(
+            bus.clone(),
+            peers,
+            receiver,
+            is_slow,
+            request_receiver,
+            overview_sender,
+            notices,
+        ));
+        Ok((Client { requests, overview }, notice_receiver))
     }
 
     /// Sends the command at once; the future waits for its final answer.
@@ -82,7 +92,8 @@ impl Client {
         self.send_in_stages(command).1
     }
 
-    /// The same, with a receiver that is told if the command is accepted before its final answer.
+    /// Like [`Client::send`], with a receiver that is signalled if the command is accepted before
+    /// its final answer.
     pub fn send_in_stages<C: Into<Command>>(
         &self,
         command: C,
@@ -98,6 +109,7 @@ impl Client {
         self.send(command).await.into_result()
     }
 
+    /// The latest summary of the machine's state.
     pub fn overview(&self) -> Overview {
         self.overview.borrow().clone()
     }
@@ -120,20 +132,20 @@ impl Client {
         mut program: impl Read,
         mut progress: impl FnMut(u64),
     ) -> Result<(), Diagnostic> {
-        let (mut digest, mut offset, mut under_way) = (Sha256::new(), 0, VecDeque::new());
+        let (mut digest, mut offset, mut in_flight) = (Sha256::new(), 0, VecDeque::new());
         let mut more = true;
-        while more || !under_way.is_empty() {
-            while more && under_way.len() < WINDOW {
+        while more || !in_flight.is_empty() {
+            while more && in_flight.len() < WINDOW {
                 let mut bytes = Vec::with_capacity(UPLOAD_CHUNK);
                 let read = program.by_ref().take(UPLOAD_CHUNK as u64).read_to_end(&mut bytes);
                 let size = read.map_err(|error| {
                     Diagnostic::error(format!("cannot read the file: {error}")).in_file(name)
                 })?;
                 digest.update(&bytes);
-                under_way.push_back(self.send(TaskCommand::Upload { offset, bytes }));
+                in_flight.push_back(self.send(TaskCommand::Upload { offset, bytes }));
                 (offset, more) = (offset + size as u64, size == UPLOAD_CHUNK);
             }
-            if let Some(chunk) = under_way.pop_front() {
+            if let Some(chunk) = in_flight.pop_front() {
                 chunk.await.into_result()?;
                 progress(offset);
             }
@@ -162,18 +174,19 @@ impl Client {
             .map_err(|error| Diagnostic::error(format!("MOTION's answer cannot be read: {error}")))
     }
 
-    /// `ask` gives the command for an offset and an edition.
+    /// Fetches and joins all parts of a document. `ask` makes the command for an offset and an
+    /// edition.
     async fn read_whole(
         &self,
         ask: impl Fn(u64, Option<u64>) -> Command,
     ) -> Result<Vec<u8>, Diagnostic> {
         let Part { edition, size, bytes: mut whole } = self.read_part(ask(0, None)).await?;
         let mut offsets = (whole.len() as u64..size).step_by(PART_SIZE);
-        let mut under_way = VecDeque::new();
+        let mut in_flight = VecDeque::new();
         loop {
-            let more = offsets.by_ref().take(WINDOW - under_way.len());
-            under_way.extend(more.map(|offset| self.read_part(ask(offset, Some(edition)))));
-            match under_way.pop_front() {
+            let more = offsets.by_ref().take(WINDOW - in_flight.len());
+            in_flight.extend(more.map(|offset| self.read_part(ask(offset, Some(edition)))));
+            match in_flight.pop_front() {
                 Some(part) => whole.append(&mut part.await?.bytes),
                 None => return Ok(whole),
             }
@@ -189,7 +202,7 @@ impl Client {
             .map_err(|error| Diagnostic::error(format!("TASK's answer cannot be read: {error}")))
     }
 
-    /// Asks at once, and again if the answer is lost.
+    /// Requests a part at once, before the future is polled, and again if the answer is lost.
     fn read_part(
         &self,
         command: Command,
@@ -215,15 +228,15 @@ async fn serve(
     mut receiver: Receiver,
     is_slow: bool,
     mut requests: mpsc::UnboundedReceiver<Request>,
-    shown: watch::Sender<Overview>,
+    overview_sender: watch::Sender<Overview>,
     notices: mpsc::UnboundedSender<Notice>,
 ) {
     let started = Instant::now();
     let mut waiting: VecDeque<(Call, Replies)> = VecDeque::new();
-    let mut asks = if is_slow { &[][..] } else { &ASK_AGAIN[..] }.iter().peekable();
+    let mut asks = if is_slow { &[][..] } else { &STATUS_RETRIES[..] }.iter().peekable();
     loop {
         if asks.next_if(|&&due| peers.now() >= due).is_some() {
-            peers.ask_the_unheard();
+            peers.request_missing_statuses();
         }
         let next_ask = asks.peek().map_or(f64::INFINITY, |&&due| due - peers.now());
         let (ticked, wait) = (Instant::now(), peers.tick().min(next_ask));
@@ -232,7 +245,7 @@ async fn serve(
             let _ = notices.send(notice);
         }
         let overview = Overview::of(&peers);
-        shown.send_if_modified(|old| {
+        overview_sender.send_if_modified(|old| {
             *old != overview && {
                 *old = overview;
                 true
@@ -253,12 +266,12 @@ async fn serve(
                 None => return,
             },
             packet = receiver.next() => (None, Some(packet)),
-            () = timer::pause(ticked, if is_slow { 1.3 * DIGEST_BEAT } else { wait }) => (None, None),
+            () = timer::pause(ticked, if is_slow { 1.3 * DIGEST_PERIOD } else { wait }) => (None, None),
         };
         peers.set_time(started.elapsed().as_secs_f64());
         packet
             .into_iter()
-            .chain(std::iter::from_fn(|| receiver.waiting()))
+            .chain(std::iter::from_fn(|| receiver.try_next()))
             .for_each(|packet| peers.receive(packet));
         if let Some((command, reply)) = request {
             waiting.push_back((peers.send(command), reply));

@@ -6,21 +6,23 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-/// `tls/HOST:PORT`, or `tcp/HOST:PORT` on loopback.
+/// A process's network address, written as `tls/HOST:PORT` or, on loopback, `tcp/HOST:PORT`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
 pub struct Endpoint {
     tls: bool,
-    /// An IPv6 address keeps its brackets.
+    /// The host's name or address. An IPv6 address keeps its brackets.
     host: String,
     port: u16,
 }
 
 impl Endpoint {
+    /// Whether links to the endpoint use TLS, and so need a credential.
     pub fn is_tls(&self) -> bool {
         self.tls
     }
 
+    /// The host's name or address, without the brackets of an IPv6 address.
     pub fn host(&self) -> &str {
         self.host.trim_matches(['[', ']'])
     }
@@ -31,9 +33,11 @@ impl Endpoint {
         (self.host(), 0).to_socket_addrs().is_ok_and(|mut addresses| addresses.any(is_own))
     }
 
-    /// Small socket buffers keep a stop from queueing behind an upload.
+    /// The endpoint in zenoh's syntax. It asks for small socket buffers, so that a stop does not
+    /// queue behind an upload.
     pub(crate) fn for_zenoh(&self) -> String {
-        // zenoh's TLS takes all before the port for the server's name, and brackets are no part of one.
+        // zenoh's TLS uses the text before the port as the server's name, which cannot hold
+        // brackets.
         let text =
             if self.tls { self.to_string().replace(['[', ']'], "") } else { self.to_string() };
         format!("{text}#so_sndbuf=65536;so_rcvbuf=65536")

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use crate::Role;
 
-/// `KERF_HOME`, or the XDG folders.
+/// The folders for this host's sockets, locks and saved state.
 #[derive(Clone, Debug)]
 pub struct Home {
     run: PathBuf,
@@ -18,6 +18,8 @@ impl Home {
     /// The name of the lock that `kerf up` holds.
     pub const SUPERVISOR: &str = "up";
 
+    /// Uses the folder `KERF_HOME` if that is set, and otherwise `kerf` in the XDG state and
+    /// runtime folders.
     pub fn from_environment() -> io::Result<Home> {
         let variable =
             |name| std::env::var_os(name).filter(|value| !value.is_empty()).map(PathBuf::from);
@@ -47,7 +49,7 @@ impl Home {
         private_folder(self.state.join("machines").join(machine))
     }
 
-    /// Those that exist, each with its machine's name.
+    /// The name and the state folder of each machine that has one, sorted by name.
     pub fn state_folders(&self) -> Vec<(String, PathBuf)> {
         let entries =
             std::fs::read_dir(self.state.join("machines")).into_iter().flatten().flatten();
@@ -82,7 +84,7 @@ impl Home {
     pub fn lock(&self, machine: &str, name: &str) -> io::Result<Option<File>> {
         let folder = private_folder(self.run_folder(machine))?;
         let file = File::create(folder.join(format!("{name}.lock")))?;
-        // A client's probe holds the lock for an instant, which must not pass for an owner.
+        // `is_locked` holds the lock for an instant, so a failed attempt is repeated.
         for _ in 0..10 {
             match file.try_lock() {
                 Ok(()) => return Ok(Some(file)),
@@ -95,7 +97,8 @@ impl Home {
         Ok(None)
     }
 
-    /// Whether a process holds this lock. Each of the four holds the one of its role's name.
+    /// Whether a process holds this lock. Each of a machine's processes holds the lock that is
+    /// named after its role.
     pub fn is_locked(&self, machine: &str, name: &str) -> bool {
         let path = self.run_folder(machine).join(format!("{name}.lock"));
         File::open(path)
@@ -114,7 +117,8 @@ impl Home {
     }
 }
 
-/// Whoever can enter the folder can move the machine, so it is closed to other users.
+/// Creates a folder and closes it to other users, because whoever can enter it can move the
+/// machine.
 pub(crate) fn private_folder(path: PathBuf) -> io::Result<PathBuf> {
     let make = || {
         DirBuilder::new().recursive(true).mode(0o700).create(&path)?;

@@ -9,6 +9,7 @@ mod bus;
 mod caller;
 mod channel;
 mod client;
+mod deprecated;
 mod endpoint;
 mod home;
 pub mod keys;
@@ -22,10 +23,12 @@ mod timer;
 pub mod wire;
 
 pub use bus::thread::{share_one_link_thread, share_one_thread};
-pub use bus::{Bus, BusError, Seat};
+pub use bus::{Bus, BusError, RoleLock};
 pub use caller::{Caller, Name};
 pub use channel::{Call, Ticket};
 pub use client::Client;
+#[allow(deprecated)]
+pub use deprecated::Seat;
 pub use endpoint::{Endpoint, Placement};
 pub use home::Home;
 pub use node::{Identity, Node, Port, Process};

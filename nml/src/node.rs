@@ -13,90 +13,99 @@ use crate::packet::{
 };
 use crate::{Boot, Caller, Follow, Peers, Role};
 
-/// Seconds between statuses while numbers change. [`Port::hurry`] overrides it.
+/// The least seconds between changed statuses. [`Port::expedite_status`] overrides it.
 const STATUS_GAP: f64 = 0.02;
 
-/// Seconds between statuses that were asked for, however many ask.
+/// The least seconds between statuses that clients have requested, however many request one.
 const ASK_GAP: f64 = 0.002;
 
-/// A heartbeat that is this old is sent when another process's comes. So all fall into step, and an
-/// idle host wakes once for all of them.
-const JOIN_IN: f64 = 0.6 * HEARTBEAT;
+/// A status is sent early if the last is this old when another process's arrives. The heartbeats
+/// thus fall into step, and an idle host wakes once for all of them.
+const SYNC_AGE: f64 = 0.6 * HEARTBEAT;
 
 /// The logic of TASK, MOTION, IO or GUI-BRIDGE.
 pub trait Process {
+    /// Which of the machine's processes this is. It must not change.
     fn role(&self) -> Role;
 
-    /// Applies a command. After [`Answer::Accepted`], [`Port::answer`] must follow some time.
+    /// Applies a command. If the result is [`Answer::Accepted`], the process must give the final
+    /// answer later with [`Port::answer`].
     fn command(&mut self, port: &mut Port, ticket: Ticket, command: Command) -> Answer;
 
     /// Does what is due. Returns the seconds until it next has work, if no packet comes first.
     fn tick(&mut self, port: &mut Port) -> f64;
 
+    /// The status to publish. It is called whenever one may be due, so it should be cheap.
     fn status(&self, port: &Port) -> Status;
 
-    /// Winds down; called on every tick from then on. True once the process may exit.
+    /// Called after every tick once a shutdown has begun. Returns true when the process may exit.
     fn shut_down(&mut self, _port: &mut Port) -> bool {
         true
     }
 
-    /// What it has wound down without saving.
+    /// A report of the data that the process could not save before it shut down, if there is any.
     fn unsaved(&self) -> Option<Diagnostic> {
         None
     }
 }
 
-/// What sets one life of a process apart.
+/// What identifies one run of a process.
 #[derive(Clone, Debug)]
 pub struct Identity {
+    /// The boot id, which is new at each start.
     pub boot: Boot,
+    /// The operating system's process id.
     pub pid: u32,
-    /// A digest of the machine's INI. Processes with different ones do not work together.
+    /// A hash of the machine's INI. Processes with different hashes ignore each other.
     pub configuration: String,
 }
 
 /// A process's access to the bus.
 pub struct Port {
+    /// The other processes: their statuses, and the commands that this process sends them.
     pub peers: Peers,
     role: Role,
     inbox: Inbox,
     answers: Vec<(Ticket, Answer)>,
-    /// What the audit log has still to get, if one is kept.
+    /// The entries that have not yet gone to the audit log; `None` if no log is kept.
     audit: Option<Vec<audit::Entry>>,
-    /// Accepted commands whose final answers belong in it.
+    /// The accepted commands whose final answers belong in the audit log.
     audited: BTreeSet<Ticket>,
     events: EventLog,
-    hurry: bool,
-    /// A status goes out even if nothing changed.
-    owed: bool,
-    sender_saw: f64,
+    /// A changed status goes out at the next tick, without waiting for `STATUS_GAP`.
+    status_expedited: bool,
+    /// A status goes out at the next tick, even if nothing has changed.
+    status_forced: bool,
+    sender_status_time: f64,
     own_pins: Option<PinsPacket>,
     pins_due: f64,
     their_pins: Option<PinsPacket>,
 }
 
 impl Port {
+    /// Seconds since this process started.
     pub fn now(&self) -> f64 {
         self.peers.now()
     }
 
-    /// The time of the last status that the sender of the command being applied had seen.
-    pub fn sender_saw(&self) -> f64 {
-        self.sender_saw
+    /// The time, on this process's clock, of the last status that the sender of the current command
+    /// had received. The sender knew nothing of what happened after it.
+    pub fn sender_status_time(&self) -> f64 {
+        self.sender_status_time
     }
 
     /// Gives the final answer to an accepted command. A second one is dropped.
     pub fn answer(&mut self, ticket: Ticket, answer: Answer) {
         if self.inbox.record(self.now(), ticket, &answer) {
-            self.hurry = true;
+            self.status_expedited = true;
             if answer != Answer::Accepted && self.audited.remove(&ticket) {
-                self.note(ticket, None, &answer);
+                self.add_audit_entry(ticket, None, &answer);
             }
             self.answers.push((ticket, answer));
         }
     }
 
-    fn note(&mut self, ticket: Ticket, command: Option<Command>, answer: &Answer) {
+    fn add_audit_entry(&mut self, ticket: Ticket, command: Option<Command>, answer: &Answer) {
         if let Some(entries) = &mut self.audit {
             entries.push(audit::Entry { ticket, command, answer: answer.clone() });
         }
@@ -115,17 +124,19 @@ impl Port {
         self.events.push(event);
     }
 
-    /// Sends a changed status now, because somebody is waiting for it.
-    pub fn hurry(&mut self) {
-        self.hurry = true;
+    /// Publishes the status at the end of this tick if it has changed, without the usual delay.
+    pub fn expedite_status(&mut self) {
+        self.status_expedited = true;
     }
 
-    /// Sends the status now even if it is the same, so that senders have a new time to quote.
-    pub fn show_now(&mut self) {
-        self.owed = true;
+    /// Publishes the status at the end of this tick even if it has not changed, so that senders
+    /// have a newer time to quote in their commands.
+    pub fn force_status(&mut self) {
+        self.status_forced = true;
     }
 
-    /// Publishes this side's remote pins, and which of the other side's they answer.
+    /// Publishes this side's mirrored pins. `seen` is the version of the other side's pins that had
+    /// taken effect when these were read.
     pub fn set_pins(&mut self, values: PinValues, seen: Option<PinsVersion>) {
         let old = self.own_pins.as_ref();
         if old.is_none_or(|old| old.values != values || old.seen != seen) {
@@ -136,11 +147,12 @@ impl Port {
         }
     }
 
+    /// The mirrored pins that this process has last set, with their version.
     pub fn own_pins(&self) -> Option<&PinsPacket> {
         self.own_pins.as_ref()
     }
 
-    /// The other side's remote pins, while that side is alive.
+    /// The other side's mirrored pins; `None` unless that side is alive.
     pub fn their_pins(&self) -> Option<&PinsPacket> {
         self.their_pins.as_ref().filter(|pins| self.is_current(pins))
     }
@@ -161,13 +173,14 @@ pub struct Node<P> {
     /// A client waits for a status.
     asked: bool,
     events_sent: u64,
-    /// Peers with another configuration, of which the operator has been told.
-    strangers: [Option<Boot>; 4],
+    /// The boot id of each peer with another INI that the operator has been told about.
+    mismatched_peers: [Option<Boot>; 4],
     closing: bool,
     finished: bool,
 }
 
 impl<P: Process> Node<P> {
+    /// Wraps a process. Its first tick publishes a status, and requests those of the others.
     pub fn new(process: P, identity: Identity) -> Node<P> {
         let port = Port {
             peers: Peers::calling_as(
@@ -181,9 +194,9 @@ impl<P: Process> Node<P> {
             audit: None,
             audited: BTreeSet::new(),
             events: EventLog::default(),
-            hurry: false,
-            owed: true,
-            sender_saw: 0.0,
+            status_expedited: false,
+            status_forced: true,
+            sender_status_time: 0.0,
             own_pins: None,
             pins_due: 0.0,
             their_pins: None,
@@ -197,24 +210,28 @@ impl<P: Process> Node<P> {
             sequence: 0,
             asked: false,
             events_sent: 0,
-            strangers: [None; 4],
+            mismatched_peers: [None; 4],
             closing: false,
             finished: false,
         }
     }
 
+    /// The process inside, for inspection.
     pub fn process(&self) -> &P {
         &self.process
     }
 
+    /// The process inside, for a simulation or a test that changes it between ticks.
     pub fn process_mut(&mut self) -> &mut P {
         &mut self.process
     }
 
+    /// Which of the machine's processes this is.
     pub fn role(&self) -> Role {
         self.port.role
     }
 
+    /// The boot id of this run of the process.
     pub fn boot(&self) -> Boot {
         self.identity.boot
     }
@@ -223,7 +240,7 @@ impl<P: Process> Node<P> {
         Moment { boot: self.identity.boot, uptime: self.port.now() }
     }
 
-    /// Takes a packet. `now` is in seconds since this life began; [`Node::tick`] should follow.
+    /// Takes a packet. `now` is in seconds since the process started; [`Node::tick`] should follow.
     pub fn receive(&mut self, now: f64, packet: Packet) {
         self.port.peers.set_time(now);
         match packet {
@@ -239,7 +256,9 @@ impl<P: Process> Node<P> {
             }
             Packet::Status(status) if status.configuration != self.identity.configuration => {
                 let role = status.status.role();
-                if self.strangers[role as usize].replace(status.at.boot) != Some(status.at.boot) {
+                if self.mismatched_peers[role as usize].replace(status.at.boot)
+                    != Some(status.at.boot)
+                {
                     let message =
                         format!("{} ignores {role}, which has another INI file", self.role());
                     self.port.report(
@@ -249,11 +268,10 @@ impl<P: Process> Node<P> {
                 }
             }
             other => {
-                let joins_in =
-                    matches!(other, Packet::Status(_)) && now - self.status_sent > JOIN_IN;
+                let syncs = matches!(other, Packet::Status(_)) && now - self.status_sent > SYNC_AGE;
                 let was_linked = self.is_linked();
                 self.port.peers.receive(other);
-                self.port.owed |= joins_in || self.is_linked() != was_linked;
+                self.port.status_forced |= syncs || self.is_linked() != was_linked;
             }
         }
     }
@@ -269,14 +287,14 @@ impl<P: Process> Node<P> {
             Arrival::Answered(answer) => return self.port.answers.push((ticket, answer)),
             Arrival::Ignored => return,
         };
-        self.port.sender_saw = packet.seen.map_or(0.0, |seen| seen.uptime);
-        let notable =
-            self.port.audit.is_some() && audit::is_notable(ticket.caller, &packet.command);
-        let noted = notable.then(|| packet.command.clone());
+        self.port.sender_status_time = packet.seen.map_or(0.0, |seen| seen.uptime);
+        let is_logged =
+            self.port.audit.is_some() && audit::is_audited(ticket.caller, &packet.command);
+        let logged_command = is_logged.then(|| packet.command.clone());
         let answer =
             refusal.unwrap_or_else(|| self.process.command(&mut self.port, ticket, packet.command));
-        if notable {
-            self.port.note(ticket, noted, &answer);
+        if is_logged {
+            self.port.add_audit_entry(ticket, logged_command, &answer);
             self.port.audited.extend((answer == Answer::Accepted).then_some(ticket));
         }
         self.port.answer(ticket, answer);
@@ -303,7 +321,8 @@ impl<P: Process> Node<P> {
         }
         let wait = wait.min(self.port.peers.tick());
         out.append(self.port.peers.outgoing());
-        // Events and status go before answers: whoever hears "done" can already see the result.
+        // Events and status go before answers, so that whoever receives "done" can already see the
+        // result.
         while let Some(events) =
             self.port.events.after(self.events_sent, self.role(), self.boot(), None)
         {
@@ -311,7 +330,7 @@ impl<P: Process> Node<P> {
             out.push(Packet::Events(events));
         }
         let status_wait = self.publish_status(now, out);
-        let early = if self.status_sent == now { HEARTBEAT - JOIN_IN } else { 0.0 };
+        let early = if self.status_sent == now { HEARTBEAT - SYNC_AGE } else { 0.0 };
         if let Some(pins) =
             self.port.own_pins.as_ref().filter(|_| now + early >= self.port.pins_due)
         {
@@ -337,8 +356,8 @@ impl<P: Process> Node<P> {
         let age = now - self.status_sent;
         // A timer that fires a little early must not cost another wake-up.
         let gap = if self.asked { ASK_GAP } else { HEARTBEAT };
-        let due = std::mem::take(&mut self.port.owed) || age >= gap * 0.95;
-        if !(std::mem::take(&mut self.port.hurry) || due || age >= STATUS_GAP) {
+        let due = std::mem::take(&mut self.port.status_forced) || age >= gap * 0.95;
+        if !(std::mem::take(&mut self.port.status_expedited) || due || age >= STATUS_GAP) {
             return HEARTBEAT - age;
         }
         let status = self.process.status(&self.port);
@@ -359,8 +378,9 @@ impl<P: Process> Node<P> {
         HEARTBEAT
     }
 
-    /// A message costs its reader far more than its size does, so TASK speaks for MOTION and IO
-    /// too. They speak for themselves only when it is silent.
+    /// The statuses that this process puts in a digest, if it sends one. A message costs its reader
+    /// far more than its size does, so TASK's digest holds the statuses of MOTION and IO too. They
+    /// send their own only while TASK is silent.
     pub(crate) fn digest<'a>(&'a self, own: &'a StatusPacket) -> Option<Vec<&'a StatusPacket>> {
         let peers = &self.port.peers;
         match self.role() {
@@ -375,16 +395,18 @@ impl<P: Process> Node<P> {
         }
     }
 
-    /// What is new for the audit log. Entries are kept only from the first call on.
+    /// Takes the new entries for the audit log. Entries are collected only after the first call.
     pub(crate) fn take_audit(&mut self) -> Vec<audit::Entry> {
         self.port.audit.replace(Vec::new()).unwrap_or_default()
     }
 
-    /// Starts to wind down. Keep ticking until [`Node::is_finished`].
+    /// Begins the shutdown, during which only stops are obeyed. Keep ticking until
+    /// [`Node::is_finished`].
     pub fn shut_down(&mut self) {
         self.closing = true;
     }
 
+    /// Whether the shutdown is complete, so that the process may exit.
     pub fn is_finished(&self) -> bool {
         self.finished
     }

@@ -1,4 +1,4 @@
-//! Who is on the bus.
+//! The roles of a machine's processes, and the boot ids that tell their runs apart.
 
 use std::fmt;
 
@@ -11,13 +11,18 @@ use serde::{Deserialize, Serialize};
 )]
 #[serde(rename_all = "kebab-case")]
 pub enum Role {
+    /// TASK interprets programs, and decides which commands are allowed.
     Task,
+    /// MOTION plans the path, and runs the servo thread and HAL.
     Motion,
+    /// IO runs the e-stop chain, coolant, the tool changer, halui and Modbus.
     Io,
+    /// GUI-BRIDGE is the web server for the screen.
     GuiBridge,
 }
 
 impl Role {
+    /// Every role, in the order of declaration.
     pub const ALL: [Role; 4] = [Role::Task, Role::Motion, Role::Io, Role::GuiBridge];
 
     /// The name in bus keys and on the command line.
@@ -41,13 +46,14 @@ impl fmt::Display for Role {
     }
 }
 
-/// Names one life of a process or client: a restart gets a new one.
+/// A boot id, which identifies one run of a process or client. A restart gets a new one.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
 pub struct Boot(pub u64);
 
 impl Boot {
+    /// A new random boot id.
     pub fn random() -> Boot {
         // The standard hasher is seeded by the operating system, afresh in each process.
         use std::hash::{BuildHasher, RandomState};

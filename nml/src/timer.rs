@@ -1,4 +1,4 @@
-//! Waits between two ticks.
+//! The timers that make a process or a client wait between two ticks.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -12,7 +12,7 @@ use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::time::Instant;
 
-/// tokio's timer rounds up to its next step.
+/// The resolution of tokio's timer, to which it rounds every wait up.
 const STEP: Duration = Duration::from_millis(1);
 
 pub(crate) async fn pause(from: Instant, seconds: f64) {

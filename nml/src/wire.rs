@@ -19,7 +19,7 @@ struct Frame<P> {
     packet: P,
 }
 
-/// As much of a command as is needed to refuse it.
+/// The part of a command packet that is needed to address a refusal.
 #[derive(Deserialize)]
 struct CommandHeader {
     command: Sender,
@@ -31,7 +31,7 @@ struct Sender {
     serial: u64,
 }
 
-/// The key below `kerf/<machine>/`.
+/// The key, below `kerf/<machine>/`, under which a packet is published.
 pub(crate) fn key(packet: &Packet) -> String {
     match packet {
         Packet::Command(packet) => {
@@ -79,6 +79,7 @@ pub(crate) fn subscriptions(role: Option<Role>, caller: Caller, boot: Boot) -> V
     keys
 }
 
+/// Encodes a packet as the MessagePack body of a bus message, with the protocol's version.
 pub fn encode(packet: &Packet) -> Result<Vec<u8>, rmp_serde::encode::Error> {
     rmp_serde::to_vec_named(&Frame { protocol: PROTOCOL, packet })
 }
@@ -89,7 +90,8 @@ pub(crate) fn encode_digest(from: Role, statuses: &[&StatusPacket]) -> (String, 
     (format!("{}/digest", from.name()), body)
 }
 
-/// None if the key is not that of a digest. One that cannot be read is empty.
+/// Decodes a digest's statuses; `None` if the key is not that of a digest. An unreadable body gives
+/// no statuses.
 pub(crate) fn decode_digest(key: &str, body: &[u8]) -> Option<Vec<StatusPacket>> {
     key.strip_suffix("/digest").and_then(Role::named)?;
     let frame = read::<Vec<StatusPacket>>(body).ok().filter(|frame| frame.protocol == PROTOCOL);
@@ -113,10 +115,10 @@ pub fn decode(arrived_under: &str, body: &[u8]) -> Result<Packet, String> {
     }
 }
 
-/// The refusal of a command that could not be read, if its sender can be made out.
+/// The refusal of a command that could not be decoded, if its sender and serial can still be read.
 pub(crate) fn refusal(from: Role, caller: Caller, body: &[u8], cause: &str) -> Option<Packet> {
     let Sender { sender, serial } = read::<CommandHeader>(body).ok()?.packet.command;
-    // The cause may quote the body, at any length.
+    // The cause is truncated, because it may quote any amount of the body.
     let answer = Answer::refused(format!("{from} cannot take the command: {cause:.200}"));
     Some(Packet::Answer(AnswerPacket { from, caller, to: sender, serial, shown_in: 0, answer }))
 }

@@ -265,7 +265,10 @@ impl Run {
             }
         }
         if now < self.key_until && self.shop.trace.len().is_multiple_of(50) {
-            self.shop.sim.operator.tell(C::KeepJogging { target: JogTarget::Axis(Axis::Z) });
+            self.shop
+                .sim
+                .operator
+                .send_and_forget(C::KeepJogging { target: JogTarget::Axis(Axis::Z) });
         }
         self.shop.step();
         if self.shop.sim.motion.is_some() {

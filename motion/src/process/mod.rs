@@ -214,7 +214,7 @@ impl Motion {
             (snapshot.state, snapshot.movement, snapshot.epoch, snapshot.at_rest)
         };
         if stage(&old) != stage(new) || (new.at_rest && old.path_progress != new.path_progress) {
-            port.hurry();
+            port.expedite_status();
         }
         while self.link.reports.peek().is_ok_and(|report| report.cycle <= self.snapshot.cycle) {
             match self.link.reports.pop().map(|report| report.event) {

@@ -1,5 +1,5 @@
-//! Where packets wait for their reader. Each caller has queues of its own, which take turns, so
-//! that a flood costs only its sender.
+//! The queues of received packets. Each caller has its own, and they are served round-robin, so
+//! that a flood delays only its sender.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -11,12 +11,15 @@ use crate::Caller;
 use crate::messages::{Command, MotionCommand, TaskCommand};
 use crate::packet::Packet;
 
-/// Packets, and bytes, that may wait in one queue. More are dropped, and so repeated by their senders.
+/// The most packets in one queue. Further ones are dropped, and their senders repeat them.
 const BACKLOG: usize = 4096;
+/// The most bytes in one queue.
 const BACKLOG_BYTES: usize = 8 << 20;
 
-/// What one caller may send each second. Stops are few, because each is obeyed whatever the load.
+/// The most stops a second from one client. It is low, because every stop is obeyed whatever the
+/// load.
 const STOP_RATE: f64 = 200.0;
+/// The most other packets a second from one client that is not local.
 const COMMAND_RATE: f64 = 2000.0;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,7 +31,7 @@ enum Urgency {
 
 #[derive(Default)]
 pub(super) struct Mailbox {
-    /// What the processes publish has no caller.
+    /// One queue for each urgency and caller. Statuses, events, answers and pins have no caller.
     queues: Mutex<BTreeMap<(Urgency, Option<Caller>), Queue>>,
     pub arrived: Notify,
 }
@@ -37,7 +40,7 @@ pub(super) struct Mailbox {
 struct Queue {
     packets: VecDeque<(Packet, usize)>,
     bytes: usize,
-    /// The seconds' worth of its rate that it had used up, and when.
+    /// The level of the rate limiter's bucket, in seconds, and when it was last updated.
     used: Option<(f64, Instant)>,
 }
 
@@ -52,7 +55,7 @@ impl Mailbox {
         let mut queues = self.queues();
         let queue = queues.entry((urgency, caller)).or_default();
         let has_room = queue.packets.len() < BACKLOG && queue.bytes < BACKLOG_BYTES;
-        if has_room && rate.is_none_or(|rate| queue.keeps_to(rate)) {
+        if has_room && rate.is_none_or(|rate| queue.try_consume(rate)) {
             queue.packets.push_back((packet, bytes));
             queue.bytes += bytes;
             self.arrived.notify_one();
@@ -75,8 +78,9 @@ impl Mailbox {
 }
 
 impl Queue {
-    /// Counts one more packet, unless that makes more than a second's worth.
-    fn keeps_to(&mut self, rate: f64) -> bool {
+    /// A leaky-bucket rate limiter: each packet adds `1 / rate` seconds, and the bucket drains in
+    /// real time. Returns false if the packet would fill it beyond one second.
+    fn try_consume(&mut self, rate: f64) -> bool {
         let now = Instant::now();
         let left = |(used, at): (f64, Instant)| (used - (now - at).as_secs_f64()).max(0.0);
         let used = self.used.map_or(0.0, left) + 1.0 / rate;

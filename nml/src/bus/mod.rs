@@ -23,24 +23,31 @@ use crate::{Caller, Endpoint, Home, Placement, Role, wire};
 /// How long a client listens for a machine's name.
 const DISCOVERY: std::time::Duration = std::time::Duration::from_secs(2);
 
-/// Packets that are sent without a break. Each takes a place in a queue of 16.
+/// The packets that are sent between two yields. Each takes a slot in a zenoh queue of 16.
 const BURST: usize = 4;
 
-/// Bytes that fit a unix socket's address.
+/// The longest path, in bytes, that is used as the address of a unix socket.
 const MAX_SOCKET_PATH: usize = 100;
 
+/// Why a process or a client could not join the bus.
 #[derive(Debug, thiserror::Error)]
 pub enum BusError {
+    /// zenoh could not open the session, or declare a subscriber.
     #[error("cannot open the bus")]
     Zenoh(#[from] zenoh::Error),
+    /// A lock, a key file, the sockets' folder or a timer could not be used.
     #[error("cannot open the bus")]
     Io(#[from] std::io::Error),
+    /// Another process holds this role's lock for the named machine.
     #[error("{0} is already running for the machine `{1}`")]
     AlreadyRunning(Role, String),
+    /// No status came from this endpoint in time, so the machine's name is unknown.
     #[error("no machine is heard at {0}")]
     NoMachine(String),
+    /// `[BUS]` gives this role an endpoint on another host.
     #[error("[BUS] places {0} at {1}, which is not an address of this host")]
     Elsewhere(Role, Endpoint),
+    /// The endpoint, and why it cannot be used.
     #[error("cannot connect to {0}: {1}")]
     Endpoint(String, String),
 }
@@ -49,18 +56,19 @@ pub enum BusError {
 #[derive(Clone)]
 pub struct Bus {
     session: zenoh::Session,
-    /// `kerf/<machine>/`
+    /// The start of each of the machine's keys: `kerf/<machine>/`.
     prefix: Arc<str>,
-    /// Who its clients are.
+    /// The caller under whose name this session's clients send commands.
     caller: Caller,
-    /// A process has one.
+    /// The roster against which callers are checked; `None` for a client.
     roster: Option<LiveRoster>,
-    /// The role's lock, and the folder through which sockets are named.
+    /// Files that must stay open: the role's lock, and the folder through which sockets are named.
     _files: Arc<Vec<File>>,
 }
 
-/// The right to be one of a machine's processes, of which there is one of each.
-pub struct Seat {
+/// The exclusive right to run one of a machine's processes on this host, with the keys that the
+/// process needs. [`Bus::serve`] consumes it.
+pub struct RoleLock {
     machine: String,
     role: Role,
     folder: PathBuf,
@@ -70,13 +78,15 @@ pub struct Seat {
     credential: Option<Credential>,
 }
 
-impl Seat {
+impl RoleLock {
+    /// Locks the role. It fails if the process is running already, if `placement` puts it on
+    /// another host, or if it needs a credential and has no valid one.
     pub fn take(
         home: &Home,
         machine: &str,
         role: Role,
         placement: Placement,
-    ) -> Result<Seat, BusError> {
+    ) -> Result<RoleLock, BusError> {
         if let Some(endpoint) = placement.get(&role).filter(|endpoint| !endpoint.is_here()) {
             return Err(BusError::Elsewhere(role, endpoint.clone()));
         }
@@ -87,20 +97,20 @@ impl Seat {
             .lock(machine, role.name())?
             .ok_or_else(|| BusError::AlreadyRunning(role, machine.to_owned()))?;
         let (folder, machine) = (home.run_folder(machine), machine.to_owned());
-        Ok(Seat { machine, role, folder, lock, placement, keys, credential })
+        Ok(RoleLock { machine, role, folder, lock, placement, keys, credential })
     }
 }
 
 impl Bus {
     /// Joins as one of the machine's processes.
-    pub async fn serve(seat: Seat) -> Result<Bus, BusError> {
-        let Seat { machine, role, folder, lock, placement, keys, credential } = seat;
+    pub async fn serve(role_lock: RoleLock) -> Result<Bus, BusError> {
+        let RoleLock { machine, role, folder, lock, placement, keys, credential } = role_lock;
         let (folder, handle) = socket_folder(&folder)?;
         let mut links = Links { listen: vec![socket(&folder, role)], ..Links::default() };
         links.listen.extend(placement.get(&role).map(Endpoint::for_zenoh));
         // One link for each pair: the later role dials the earlier.
         let earlier = Role::ALL.into_iter().filter(|other| *other < role);
-        links.connect = earlier.map(|other| way_to(other, &folder, &placement)).collect();
+        links.connect = earlier.map(|other| endpoint_of(other, &folder, &placement)).collect();
         if let Some(own) = &credential {
             let roster = keys.roster()?;
             let peers = roster.valid().map(|member| (member.caller, member.common_name.clone()));
@@ -108,7 +118,7 @@ impl Bus {
         }
         let bus = Bus::on(open(links).await?, &machine, Caller::Process(role), vec![lock, handle]);
         // Children inherit zenoh's lock on the socket, so one that outlived this process would keep
-        // the next from listening. The seat's lock does the same work.
+        // the next from listening. The role's lock already excludes a second process.
         let _ = std::fs::remove_file(folder.join(format!("{}.sock.lock", role.name())));
         Ok(Bus { roster: Some(LiveRoster::follow(keys)), ..bus })
     }
@@ -130,8 +140,8 @@ impl Bus {
         Ok(Bus::on(open(links).await?, machine, caller, vec![handle]))
     }
 
-    /// Joins as a client on any host, with a link to each process: at the credential's endpoints,
-    /// and at these.
+    /// Joins as a client on any host. It links directly to the credential's endpoints, and to those
+    /// in `more`.
     pub async fn remote(own: &Credential, more: &[String]) -> Result<Bus, BusError> {
         let mut endpoints: Vec<Endpoint> = own.endpoints.values().cloned().collect();
         for text in more {
@@ -145,8 +155,8 @@ impl Bus {
         Ok(Bus::on(open(links).await?, &own.machine, own.caller, Vec::new()))
     }
 
-    /// Joins as a client through one process on this host, which passes messages on.
-    /// Without a name, it is the machine that is heard there first.
+    /// Joins as a client through one process on this host, which relays its messages. Without a
+    /// machine's name, it joins the first machine whose status arrives.
     pub async fn connect(machine: Option<&str>, endpoint: &str) -> Result<Bus, BusError> {
         if !endpoint.starts_with("unixsock-stream/") && network_endpoint(endpoint)?.is_tls() {
             return Err(BusError::Endpoint(endpoint.to_owned(), "TLS needs --credential".into()));
@@ -170,7 +180,8 @@ impl Bus {
         Bus { session, prefix, caller, roster: None, _files: Arc::new(files) }
     }
 
-    /// The same session, for the clients of another caller that its credential covers.
+    /// A clone of the session whose clients send commands as another caller. The session's
+    /// credential must cover that caller.
     pub fn calling_as(&self, caller: Caller) -> Bus {
         Bus { caller, ..self.clone() }
     }
@@ -180,7 +191,8 @@ impl Bus {
         Arc::ptr_eq(&self.prefix, &other.prefix)
     }
 
-    /// Whether it is a local client's, and some of the processes are on other hosts.
+    /// Whether this is a local client's session, and some of the machine's processes are on other
+    /// hosts.
     pub fn spans_hosts(&self) -> bool {
         matches!(self.caller, Caller::Host(_))
     }
@@ -189,7 +201,8 @@ impl Bus {
         self.caller
     }
 
-    /// Never waits for a slow receiver: the channels repeat what matters.
+    /// Publishes a packet, or drops it if the link is congested. The channels repeat what matters,
+    /// so a slow receiver is never waited for.
     pub(crate) fn send(&self, packet: &Packet) {
         let priority = match packet {
             Packet::Command(packet) => match &packet.command {
@@ -205,8 +218,8 @@ impl Bus {
         self.put(&wire::key(packet), wire::encode(packet), priority);
     }
 
-    /// Sends packets in their order. On a shared thread, nothing leaves zenoh's short queues
-    /// unless the sender gives way now and then.
+    /// Sends packets in their order. On a shared thread it yields now and then, because zenoh
+    /// cannot drain its short queues until it does.
     pub(crate) async fn send_all(&self, packets: &[Packet]) {
         for (count, packet) in packets.iter().enumerate() {
             if thread::is_shared() && count > 0 && count % BURST == 0 {
@@ -257,14 +270,14 @@ fn host_credential(keys: &Keys) -> Option<(Role, Credential)> {
     })
 }
 
-/// Processes on one host talk through unix sockets.
-fn way_to(role: Role, folder: &Path, placement: &Placement) -> String {
+/// The endpoint at which to dial a process: its unix socket, unless it is on another host.
+fn endpoint_of(role: Role, folder: &Path, placement: &Placement) -> String {
     let elsewhere = placement.get(&role).filter(|endpoint| !endpoint.is_here());
     elsewhere.map_or_else(|| socket(folder, role), Endpoint::for_zenoh)
 }
 
-/// A name for the folder that fits a socket's address and an endpoint's syntax. Where its own
-/// does not, it is reached through a descriptor, which must then stay open.
+/// A path to the folder that fits a socket's address and zenoh's endpoint syntax. If the real path
+/// does not, the result goes through the returned descriptor, which must stay open.
 fn socket_folder(folder: &Path) -> std::io::Result<(PathBuf, File)> {
     let handle = File::open(folder)?;
     let plain = folder.to_str().is_some_and(|name| {

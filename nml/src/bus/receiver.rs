@@ -1,4 +1,4 @@
-//! From zenoh's samples to one participant's packets.
+//! Turns zenoh's samples into the packets of one process or client.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -23,13 +23,14 @@ pub(crate) struct Receiver {
     _subscribers: Vec<Subscriber<()>>,
 }
 
-/// It runs on zenoh's threads, where waiting would stall a whole link.
-struct Door {
+/// Checks, decodes and queues each sample. It runs on zenoh's threads, where blocking would stall a
+/// whole link.
+struct SampleHandler {
     prefix: Arc<str>,
     role: Option<Role>,
     roster: Option<LiveRoster>,
     mailbox: Arc<Mailbox>,
-    /// For each role, whether the log says that its status cannot be read.
+    /// For each role, whether an unreadable status has been logged already.
     warned: [AtomicBool; 4],
 }
 
@@ -39,7 +40,7 @@ impl Receiver {
         Receiver::of(bus, role, wire::subscriptions(role, caller, boot))
     }
 
-    /// A client's, with digests in place of statuses.
+    /// A client's receiver that subscribes to status digests in place of statuses.
     pub fn slow(bus: &Bus, boot: Boot) -> Result<Receiver, BusError> {
         let mut keys = wire::subscriptions(None, bus.caller, boot);
         keys.retain(|key| !key.ends_with("/status"));
@@ -49,7 +50,7 @@ impl Receiver {
 
     fn of(bus: &Bus, role: Option<Role>, keys: Vec<String>) -> Result<Receiver, BusError> {
         let mailbox = Arc::<Mailbox>::default();
-        let door = Arc::new(Door {
+        let handler = Arc::new(SampleHandler {
             prefix: bus.prefix.clone(),
             role,
             roster: bus.roster.clone(),
@@ -57,9 +58,9 @@ impl Receiver {
             warned: Default::default(),
         });
         let subscribe = |key| {
-            let door = door.clone();
+            let handler = handler.clone();
             let subscriber = bus.session.declare_subscriber(format!("{}{key}", bus.prefix));
-            subscriber.callback(move |sample| door.receive(&sample)).wait()
+            subscriber.callback(move |sample| handler.receive(&sample)).wait()
         };
         let subscribers = keys.into_iter().map(subscribe).collect::<Result<_, _>>()?;
         Ok(Receiver { mailbox, round: VecDeque::new(), _subscribers: subscribers })
@@ -67,7 +68,7 @@ impl Receiver {
 
     pub async fn next(&mut self) -> Packet {
         loop {
-            match self.waiting() {
+            match self.try_next() {
                 Some(packet) => return packet,
                 None => self.mailbox.arrived.notified().await,
             }
@@ -81,12 +82,12 @@ impl Receiver {
         !self.round.is_empty()
     }
 
-    pub fn waiting(&mut self) -> Option<Packet> {
+    pub fn try_next(&mut self) -> Option<Packet> {
         self.has_more().then(|| self.round.pop_front())?
     }
 }
 
-impl Door {
+impl SampleHandler {
     fn receive(&self, sample: &Sample) {
         let key = sample.key_expr().as_str().strip_prefix(&*self.prefix).unwrap_or_default();
         let (caller, body) = (wire::caller(key), sample.payload().to_bytes());
@@ -106,7 +107,7 @@ impl Door {
     fn read(&self, key: &str, caller: Option<Caller>, body: &[u8]) -> Result<Packet, String> {
         match caller {
             None | Some(Caller::Process(_)) => wire::decode(key, body),
-            Some(caller) if self.roster.as_ref().is_some_and(|roster| roster.shuts_out(caller)) => {
+            Some(caller) if self.roster.as_ref().is_some_and(|roster| roster.rejects(caller)) => {
                 Err("its credential has been withdrawn, or is not in this host's roster".to_owned())
             }
             Some(_) if body.len() > MAX_FROM_CLIENT => {

@@ -10,12 +10,13 @@ use crate::{Caller, Role};
 /// Bytes in the largest message.
 const MAX_MESSAGE: usize = 1 << 20;
 
-/// Without this setting of zenoh's, losing any remote client would stop the machine.
+/// Whether zenoh was built with a short linger time for TLS links. Without it, losing any remote
+/// client would stop the machine.
 const CLOSES_AT_ONCE: bool = option_env!("TLS_LINGER_TIMEOUT").is_some();
 
 #[derive(Default)]
 pub(super) struct Links<'a> {
-    /// It links to one process, which passes messages on to the others on its host.
+    /// The session links to one process, which relays its messages to the others on that host.
     pub relayed: bool,
     pub listen: Vec<String>,
     pub connect: Vec<String>,
@@ -68,7 +69,7 @@ pub(super) async fn open(links: Links<'_>) -> zenoh::Result<zenoh::Session> {
         if !CLOSES_AT_ONCE {
             return Err("for use across hosts, Kerf must be built with the settings in its .cargo/config.toml".into());
         }
-        if !super::thread::links_share_one() {
+        if !super::thread::links_share_one_thread() {
             return Err(
                 "a program that uses TLS must begin with `kerf_nml::share_one_thread`".into()
             );
@@ -95,17 +96,17 @@ fn certificates(own: &Credential) -> Value {
     })
 }
 
-/// Denies whatever it does not name.
+/// zenoh's access rules for these peers. Whatever they do not allow is denied.
 fn access_control(machine: &str, peers: &[(Caller, String)]) -> Value {
     let (mut subjects, mut rules, mut policies) = (Vec::new(), Vec::new(), Vec::new());
-    let mut allow = |mut subject: Value, Grant { puts, hears }: Grant| {
+    let mut allow = |mut subject: Value, Grant { publishes, subscribes }: Grant| {
         let id = subjects.len().to_string();
         subject["id"] = json!(id);
         subjects.push(subject);
         let flows = [
-            ("put", "ingress", &puts),
-            ("declare_subscriber", "ingress", &hears),
-            ("put", "egress", &hears),
+            ("put", "ingress", &publishes),
+            ("declare_subscriber", "ingress", &subscribes),
+            ("put", "egress", &subscribes),
             ("declare_subscriber", "egress", &vec!["**".to_owned()]),
         ];
         let ids = flows.map(|(message, flow, keys)| {
@@ -122,7 +123,7 @@ fn access_control(machine: &str, peers: &[(Caller, String)]) -> Value {
     let all = vec!["**".to_owned()];
     allow(
         json!({"link_protocols": ["unixsock-stream", "tcp"]}),
-        Grant { puts: all.clone(), hears: all },
+        Grant { publishes: all.clone(), subscribes: all },
     );
     for (caller, common_name) in peers {
         allow(json!({"cert_common_names": [common_name]}), Grant::to(*caller));
@@ -133,31 +134,31 @@ fn access_control(machine: &str, peers: &[(Caller, String)]) -> Value {
     })
 }
 
-/// Keys below `kerf/<machine>/`.
+/// The keys below `kerf/<machine>/` that a peer may publish and subscribe to.
 struct Grant {
-    puts: Vec<String>,
-    hears: Vec<String>,
+    publishes: Vec<String>,
+    subscribes: Vec<String>,
 }
 
 impl Grant {
     fn to(owner: Caller) -> Grant {
-        let (mut puts, mut hears) =
+        let (mut publishes, mut subscribes) =
             (Vec::new(), ["*/status", "*/digest", "*/event"].map(String::from).to_vec());
         let mut callers = vec![owner.to_string()];
         if let Caller::Process(role) = owner {
             let own = |key| format!("{}/{key}", role.name());
-            puts.extend(["status", "digest", "event", "pins", "answer/**"].map(own));
-            hears.extend([own("command/**"), own("ask/**"), "*/pins".to_owned()]);
+            publishes.extend(["status", "digest", "event", "pins", "answer/**"].map(own));
+            subscribes.extend([own("command/**"), own("ask/**"), "*/pins".to_owned()]);
             callers.push(Caller::Host(role).to_string());
             callers.extend((role == Role::GuiBridge).then(|| "screen/*".to_owned()));
         }
         for caller in callers {
-            puts.push(format!("*/ask/{caller}"));
-            hears.push(format!("*/answer/{caller}/*"));
+            publishes.push(format!("*/ask/{caller}"));
+            subscribes.push(format!("*/answer/{caller}/*"));
             if !matches!(owner, Caller::Viewer(_)) {
-                puts.push(format!("*/command/{caller}"));
+                publishes.push(format!("*/command/{caller}"));
             }
         }
-        Grant { puts, hears }
+        Grant { publishes, subscribes }
     }
 }

@@ -7,13 +7,13 @@ use crate::packet::EventsPacket;
 use crate::{Boot, Caller, Role};
 
 /// How many events a process keeps.
-const KEPT: usize = 1000;
+const CAPACITY: usize = 1000;
 
 /// The most events in one packet.
 const BATCH: usize = 32;
 
 /// Seconds between requests for missed events.
-const ASK_AGAIN: f64 = 0.2;
+const RETRY_INTERVAL: f64 = 0.2;
 
 #[derive(Default)]
 pub(crate) struct EventLog {
@@ -23,7 +23,7 @@ pub(crate) struct EventLog {
 
 impl EventLog {
     pub fn push(&mut self, event: Event) {
-        if self.kept.len() == KEPT {
+        if self.kept.len() == CAPACITY {
             self.kept.pop_front();
         }
         self.kept.push_back(event);
@@ -34,7 +34,7 @@ impl EventLog {
         self.last
     }
 
-    /// The first few kept events after a number, if there are any.
+    /// One batch of the stored events that come after `number`; `None` if there are none.
     pub fn after(
         &self,
         number: u64,
@@ -52,7 +52,7 @@ impl EventLog {
     }
 }
 
-/// A client's place in one process's events.
+/// How far a client has read in one process's events.
 #[derive(Default)]
 pub(crate) struct EventCursor {
     seen: u64,
@@ -64,7 +64,8 @@ impl EventCursor {
         EventCursor { seen, asked: None }
     }
 
-    /// The events that come next, with their numbers. Those beyond a gap are asked for again.
+    /// Returns the packet's events that come next in order, with their numbers. Those after a gap
+    /// are dropped, and requested again later.
     pub fn receive(&mut self, packet: EventsPacket) -> Vec<(u64, Event)> {
         let mut fresh = Vec::new();
         if packet.first == packet.oldest && packet.oldest.saturating_sub(1) > self.seen {
@@ -85,7 +86,7 @@ impl EventCursor {
 
     /// The number after which to ask for events, if some are missing and a request is due.
     pub fn missing(&mut self, now: f64, last: u64) -> Option<u64> {
-        let due = self.asked.is_none_or(|asked| now - asked >= ASK_AGAIN);
+        let due = self.asked.is_none_or(|asked| now - asked >= RETRY_INTERVAL);
         (self.seen < last && due).then(|| {
             self.asked = Some(now);
             self.seen

@@ -2,22 +2,23 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::{FRESH, GIVE_UP};
+use super::{ANSWER_TIMEOUT, MAX_COMMAND_AGE};
 use crate::messages::{Answer, Reply};
 use crate::packet::{CommandPacket, Moment};
 use crate::{Boot, Caller};
 
 /// Seconds for which a final answer is kept for repeats. Later repeats are refused as stale.
-const KEEP: f64 = 2.0 * GIVE_UP;
+const ANSWER_RETENTION: f64 = 2.0 * ANSWER_TIMEOUT;
 
-/// The most answers kept for one caller; past it its flood is ignored, stops aside.
+/// The most answers that are stored for one caller. Beyond it, only the caller's stops are taken.
 const CAPACITY: usize = 100_000;
 
-/// Names a command, so that it can be answered later.
+/// Identifies a received command, so that it can be answered later.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ticket {
-    /// Anyone can quote another's boot id, but not under the other's name.
+    /// Who sent the command. A sender can forge another's boot id, but not its caller.
     pub caller: Caller,
+    /// The boot id of the process or client that sent the command.
     pub sender: Boot,
     pub(crate) serial: u64,
 }
@@ -28,21 +29,22 @@ impl Ticket {
     }
 }
 
+/// What to do with a command packet that has arrived.
 pub(crate) enum Arrival {
-    /// Apply it, and record the answer.
+    /// The command is new: apply it, and record the answer.
     New,
-    /// Do not apply it; record this answer.
+    /// The command is out of date: record this refusal, and do not apply it.
     Stale(Answer),
-    /// Do not apply it; send this again.
+    /// The command is a repeat: send this answer again, and do not apply it.
     Answered(Answer),
-    /// The sender will repeat it.
+    /// The command cannot be taken yet: drop it, and its sender will repeat it.
     Ignored,
 }
 
 #[derive(Default)]
 pub(crate) struct Inbox {
     answers: BTreeMap<Ticket, Answer>,
-    /// How many of them each caller has.
+    /// The number of stored answers for each caller.
     kept: BTreeMap<Caller, usize>,
     /// When each final answer was given, oldest first.
     finished: VecDeque<(f64, Ticket)>,
@@ -63,7 +65,7 @@ impl Inbox {
         let newest = Ticket { serial: u64::MAX, ..ticket };
         let refusal = match packet.seen {
             Some(seen) if seen.boot != now.boot => "it was sent before a restart",
-            Some(seen) if !(0.0..=FRESH).contains(&(now.uptime - seen.uptime)) => {
+            Some(seen) if !(0.0..=MAX_COMMAND_AGE).contains(&(now.uptime - seen.uptime)) => {
                 "it came too late"
             }
             None => "it does not show that it is fresh",
@@ -88,7 +90,7 @@ impl Inbox {
         if *answer != Answer::Accepted {
             self.finished.push_back((now, ticket));
         }
-        // Parts are large, and can be asked for again.
+        // A part of a document is too large to store, and its reader can request it again.
         let kept = match answer {
             Answer::Done(Reply::Part(_)) => Answer::cancelled("the answer was lost on its way"),
             other => other.clone(),
@@ -100,7 +102,9 @@ impl Inbox {
     }
 
     pub fn forget_old(&mut self, now: f64) {
-        while let Some((_, ticket)) = self.finished.pop_front_if(|(at, _)| now - *at > KEEP) {
+        while let Some((_, ticket)) =
+            self.finished.pop_front_if(|(at, _)| now - *at > ANSWER_RETENTION)
+        {
             self.answers.remove(&ticket);
             self.kept.entry(ticket.caller).and_modify(|kept| *kept -= 1);
         }

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::GIVE_UP;
+use super::ANSWER_TIMEOUT;
 use crate::messages::{Answer, Command};
 use crate::packet::{AnswerPacket, CommandPacket, Moment, Packet};
 use crate::{Boot, Caller, Role};
 
-/// Seconds between repeats: of a stop, of another unanswered command, and of an accepted one,
-/// whose final answer may have been lost.
+/// Seconds between repeats of an unanswered stop.
 const REPEAT_STOP: f64 = 0.02;
+/// Seconds between repeats of any other unanswered command.
 const REPEAT: f64 = 0.1;
+/// Seconds between repeats of an accepted command, whose final answer may have been lost.
 const REPEAT_ACCEPTED: f64 = 0.25;
 
 /// Names a command that was sent, so that its answer can be collected.
@@ -37,7 +38,8 @@ impl Outbox {
         Outbox { caller, sender, serial: 0, pending: BTreeMap::new(), answers: BTreeMap::new() }
     }
 
-    /// `seen` is the receiver's last status, if it is alive. Only a stop is sent without one.
+    /// Sends a command. `seen` is the time of the receiver's last status, if it is alive. Without
+    /// one, every command but a stop is refused.
     pub fn send(
         &mut self,
         now: f64,
@@ -47,7 +49,8 @@ impl Outbox {
     ) -> Call {
         self.serial += 1;
         let (call, receiver) = (Call(self.serial), command.receiver());
-        // The receiver checks this too, but a forbidden key never gets that far.
+        // The receiver checks this too, but access control would drop the packet without any
+        // answer.
         if let Err(reason) = self.caller.may_send(&command) {
             self.answers.insert(call, Answer::refused(reason));
             return call;
@@ -90,7 +93,7 @@ impl Outbox {
     }
 
     pub fn tick(&mut self, now: f64, out: &mut Vec<Packet>) {
-        self.fail_where(|pending| now - pending.heard > GIVE_UP, "does not answer");
+        self.fail_where(|pending| now - pending.heard > ANSWER_TIMEOUT, "does not answer");
         for pending in self.pending.values_mut() {
             if now - pending.sent >= pending.interval() {
                 pending.sent = now;
@@ -104,7 +107,8 @@ impl Outbox {
         self.pending.values().map(Pending::interval).fold(f64::INFINITY, f64::min)
     }
 
-    /// A restarted process knows nothing of what its last life was told. Stops are sent on.
+    /// Fails the commands that were sent to a process before it restarted, since it knows nothing
+    /// of them. Stops go on being repeated.
     pub fn restarted(&mut self, role: Role) {
         let lost = |pending: &Pending| {
             pending.packet.command.receiver() == role && !pending.packet.command.is_stop()
@@ -128,7 +132,7 @@ impl Outbox {
         self.answers.contains_key(&call)
     }
 
-    /// The final answer, once.
+    /// Removes and returns the final answer, if it has come.
     pub fn take(&mut self, call: Call) -> Option<Answer> {
         self.answers.remove(&call)
     }

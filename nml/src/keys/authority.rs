@@ -16,13 +16,14 @@ use crate::{Caller, Name, Placement, Role};
 const CERTIFICATE: &str = "authority.crt";
 const PRIVATE_KEY: &str = "authority.key";
 
-/// Certificates never expire, so no host's clock can stop a machine.
+/// A machine's certificate authority. Its certificates never expire, so that a wrong clock on a
+/// host cannot stop the machine.
 pub struct Authority {
     keys: Keys,
     issuer: Issuer<'static, KeyPair>,
     certificate: String,
     roster: Roster,
-    /// Two edits of the roster at once could undo a withdrawal.
+    /// A lock on the keys' folder, because two edits of the roster at once could undo a withdrawal.
     _lock: File,
 }
 
@@ -32,7 +33,8 @@ impl Authority {
         let folder = private_folder(keys.folder.clone())?;
         if !keys.roster_file().exists() && !folder.join(PRIVATE_KEY).exists() {
             let key = KeyPair::generate().map_err(io::Error::other)?;
-            let signed = own_params(&keys.machine).self_signed(&key).map_err(io::Error::other)?;
+            let signed =
+                authority_params(&keys.machine).self_signed(&key).map_err(io::Error::other)?;
             write_secret(&folder.join(CERTIFICATE), &signed.pem())?;
             write_secret(&folder.join(PRIVATE_KEY), &key.serialize_pem())?;
             write_json(&keys.roster_file(), &Roster::default())?;
@@ -40,6 +42,8 @@ impl Authority {
         Authority::open(keys)
     }
 
+    /// Opens an existing authority, and waits until no other program has it open. It fails on a
+    /// host that does not have the authority's private key.
     pub fn open(keys: Keys) -> io::Result<Authority> {
         let read = |name| {
             let path = keys.folder.join(name);
@@ -55,7 +59,7 @@ impl Authority {
         let lock = File::open(&keys.folder)?;
         lock.lock()?;
         Ok(Authority {
-            issuer: Issuer::new(own_params(&keys.machine), key),
+            issuer: Issuer::new(authority_params(&keys.machine), key),
             certificate: read(CERTIFICATE)?,
             roster: keys.roster()?,
             keys,
@@ -63,9 +67,10 @@ impl Authority {
         })
     }
 
-    /// Gives each process that has none a credential, and tells every credential where the
-    /// processes are. `screen_hosts` are the names by which browsers reach GUI-BRIDGE.
-    pub fn equip(&mut self, placement: &Placement, screen_hosts: &[String]) -> io::Result<()> {
+    /// Issues a credential to each process that has none, and writes the processes' endpoints into
+    /// every credential on this host. `screen_hosts` are the names by which browsers reach
+    /// GUI-BRIDGE.
+    pub fn provision(&mut self, placement: &Placement, screen_hosts: &[String]) -> io::Result<()> {
         for role in Role::ALL {
             if !self.roster.processes().contains_key(&role) {
                 let mut hosts = vec!["localhost".to_owned(), "127.0.0.1".to_owned()];
@@ -75,7 +80,7 @@ impl Authority {
             }
         }
         let paths = self.roster.valid().map(|member| self.keys.credential_file(&member.name()));
-        // One that was moved to its owner is not here to be brought up to date.
+        // A credential that has been moved to its owner's host cannot be updated here.
         for path in paths.filter(|path| path.exists()) {
             let (endpoints, processes) = (placement.clone(), self.roster.processes());
             write_json(&path, &Credential { endpoints, processes, ..Credential::read(&path)? })?;
@@ -83,13 +88,14 @@ impl Authority {
         Ok(())
     }
 
-    /// Makes a credential for an operator or a viewer.
-    pub fn admit(&mut self, caller: Caller, placement: &Placement) -> io::Result<Credential> {
+    /// Issues a credential to an operator or a viewer. A name can be used only once.
+    pub fn add_user(&mut self, caller: Caller, placement: &Placement) -> io::Result<Credential> {
         let name = caller.holder();
         if name == Name::LOCAL || Role::named(name.as_str()).is_some() {
             return Err(io::Error::other(format!("the name `{name}` is the machine's own")));
         }
-        // A running process knows its callers by name, and would let the old owner back in.
+        // A running process identifies callers by name, so a reused name would let its former owner
+        // back in.
         if self.roster.members.iter().any(|member| member.caller.holder() == name) {
             return Err(io::Error::other(format!(
                 "the name `{name}` has been used: choose another"
@@ -98,7 +104,8 @@ impl Authority {
         self.issue(caller, Vec::new(), placement)
     }
 
-    /// Returns whose it was.
+    /// Marks the named credential as withdrawn in the roster, and deletes its file. Returns the
+    /// caller that it belonged to.
     pub fn withdraw(&mut self, name: &str) -> io::Result<Caller> {
         let mut members = self.roster.members.iter_mut();
         let member = members
@@ -149,7 +156,7 @@ impl Authority {
     }
 }
 
-fn own_params(machine: &str) -> CertificateParams {
+fn authority_params(machine: &str) -> CertificateParams {
     let mut params = CertificateParams::default();
     params.distinguished_name = named(&format!("Kerf machine {machine}"));
     params.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));

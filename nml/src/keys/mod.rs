@@ -1,4 +1,4 @@
-//! A machine's credentials: the files that say who belongs.
+//! A machine's certificate authority, its credentials, and the roster that lists them.
 
 mod authority;
 mod roster;
@@ -24,44 +24,54 @@ pub struct Keys {
     folder: PathBuf,
 }
 
-/// All that its owner needs to reach one machine. It is secret.
+/// All that a process or a remote client needs to reach one machine. It is secret.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Credential {
+    /// The machine's name on the bus.
     pub machine: String,
+    /// Who the credential's owner is, which decides what it may do.
     pub caller: Caller,
+    /// Where the machine's processes listen.
     pub endpoints: Placement,
     /// The common names of the processes' certificates.
     pub(crate) processes: BTreeMap<Role, String>,
-    /// For the screen; a process has none.
+    /// The web token for the screen, in hexadecimal. A process has none.
     pub token: Option<String>,
-    /// These three are PEM.
+    /// The certificate of the machine's authority, as PEM.
     pub authority: String,
+    /// The owner's certificate, as PEM.
     pub certificate: String,
+    /// The owner's private key, as PEM.
     pub private_key: String,
 }
 
 impl Keys {
+    /// Locates a machine's keys. It neither reads nor creates anything.
     pub fn of(home: &Home, machine: &str) -> Keys {
         Keys { machine: machine.to_owned(), folder: home.keys_folder(machine) }
     }
 
+    /// The folder that holds the key files. It may not exist yet.
     pub fn folder(&self) -> &Path {
         &self.folder
     }
 
+    /// The path of the roster, of which every host of the machine needs a copy.
     pub fn roster_file(&self) -> PathBuf {
         self.folder.join("roster.json")
     }
 
+    /// The path of the credential of a process or a user, by its [`Member::name`].
     pub fn credential_file(&self, name: &str) -> PathBuf {
         self.folder.join(format!("{name}.credential"))
     }
 
+    /// Reads the roster from its file.
     pub fn roster(&self) -> io::Result<Roster> {
         read(&self.roster_file())
     }
 
-    /// The credential of a process, if the roster here lists it.
+    /// Reads the credential of a process. It fails unless this host's roster lists that credential.
     pub fn process(&self, role: Role) -> io::Result<Credential> {
         let path = self.credential_file(role.name());
         let credential = Credential::read(&path)?;
@@ -79,12 +89,13 @@ impl Keys {
 }
 
 impl Credential {
+    /// Reads a credential's JSON file.
     pub fn read(path: &Path) -> io::Result<Credential> {
         read(path)
     }
 }
 
-/// So many random bytes, in hex.
+/// Returns this many random bytes from the operating system, as hexadecimal text.
 pub fn random_hex(bytes: usize) -> io::Result<String> {
     let mut bytes = vec![0; bytes];
     getrandom::fill(&mut bytes).map_err(|error| io::Error::other(error.to_string()))?;
@@ -102,7 +113,7 @@ fn read<T: DeserializeOwned>(path: &Path) -> io::Result<T> {
     })
 }
 
-/// The file is private from the start, and appears only whole.
+/// Writes a file atomically. Only its owner can read it, from the moment that it is created.
 pub fn write_secret(path: &Path, text: &str) -> io::Result<()> {
     let save = || {
         let folder = Path::new(".").join(path.parent().unwrap_or(path));

@@ -14,25 +14,32 @@ use crate::{Caller, Name, Role};
 /// How often a running process reads the roster again.
 const REREAD: Duration = Duration::from_secs(1);
 
+/// The record of the credentials that a machine's authority has issued.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Roster {
+    /// One member for each credential, withdrawn ones included, oldest first.
     pub members: Vec<Member>,
 }
 
+/// The roster's record of one credential.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Member {
+    /// The process, operator or viewer that the credential was issued to.
     pub caller: Caller,
-    /// Of its certificate. No two are alike, so a withdrawn one never passes for its successor.
+    /// The common name of the certificate. It is unique, so that a withdrawn certificate is not
+    /// taken for its replacement.
     pub(crate) common_name: String,
     pub(crate) token_sha256: Option<String>,
+    /// The credential is no longer valid. Its record stays, so that a user's name is not reused.
     pub withdrawn: bool,
 }
 
-/// The roster as its file has it now. It is empty while there is no file.
+/// A roster that is read again from its file every second. It is empty while there is no file.
 #[derive(Clone)]
 pub struct LiveRoster(watch::Receiver<Roster>);
 
 impl Member {
+    /// The name of the role or of the user, as the command line and the credential's file give it.
     pub fn name(&self) -> String {
         match self.caller {
             Caller::Process(role) => role.name().to_owned(),
@@ -68,7 +75,8 @@ impl LiveRoster {
                     ErrorKind::NotFound => Ok(Roster::default()),
                     _ => Err(error),
                 });
-                // A file that is still being copied must not cost an operator the means to stop.
+                // An unreadable file may still be being copied. The old roster is kept, so that its
+                // operators can still stop the machine.
                 if let Some(error) = read.as_ref().err().filter(|_| was_readable) {
                     tracing::warn!("{error}; the roster stays as it was");
                 }
@@ -84,12 +92,13 @@ impl LiveRoster {
         roster.valid().find(|member| member.token_sha256 == digest).map(|member| member.caller)
     }
 
+    /// Whether the caller has a credential that has not been withdrawn.
     pub fn lists(&self, caller: Caller) -> bool {
         self.0.borrow().valid().any(|member| member.caller == caller)
     }
 
-    /// Whether it stands for an operator who is not listed.
-    pub(crate) fn shuts_out(&self, caller: Caller) -> bool {
+    /// Whether the caller is an operator, or an operator's screen, without a valid credential.
+    pub(crate) fn rejects(&self, caller: Caller) -> bool {
         match caller {
             Caller::Screen(Name::LOCAL) => false,
             Caller::Operator(name) | Caller::Screen(name) => !self.lists(Caller::Operator(name)),
