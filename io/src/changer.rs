@@ -11,7 +11,7 @@ use crate::pins::Pins;
 /// The most requests that may wait their turn.
 const MAX_WAITING: usize = 64;
 /// Seconds after which the operator is told that the changer has not answered.
-const PATIENCE: f64 = 20.0;
+const WARNING_DELAY: f64 = 20.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Request {
@@ -21,7 +21,7 @@ pub(crate) enum Request {
 }
 
 impl Request {
-    /// The pin that asks, and the pin that answers.
+    /// The names of the request pin and of the pin that acknowledges it.
     fn pins(self) -> (&'static str, &'static str) {
         match self {
             Request::Prepare(_) => ("iocontrol.0.tool-prepare", "iocontrol.0.tool-prepared"),
@@ -31,14 +31,17 @@ impl Request {
     }
 }
 
-/// Each stage lasts until HAL has run with its pins. So the numbers are there before the request
-/// is, and the answer to one request is never taken for the answer to the next.
+/// The stages of one handshake. Each lasts until HAL has run with its pins. So the tool's numbers
+/// are valid before the request rises, and an old acknowledgement is not taken for a new one.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Stage {
     #[default]
     Idle,
-    Announce,
-    Ask,
+    /// The `tool-prep` pins are set, and the request pin is still low.
+    Setup,
+    /// The request pin is high, until the changer acknowledges it.
+    AwaitAck,
+    /// The request pin is low again.
     Release,
 }
 
@@ -48,14 +51,15 @@ pub(crate) struct Changer {
     /// A change was stopped before its end, so any tool or none may be in the spindle.
     pub tool_unknown: bool,
     pub prepared: Option<ToolPlace>,
-    /// On the `tool-prep` pins.
-    shown: ToolPlace,
+    /// The tool that the `tool-prep` pins name.
+    on_pins: ToolPlace,
     requests: VecDeque<(Option<Ticket>, Request)>,
     stage: Stage,
-    /// The version of the pins that the stage began with; none until they are published.
+    /// The version of the output pins with which the stage began; `None` until they are published.
     version: Option<u64>,
-    /// When the changer was asked, or the operator last had to act; and whether its silence has been told.
-    asked: Option<(f64, bool)>,
+    /// When the wait for the changer began, and whether the operator has been warned of it. The
+    /// wait begins anew after the operator has had to act.
+    waiting: Option<(f64, bool)>,
 }
 
 impl Changer {
@@ -67,16 +71,16 @@ impl Changer {
         Answer::Accepted
     }
 
-    /// A change that the changer has already confirmed is not undone.
+    /// Cancels all requests. A change that the changer has already acknowledged is not undone.
     pub fn abort(&mut self, port: &mut Port) {
-        self.give_up(port, &Answer::cancelled("the machine was stopped"));
+        self.cancel_requests(port, &Answer::cancelled("the machine was stopped"));
     }
 
-    fn give_up(&mut self, port: &mut Port, answer: &Answer) {
+    fn cancel_requests(&mut self, port: &mut Port, answer: &Answer) {
         if self.is_changing() {
             let message = format!(
                 "the change to tool {} was stopped before its end, so it is not known which tool is in the spindle",
-                self.shown.number
+                self.on_pins.number
             );
             port.report(Diagnostic::warning(message).with_hint(
 "see that the changer is clear and not jammed; then say which tool it is: on the screen, with `kerf ctl tool`, or with M61",
@@ -92,50 +96,57 @@ impl Changer {
         }
     }
 
-    /// Tells of a changer that does not answer, and after `timeout` seconds gives its request up.
-    pub fn watch(&mut self, port: &mut Port, awaits_operator: bool, timeout: Option<f64>) {
-        let asking = self.requests.front().filter(|_| self.stage == Stage::Ask && !awaits_operator);
-        let Some(&(_, request)) = asking else { return self.asked = None };
-        let (since, is_told) = self.asked.get_or_insert((port.now(), false));
+    /// Warns of a changer that does not answer, and fails its request after `timeout` seconds.
+    pub fn check_timeout(&mut self, port: &mut Port, awaits_operator: bool, timeout: Option<f64>) {
+        let active =
+            self.requests.front().filter(|_| self.stage == Stage::AwaitAck && !awaits_operator);
+        let Some(&(_, request)) = active else { return self.waiting = None };
+        let (since, has_warned) = self.waiting.get_or_insert((port.now(), false));
         let seconds = port.now() - *since;
         let what = if request == Request::Shuttle { "pallet shuttle" } else { "tool changer" };
         let silence = || format!("the {what} has not answered for {seconds:.0} s: is it jammed?");
         let hint = || format!("Kerf waits for the pin {}", request.pins().1);
         if timeout.is_some_and(|timeout| seconds > timeout) {
-            self.give_up(port, &Answer::Failed(Diagnostic::error(silence()).with_hint(hint())));
-        } else if seconds > PATIENCE && !std::mem::replace(is_told, true) {
+            self.cancel_requests(
+                port,
+                &Answer::Failed(Diagnostic::error(silence()).with_hint(hint())),
+            );
+        } else if seconds > WARNING_DELAY && !std::mem::replace(has_warned, true) {
             port.report(Diagnostic::warning(silence()).with_hint(hint()));
         }
     }
 
     pub fn tick(&mut self, pins: &mut Pins, port: &mut Port) {
         while let Some(stage) = self.next_stage(pins, port) {
-            (self.stage, self.version, self.asked) = (stage, None, None);
-            // TASK has to know of a change before IO could die in it.
-            port.hurry();
+            (self.stage, self.version, self.waiting) = (stage, None, None);
+            // The status goes out at once, so that TASK knows of the change even if IO dies during
+            // it.
+            port.expedite_status();
         }
-        let asking = self
+        let active = self
             .requests
             .front()
-            .filter(|_| self.stage == Stage::Ask)
+            .filter(|_| self.stage == Stage::AwaitAck)
             .map(|(_, request)| request.pins().0);
-        for request in [Request::Prepare(self.shown), Request::Change(self.shown), Request::Shuttle]
+        for request in
+            [Request::Prepare(self.on_pins), Request::Change(self.on_pins), Request::Shuttle]
         {
-            pins.set(request.pins().0, asking == Some(request.pins().0));
+            pins.set(request.pins().0, active == Some(request.pins().0));
         }
-        pins.set("iocontrol.0.tool-prep-number", self.shown.number);
-        pins.set("iocontrol.0.tool-prep-pocket", self.shown.pocket);
-        pins.set("iocontrol.0.tool-prep-index", self.shown.index);
+        pins.set("iocontrol.0.tool-prep-number", self.on_pins.number);
+        pins.set("iocontrol.0.tool-prep-pocket", self.on_pins.pocket);
+        pins.set("iocontrol.0.tool-prep-index", self.on_pins.index);
         pins.set("iocontrol.0.tool-number", self.tool);
     }
 
-    /// `None` if nobody knows which it is.
+    /// Records which tool is in the spindle; `None` means that it is unknown.
     pub fn set_tool(&mut self, number: Option<u32>) {
         (self.tool, self.tool_unknown) = (number.unwrap_or(0), number.is_none());
     }
 
     pub fn is_changing(&self) -> bool {
-        self.stage == Stage::Ask && matches!(self.requests.front(), Some((_, Request::Change(_))))
+        self.stage == Stage::AwaitAck
+            && matches!(self.requests.front(), Some((_, Request::Change(_))))
     }
 
     pub fn is_releasing(&self) -> bool {
@@ -148,35 +159,35 @@ impl Changer {
 
     fn next_stage(&mut self, pins: &Pins, port: &mut Port) -> Option<Stage> {
         let &(ticket, request) = self.requests.front()?;
-        let arrived = self.version.is_some_and(|version| pins.has_arrived(version));
+        let applied = self.version.is_some_and(|version| pins.is_applied(version));
         match (self.stage, request) {
             (Stage::Idle, Request::Change(place)) if self.prepared != Some(place) => {
                 self.requests.push_front((None, Request::Prepare(place)));
                 Some(Stage::Idle)
             }
             (Stage::Idle, Request::Prepare(place)) => {
-                (self.shown, self.prepared) = (place, None);
-                Some(Stage::Announce)
+                (self.on_pins, self.prepared) = (place, None);
+                Some(Stage::Setup)
             }
-            (Stage::Idle, _) => Some(Stage::Announce),
-            (Stage::Announce, _) => arrived.then_some(Stage::Ask),
-            (Stage::Ask, _) if arrived && pins.bit(request.pins().1) => {
+            (Stage::Idle, _) => Some(Stage::Setup),
+            (Stage::Setup, _) => applied.then_some(Stage::AwaitAck),
+            (Stage::AwaitAck, _) if applied && pins.bit(request.pins().1) => {
                 match request {
                     Request::Prepare(place) => self.prepared = Some(place),
                     Request::Change(_) => {
-                        self.set_tool(Some(self.shown.number));
-                        (self.prepared, self.shown) = (None, ToolPlace::default());
+                        self.set_tool(Some(self.on_pins.number));
+                        (self.prepared, self.on_pins) = (None, ToolPlace::default());
                     }
                     Request::Shuttle => {}
                 }
                 Some(Stage::Release)
             }
-            (Stage::Release, _) if arrived || port.peers.motion().is_none() => {
+            (Stage::Release, _) if applied || port.peers.motion().is_none() => {
                 self.requests.pop_front();
                 ticket.into_iter().for_each(|ticket| port.answer(ticket, Answer::DONE));
                 Some(Stage::Idle)
             }
-            (Stage::Ask | Stage::Release, _) => None,
+            (Stage::AwaitAck | Stage::Release, _) => None,
         }
     }
 }

@@ -23,11 +23,14 @@ const REQUEST_PULSE: f64 = 0.1;
 
 /// Seconds between ticks when no pin changes.
 const TICK: f64 = 0.05;
+/// Seconds between ticks while Modbus devices are being polled.
 const MODBUS_TICK: f64 = 0.01;
 
-/// The most seconds that shutting down waits for Modbus devices to be put at rest.
-const LAST_WRITES: f64 = 5.0;
+/// The most seconds that a shutdown waits for the safe values to reach the Modbus devices.
+const SHUTDOWN_TIMEOUT: f64 = 5.0;
 
+/// The IO process: a state machine that turns commands into pin values, and pin changes into
+/// commands for TASK.
 pub struct Io {
     pins: Pins,
     /// The software side of the e-stop chain is closed.
@@ -41,19 +44,20 @@ pub struct Io {
     manual: ManualChange,
     tool_change_timeout: Option<f64>,
     halui: Halui,
-    /// None where no device may be opened.
+    /// `None` if no device may be opened, as in a simulation.
     modbus: Option<Modbus>,
-    /// Commands that are done once their pins have reached HAL, and the version that they made.
-    switching: Vec<(Ticket, Option<u64>)>,
-    motion: Option<Seen>,
+    /// The commands that are done once their pins have reached HAL, each with the version of the
+    /// outputs that carries it.
+    pending_commands: Vec<(Ticket, Option<u64>)>,
+    motion: Option<MotionSnapshot>,
     has_joined: bool,
     task: Option<Boot>,
     closing_since: Option<f64>,
 }
 
-/// What was last seen of MOTION.
+/// The parts of MOTION's last status whose changes IO reacts to.
 #[derive(Clone, Copy)]
-struct Seen {
+struct MotionSnapshot {
     boot: Boot,
     stops: u64,
     estops: u64,
@@ -61,6 +65,7 @@ struct Seen {
 }
 
 impl Io {
+    /// Creates the process in e-stop, with all outputs off. It opens no Modbus device.
     pub fn new(machine: &Machine) -> Io {
         Io {
             pins: Pins::default(),
@@ -74,7 +79,7 @@ impl Io {
             tool_change_timeout: machine.jobs.tool_change_timeout,
             halui: Halui::new(machine),
             modbus: None,
-            switching: Vec::new(),
+            pending_commands: Vec::new(),
             motion: None,
             has_joined: false,
             task: None,
@@ -82,12 +87,13 @@ impl Io {
         }
     }
 
-    /// Lets it open the Modbus devices that HAL has loaded. It must then tick on a tokio runtime.
+    /// Allows the process to open the Modbus devices that HAL has loaded. It must then tick on a
+    /// tokio runtime.
     pub fn with_devices(self) -> Io {
         Io { modbus: Some(Modbus::default()), ..self }
     }
 
-    fn describe(&self) -> IoStatus {
+    fn io_status(&self) -> IoStatus {
         IoStatus {
             mist: self.mist,
             flood: self.flood,
@@ -112,10 +118,10 @@ impl Io {
     }
 
     /// Follows MOTION and TASK, so that a stop reaches the pins even if TASK cannot pass it on.
-    fn follow(&mut self, port: &mut Port) {
-        let life = |role| port.peers.status(role).map(|status| status.at.boot);
-        let (task, status) = (life(Role::Task), port.peers.motion());
-        let motion = life(Role::Motion).zip(status).map(|(boot, status)| Seen {
+    fn follow_peers(&mut self, port: &mut Port) {
+        let boot_of = |role| port.peers.status(role).map(|status| status.at.boot);
+        let (task, status) = (boot_of(Role::Task), port.peers.motion());
+        let motion = boot_of(Role::Motion).zip(status).map(|(boot, status)| MotionSnapshot {
             boot,
             stops: status.stops,
             estops: status.estops,
@@ -129,7 +135,7 @@ impl Io {
         }
         let (before, task_before) =
             (std::mem::replace(&mut self.motion, motion), std::mem::replace(&mut self.task, task));
-        let changed = |what: fn(Seen) -> (Boot, u64)| {
+        let changed = |what: fn(MotionSnapshot) -> (Boot, u64)| {
             before.is_some() && before.map(what) != motion.map(what)
         };
         if changed(|seen| (seen.boot, seen.estops)) {
@@ -155,7 +161,7 @@ impl Process for Io {
         let Command::Io(command) = command else {
             return Answer::refused("this is not a command for IO");
         };
-        self.follow(port);
+        self.follow_peers(port);
         let starts = matches!(
             command,
             IoCommand::Mist { on: true }
@@ -190,45 +196,49 @@ impl Process for Io {
             IoCommand::ConfirmToolChange if self.manual.confirm() => {}
             IoCommand::ConfirmToolChange => return Answer::refused("no tool change is waiting"),
         }
-        self.switching.push((ticket, None));
+        self.pending_commands.push((ticket, None));
         Answer::Accepted
     }
 
     fn tick(&mut self, port: &mut Port) -> f64 {
-        self.follow(port);
-        let (status, pins) = (self.describe(), &mut self.pins);
+        self.follow_peers(port);
+        let (status, pins) = (self.io_status(), &mut self.pins);
         pins.read(port);
         pins.set("iocontrol.0.user-enable-out", self.enabled);
         pins.set("iocontrol.0.user-request-enable", port.now() < self.request_until);
         pins.set("iocontrol.0.coolant-mist", self.mist);
         pins.set("iocontrol.0.coolant-flood", self.flood);
         pins.set("iocontrol.0.lube", self.lube);
-        self.changer.watch(port, self.manual.awaited.is_some(), self.tool_change_timeout);
+        self.changer.check_timeout(port, self.manual.awaited.is_some(), self.tool_change_timeout);
         self.changer.tick(pins, port);
         self.manual.tick(pins, port);
         self.halui.tick(pins, port, &status);
         self.modbus.iter_mut().for_each(|modbus| modbus.tick(pins, port));
         let version = pins.publish(port);
         self.changer.published(version);
-        let arrived = |made: &mut Option<u64>| {
-            pins.has_arrived(*made.get_or_insert(version)) || self.motion.is_none()
+        let applied = |carried_by: &mut Option<u64>| {
+            pins.is_applied(*carried_by.get_or_insert(version)) || self.motion.is_none()
         };
-        // A stop is not over while a change that got through is still being confirmed.
+        // A stop is not done until the handshake of an acknowledged tool change has ended.
         let settled = !self.changer.is_releasing();
-        for (ticket, _) in self.switching.extract_if(.., |(_, made)| arrived(made) && settled) {
+        for (ticket, _) in
+            self.pending_commands.extract_if(.., |(_, carried_by)| applied(carried_by) && settled)
+        {
             port.answer(ticket, Answer::DONE);
         }
         if self.modbus.as_ref().is_some_and(Modbus::is_in_use) { MODBUS_TICK } else { TICK }
     }
 
     fn status(&self, _: &Port) -> Status {
-        Status::Io(self.describe())
+        Status::Io(self.io_status())
     }
 
-    /// MOTION sees it go, brakes, and only then lets the e-stop chain open.
+    /// Leaves the e-stop chain closed. MOTION notices that IO has gone, brakes on the path, and
+    /// only then lets the chain open.
     fn shut_down(&mut self, port: &mut Port) -> bool {
         self.abort(port);
         let waited = port.now() - *self.closing_since.get_or_insert(port.now());
-        (self.modbus.as_mut().is_none_or(Modbus::close) && waited > 0.0) || waited > LAST_WRITES
+        (self.modbus.as_mut().is_none_or(Modbus::close) && waited > 0.0)
+            || waited > SHUTDOWN_TIMEOUT
     }
 }

@@ -11,7 +11,7 @@ pub(crate) struct ManualChange {
 }
 
 impl ManualChange {
-    /// False if nothing is being asked for.
+    /// Records the operator's confirmation. Returns false if no tool change is waiting for one.
     pub fn confirm(&mut self) -> bool {
         let asked = self.awaited.take().is_some();
         self.confirmed |= asked;
@@ -28,7 +28,7 @@ impl ManualChange {
                 0 => "Take the tool out of the spindle, then confirm the tool change".to_owned(),
                 _ => format!("Put tool {number} in the spindle, then confirm the tool change"),
             });
-            port.hurry();
+            port.expedite_status();
         } else if pins.rose("hal_manualtoolchange.change_button") {
             self.confirm();
         }

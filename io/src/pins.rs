@@ -5,13 +5,13 @@ use kerf_nml::packet::PinValues;
 
 #[derive(Default)]
 pub(crate) struct Pins {
-    /// None while MOTION is not heard.
+    /// The pins that HAL drives; `None` while MOTION is silent.
     inputs: Option<PinValues>,
-    /// The inputs of the tick before, for edges.
+    /// The inputs of the previous tick, for edge detection.
     before: Option<PinValues>,
     outputs: PinValues,
-    /// The newest version of the outputs that the inputs are an answer to.
-    arrived: u64,
+    /// The newest version of the outputs that HAL had applied when the inputs were read.
+    applied_version: u64,
 }
 
 impl Pins {
@@ -19,7 +19,7 @@ impl Pins {
         let theirs = port.their_pins();
         self.before = std::mem::replace(&mut self.inputs, theirs.map(|pins| pins.values.clone()));
         let seen = theirs.and_then(|pins| pins.seen).filter(|seen| seen.boot == port.peers.boot());
-        self.arrived = seen.map_or(0, |seen| seen.change);
+        self.applied_version = seen.map_or(0, |seen| seen.change);
     }
 
     pub fn get(&self, name: &str) -> f64 {
@@ -30,8 +30,8 @@ impl Pins {
         self.get(name) != 0.0
     }
 
-    /// The value before and now, if it has changed. What a pin already is when MOTION is first
-    /// heard is no change: a button that is held through a restart must start nothing.
+    /// The previous and the current value of an input that has changed. The first values from
+    /// MOTION are not changes, so that a button held through a restart starts nothing.
     pub fn change(&self, name: &str) -> Option<(f64, f64)> {
         value(self.before.as_ref(), name)
             .zip(value(self.inputs.as_ref(), name))
@@ -69,8 +69,8 @@ impl Pins {
     }
 
     /// Whether HAL has run with this version of the outputs, and the inputs were read after that.
-    pub fn has_arrived(&self, version: u64) -> bool {
-        self.arrived >= version
+    pub fn is_applied(&self, version: u64) -> bool {
+        self.applied_version >= version
     }
 }
 

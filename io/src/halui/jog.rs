@@ -12,7 +12,8 @@ use crate::pins::Pins;
 /// The selected joint and axis.
 type Selected = (u8, Axis);
 
-struct Held {
+/// A continuous jog, whose lease is renewed while its control is held.
+struct ContinuousJog {
     target: JogTarget,
     velocity: f64,
     call: Call,
@@ -22,9 +23,9 @@ struct Held {
 pub(super) struct Jogs {
     units: MachineUnits,
     joint_scales: Vec<f64>,
-    /// By the start of their pins' names. None once a jog has been refused or has ended by
-    /// itself: the control must then be let go before it jogs again.
-    held: BTreeMap<String, Option<Held>>,
+    /// The controls that are held, by the prefix of their pins. The value is `None` once the jog
+    /// has been refused or has ended by itself: the control must be released before it jogs again.
+    held: BTreeMap<String, Option<ContinuousJog>>,
 }
 
 impl Jogs {
@@ -36,12 +37,13 @@ impl Jogs {
         }
     }
 
-    /// Stops renewing, so that MOTION ends the jogs.
-    pub fn forget(&mut self) {
+    /// Stops renewing the jogs' leases, so that MOTION ends the jogs.
+    pub fn stop_renewing(&mut self) {
         self.held.values_mut().for_each(|held| *held = None);
     }
 
-    /// What `halui.<kind>.<name>` jogs, its speed in mm or degrees a second, and its unit.
+    /// What `halui.<kind>.<name>` jogs, its speed in mm/s or degrees/s, and the mm or degrees in
+    /// one unit of its pins.
     fn control(
         &self,
         kind: &str,
@@ -90,7 +92,7 @@ impl Jogs {
         selected: Selected,
         calls: &mut Vec<Call>,
     ) {
-        let share = |control: &str, value: &dyn Fn(&str) -> f64| {
+        let fraction = |control: &str, value: &dyn Fn(&str) -> f64| {
             let kind = control.split('.').nth(1).unwrap_or_default();
             let analog = value(&format!("{control}.analog")).clamp(-1.0, 1.0);
             let buttons = value(&format!("{control}.plus")) - value(&format!("{control}.minus"));
@@ -107,7 +109,9 @@ impl Jogs {
             [".plus", ".minus", ".analog"].iter().find_map(|pin| name.strip_suffix(pin))
         });
         let pressed: Vec<String> = touched
-            .filter(|control| share(control, &before) == 0.0 && !self.held.contains_key(*control))
+            .filter(|control| {
+                fraction(control, &before) == 0.0 && !self.held.contains_key(*control)
+            })
             .map(str::to_owned)
             .collect();
         let controls = std::mem::take(&mut self.held)
@@ -122,21 +126,21 @@ impl Jogs {
             let Some((target, speed, _)) = self.control(kind, name, pins, selected) else {
                 continue;
             };
-            let share = share(&control, &|name| pins.get(name));
+            let fraction = fraction(&control, &|name| pins.get(name));
             if let Some(answer) = held.as_ref().and_then(|jog| port.peers.answer(jog.call)) {
                 held = None;
                 if let kerf_nml::messages::Answer::Refused(why) = answer {
                     port.report(why);
                 }
             }
-            if let Some(jog) = held.take_if(|jog| share * speed == 0.0 || jog.target != target) {
-                port.peers.tell(TaskCommand::StopJog { target: jog.target });
+            if let Some(jog) = held.take_if(|jog| fraction * speed == 0.0 || jog.target != target) {
+                port.peers.send_and_forget(TaskCommand::StopJog { target: jog.target });
                 calls.push(jog.call);
             }
-            let (velocity, now) = (share * speed, port.now());
+            let (velocity, now) = (fraction * speed, port.now());
             match &mut held {
                 Some(jog) if jog.velocity == velocity && now - jog.renewed > JOG_LEASE / 5.0 => {
-                    port.peers.tell(TaskCommand::KeepJogging { target });
+                    port.peers.send_and_forget(TaskCommand::KeepJogging { target });
                     jog.renewed = now;
                 }
                 Some(jog) if jog.velocity == velocity => {}
@@ -145,12 +149,12 @@ impl Jogs {
                     let call =
                         port.peers.send(TaskCommand::Jog(Jog { target, velocity, distance: None }));
                     calls.extend(
-                        held.replace(Held { target, velocity, call, renewed: now })
+                        held.replace(ContinuousJog { target, velocity, call, renewed: now })
                             .map(|old| old.call),
                     );
                 }
             }
-            if share != 0.0 {
+            if fraction != 0.0 {
                 self.held.insert(control, held);
             }
         }

@@ -10,8 +10,9 @@ use super::Halui;
 use crate::pins::Pins;
 
 impl Halui {
-    /// A process that is not heard shows as its defaults: e-stop, and nothing on.
-    pub(super) fn light(&self, pins: &mut Pins, port: &Port, io: &IoStatus) {
+    /// Sets halui's outputs from the statuses. A silent process shows as its default status:
+    /// e-stop, and nothing on.
+    pub(super) fn set_outputs(&self, pins: &mut Pins, port: &Port, io: &IoStatus) {
         let (no_task, no_motion) = (TaskStatus::default(), MotionStatus::default());
         let (task, motion) =
             (port.peers.task().unwrap_or(&no_task), port.peers.motion().unwrap_or(&no_motion));
@@ -61,15 +62,15 @@ impl Halui {
         for (number, joint) in motion.joints.iter().enumerate() {
             let selected = number == usize::from(self.joint);
             pins.set(&format!("halui.joint.{number}.is-selected"), selected);
-            light_joint(pins, &number.to_string(), joint);
+            set_joint_outputs(pins, &number.to_string(), joint);
             if selected {
-                light_joint(pins, "selected", joint);
+                set_joint_outputs(pins, "selected", joint);
             }
         }
-        self.light_axes(pins, task, motion);
+        self.set_axis_outputs(pins, task, motion);
     }
 
-    fn light_axes(&self, pins: &mut Pins, task: &TaskStatus, motion: &MotionStatus) {
+    fn set_axis_outputs(&self, pins: &mut Pins, task: &TaskStatus, motion: &MotionStatus) {
         let offsets = task.modal.map(|modal| modal.offsets).unwrap_or_default();
         let work = offsets.to_work(&motion.position);
         for axis in Axis::ALL.into_iter().filter(|axis| motion.axes.contains(axis)) {
@@ -85,7 +86,7 @@ impl Halui {
     }
 }
 
-fn light_joint(pins: &mut Pins, name: &str, joint: &JointStatus) {
+fn set_joint_outputs(pins: &mut Pins, name: &str, joint: &JointStatus) {
     let lamps = [
         ("is-homed", joint.homed),
         ("has-fault", joint.amplifier_fault),

@@ -21,12 +21,15 @@ pub(crate) struct Halui {
     mdi: Vec<String>,
     joint: u8,
     axis: Axis,
-    /// Joint mode was asked for. Jogs of both kinds work in either mode.
+    /// Joint mode has been selected. It only sets the mode pins: both kinds of jog work in either
+    /// mode.
     joint_mode: bool,
     jogs: Jogs,
-    /// The overrides as last asked for, while MOTION's status may still lag behind.
-    asked: Option<Overrides>,
-    /// Commands under way. Nobody else would hear of a refusal, so it becomes an event.
+    /// The overrides that were last requested. They are used while MOTION's status may still lag
+    /// behind.
+    requested: Option<Overrides>,
+    /// The commands that have no final answer yet. A refusal is reported as an event, because a
+    /// button cannot show it.
     calls: Vec<Call>,
 }
 
@@ -48,7 +51,7 @@ impl Halui {
             axis: Axis::X,
             joint_mode: false,
             jogs: Jogs::new(machine),
-            asked: None,
+            requested: None,
             calls: Vec::new(),
         }
     }
@@ -58,14 +61,14 @@ impl Halui {
         let present =
             ["halui.joint.jog-deadband", "halui.feed-override.scale", "halui.rapid-override.scale"];
         if !present.iter().any(|name| pins.bit(name)) {
-            return self.jogs.forget();
+            return self.jogs.stop_renewing();
         }
         for name in pins.changed() {
             let words: Vec<&str> = name.split('.').collect();
             let ["halui", words @ ..] = &words[..] else { continue };
             let command = self
-                .turned(words, pins, port)
-                .or_else(|| pins.rose(&name).then(|| self.pressed(words, pins, port))?);
+                .knob_command(words, pins, port)
+                .or_else(|| pins.rose(&name).then(|| self.button_command(words, pins, port))?);
             self.calls.extend(command.map(|command| port.peers.send(command)));
         }
         self.jogs.tick(pins, port, (self.joint, self.axis), &mut self.calls);
@@ -77,12 +80,12 @@ impl Halui {
             }
         }
         if self.calls.is_empty() {
-            self.asked = None;
+            self.requested = None;
         }
-        self.light(pins, port, io);
+        self.set_outputs(pins, port, io);
     }
 
-    fn pressed(&mut self, words: &[&str], pins: &Pins, port: &Port) -> Option<TaskCommand> {
+    fn button_command(&mut self, words: &[&str], pins: &Pins, port: &Port) -> Option<TaskCommand> {
         let on = words.last() == Some(&"on");
         let joint = |word: &str| word.parse().ok().or((word == "selected").then_some(self.joint));
         Some(match words {
@@ -167,47 +170,51 @@ impl Halui {
         Some(TaskCommand::Spindle { spindle, turning, rpm })
     }
 
-    /// The overrides and the top speed, which each have a knob and three buttons.
-    fn turned(&mut self, words: &[&str], pins: &Pins, port: &Port) -> Option<TaskCommand> {
+    /// The command for a changed pin of an override or of the maximum velocity. Each of these has a
+    /// knob and three buttons.
+    fn knob_command(&mut self, words: &[&str], pins: &Pins, port: &Port) -> Option<TaskCommand> {
         let (control, knob) = words.split_last()?;
-        let mut asked = self.asked.or(port.peers.motion().map(|motion| motion.overrides))?;
+        let mut requested =
+            self.requested.or(port.peers.motion().map(|motion| motion.overrides))?;
         let (operator, unit) = (&self.operator, self.units.length.mm());
         let adjust = |value, normal, unit, range| {
             adjust(pins, &knob.join("."), control, (value, normal, unit), range)
         };
         let command = match knob {
             ["feed-override"] => {
-                asked.feed = adjust(asked.feed, 1.0, 1.0, (0.0, operator.max_feed_override))?;
-                TaskCommand::FeedOverride { factor: asked.feed }
+                requested.feed =
+                    adjust(requested.feed, 1.0, 1.0, (0.0, operator.max_feed_override))?;
+                TaskCommand::FeedOverride { factor: requested.feed }
             }
             ["rapid-override"] => {
-                asked.rapid = adjust(asked.rapid, 1.0, 1.0, (0.0, 1.0))?;
-                TaskCommand::RapidOverride { factor: asked.rapid }
+                requested.rapid = adjust(requested.rapid, 1.0, 1.0, (0.0, 1.0))?;
+                TaskCommand::RapidOverride { factor: requested.rapid }
             }
             ["spindle", _, "override"] => {
-                asked.spindle = adjust(
-                    asked.spindle,
+                requested.spindle = adjust(
+                    requested.spindle,
                     1.0,
                     1.0,
                     (operator.min_spindle_override, operator.max_spindle_override),
                 )?;
-                TaskCommand::SpindleOverride { factor: asked.spindle }
+                TaskCommand::SpindleOverride { factor: requested.spindle }
             }
             ["max-velocity"] => {
                 let top = self.top_speed;
-                asked.max_speed =
-                    Some(adjust(asked.max_speed.unwrap_or(top), top, unit, (0.0, top))?)
+                requested.max_speed =
+                    Some(adjust(requested.max_speed.unwrap_or(top), top, unit, (0.0, top))?)
                         .filter(|&speed| speed < top);
-                TaskCommand::MaxSpeed { speed: asked.max_speed }
+                TaskCommand::MaxSpeed { speed: requested.max_speed }
             }
             _ => return None,
         };
-        self.asked = Some(asked);
+        self.requested = Some(requested);
         Some(command)
     }
 }
 
-/// The new value after one of a knob's pins has changed. `unit` is the size of the pins' unit.
+/// The new value after one of a knob's pins has changed. `normal` is the value after a reset, and
+/// `unit` converts the pins' unit to that of the value.
 fn adjust(
     pins: &Pins,
     knob: &str,

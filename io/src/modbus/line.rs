@@ -13,35 +13,36 @@ use tokio_modbus::{ExceptionCode, Request, Response, Slave};
 
 use super::lock;
 use super::poller::{Outcome, Poller};
-use super::serial::Port;
+use super::serial::SharedPort;
 
 const IDLE: Duration = Duration::from_millis(5);
 
-/// The silence that ends an RTU frame: characters, and the fewest seconds.
+/// The silence that ends an RTU frame: its length in characters, and its minimum in seconds.
 const FRAME_GAP: (f64, f64) = (3.5, 0.00175);
 
-/// Bytes of a request and its reply, without their data.
+/// The bytes of a request and its reply together, without their data.
 const FRAMING: usize = 17;
 
-/// None if it did not come in time.
-type Answer = Option<tokio_modbus::Result<Response>>;
+/// The device's response or a transport error; `None` after a timeout.
+type TimedResponse = Option<tokio_modbus::Result<Response>>;
 
 #[derive(Default)]
-struct Line {
+struct LinkClient {
     connection: Option<Context>,
-    port: Option<(Serial, Port)>,
+    port: Option<(Serial, SharedPort)>,
 }
 
+/// Runs the poller's transactions one at a time, until the task is aborted.
 pub async fn serve(poller: Arc<Mutex<Poller>>) {
-    let (born, mut line) = (Instant::now(), Line::default());
+    let (started, mut line) = (Instant::now(), LinkClient::default());
     loop {
-        let next = lock(&poller).begin(born.elapsed().as_secs_f64());
+        let next = lock(&poller).begin(started.elapsed().as_secs_f64());
         let Some((transaction, words)) = next else {
             sleep(IDLE).await;
             continue;
         };
         let outcome = line.exchange(&transaction, &words).await;
-        lock(&poller).end(born.elapsed().as_secs_f64(), outcome);
+        lock(&poller).end(started.elapsed().as_secs_f64(), outcome);
     }
 }
 
@@ -49,7 +50,7 @@ fn seconds(time: f64) -> Duration {
     Duration::from_secs_f64(time)
 }
 
-impl Line {
+impl LinkClient {
     async fn exchange(&mut self, transaction: &Transaction, words: &[u16]) -> Outcome {
         if transaction.delay > 0.0 {
             sleep(seconds(transaction.delay)).await;
@@ -71,7 +72,8 @@ impl Line {
             ))) => code.to_string(),
             Some(Ok(Err(code))) => return Outcome::Refused(code.to_string()),
             Some(Err(tokio_modbus::Error::Transport(error))) => {
-                // An adapter that was unplugged has to be opened again; a garbled frame is no reason.
+                // An unplugged adapter must be opened again, but a garbled frame leaves the port
+                // open.
                 self.port.take_if(|_| error.kind() != io::ErrorKind::InvalidData);
                 error.to_string()
             }
@@ -80,7 +82,8 @@ impl Line {
             }
             None => format!("no reply in {} ms", transaction.response_timeout * 1e3),
         };
-        // The reply may yet come, and a new connection cannot get it.
+        // The connection is dropped, so that a late reply is not taken for that of the next
+        // request.
         self.connection = None;
         Outcome::Unanswered(why)
     }
@@ -90,12 +93,12 @@ impl Line {
         address: (&str, u16),
         transaction: &Transaction,
         request: Request<'_>,
-    ) -> io::Result<Answer> {
-        let patience = seconds(transaction.response_timeout);
+    ) -> io::Result<TimedResponse> {
+        let time_limit = seconds(transaction.response_timeout);
         let connection = match &mut self.connection {
             Some(connection) => connection,
             vacant => {
-                let Ok(stream) = timeout(patience, TcpStream::connect(address)).await else {
+                let Ok(stream) = timeout(time_limit, TcpStream::connect(address)).await else {
                     return Ok(None);
                 };
                 let stream = stream?;
@@ -104,8 +107,9 @@ impl Line {
             }
         };
         connection.set_slave(Slave(transaction.unit));
-        match timeout(patience, connection.call(request)).await {
-            // At the stream's end, tokio-modbus gives whatever error the thread has had last.
+        match timeout(time_limit, connection.call(request)).await {
+            // At the end of the stream, tokio-modbus reports the thread's last OS error, which is
+            // unrelated.
             Ok(Err(tokio_modbus::Error::Transport(error))) if error.raw_os_error().is_some() => {
                 Err(io::Error::other("the connection was closed"))
             }
@@ -118,11 +122,11 @@ impl Line {
         serial: &Serial,
         transaction: &Transaction,
         request: Request<'_>,
-    ) -> io::Result<Answer> {
+    ) -> io::Result<TimedResponse> {
         self.port.take_if(|(opened, _)| opened != serial);
         let (_, port) = match &mut self.port {
             Some(port) => port,
-            vacant => vacant.insert((serial.clone(), Port::open(serial)?)),
+            vacant => vacant.insert((serial.clone(), SharedPort::open(serial)?)),
         };
         let bits = 1 + 8 + u8::from(serial.parity != Parity::None) + serial.stop_bits;
         let character = f64::from(bits) / f64::from(serial.baud);
@@ -133,9 +137,9 @@ impl Line {
         let count = transaction.elements.len();
         let bytes =
             FRAMING + if transaction.function.is_on_bits() { count.div_ceil(8) } else { 2 * count };
-        let patience = transaction.response_timeout + bytes as f64 * character;
-        Ok(match timeout(seconds(patience), &mut call).await {
-            Err(_) if port.has_heard() => {
+        let time_limit = transaction.response_timeout + bytes as f64 * character;
+        Ok(match timeout(seconds(time_limit), &mut call).await {
+            Err(_) if port.has_received() => {
                 timeout(seconds(transaction.byte_timeout), call).await.ok()
             }
             answer => answer.ok(),
@@ -160,14 +164,14 @@ fn request<'a>(transaction: &Transaction, words: &'a [u16]) -> Request<'a> {
     }
 }
 
-/// What was read. None if the response is for other elements than the request, or does not echo a
-/// write.
+/// The values that a response carries. `None` if it has the wrong length for a read, or does not
+/// echo a write.
 fn words_in(request: &Request, response: Response) -> Option<Vec<u16>> {
     use {Request as Q, Response as R};
     match (request, response) {
         (Q::ReadCoils(_, count), R::ReadCoils(bits))
         | (Q::ReadDiscreteInputs(_, count), R::ReadDiscreteInputs(bits)) => {
-            // The last byte is filled up.
+            // A response pads its bits to whole bytes.
             let count = usize::from(*count);
             (bits.len() == count.next_multiple_of(8))
                 .then(|| bits[..count].iter().map(|&bit| bit.into()).collect())
@@ -200,7 +204,7 @@ mod tests {
 
     use super::*;
 
-    /// It writes register 1 of device 1.
+    /// A transaction that writes register 1 of device 1 over this link.
     fn transaction(link: &str) -> Transaction {
         let text = format!(
             "[MB2HAL_INIT]\nTOTAL_TRANSACTIONS=1\n[TRANSACTION_00]\n{link}\nMB_SLAVE_ID=1
@@ -255,7 +259,7 @@ mod tests {
         let device = async {
             listener.accept().await.unwrap().0.read_exact(&mut [0; 12]).await.unwrap();
         };
-        let mut line = Line::default();
+        let mut line = LinkClient::default();
         let (outcome, ()) = tokio::join!(line.exchange(&write, &[7]), device);
         assert_eq!(outcome, Outcome::Unanswered("the connection was closed".into()));
     }
@@ -281,7 +285,7 @@ mod tests {
             wire.write_all(&request).await.unwrap();
             silence
         };
-        let mut line = Line::default();
+        let mut line = LinkClient::default();
         let (outcome, silence) = tokio::join!(line.exchange(&write, &[7]), device);
         assert!(silence >= seconds(3.5 * 11.0 / 50.0), "{silence:?}");
         assert_eq!(outcome, Outcome::Done(Vec::new()));

@@ -15,7 +15,7 @@ use kerf_nml::{Boot, Call, Port};
 use kerf_types::Diagnostic;
 use tokio::task::JoinSet;
 
-use self::poller::{News, Poller};
+use self::poller::{DeviceEvent, Poller};
 use crate::pins::Pins;
 
 const RESET: &str = "iocontrol.0.user-request-enable";
@@ -26,26 +26,26 @@ fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
 
 #[derive(Default)]
 pub(crate) struct Modbus {
-    /// The life of MOTION that the maps are, or are being, fetched from.
+    /// The boot id of the MOTION process that the maps come from.
     motion: Option<Boot>,
     maps: Maps,
-    /// The text that the links were made from.
+    /// The text of the maps that the running pollers were made from.
     running: String,
     pollers: Vec<Arc<Mutex<Poller>>>,
     tasks: JoinSet<()>,
-    /// The pins as they were in e-stop, before that was first reset. They are what is written when
-    /// MOTION has gone: zero is not "stop" to every drive.
-    at_rest: Option<PinValues>,
+    /// The pins' values during the first e-stop, before any reset. They are written to the devices
+    /// when MOTION has gone, because zero does not mean "stop" to every drive.
+    safe_values: Option<PinValues>,
     has_been_reset: bool,
     has_been_on: bool,
     is_closing: bool,
-    is_parked: bool,
+    writes_safe_values: bool,
 }
 
 #[derive(Default)]
 enum Maps {
     Wanted,
-    Asked(Call),
+    Requested(Call),
     Unusable,
     #[default]
     Known,
@@ -64,65 +64,67 @@ impl Modbus {
             return pins.set(DEVICE_IS_SILENT, !has_maps);
         }
         let status = port.peers.motion();
-        let is_quiet = status.is_none_or(|status| {
+        let is_stopped = status.is_none_or(|status| {
             status.movement == Movement::Still
                 && status.spindles.iter().all(|spindle| spindle.rpm == 0.0)
         });
         let live = port.their_pins().map(|pins| &pins.values);
         let live = live.filter(|live| {
-            has_maps && !live.contains_key(IS_STALLED) && !(self.is_closing && is_quiet)
+            has_maps && !live.contains_key(IS_STALLED) && !(self.is_closing && is_stopped)
         });
         self.has_been_on |=
             status.is_some_and(|status| status.state == MachineState::On) && live.is_some();
         if let Some(live) = live {
-            let at_rest = self.at_rest.get_or_insert_default();
+            let safe_values = self.safe_values.get_or_insert_default();
             let is_estop = status.is_some_and(|status| status.state == MachineState::Estop);
-            // A reset shows on the pins before the e-stop ends, and must not be held on a drive.
-            if is_estop && !self.has_been_on && (!self.has_been_reset || at_rest.is_empty()) {
-                at_rest.clone_from(live);
+            // A reset changes the pins before the e-stop ends, and those values must not be stored
+            // as safe.
+            if is_estop && !self.has_been_on && (!self.has_been_reset || safe_values.is_empty()) {
+                safe_values.clone_from(live);
             }
         }
-        self.is_parked = live.is_none();
-        // Closing, it has MOTION brake before the spindle is stopped.
-        let (mut is_silent, mut news) = (self.is_closing || !has_maps, Vec::new());
+        self.writes_safe_values = live.is_none();
+        // During a shutdown, reporting a silent device makes MOTION brake before the spindle is
+        // stopped.
+        let (mut is_silent, mut events) = (self.is_closing || !has_maps, Vec::new());
         for mut poller in self.pollers.iter().map(|poller| lock(poller)) {
-            live.or(self.at_rest.as_ref())
+            live.or(self.safe_values.as_ref())
                 .into_iter()
-                .for_each(|values| poller.take_pins(values, self.is_parked));
-            poller.give_pins(|name, value| pins.set(name, value));
-            is_silent |= poller.lacks_vital_device();
-            news.append(&mut poller.news);
+                .for_each(|values| poller.set_write_values(values, self.writes_safe_values));
+            poller.export_pins(|name, value| pins.set(name, value));
+            is_silent |= poller.has_silent_vital_device();
+            events.append(&mut poller.events);
         }
         pins.set(DEVICE_IS_SILENT, is_silent);
-        for news in news {
-            match news {
-                News::Trouble(text) => port.report(Diagnostic::warning(text)),
-                News::Recovery(text) => port.say(text),
+        for event in events {
+            match event {
+                DeviceEvent::Fault(text) => port.report(Diagnostic::warning(text)),
+                DeviceEvent::Recovery(text) => port.say(text),
             }
         }
     }
 
-    /// True once the devices have been put at rest.
+    /// Begins or continues the shutdown. Returns true once the devices have their safe values.
     pub fn close(&mut self) -> bool {
         self.is_closing = true;
-        self.pollers.iter().all(|poller| self.is_parked && lock(poller).has_written_all())
+        self.pollers.iter().all(|poller| self.writes_safe_values && lock(poller).has_written_all())
     }
 
     fn fetch_maps(&mut self, port: &mut Port) {
         let Some(theirs) = port.their_pins() else { return };
         let (boot, has_maps) = (theirs.at.boot, theirs.values.contains_key(HAS_MODBUS));
         if self.motion.replace(boot) != Some(boot) {
-            if let Maps::Asked(call) = std::mem::replace(&mut self.maps, Maps::Wanted) {
+            if let Maps::Requested(call) = std::mem::replace(&mut self.maps, Maps::Wanted) {
                 port.peers.abandon(call);
             }
             (self.has_been_reset, self.has_been_on) = (false, false);
         }
         match self.maps {
             Maps::Wanted if has_maps => {
-                self.maps = Maps::Asked(port.peers.send(MotionCommand::ReadModbusMaps))
+                self.maps = Maps::Requested(port.peers.send(MotionCommand::ReadModbusMaps))
             }
             Maps::Wanted => self.start(String::new(), port),
-            Maps::Asked(call) => match port.peers.answer(call) {
+            Maps::Requested(call) => match port.peers.answer(call) {
                 Some(Answer::Done(Reply::Text(text))) => self.start(text, port),
                 Some(_) => self.maps = Maps::Wanted,
                 None => {}
@@ -131,7 +133,8 @@ impl Modbus {
         }
     }
 
-    /// The links stay up through a restart of MOTION, unless its files have changed.
+    /// Starts a poller for each link of the maps. Unchanged maps keep their pollers, so that the
+    /// links stay up through a restart of MOTION.
     fn start(&mut self, text: String, port: &mut Port) {
         self.maps = Maps::Known;
         if text == self.running {
@@ -150,7 +153,7 @@ impl Modbus {
                 }
             }
         }
-        (self.running, self.tasks, self.at_rest) = (text, JoinSet::new(), None);
+        (self.running, self.tasks, self.safe_values) = (text, JoinSet::new(), None);
         self.pollers =
             links.into_values().map(|each| Arc::new(Mutex::new(Poller::new(each)))).collect();
         self.pollers.iter().for_each(|poller| drop(self.tasks.spawn(line::serve(poller.clone()))));

@@ -5,38 +5,45 @@ use std::collections::BTreeMap;
 use kerf_configs::modbus::Transaction;
 use kerf_nml::packet::PinValues;
 
-/// Failures in a row after which a device counts as silent, and what was read from it as stale.
-const TOLERATED: u32 = 3;
+/// Consecutive failures after which a device counts as silent, and its values as stale.
+const MAX_FAILURES: u32 = 3;
 
-/// Seconds from the start of a transaction to its next, at least. The pins change no faster.
+/// The shortest period of a transaction, in seconds. The pins do not change any faster.
 const SHORTEST_INTERVAL: f64 = 0.01;
 
-/// Seconds before a device is asked again: after a failure, and once it holds up others by its silence.
+/// Seconds before a device is polled again after it has not answered.
 const RETRY: f64 = 0.05;
+/// The longer retry delay for a silent device that shares its link, so that its timeouts do not
+/// hold up the others.
 const SLOW_RETRY: f64 = 1.0;
 
-/// A coil is a word that is 0 or 1.
+/// The result of one exchange with a device.
 #[derive(Debug, PartialEq)]
 pub enum Outcome {
+    /// The exchange succeeded. A read gives one word for each element, with 0 or 1 for a bit.
     Done(Vec<u16>),
     /// The device is there, and has answered with an exception.
     Refused(String),
+    /// No valid reply came, for the reason given.
     Unanswered(String),
 }
 
+/// A change in a device's health, with the message for the operator.
 #[derive(Debug, PartialEq)]
-pub enum News {
-    Trouble(String),
+pub enum DeviceEvent {
+    Fault(String),
     Recovery(String),
 }
 
-struct Job {
+/// A transaction with the state of its polling.
+struct Poll {
     transaction: Transaction,
     /// What was read, or what is to be written.
     words: Option<Vec<u16>>,
-    /// What the device was last sent, and what it has last taken.
+    /// The words of the latest request.
     sent: Option<Vec<u16>>,
-    taken: Option<Vec<u16>>,
+    /// The words of the latest write that the device has acknowledged.
+    acknowledged: Option<Vec<u16>>,
     errors: u32,
     unanswered: u32,
     is_ok: bool,
@@ -50,56 +57,58 @@ struct Device {
     due: f64,
 }
 
+/// Schedules the transactions of one link, and tracks the health of its devices. It does no I/O.
 pub struct Poller {
-    jobs: Vec<Job>,
+    polls: Vec<Poll>,
     devices: BTreeMap<u8, Device>,
-    /// The job that was begun last.
+    /// The index of the transaction that was begun last.
     current: usize,
-    pub news: Vec<News>,
+    pub events: Vec<DeviceEvent>,
 }
 
 impl Poller {
     pub fn new(transactions: Vec<Transaction>) -> Poller {
         let devices = transactions.iter().map(|each| (each.unit, Device::default())).collect();
-        let job = |transaction| Job {
+        let poll = |transaction| Poll {
             transaction,
             words: None,
             sent: None,
-            taken: None,
+            acknowledged: None,
             errors: 0,
             unanswered: 0,
             is_ok: false,
             due: 0.0,
         };
-        let jobs: Vec<Job> = transactions.into_iter().map(job).collect();
-        Poller { current: jobs.len().saturating_sub(1), jobs, devices, news: Vec::new() }
+        let polls: Vec<Poll> = transactions.into_iter().map(poll).collect();
+        Poller { current: polls.len().saturating_sub(1), polls, devices, events: Vec::new() }
     }
 
-    /// Takes what is to be written. Nothing is, until this has been called. With `is_urgent`, a
-    /// change does not wait for its transaction's rate.
-    pub fn take_pins(&mut self, pins: &PinValues, is_urgent: bool) {
-        for job in self.jobs.iter_mut().filter(|job| job.transaction.function.writes()) {
+    /// Computes the words to write from the pins. Nothing is written before the first call. With
+    /// `is_urgent`, a change is sent without waiting for its transaction's interval.
+    pub fn set_write_values(&mut self, pins: &PinValues, is_urgent: bool) {
+        for poll in self.polls.iter_mut().filter(|poll| poll.transaction.function.writes()) {
             let word = |element: &String| {
                 let pin = |suffix| pins.get(&format!("{element}.{suffix}")).copied().unwrap_or(0.0);
                 // A negative number is sent in two's complement.
                 (pin("bit") + pin("float") + pin("int")).clamp(-32_768.0, 65_535.0) as i32 as u16
             };
-            job.words = Some(job.transaction.elements.iter().map(word).collect());
-            if is_urgent && job.words != job.sent {
-                job.due = 0.0;
+            poll.words = Some(poll.transaction.elements.iter().map(word).collect());
+            if is_urgent && poll.words != poll.sent {
+                poll.due = 0.0;
             }
         }
     }
 
-    pub fn give_pins(&self, mut set: impl FnMut(&str, f64)) {
-        for Job { transaction, words, errors, is_ok, .. } in &self.jobs {
-            let is_heard = !self.devices[&transaction.unit].is_silent;
+    /// Calls `set` with the name and value of each output pin. Stale values are given as 0.
+    pub fn export_pins(&self, mut set: impl FnMut(&str, f64)) {
+        for Poll { transaction, words, errors, is_ok, .. } in &self.polls {
+            let is_online = !self.devices[&transaction.unit].is_silent;
             set(&format!("{}.num_errors", transaction.name), f64::from(*errors));
-            set(&format!("{}.exchange_ok", transaction.name), f64::from(*is_ok && is_heard));
+            set(&format!("{}.exchange_ok", transaction.name), f64::from(*is_ok && is_online));
             if transaction.function.writes() {
                 continue;
             }
-            let words = words.as_ref().filter(|_| is_heard && *errors < TOLERATED);
+            let words = words.as_ref().filter(|_| is_online && *errors < MAX_FAILURES);
             for (at, element) in transaction.elements.iter().enumerate() {
                 let word = words.and_then(|words| words.get(at));
                 let value = word.map_or(0.0, |&word| word.into());
@@ -113,70 +122,73 @@ impl Poller {
         }
     }
 
-    pub fn lacks_vital_device(&self) -> bool {
-        let transactions = self.jobs.iter().map(|job| &job.transaction);
+    pub fn has_silent_vital_device(&self) -> bool {
+        let transactions = self.polls.iter().map(|poll| &poll.transaction);
         transactions.filter(|each| each.is_vital).any(|each| self.devices[&each.unit].is_silent)
     }
 
-    /// As far as the devices take it.
+    /// Whether every write has been acknowledged, or has failed too often to be waited for.
     pub fn has_written_all(&self) -> bool {
-        let mut writes = self.jobs.iter().filter(|job| job.transaction.function.writes());
-        writes.all(|job| job.words == job.taken || job.errors >= TOLERATED)
+        let mut writes = self.polls.iter().filter(|poll| poll.transaction.function.writes());
+        writes.all(|poll| poll.words == poll.acknowledged || poll.errors >= MAX_FAILURES)
     }
 
     /// The next transaction that is due, in the file's order, with the words for it to write.
     pub fn begin(&mut self, now: f64) -> Option<(Transaction, Vec<u16>)> {
-        let count = self.jobs.len();
+        let count = self.polls.len();
         self.current = (1..=count).map(|ahead| (self.current + ahead) % count).find(|&at| {
-            let Job { transaction, words, due, .. } = &self.jobs[at];
+            let Poll { transaction, words, due, .. } = &self.polls[at];
             now >= due.max(self.devices[&transaction.unit].due)
                 && (words.is_some() || !transaction.function.writes())
         })?;
-        let job = &mut self.jobs[self.current];
-        job.due = now + job.transaction.interval.max(SHORTEST_INTERVAL);
-        job.sent.clone_from(&job.words);
-        Some((job.transaction.clone(), job.words.clone().unwrap_or_default()))
+        let poll = &mut self.polls[self.current];
+        poll.due = now + poll.transaction.interval.max(SHORTEST_INTERVAL);
+        poll.sent.clone_from(&poll.words);
+        Some((poll.transaction.clone(), poll.words.clone().unwrap_or_default()))
     }
 
     /// Ends the transaction that was begun last.
     pub fn end(&mut self, now: f64, outcome: Outcome) {
-        let job = &mut self.jobs[self.current];
-        job.is_ok = matches!(outcome, Outcome::Done(_));
-        job.errors = if job.is_ok { 0 } else { job.errors.saturating_add(1) };
+        let poll = &mut self.polls[self.current];
+        poll.is_ok = matches!(outcome, Outcome::Done(_));
+        poll.errors = if poll.is_ok { 0 } else { poll.errors.saturating_add(1) };
         let mut silence = None;
         match outcome {
-            Outcome::Done(_) if job.transaction.function.writes() => job.taken = job.sent.clone(),
-            Outcome::Done(words) => job.words = Some(words),
-            Outcome::Refused(why) if job.errors == TOLERATED => {
-                let name = &job.transaction.name;
-                self.news.push(News::Trouble(format!("the Modbus device refuses {name}: {why}")));
+            Outcome::Done(_) if poll.transaction.function.writes() => {
+                poll.acknowledged = poll.sent.clone()
+            }
+            Outcome::Done(words) => poll.words = Some(words),
+            Outcome::Refused(why) if poll.errors == MAX_FAILURES => {
+                let name = &poll.transaction.name;
+                self.events
+                    .push(DeviceEvent::Fault(format!("the Modbus device refuses {name}: {why}")));
             }
             Outcome::Refused(_) => {}
-            Outcome::Unanswered(why) => (silence, job.due) = (Some(why), now),
+            Outcome::Unanswered(why) => (silence, poll.due) = (Some(why), now),
         }
-        job.unanswered = if silence.is_some() { job.unanswered.saturating_add(1) } else { 0 };
-        self.judge_device(now, silence);
+        poll.unanswered = if silence.is_some() { poll.unanswered.saturating_add(1) } else { 0 };
+        self.update_device_health(now, silence);
     }
 
-    fn judge_device(&mut self, now: f64, silence: Option<String>) {
-        let Transaction { unit, link, name, .. } = &self.jobs[self.current].transaction;
+    fn update_device_health(&mut self, now: f64, silence: Option<String>) {
+        let Transaction { unit, link, name, .. } = &self.polls[self.current].transaction;
         let is_alone = self.devices.len() == 1;
         let device = self.devices.entry(*unit).or_default();
         device.unanswered = if silence.is_some() { device.unanswered.saturating_add(1) } else { 0 };
-        let its_jobs = self.jobs.iter().filter(|job| job.transaction.unit == *unit);
-        let is_silent =
-            its_jobs.map(|job| job.unanswered).fold(device.unanswered, u32::max) >= TOLERATED;
+        let device_polls = self.polls.iter().filter(|poll| poll.transaction.unit == *unit);
+        let is_silent = device_polls.map(|poll| poll.unanswered).fold(device.unanswered, u32::max)
+            >= MAX_FAILURES;
         if silence.is_some() {
-            device.due =
-                now + if device.unanswered >= TOLERATED && !is_alone { SLOW_RETRY } else { RETRY };
+            device.due = now
+                + if device.unanswered >= MAX_FAILURES && !is_alone { SLOW_RETRY } else { RETRY };
         }
         match (std::mem::replace(&mut device.is_silent, is_silent), is_silent, silence) {
-            (false, true, Some(why)) => self.news.push(News::Trouble(format!(
+            (false, true, Some(why)) => self.events.push(DeviceEvent::Fault(format!(
                 "Modbus device {unit} on {link} does not answer {name}: {why}"
             ))),
-            (true, false, _) => self
-                .news
-                .push(News::Recovery(format!("Modbus device {unit} on {link} answers again"))),
+            (true, false, _) => self.events.push(DeviceEvent::Recovery(format!(
+                "Modbus device {unit} on {link} answers again"
+            ))),
             _ => {}
         }
     }
@@ -196,7 +208,7 @@ mod tests {
         [TRANSACTION_02]\nMB_SLAVE_ID=2\nSTOP_WHEN_SILENT=no\nMB_TX_CODE=fnct_01_read_coils
         FIRST_ELEMENT=0\nPIN_NAMES=door\nHAL_TX_NAME=panel";
 
-    /// A link on which an answer takes 10 ms and a silence 100.
+    /// A simulated link, on which an answer takes 10 ms and a timeout 100 ms more.
     struct Bus {
         poller: Poller,
         now: f64,
@@ -226,7 +238,7 @@ mod tests {
 
         fn pins(&self, names: [&str; 2]) -> [f64; 2] {
             let mut pins = PinValues::new();
-            self.poller.give_pins(|name, value| _ = pins.insert(name.to_owned(), value));
+            self.poller.export_pins(|name, value| _ = pins.insert(name.to_owned(), value));
             names.map(|name| pins[name])
         }
     }
@@ -249,11 +261,11 @@ mod tests {
         assert!(bus.written.is_empty());
         assert_eq!(bus.pins(["m.get.hz.int", "m.panel.door.bit-inv"]), [40_000.0, 1.0]);
         let pins = values(&[("a.float", 10.9), ("a.int", 5.0), ("b.float", 1e9), ("c.int", -2.0)]);
-        bus.poller.take_pins(&pins, false);
+        bus.poller.set_write_values(&pins, false);
         bus.pass(1.2, all_but(""));
         assert_eq!(bus.written, [[15, 65_535, 65_534]; 3]);
 
-        bus.poller.take_pins(&values(&[]), true);
+        bus.poller.set_write_values(&values(&[]), true);
         assert!(!bus.poller.has_written_all());
         bus.pass(0.04, all_but(""));
         assert!(bus.poller.has_written_all() && bus.written[3..] == [[0; 3]]);
@@ -263,7 +275,7 @@ mod tests {
     fn a_few_failures_are_ridden_out_and_silence_clears_the_pins_until_it_ends() {
         for silent in ["m.get", "m.set", "m.get m.set"] {
             let mut bus = Bus::new();
-            bus.poller.take_pins(&values(&[]), false);
+            bus.poller.set_write_values(&values(&[]), false);
             bus.pass(0.45, all_but(""));
             bus.pass(0.25, all_but(silent));
             assert_eq!(
@@ -271,14 +283,17 @@ mod tests {
                 [40_000.0, 1.0],
                 "{silent}"
             );
-            assert!(!bus.poller.lacks_vital_device() && bus.poller.news.is_empty());
+            assert!(!bus.poller.has_silent_vital_device() && bus.poller.events.is_empty());
             bus.pass(0.5, all_but(silent));
-            assert!(bus.poller.lacks_vital_device(), "{silent}");
+            assert!(bus.poller.has_silent_vital_device(), "{silent}");
             assert_eq!(bus.pins(["m.get.hz.int", "m.get.exchange_ok"]), [0.0; 2]);
             bus.pass(2.0, all_but(""));
-            assert!(!bus.poller.lacks_vital_device());
+            assert!(!bus.poller.has_silent_vital_device());
             assert_eq!(bus.pins(["m.get.hz.int", "m.get.num_errors"]), [40_000.0, 0.0]);
-            assert!(matches!(bus.poller.news[..], [News::Trouble(_), News::Recovery(_)]));
+            assert!(matches!(
+                bus.poller.events[..],
+                [DeviceEvent::Fault(_), DeviceEvent::Recovery(_)]
+            ));
         }
     }
 
@@ -290,10 +305,10 @@ mod tests {
             1 => Outcome::Refused("illegal address".into()),
             _ => Outcome::Unanswered("no reply".into()),
         });
-        assert!(!bus.poller.lacks_vital_device());
-        assert_eq!(bus.poller.news.len(), 2);
+        assert!(!bus.poller.has_silent_vital_device());
+        assert_eq!(bus.poller.events.len(), 2);
         assert_eq!(bus.pins(["m.get.hz.int", "m.panel.door.bit-inv"]), [0.0; 2]);
-        // The silent one no longer takes up the link.
+        // The silent device is polled seldom, so the other has most of the link's time.
         let [asked, silent] = bus.pins(["m.get.num_errors", "m.panel.num_errors"]);
         assert!(asked > 200.0 && silent < 10.0, "{asked} {silent}");
     }

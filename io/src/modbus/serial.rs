@@ -16,13 +16,13 @@ use tokio_serial::{ClearBuffer, DataBits, SerialPort, SerialStream, StopBits};
 use super::lock;
 
 #[derive(Clone)]
-pub struct Port {
+pub struct SharedPort {
     stream: Arc<Mutex<SerialStream>>,
-    has_heard: Arc<AtomicBool>,
+    has_received: Arc<AtomicBool>,
 }
 
-impl Port {
-    pub fn open(serial: &Serial) -> io::Result<Port> {
+impl SharedPort {
+    pub fn open(serial: &Serial) -> io::Result<SharedPort> {
         let settings = tokio_serial::new(&serial.port, serial.baud)
             .data_bits(DataBits::Eight)
             .stop_bits(StopBits::try_from(serial.stop_bits).unwrap_or(StopBits::One))
@@ -32,51 +32,52 @@ impl Port {
                 Parity::Odd => tokio_serial::Parity::Odd,
             });
         let stream = Arc::new(Mutex::new(SerialStream::open(&settings)?));
-        Ok(Port { stream, has_heard: Arc::default() })
+        Ok(SharedPort { stream, has_received: Arc::default() })
     }
 
-    /// Waits until nothing has come for as long as `gap`, or gives that up after `patience`. RTU has
-    /// no numbers, so a late reply would pass for that to the next request, or garble it.
-    pub async fn await_silence(&self, gap: Duration, patience: Duration) -> io::Result<()> {
+    /// Waits until no byte has come for `gap`, but no longer than `time_limit`. RTU frames have no
+    /// transaction id, so a late reply would garble the next one or be taken for it.
+    pub async fn await_silence(&self, gap: Duration, time_limit: Duration) -> io::Result<()> {
         let began = Instant::now();
         loop {
             self.discard_input()?;
             sleep(gap).await;
-            if lock(&self.stream).bytes_to_read()? == 0 || began.elapsed() > patience {
+            if lock(&self.stream).bytes_to_read()? == 0 || began.elapsed() > time_limit {
                 return self.discard_input();
             }
         }
     }
 
     fn discard_input(&self) -> io::Result<()> {
-        self.has_heard.store(false, Relaxed);
+        self.has_received.store(false, Relaxed);
         Ok(lock(&self.stream).clear(ClearBuffer::Input)?)
     }
 
-    /// Whether any byte has come since the silence.
-    pub fn has_heard(&self) -> bool {
-        self.has_heard.load(Relaxed)
+    /// Whether any byte has been read since [`SharedPort::await_silence`] returned.
+    pub fn has_received(&self) -> bool {
+        self.has_received.load(Relaxed)
     }
 }
 
-impl AsyncRead for Port {
+impl AsyncRead for SharedPort {
     fn poll_read(
         self: Pin<&mut Self>,
         cx: &mut Context,
         buffer: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
         let polled = Pin::new(&mut *lock(&self.stream)).poll_read(cx, buffer);
-        self.has_heard.fetch_or(polled.is_ready(), Relaxed);
+        self.has_received.fetch_or(polled.is_ready(), Relaxed);
         polled
     }
 }
 
-impl AsyncWrite for Port {
+impl AsyncWrite for SharedPort {
     fn poll_write(self: Pin<&mut Self>, cx: &mut Context, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut *lock(&self.stream)).poll_write(cx, bytes)
     }
 
-    /// The stream's own would block the thread until the last bit had left.
+    /// Does nothing, because the stream's own flush would block the thread until the last bit was
+    /// sent.
     fn poll_flush(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
         Poll::Ready(Ok(()))
     }
