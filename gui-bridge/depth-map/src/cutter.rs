@@ -1,24 +1,26 @@
-//! How low the tool's tip may go.
+//! Drop-cutter calculation: the lowest height at which the tool clears every pixel.
 //!
-//! A line of the path runs through the middle of a row of pixels, with a point at each boundary
-//! between two. For each pixel in reach, a table has how far below its top the tip may be. The
-//! table is raised so that the straight line between two points clears the pixel too.
+//! Each scan line runs through the middle of a row of pixels, and has a point at every pixel
+//! boundary. A table gives, for each pixel under the tool, how far the tip may be below that
+//! pixel's top. The table is raised by the chord error, so that the straight move between two
+//! points also clears the pixel.
 
 use anyhow::ensure;
 
 use super::map::DepthMap;
 use super::options::{Settings, Tool};
 
-/// The tool's radius in pixels, at most.
+/// The largest tool radius, in pixels.
 const MAX_REACH: f64 = 1000.0;
 
-/// The points at which the bulge of one step is measured.
-const PROBES: u32 = 32;
+/// The number of intervals at which the chord error of a one-pixel step is sampled.
+const SAMPLES: u32 = 32;
 
 pub(super) struct Cutter {
-    /// By rows away from the line, then by whole pixels between the point and the pixel.
+    /// How far the tip may be below a pixel's top. The first index is the pixel's distance from the
+    /// scan line, in rows, and the second is its distance along the line, in whole pixels.
     drops: Vec<Vec<f32>>,
-    /// Pixels from the tool's centre, beyond which none is looked at.
+    /// The distance from the tool's centre, in pixels, beyond which no pixel affects the tip.
     pub margin: usize,
 }
 
@@ -42,17 +44,19 @@ impl Cutter {
             reach <= MAX_REACH,
             "the tool's radius is over {MAX_REACH} pixels: raise --pixel-size"
         );
-        // Heights are summed as 32-bit floats.
+        // The second term covers rounding, because heights are summed as 32-bit floats.
         let lift = blend + 1e-6 * (settings.depth + profile(settings, settings.radius));
         let row = |across: f64| {
             let drop = |along: f64| profile(settings, along.hypot(across) * pixel - blend) - lift;
             let last = (reach * reach - across * across).sqrt().floor() as usize;
-            let bulges: Vec<f64> = (0..last).map(|step| bulge(drop, step as f64)).collect();
+            let chord_errors: Vec<f64> =
+                (0..last).map(|step| chord_error(drop, step as f64)).collect();
             let point = |at: usize| {
-                let beside = &bulges[at.saturating_sub(1)..last.min(at + 1)];
+                let beside = &chord_errors[at.saturating_sub(1)..last.min(at + 1)];
                 (drop(at as f64) - beside.iter().copied().fold(0.0, f64::max)) as f32
             };
-            // The pixel goes out of reach somewhere in the step after the last.
+            // The pixel leaves the tool's reach during the next step, so the last entry is
+            // repeated.
             (0..=last).chain([last]).map(point).collect()
         };
         let rows =
@@ -60,12 +64,12 @@ impl Cutter {
         Ok(Cutter { drops: rows.map(row).collect(), margin: reach.floor() as usize + 2 })
     }
 
-    /// Pixels under the tool.
+    /// The approximate number of pixels under the tool.
     pub fn size(&self) -> usize {
         4 * self.drops.iter().map(Vec::len).sum::<usize>()
     }
 
-    /// The tip's height at each point of a row, from `margin` to `margin` short of its end.
+    /// The tip's height at each point of a row, leaving out `margin` pixels at both ends.
     pub fn line(&self, map: &DepthMap, row: usize) -> Vec<f32> {
         let mut tips = vec![f32::MIN; map.width - 2 * self.margin + 1];
         for (away, drops) in self.drops.iter().enumerate() {
@@ -83,16 +87,17 @@ impl Cutter {
     }
 }
 
-/// Unlike `max`, it is a single vector instruction.
+/// The larger of two values. Unlike `f32::max`, this compiles to one vector instruction.
 pub(super) fn higher(a: f32, b: f32) -> f32 {
     if a > b { a } else { b }
 }
 
-/// A bound on how far a convex curve lies below its chord, from `start` to one further.
-fn bulge(curve: impl Fn(f64) -> f64, start: f64) -> f64 {
-    let (first, last, count) = (curve(start), curve(start + 1.0), f64::from(PROBES));
-    let shares = (1..PROBES).map(|probe| f64::from(probe) / count);
-    let gaps = shares.map(|share| first + (last - first) * share - curve(start + share));
-    // The gap is concave, so between two probes it cannot be much more than at one of them.
+/// An upper bound on how far a convex curve lies below its chord from `start` to `start + 1`.
+fn chord_error(curve: impl Fn(f64) -> f64, start: f64) -> f64 {
+    let (first, last, count) = (curve(start), curve(start + 1.0), f64::from(SAMPLES));
+    let fractions = (1..SAMPLES).map(|sample| f64::from(sample) / count);
+    let gaps =
+        fractions.map(|fraction| first + (last - first) * fraction - curve(start + fraction));
+    // The gap is concave, so its peak exceeds the largest sample by at most this factor.
     gaps.fold(0.0, f64::max) / (1.0 - 2.0 / count)
 }

@@ -20,7 +20,7 @@ pub use self::options::Options;
 use self::options::Settings;
 use self::passes::Pass;
 
-/// The most comparisons of a pixel with the tool, which take about a minute.
+/// The limit on comparisons of a pixel with the tool. This many take about a minute.
 const MAX_WORK: f64 = 2e11;
 
 /// The passes that mill one picture with one tool.
@@ -33,7 +33,8 @@ pub struct Toolpath {
 }
 
 impl Toolpath {
-    /// Reads the picture and plans the passes. `progress` is called with the share done, from 0 to 1.
+    /// Reads the picture and plans the passes. `progress` is called with the fraction done, from 0
+    /// to 1.
     pub fn plan(options: &Options, mut progress: impl FnMut(f64)) -> anyhow::Result<Toolpath> {
         let settings = Settings::from(options)?;
         let cutter = Cutter::new(&settings)?;

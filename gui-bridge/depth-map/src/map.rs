@@ -1,4 +1,4 @@
-//! A picture as heights.
+//! Converts a picture to a grid of heights.
 
 use std::io::{Cursor, Read};
 use std::path::Path;
@@ -12,10 +12,10 @@ const MAX_PIXELS: u64 = 25_000_000;
 const MAX_BYTES: u64 = 256 << 20;
 
 pub(super) struct DepthMap {
-    /// Row by row from the lowest Y; none is above 0.
+    /// The height of each pixel, row by row from the lowest Y. No height is above 0.
     pub heights: Vec<f32>,
     pub width: usize,
-    /// The pixels that have been added on each side.
+    /// The width of the border that was added on each side, in pixels.
     pub border: usize,
 }
 
@@ -29,7 +29,7 @@ fn decode(path: &Path) -> anyhow::Result<DynamicImage> {
     ensure!(bytes.len() as u64 <= MAX_BYTES, "it has more than {} MiB", MAX_BYTES >> 20);
     let reader = ImageReader::new(Cursor::new(&bytes)).with_guessed_format()?;
     ensure!(reader.format().is_some(), "it is not a PNG, GIF, JPEG, BMP or PNM picture");
-    // The decoder would make the rest up as grey, and that would be cut.
+    // The decoder fills the rest of a truncated JPEG with grey, which would then be milled.
     let is_jpeg = reader.format() == Some(image::ImageFormat::Jpeg);
     let last = |marker: u8| bytes.windows(2).rposition(|pair| pair == [0xff, marker]);
     ensure!(!is_jpeg || last(0xd9) > last(0xda), "it is cut short");
@@ -46,7 +46,8 @@ fn decode(path: &Path) -> anyhow::Result<DynamicImage> {
 }
 
 impl DepthMap {
-    /// `margin` is how many pixels the tool's centre keeps from the edge of the map.
+    /// Reads a picture and adds its border. The tool's centre stays `margin` pixels from the edge
+    /// of the map.
     pub fn read(path: &Path, settings: &Settings, margin: usize) -> anyhow::Result<DepthMap> {
         let picture = decode(path).with_context(|| format!("cannot read {}", path.display()))?;
         let picture = picture.into_luma_alpha16();
@@ -73,9 +74,9 @@ impl DepthMap {
         let mut heights = vec![outside; width * rows];
         for (x, y, pixel) in picture.enumerate_pixels() {
             let grey = f64::from(pixel[0].saturating_sub(black)) / f64::from(white - black);
-            let share = if settings.invert { grey } else { 1.0 - grey };
-            // What is transparent is not cut.
-            let depth = settings.depth * share * f64::from(pixel[1]) / f64::from(u16::MAX);
+            let fraction = if settings.invert { grey } else { 1.0 - grey };
+            // Transparent pixels are not cut.
+            let depth = settings.depth * fraction * f64::from(pixel[1]) / f64::from(u16::MAX);
             heights[(rows - 1 - border - y as usize) * width + border + x as usize] = -depth as f32;
         }
         Ok(DepthMap { heights, width, border })
@@ -89,7 +90,7 @@ impl DepthMap {
         &self.heights[row * self.width..][..self.width]
     }
 
-    /// With its columns as rows.
+    /// A copy of the map with rows and columns exchanged.
     pub fn transposed(&self) -> DepthMap {
         let column = |x| self.heights.iter().skip(x).step_by(self.width).copied();
         DepthMap {

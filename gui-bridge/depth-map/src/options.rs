@@ -1,4 +1,4 @@
-//! The command line, and what it comes to.
+//! The command-line options, and the validated settings that are made from them.
 
 use std::path::PathBuf;
 
@@ -132,7 +132,7 @@ pub(super) enum Lace {
     Full,
 }
 
-/// Checked, and with every default filled in.
+/// The options after validation, with every default filled in.
 pub(super) struct Settings {
     pub units: Units,
     pub invert: bool,
@@ -156,16 +156,21 @@ pub(super) struct Settings {
     pub steep: f64,
 }
 
-/// The sizes that are not absurd, in either unit.
-const SIZES: std::ops::RangeInclusive<f64> = 1e-4..=1e5;
+/// The accepted range of a length, a feed or a speed, in either unit.
+const VALID_RANGE: std::ops::RangeInclusive<f64> = 1e-4..=1e5;
 const MAX_LAYERS: f64 = 200.0;
 
 impl Settings {
     pub fn from(args: &Options) -> anyhow::Result<Settings> {
         let size = |name: &str, given: Option<f64>, [mm, inch]: [f64; 2]| {
             let size = given.unwrap_or(if args.units == Units::Mm { mm } else { inch });
-            let is_allowed = SIZES.contains(&size) || (name == "tolerance" && size == 0.0);
-            ensure!(is_allowed, "--{name} must be from {} to {}", SIZES.start(), SIZES.end());
+            let is_allowed = VALID_RANGE.contains(&size) || (name == "tolerance" && size == 0.0);
+            ensure!(
+                is_allowed,
+                "--{name} must be from {} to {}",
+                VALID_RANGE.start(),
+                VALID_RANGE.end()
+            );
             Ok(size)
         };
         let depth = size("depth", args.depth, [3.0, 0.125])?;
@@ -175,7 +180,7 @@ impl Settings {
             (0.0..90.0).contains(&args.contact_angle),
             "--contact-angle must be from 0 to below 90"
         );
-        // So that every X and Y can be written exactly.
+        // The pixel size is rounded so that every X and Y can be written exactly.
         let pixel = (size("pixel-size", args.pixel_size, [0.15, 0.006])? * 1e7).round() / 1e7;
         Ok(Settings {
             units: args.units,
@@ -200,7 +205,7 @@ impl Settings {
         })
     }
 
-    /// Half of the tolerance is for rounded corners, and half for straightened lines.
+    /// The G64 blend tolerance. It is half of the total; the other half is for merging moves.
     pub fn blend(&self) -> f64 {
         self.tolerance / 2.0
     }

@@ -1,4 +1,4 @@
-//! Which stretches of which lines are cut, and which way.
+//! Plans which parts of each scan line are cut, and in which direction.
 
 use std::ops::Range;
 
@@ -6,50 +6,50 @@ use super::cutter::Cutter;
 use super::map::DepthMap;
 use super::options::{Direction, Lace, Pattern, Settings};
 
-/// All the rows, or all the columns.
+/// One raster over the picture, along either its rows or its columns.
 pub(super) struct Pass {
     pub along_y: bool,
     pub lines: Vec<Line>,
 }
 
 pub(super) struct Line {
-    /// Its row or column in the map.
+    /// The index of this line's row or column in the map.
     pub number: usize,
-    /// As [`Cutter::line`] gives them.
+    /// The tip's height at each point, from [`Cutter::line`].
     pub tips: Vec<f32>,
-    /// For each point: whether the finishing cut goes there.
-    pub wanted: Vec<bool>,
+    /// Whether the finishing pass cuts each point.
+    pub cut_mask: Vec<bool>,
 }
 
-/// A part of a line that is cut in one go.
+/// A part of a line that is cut without a retract.
 pub(super) struct Stroke {
     pub points: Range<usize>,
     pub backwards: bool,
 }
 
-/// `progress` gets the share that is done.
+/// Plans the finishing passes. `progress` is called with the fraction done, from 0 to 1.
 pub(super) fn plan(
     map: &DepthMap,
     cutter: &Cutter,
     settings: &Settings,
     progress: &mut dyn FnMut(f64),
 ) -> Vec<Pass> {
-    let ways: &[bool] = match settings.pattern {
+    let scan_axes: &[bool] = match settings.pattern {
         Pattern::Rows => &[false],
         Pattern::Columns => &[true],
         Pattern::RowsThenColumns => &[false, true],
         Pattern::ColumnsThenRows => &[true, false],
     };
-    let lace = if ways.len() == 1 { Lace::None } else { settings.lace };
+    let lace = if scan_axes.len() == 1 { Lace::None } else { settings.lace };
     let pass = |(order, &along_y): (usize, &bool)| {
-        let turned = along_y.then(|| map.transposed());
-        let map = turned.as_ref().unwrap_or(map);
+        let transposed_map = along_y.then(|| map.transposed());
+        let map = transposed_map.as_ref().unwrap_or(map);
         let last = map.rows() - 1 - cutter.margin;
         let line = |number: usize| {
-            progress((order as f64 + number as f64 / last as f64) / ways.len() as f64);
+            progress((order as f64 + number as f64 / last as f64) / scan_axes.len() as f64);
             let tips = cutter.line(map, number);
             let is_steep = |(a, b): (&f32, &f32)| f64::from((a - b).abs()) >= settings.steep;
-            let wanted = match (order, lace) {
+            let cut_mask = match (order, lace) {
                 (0, Lace::Full) => tips
                     .iter()
                     .zip(&cutter.line(map, number + 1))
@@ -58,35 +58,39 @@ pub(super) fn plan(
                 (0, _) | (_, Lace::None) => vec![true; tips.len()],
                 _ => tips.iter().zip(&tips[1..]).map(is_steep).chain([false]).collect(),
             };
-            // So that the two passes overlap, and the tool is not lifted for a short gap.
-            Line { number, wanted: widened(&wanted, cutter.margin.max(settings.step_over)), tips }
+            // The mask is widened so that the two passes overlap, and short gaps cause no retract.
+            Line {
+                number,
+                cut_mask: widened(&cut_mask, cutter.margin.max(settings.step_over)),
+                tips,
+            }
         };
         let numbers = (cutter.margin..last).step_by(settings.step_over).chain([last]);
         Pass { along_y, lines: numbers.map(line).collect() }
     };
-    ways.iter().enumerate().map(pass).collect()
+    scan_axes.iter().enumerate().map(pass).collect()
 }
 
-fn widened(wanted: &[bool], by: usize) -> Vec<bool> {
-    let mut wide = wanted.to_vec();
-    for run in runs(wanted) {
-        wide[run.start.saturating_sub(by)..wanted.len().min(run.end + by)].fill(true);
+fn widened(cut_mask: &[bool], by: usize) -> Vec<bool> {
+    let mut wide = cut_mask.to_vec();
+    for run in runs(cut_mask) {
+        wide[run.start.saturating_sub(by)..cut_mask.len().min(run.end + by)].fill(true);
     }
     wide
 }
 
-fn runs(wanted: &[bool]) -> impl Iterator<Item = Range<usize>> {
+fn runs(cut_mask: &[bool]) -> impl Iterator<Item = Range<usize>> {
     let mut end = 0;
-    wanted.chunk_by(|a, b| a == b).filter_map(move |run| {
+    cut_mask.chunk_by(|a, b| a == b).filter_map(move |run| {
         end += run.len();
         run[0].then_some(end - run.len()..end)
     })
 }
 
-/// The strokes of a line in their order. `is_odd` is for directions that alternate.
+/// The strokes of a line, in cutting order. `is_odd` reverses an alternating line.
 pub(super) fn strokes(
     tips: &[f32],
-    wanted: &[bool],
+    cut_mask: &[bool],
     settings: &Settings,
     is_odd: bool,
 ) -> Vec<Stroke> {
@@ -100,19 +104,23 @@ pub(super) fn strokes(
                 let falls = tips[points.end - 1] < tips[points.start];
                 Stroke { points, backwards: falls == (settings.direction == Direction::Up) }
             };
-            return runs(wanted).flat_map(|run| slopes(tips, run, ripple)).map(stroke).collect();
+            return runs(cut_mask)
+                .flat_map(|run| monotonic_runs(tips, run, ripple))
+                .map(stroke)
+                .collect();
         }
     };
     let mut strokes: Vec<Stroke> =
-        runs(wanted).map(|points| Stroke { points, backwards }).collect();
+        runs(cut_mask).map(|points| Stroke { points, backwards }).collect();
     if backwards {
         strokes.reverse();
     }
     strokes
 }
 
-/// Splits a run at its peaks and hollows, other than those of a ripple. Neighbours share a point.
-fn slopes(tips: &[f32], run: Range<usize>, ripple: f32) -> Vec<Range<usize>> {
+/// Splits a run at its peaks and valleys, ignoring those no larger than `ripple`. Adjacent parts
+/// share their end point.
+fn monotonic_runs(tips: &[f32], run: Range<usize>, ripple: f32) -> Vec<Range<usize>> {
     let (mut found, mut start, mut extreme) = (Vec::new(), run.start, run.start);
     for at in run.clone() {
         let (rise, step) = (tips[extreme] - tips[start], tips[at] - tips[extreme]);

@@ -1,4 +1,4 @@
-//! A lit picture of what the tool leaves standing.
+//! Renders a shaded picture of the finished part.
 
 use image::imageops::{self, FilterType};
 use image::{ImageFormat, Rgb, RgbImage};
@@ -8,10 +8,10 @@ use super::map::DepthMap;
 use super::options::Settings;
 use super::passes::Pass;
 
-/// Pixels along its longer side, at most.
-const SIZE: u32 = 1000;
+/// The largest length of the picture's longer side, in pixels.
+const MAX_SIZE: u32 = 1000;
 
-/// Towards the light, which is above the top left.
+/// The unit vector towards the light, which is above the top left corner.
 const LIGHT: [f64; 3] = [-0.5, 0.5, 0.707];
 const MATERIAL: [f64; 3] = [236.0, 214.0, 178.0];
 
@@ -21,11 +21,11 @@ pub(super) fn png(
     settings: &Settings,
     passes: &[Pass],
 ) -> anyhow::Result<Vec<u8>> {
-    // Depths, so that a deeper cut is a higher number.
+    // This map holds depths instead of heights, so a deeper cut is a larger number.
     let mut cut = DepthMap { heights: vec![0.0; map.heights.len()], ..*map };
     for pass in passes {
         cut = if pass.along_y { cut.transposed() } else { cut };
-        sweep(&mut cut, cutter.margin, settings, pass);
+        stamp_pass(&mut cut, cutter.margin, settings, pass);
         cut = if pass.along_y { cut.transposed() } else { cut };
     }
     let (width, rows) = (cut.width as u32, cut.rows() as u32);
@@ -42,9 +42,10 @@ pub(super) fn png(
         let light = 0.3 + 0.8 * (dot(LIGHT) / dot(normal).sqrt()).max(0.0);
         Rgb(MATERIAL.map(|part| (part * light * (1.0 - 0.4 * depth(x, y) / settings.depth)) as u8))
     });
-    let scaled =
-        |side: u32| (u64::from(side) * u64::from(SIZE) / u64::from(width.max(rows))).max(1) as u32;
-    let lit = match width.max(rows) > SIZE {
+    let scaled = |side: u32| {
+        (u64::from(side) * u64::from(MAX_SIZE) / u64::from(width.max(rows))).max(1) as u32
+    };
+    let lit = match width.max(rows) > MAX_SIZE {
         true => imageops::resize(&lit, scaled(width), scaled(rows), FilterType::Triangle),
         false => lit,
     };
@@ -54,10 +55,10 @@ pub(super) fn png(
 }
 
 /// Stamps the tool at each point of a pass that runs along the rows.
-fn sweep(cut: &mut DepthMap, margin: usize, settings: &Settings, pass: &Pass) {
+fn stamp_pass(cut: &mut DepthMap, margin: usize, settings: &Settings, pass: &Pass) {
     for line in &pass.lines {
         let depth = |(tip, &is_cut): (&f32, &bool)| if is_cut { -tip } else { f32::MIN };
-        let depths: Vec<f32> = line.tips.iter().zip(&line.wanted).map(depth).collect();
+        let depths: Vec<f32> = line.tips.iter().zip(&line.cut_mask).map(depth).collect();
         for row in line.number - margin..=line.number + margin {
             for start in 0..2 * margin {
                 let along = start as f64 + 0.5 - margin as f64;
