@@ -1,8 +1,8 @@
 //! Shows machines to a shop's own tools: MQTT, MTConnect and Prometheus.
 //!
-//! It is one more client of each machine's bus. Ten times a second it takes a look at each, and
-//! every consumer works from the latest look and from bounded logs, so that none can hold up
-//! another, or a machine.
+//! This crate is an ordinary client of each machine's bus. It takes a snapshot of every machine ten
+//! times a second. Each consumer reads only the latest snapshot and bounded logs, so a slow
+//! consumer cannot delay another consumer or a machine.
 
 mod events;
 mod follower;
@@ -29,9 +29,10 @@ use crate::mqtt::Publisher;
 pub use crate::mqtt::{Broker, COMMANDS, JsonTopics, SparkplugNode, TlsFiles, topic_level};
 use crate::mtconnect::SharedAgent;
 
-/// The time between looks. A machine sends its digests as often.
-const BEAT: Duration = Duration::from_millis(100);
+/// The time between snapshots. A machine sends its digests at the same rate.
+const POLL_PERIOD: Duration = Duration::from_millis(100);
 
+/// Follows a list of machines, and exports their state over the protocols that are started on it.
 pub struct Factory {
     followers: Vec<Follower>,
     machines: Machines,
@@ -40,7 +41,8 @@ pub struct Factory {
 }
 
 impl Factory {
-    /// `host` is the sender that MTConnect's documents name.
+    /// Creates an exporter with no machines and no servers. MTConnect documents give `host` as
+    /// their sender.
     pub fn new(host: &str) -> Factory {
         let agent = SharedAgent::new(host);
         Factory { followers: Vec::new(), machines: Machines::default(), agent, publisher: None }
@@ -58,7 +60,8 @@ impl Factory {
         Ok(bound)
     }
 
-    /// Serves SHDR: of one machine, or of all with each one's name before its keys.
+    /// Serves SHDR for one machine or, without `machine`, for all of them with the machine's name
+    /// before each key. Returns the address that it has bound.
     pub async fn serve_shdr(
         &self,
         address: SocketAddr,
@@ -70,6 +73,8 @@ impl Factory {
         Ok(bound)
     }
 
+    /// Starts publishing to an MQTT broker: the JSON topics, a Sparkplug B edge node, or both. A
+    /// second call replaces the first.
     pub fn publish(
         &mut self,
         broker: Broker,
@@ -79,22 +84,23 @@ impl Factory {
         self.publisher = Some(Publisher::start(broker, json, node, &self.machines));
     }
 
-    /// Follows the machines for ever. `listed` gives their names, each with its bus while it has one.
+    /// Polls the machines, and never returns. `listed` gives each machine's name, with its bus if
+    /// it is connected.
     pub async fn follow(&mut self, listed: impl Fn() -> Vec<(String, Option<Bus>)>) {
-        let mut beat = tokio::time::interval(BEAT);
-        beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let mut ticker = tokio::time::interval(POLL_PERIOD);
+        ticker.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
-            beat.tick().await;
-            self.look(listed());
+            ticker.tick().await;
+            self.poll(listed());
         }
     }
 
-    fn look(&mut self, listed: Vec<(String, Option<Bus>)>) {
+    fn poll(&mut self, listed: Vec<(String, Option<Bus>)>) {
         let mut former = std::mem::take(&mut self.followers);
         for (name, bus) in listed {
-            let known = former.iter().position(|follower| follower.machine.name == name);
-            let mut follower = known.map_or_else(|| Follower::new(name), |at| former.remove(at));
-            follower.look(bus);
+            let index = former.iter().position(|follower| follower.machine.name == name);
+            let mut follower = index.map_or_else(|| Follower::new(name), |at| former.remove(at));
+            follower.poll(bus);
             self.followers.push(follower);
         }
         let machines: Arc<[_]> = self.followers.iter().map(|each| each.machine.clone()).collect();
@@ -105,7 +111,7 @@ impl Factory {
         self.machines.set(machines);
     }
 
-    /// Takes leave of the broker.
+    /// Publishes each connection's last will, and disconnects from the broker.
     pub async fn close(self) {
         if let Some(publisher) = self.publisher {
             publisher.close().await;

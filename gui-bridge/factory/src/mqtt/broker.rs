@@ -1,4 +1,4 @@
-//! Where the broker is, and how Kerf shows who it is.
+//! The broker's address, and the credentials that Kerf presents to it.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -10,38 +10,45 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
 
-const FORM: &str = "write the broker as mqtt://HOST[:PORT] or mqtts://HOST[:PORT], \
+const URL_SYNTAX: &str = "write the broker as mqtt://HOST[:PORT] or mqtts://HOST[:PORT], \
                     with USER@ before the host if it needs one";
 
+/// An MQTT broker's address, login and TLS settings. Its `Display` leaves out the login.
 pub struct Broker {
     pub(super) host: String,
     pub(super) port: u16,
+    /// The user name. Without one, the connection is anonymous.
     pub user: Option<String>,
+    /// The password, which is sent only if there is a user name.
     pub password: Option<String>,
     tls: Option<Arc<ClientConfig>>,
 }
 
-/// All are PEM.
+/// The PEM files for a TLS connection to the broker.
 #[derive(Default)]
 pub struct TlsFiles {
-    /// Without it, the system's authorities are trusted.
+    /// The certificate authority that signed the broker's certificate. The default is to trust the
+    /// system's authorities.
     pub authority: Option<PathBuf>,
-    /// Kerf's own certificate, and its key.
+    /// The client certificate and its private key, for a broker that requires them.
     pub identity: Option<(PathBuf, PathBuf)>,
 }
 
 impl Broker {
-    /// An error never quotes the URL, which may hold a password.
+    /// Parses `mqtt://[USER[:PASSWORD]@]HOST[:PORT]`, or `mqtts://` for TLS, and reads the TLS
+    /// files. The default port is 1883, or 8883 with TLS. An error never quotes the URL, because
+    /// that may hold a password.
     pub fn new(url: &str, files: &TlsFiles) -> Result<Broker, String> {
         let (scheme, rest) = url.split_once("://").unwrap_or(("mqtt", url));
-        let (is_tls, usual_port) = match &*scheme.to_ascii_lowercase() {
+        let (is_tls, default_port) = match &*scheme.to_ascii_lowercase() {
             "mqtt" | "tcp" => (false, 1883),
             "mqtts" | "ssl" | "tls" => (true, 8883),
-            _ => return Err(FORM.to_owned()),
+            _ => return Err(URL_SYNTAX.to_owned()),
         };
         let (login, address) = rest.rsplit_once('@').unwrap_or(("", rest));
         let (user, password) = login.split_once(':').unwrap_or((login, ""));
-        let (host, port) = host_and_port(address.trim_end_matches('/'), usual_port).ok_or(FORM)?;
+        let (host, port) =
+            host_and_port(address.trim_end_matches('/'), default_port).ok_or(URL_SYNTAX)?;
         if !is_tls && (files.authority.is_some() || files.identity.is_some()) {
             return Err("certificates need TLS: write the broker as mqtts://HOST".to_owned());
         }
@@ -62,19 +69,19 @@ impl fmt::Display for Broker {
     }
 }
 
-/// An IPv6 address keeps its brackets.
-fn host_and_port(address: &str, usual: u16) -> Option<(String, u16)> {
+/// Splits an address into host and port. An IPv6 host keeps its brackets.
+fn host_and_port(address: &str, default_port: u16) -> Option<(String, u16)> {
     let (host, port) = match address.rsplit_once(':').filter(|_| !address.ends_with(']')) {
         Some((host, port)) => (host, port.parse().ok().filter(|&port| port != 0)?),
-        None => (address, usual),
+        None => (address, default_port),
     };
-    let is_fit = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+    let is_valid = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
         Some(inner) => inner.parse::<std::net::Ipv6Addr>().is_ok(),
         None => {
             !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c))
         }
     };
-    is_fit.then(|| (host.to_owned(), port))
+    is_valid.then(|| (host.to_owned(), port))
 }
 
 fn decoded(text: &str) -> Result<Option<String>, String> {
@@ -115,7 +122,8 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
         .ok_or_else(|| format!("{} holds no certificate in PEM form", path.display()))
 }
 
-/// PEM is ASCII, so the rest is an editor's doing: a byte-order mark, or UTF-16's zeros.
+/// Reads a PEM file. PEM is ASCII, so any other bytes come from an editor (a byte-order mark, or
+/// the zeros of UTF-16) and are removed.
 fn pem(path: &Path) -> Result<Vec<u8>, String> {
     let mut bytes =
         std::fs::read(path).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
@@ -144,7 +152,7 @@ mod tests {
             ("shop@x".into(), "p@ss:%".into())
         );
         for url in ["", "ws://a", "mqtt://", "mqtt://a:0", "a:70000", "u:secret@a/b", "::1"] {
-            assert_eq!(read(url).err().as_deref(), Some(FORM), "{url}");
+            assert_eq!(read(url).err().as_deref(), Some(URL_SYNTAX), "{url}");
         }
     }
 }

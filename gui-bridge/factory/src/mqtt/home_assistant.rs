@@ -6,9 +6,10 @@ use serde_json::{Value, json};
 
 use super::commands::BUTTONS;
 use super::link::Message;
-use crate::text::{clean, word};
+use crate::text::{sanitise, variant_name};
 
-/// Its key and name, its topic, the Jinja expression of its value, and its unit and classes.
+/// A sensor's key, name, topic and Jinja value expression, and then its unit, device class and
+/// state class.
 type Sensor<'a> = (&'a str, &'a str, &'a str, &'a str, [&'a str; 3]);
 
 const TEXT: [&str; 3] = ["", "", ""];
@@ -38,7 +39,8 @@ const FLAGS: &[Sensor] = &[
     ("homed", "Homed", "state", "'ON' if value_json.homed else 'OFF'", TEXT),
 ];
 
-/// An axis or a button that the machine does not have gets an empty message, which removes it.
+/// The discovery messages for one machine. An axis or a button that the machine does not have gets
+/// an empty message, which removes it from Home Assistant.
 pub(super) fn describe(
     prefix: &str,
     base: &str,
@@ -47,7 +49,7 @@ pub(super) fn describe(
 ) -> Vec<Message> {
     let node = base.replace(|c: char| !c.is_ascii_alphanumeric() && c != '-', "_");
     let device = json!({
-        "identifiers": [node], "name": clean(&now.machine.title),
+        "identifiers": [node], "name": sanitise(&now.machine.title),
         "model": "Kerf", "sw_version": env!("CARGO_PKG_VERSION"),
     });
     let entity = |platform: &str, key: &str, config: Option<Value>| {
@@ -62,7 +64,7 @@ pub(super) fn describe(
             topic,
             payload: config.map(complete).unwrap_or_default(),
             retain: true,
-            assured: true,
+            at_least_once: true,
         }
     };
     let mut all = Vec::new();
@@ -70,7 +72,7 @@ pub(super) fn describe(
         all.extend(table.iter().map(|row| entity(platform, row.0, Some(sensor(base, row)))));
     }
     for axis in Axis::ALL {
-        let (key, name) = (word(axis), axis.to_string());
+        let (key, name) = (variant_name(axis), axis.to_string());
         let value = format!("value_json.work.{key} if value_json.work else None");
         let unit = if axis.is_rotary() { "°" } else { "mm" };
         let config = sensor(base, &(&key, &name, "position", &value, [unit, "", ""]));

@@ -1,9 +1,9 @@
-//! One network connection to the broker, in either version of MQTT. It is never used again once
-//! it has failed, so nothing that was meant for it can turn up on the next.
+//! One network connection to the broker, in MQTT 3.1.1 or 5. A failed connection is never reused,
+//! so a message that was queued for it cannot be sent on the next one.
 
 use std::time::Duration;
 
-use rumqttc::v5::mqttbytes::v5 as five;
+use rumqttc::v5::mqttbytes::v5 as packets;
 use rumqttc::v5::{self, mqttbytes};
 use rumqttc::{
     ConnectionError, Event, LastWill, MqttOptions, Outgoing, Packet, QoS, SubscribeReasonCode,
@@ -15,13 +15,14 @@ use super::Broker;
 
 const KEEP_ALIVE: Duration = Duration::from_secs(10);
 
-/// Requests that may wait to be written.
-const REQUESTS: usize = 64;
+/// How many requests may wait to be written.
+const REQUEST_CAPACITY: usize = 64;
 
-/// Of the news that may wait to be read, half is kept for what is not a message.
-const NEWS: usize = 1024;
+/// How many events may wait to be read. Incoming messages may fill only half of the queue, which
+/// leaves room for connection events.
+const EVENT_CAPACITY: usize = 1024;
 
-/// Bytes in the largest packet.
+/// The largest packet, in bytes.
 const MAX_PACKET: u32 = 1 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -29,8 +30,8 @@ pub(super) struct Message {
     pub topic: String,
     pub payload: Vec<u8>,
     pub retain: bool,
-    /// QoS 1, not 0.
-    pub assured: bool,
+    /// Whether the message is sent at QoS 1 instead of QoS 0.
+    pub at_least_once: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -38,83 +39,91 @@ pub(super) enum Request {
     Publish(Message),
     Subscribe {
         filter: String,
-        assured: bool,
+        at_least_once: bool,
     },
-    /// Asks for [`News::Echo`], which shows that the broker has taken all that went before. It
-    /// ends a subscription that was never made, since a ping cannot be put in line.
-    Echo,
+    /// Asks for [`LinkEvent::Barrier`], which confirms that the broker has all earlier messages. It
+    /// is sent as an UNSUBSCRIBE from an unused topic, because a ping cannot be queued in order
+    /// with messages.
+    Barrier,
     Disconnect,
 }
 
-pub(super) enum News {
+pub(super) enum LinkEvent {
     Connected,
     Message(Message),
-    Echo,
+    Barrier,
     Denied,
     Closed(String),
-    /// It has failed before a CONNECT could be sent.
+    /// The connection failed before a CONNECT could be sent.
     Unreachable(String),
 }
 
 enum Client {
-    Three(rumqttc::AsyncClient),
-    Five(v5::AsyncClient),
+    V3(rumqttc::AsyncClient),
+    V5(v5::AsyncClient),
 }
 
 pub(super) struct Link {
     client: Client,
-    news: mpsc::Receiver<News>,
+    receiver: mpsc::Receiver<LinkEvent>,
     reader: JoinHandle<()>,
 }
 
 const NEVER_SUBSCRIBED: &str = "kerf-echo";
 
 impl Link {
-    /// Only MQTT 5 tells whether a message that is passed on at once was published as retained.
+    /// Starts to connect. `sees_retained` selects MQTT 5, because only that version keeps the
+    /// retain flag on a message that is forwarded live.
     pub fn open(broker: &Broker, id: &str, will: Message, sees_retained: bool) -> Link {
-        let (tell, news) = mpsc::channel(NEWS);
-        let teller = Teller { tell, published: 0, acknowledged: 0, echo_after: None };
+        let (sender, receiver) = mpsc::channel(EVENT_CAPACITY);
+        let forwarder =
+            EventForwarder { sender, published: 0, acknowledged: 0, barrier_after: None };
         let (client, reader) = match sees_retained {
-            true => open_five(broker, id, will, teller),
-            false => open_three(broker, id, will, teller),
+            true => open_v5(broker, id, will, forwarder),
+            false => open_v3(broker, id, will, forwarder),
         };
-        Link { client, news, reader }
+        Link { client, receiver, reader }
     }
 
-    pub async fn next(&mut self) -> News {
-        self.news.recv().await.unwrap_or_else(|| News::Closed("the connection has ended".into()))
+    pub async fn next(&mut self) -> LinkEvent {
+        self.receiver
+            .recv()
+            .await
+            .unwrap_or_else(|| LinkEvent::Closed("the connection has ended".into()))
     }
 
-    /// Waits while the broker is slow. A failure shows in the news.
+    /// Queues a request, and waits if the queue is full. A failure is reported by [`Link::next`].
     pub async fn send(&self, request: Request) {
         match &self.client {
-            Client::Three(client) => {
-                let qos = |assured| if assured { QoS::AtLeastOnce } else { QoS::AtMostOnce };
+            Client::V3(client) => {
+                let qos =
+                    |at_least_once| if at_least_once { QoS::AtLeastOnce } else { QoS::AtMostOnce };
                 let _ = match request {
-                    Request::Publish(Message { topic, payload, retain, assured }) => {
-                        client.publish(topic, qos(assured), retain, payload).await
+                    Request::Publish(Message { topic, payload, retain, at_least_once }) => {
+                        client.publish(topic, qos(at_least_once), retain, payload).await
                     }
-                    Request::Subscribe { filter, assured } => {
-                        client.subscribe(filter, qos(assured)).await
+                    Request::Subscribe { filter, at_least_once } => {
+                        client.subscribe(filter, qos(at_least_once)).await
                     }
-                    Request::Echo => client.unsubscribe(NEVER_SUBSCRIBED).await,
+                    Request::Barrier => client.unsubscribe(NEVER_SUBSCRIBED).await,
                     Request::Disconnect => client.disconnect().await,
                 };
             }
-            Client::Five(client) => {
+            Client::V5(client) => {
                 use mqttbytes::QoS;
-                let qos = |assured| if assured { QoS::AtLeastOnce } else { QoS::AtMostOnce };
+                let qos =
+                    |at_least_once| if at_least_once { QoS::AtLeastOnce } else { QoS::AtMostOnce };
                 let _ = match request {
-                    Request::Publish(Message { topic, payload, retain, assured }) => {
-                        client.publish(topic, qos(assured), retain, payload).await
+                    Request::Publish(Message { topic, payload, retain, at_least_once }) => {
+                        client.publish(topic, qos(at_least_once), retain, payload).await
                     }
-                    Request::Subscribe { filter, assured } => {
-                        let plain = five::Filter::new(filter, qos(assured));
+                    Request::Subscribe { filter, at_least_once } => {
+                        let plain = packets::Filter::new(filter, qos(at_least_once));
                         client
-                            .subscribe_many([five::Filter { preserve_retain: true, ..plain }])
+                            .subscribe_many([packets::Filter { preserve_retain: true, ..plain }])
                             .await
                     }
-                    Request::Echo => client.unsubscribe(NEVER_SUBSCRIBED).await,
+                    Request::Barrier => client.unsubscribe(NEVER_SUBSCRIBED).await,
                     Request::Disconnect => client.disconnect().await,
                 };
             }
@@ -128,101 +137,108 @@ impl Drop for Link {
     }
 }
 
-/// What has happened on a connection of either version.
-enum Step {
-    /// At QoS 1.
+/// An event of the MQTT client, in a form that is common to both protocol versions.
+enum ClientEvent {
+    /// A message was sent at QoS 1.
     Published,
     Acknowledged,
     Unsubscribed,
-    News(News),
+    Link(LinkEvent),
 }
 
-struct Teller {
-    tell: mpsc::Sender<News>,
+struct EventForwarder {
+    sender: mpsc::Sender<LinkEvent>,
     published: u64,
     acknowledged: u64,
-    /// A message is the broker's only with its PUBACK, which may come after the UNSUBACK.
-    echo_after: Option<u64>,
+    /// How many PUBACKs must arrive before the barrier is confirmed. A PUBACK may come after the
+    /// UNSUBACK, and only the PUBACK shows that the broker has the message.
+    barrier_after: Option<u64>,
 }
 
-impl Teller {
-    /// False once there will be no more.
-    fn take(&mut self, step: Step) -> bool {
-        let goes_on = !matches!(step, Step::News(News::Closed(_) | News::Unreachable(_)));
-        match step {
-            Step::Published => self.published += 1,
-            Step::Acknowledged => self.acknowledged += 1,
-            Step::Unsubscribed => self.echo_after = Some(self.published),
-            Step::News(News::Message(_)) if self.tell.capacity() <= NEWS / 2 => {}
-            Step::News(news) => drop(self.tell.try_send(news)),
+impl EventForwarder {
+    /// Handles one client event. Returns false once the connection has ended.
+    fn take(&mut self, client_event: ClientEvent) -> bool {
+        let is_open = !matches!(
+            client_event,
+            ClientEvent::Link(LinkEvent::Closed(_) | LinkEvent::Unreachable(_))
+        );
+        match client_event {
+            ClientEvent::Published => self.published += 1,
+            ClientEvent::Acknowledged => self.acknowledged += 1,
+            ClientEvent::Unsubscribed => self.barrier_after = Some(self.published),
+            ClientEvent::Link(LinkEvent::Message(_))
+                if self.sender.capacity() <= EVENT_CAPACITY / 2 => {}
+            ClientEvent::Link(event) => drop(self.sender.try_send(event)),
         }
-        if self.echo_after.take_if(|count| self.acknowledged >= *count).is_some() {
-            let _ = self.tell.try_send(News::Echo);
+        if self.barrier_after.take_if(|count| self.acknowledged >= *count).is_some() {
+            let _ = self.sender.try_send(LinkEvent::Barrier);
         }
-        goes_on
+        is_open
     }
 }
 
-fn outgoing(packet: Outgoing) -> Option<Step> {
+fn outgoing(packet: Outgoing) -> Option<ClientEvent> {
     match packet {
-        // One at QoS 0 has no number.
-        Outgoing::Publish(1..) => Some(Step::Published),
-        Outgoing::Disconnect => Some(Step::News(News::Closed("Kerf has left".into()))),
+        // A message at QoS 0 has packet id 0, and is never acknowledged.
+        Outgoing::Publish(1..) => Some(ClientEvent::Published),
+        Outgoing::Disconnect => Some(ClientEvent::Link(LinkEvent::Closed("Kerf has left".into()))),
         _ => None,
     }
 }
 
-fn step_of_three(polled: Result<Event, ConnectionError>) -> Option<Step> {
-    Some(Step::News(match polled {
+fn convert_v3(polled: Result<Event, ConnectionError>) -> Option<ClientEvent> {
+    Some(ClientEvent::Link(match polled {
         Ok(Event::Outgoing(packet)) => return outgoing(packet),
         Ok(Event::Incoming(packet)) => match packet {
-            Packet::PubAck(_) => return Some(Step::Acknowledged),
-            Packet::UnsubAck(_) => return Some(Step::Unsubscribed),
-            Packet::ConnAck(_) => News::Connected,
+            Packet::PubAck(_) => return Some(ClientEvent::Acknowledged),
+            Packet::UnsubAck(_) => return Some(ClientEvent::Unsubscribed),
+            Packet::ConnAck(_) => LinkEvent::Connected,
             Packet::SubAck(got) if got.return_codes.contains(&SubscribeReasonCode::Failure) => {
-                News::Denied
+                LinkEvent::Denied
             }
-            Packet::Publish(got) => News::Message(Message {
+            Packet::Publish(got) => LinkEvent::Message(Message {
                 topic: got.topic,
                 payload: got.payload.into(),
                 retain: got.retain,
-                assured: false,
+                at_least_once: false,
             }),
             _ => return None,
         },
         Err(error @ (ConnectionError::Io(_) | ConnectionError::Tls(_))) => {
-            News::Unreachable(error.to_string())
+            LinkEvent::Unreachable(error.to_string())
         }
-        Err(error) => News::Closed(error.to_string()),
+        Err(error) => LinkEvent::Closed(error.to_string()),
     }))
 }
 
-fn step_of_five(polled: Result<v5::Event, v5::ConnectionError>) -> Option<Step> {
-    let is_denial = |code: &_| !matches!(code, five::SubscribeReasonCode::Success(_));
-    Some(Step::News(match polled {
+fn convert_v5(polled: Result<v5::Event, v5::ConnectionError>) -> Option<ClientEvent> {
+    let is_denial = |code: &_| !matches!(code, packets::SubscribeReasonCode::Success(_));
+    Some(ClientEvent::Link(match polled {
         Ok(v5::Event::Outgoing(packet)) => return outgoing(packet),
         Ok(v5::Event::Incoming(packet)) => match packet {
-            five::Packet::PubAck(_) => return Some(Step::Acknowledged),
-            five::Packet::UnsubAck(_) => return Some(Step::Unsubscribed),
-            five::Packet::ConnAck(_) => News::Connected,
-            five::Packet::SubAck(got) if got.return_codes.iter().any(is_denial) => News::Denied,
-            five::Packet::Publish(got) => News::Message(Message {
+            packets::Packet::PubAck(_) => return Some(ClientEvent::Acknowledged),
+            packets::Packet::UnsubAck(_) => return Some(ClientEvent::Unsubscribed),
+            packets::Packet::ConnAck(_) => LinkEvent::Connected,
+            packets::Packet::SubAck(got) if got.return_codes.iter().any(is_denial) => {
+                LinkEvent::Denied
+            }
+            packets::Packet::Publish(got) => LinkEvent::Message(Message {
                 topic: String::from_utf8_lossy(&got.topic).into_owned(),
                 payload: got.payload.into(),
                 retain: got.retain,
-                assured: false,
+                at_least_once: false,
             }),
             _ => return None,
         },
-        Err(error) => News::Closed(format!("over MQTT 5: {error}")),
+        Err(error) => LinkEvent::Closed(format!("over MQTT 5: {error}")),
     }))
 }
 
-fn open_three(
+fn open_v3(
     broker: &Broker,
     id: &str,
     will: Message,
-    mut teller: Teller,
+    mut forwarder: EventForwarder,
 ) -> (Client, JoinHandle<()>) {
     let mut options = MqttOptions::new(id, &broker.host, broker.port);
     options
@@ -233,19 +249,21 @@ fn open_three(
     if let Some(user) = &broker.user {
         options.set_credentials(user, broker.password.clone().unwrap_or_default());
     }
-    let (client, mut events) = rumqttc::AsyncClient::new(options, REQUESTS);
+    let (client, mut events) = rumqttc::AsyncClient::new(options, REQUEST_CAPACITY);
     events.network_options.set_tcp_nodelay(true);
     let reader = tokio::spawn(async move {
-        while step_of_three(events.poll().await).is_none_or(|step| teller.take(step)) {}
+        while convert_v3(events.poll().await)
+            .is_none_or(|client_event| forwarder.take(client_event))
+        {}
     });
-    (Client::Three(client), reader)
+    (Client::V3(client), reader)
 }
 
-fn open_five(
+fn open_v5(
     broker: &Broker,
     id: &str,
     will: Message,
-    mut teller: Teller,
+    mut forwarder: EventForwarder,
 ) -> (Client, JoinHandle<()>) {
     let (mut options, mut network) =
         (v5::MqttOptions::new(id, &broker.host, broker.port), rumqttc::NetworkOptions::new());
@@ -257,13 +275,15 @@ fn open_five(
         .set_keep_alive(KEEP_ALIVE)
         .set_max_packet_size(Some(MAX_PACKET))
         .set_outgoing_inflight_upper_limit(100)
-        .set_last_will(five::LastWill::new(will.topic, will.payload, qos, will.retain, None));
+        .set_last_will(packets::LastWill::new(will.topic, will.payload, qos, will.retain, None));
     if let Some(user) = &broker.user {
         options.set_credentials(user, broker.password.clone().unwrap_or_default());
     }
-    let (client, mut events) = v5::AsyncClient::new(options, REQUESTS);
+    let (client, mut events) = v5::AsyncClient::new(options, REQUEST_CAPACITY);
     let reader = tokio::spawn(async move {
-        while step_of_five(events.poll().await).is_none_or(|step| teller.take(step)) {}
+        while convert_v5(events.poll().await)
+            .is_none_or(|client_event| forwarder.take(client_event))
+        {}
     });
-    (Client::Five(client), reader)
+    (Client::V5(client), reader)
 }

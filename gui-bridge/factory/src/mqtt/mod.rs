@@ -1,5 +1,5 @@
-//! MQTT: JSON topics with a connection for each machine, so that each has a last will of its own,
-//! and one Sparkplug edge node for them all.
+//! Publishes to an MQTT broker. The JSON topics use one connection for each machine, so that each
+//! has its own last will. One Sparkplug edge node covers all the machines.
 
 mod broker;
 mod commands;
@@ -19,17 +19,18 @@ use tokio::task::JoinHandle;
 pub use self::broker::{Broker, TlsFiles};
 pub use self::commands::COMMANDS;
 pub use self::json::JsonTopics;
-use self::session::Speaker;
+use self::session::Protocol;
 pub use self::sparkplug::SparkplugNode;
 use crate::machine::{Machine, Machines};
 
 /// How long the broker is given to take the last messages.
-const FAREWELL: Duration = Duration::from_secs(2);
+const DISCONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// Checks a text that is to be one level of a topic.
+/// Checks that a text is valid as one level of an MQTT topic, and returns a copy of it.
 pub fn topic_level(text: &str) -> Result<String, String> {
-    let is_unfit = |c: char| c.is_control() || "/+#".contains(c);
-    match (1..=100).contains(&text.len()) && !text.contains(is_unfit) && !text.starts_with('$') {
+    let is_forbidden = |c: char| c.is_control() || "/+#".contains(c);
+    match (1..=100).contains(&text.len()) && !text.contains(is_forbidden) && !text.starts_with('$')
+    {
         true => Ok(text.to_owned()),
         false => {
             Err("a level of a topic has 1 to 100 bytes, no `/`, `+` or `#`, and no `$` first"
@@ -45,17 +46,17 @@ pub(crate) struct Publisher {
     node: Option<Connection>,
 }
 
-/// Dropping it takes leave of the broker.
+/// A task that stays connected to the broker. Dropping this disconnects it in good order.
 struct Connection {
-    _wanted: watch::Sender<()>,
+    _shutdown: watch::Sender<()>,
     task: JoinHandle<()>,
 }
 
 impl Connection {
-    fn keep(broker: &Arc<Broker>, speaker: impl Speaker) -> Connection {
-        let (wanted, unwanted) = watch::channel(());
-        let task = tokio::spawn(session::keep(broker.clone(), speaker, unwanted));
-        Connection { _wanted: wanted, task }
+    fn keep_connected(broker: &Arc<Broker>, protocol: impl Protocol) -> Connection {
+        let (shutdown_sender, shutdown) = watch::channel(());
+        let task = tokio::spawn(session::keep_connected(broker.clone(), protocol, shutdown));
+        Connection { _shutdown: shutdown_sender, task }
     }
 }
 
@@ -68,7 +69,7 @@ impl Publisher {
     ) -> Publisher {
         let broker = Arc::new(broker);
         let node = node.map(|node| sparkplug::Node::new(node, machines.clone()));
-        let node = node.map(|node| Connection::keep(&broker, node));
+        let node = node.map(|node| Connection::keep_connected(&broker, node));
         Publisher { broker, json: json.map(Arc::new), machines: Vec::new(), node }
     }
 
@@ -77,9 +78,10 @@ impl Publisher {
         self.machines.retain(|(own, _)| machines.iter().any(|machine| Arc::ptr_eq(machine, own)));
         for machine in machines {
             let is_new = !self.machines.iter().any(|(own, _)| Arc::ptr_eq(machine, own));
-            if is_new && machine.has_had_its_chance() {
-                let speaker = json::Reporter::new(topics.clone(), machine.clone());
-                self.machines.push((machine.clone(), Connection::keep(&self.broker, speaker)));
+            if is_new && machine.is_past_first_contact() {
+                let protocol = json::JsonPublisher::new(topics.clone(), machine.clone());
+                self.machines
+                    .push((machine.clone(), Connection::keep_connected(&self.broker, protocol)));
             }
         }
     }
@@ -87,6 +89,7 @@ impl Publisher {
     pub async fn close(self) {
         let all = self.machines.into_iter().map(|(_, connection)| connection).chain(self.node);
         let tasks: Vec<_> = all.map(|connection| connection.task).collect();
-        let _ = tokio::time::timeout(FAREWELL, futures_util::future::join_all(tasks)).await;
+        let _ =
+            tokio::time::timeout(DISCONNECT_TIMEOUT, futures_util::future::join_all(tasks)).await;
     }
 }

@@ -1,4 +1,4 @@
-//! As much of Sparkplug B's payload as Kerf uses. The tags are those of its specification.
+//! The part of Sparkplug B's payload that Kerf uses. The tags come from the specification.
 
 #[derive(Clone, PartialEq, prost::Message)]
 pub(super) struct Payload {
@@ -38,7 +38,7 @@ pub(super) enum Value {
     String(String),
 }
 
-/// Each takes `None` for a value that is not known.
+/// Each constructor takes `None` for an unknown value, which is sent as null.
 impl Metric {
     fn new(name: &str, datatype: u32, value: Option<Value>) -> Metric {
         let (name, is_null) = (Some(name.to_owned()), value.is_none().then_some(true));

@@ -1,4 +1,4 @@
-//! Keeps one speaker connected to the broker, and sees that its events get there.
+//! Keeps one [`Protocol`] connected to the broker, and delivers each of its events at least once.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -7,35 +7,35 @@ use std::time::{Duration, Instant};
 use tokio::sync::watch;
 use tokio::time::{MissedTickBehavior, sleep, timeout};
 
-use super::link::{Link, Message, News, Request};
-use super::{Broker, FAREWELL};
-use crate::BEAT;
-use crate::events::{Cursor, KEPT, Kind, Record};
+use super::link::{Link, LinkEvent, Message, Request};
+use super::{Broker, DISCONNECT_TIMEOUT};
+use crate::POLL_PERIOD;
+use crate::events::{Cursor, Kind, MAX_EVENTS, Record};
 use crate::machine::Machine;
 
-/// The wait before the next try at connecting doubles from the first to the last.
-const FIRST_WAIT: Duration = Duration::from_millis(250);
-const LAST_WAIT: Duration = Duration::from_secs(4);
+/// The delay before reconnecting starts at the minimum, and doubles up to the maximum.
+const MIN_BACKOFF: Duration = Duration::from_millis(250);
+const MAX_BACKOFF: Duration = Duration::from_secs(4);
 
-/// How often one who takes commands asks for an echo.
-const ECHO_BEAT: Duration = Duration::from_millis(500);
+/// How often a connection that takes commands sends a barrier, which bounds the commands' age.
+const BARRIER_PERIOD: Duration = Duration::from_millis(500);
 
-/// Events of one kind that go between two echoes.
+/// The most events of one kind that are sent between two barriers.
 const BATCH: usize = 32;
 
-/// What is said on a connection, without I/O.
-pub(super) trait Speaker: Send + 'static {
+/// The state machine of a protocol on top of MQTT. It does no I/O.
+pub(super) trait Protocol: Send + 'static {
     fn client_id(&self) -> String;
 
     fn takes_commands(&self) -> bool;
 
-    /// It is also published before leaving on purpose.
+    /// The last will. It is also published before a deliberate disconnect.
     fn will(&self) -> Message;
 
     fn begin(&mut self, out: &mut Vec<Request>);
 
-    /// Follows each CONNECT, even one that was refused. Events that the broker has not confirmed
-    /// go again on the next connection.
+    /// Called when a connection ends after its CONNECT was sent, even if the broker refused it.
+    /// Unconfirmed events are sent again on the next connection.
     fn end(&mut self);
 
     /// Publishes what has changed.
@@ -44,14 +44,14 @@ pub(super) trait Speaker: Send + 'static {
     /// Publishes the next few events.
     fn send_events(&mut self, out: &mut Vec<Request>);
 
-    /// The broker has all the events that were sent.
+    /// Called when the broker has confirmed every event that was sent.
     fn confirm(&mut self);
 
-    /// The broker sent the message after `since`. A break asks for a new connection.
+    /// Handles a message that the broker sent after `since`. `Break` asks for a new connection.
     fn receive(&mut self, message: Message, since: Instant) -> ControlFlow<()>;
 }
 
-/// How far one machine's events have got.
+/// Tracks which of one machine's events have been sent, and which the broker has confirmed.
 #[derive(Default)]
 pub(super) struct Delivery {
     sent: Cursor,
@@ -62,10 +62,12 @@ impl Delivery {
     pub fn next(&mut self, machine: &Machine) -> Vec<Arc<Record>> {
         let mut batch = Vec::new();
         for kind in Kind::ALL {
-            let (records, lost) = machine.known().journal.take(kind, &mut self.sent, BATCH);
+            let (records, lost) = machine.cache().journal.take(kind, &mut self.sent, BATCH);
             if lost > 0 {
                 let (name, kind) = (&machine.name, kind.name());
-                tracing::warn!("{name}: {lost} {kind} events were dropped; only {KEPT} can wait");
+                tracing::warn!(
+                    "{name}: {lost} {kind} events were dropped; only {MAX_EVENTS} can wait"
+                );
             }
             batch.extend(records);
         }
@@ -81,101 +83,105 @@ impl Delivery {
     }
 }
 
-/// Runs until the sender of `wanted` is dropped.
-pub(super) async fn keep(
+/// Connects and reconnects until the sender of `shutdown` is dropped.
+pub(super) async fn keep_connected(
     broker: Arc<Broker>,
-    mut speaker: impl Speaker,
-    mut wanted: watch::Receiver<()>,
+    mut protocol: impl Protocol,
+    mut shutdown: watch::Receiver<()>,
 ) {
-    let (id, mut wait, mut complaint) = (speaker.client_id(), FIRST_WAIT, None);
-    while wanted.has_changed().is_ok() {
+    let (id, mut wait, mut last_failure) = (protocol.client_id(), MIN_BACKOFF, None);
+    while shutdown.has_changed().is_ok() {
         let began = Instant::now();
-        let mut link = Link::open(&broker, &id, speaker.will(), speaker.takes_commands());
+        let mut link = Link::open(&broker, &id, protocol.will(), protocol.takes_commands());
         let first = tokio::select! {
             first = link.next() => first,
-            _ = wanted.changed() => return,
+            _ = shutdown.changed() => return,
         };
         let failure = match first {
-            News::Unreachable(cause) => Some(cause),
-            News::Closed(cause) => {
-                speaker.end();
+            LinkEvent::Unreachable(cause) => Some(cause),
+            LinkEvent::Closed(cause) => {
+                protocol.end();
                 Some(cause)
             }
             _ => {
                 tracing::info!("{id} is connected to {broker}");
-                complaint = None;
-                let failure = converse(&mut link, &mut speaker, &mut wanted, began).await;
+                last_failure = None;
+                let failure = run_connection(&mut link, &mut protocol, &mut shutdown, began).await;
                 if failure.is_none() {
-                    let _ = timeout(FAREWELL, leave(&mut link, speaker.will())).await;
+                    let _ =
+                        timeout(DISCONNECT_TIMEOUT, disconnect(&mut link, protocol.will())).await;
                 }
-                speaker.end();
+                protocol.end();
                 failure
             }
         };
         drop(link);
-        if let Some(cause) = failure.as_ref().filter(|_| failure != complaint) {
+        if let Some(cause) = failure.as_ref().filter(|_| failure != last_failure) {
             tracing::warn!("{id} has no connection to {broker}, and keeps trying: {cause}");
         }
-        complaint = failure;
-        wait = if began.elapsed() > 2 * LAST_WAIT { FIRST_WAIT } else { wait };
+        last_failure = failure;
+        wait = if began.elapsed() > 2 * MAX_BACKOFF { MIN_BACKOFF } else { wait };
         tokio::select! {
-            () = sleep(wait) => wait = LAST_WAIT.min(2 * wait),
-            _ = wanted.changed() => return,
+            () = sleep(wait) => wait = MAX_BACKOFF.min(2 * wait),
+            _ = shutdown.changed() => return,
         }
     }
 }
 
-/// Returns why the connection failed, or nothing if it is to be left.
-async fn converse(
+/// Runs a connection until it ends. Returns the cause of a failure, or `None` for a deliberate end.
+async fn run_connection(
     link: &mut Link,
-    speaker: &mut impl Speaker,
-    wanted: &mut watch::Receiver<()>,
+    protocol: &mut impl Protocol,
+    shutdown: &mut watch::Receiver<()>,
     began: Instant,
 ) -> Option<String> {
-    // Whatever comes after an echo was sent after that was asked for. So a command that has sat in
-    // a stalled connection is known to be old, with no shared clock.
-    let (mut asked, mut echoed) = (None, began);
-    let (mut out, mut beat) = (Vec::new(), tokio::time::interval(BEAT));
-    beat.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    speaker.begin(&mut out);
+    // A message that arrives after a barrier's answer was sent after that barrier was requested.
+    // This bounds the age of a command from a stalled connection, without a shared clock.
+    let (mut barrier_sent, mut barrier_confirmed) = (None, began);
+    let (mut out, mut ticker) = (Vec::new(), tokio::time::interval(POLL_PERIOD));
+    ticker.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    protocol.begin(&mut out);
     loop {
-        if asked.is_none() {
+        if barrier_sent.is_none() {
             let before = out.len();
-            speaker.send_events(&mut out);
-            if out.len() > before || (speaker.takes_commands() && echoed.elapsed() > ECHO_BEAT) {
-                out.push(Request::Echo);
-                asked = Some(Instant::now());
+            protocol.send_events(&mut out);
+            if out.len() > before
+                || (protocol.takes_commands() && barrier_confirmed.elapsed() > BARRIER_PERIOD)
+            {
+                out.push(Request::Barrier);
+                barrier_sent = Some(Instant::now());
             }
         }
         for request in out.drain(..) {
             link.send(request).await;
         }
         tokio::select! {
-            _ = wanted.changed() => return None,
-            _ = beat.tick() => speaker.tick(Instant::now(), &mut out),
-            news = link.next() => match news {
-                News::Closed(cause) | News::Unreachable(cause) => return Some(cause),
-                News::Message(message) => speaker.receive(message, echoed).continue_value()?,
-                News::Echo => {
-                    echoed = asked.take().unwrap_or(echoed);
-                    speaker.confirm();
+            _ = shutdown.changed() => return None,
+            _ = ticker.tick() => protocol.tick(Instant::now(), &mut out),
+            event = link.next() => match event {
+                LinkEvent::Closed(cause) | LinkEvent::Unreachable(cause) => return Some(cause),
+                LinkEvent::Message(message) => protocol.receive(message, barrier_confirmed).continue_value()?,
+                LinkEvent::Barrier => {
+                    barrier_confirmed = barrier_sent.take().unwrap_or(barrier_confirmed);
+                    protocol.confirm();
                 }
-                News::Denied => tracing::warn!("the broker denies {} a subscription", speaker.client_id()),
-                News::Connected => {}
+                LinkEvent::Denied => tracing::warn!("the broker denies {} a subscription", protocol.client_id()),
+                LinkEvent::Connected => {}
             },
         }
     }
 }
 
-/// A broker drops the will of a client that leaves in good order. Closing a socket with anything
-/// unread could take the last words with it, so they are waited for.
-async fn leave(link: &mut Link, will: Message) {
-    link.send(Request::Publish(Message { assured: true, ..will })).await;
-    link.send(Request::Echo).await;
+/// Publishes the will and disconnects, because a broker discards the will on a clean disconnect. It
+/// waits for the broker's answer, since closing a socket with unread data can lose the last
+/// messages.
+async fn disconnect(link: &mut Link, will: Message) {
+    link.send(Request::Publish(Message { at_least_once: true, ..will })).await;
+    link.send(Request::Barrier).await;
     loop {
         match link.next().await {
-            News::Echo => link.send(Request::Disconnect).await,
-            News::Closed(_) => return,
+            LinkEvent::Barrier => link.send(Request::Disconnect).await,
+            LinkEvent::Closed(_) => return,
             _ => {}
         }
     }

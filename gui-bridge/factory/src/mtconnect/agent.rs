@@ -1,4 +1,4 @@
-//! Turns looks at the machines into observations and assets.
+//! Turns snapshots of the machines into observations and assets.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -7,14 +7,14 @@ use std::time::SystemTime;
 use kerf_types::{Tool, ToolTable};
 
 use super::buffer::Buffer;
-use super::model::{Model, Outline, asset_id};
+use super::model::{MachineConfig, Model, asset_id};
 use crate::events::{Cursor, Kind};
-use crate::machine::{Machine, Sight};
+use crate::machine::{Machine, Snapshot};
 use crate::text::milliseconds;
 
 pub(crate) struct Agent {
     pub(super) sender: String,
-    /// Another one tells clients that the numbers have begun again.
+    /// The instance id. A new value tells clients that the sequence numbers have restarted.
     pub(super) instance: u64,
     pub(super) model_changed: SystemTime,
     pub(super) own: Arc<Model>,
@@ -27,7 +27,7 @@ pub(super) struct Device {
     pub model: Arc<Model>,
     cursor: Cursor,
     table: Option<Arc<ToolTable>>,
-    /// By the tool's number. One that was removed stays until the table next changes.
+    /// The tools, by number. A removed tool stays here until the table next changes.
     pub assets: BTreeMap<u32, Arc<Asset>>,
 }
 
@@ -42,7 +42,7 @@ pub(super) struct Asset {
 impl Agent {
     pub fn new(sender: &str, now: SystemTime) -> Agent {
         let (own, mut buffer) = (Arc::new(Model::of_agent(sender)), Buffer::default());
-        observe(&mut buffer, &own, &Sight::default(), now);
+        observe(&mut buffer, &own, &Snapshot::default(), now);
         let (sender, instance) = (sender.to_owned(), milliseconds(now).max(1));
         Agent { sender, instance, model_changed: now, own, devices: Vec::new(), buffer }
     }
@@ -50,17 +50,17 @@ impl Agent {
     pub fn update(&mut self, machines: &[Arc<Machine>], now: SystemTime) {
         let mut former = std::mem::take(&mut self.devices);
         for machine in machines {
-            let sight = machine.sight();
-            let outline = sight.ready().map(Outline::of);
+            let snapshot = machine.snapshot();
+            let config = snapshot.ready().map(MachineConfig::of);
             let mut device = match former.iter().position(|own| Arc::ptr_eq(&own.machine, machine))
             {
                 Some(at) => former.remove(at),
                 None => Device {
                     machine: machine.clone(),
-                    model: self.remodel(
+                    model: self.build_model(
                         "device_added",
                         &machine.name,
-                        outline.clone().unwrap_or_default(),
+                        config.clone().unwrap_or_default(),
                         now,
                     ),
                     cursor: Cursor::default(),
@@ -68,27 +68,33 @@ impl Agent {
                     assets: BTreeMap::new(),
                 },
             };
-            if let Some(outline) = outline.filter(|outline| *outline != device.model.outline) {
-                device.model = self.remodel("device_changed", &machine.name, outline, now);
+            if let Some(config) = config.filter(|config| *config != device.model.config) {
+                device.model = self.build_model("device_changed", &machine.name, config, now);
             }
-            device.update(&mut self.buffer, &sight, now);
+            device.update(&mut self.buffer, &snapshot, now);
             self.devices.push(device);
         }
         for unlisted in former {
-            observe(&mut self.buffer, &unlisted.model, &Sight::default(), now);
-            tell(&mut self.buffer, &self.own, "device_removed", &unlisted.model.uuid, now);
+            observe(&mut self.buffer, &unlisted.model, &Snapshot::default(), now);
+            push_discrete(&mut self.buffer, &self.own, "device_removed", &unlisted.model.uuid, now);
             self.model_changed = now;
         }
     }
 
-    fn remodel(&mut self, news: &str, name: &str, outline: Outline, now: SystemTime) -> Arc<Model> {
-        let model = Model::of_machine(name, outline);
-        tell(&mut self.buffer, &self.own, news, &model.uuid, now);
+    fn build_model(
+        &mut self,
+        item_name: &str,
+        name: &str,
+        config: MachineConfig,
+        now: SystemTime,
+    ) -> Arc<Model> {
+        let model = Model::of_machine(name, config);
+        push_discrete(&mut self.buffer, &self.own, item_name, &model.uuid, now);
         self.model_changed = now;
         Arc::new(model)
     }
 
-    /// Its own comes first.
+    /// The models of all devices, beginning with the agent's own.
     pub(super) fn models(&self) -> impl Iterator<Item = &Arc<Model>> {
         [&self.own].into_iter().chain(self.devices.iter().map(|device| &device.model))
     }
@@ -99,30 +105,30 @@ impl Agent {
 }
 
 impl Device {
-    fn update(&mut self, buffer: &mut Buffer, sight: &Sight, now: SystemTime) {
+    fn update(&mut self, buffer: &mut Buffer, snapshot: &Snapshot, now: SystemTime) {
         let is_known =
             |table: &Arc<_>| self.table.as_ref().is_some_and(|own| Arc::ptr_eq(own, table));
-        if let Some(table) = sight.tools.clone().filter(|table| !is_known(table)) {
-            self.take_table(buffer, &table, now);
+        if let Some(table) = snapshot.tools.clone().filter(|table| !is_known(table)) {
+            self.update_assets(buffer, &table, now);
             self.table = Some(table);
         }
         for kind in [Kind::Message, Kind::Alarm] {
             let (records, _) =
-                self.machine.known().journal.take(kind, &mut self.cursor, usize::MAX);
-            records
-                .iter()
-                .for_each(|record| tell(buffer, &self.model, "message", &record.text, now));
+                self.machine.cache().journal.take(kind, &mut self.cursor, usize::MAX);
+            records.iter().for_each(|record| {
+                push_discrete(buffer, &self.model, "message", &record.text, now)
+            });
         }
-        observe(buffer, &self.model, sight, now);
+        observe(buffer, &self.model, snapshot, now);
     }
 
-    fn take_table(&mut self, buffer: &mut Buffer, table: &ToolTable, now: SystemTime) {
+    fn update_assets(&mut self, buffer: &mut Buffer, table: &ToolTable, now: SystemTime) {
         let mut former = std::mem::take(&mut self.assets);
         former.retain(|_, asset| !asset.removed);
         let mut announce = |tool: &Tool, removed: bool| {
             let (id, device_uuid) =
                 (asset_id(self.model.name(), tool.number), self.model.uuid.clone());
-            tell(
+            push_discrete(
                 buffer,
                 &self.model,
                 if removed { "asset_removed" } else { "asset_changed" },
@@ -140,20 +146,20 @@ impl Device {
     }
 }
 
-fn observe(buffer: &mut Buffer, model: &Model, sight: &Sight, now: SystemTime) {
+fn observe(buffer: &mut Buffer, model: &Model, snapshot: &Snapshot, now: SystemTime) {
     for item in model.items() {
         match &item.read {
-            Some(read) => buffer.offer(item, read(sight, model.name()), now),
-            None if !sight.is_heard() || buffer.latest(item).is_none() => {
-                buffer.offer(item, None, now)
+            Some(read) => buffer.push_if_changed(item, read(snapshot, model.name()), now),
+            None if !snapshot.is_online() || buffer.latest(item).is_none() => {
+                buffer.push_if_changed(item, None, now)
             }
             None => {}
         }
     }
 }
 
-/// Gives a discrete item its next value.
-fn tell(buffer: &mut Buffer, model: &Model, name: &str, value: &str, now: SystemTime) {
+/// Adds an observation of the discrete data item with this name.
+fn push_discrete(buffer: &mut Buffer, model: &Model, name: &str, value: &str, now: SystemTime) {
     if let Some(item) = model.items().find(|item| item.name == name) {
         buffer.push(item, Some(value.to_owned()), now);
     }

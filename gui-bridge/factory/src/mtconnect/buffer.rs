@@ -7,14 +7,14 @@ use std::time::SystemTime;
 
 use super::model::Item;
 
-/// How many are kept.
+/// How many observations the buffer holds.
 pub(super) const SIZE: u64 = 1 << 17;
 
 pub(super) struct Observation {
     pub sequence: u64,
     pub time: SystemTime,
     pub item: Arc<Item>,
-    /// None is `UNAVAILABLE`.
+    /// The value, or `None` for `UNAVAILABLE`.
     pub value: Option<String>,
 }
 
@@ -23,10 +23,10 @@ type Checkpoint = HashMap<String, Arc<Observation>>;
 
 #[derive(Default)]
 pub(super) struct Buffer {
-    kept: VecDeque<Arc<Observation>>,
+    observations: VecDeque<Arc<Observation>>,
     last: u64,
     latest: Checkpoint,
-    /// Of those that are no longer kept.
+    /// The last value of each item among the observations that have left the buffer.
     oldest: Checkpoint,
 }
 
@@ -35,14 +35,14 @@ impl Buffer {
         self.last += 1;
         let new = Arc::new(Observation { sequence: self.last, time, item: item.clone(), value });
         self.latest.insert(item.id.clone(), new.clone());
-        if self.kept.len() as u64 == SIZE {
-            self.oldest.extend(self.kept.pop_front().map(|old| (old.item.id.clone(), old)));
+        if self.observations.len() as u64 == SIZE {
+            self.oldest.extend(self.observations.pop_front().map(|old| (old.item.id.clone(), old)));
         }
-        self.kept.push_back(new);
+        self.observations.push_back(new);
     }
 
-    /// Keeps the value only if it is news.
-    pub fn offer(&mut self, item: &Arc<Item>, value: Option<String>, time: SystemTime) {
+    /// Adds an observation only if the item's value has changed.
+    pub fn push_if_changed(&mut self, item: &Arc<Item>, value: Option<String>, time: SystemTime) {
         if self.latest(item).is_none_or(|latest| latest.value != value) {
             self.push(item, value, time);
         }
@@ -52,18 +52,19 @@ impl Buffer {
         self.latest.get(&item.id)
     }
 
-    /// The numbers of those that are kept.
+    /// The sequence numbers of the observations in the buffer.
     pub fn span(&self) -> Range<u64> {
-        self.last + 1 - self.kept.len() as u64..self.last + 1
+        self.last + 1 - self.observations.len() as u64..self.last + 1
     }
 
-    /// The range must be within the span.
+    /// The observations with these sequence numbers, which must lie within [`Buffer::span`].
     pub fn range(&self, numbers: Range<u64>) -> impl DoubleEndedIterator<Item = &Arc<Observation>> {
         let first = self.span().start;
-        self.kept.range((numbers.start - first) as usize..(numbers.end - first) as usize)
+        self.observations.range((numbers.start - first) as usize..(numbers.end - first) as usize)
     }
 
-    /// The last observation of each item up to a number within the span, or up to now.
+    /// The last observation of each item at sequence number `at`, which must lie within
+    /// [`Buffer::span`]. Without `at`, it gives the latest observations.
     pub fn state(&self, at: Option<u64>) -> Vec<Arc<Observation>> {
         let Some(at) = at else { return self.latest.values().cloned().collect() };
         let all = self.oldest.values().chain(self.range(self.span().start..at + 1));

@@ -1,4 +1,4 @@
-//! The four kinds of response.
+//! Builds the four MTConnect response documents: Devices, Streams, Assets and Error.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use crate::text::{rounded, timestamp};
 
 pub(super) const UNAVAILABLE: &str = "UNAVAILABLE";
 
-/// What a response takes from the agent, so that it can be written without holding that up.
+/// The data of a response, copied so that it can be serialised without holding the agent's lock.
 pub(super) struct Document {
     header: Element,
     body: Body,
@@ -42,7 +42,7 @@ impl Agent {
 
     fn header_of_assets(&self) -> Element {
         let count = self.assets().filter(|asset| !asset.removed).count();
-        // Every tool is kept, however many there are.
+        // No tool is ever evicted, so the reported buffer size grows with their number.
         let room = self.assets().count().max(1024).next_power_of_two();
         self.header_of_model().with("assetBufferSize", room).with("assetCount", count)
     }
@@ -87,11 +87,11 @@ impl Document {
             Body::Devices(models) => ("Devices", devices(&models)),
             Body::Streams(models, observations) => ("Streams", streams(&models, observations)),
             Body::Assets(all) => {
-                ("Assets", Element::new("Assets").holding(all.iter().map(|each| asset(each))))
+                ("Assets", Element::new("Assets").with_children(all.iter().map(|each| asset(each))))
             }
             Body::Error(code, text) => {
                 let error = Element::new("Error").with("errorCode", code).text(text);
-                ("Error", Element::new("Errors").holding([error]))
+                ("Error", Element::new("Errors").with_children([error]))
             }
         };
         let space = format!("urn:mtconnect.org:MTConnect{kind}:2.0");
@@ -101,13 +101,13 @@ impl Document {
             .with("xmlns", space)
             .with("xmlns:xsi", "http://www.w3.org/2001/XMLSchema-instance")
             .with("xsi:schemaLocation", schema)
-            .holding([self.header, content]);
+            .with_children([self.header, content]);
         format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n{root:#}\n")
     }
 }
 
 pub(super) fn devices(models: &[Arc<Model>]) -> Element {
-    Element::new("Devices").holding(models.iter().map(|model| model.element()))
+    Element::new("Devices").with_children(models.iter().map(|model| model.element()))
 }
 
 fn streams(models: &[Arc<Model>], observations: Vec<Arc<Observation>>) -> Element {
@@ -135,9 +135,9 @@ fn streams(models: &[Arc<Model>], observations: Vec<Arc<Observation>>) -> Elemen
         Element::new("DeviceStream")
             .with("name", model.name())
             .with("uuid", &model.uuid)
-            .holding(components)
+            .with_children(components)
     };
-    Element::new("Streams").holding(models.iter().map(device))
+    Element::new("Streams").with_children(models.iter().map(device))
 }
 
 fn observation(Observation { sequence, time, item, value }: &Observation) -> Element {
@@ -152,7 +152,7 @@ fn observation(Observation { sequence, time, item, value }: &Observation) -> Ele
             let name: String = item.kind.split('_').map(word).collect();
             let asset_type = if value.is_some() { "CuttingTool" } else { UNAVAILABLE };
             Element::new(&name)
-                .with_any(
+                .with_nonempty(
                     "assetType",
                     if item.kind.starts_with("ASSET_") { asset_type } else { "" },
                 )
@@ -162,7 +162,7 @@ fn observation(Observation { sequence, time, item, value }: &Observation) -> Ele
     element
         .with("dataItemId", &item.id)
         .with("name", &item.name)
-        .with_any("subType", item.sub_type)
+        .with_nonempty("subType", item.sub_type)
         .with("sequence", sequence)
         .with("timestamp", timestamp(*time))
 }
@@ -180,7 +180,7 @@ pub(super) fn asset(Asset { id, device_uuid, tool, time, removed }: &Asset) -> E
             "CutterStatus",
             [Element::new("Status").text(if *removed { UNAVAILABLE } else { "AVAILABLE" })],
         )
-        .holding([Element::new("ProgramToolNumber").text(tool.number), pot.text(tool.pocket)])
+        .with_children([Element::new("ProgramToolNumber").text(tool.number), pot.text(tool.pocket)])
         .group(
             "Measurements",
             [
@@ -194,6 +194,6 @@ pub(super) fn asset(Asset { id, device_uuid, tool, time, removed }: &Asset) -> E
         .with("toolId", tool.number)
         .with("deviceUuid", device_uuid)
         .with("timestamp", timestamp(*time))
-        .with_any("removed", if *removed { "true" } else { "" })
-        .holding([Element::new("Description").text(&tool.comment), life_cycle])
+        .with_nonempty("removed", if *removed { "true" } else { "" })
+        .with_children([Element::new("Description").text(&tool.comment), life_cycle])
 }

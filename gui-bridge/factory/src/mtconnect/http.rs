@@ -15,11 +15,11 @@ use tokio::time::sleep;
 use super::SharedAgent;
 use super::documents::Document;
 use super::request::{Failure, Request};
-use crate::BEAT;
+use crate::POLL_PERIOD;
 
 const XML: &str = "text/xml; charset=utf-8";
 
-/// Each part has its length too, so a text that holds this does no harm.
+/// The multipart boundary. Each part also gives its length, so a part may safely contain this text.
 const BOUNDARY: &str = "kerf-5d0c7be14a9f4e62b3a8";
 
 pub(crate) fn route(agent: SharedAgent) -> MethodRouter {
@@ -27,7 +27,7 @@ pub(crate) fn route(agent: SharedAgent) -> MethodRouter {
         match respond(&agent, &method, &uri).await {
             Ok(response) => response,
             Err(failure) => {
-                (failure.status, [(CONTENT_TYPE, XML)], explain(&agent, failure)).into_response()
+                (failure.status, [(CONTENT_TYPE, XML)], error_body(&agent, failure)).into_response()
             }
         }
     })
@@ -45,33 +45,33 @@ async fn respond(agent: &SharedAgent, method: &Method, uri: &Uri) -> Result<Resp
     let Some(interval) = request.interval else {
         return Ok(([(CONTENT_TYPE, XML), (CACHE_CONTROL, "no-store")], first).into_response());
     };
-    // The next part is made only once the client has taken this one. One that falls out of the
-    // buffer is told so, and its stream ends.
+    // Each part is made only after the client has read the previous one. A client that falls behind
+    // the buffer gets an error document, and its stream ends.
     let parts =
         stream::unfold(Some((agent.clone(), request, Some(first))), move |state| async move {
             let (agent, mut request, first) = state?;
-            let (text, goes_on) = match first {
+            let (text, continues) = match first {
                 Some(first) => (first, true),
                 None => {
-                    sleep(interval.max(BEAT / 10)).await;
+                    sleep(interval.max(POLL_PERIOD / 10)).await;
                     match next(&agent, &mut request).await {
                         Ok(document) => (write(document).await, true),
-                        Err(failure) => (explain(&agent, failure), false),
+                        Err(failure) => (error_body(&agent, failure), false),
                     }
                 }
             };
             let head =
                 format!("--{BOUNDARY}\r\nContent-type: text/xml\r\nContent-length: {}", text.len());
-            let end = if goes_on { String::new() } else { format!("--{BOUNDARY}--\r\n") };
+            let end = if continues { String::new() } else { format!("--{BOUNDARY}--\r\n") };
             let part = format!("{head}\r\n\r\n{text}\r\n{end}");
-            Some((Ok::<_, Infallible>(part), goes_on.then_some((agent, request, None))))
+            Some((Ok::<_, Infallible>(part), continues.then_some((agent, request, None))))
         });
     let kind = format!("multipart/x-mixed-replace;boundary={BOUNDARY}");
     Ok(([(CONTENT_TYPE, kind.as_str()), (CACHE_CONTROL, "no-store")], Body::from_stream(parts))
         .into_response())
 }
 
-/// Waits for news, or for the heartbeat.
+/// Waits until there are new observations or the heartbeat is due, and returns the next document.
 async fn next(agent: &SharedAgent, request: &mut Request) -> Result<Document, Failure> {
     let (began, mut seen) = (Instant::now(), 0);
     loop {
@@ -83,16 +83,16 @@ async fn next(agent: &SharedAgent, request: &mut Request) -> Result<Document, Fa
                 return Ok(document);
             }
         }
-        sleep(BEAT / 2).await;
+        sleep(POLL_PERIOD / 2).await;
     }
 }
 
-/// A whole buffer takes long to write, and must not hold up the other consumers.
+/// Serialises on a blocking thread, because a large document would delay the other consumers.
 async fn write(document: Document) -> String {
     tokio::task::spawn_blocking(|| document.write()).await.unwrap_or_default()
 }
 
-fn explain(agent: &SharedAgent, failure: Failure) -> String {
+fn error_body(agent: &SharedAgent, failure: Failure) -> String {
     let document = agent.lock().error_document(failure.code, failure.text);
     document.write()
 }

@@ -7,8 +7,8 @@ use kerf_nml::messages::{Activity, MachineState, Mode, Preflight, ProgramState, 
 use kerf_types::{Axis, Extents};
 
 use super::xml::Element;
-use crate::machine::Sight;
-use crate::text::{clean, rounded};
+use crate::machine::Snapshot;
+use crate::text::{rounded, sanitise};
 
 pub(super) const AGENT: &str = "Agent";
 
@@ -20,13 +20,13 @@ pub(super) enum Category {
     Condition,
 }
 
-/// Takes the device's name too. Nothing means unavailable.
-type Read = Box<dyn Fn(&Sight, &str) -> Option<String> + Send + Sync>;
+/// Reads an item's value from a snapshot and the device's name. `None` means unavailable.
+type Read = Box<dyn Fn(&Snapshot, &str) -> Option<String> + Send + Sync>;
 
 pub(super) struct Item {
     pub id: String,
     pub device: String,
-    /// Unique within its device.
+    /// The item's name, which is unique within its device.
     pub name: String,
     pub category: Category,
     pub kind: &'static str,
@@ -34,7 +34,8 @@ pub(super) struct Item {
     units: &'static str,
     frame: &'static str,
     range: Option<[f64; 2]>,
-    /// One without is discrete: it is told each time that something happens.
+    /// Reads the value at each poll. A discrete item has no reader, and gets an observation for
+    /// each event instead.
     pub read: Option<Read>,
 }
 
@@ -48,23 +49,23 @@ pub(super) struct Component {
 
 pub(super) struct Model {
     pub uuid: String,
-    pub outline: Outline,
+    pub config: MachineConfig,
     pub root: Component,
 }
 
-/// What a model takes from the machine's files. It is empty until the machine has been heard.
+/// The part of a machine's configuration that shapes its model. It is empty until first contact.
 #[derive(Clone, Default, PartialEq)]
-pub(super) struct Outline {
+pub(super) struct MachineConfig {
     title: String,
     axes: Vec<Axis>,
     travel: Option<Extents>,
     wired: Wired,
 }
 
-impl Outline {
-    pub fn of(now: &Overview) -> Outline {
+impl MachineConfig {
+    pub fn of(now: &Overview) -> MachineConfig {
         let (title, axes) = (now.machine.title.clone(), now.machine.axes.clone());
-        Outline { title, axes, travel: now.travel, wired: now.wired }
+        MachineConfig { title, axes, travel: now.travel, wired: now.wired }
     }
 }
 
@@ -72,7 +73,8 @@ pub(super) fn asset_id(device: &str, tool: u32) -> String {
     format!("{device}.T{tool}")
 }
 
-/// A machine's name has no dot, and may begin with a digit, which an id may not.
+/// Makes an XML id. The prefix is needed because a machine's name may begin with a digit, and an id
+/// may not. The dots are unambiguous because a machine's name has none.
 fn id(device: &str, name: &str) -> String {
     format!("kerf.{device}.{name}")
 }
@@ -94,32 +96,35 @@ impl Item {
             .with("name", &self.name)
             .with("category", category)
             .with("type", self.kind)
-            .with_any("subType", self.sub_type)
-            .with_any("units", self.units)
-            .with_any("coordinateSystem", self.frame)
-            .with_any("discrete", if self.read.is_none() { "true" } else { "" })
+            .with_nonempty("subType", self.sub_type)
+            .with_nonempty("units", self.units)
+            .with_nonempty("coordinateSystem", self.frame)
+            .with_nonempty("discrete", if self.read.is_none() { "true" } else { "" })
             .group("Constraints", ends.map(|(name, end)| Element::new(name).text(rounded(end))))
     }
 }
 
-fn reader<T: ToString>(read: impl Fn(&Sight) -> Option<T> + Send + Sync + 'static) -> Option<Read> {
-    Some(Box::new(move |sight, _| Some(clean(&read(sight)?.to_string()))))
+fn reader<T: ToString>(
+    read: impl Fn(&Snapshot) -> Option<T> + Send + Sync + 'static,
+) -> Option<Read> {
+    Some(Box::new(move |snapshot, _| Some(sanitise(&read(snapshot)?.to_string()))))
 }
 
 fn sample(
     name: &str,
     kind: &'static str,
     units: &'static str,
-    read: impl Fn(&Sight) -> Option<f64> + Send + Sync + 'static,
+    read: impl Fn(&Snapshot) -> Option<f64> + Send + Sync + 'static,
 ) -> Item {
-    let read = reader(move |sight| read(sight).map(rounded).filter(|value| value.is_finite()));
+    let read =
+        reader(move |snapshot| read(snapshot).map(rounded).filter(|value| value.is_finite()));
     Item { units, ..Item::new(Category::Sample, name, kind, read) }
 }
 
 fn event<T: ToString + 'static>(
     name: &str,
     kind: &'static str,
-    read: fn(&Sight) -> Option<T>,
+    read: fn(&Snapshot) -> Option<T>,
 ) -> Item {
     Item::new(Category::Event, name, kind, reader(read))
 }
@@ -131,7 +136,7 @@ fn discrete(name: &str, kind: &'static str) -> Item {
 fn condition(
     name: &str,
     kind: &'static str,
-    read: impl Fn(&Sight) -> Option<String> + Send + Sync + 'static,
+    read: impl Fn(&Snapshot) -> Option<String> + Send + Sync + 'static,
 ) -> Item {
     Item::new(Category::Condition, name, kind, reader(read))
 }
@@ -173,9 +178,10 @@ impl Builder<'_> {
             true => ("Rotary", "ANGLE", "DEGREE"),
             false => ("Linear", "POSITION", "MILLIMETER"),
         };
-        let place = |name: &str, sub_type, frame, read: fn(&Sight, &Axis) -> Option<f64>| {
-            let item =
-                sample(&format!("{axis}{name}"), kind, units, move |sight| read(sight, &axis));
+        let place = |name: &str, sub_type, frame, read: fn(&Snapshot, &Axis) -> Option<f64>| {
+            let item = sample(&format!("{axis}{name}"), kind, units, move |snapshot| {
+                read(snapshot, &axis)
+            });
             Item { sub_type, frame, ..item }
         };
         let range = travel.map(|travel| [travel.min[axis], travel.max[axis]]);
@@ -191,9 +197,9 @@ impl Builder<'_> {
             place("work", "ACTUAL", "WORK", |s, axis| {
                 s.motion().and(s.task())?.position.actual_work.get(axis).copied()
             }),
-            condition(&format!("{axis}travel"), kind, move |sight| {
+            condition(&format!("{axis}travel"), kind, move |snapshot| {
                 let mut joints =
-                    sight.motion()?.joints.iter().filter(|joint| joint.axis == Some(axis));
+                    snapshot.motion()?.joints.iter().filter(|joint| joint.axis == Some(axis));
                 let is_tripped = joints.any(|joint| joint.on_min_switch || joint.on_max_switch);
                 Some(if is_tripped {
                     format!("{axis} is on a limit switch")
@@ -205,7 +211,7 @@ impl Builder<'_> {
         self.component(component, &axis.to_string(), items, Vec::new())
     }
 
-    /// The standard has a spindle as a rotary axis about Z.
+    /// MTConnect models a spindle as a rotary axis about Z.
     fn spindle(&self, axes: &[Axis]) -> Component {
         let items = vec![
             sample("spindle_speed", "ROTARY_VELOCITY:COMMANDED", "REVOLUTION/MINUTE", |s| {
@@ -225,8 +231,8 @@ impl Builder<'_> {
     }
 
     fn path(&self) -> Component {
-        let tool_asset: Read = Box::new(|sight, device| {
-            Some(asset_id(device, sight.tools.as_ref()?.get(sight.io()?.io.tool)?.number))
+        let tool_asset: Read = Box::new(|snapshot, device| {
+            Some(asset_id(device, snapshot.tools.as_ref()?.get(snapshot.io()?.io.tool)?.number))
         });
         let items = vec![
             event("execution", "EXECUTION", |s| s.task().map(execution)),
@@ -276,7 +282,7 @@ impl Builder<'_> {
                 })
             }),
             discrete("message", "MESSAGE"),
-            condition("system", "SYSTEM", |s| s.is_heard().then(|| s.faults().join("; "))),
+            condition("system", "SYSTEM", |s| s.is_online().then(|| s.faults().join("; "))),
         ];
         self.component("Controller", "controller", items, vec![self.path()])
     }
@@ -307,23 +313,23 @@ fn execution(now: &Overview) -> &'static str {
 }
 
 impl Model {
-    pub fn of_machine(name: &str, outline: Outline) -> Model {
+    pub fn of_machine(name: &str, config: MachineConfig) -> Model {
         let make = Builder(name);
         let mut axes: Vec<_> =
-            outline.axes.iter().map(|&axis| make.axis(axis, outline.travel)).collect();
+            config.axes.iter().map(|&axis| make.axis(axis, config.travel)).collect();
         axes.extend(
-            (outline.wired.spindle || outline.wired.spindle_speed)
-                .then(|| make.spindle(&outline.axes)),
+            (config.wired.spindle || config.wired.spindle_speed)
+                .then(|| make.spindle(&config.axes)),
         );
         let axes = (!axes.is_empty()).then(|| make.component("Axes", "axes", Vec::new(), axes));
-        let children = [axes, Some(make.controller()), make.systems(outline.wired)];
+        let children = [axes, Some(make.controller()), make.systems(config.wired)];
         let items = vec![
-            event("avail", "AVAILABILITY", |s| s.is_heard().then_some("AVAILABLE")),
+            event("avail", "AVAILABILITY", |s| s.is_online().then_some("AVAILABLE")),
             discrete("asset_changed", "ASSET_CHANGED"),
             discrete("asset_removed", "ASSET_REMOVED"),
         ];
         let root = make.component("Device", name, items, children.into_iter().flatten().collect());
-        Model { uuid: format!("kerf-{name}"), outline, root }
+        Model { uuid: format!("kerf-{name}"), config, root }
     }
 
     pub fn of_agent(sender: &str) -> Model {
@@ -334,7 +340,7 @@ impl Model {
             discrete("device_changed", "DEVICE_CHANGED"),
         ];
         let root = Builder(AGENT).component(AGENT, AGENT, items, Vec::new());
-        Model { uuid: format!("kerf.{sender}"), outline: Outline::default(), root }
+        Model { uuid: format!("kerf.{sender}"), config: MachineConfig::default(), root }
     }
 
     pub fn name(&self) -> &str {
@@ -357,7 +363,7 @@ impl Model {
 
     pub fn element(&self) -> Element {
         let description =
-            Element::new("Description").with("model", "Kerf").text(&self.outline.title);
+            Element::new("Description").with("model", "Kerf").text(&self.config.title);
         let mut device =
             self.root.element().with("uuid", &self.uuid).with("mtconnectVersion", "2.0");
         device.children.insert(0, description);

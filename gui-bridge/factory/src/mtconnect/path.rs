@@ -5,14 +5,14 @@ use std::collections::HashSet;
 
 use super::xml::Element;
 
-/// Bytes in the longest path.
-const LONGEST: usize = 2000;
+/// The longest path, in bytes.
+const MAX_LENGTH: usize = 2000;
 
-/// The ids of the data items that are selected, or that lie within what is. Nothing if the path
-/// cannot be read.
+/// The ids of the data items that the path selects, or that lie within a selected element. Returns
+/// `None` if the path cannot be parsed.
 pub(super) fn select(path: &str, document: &Element) -> Option<HashSet<String>> {
     let (mut reader, mut ids) =
-        (Reader(Some(path).filter(|path| path.len() <= LONGEST)?), HashSet::new());
+        (Reader(Some(path).filter(|path| path.len() <= MAX_LENGTH)?), HashSet::new());
     loop {
         for element in reader.location(document)?.into_iter().flat_map(with_descendants) {
             ids.extend(
@@ -37,7 +37,7 @@ fn passes(element: &Element, (name, wanted): &Test) -> bool {
     element.attribute(name).is_some_and(fits)
 }
 
-/// What is left of the text.
+/// A parser, which holds the text that it has not yet read.
 struct Reader<'a>(&'a str);
 
 impl<'a> Reader<'a> {
@@ -78,7 +78,7 @@ impl<'a> Reader<'a> {
         found
     }
 
-    /// Those of the outer list are joined by `or`, and those of an inner one by `and`.
+    /// Parses a predicate. The outer list is joined by `or`, and each inner list by `and`.
     fn predicate(&mut self) -> Option<Vec<Vec<Test<'a>>>> {
         let mut choices = vec![vec![self.test()?]];
         while !self.take("]") {

@@ -16,9 +16,9 @@ use super::model::Model;
 use super::path;
 use super::xml::Element;
 
-/// The standard's defaults.
-const COUNT: i64 = 100;
-const HEARTBEAT: u32 = 10_000;
+/// MTConnect's defaults for `count` and for `heartbeat`, which is in milliseconds.
+const DEFAULT_COUNT: i64 = 100;
+const DEFAULT_HEARTBEAT: u32 = 10_000;
 
 #[derive(Clone, Debug)]
 pub(super) struct Failure {
@@ -37,18 +37,18 @@ fn missing(code: &'static str, text: String) -> Failure {
 
 #[derive(Clone)]
 pub(super) struct Request {
-    /// A name or a uuid.
+    /// The name or uuid of the one device that is requested, if any.
     device: Option<String>,
     path: Option<String>,
-    wanted: Wanted,
+    operation: Operation,
     /// The least time between the parts of a stream, if one is asked for.
     pub interval: Option<Duration>,
-    /// The most.
+    /// The longest time between the parts of a stream.
     pub heartbeat: Duration,
 }
 
 #[derive(Clone)]
-enum Wanted {
+enum Operation {
     Probe,
     Current { at: Option<u64> },
     Sample { from: Option<u64>, to: Option<u64>, count: i64 },
@@ -86,29 +86,29 @@ impl Request {
             _ => return Err(bad("INVALID_URI", "ask for probe, current, sample or assets".into())),
         };
         let given = Parameters(parameters);
-        let wanted = match verb {
-            "probe" => Wanted::Probe,
-            "current" => Wanted::Current { at: given.number("at")? },
-            "sample" => Wanted::Sample {
+        let operation = match verb {
+            "probe" => Operation::Probe,
+            "current" => Operation::Current { at: given.number("at")? },
+            "sample" => Operation::Sample {
                 from: given.number("from")?.filter(|&from| from != 0),
                 to: given.number("to")?,
-                count: given.get("count", "a whole number")?.unwrap_or(COUNT),
+                count: given.get("count", "a whole number")?.unwrap_or(DEFAULT_COUNT),
             },
-            "named" => Wanted::Named(parts[1].split(';').map(String::from).collect()),
-            _ => Wanted::Assets {
+            "named" => Operation::Named(parts[1].split(';').map(String::from).collect()),
+            _ => Operation::Assets {
                 kind: given.0.get("type").cloned(),
                 removed: given.get("removed", "true or false")?.unwrap_or(false),
-                count: given.number("count")?.unwrap_or(COUNT as usize),
+                count: given.number("count")?.unwrap_or(DEFAULT_COUNT as usize),
             },
         };
         let milliseconds = |count: u32| Duration::from_millis(count.into());
         let interval = given.number("interval")?.filter(|_| matches!(verb, "current" | "sample"));
         if interval.is_some()
             && matches!(
-                wanted,
-                Wanted::Current { at: Some(_) }
-                    | Wanted::Sample { to: Some(_), .. }
-                    | Wanted::Sample { count: ..0, .. }
+                operation,
+                Operation::Current { at: Some(_) }
+                    | Operation::Sample { to: Some(_), .. }
+                    | Operation::Sample { count: ..0, .. }
             )
         {
             let text = "`interval` does not go with `at`, `to` or a negative `count`";
@@ -120,37 +120,40 @@ impl Request {
         Ok(Request {
             device: device.or(given.0.get("device").map(String::as_str)).map(String::from),
             path: given.0.get("path").cloned(),
-            wanted,
+            operation,
             interval: interval.map(milliseconds),
-            heartbeat: milliseconds(given.number("heartbeat")?.unwrap_or(HEARTBEAT)),
+            heartbeat: milliseconds(given.number("heartbeat")?.unwrap_or(DEFAULT_HEARTBEAT)),
         })
     }
 
-    /// A request for samples is moved on to those after this answer's.
+    /// Builds the response. A sample request then advances, so that the next call continues from
+    /// it.
     pub fn answer(&mut self, agent: &Agent) -> Result<Document, Failure> {
         let (models, span) = (self.models(agent)?, agent.buffer.span());
-        match self.wanted.clone() {
+        match self.operation.clone() {
             // The schema wants a device after the agent, even if only the agent is asked for.
-            Wanted::Probe if agent.devices.is_empty() => {
+            Operation::Probe if agent.devices.is_empty() => {
                 Err(missing("NO_DEVICE", "no machine has been seen yet".into()))
             }
-            Wanted::Probe if Arc::ptr_eq(&agent.own, &models[0]) => {
+            Operation::Probe if Arc::ptr_eq(&agent.own, &models[0]) => {
                 Ok(agent.devices_document(agent.models().cloned().collect()))
             }
-            Wanted::Probe => Ok(agent.devices_document([vec![agent.own.clone()], models].concat())),
-            Wanted::Current { at } => {
+            Operation::Probe => {
+                Ok(agent.devices_document([vec![agent.own.clone()], models].concat()))
+            }
+            Operation::Current { at } => {
                 let ids = self.items(&models)?;
                 let mut state =
                     agent.buffer.state(at.map(|at| within("at", at, &span)).transpose()?);
                 state.retain(|each| ids.contains(&each.item.id));
                 Ok(agent.streams_document(models, state, at.map_or(span.end, |at| at + 1)))
             }
-            Wanted::Sample { from, to, count } => {
+            Operation::Sample { from, to, count } => {
                 let (found, next) = sample(agent, &self.items(&models)?, from, to, count)?;
-                self.wanted = Wanted::Sample { from: Some(next), to, count };
+                self.operation = Operation::Sample { from: Some(next), to, count };
                 Ok(agent.streams_document(models, found, next))
             }
-            Wanted::Assets { kind, removed, count } => {
+            Operation::Assets { kind, removed, count } => {
                 let mut all: Vec<_> = agent.assets().cloned().collect();
                 all.retain(|asset| models.iter().any(|model| model.uuid == asset.device_uuid));
                 all.retain(|asset| {
@@ -161,7 +164,7 @@ impl Request {
                 all.truncate(count);
                 Ok(agent.assets_document(all))
             }
-            Wanted::Named(ids) => {
+            Operation::Named(ids) => {
                 let find = |id: &String| {
                     let found = agent.assets().find(|asset| asset.id == *id).cloned();
                     found.ok_or_else(|| {
@@ -209,7 +212,8 @@ fn within(name: &str, number: u64, range: &Range<u64>) -> Result<u64, Failure> {
     range.contains(&number).then_some(number).ok_or_else(|| missing("OUT_OF_RANGE", text()))
 }
 
-/// With the number from which to go on. A negative count goes back from `from`.
+/// Returns the requested observations and the next sequence number. A negative count reads
+/// backwards from `from`.
 fn sample(
     agent: &Agent,
     ids: &HashSet<String>,
@@ -252,16 +256,16 @@ mod tests {
 
     use super::*;
     use crate::machine::Machine;
-    use crate::machine::tests::show;
+    use crate::machine::tests::set_overview;
 
-    /// Its X has been at 0, 1, 2 and so on.
-    fn agent(looks: u32) -> Agent {
+    /// An agent with one machine, whose X has been observed at 0, 1, 2 and so on.
+    fn agent(observations: u32) -> Agent {
         let (mut agent, machine) = (Agent::new("host", UNIX_EPOCH), Machine::named("7i96".into()));
-        show(&machine, |now| now.program.name = Some("first".into()));
+        set_overview(&machine, |now| now.program.name = Some("first".into()));
         agent.update(&[machine], UNIX_EPOCH);
         let model = agent.devices[0].model.clone();
         let item = model.items().find(|item| item.name == format!("{}act", Axis::X)).unwrap();
-        (0..looks).for_each(|x| agent.buffer.push(item, Some(x.to_string()), UNIX_EPOCH));
+        (0..observations).for_each(|x| agent.buffer.push(item, Some(x.to_string()), UNIX_EPOCH));
         agent
     }
 

@@ -15,46 +15,51 @@ use super::agent::{Agent, Asset};
 use super::buffer::Observation;
 use super::documents::{self, UNAVAILABLE};
 use super::model::{AGENT, Category};
-use crate::BEAT;
+use crate::POLL_PERIOD;
 use crate::text::timestamp;
 
-/// How often an agent is asked to ping. One that has pinged is dropped after twice as long a
-/// silence, and so is one that takes nothing for that long.
+/// How often an agent is asked to ping. After twice this time, the connection is closed if an agent
+/// has stopped pinging or stopped reading.
 const HEARTBEAT: Duration = Duration::from_secs(10);
 
 const MAX_AGENTS: usize = 64;
 
-/// Bytes in an agent's longest line.
+/// The longest line that an agent may send, in bytes.
 const MAX_LINE: u64 = 1024;
 
 pub(crate) async fn serve(listener: TcpListener, agent: SharedAgent, machine: Option<String>) {
-    let seats = Arc::new(Semaphore::new(MAX_AGENTS));
+    let permits = Arc::new(Semaphore::new(MAX_AGENTS));
     loop {
         let Ok((stream, _)) = listener.accept().await else {
-            sleep(BEAT).await;
+            sleep(POLL_PERIOD).await;
             continue;
         };
-        let Ok(seat) = seats.clone().try_acquire_owned() else { continue };
-        let (agent, feed) = (agent.clone(), Feed { machine: machine.clone(), next: 0 });
+        let Ok(permit) = permits.clone().try_acquire_owned() else { continue };
+        let (agent, subscription) =
+            (agent.clone(), Subscription { machine: machine.clone(), next: 0 });
         tokio::spawn(async move {
-            if let Err(error) = converse(stream, &agent, feed).await {
+            if let Err(error) = serve_connection(stream, &agent, subscription).await {
                 tracing::debug!("an SHDR connection has ended: {error}");
             }
-            drop(seat);
+            drop(permit);
         });
     }
 }
 
-async fn converse(mut stream: TcpStream, agent: &SharedAgent, mut feed: Feed) -> io::Result<()> {
+async fn serve_connection(
+    mut stream: TcpStream,
+    agent: &SharedAgent,
+    mut subscription: Subscription,
+) -> io::Result<()> {
     stream.set_nodelay(true)?;
     let (reader, mut writer) = stream.split();
     let (mut reader, mut line) = (BufReader::new(reader).take(MAX_LINE), Vec::new());
-    let (mut beat, mut pinged) = (tokio::time::interval(BEAT), None::<Instant>);
-    let state = feed.news(&agent.lock());
+    let (mut ticker, mut pinged) = (tokio::time::interval(POLL_PERIOD), None::<Instant>);
+    let state = subscription.next_lines(&agent.lock());
     timeout(2 * HEARTBEAT, writer.write_all(state.as_bytes())).await??;
     while pinged.is_none_or(|pinged| pinged.elapsed() < 2 * HEARTBEAT) {
         let text = tokio::select! {
-            _ = beat.tick() => feed.news(&agent.lock()),
+            _ = ticker.tick() => subscription.next_lines(&agent.lock()),
             read = reader.read_until(b'\n', &mut line) => {
                 if read? == 0 {
                     return Ok(());
@@ -72,16 +77,18 @@ async fn converse(mut stream: TcpStream, agent: &SharedAgent, mut feed: Feed) ->
     Ok(())
 }
 
-/// One connection's place in the buffer.
-struct Feed {
-    /// Without one, each key begins with its machine's name.
+/// One connection's position in the observation buffer.
+struct Subscription {
+    /// The one machine that is served. If it is `None`, all are, and each key begins with the
+    /// machine's name.
     machine: Option<String>,
     next: u64,
 }
 
-impl Feed {
-    /// At first, and after falling out of the buffer, it is the whole state.
-    fn news(&mut self, agent: &Agent) -> String {
+impl Subscription {
+    /// The lines for all new observations. The first call gives the whole state, and so does a call
+    /// that has fallen behind the buffer.
+    fn next_lines(&mut self, agent: &Agent) -> String {
         let (span, mut text) = (agent.buffer.span(), String::new());
         let is_own = |name: &str| self.machine.as_ref().map_or(name != AGENT, |own| own == name);
         if self.next < span.start {
@@ -107,7 +114,7 @@ impl Feed {
 
     fn write(&self, text: &mut String, Observation { time, item, value, .. }: &Observation) {
         let fields = match (item.category, value.as_deref()) {
-            // An agent makes these by itself, from the assets.
+            // The receiving agent derives these events from the assets.
             _ if item.kind.starts_with("ASSET_") => return,
             (Category::Condition, None) => format!("{UNAVAILABLE}||||"),
             (Category::Condition, Some("")) => "NORMAL||||".to_owned(),
@@ -134,7 +141,7 @@ fn write_asset(text: &mut String, asset: &Asset) {
     };
 }
 
-/// A text with the separator in it, or one that looks quoted, is quoted.
+/// Quotes a field if it contains the separator or begins with a quotation mark.
 fn field(text: &str) -> String {
     if !text.contains('|') && !text.trim_start().starts_with('"') {
         return text.to_owned();

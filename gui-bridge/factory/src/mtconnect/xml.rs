@@ -4,7 +4,7 @@ use std::fmt::{self, Display};
 
 use quick_xml::escape::escape;
 
-use crate::text::clean;
+use crate::text::sanitise;
 
 #[derive(Clone)]
 pub(super) struct Element {
@@ -29,8 +29,8 @@ impl Element {
         self
     }
 
-    /// An empty value leaves the attribute out.
-    pub fn with_any(self, name: &'static str, value: &str) -> Element {
+    /// Adds an attribute, unless its value is empty.
+    pub fn with_nonempty(self, name: &'static str, value: &str) -> Element {
         if value.is_empty() { self } else { self.with(name, value) }
     }
 
@@ -38,34 +38,34 @@ impl Element {
         Element { text: text.to_string(), ..self }
     }
 
-    pub fn holding(mut self, children: impl IntoIterator<Item = Element>) -> Element {
+    pub fn with_children(mut self, children: impl IntoIterator<Item = Element>) -> Element {
         self.children.extend(children);
         self
     }
 
-    /// Adds an element that holds these, unless there are none.
+    /// Adds a child element that contains `children`, unless there are none.
     pub fn group(self, name: &str, children: impl IntoIterator<Item = Element>) -> Element {
-        let group = Element::new(name).holding(children);
-        self.holding(Some(group).filter(|group| !group.children.is_empty()))
+        let group = Element::new(name).with_children(children);
+        self.with_children(Some(group).filter(|group| !group.children.is_empty()))
     }
 
     pub fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(own, _)| *own == name).map(|(_, value)| value.as_str())
     }
 
-    /// Without a depth, it is all on one line.
+    /// Writes the element indented to `depth`, or on one line if that is `None`.
     fn write(&self, f: &mut fmt::Formatter<'_>, depth: Option<usize>) -> fmt::Result {
         let new_line = |f: &mut fmt::Formatter<'_>, depth: Option<usize>| {
             depth.map_or(Ok(()), |depth| write!(f, "\n{:1$}", "", 2 * depth))
         };
         write!(f, "<{}", self.name)?;
         for (name, value) in &self.attributes {
-            write!(f, " {name}=\"{}\"", escape(clean(value)))?;
+            write!(f, " {name}=\"{}\"", escape(sanitise(value)))?;
         }
         if self.text.is_empty() && self.children.is_empty() {
             return f.write_str("/>");
         }
-        write!(f, ">{}", escape(clean(&self.text)))?;
+        write!(f, ">{}", escape(sanitise(&self.text)))?;
         let deeper = depth.map(|depth| depth + 1);
         for child in &self.children {
             new_line(f, deeper).and_then(|()| child.write(f, deeper))?;
@@ -75,7 +75,7 @@ impl Element {
     }
 }
 
-/// `{:#}` indents.
+/// The alternate format, `{:#}`, indents the output.
 impl Display for Element {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.write(f, f.alternate().then_some(0))
