@@ -9,10 +9,10 @@ use kerf_types::{Axis, LengthUnit, Pose, Turning};
 
 use super::session::Session;
 
-/// Clients count on so many values in a list, whatever the machine has.
-const LISTED: usize = 6;
+/// Clients expect at least this many values in a list, however few axes the machine has.
+const MIN_LIST_LENGTH: usize = 6;
 
-/// The places in the status of the G codes, in the order in which LinuxCNC lists them.
+/// The indexes of the active G codes in the status, in the order in which LinuxCNC lists them.
 const CODE_ORDER: [usize; 13] = [0, 1, 3, 2, 7, 9, 5, 4, 11, 6, 10, 8, 12];
 
 fn either(is: bool, yes: &str, no: &str) -> String {
@@ -27,7 +27,7 @@ fn unit_name(units: LengthUnit) -> String {
     either(units == LengthUnit::Inch, "INCH", "MM")
 }
 
-/// Millimetres in one of the units that clients use for an axis or a joint.
+/// The factor from a client's unit to Kerf's: millimetres per machine unit, or 1 for a rotary axis.
 pub fn scale(now: &Overview, is_rotary: bool) -> f64 {
     if is_rotary { 1.0 } else { now.machine.units.mm() }
 }
@@ -36,7 +36,7 @@ fn length(now: &Overview, is_rotary: bool, value: f64) -> String {
     format!("{:.6}", (value / scale(now, is_rotary) * 1e6).round() / 1e6 + 0.0)
 }
 
-/// All the values, or the number that is asked for and its value.
+/// Lists all the values if `which` is empty. Otherwise gives that index and its value.
 fn listed(
     which: &str,
     present: usize,
@@ -44,7 +44,7 @@ fn listed(
     value: impl Fn(usize) -> String,
 ) -> Option<String> {
     if which.is_empty() {
-        return Some((0..present.max(LISTED)).map(value).collect::<Vec<_>>().join(" "));
+        return Some((0..present.max(MIN_LIST_LENGTH)).map(value).collect::<Vec<_>>().join(" "));
     }
     let number = which.parse().ok().filter(|&number| number < most)?;
     Some(format!("{number} {}", value(number)))
@@ -59,10 +59,10 @@ fn axes(now: &Overview, which: &str, values: &BTreeMap<Axis, f64>) -> Option<Str
 
 fn joints(now: &Overview, which: &str, value: impl Fn(JointStatus) -> String) -> Option<String> {
     let joint = |number| value(now.joints.get(number).copied().unwrap_or_default());
-    listed(which, now.joints.len(), now.joints.len().max(LISTED), joint)
+    listed(which, now.joints.len(), now.joints.len().max(MIN_LIST_LENGTH), joint)
 }
 
-/// Status has the first spindle alone.
+/// Formats a value of spindle 0, which is the only spindle that the status reports.
 fn of_spindle(which: &str, value: String) -> Option<String> {
     match which {
         "" | "-1" => Some(value),
@@ -72,7 +72,8 @@ fn of_spindle(which: &str, value: String) -> Option<String> {
 }
 
 impl Session {
-    /// Nothing if there is no such subcommand, or no process that knows the answer.
+    /// Answers a `get`. Returns `None` if the subcommand is unknown, or the process that has the
+    /// answer is not running.
     pub fn get(&mut self, name: &str, rest: &str) -> Option<String> {
         let (own, ini) = (&self.settings, self.server.ini.as_ref());
         Some(match name {
@@ -165,7 +166,7 @@ impl Session {
                 let value =
                     |number: usize| length(now, Axis::ALL[number].is_rotary(), offset.0[number]);
                 if rest.is_empty() {
-                    return listed("", 0, LISTED, value);
+                    return listed("", 0, MIN_LIST_LENGTH, value);
                 }
                 // Roll, pitch and yaw are older names of A, B and C.
                 let letter = rest.to_ascii_uppercase();

@@ -64,7 +64,7 @@ fn one_word(text: &str) -> Result<String, &'static str> {
     is_word.then(|| text.to_owned()).ok_or("it must be one word")
 }
 
-/// What the sessions share.
+/// The state that all sessions share.
 struct Server {
     options: Options,
     ini: Option<Ini>,
@@ -80,7 +80,7 @@ impl Server {
 }
 
 /// Prints the address that it listens at, and serves until `stop` resolves. `connect` is awaited
-/// only once the options have proved sound.
+/// only after the options have been validated.
 pub async fn serve(
     options: Options,
     connect: impl Future<Output = anyhow::Result<Bus>>,
@@ -115,13 +115,13 @@ pub async fn serve(
 async fn accept(listener: TcpListener, server: &Arc<Server>) {
     let most = usize::try_from(server.options.sessions)
         .map_or(MAX_SESSIONS, |most| most.min(MAX_SESSIONS));
-    let seats = Arc::new(Semaphore::new(most));
+    let permits = Arc::new(Semaphore::new(most));
     for number in 0.. {
         let Ok((stream, _)) = listener.accept().await else {
             tokio::time::sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let (Ok(seat), server) = (seats.clone().try_acquire_owned(), server.clone()) else {
+        let (Ok(permit), server) = (permits.clone().try_acquire_owned(), server.clone()) else {
             continue;
         };
         tokio::spawn(async move {
@@ -129,7 +129,7 @@ async fn accept(listener: TcpListener, server: &Arc<Server>) {
             server
                 .enabled
                 .send_if_modified(|enabled| enabled.take_if(|own| *own == number).is_some());
-            drop(seat);
+            drop(permit);
         });
     }
 }

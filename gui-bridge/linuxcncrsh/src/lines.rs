@@ -1,27 +1,28 @@
-//! Cuts what a client sends into requests.
+//! Splits a client's byte stream into requests.
 
 use tokio::io::{AsyncReadExt, BufReader};
 use tokio::net::tcp::OwnedReadHalf;
 use tokio::sync::{mpsc, watch};
 
-/// Bytes in the longest request.
+/// The longest request, in bytes.
 pub const MAX_LINE: usize = 4096;
 
-/// Requests that may wait their turn.
+/// How many requests may be queued.
 pub const BACKLOG: usize = 1024;
 
 /// Telnet's "interpret as command".
 const IAC: u8 = 0xff;
 
-/// Passes on each whole line, until the client has gone or overstepped a limit; a line that was
-/// cut off may be half of a number. `present` is dropped then, even if lines are still waiting.
+/// Sends each complete line to `lines`, until the client disconnects or breaks a limit. An
+/// unfinished line is discarded, because it may end in half a number. `present` is dropped at the
+/// end, even if lines are still queued.
 pub async fn read(
     socket: OwnedReadHalf,
     lines: mpsc::Sender<Result<String, String>>,
     present: watch::Sender<()>,
 ) {
     let (mut socket, mut line) = (BufReader::new(socket), Vec::new());
-    let complaint = loop {
+    let violation = loop {
         let Ok(byte) = socket.read_u8().await else { return };
         match byte {
             // Telnet ends a line with CR and NUL.
@@ -29,11 +30,12 @@ pub async fn read(
             b'\r' | b'\n' if line.is_empty() => {}
             b'\r' | b'\n' => {
                 let text = String::from_utf8_lossy(&std::mem::take(&mut line)).into_owned();
-                // A web page can make a browser send requests here, under a header.
+                // A web page can make a browser send an HTTP request here, with commands in its
+                // body.
                 if text.contains(" HTTP/1.") {
                     break "this is not a web server".to_owned();
                 }
-                // With so many waiting, the client's end could not be seen.
+                // A disconnect cannot be seen while the queue is full, so any jog must end.
                 if lines.capacity() == 0 {
                     present.send_replace(());
                 }
@@ -49,5 +51,5 @@ pub async fn read(
         }
     };
     drop(present);
-    let _ = lines.send(Err(complaint)).await;
+    let _ = lines.send(Err(violation)).await;
 }

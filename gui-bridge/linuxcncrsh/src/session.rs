@@ -23,29 +23,30 @@ use super::{Server, help, lines};
 
 pub const VERSION: f64 = 1.1;
 
-/// How many errors, and how many messages, wait to be fetched.
-const KEPT: usize = 100;
+/// How many errors, and how many messages, are kept until the client fetches them.
+const MAX_MESSAGES: usize = 100;
 
-/// How long a client may take to say hello, and to take an answer.
-const HELLO_TIME: Duration = Duration::from_secs(60);
-const WRITE_TIME: Duration = Duration::from_secs(5);
+/// How long a client may take to send `hello`, and to read an answer.
+const HELLO_TIMEOUT: Duration = Duration::from_secs(60);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How long a hello waits to hear the machine.
-const ROLL_CALL: Duration = Duration::from_secs(2);
+/// How long `hello` waits for the machine to be ready.
+const READY_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// How long a `set` waits for its result to show, so that a `get` after it finds that.
-const CATCH_UP: Duration = Duration::from_millis(300);
+/// How long a `set` waits for its result to appear in the status, so that a following `get` sees
+/// it.
+const STATUS_TIMEOUT: Duration = Duration::from_millis(300);
 
 /// The wait after a wrong password, which makes guessing slow.
-const PENALTY: Duration = Duration::from_millis(500);
+const WRONG_PASSWORD_DELAY: Duration = Duration::from_millis(500);
 
-/// An error is the reason for a NAK.
+/// The result of a request. An error is the reason for a NAK.
 pub type Outcome<T = ()> = Result<T, String>;
 
-/// How a command has ended, once it has.
-pub type Ending = watch::Receiver<Option<Outcome>>;
+/// Receives a command's outcome when it ends.
+pub type Completion = watch::Receiver<Option<Outcome>>;
 
-/// Those that are a connection's own.
+/// The settings that belong to one connection.
 pub struct Settings {
     pub echo: bool,
     pub verbose: bool,
@@ -56,11 +57,11 @@ pub struct Settings {
     pub teleop: bool,
     pub linear_units: String,
     pub angular_units: String,
-    /// What `get` answers from under `set update none`.
+    /// The status that `get` reads while `set update none` is in force.
     pub frozen: Option<Overview>,
-    /// The contact that `probe_clear` has dismissed.
+    /// The probe contact that `probe_clear` has dismissed.
     pub cleared_probe: BTreeMap<Axis, f64>,
-    /// The path of the file that it last opened, or tried to.
+    /// The path in the latest `set open`. It is an `Err` if the file could not be opened.
     pub opened: Option<Result<String, String>>,
 }
 
@@ -75,11 +76,13 @@ pub struct Session {
     pub messages: VecDeque<String>,
     pub jogs: Jogs,
     pub backlog: Backlog,
-    /// Of the latest command, and of the latest `home`.
-    pub latest: Option<Ending>,
-    pub homing: Option<Ending>,
-    /// Each gives the reason of a failure that no NAK has told.
-    pub under_way: JoinSet<Option<String>>,
+    /// The completion of the latest command that runs in the background.
+    pub latest: Option<Completion>,
+    /// The completion of the latest `home`.
+    pub homing: Option<Completion>,
+    /// The commands that run in the background. Each returns the reason for a failure that no NAK
+    /// has reported.
+    pub pending: JoinSet<Option<String>>,
     notices: mpsc::UnboundedReceiver<Notice>,
 }
 
@@ -92,29 +95,29 @@ pub async fn serve(stream: TcpStream, server: &Arc<Server>, number: u64) -> io::
     let mut reading = JoinSet::new();
     reading.spawn(lines::read(reader, read, present));
     let (mut jogs, mut session) = (Some(Jogs::new(socket, presence)), None::<Session>);
-    let mut say = async |text: &str| {
-        timeout(WRITE_TIME, writer.write_all(format!("{text}\r\n").as_bytes())).await?
+    let mut write_line = async |text: &str| {
+        timeout(WRITE_TIMEOUT, writer.write_all(format!("{text}\r\n").as_bytes())).await?
     };
-    let too_late = tokio::time::Instant::now() + HELLO_TIME;
+    let hello_deadline = tokio::time::Instant::now() + HELLO_TIMEOUT;
     loop {
         let request = match &mut session {
             Some(session) => session.next_request(&mut requests).await,
-            None => tokio::time::timeout_at(too_late, requests.recv()).await?,
+            None => tokio::time::timeout_at(hello_deadline, requests.recv()).await?,
         };
         let line = match request {
             Some(Ok(line)) => line,
-            Some(Err(complaint)) => return say(&format!("NAK {complaint}")).await,
+            Some(Err(violation)) => return write_line(&format!("NAK {violation}")).await,
             None => break,
         };
         if session.as_ref().is_some_and(|session| session.settings.echo) {
-            say(&line).await?;
+            write_line(&line).await?;
         }
         let (verb, rest) = first_word(&line);
         let reply = match (verb.as_str(), &mut session) {
             ("", _) => continue,
             ("quit", _) => break,
             ("help", _) => help::text(&first_word(rest).0),
-            ("hello", _) if !greets(rest, &server.options.connectpw).await => {
+            ("hello", _) if !is_valid_hello(rest, &server.options.connectpw).await => {
                 "HELLO NAK".to_owned()
             }
             ("hello", _) => {
@@ -134,27 +137,27 @@ pub async fn serve(stream: TcpStream, server: &Arc<Server>, number: u64) -> io::
             }
             _ => format!("{} NAK", verb.to_ascii_uppercase()),
         };
-        say(&reply).await?;
+        write_line(&reply).await?;
     }
     Ok(())
 }
 
-/// In small letters, with what follows it.
+/// Splits off the first word, in lower case, from the rest of the text.
 pub fn first_word(text: &str) -> (String, &str) {
     let (word, rest) = text.trim().split_once(char::is_whitespace).unwrap_or((text.trim(), ""));
     (word.to_ascii_lowercase(), rest.trim_start())
 }
 
-async fn greets(words: &str, password: &str) -> bool {
+async fn is_valid_hello(words: &str, password: &str) -> bool {
     let words: Vec<&str> = words.split_whitespace().collect();
     words.len() >= 3 && is_password(words[0], password).await
 }
 
 pub async fn is_password(given: &str, right: &str) -> bool {
-    // The time that digests take to compare tells nothing of the password.
+    // Digests are compared so that the time taken reveals nothing about the password.
     let is_right = Sha256::digest(given) == Sha256::digest(right);
     if !is_right {
-        sleep(PENALTY).await;
+        sleep(WRONG_PASSWORD_DELAY).await;
     }
     is_right
 }
@@ -163,11 +166,12 @@ pub fn outcome(answer: Answer) -> Outcome {
     answer.into_result().map(drop).map_err(|why| why.summary())
 }
 
-/// A failure may come both as an answer and as an event.
-fn keep(list: &mut VecDeque<String>, text: &str, once: bool) {
+/// Appends a text to a bounded list. `once` skips a repeat of the last entry, because a failure may
+/// arrive both as an answer and as an event.
+fn push_bounded(list: &mut VecDeque<String>, text: &str, once: bool) {
     let text = text.replace(char::is_control, " ");
     if !(once && list.back() == Some(&text)) {
-        list.drain(..list.len().saturating_sub(KEPT - 1));
+        list.drain(..list.len().saturating_sub(MAX_MESSAGES - 1));
         list.push_back(text);
     }
 }
@@ -176,7 +180,7 @@ impl Session {
     async fn begin(server: &Arc<Server>, number: u64, jogs: Jogs) -> io::Result<Session> {
         let (client, notices) =
             Client::start(&server.bus, Follow::NewEvents).map_err(io::Error::other)?;
-        client.wait_for(ROLL_CALL, |overview| overview.ready).await;
+        client.wait_for(READY_TIMEOUT, |overview| overview.ready).await;
         let settings = Settings {
             echo: true,
             verbose: false,
@@ -192,7 +196,7 @@ impl Session {
             opened: None,
         };
         let mut backlog = Backlog::default();
-        backlog.pass_over(client.overview().stops);
+        backlog.ignore_stops(client.overview().stops);
         Ok(Session {
             server: server.clone(),
             number,
@@ -205,7 +209,7 @@ impl Session {
             backlog,
             latest: None,
             homing: None,
-            under_way: JoinSet::new(),
+            pending: JoinSet::new(),
             notices,
         })
     }
@@ -216,28 +220,28 @@ impl Session {
 
     async fn next_request<T>(&mut self, requests: &mut mpsc::Receiver<T>) -> Option<T> {
         let waiting = requests.len();
-        self.backlog.look(self.client.overview().stops, waiting);
+        self.backlog.check_stops(self.client.overview().stops, waiting);
         let request = self.collect_until(requests.recv()).await;
         if waiting == 0 {
-            self.backlog.pass_over(self.client.overview().stops);
+            self.backlog.ignore_stops(self.client.overview().stops);
         }
         self.backlog.take_one();
         request
     }
 
-    /// Files the machine's events, and the failures of commands, while it waits.
+    /// Awaits `wanted`, and meanwhile stores the machine's events and the failures of commands.
     async fn collect_until<T>(&mut self, wanted: impl Future<Output = T>) -> T {
         let mut wanted = std::pin::pin!(wanted);
         loop {
             tokio::select! {
                 biased;
                 Some(notice) = self.notices.recv() => match notice.event {
-                    Event::Message(text) => keep(&mut self.messages, &text, false),
-                    Event::Problem(problem) if problem.is_error() => keep(&mut self.errors, &problem.summary(), true),
-                    Event::Problem(warning) => keep(&mut self.messages, &warning.summary(), false),
+                    Event::Message(text) => push_bounded(&mut self.messages, &text, false),
+                    Event::Problem(problem) if problem.is_error() => push_bounded(&mut self.errors, &problem.summary(), true),
+                    Event::Problem(warning) => push_bounded(&mut self.messages, &warning.summary(), false),
                 },
-                Some(ended) = self.under_way.join_next() => {
-                    ended.into_iter().flatten().for_each(|reason| keep(&mut self.errors, &reason, true));
+                Some(ended) = self.pending.join_next() => {
+                    ended.into_iter().flatten().for_each(|reason| push_bounded(&mut self.errors, &reason, true));
                 }
                 result = &mut wanted => return result,
             }
@@ -255,13 +259,13 @@ impl Session {
         }
     }
 
-    /// `get error` has the reason for a NAK.
+    /// Runs a `set`, and returns its reply, if any. The reason for a NAK is saved for `get error`.
     async fn answer_set(&mut self, words: &str) -> Option<String> {
         let (name, rest) = first_word(words);
         let label = format!("SET {}", name.to_ascii_uppercase());
         self.refusal = None;
         let outcome = self.set(&name, rest).await;
-        self.catch_up().await;
+        self.await_status().await;
         match outcome {
             Ok(()) => self.settings.verbose.then(|| format!("{label} ACK")),
             Err(reason) => {
@@ -271,22 +275,23 @@ impl Session {
         }
     }
 
-    /// An answer waits for TASK's status. This waits for MOTION's too.
-    async fn catch_up(&self) {
+    /// Waits for a fresh status from MOTION. A command's answer only waits for TASK's status.
+    async fn await_status(&self) {
         let document = HalDocument::Values { names: Vec::new() };
         let read = MotionCommand::Read { document, offset: 0, edition: None };
-        let _ = timeout(CATCH_UP, self.client.send(read)).await;
+        let _ = timeout(STATUS_TIMEOUT, self.client.send(read)).await;
     }
 
-    /// What a script sends after a stop of its own is meant to follow that.
+    /// Sends a stop. The requests queued after it still run, because the script meant them to
+    /// follow it.
     pub async fn stop(&mut self, command: TaskCommand) -> Outcome {
         let is_estopped = |client: &Client| client.overview().state == MachineState::Estop;
         let expects_estop = command == TaskCommand::Estop || is_estopped(&self.client);
         let outcome = self.call(command).await;
-        self.catch_up().await;
-        // An e-stop that comes while the machine brakes is somebody else's.
+        self.await_status().await;
+        // An unexpected e-stop during braking came from elsewhere, so it still cancels the queue.
         if expects_estop || !is_estopped(&self.client) {
-            self.backlog.pass_over(self.client.overview().stops);
+            self.backlog.ignore_stops(self.client.overview().stops);
         }
         outcome
     }
@@ -301,43 +306,47 @@ impl Session {
             TaskCommand::Lube { on } => now.io.lube == on,
             _ => true,
         };
-        self.client.wait_for(CATCH_UP, shows).await;
+        self.client.wait_for(STATUS_TIMEOUT, shows).await;
         Ok(())
     }
 
-    /// Sends one that takes time, and waits as `set_wait` says.
+    /// Sends a command that takes time, and waits as `set_wait` says.
     pub async fn start(&mut self, command: TaskCommand) -> Outcome {
         let (accepted, answer) = self.client.send_in_stages(command);
         let mut answer = Box::pin(answer);
         self.latest = None;
         tokio::select! {
             answer = &mut answer => outcome(answer),
-            Ok(()) = accepted => self.go_on(async move { outcome(answer.await) }).await,
+            Ok(()) = accepted => self.run_in_background(async move { outcome(answer.await) }).await,
         }
     }
 
-    /// Lets the work go on in the background, and waits for it if `set_wait` says so.
-    pub async fn go_on(&mut self, work: impl Future<Output = Outcome> + Send + 'static) -> Outcome {
-        let ((ended, ending), is_told) = (watch::channel(None), self.settings.waits_until_done);
+    /// Runs the work in the background, and waits for it if `set_wait` says so.
+    pub async fn run_in_background(
+        &mut self,
+        work: impl Future<Output = Outcome> + Send + 'static,
+    ) -> Outcome {
+        let ((ended, completion), is_awaited) =
+            (watch::channel(None), self.settings.waits_until_done);
         let client = self.client.clone();
-        self.latest = Some(ending);
-        // What was acknowledged goes on after `quit`.
+        self.latest = Some(completion);
+        // The work is a separate task, so that an acknowledged command continues after `quit`.
         let work = tokio::spawn(async move {
             let outcome = work.await;
             ended.send_replace(Some(outcome.clone()));
             drop(client);
-            outcome.err().filter(|_| !is_told)
+            outcome.err().filter(|_| !is_awaited)
         });
-        self.under_way.spawn(async { work.await.ok().flatten() });
-        if is_told { self.wait_until_done().await } else { Ok(()) }
+        self.pending.spawn(async { work.await.ok().flatten() });
+        if is_awaited { self.wait_until_done().await } else { Ok(()) }
     }
 
-    /// For a command that starts a job or lets it go on. As in LinuxCNC, that is done only once
+    /// Sends a command that starts or resumes a job. As in LinuxCNC, it counts as done only when
     /// the job has ended or paused.
     pub async fn run_job(&mut self, command: TaskCommand) -> Outcome {
         self.call(command).await?;
         let client = self.client.clone();
-        self.go_on(async move {
+        self.run_in_background(async move {
             client.wait_for(Duration::MAX, |now| now.program.state != ProgramState::Running).await;
             let program = client.overview().program;
             let end = program.last.filter(|end| end.job == program.job);
@@ -351,14 +360,15 @@ impl Session {
     }
 
     pub async fn wait_until_done(&mut self) -> Outcome {
-        let Some(ending) = self.latest.clone() else { return Ok(()) };
+        let Some(completion) = self.latest.clone() else { return Ok(()) };
         let limit = self.settings.timeout.unwrap_or(Duration::MAX);
-        let ended = self.collect_until(timeout(limit, ended(ending))).await;
+        let ended = self.collect_until(timeout(limit, ended(completion))).await;
         ended.unwrap_or_else(|_| Err("the command is not done yet, and goes on".to_owned()))
     }
 }
 
-pub async fn ended(mut ending: Ending) -> Outcome {
-    let outcome = ending.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
+pub async fn ended(mut completion: Completion) -> Outcome {
+    let outcome =
+        completion.wait_for(Option::is_some).await.ok().and_then(|outcome| outcome.clone());
     outcome.unwrap_or_else(|| Err("the connection was closed".to_owned()))
 }

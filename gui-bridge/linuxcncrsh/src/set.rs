@@ -97,7 +97,7 @@ impl Session {
             _ if !self.is_enabled() => {
                 return Err("this connection is not enabled: `set enable` first".into());
             }
-            _ if self.backlog.is_overtaken() => {
+            _ if self.backlog.is_stale() => {
                 return Err("the machine was stopped while this request was waiting".into());
             }
             _ => self.command(name, &words, rest).await?,
@@ -120,7 +120,7 @@ impl Session {
 
     async fn command(&mut self, name: &str, words: &[&str], rest: &str) -> Outcome {
         let now = self.client.overview();
-        // A client that sends its lines without looking must not run the program before.
+        // A client may ignore a failed `open`, and must not then run the previous program.
         if let (Some(Err(path)), "run" | "step") = (&self.settings.opened, name) {
             return Err(format!("{path} could not be opened"));
         }
@@ -209,14 +209,15 @@ impl Session {
         self.call(TaskCommand::Spindle { spindle, turning, rpm }).await
     }
 
-    /// Clients home joint after joint without waiting, and Kerf takes one order at a time. So each
-    /// waits for the one before, and is dropped if that is stopped.
+    /// Homes one joint, or all. Clients send one `home` after another without waiting, but Kerf
+    /// takes one at a time. So each waits for the previous one, and is dropped if that fails or is
+    /// stopped.
     async fn home(&mut self, joint: Option<u8>) -> Outcome {
         let started = match self.homing.take().filter(|earlier| earlier.borrow().is_none()) {
             None => self.start(TaskCommand::Home { joint }).await,
             Some(earlier) => {
                 let client = self.client.clone();
-                self.go_on(async move {
+                self.run_in_background(async move {
                     ended(earlier).await?;
                     outcome(client.send(TaskCommand::Home { joint }).await)
                 })
@@ -227,7 +228,7 @@ impl Session {
         started
     }
 
-    /// With whether it is rotary.
+    /// Parses an axis letter or a joint number. Also returns whether that target is rotary.
     fn jog_target(&self, word: &str) -> Outcome<(JogTarget, bool)> {
         if let Some(axis) = word.parse().ok().and_then(Axis::from_letter) {
             return Ok((JogTarget::Axis(axis), axis.is_rotary()));
@@ -239,7 +240,7 @@ impl Session {
         Ok((axis.map_or(JogTarget::Joint(joint), JogTarget::Axis), status.angular))
     }
 
-    /// The speed is in units a minute.
+    /// Starts a jog. The speed is in machine units per minute.
     async fn jog(&mut self, target: &str, speed: f64, step: Option<f64>) -> Outcome {
         let (target, is_rotary) = self.jog_target(target)?;
         let scale = scale(&self.client.overview(), is_rotary);
@@ -254,7 +255,7 @@ impl Session {
         }
     }
 
-    /// The point is in machine coordinates, and the move is at the feed that is in force.
+    /// Probes towards a point in machine coordinates, at the current feed rate.
     async fn probe(&mut self, point: [f64; 3]) -> Outcome {
         let now = self.client.overview();
         let modes = now.modes.as_ref().ok_or("TASK is not running")?;
@@ -310,7 +311,7 @@ impl Session {
     }
 }
 
-/// A pipe or a device could be read for ever.
+/// Opens a regular file. Pipes and devices are refused, because reading them may never end.
 fn regular_file(path: &Path) -> Outcome<File> {
     let failed = |cause: String| format!("cannot read {}: {cause}", path.display());
     match path.metadata().map_err(|error| failed(error.to_string()))?.is_file() {
