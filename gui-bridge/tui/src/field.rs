@@ -12,8 +12,9 @@ pub(super) enum Purpose {
 
 pub(super) struct Field {
     pub purpose: Purpose,
-    /// On each side of the cursor.
+    /// The text before the cursor.
     pub left: String,
+    /// The text after the cursor.
     pub right: String,
     /// How many lines back in the history it shows.
     back: usize,
@@ -36,7 +37,7 @@ impl Field {
         format!("{}{}", self.left, self.right).trim().to_owned()
     }
 
-    /// Only its first line, which waits for Enter like any other.
+    /// Inserts only the first line of a pasted text, so that pasting never runs a command.
     pub fn paste(&mut self, text: &str) {
         self.left += text.split(['\r', '\n']).next().unwrap_or_default();
     }

@@ -1,17 +1,17 @@
-//! Lines that were typed before.
+//! The history of lines typed at a prompt.
 
 use std::path::PathBuf;
 
 use kerf_nml::Home;
 
-const KEPT: usize = 1000;
+const MAX_LINES: usize = 1000;
 
 /// The lines that a prompt can recall. The default one is kept in memory only.
 ///
-/// Losing it does no harm, so a file that cannot be read or written is passed over.
+/// A lost history does no harm, so errors in reading or writing its file are ignored.
 #[derive(Default)]
 pub struct History {
-    /// Oldest first.
+    /// The lines, oldest first.
     pub lines: Vec<String>,
     file: Option<PathBuf>,
 }
@@ -33,13 +33,13 @@ impl History {
 
     /// Makes this the newest line, drops an older copy of it, and saves the history.
     pub fn add(&mut self, line: &str) {
-        // Another prompt may have added its own.
+        // Another prompt may have added lines to the file since it was read.
         self.reload();
         for line in line.lines().map(str::trim).filter(|line| !line.is_empty()) {
             self.lines.retain(|old| old != line);
             self.lines.push(line.to_owned());
         }
-        self.lines.drain(..self.lines.len().saturating_sub(KEPT));
+        self.lines.drain(..self.lines.len().saturating_sub(MAX_LINES));
         if let Some(file) = &self.file {
             let _ = std::fs::write(file, self.lines.join("\n") + "\n");
         }

@@ -1,45 +1,45 @@
-//! Jogs from a terminal, which never says that a key has gone up.
+//! Jogging from a terminal, which does not report key releases.
 //!
-//! Only a key that comes renews a jog, and nothing else does. So MOTION's lease ends the jog once
-//! the key stops repeating, and just the same if the link or this program fails.
+//! Only a key repeat renews a jog. So MOTION's lease ends the jog when the key stops repeating, and
+//! also if the link or this program fails.
 
 use kerf_nml::Overview;
 use kerf_nml::messages::{Jog, JogTarget, TaskCommand};
 
-/// The shares of the top speed that can be chosen.
+/// The selectable jog speeds, as fractions of the maximum.
 const SPEEDS: [f64; 10] = [0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0];
 
 #[derive(Default)]
 pub(super) struct Jogging {
     /// An index into the machine's axes, or into its joints.
     pub selected: usize,
-    /// An index into the machine's increments; none for held jogs.
+    /// An index into the machine's increments, or `None` for continuous jogs.
     pub increment: Option<usize>,
-    /// An index into `SPEEDS`; none for the machine's usual speed.
+    /// An index into `SPEEDS`, or `None` for the machine's default jog speed.
     speed: Option<usize>,
 }
 
-/// Until such a machine is homed, its joints are all that can be moved.
+/// Whether jogs move joints instead of axes, as on a non-Cartesian machine that is not yet homed.
 pub(super) fn moves_joints(overview: &Overview) -> bool {
     !overview.cartesian && !overview.homed
 }
 
 impl Jogging {
-    /// In mm/s or degrees per second.
+    /// The jog speed, in mm/s or degrees per second.
     pub fn speed(&self, overview: &Overview, is_angular: bool) -> f64 {
         let machine = &overview.machine;
-        let (usual, top) = match is_angular {
+        let (default_speed, top) = match is_angular {
             true => (machine.angular_jog_speed, machine.max_angular_jog_speed),
             false => (machine.jog_speed, machine.max_jog_speed),
         };
-        self.speed.map_or(usual, |index| top * SPEEDS[index])
+        self.speed.map_or(default_speed, |index| top * SPEEDS[index])
     }
 
     pub fn change_speed(&mut self, overview: &Overview, faster: bool) {
         let now = self.speed(overview, false) / overview.machine.max_jog_speed;
         let next = match faster {
-            true => SPEEDS.iter().position(|&share| share > now * 1.01),
-            false => SPEEDS.iter().rposition(|&share| share < now / 1.01),
+            true => SPEEDS.iter().position(|&fraction| fraction > now * 1.01),
+            false => SPEEDS.iter().rposition(|&fraction| fraction < now / 1.01),
         };
         self.speed = next.or(self.speed);
     }
@@ -49,7 +49,7 @@ impl Jogging {
         self.increment = Some(next).filter(|&next| next < overview.machine.increments.len());
     }
 
-    /// A key that repeats never starts a jog, so one that was stopped stays stopped.
+    /// The command for a jog key. A key repeat never starts a jog, so a stopped jog stays stopped.
     pub fn jog(
         &mut self,
         overview: &Overview,

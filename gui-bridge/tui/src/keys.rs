@@ -1,4 +1,4 @@
-//! What each key does. They are AXIS's and keystick's, where those have one.
+//! The key bindings. They match those of AXIS and keystick where those have one.
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -12,14 +12,15 @@ use super::field::{Field, Purpose};
 use super::jogging::{Jogging, moves_joints};
 use crate::history::History;
 
-/// A key switches nothing on within this time of itself. It is longer than any keyboard's wait
-/// before it repeats, so holding F1 does not undo the e-stop.
-const BOUNCE: Duration = Duration::from_secs(1);
+/// A key that is pressed again within this time switches nothing on. The time is longer than any
+/// keyboard's repeat delay, so holding F1 does not reset the e-stop.
+const DEBOUNCE: Duration = Duration::from_secs(1);
 
-/// A slow link can split a cursor key into Esc and letters.
+/// Keys are ignored for this long after Esc, because a slow link can split a cursor key's sequence
+/// into Esc and letters.
 const AFTER_ESCAPE: Duration = Duration::from_millis(300);
 
-/// A key that has waited this long, behind a terminal that was stuck, can only stop the machine.
+/// A key that has been queued for this long, behind a stalled terminal, can only stop the machine.
 const STALE: Duration = Duration::from_millis(500);
 
 pub(super) const HELP: [(&str, &str); 19] = [
@@ -47,7 +48,7 @@ pub(super) const HELP: [(&str, &str); 19] = [
 pub(super) enum Action {
     Send(TaskCommand),
     Load(PathBuf),
-    Leave,
+    Quit,
 }
 
 pub(super) struct Keyboard {
@@ -71,10 +72,10 @@ impl Keyboard {
         }
     }
 
-    pub fn take(&mut self, event: Event, came: Instant, overview: &Overview) -> Option<Action> {
+    pub fn take(&mut self, event: Event, received: Instant, overview: &Overview) -> Option<Action> {
         match event {
             Event::Key(key) if key.kind != KeyEventKind::Release => {
-                return self.key(key, came, overview);
+                return self.key(key, received, overview);
             }
             Event::Paste(text) => self.field.as_mut()?.paste(&text),
             _ => {}
@@ -82,35 +83,37 @@ impl Keyboard {
         None
     }
 
-    fn key(&mut self, key: KeyEvent, came: Instant, overview: &Overview) -> Option<Action> {
-        let last = self.last.replace((key.code, came)).filter(|(code, _)| *code == key.code);
-        let within = |time: Duration| last.is_some_and(|(_, then)| came - then < time);
-        let (bounces, repeats) = (within(BOUNCE), within(Duration::from_secs_f64(JOG_LEASE)));
+    fn key(&mut self, key: KeyEvent, received: Instant, overview: &Overview) -> Option<Action> {
+        let last = self.last.replace((key.code, received)).filter(|(code, _)| *code == key.code);
+        let within = |time: Duration| last.is_some_and(|(_, then)| received - then < time);
+        let (bounces, repeats) = (within(DEBOUNCE), within(Duration::from_secs_f64(JOG_LEASE)));
         let is_plain = (key.modifiers - KeyModifiers::SHIFT).is_empty();
         let is_interrupt = key.code == KeyCode::Char('c') && key.modifiers == KeyModifiers::CONTROL;
         let command = match (key.code, overview.state) {
             (code, _) if code == KeyCode::Esc || is_interrupt => {
-                (self.field, self.shows_help, self.escaped) = (None, false, Some(came));
+                (self.field, self.shows_help, self.escaped) = (None, false, Some(received));
                 TaskCommand::Abort
             }
             (KeyCode::F(1), MachineState::Estop)
-                if overview.ready && !bounces && came.elapsed() < STALE =>
+                if overview.ready && !bounces && received.elapsed() < STALE =>
             {
                 TaskCommand::ResetEstop
             }
             (KeyCode::F(1), MachineState::Estop) if overview.ready => return None,
             (KeyCode::F(1), _) => TaskCommand::Estop,
-            _ if !is_plain || came.elapsed() > STALE => return None,
-            _ if self.escaped.is_some_and(|then| came - then < AFTER_ESCAPE) => return None,
+            _ if !is_plain || received.elapsed() > STALE => return None,
+            _ if self.escaped.is_some_and(|then| received - then < AFTER_ESCAPE) => return None,
             (KeyCode::F(number @ (2 | 7..=10)), _) if bounces => {
                 self.function_key(number, overview).filter(switches_off)?
             }
             (KeyCode::F(number), _) => self.function_key(number, overview)?,
             (code, _) if self.field.is_some() => return self.type_in(code, overview),
-            (KeyCode::Char('q'), _) => return Some(Action::Leave),
+            (KeyCode::Char('q'), _) => return Some(Action::Quit),
             (code, _) => match self.jog_key(code, overview) {
                 Some((index, sign)) => self.jogging.jog(overview, index, sign, repeats)?,
-                None => self.plain_key(code, overview).filter(|_| !repeats || is_step(code))?,
+                None => {
+                    self.plain_key(code, overview).filter(|_| !repeats || is_repeatable(code))?
+                }
             },
         };
         Some(Action::Send(command))
@@ -143,7 +146,8 @@ impl Keyboard {
         })
     }
 
-    /// The index of what it jogs, and which way. On a lathe the keys go as the tool does.
+    /// The index of the axis or joint that a key jogs, and the direction. On a lathe, the arrow
+    /// keys match the direction in which the tool moves.
     fn jog_key(&self, code: KeyCode, overview: &Overview) -> Option<(usize, f64)> {
         let (pair, sign) = match code {
             KeyCode::Char('-') => return Some((self.jogging.selected, -1.0)),
@@ -199,12 +203,12 @@ impl Keyboard {
             KeyCode::Char('<') => tenths(feed * 10.0 - 1.0),
             KeyCode::Char('>') => tenths(feed * 10.0 + 1.0),
             KeyCode::Enter if overview.io.awaited_tool.is_some() => TaskCommand::ConfirmToolChange,
-            _ => return self.choose(code, axis, overview).and(None),
+            _ => return self.screen_key(code, axis, overview).and(None),
         })
     }
 
-    /// The keys that only change the screen.
-    fn choose(&mut self, code: KeyCode, axis: Option<Axis>, overview: &Overview) -> Option<()> {
+    /// Handles the keys that change only the screen, and send no command.
+    fn screen_key(&mut self, code: KeyCode, axis: Option<Axis>, overview: &Overview) -> Option<()> {
         let axes = &overview.machine.axes;
         let count = if moves_joints(overview) { overview.joints.len() } else { axes.len() };
         match code {
@@ -263,8 +267,8 @@ impl Keyboard {
     }
 }
 
-/// It may be held, to go on changing a number.
-fn is_step(code: KeyCode) -> bool {
+/// Whether a key acts on every repeat, so that holding it keeps changing a value.
+fn is_repeatable(code: KeyCode) -> bool {
     matches!(code, KeyCode::Char('<' | '>'))
 }
 

@@ -26,10 +26,10 @@ pub use self::history::History;
 use self::keys::{Action, Keyboard};
 use self::listing::Listing;
 
-const FRAME: Duration = Duration::from_millis(50);
-const KEPT_MESSAGES: usize = 50;
+const FRAME_PERIOD: Duration = Duration::from_millis(50);
+const MAX_MESSAGES: usize = 50;
 
-/// What work in the background comes back with.
+/// The result of a background task.
 enum Outcome {
     Nothing,
     Problem(Diagnostic),
@@ -43,13 +43,13 @@ struct Screen {
     keyboard: Keyboard,
     /// The revision of the program's text that was last asked for, and that text once it has come.
     listing: (Option<u64>, Listing),
-    /// Newest first.
+    /// The messages on show, newest first.
     messages: VecDeque<Event>,
-    work: JoinSet<Outcome>,
+    tasks: JoinSet<Outcome>,
 }
 
-/// Takes over the terminal until the operator leaves. `notices` are the client's events, and
-/// `describe_program` words the title of the program's pane.
+/// Takes over the terminal until the operator quits. `notices` are the client's events, and
+/// `describe_program` gives the title of the program's pane.
 pub async fn run(
     client: Client,
     notices: &mut mpsc::UnboundedReceiver<Notice>,
@@ -61,18 +61,18 @@ pub async fn run(
         keyboard: Keyboard::new(History::of_mdi()),
         listing: Default::default(),
         messages: VecDeque::new(),
-        work: JoinSet::new(),
+        tasks: JoinSet::new(),
     };
     let mut terminal = ratatui::try_init()?;
-    // Otherwise each letter of a pasted text would be a command.
+    // Without bracketed paste, each letter of a pasted text would act as a command key.
     let _ = execute!(std::io::stdout(), EnableBracketedPaste);
-    let result = operate(&mut terminal, screen, notices).await;
+    let result = event_loop(&mut terminal, screen, notices).await;
     let _ = execute!(std::io::stdout(), DisableBracketedPaste);
     let _ = (terminal.show_cursor(), ratatui::try_restore());
     result
 }
 
-/// Keys are read on a thread of their own, and each has the time at which it came.
+/// Reads keys on a separate thread, and stamps each with its time of arrival.
 fn read_keys() -> mpsc::UnboundedReceiver<(event::Event, Instant)> {
     let (sender, keys) = mpsc::unbounded_channel();
     std::thread::spawn(move || {
@@ -81,28 +81,28 @@ fn read_keys() -> mpsc::UnboundedReceiver<(event::Event, Instant)> {
     keys
 }
 
-async fn operate(
+async fn event_loop(
     terminal: &mut DefaultTerminal,
     mut screen: Screen,
     notices: &mut mpsc::UnboundedReceiver<Notice>,
 ) -> anyhow::Result<()> {
-    let (mut keys, mut frames) = (read_keys(), tokio::time::interval(FRAME));
+    let (mut keys, mut frames) = (read_keys(), tokio::time::interval(FRAME_PERIOD));
     frames.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     let (mut hangup, mut terminate) =
         (signal(SignalKind::hangup())?, signal(SignalKind::terminate())?);
     loop {
         tokio::select! {
             key = keys.recv() => {
-                let Some((event, came)) = key else { bail!("the terminal has gone") };
-                match screen.keyboard.take(event, came, &screen.client.overview()) {
-                    Some(Action::Leave) => return Ok(()),
+                let Some((event, received)) = key else { bail!("the terminal has gone") };
+                match screen.keyboard.take(event, received, &screen.client.overview()) {
+                    Some(Action::Quit) => return Ok(()),
                     Some(Action::Send(command)) => screen.send(command),
                     Some(Action::Load(path)) => screen.load(path),
                     None => {}
                 }
             }
             Some(notice) = notices.recv() => screen.show(notice.event),
-            Some(Ok(outcome)) = screen.work.join_next() => screen.finish(outcome),
+            Some(Ok(outcome)) = screen.tasks.join_next() => screen.finish(outcome),
             _ = frames.tick() => {
                 let overview = screen.client.overview();
                 screen.fetch_text(&overview);
@@ -115,17 +115,18 @@ async fn operate(
 }
 
 impl Screen {
-    /// A fault is both an event and an answer, and is shown once.
+    /// Adds a message and removes any older copy, because a fault arrives both as an event and as
+    /// an answer.
     fn show(&mut self, event: Event) {
         self.messages.retain(|old| *old != event);
         self.messages.push_front(event);
-        self.messages.truncate(KEPT_MESSAGES);
+        self.messages.truncate(MAX_MESSAGES);
     }
 
     fn send(&mut self, command: TaskCommand) {
         let is_renewal = matches!(command, TaskCommand::KeepJogging { .. });
         let answer = self.client.send(command);
-        self.work.spawn(async move {
+        self.tasks.spawn(async move {
             match answer.await {
                 Answer::Refused(why) | Answer::Failed(why) if !is_renewal => Outcome::Problem(why),
                 _ => Outcome::Nothing,
@@ -135,7 +136,7 @@ impl Screen {
 
     fn load(&mut self, path: PathBuf) {
         let client = self.client.clone();
-        self.work.spawn(async move {
+        self.tasks.spawn(async move {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
             let loaded = match std::fs::File::open(&path) {
                 Ok(file) => client.load(&name, file, |_| {}).await,
@@ -150,7 +151,7 @@ impl Screen {
         if self.listing.0 != Some(revision) && overview.ready {
             self.listing = (Some(revision), Listing::default());
             let client = self.client.clone();
-            self.work.spawn(async move {
+            self.tasks.spawn(async move {
                 let text = client.read(Document::Text).await;
                 text.map_or(Outcome::Nothing, |text| Outcome::Text(revision, Listing::new(text)))
             });

@@ -12,7 +12,7 @@ impl Listing {
         Listing { ends: (0..text.len()).filter(|&at| text[at] == b'\n').collect(), text }
     }
 
-    /// From 1.
+    /// The text of a line. Lines are numbered from 1.
     pub fn line(&self, number: u32) -> Option<String> {
         let index = (number as usize).checked_sub(1)?;
         let end = *self.ends.get(index)?;

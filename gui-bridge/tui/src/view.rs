@@ -18,8 +18,9 @@ const HINTS: &str = "F1 e-stop  F2 power  Esc abort  h home  m MDI  o open  r ru
 /// The rows of the side panel.
 const SIDE_ROWS: usize = 6;
 
-/// Text from a file or from the machine must not steer the terminal.
-fn clean(text: &str) -> String {
+/// Replaces control characters, so that text from a file or the machine cannot control the
+/// terminal.
+fn sanitise(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
@@ -30,7 +31,7 @@ fn units(overview: &Overview) -> (LengthUnit, &'static str) {
 }
 
 fn boxed(title: &str) -> Block<'static> {
-    let title = Span::from(format!(" {} ", clean(title))).fg(Color::Reset).bold();
+    let title = Span::from(format!(" {} ", sanitise(title))).fg(Color::Reset).bold();
     Block::bordered().border_type(BorderType::Rounded).border_style(Color::DarkGray).title(title)
 }
 
@@ -81,16 +82,17 @@ fn heading(overview: &Overview) -> Line<'static> {
     };
     let activity = format!("{:?}", overview.activity).to_lowercase().replace("mdi", "MDI");
     let homed = if overview.homed { "homed" } else { "not homed" };
-    let news = match &overview.control {
+    let summary = match &overview.control {
         Some(holder) if down.is_empty() => {
-            format!(" {activity}, {homed}, control: {}  ", clean(holder)).into()
+            format!(" {activity}, {homed}, control: {}  ", sanitise(holder)).into()
         }
         _ => format!(" not answering: {}  ", down.join(", ")).red().bold(),
     };
-    Line::from(vec![state.bold(), news, clean(&overview.machine.title).dim()])
+    Line::from(vec![state.bold(), summary, sanitise(&overview.machine.title).dim()])
 }
 
-/// Whether all these joints are homed, and whether any is at a limit.
+/// The marker beside a position: `limit` if any of these joints is on a switch, or else `homed` if
+/// all are homed.
 fn marks<'a>(joints: impl Iterator<Item = &'a JointStatus> + Clone) -> Span<'static> {
     let is_at_limit = |joint: &JointStatus| joint.on_min_switch || joint.on_max_switch;
     match (joints.clone().any(is_at_limit), joints.clone().all(|joint| joint.homed)) {
@@ -177,7 +179,10 @@ fn side(screen: &Screen, overview: &Overview) -> Vec<Line<'static>> {
         ),
         ("Tool", io.tool.to_string()),
         ("On", on.join(" ")),
-        ("Jog", step.map_or("while held".to_owned(), |step| format!("by {}", clean(&step.label)))),
+        (
+            "Jog",
+            step.map_or("while held".to_owned(), |step| format!("by {}", sanitise(&step.label))),
+        ),
         ("", per_minute(jogging.speed(overview, false))),
     ];
     rows.map(|(name, value)| Line::from(vec![format!("{name:8}").dim(), value.into()])).into()
@@ -192,7 +197,7 @@ fn draw_program(frame: &mut Frame, screen: &Screen, overview: &Overview, area: R
     );
     let first = current.saturating_sub(height / 3).max(1);
     let line = |number: u32| {
-        let text = clean(&screen.listing.1.line(number)?);
+        let text = sanitise(&screen.listing.1.line(number)?);
         let line = Line::from(vec![format!("{number:>7} ").dim(), text.into()]);
         Some(if number == current { line.reversed() } else { line })
     };
@@ -204,7 +209,7 @@ fn draw_program(frame: &mut Frame, screen: &Screen, overview: &Overview, area: R
 
 fn message(event: &Event) -> Line<'static> {
     match event {
-        Event::Message(text) => clean(text).into(),
+        Event::Message(text) => sanitise(text).into(),
         Event::Problem(problem) => {
             let hint = if problem.hint.is_empty() {
                 String::new()
@@ -212,7 +217,7 @@ fn message(event: &Event) -> Line<'static> {
                 format!(" ({})", problem.hint)
             };
             let colour = if problem.is_error() { Color::Red } else { Color::Yellow };
-            Line::from(vec![problem.summary().fg(colour), clean(&hint).dim()])
+            Line::from(vec![problem.summary().fg(colour), sanitise(&hint).dim()])
         }
     }
 }
@@ -225,10 +230,10 @@ fn draw_bottom(frame: &mut Frame, screen: &Screen, overview: &Overview, area: Re
         }
         (Some(field), _) => {
             let mut line =
-                Line::from(vec![field.prompt().cyan().bold(), clean(&field.left).into()]);
+                Line::from(vec![field.prompt().cyan().bold(), sanitise(&field.left).into()]);
             let cursor = line.width().min(u16::MAX.into()) as u16;
             let hidden = (cursor + 1).saturating_sub(area.width);
-            line.push_span(clean(&field.right));
+            line.push_span(sanitise(&field.right));
             frame.render_widget(Paragraph::new(line).scroll((0, hidden)), area);
             frame.set_cursor_position((cursor - hidden, area.y));
         }
@@ -238,7 +243,7 @@ fn draw_bottom(frame: &mut Frame, screen: &Screen, overview: &Overview, area: Re
         }
         (None, _) => match &overview.held_by {
             Some(why) => {
-                frame.render_widget(format!(" Held: {} ", clean(why)).black().on_yellow(), area)
+                frame.render_widget(format!(" Held: {} ", sanitise(why)).black().on_yellow(), area)
             }
             None => frame.render_widget(HINTS.dim(), area),
         },
