@@ -1,4 +1,4 @@
-//! Who may use the server: whoever has a token, from this server's own page.
+//! Access control. A request needs a valid token, and must not come from another site's page.
 
 use std::net::IpAddr;
 use std::path::Path;
@@ -18,9 +18,9 @@ use crate::api::Failure;
 use crate::server::Server;
 
 pub(crate) enum Tokens {
-    /// A machine's own, and those of its operators and viewers.
+    /// GUI-BRIDGE's own token, and the tokens of the machine's operators and viewers.
     Machine { own: String, roster: LiveRoster },
-    /// One with all the rights that the station has, and one that only watches.
+    /// A token with all of the station's rights, and a token that can only watch.
     Station { own: String, viewer: String },
 }
 
@@ -36,8 +36,8 @@ impl Tokens {
         }
     }
 
-    /// False once the owner's token has been withdrawn.
-    pub fn admit(&self, owner: Caller) -> bool {
+    /// Whether a token's owner still has access, which ends when the token is withdrawn.
+    pub fn admits(&self, owner: Caller) -> bool {
         match self {
             Tokens::Machine { roster, .. } => owner == Caller::Local || roster.lists(owner),
             Tokens::Station { .. } => true,
@@ -45,7 +45,8 @@ impl Tokens {
     }
 }
 
-/// The token kept in a state folder. It is made the first time, or if it is damaged.
+/// Reads the access token from a state folder. If it is missing or damaged, a new one is made and
+/// saved.
 pub fn token(folder: &Path) -> io::Result<String> {
     token_in(&folder.join("token"))
 }
@@ -54,16 +55,16 @@ pub(crate) fn token_in(path: &Path) -> io::Result<String> {
     let is_token = |text: &String| {
         text.len() == 2 * TOKEN_BYTES && text.bytes().all(|digit| digit.is_ascii_hexdigit())
     };
-    let kept = fs::read_to_string(path).ok().map(|text| text.trim().to_owned());
-    if let Some(token) = kept.filter(is_token) {
+    let saved = fs::read_to_string(path).ok().map(|text| text.trim().to_owned());
+    if let Some(token) = saved.filter(is_token) {
         return Ok(token);
     }
     let token = random_hex(TOKEN_BYTES)?;
     write_secret(path, &token).map(|()| token)
 }
 
-/// Keeps other web pages out, including one whose name has been pointed at this host: with TLS
-/// the certificate does that.
+/// Refuses requests from other web pages. Without TLS, the host must be a loopback name, which
+/// defeats DNS rebinding. With TLS, the certificate does that.
 pub(crate) async fn check_origin(
     State(is_tls): State<bool>,
     request: Request,
@@ -84,7 +85,7 @@ pub(crate) async fn check_origin(
         return Failure::new(StatusCode::FORBIDDEN, cause).into_response();
     }
     let mut response = next.run(request).await;
-    // A program's text must never be taken for a page, and the token in the URL goes nowhere.
+    // A browser must not render a program's text as a page, or leak the URL's token as a referrer.
     let headers = response.headers_mut();
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     headers.insert(header::REFERRER_POLICY, HeaderValue::from_static("no-referrer"));

@@ -16,12 +16,12 @@ pub(crate) async fn serve(uri: Uri) -> Response {
         .filter(|name| !name.is_empty())
         .unwrap_or("index.html");
     let Some(file) = Files::get(name) else { return StatusCode::NOT_FOUND.into_response() };
-    // An asset's name holds a digest of its content.
-    let keeping =
+    // An asset's name includes a hash of its content, so a browser may cache it for ever.
+    let cache_control =
         if name.starts_with("assets/") { "max-age=31536000, immutable" } else { "no-cache" };
     let headers = [
         (header::CONTENT_TYPE, file.metadata.mimetype()),
-        (header::CACHE_CONTROL, keeping),
+        (header::CACHE_CONTROL, cache_control),
         (header::CONTENT_SECURITY_POLICY, POLICY),
     ];
     (headers, file.data.clone()).into_response()

@@ -15,14 +15,16 @@ use crate::machine::{Link, Machine, Machines};
 use crate::{server, tls};
 
 /// The ports that are tried when no address is given.
-const USUAL_PORTS: Range<u16> = 8274..8374;
+const DEFAULT_PORTS: Range<u16> = 8274..8374;
 
-/// The bridge's presence on the bus. The server runs by itself, as long as the runtime does.
+/// GUI-BRIDGE as a process on the bus, which only publishes the screen's URL. The web server runs
+/// separately, for as long as the runtime does.
 pub struct Bridge {
     url: String,
 }
 
-/// Starts the server. `folder` is where the token is kept. Off loopback it uses TLS.
+/// Starts the web server for one machine. The access token is kept in `folder`. Without an
+/// `address`, it uses the first free loopback port from 8274. Any address but loopback uses TLS.
 pub async fn start(
     bus: &Bus,
     machine: &str,
@@ -35,12 +37,12 @@ pub async fn start(
     let (machine, machines) = (Machine::named(machine), Machines::default());
     machine.link_up(Arc::new(Link::of_bridge(bus).map_err(io::Error::other)?));
     machines.set(vec![machine]);
-    let url = server::start(address, USUAL_PORTS, acceptor, tokens, machines).await?;
+    let url = server::start(address, DEFAULT_PORTS, acceptor, tokens, machines).await?;
     Ok(Bridge { url })
 }
 
 impl Bridge {
-    /// Without the token.
+    /// The URL of the screen, without the access token.
     pub fn url(&self) -> &str {
         &self.url
     }

@@ -8,15 +8,15 @@ use tokio::sync::watch;
 
 use crate::messages::Messages;
 
-/// How long a new client waits to hear the machine, without which it could send only stops.
-const FIRST_STATUS: Duration = Duration::from_secs(1);
+/// How long a new client waits for the machine's first status. Until then it can send only stops.
+const FIRST_STATUS_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// How long it waits for a GUI-BRIDGE, of which a station's watcher hears nothing.
-const ROLL_CALL: Duration = Duration::from_millis(200);
+/// How long a status request waits to hear GUI-BRIDGE, which a station's watcher does not follow.
+const BRIDGE_STATUS_TIMEOUT: Duration = Duration::from_millis(200);
 
-pub(crate) const SILENT: &str = "it does not answer";
+pub(crate) const NO_ANSWER: &str = "it does not answer";
 
-/// In the order in which they are shown. Clones share them.
+/// The machines, in display order. All clones refer to the same list.
 #[derive(Clone, Default)]
 pub(crate) struct Machines(watch::Sender<Vec<Machine>>);
 
@@ -24,22 +24,23 @@ pub(crate) struct Machines(watch::Sender<Vec<Machine>>);
 pub(crate) struct Machine {
     pub name: Arc<str>,
     link: watch::Sender<Option<Arc<Link>>>,
-    absence: watch::Sender<Absence>,
+    offline_info: watch::Sender<OfflineInfo>,
 }
 
-/// What is known of a machine while it is not heard.
+/// The last known title of an offline machine, and the reason that it is offline.
 #[derive(Clone)]
-pub(crate) struct Absence {
+pub(crate) struct OfflineInfo {
     pub title: String,
     pub cause: String,
 }
 
 pub(crate) struct Link {
     pub bus: Bus,
-    /// Follows the machine all the time, and sends nothing.
+    /// A client that follows the machine's status all the time, and sends nothing.
     pub watcher: Client,
     pub messages: Messages,
-    /// A station has one credential for all its users. GUI-BRIDGE speaks for each by name.
+    /// The one credential that a station uses for all its users. It is `None` in GUI-BRIDGE, which
+    /// sends each user's own name.
     credential: Option<Caller>,
 }
 
@@ -59,29 +60,30 @@ impl Machines {
 
 impl Machine {
     pub fn named(name: &str) -> Machine {
-        let absence = Absence { title: String::new(), cause: SILENT.to_owned() };
-        let (link, absence) = (watch::Sender::new(None), watch::Sender::new(absence));
-        Machine { name: name.into(), link, absence }
+        let offline_info = OfflineInfo { title: String::new(), cause: NO_ANSWER.to_owned() };
+        let (link, offline_info) = (watch::Sender::new(None), watch::Sender::new(offline_info));
+        Machine { name: name.into(), link, offline_info }
     }
 
     pub fn link(&self) -> Option<Arc<Link>> {
         self.link.borrow().clone()
     }
 
-    pub fn absence(&self) -> Absence {
-        self.absence.borrow().clone()
+    pub fn offline_info(&self) -> OfflineInfo {
+        self.offline_info.borrow().clone()
     }
 
     pub fn link_up(&self, link: Arc<Link>) {
         self.link.send_replace(Some(link));
     }
 
-    /// Returns the link that it had.
+    /// Marks the machine as offline, and returns its former link.
     pub fn link_down(&self, cause: String) -> Option<Arc<Link>> {
         let former = self.link.send_replace(None);
         let title = former.as_ref().map(|link| link.watcher.overview().machine.title);
-        let title = title.filter(|title| !title.is_empty()).unwrap_or_else(|| self.absence().title);
-        self.absence.send_replace(Absence { title, cause });
+        let title =
+            title.filter(|title| !title.is_empty()).unwrap_or_else(|| self.offline_info().title);
+        self.offline_info.send_replace(OfflineInfo { title, cause });
         former
     }
 }
@@ -99,7 +101,7 @@ impl Link {
         Ok(Link { bus, watcher, messages, credential: Some(credential) })
     }
 
-    /// Who the owner of a token is to this machine.
+    /// The identity under which a token's owner calls this machine.
     pub fn caller(&self, owner: Caller) -> Caller {
         match owner {
             Caller::Viewer(_) => owner,
@@ -108,7 +110,7 @@ impl Link {
     }
 
     /// A client that sends commands for the owner of a token. A viewer gets none.
-    pub async fn commander(&self, owner: Caller) -> Result<Option<Client>, BusError> {
+    pub async fn command_client(&self, owner: Caller) -> Result<Option<Client>, BusError> {
         match self.caller(owner) {
             Caller::Viewer(_) => Ok(None),
             _ if self.credential.is_some() => self.client(&self.bus).await.map(Some),
@@ -116,34 +118,35 @@ impl Link {
         }
     }
 
-    /// It shows the result of every command that is done. A station's watcher is a beat behind,
-    /// but only it knows what a process that has gone last said.
+    /// A status that reflects every finished command. A station's watcher lags by one digest, so a
+    /// new client is used while the machine is ready. Otherwise the watcher is used, because only
+    /// it has the last status of a process that has died.
     pub async fn overview(&self) -> Result<Overview, BusError> {
         let known = self.watcher.overview();
         match self.credential.is_some() && known.ready {
             true => {
-                let client = self.reader().await?;
-                client.wait_for(ROLL_CALL, |own| own.is_alive(Role::GuiBridge)).await;
+                let client = self.read_client().await?;
+                client.wait_for(BRIDGE_STATUS_TIMEOUT, |own| own.is_alive(Role::GuiBridge)).await;
                 Ok(client.overview())
             }
             false => Ok(known),
         }
     }
 
-    /// A client for reading documents, which anyone may.
-    pub async fn reader(&self) -> Result<Client, BusError> {
+    /// A client for reading documents, which every user may do.
+    pub async fn read_client(&self) -> Result<Client, BusError> {
         self.client(&self.bus).await
     }
 
-    /// A client's commands keep their order. With one for each socket and each request, no jog
-    /// waits behind a transfer.
+    /// Starts a new client. A client's commands run in order, so each socket and request has its
+    /// own, and no jog waits behind a transfer.
     async fn client(&self, bus: &Bus) -> Result<Client, BusError> {
         let (client, _) = Client::start(bus, Follow::Nothing)?;
         let known = self.watcher.overview();
         let has_all_known = |own: &Overview| {
             Role::ALL.into_iter().all(|role| own.is_alive(role) || !known.is_alive(role))
         };
-        client.wait_for(FIRST_STATUS, has_all_known).await;
+        client.wait_for(FIRST_STATUS_TIMEOUT, has_all_known).await;
         Ok(client)
     }
 }

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::{mpsc, watch};
 
-const KEPT: usize = 200;
+const MAX_MESSAGES: usize = 200;
 
 /// An event, as the server heard it.
 #[derive(Clone, Serialize, JsonSchema)]
@@ -25,7 +25,7 @@ pub(crate) struct Message {
 #[derive(Default)]
 struct Log {
     count: u64,
-    kept: VecDeque<Message>,
+    recent: VecDeque<Message>,
 }
 
 pub(crate) struct Messages(watch::Receiver<Log>);
@@ -34,16 +34,16 @@ impl Messages {
     pub fn collect(client: &Client, mut notices: mpsc::UnboundedReceiver<Notice>) -> Messages {
         let ((log, messages), mut overview) = (watch::channel(Log::default()), client.watch());
         tokio::spawn(async move {
-            let mut is_news = false;
+            let mut is_caught_up = false;
             loop {
                 tokio::select! {
                     biased;
                     notice = notices.recv() => match notice {
-                        Some(notice) => log.send_modify(|log| log.add(notice, is_news)),
+                        Some(notice) => log.send_modify(|log| log.add(notice, is_caught_up)),
                         None => return,
                     },
-                    _ = overview.wait_for(|now| now.ready && now.has_all_events()), if !is_news => {
-                        is_news = true;
+                    _ = overview.wait_for(|now| now.ready && now.has_all_events()), if !is_caught_up => {
+                        is_caught_up = true;
                     }
                 }
             }
@@ -51,19 +51,20 @@ impl Messages {
         Messages(messages)
     }
 
-    /// Those after the first `seen`, which it moves on.
+    /// The messages after the first `seen`, which is advanced past them.
     pub fn after(&self, seen: &mut u64) -> Vec<Message> {
-        let Log { count, kept } = &*self.0.borrow();
+        let Log { count, recent } = &*self.0.borrow();
         let new = (count - std::mem::replace(seen, *count)) as usize;
-        kept.iter().skip(kept.len().saturating_sub(new)).cloned().collect()
+        recent.iter().skip(recent.len().saturating_sub(new)).cloned().collect()
     }
 }
 
 impl Log {
-    fn add(&mut self, Notice { from, boot, number, event }: Notice, is_news: bool) {
-        let time = is_news.then(|| humantime::format_rfc3339_millis(SystemTime::now()).to_string());
-        self.kept.drain(..self.kept.len().saturating_sub(KEPT - 1));
-        self.kept.push_back(Message { id: format!("{boot}-{number}"), from, time, event });
+    fn add(&mut self, Notice { from, boot, number, event }: Notice, is_caught_up: bool) {
+        let time =
+            is_caught_up.then(|| humantime::format_rfc3339_millis(SystemTime::now()).to_string());
+        self.recent.drain(..self.recent.len().saturating_sub(MAX_MESSAGES - 1));
+        self.recent.push_back(Message { id: format!("{boot}-{number}"), from, time, event });
         self.count += 1;
     }
 }

@@ -1,4 +1,4 @@
-//! Listens, and joins the API and the screen's files behind the check of the origin.
+//! The HTTP server, which serves the API and the screen's files behind the origin check.
 
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -18,7 +18,7 @@ use crate::machine::Machines;
 use crate::tls::TlsListener;
 use crate::{api, assets};
 
-/// What the routes share.
+/// The state that all routes share.
 pub(crate) struct Server {
     pub tokens: Tokens,
     pub machines: Machines,
@@ -57,8 +57,8 @@ pub(crate) async fn start(
 }
 
 async fn listen(address: Option<SocketAddr>, ports: Range<u16>) -> io::Result<TcpListener> {
-    let usual: Vec<SocketAddr> = ports.map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect();
-    let addresses = if address.is_some() { address.as_slice() } else { &usual };
+    let defaults: Vec<SocketAddr> = ports.map(|port| (Ipv4Addr::LOCALHOST, port).into()).collect();
+    let addresses = if address.is_some() { address.as_slice() } else { &defaults };
     TcpListener::bind(addresses).await.map_err(|error| {
         let message = format!("cannot serve the screen at {}: {error}", addresses[0]);
         io::Error::new(error.kind(), message)

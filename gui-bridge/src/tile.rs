@@ -1,14 +1,14 @@
-//! One machine at a glance.
+//! The summary of one machine that the board shows.
 
 use kerf_nml::messages::{Activity, MachineState, ProgramState, Totals};
 use kerf_nml::{Caller, Overview, Role};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::machine::{Absence, Machine, SILENT};
+use crate::machine::{Machine, NO_ANSWER, OfflineInfo};
 
 /// The processes without which a machine cannot work.
-const NEEDED: [Role; 3] = [Role::Task, Role::Motion, Role::Io];
+const REQUIRED_ROLES: [Role; 3] = [Role::Task, Role::Motion, Role::Io];
 
 #[derive(PartialEq, Serialize, JsonSchema)]
 pub(crate) struct Tile {
@@ -59,20 +59,20 @@ impl User {
 
 impl Tile {
     pub fn of(machine: &Machine, owner: Caller) -> Tile {
-        let (Absence { title, cause }, link) = (machine.absence(), machine.link());
+        let (OfflineInfo { title, cause }, link) = (machine.offline_info(), machine.link());
         let user = User::of(link.as_ref().map_or(owner, |link| link.caller(owner)));
-        let away =
+        let offline =
             Tile { name: machine.name.to_string(), title, user, now: None, alarms: vec![cause] };
-        let Some(latest) = link.map(|link| link.watcher.watch()) else { return away };
+        let Some(latest) = link.map(|link| link.watcher.watch()) else { return offline };
         let overview = latest.borrow();
         let title = overview.machine.title.clone();
-        if NEEDED.into_iter().any(|role| overview.is_alive(role)) {
-            Tile { title, now: Some(Glance::of(&overview)), alarms: alarms(&overview), ..away }
+        if REQUIRED_ROLES.into_iter().any(|role| overview.is_alive(role)) {
+            Tile { title, now: Some(Glance::of(&overview)), alarms: alarms(&overview), ..offline }
         } else if title.is_empty() {
             // The link is new, and the last failure is still the best explanation.
-            away
+            offline
         } else {
-            Tile { title, alarms: vec![SILENT.to_owned()], ..away }
+            Tile { title, alarms: vec![NO_ANSWER.to_owned()], ..offline }
         }
     }
 
@@ -102,7 +102,7 @@ impl Glance {
 }
 
 fn alarms(overview: &Overview) -> Vec<String> {
-    let down = NEEDED.into_iter().filter(|&role| !overview.is_alive(role));
+    let down = REQUIRED_ROLES.into_iter().filter(|&role| !overview.is_alive(role));
     let mut alarms: Vec<String> = down.map(|role| format!("{role} is not running")).collect();
     alarms.extend(overview.fault.clone());
     if overview.tool_unknown {

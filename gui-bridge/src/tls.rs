@@ -18,10 +18,10 @@ use tokio_rustls::rustls::{ServerConfig, crypto};
 use tokio_rustls::server::TlsStream;
 
 /// How long a handshake may take, and how many may be under way.
-const HANDSHAKE: Duration = Duration::from_secs(5);
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_HANDSHAKES: usize = 256;
 
-/// Handshakes go on side by side, so that a silent client keeps no other out.
+/// A listener that runs handshakes concurrently, so that a silent client blocks no other.
 pub(crate) struct TlsListener<L: Listener> {
     plain: L,
     acceptor: TlsAcceptor,
@@ -30,13 +30,14 @@ pub(crate) struct TlsListener<L: Listener> {
 
 type Accepted<L> = (TlsStream<<L as Listener>::Io>, <L as Listener>::Addr);
 
-/// With GUI-BRIDGE's own certificate.
+/// An acceptor with GUI-BRIDGE's own certificate.
 pub(crate) fn of_bridge(keys: &Keys) -> io::Result<TlsAcceptor> {
     let own = keys.process(Role::GuiBridge).map_err(Into::into);
     own.and_then(|own| acceptor(&own.certificate, &own.private_key)).map_err(needs_tls)
 }
 
-/// With the certificate in the station's folder. If there is none, it signs one for itself.
+/// An acceptor with the certificate in the station's folder. If there is none, a self-signed one is
+/// made.
 pub(crate) fn of_station(folder: &Path, address: IpAddr) -> io::Result<TlsAcceptor> {
     let (certificate, key) = (folder.join("certificate.pem"), folder.join("key.pem"));
     let open = || {
@@ -56,7 +57,7 @@ fn needs_tls(cause: Box<dyn Error>) -> io::Error {
     io::Error::other(format!("off loopback the screen needs TLS: {cause}"))
 }
 
-/// Both are PEM.
+/// Makes an acceptor from a certificate chain and a private key, both in PEM form.
 fn acceptor(chain: &str, key: &str) -> Result<TlsAcceptor, Box<dyn Error>> {
     let chain = CertificateDer::pem_slice_iter(chain.as_bytes()).collect::<Result<_, _>>()?;
     #[allow(deprecated, reason = "zenoh uses ring, and one cryptography library is enough")]
@@ -83,7 +84,7 @@ impl<L: Listener<Addr: 'static>> Listener for TlsListener<L> {
             let has_room = self.handshakes.len() < MAX_HANDSHAKES;
             tokio::select! {
                 (stream, address) = self.plain.accept(), if has_room => {
-                    let handshake = tokio::time::timeout(HANDSHAKE, self.acceptor.accept(stream));
+                    let handshake = tokio::time::timeout(HANDSHAKE_TIMEOUT, self.acceptor.accept(stream));
                     self.handshakes.spawn(async { Some((handshake.await.ok()?.ok()?, address)) });
                 }
                 Some(ended) = self.handshakes.join_next() => {

@@ -1,4 +1,4 @@
-//! All of a server's machines at a glance, once or as they change.
+//! The routes of the board, which lists a server's machines once or streams their changes.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -18,8 +18,8 @@ use crate::access::Tokens;
 use crate::server::Server;
 use crate::tile::Tile;
 
-/// Half the time between a machine's digests, so that none is passed over.
-const FRAME: Duration = Duration::from_millis(50);
+/// The time between updates. It is half the period of a machine's digests, so that none is missed.
+const UPDATE_PERIOD: Duration = Duration::from_millis(50);
 
 /// What the board's socket sends.
 #[derive(Serialize, JsonSchema)]
@@ -57,9 +57,10 @@ pub(super) async fn open(
 
 async fn serve(mut socket: WebSocket, server: &Server, owner: Caller) {
     let station = matches!(server.tokens, Tokens::Station { .. });
-    let (mut frames, mut sent, mut shown) = (interval(FRAME), Instant::now(), None::<Vec<Tile>>);
+    let (mut frames, mut sent, mut shown) =
+        (interval(UPDATE_PERIOD), Instant::now(), None::<Vec<Tile>>);
     frames.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    while server.tokens.admit(owner) {
+    while server.tokens.admits(owner) {
         tokio::select! {
             frame = socket.recv() => match frame {
                 Some(Ok(Frame::Close(_)) | Err(_)) | None => return,
@@ -77,7 +78,7 @@ async fn serve(mut socket: WebSocket, server: &Server, owner: Caller) {
             None => BoardUpdate::All { machines: &now, station },
         };
         let is_empty = matches!(&update, BoardUpdate::Changed { changed } if changed.is_empty());
-        if !is_empty || sent.elapsed() + FRAME >= HEARTBEAT {
+        if !is_empty || sent.elapsed() + UPDATE_PERIOD >= HEARTBEAT {
             if !socket::send(&mut socket, &update).await {
                 return;
             }

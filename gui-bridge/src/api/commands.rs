@@ -8,25 +8,25 @@ use axum::http::StatusCode;
 use kerf_nml::messages::{Answer, Reply, TaskCommand};
 use serde::Deserialize;
 
+use super::context::RequestContext;
 use super::failure::Failure;
-use super::visit::Visit;
 
-/// Bytes in the largest command, and in the largest program.
+/// The largest command and the largest program, in bytes.
 pub(super) const MAX_COMMAND: usize = 64 << 10;
 pub(super) const MAX_PROGRAM: usize = 256 << 20;
 
 pub(super) fn unreadable(error: serde_json::Error) -> String {
-    // The error may quote the command, at any length.
+    // The message is truncated because it may quote a command of any length.
     format!("the command cannot be read: {:.300}", error.to_string())
 }
 
-pub(super) async fn command(visit: Visit, body: Body) -> Result<Json<Reply>, Failure> {
-    let client = visit.commander().await?;
+pub(super) async fn command(context: RequestContext, body: Body) -> Result<Json<Reply>, Failure> {
+    let client = context.command_client().await?;
     let too_large = Failure::too_large("command", &format!("{} KiB", MAX_COMMAND >> 10));
     let command: TaskCommand =
         serde_json::from_slice(&read(body, MAX_COMMAND, too_large).await?)
             .map_err(|error| Failure::new(StatusCode::BAD_REQUEST, unreadable(error)))?;
-    // The command goes on even if its sender hangs up.
+    // A separate task lets the command continue if its sender disconnects.
     let answer = tokio::spawn(async move { client.send(command).await }).await;
     match answer.unwrap_or_else(|error| Answer::failed(error.to_string())) {
         Answer::Refused(why) => Err(Failure(StatusCode::CONFLICT, why)),
@@ -40,11 +40,11 @@ pub(super) struct Named {
 }
 
 pub(super) async fn load(
-    visit: Visit,
+    context: RequestContext,
     named: Result<Query<Named>, QueryRejection>,
     body: Body,
 ) -> Result<StatusCode, Failure> {
-    let client = visit.commander().await?;
+    let client = context.command_client().await?;
     let Query(Named { name }) = named.map_err(|_| {
         Failure::new(StatusCode::BAD_REQUEST, "name the program, as in ?name=part.ngc")
     })?;

@@ -13,10 +13,10 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::commands::{self, MAX_PROGRAM};
+use super::context::RequestContext;
 use super::description::Parameter;
 use super::documents::TEXT;
-use super::failure::{Failure, ONLY_WATCHES};
-use super::visit::Visit;
+use super::failure::{Failure, VIEWER_REFUSAL};
 use crate::converter::Converted;
 use crate::server::Server;
 
@@ -24,7 +24,8 @@ pub(super) const PNG: &str = "image/png";
 
 const MAX_PICTURE: usize = 64 << 20;
 
-/// Those of `kerf image-to-gcode`, which checks their ranges. Nothing else reaches it.
+/// The options that are passed to `kerf image-to-gcode`, which checks their ranges. Any other
+/// option is refused.
 pub(super) const OPTIONS: &[Parameter] = &[
     Parameter::Choice("units", &["mm", "inch"]),
     Parameter::Number("pixel_size"),
@@ -55,26 +56,29 @@ pub(super) struct Conversion {
     progress: Option<f64>,
 }
 
-pub(super) async fn progress(State(server): State<Arc<Server>>, _: Visit) -> Json<Conversion> {
+pub(super) async fn progress(
+    State(server): State<Arc<Server>>,
+    _: RequestContext,
+) -> Json<Conversion> {
     Json(Conversion { progress: server.converter.progress() })
 }
 
 pub(super) async fn program(
     State(server): State<Arc<Server>>,
-    visit: Visit,
+    context: RequestContext,
     options: Options,
     body: Body,
 ) -> Result<Response, Failure> {
-    convert(&server, arguments(&visit, options)?, body, TEXT).await
+    convert(&server, arguments(&context, options)?, body, TEXT).await
 }
 
 pub(super) async fn picture(
     State(server): State<Arc<Server>>,
-    visit: Visit,
+    context: RequestContext,
     options: Options,
     body: Body,
 ) -> Result<Response, Failure> {
-    let mut arguments = arguments(&visit, options)?;
+    let mut arguments = arguments(&context, options)?;
     arguments.push("--picture".to_owned());
     convert(&server, arguments, body, PNG).await
 }
@@ -91,9 +95,10 @@ async fn convert(
         return Err(Failure::new(StatusCode::BAD_REQUEST, "send the picture as the body"));
     }
     let busy = || Failure::new(StatusCode::CONFLICT, "another picture is being converted");
-    let turn = server.converter.turn().await.ok_or_else(busy)?;
-    let Converted { output, summary } = (turn.convert(&arguments, &picture, MAX_PROGRAM).await)
-        .map_err(|why| Failure::new(StatusCode::UNPROCESSABLE_ENTITY, why.to_string()))?;
+    let permit = server.converter.acquire().await.ok_or_else(busy)?;
+    let Converted { output, summary } =
+        (permit.convert(&arguments, &picture, MAX_PROGRAM).await)
+            .map_err(|why| Failure::new(StatusCode::UNPROCESSABLE_ENTITY, why.to_string()))?;
     let mut response = ([(header::CONTENT_TYPE, media)], output).into_response();
     if let Ok(summary) = HeaderValue::from_str(&summary) {
         response.headers_mut().insert("kerf-summary", summary);
@@ -101,9 +106,9 @@ async fn convert(
     Ok(response)
 }
 
-fn arguments(visit: &Visit, options: Options) -> Result<Vec<String>, Failure> {
-    if matches!(visit.link.caller(visit.owner), Caller::Viewer(_)) {
-        return Err(Failure::new(StatusCode::FORBIDDEN, ONLY_WATCHES));
+fn arguments(context: &RequestContext, options: Options) -> Result<Vec<String>, Failure> {
+    if matches!(context.link.caller(context.owner), Caller::Viewer(_)) {
+        return Err(Failure::new(StatusCode::FORBIDDEN, VIEWER_REFUSAL));
     }
     let bad = |cause: String| Failure::new(StatusCode::BAD_REQUEST, cause);
     let Query(options) = options.map_err(|why| bad(why.body_text()))?;
@@ -111,7 +116,7 @@ fn arguments(visit: &Visit, options: Options) -> Result<Vec<String>, Failure> {
     given.filter_map(|(name, text)| argument(name, text).map_err(bad).transpose()).collect()
 }
 
-/// None for a flag that is off.
+/// Converts a query parameter to a command-line argument. A flag that is off gives `None`.
 fn argument(name: &str, text: &str) -> Result<Option<String>, String> {
     let option = OPTIONS.iter().find(|option| option.name() == name);
     let option = option.ok_or_else(|| format!("there is no option `{name:.40}`"))?;

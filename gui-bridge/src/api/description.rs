@@ -14,7 +14,7 @@ type Describe = fn(&mut SchemaGenerator) -> Schema;
 pub(super) enum Content {
     Nothing,
     Json(Describe),
-    /// With its media type.
+    /// Raw bytes of this media type.
     Bytes(&'static str),
     /// The messages of a WebSocket, in one direction.
     Frames(Describe),
@@ -29,19 +29,21 @@ impl Content {
         Content::Frames(SchemaGenerator::subschema_for::<T>)
     }
 
-    fn describe(self, types: &mut SchemaGenerator) -> Option<Value> {
+    fn describe(self, generators: &mut SchemaGenerator) -> Option<Value> {
         match self {
-            Content::Json(schema) => Some(json!({"application/json": {"schema": schema(types)}})),
+            Content::Json(schema) => {
+                Some(json!({"application/json": {"schema": schema(generators)}}))
+            }
             Content::Bytes(media) => Some(json!({media: {}})),
             Content::Nothing | Content::Frames(_) => None,
         }
     }
 }
 
-/// With its name. All but texts may be left out.
+/// A named parameter of a route. Only `Text` and `Texts` are required.
 pub(super) enum Parameter {
     Text(&'static str),
-    /// It is given once for each.
+    /// A list of texts, for which the parameter is repeated.
     Texts(&'static str),
     Count(&'static str),
     Number(&'static str),
@@ -70,30 +72,31 @@ impl Parameter {
     }
 }
 
-/// A field with a default may be left out of a request, but is always in a response.
-struct Types {
-    taken: SchemaGenerator,
-    given: SchemaGenerator,
+/// Separate schemas for requests and responses, because a field with a default is optional in a
+/// request but always present in a response.
+struct Generators {
+    requests: SchemaGenerator,
+    responses: SchemaGenerator,
 }
 
 pub(super) fn describe(routes: &[Route]) -> Value {
     let settings = SchemaSettings::draft2020_12()
         .with(|settings| settings.definitions_path = "/components/schemas".into());
-    let mut types = Types {
-        taken: settings.clone().for_deserialize().into_generator(),
-        given: settings.for_serialize().into_generator(),
+    let mut generators = Generators {
+        requests: settings.clone().for_deserialize().into_generator(),
+        responses: settings.for_serialize().into_generator(),
     };
     let mut paths = json!({});
     for route in routes {
-        paths[format!("{PREFIX}{}", route.path)][route.method] = operation(route, &mut types);
+        paths[format!("{PREFIX}{}", route.path)][route.method] = operation(route, &mut generators);
     }
-    let failure = Content::json::<kerf_types::Diagnostic>().describe(&mut types.given);
-    let value = json!(types.given.subschema_for::<HalValue>());
-    let mut schemas = types.taken.take_definitions(true);
-    schemas.extend(types.given.take_definitions(true));
+    let failure = Content::json::<kerf_types::Diagnostic>().describe(&mut generators.responses);
+    let value = json!(generators.responses.subschema_for::<HalValue>());
+    let mut schemas = generators.requests.take_definitions(true);
+    schemas.extend(generators.responses.take_definitions(true));
     schemas.sort_keys();
     let mut schemas = Value::Object(schemas);
-    for place in hal_value::PLACES {
+    for place in hal_value::SCHEMA_POINTERS {
         schemas.pointer_mut(place).into_iter().for_each(|schema| *schema = value.clone());
     }
     json!({
@@ -116,27 +119,27 @@ pub(super) fn describe(routes: &[Route]) -> Value {
     })
 }
 
-fn operation(route: &Route, types: &mut Types) -> Value {
+fn operation(route: &Route, generators: &mut Generators) -> Value {
     let mut operation = json!({"operationId": route.name, "summary": route.summary});
     let machine = route.path.contains("{machine}").then_some(Parameter::Text("machine"));
     let in_path = machine.map(|machine| machine.describe("path"));
     let in_query = route.query.iter().map(|parameter| parameter.describe("query"));
     operation["parameters"] = in_path.into_iter().chain(in_query).collect();
-    if let Some(content) = route.takes.describe(&mut types.taken) {
+    if let Some(content) = route.takes.describe(&mut generators.requests) {
         operation["requestBody"] = json!({"required": true, "content": content});
     }
     if let Content::Frames(schema) = route.takes {
-        operation["x-websocket"]["takes"] = json!(schema(&mut types.taken));
+        operation["x-websocket"]["takes"] = json!(schema(&mut generators.requests));
     }
     operation["responses"] = match route.gives {
         Content::Nothing => json!({"204": {"description": "Done."}}),
         Content::Frames(schema) => {
-            operation["x-websocket"]["sends"] = json!(schema(&mut types.given));
+            operation["x-websocket"]["sends"] = json!(schema(&mut generators.responses));
             json!({"101": {"description": "A WebSocket of JSON texts: see x-websocket."}})
         }
         content => {
             let description = if route.method == "get" { route.summary } else { "Done." };
-            let content = content.describe(&mut types.given);
+            let content = content.describe(&mut generators.responses);
             json!({"200": {"description": description, "content": content}})
         }
     };

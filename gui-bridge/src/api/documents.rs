@@ -9,21 +9,21 @@ use kerf_nml::messages::Document;
 use kerf_nml::{Overview, Role};
 use serde::Deserialize;
 
+use super::context::RequestContext;
 use super::failure::Failure;
-use super::visit::Visit;
 use crate::messages::Message;
 
 pub(super) const TEXT: &str = "text/plain; charset=utf-8";
 pub(super) const BINARY: &str = "application/octet-stream";
 
-const USUAL_JOBS: u32 = 100;
+const DEFAULT_JOB_LIMIT: u32 = 100;
 
-pub(super) async fn status(visit: Visit) -> Result<Json<Overview>, Failure> {
-    Ok(Json(visit.link.overview().await?))
+pub(super) async fn status(context: RequestContext) -> Result<Json<Overview>, Failure> {
+    Ok(Json(context.link.overview().await?))
 }
 
-pub(super) async fn events(visit: Visit) -> Json<Vec<Message>> {
-    Json(visit.link.messages.after(&mut 0))
+pub(super) async fn events(context: RequestContext) -> Json<Vec<Message>> {
+    Json(context.link.messages.after(&mut 0))
 }
 
 #[derive(Deserialize)]
@@ -33,24 +33,26 @@ pub(super) struct Page {
 }
 
 pub(super) async fn jobs(
-    visit: Visit,
+    context: RequestContext,
     page: Result<Query<Page>, QueryRejection>,
 ) -> Result<Response, Failure> {
     let Query(Page { before, limit }) = page.map_err(|_| {
         Failure::new(StatusCode::BAD_REQUEST, "`before` and `limit` must be whole numbers")
     })?;
-    read(visit, Document::Jobs { before, limit: limit.unwrap_or(USUAL_JOBS) }).await
+    read(context, Document::Jobs { before, limit: limit.unwrap_or(DEFAULT_JOB_LIMIT) }).await
 }
 
 /// Passes the document on as TASK wrote it.
-pub(super) async fn read(visit: Visit, document: Document) -> Result<Response, Failure> {
+pub(super) async fn read(context: RequestContext, document: Document) -> Result<Response, Failure> {
     let media = match document {
         Document::Text => TEXT,
         Document::Preview => BINARY,
         _ => "application/json",
     };
-    let client = visit.link.reader().await?;
-    let bytes =
-        client.read(document).await.map_err(|why| Failure::unread(&client, Role::Task, why))?;
+    let client = context.link.read_client().await?;
+    let bytes = client
+        .read(document)
+        .await
+        .map_err(|why| Failure::read_failed(&client, Role::Task, why))?;
     Ok(([(header::CONTENT_TYPE, media)], bytes).into_response())
 }

@@ -6,7 +6,7 @@ use axum::response::{IntoResponse, Response};
 use kerf_nml::{BusError, Client, Role};
 use kerf_types::Diagnostic;
 
-pub(super) const ONLY_WATCHES: &str = "a viewer cannot command the machine";
+pub(super) const VIEWER_REFUSAL: &str = "a viewer cannot command the machine";
 
 pub(crate) struct Failure(pub(super) StatusCode, pub(super) Diagnostic);
 
@@ -15,8 +15,8 @@ impl Failure {
         Failure(status, Diagnostic::error(cause))
     }
 
-    /// The process that was asked for a document has none now, or is not there.
-    pub(super) fn unread(client: &Client, asked: Role, why: Diagnostic) -> Failure {
+    /// A document could not be read. The status is 409 if its process is running, and 503 if not.
+    pub(super) fn read_failed(client: &Client, asked: Role, why: Diagnostic) -> Failure {
         let is_there = client.overview().is_alive(asked);
         Failure(if is_there { StatusCode::CONFLICT } else { StatusCode::SERVICE_UNAVAILABLE }, why)
     }

@@ -1,4 +1,4 @@
-//! MOTION's documents about HAL: one to a request, or one after another on a socket.
+//! The routes that read HAL documents from MOTION, singly over HTTP or repeatedly over a WebSocket.
 
 use std::time::Duration;
 
@@ -18,16 +18,17 @@ use serde_json::{Value, json};
 use tokio::task::spawn_blocking;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
+use super::context::RequestContext;
 use super::failure::Failure;
 use super::hal_value::{self, HalValue};
 use super::socket::{self, HEARTBEAT, Upgrade};
-use super::visit::Visit;
 
-/// The shortest time between two reads of one socket: MOTION's planner serves them.
-const PACE: Duration = Duration::from_millis(10);
+/// The shortest time between two reads on one socket. It limits the load on MOTION's planner
+/// thread, which serves them.
+const MIN_READ_INTERVAL: Duration = Duration::from_millis(10);
 
-/// For a client to take an answer, which may be a whole capture on a slow link.
-const STALLED: Duration = Duration::from_secs(30);
+/// How long a client may take to read an answer, which may be a whole capture on a slow link.
+const SEND_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// What HAL's socket takes.
 #[derive(Clone, Deserialize, JsonSchema)]
@@ -59,7 +60,7 @@ pub(super) enum HalAnswer {
 }
 
 impl HalAnswer {
-    /// With the document under its name.
+    /// The answer as a JSON object, whose one key is the document's name.
     fn json(&self) -> Value {
         match self {
             HalAnswer::Wiring(wiring) => json!({"wiring": hal_value::wiring(wiring)}),
@@ -82,15 +83,20 @@ async fn fetch(client: &Client, request: HalRequest) -> Result<HalAnswer, Diagno
     })
 }
 
-/// A capture has up to half a million numbers, and no jog may wait while they are written.
+/// Serialises on a blocking thread, because a capture has up to half a million numbers and must not
+/// delay a jog.
 async fn write(answer: HalAnswer, part: fn(&Value) -> &Value) -> String {
     spawn_blocking(move || part(&answer.json()).to_string()).await.unwrap_or_default()
 }
 
-pub(super) async fn read(visit: Visit, request: HalRequest) -> Result<Response, Failure> {
-    let client = visit.link.reader().await?;
-    let answer =
-        fetch(&client, request).await.map_err(|why| Failure::unread(&client, Role::Motion, why))?;
+pub(super) async fn read(
+    context: RequestContext,
+    request: HalRequest,
+) -> Result<Response, Failure> {
+    let client = context.link.read_client().await?;
+    let answer = fetch(&client, request)
+        .await
+        .map_err(|why| Failure::read_failed(&client, Role::Motion, why))?;
     let text = write(answer, |named| {
         named.as_object().and_then(|only| only.values().next()).unwrap_or(named)
     });
@@ -98,7 +104,7 @@ pub(super) async fn read(visit: Visit, request: HalRequest) -> Result<Response, 
 }
 
 pub(super) async fn values(
-    visit: Visit,
+    context: RequestContext,
     query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Response, Failure> {
     let pairs = query.map(|Query(pairs)| pairs).unwrap_or_default().into_iter();
@@ -107,19 +113,20 @@ pub(super) async fn values(
         let cause = format!("give from 1 to {MAX_VALUES} names, as in ?name=a&name=b");
         return Err(Failure::new(StatusCode::BAD_REQUEST, cause));
     }
-    read(visit, HalRequest::Values(names)).await
+    read(context, HalRequest::Values(names)).await
 }
 
-pub(super) async fn open(visit: Visit, upgrade: Upgrade) -> Result<Response, Failure> {
-    let (upgrade, client) = (socket::limited(upgrade)?, visit.link.reader().await?);
-    Ok(upgrade.on_upgrade(async move |socket| serve(socket, &visit, &client).await))
+pub(super) async fn open(context: RequestContext, upgrade: Upgrade) -> Result<Response, Failure> {
+    let (upgrade, client) = (socket::limited(upgrade)?, context.link.read_client().await?);
+    Ok(upgrade.on_upgrade(async move |socket| serve(socket, &context, &client).await))
 }
 
-/// It sends only when asked, so a slow link shows fewer values, and never old ones.
-async fn serve(mut socket: WebSocket, visit: &Visit, client: &Client) {
-    let mut pace = interval(PACE);
+/// Answers each request in turn. Nothing is sent unasked, so a slow link gets fewer values instead
+/// of old ones.
+async fn serve(mut socket: WebSocket, context: &RequestContext, client: &Client) {
+    let mut pace = interval(MIN_READ_INTERVAL);
     pace.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    while visit.goes_on() {
+    while context.is_valid() {
         let text = match timeout(HEARTBEAT, socket.recv()).await {
             Ok(Some(Ok(Frame::Text(text)))) => text,
             Ok(Some(Ok(Frame::Close(_)) | Err(_)) | None) => return,
@@ -134,7 +141,7 @@ async fn serve(mut socket: WebSocket, visit: &Visit, client: &Client) {
             ))),
         };
         let text = write(answer.unwrap_or_else(HalAnswer::Failure), |named| named).await;
-        if !matches!(timeout(STALLED, socket.send(Frame::text(text))).await, Ok(Ok(()))) {
+        if !matches!(timeout(SEND_TIMEOUT, socket.send(Frame::text(text))).await, Ok(Ok(()))) {
             return;
         }
     }

@@ -1,12 +1,14 @@
-//! HAL's values in JSON, which has no number for what is not finite.
+//! HAL values in JSON. JSON has no numbers for NaN and the infinities, so they are written as
+//! strings.
 
 use kerf_nml::messages::{Capture, Wiring};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-/// Where the bus's types have one, in the description's schemas.
-pub(super) const PLACES: [&str; 3] = [
+/// JSON pointers to the fields, in the OpenAPI schemas of the bus's types, that hold a
+/// [`HalValue`].
+pub(super) const SCHEMA_POINTERS: [&str; 3] = [
     "/WiredPin/properties/value",
     "/WiredSignal/properties/value",
     "/Trace/properties/values/items",

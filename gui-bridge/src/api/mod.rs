@@ -2,6 +2,7 @@
 
 mod board;
 mod commands;
+mod context;
 mod depth_map;
 mod description;
 mod documents;
@@ -9,7 +10,6 @@ mod failure;
 mod hal;
 mod hal_value;
 mod socket;
-mod visit;
 
 use std::sync::Arc;
 
@@ -59,14 +59,14 @@ impl Route {
     }
 
     fn document(name: &'static str, path: &'static str, document: Document) -> Route {
-        Route::get(name, path, move |visit| documents::read(visit, document))
+        Route::get(name, path, move |context| documents::read(context, document))
     }
 
     fn hal(name: &'static str, path: &'static str, request: HalRequest) -> Route {
-        Route::get(name, path, move |visit| hal::read(visit, request))
+        Route::get(name, path, move |context| hal::read(context, request))
     }
 
-    /// It takes a picture, and the options of `kerf image-to-gcode`.
+    /// A route that takes a picture and the options of `kerf image-to-gcode`.
     fn depth_map<T: 'static>(
         name: &'static str,
         path: &'static str,
@@ -141,7 +141,7 @@ fn routes() -> Vec<Route> {
     ]
 }
 
-fn bench_routes() -> Vec<Route> {
+fn hal_and_depth_map_routes() -> Vec<Route> {
     vec![
         Route::hal("getWiring", "/machines/{machine}/hal", HalRequest::Wiring)
             .gives(Content::json::<Wiring>(), "HAL's pins, parameters, signals and threads."),
@@ -187,7 +187,7 @@ fn bench_routes() -> Vec<Route> {
 }
 
 pub(crate) fn router(server: Arc<Server>) -> Router {
-    let routes: Vec<Route> = routes().into_iter().chain(bench_routes()).collect();
+    let routes: Vec<Route> = routes().into_iter().chain(hal_and_depth_map_routes()).collect();
     let description = format!("{:#}\n", description::describe(&routes));
     let description = ([(header::CONTENT_TYPE, "application/json")], description);
     let add = |router: Router<_>, route: Route| router.route(route.path, route.handler);

@@ -14,25 +14,27 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, MissedTickBehavior, interval, timeout};
 
 use super::commands::{self, MAX_COMMAND};
-use super::failure::{Failure, ONLY_WATCHES};
-use super::visit::Visit;
+use super::context::RequestContext;
+use super::failure::{Failure, VIEWER_REFUSAL};
 use crate::messages::Message;
 use crate::tile::User;
 
 /// The shortest time between two statuses.
-const FRAME: Duration = Duration::from_millis(33);
+const UPDATE_PERIOD: Duration = Duration::from_millis(33);
 
-/// The longest silence on a socket. A screen that hears nothing shows itself stale.
+/// The longest time without a message on a socket. A screen that receives nothing marks its values
+/// as stale.
 pub(super) const HEARTBEAT: Duration = Duration::from_millis(250);
 
-/// A screen that takes nothing for this long is dropped, and with it whatever it has sent since.
-const STALLED: Duration = Duration::from_secs(1);
+/// A screen that reads nothing for this long is disconnected, and its unread commands are
+/// discarded.
+const SEND_TIMEOUT: Duration = Duration::from_secs(1);
 
-/// Seconds for which a command may have been on its way.
-const FRESH: f64 = 2.0;
+/// The greatest age of a command, in seconds. An older one is refused, unless it is a stop.
+const MAX_COMMAND_AGE: f64 = 2.0;
 
-/// Commands that one screen may have under way. Stops may go on to twice that.
-const UNDER_WAY: usize = 256;
+/// How many commands one screen may have pending. Stops are accepted up to twice this number.
+const MAX_PENDING: usize = 256;
 
 /// What a machine's socket takes.
 #[derive(Deserialize, JsonSchema)]
@@ -82,29 +84,29 @@ pub(super) fn limited(upgrade: Upgrade) -> Result<WebSocketUpgrade, Failure> {
     Ok(upgrade.read_buffer_size(4 << 10).max_message_size(MAX_COMMAND).max_frame_size(MAX_COMMAND))
 }
 
-/// False if the screen has gone, or has stopped reading.
+/// Sends an update. Returns false if the screen has disconnected or stopped reading.
 pub(super) async fn send(socket: &mut WebSocket, update: &impl Serialize) -> bool {
     let frame = Frame::text(serde_json::to_string(update).unwrap_or_default());
-    matches!(timeout(STALLED, socket.send(frame)).await, Ok(Ok(())))
+    matches!(timeout(SEND_TIMEOUT, socket.send(frame)).await, Ok(Ok(())))
 }
 
-pub(super) async fn open(visit: Visit, upgrade: Upgrade) -> Result<Response, Failure> {
-    let (upgrade, client) = (limited(upgrade)?, visit.link.commander(visit.owner).await?);
-    let heard = match &client {
+pub(super) async fn open(context: RequestContext, upgrade: Upgrade) -> Result<Response, Failure> {
+    let (upgrade, client) = (limited(upgrade)?, context.link.command_client(context.owner).await?);
+    let status_client = match &client {
         Some(client) => client.clone(),
-        None => visit.link.reader().await?,
+        None => context.link.read_client().await?,
     };
     Ok(upgrade.on_upgrade(async move |socket| {
         let (opened, answers) = (Instant::now(), JoinSet::new());
         let mut screen = Screen { client, opened, answers, stops_shown: (0, 0.0) };
-        screen.serve(socket, &visit, heard).await;
-        // Its commands go on: losing a screen changes nothing.
+        screen.serve(socket, &context, status_client).await;
+        // Pending commands run to their end, because losing a screen must change nothing.
         while screen.answers.join_next().await.is_some() {}
     }))
 }
 
 struct Screen {
-    /// A viewer has none.
+    /// The client that sends commands, or `None` for a viewer.
     client: Option<Client>,
     opened: Instant,
     answers: JoinSet<Answered>,
@@ -113,18 +115,23 @@ struct Screen {
 }
 
 impl Screen {
-    async fn serve(&mut self, mut socket: WebSocket, visit: &Visit, heard: Client) {
-        let mut overview = heard.watch();
-        let (mut frames, mut status_sent, mut seen) = (interval(FRAME), Instant::now(), 0);
+    async fn serve(
+        &mut self,
+        mut socket: WebSocket,
+        context: &RequestContext,
+        status_client: Client,
+    ) {
+        let mut overview = status_client.watch();
+        let (mut frames, mut status_sent, mut seen) = (interval(UPDATE_PERIOD), Instant::now(), 0);
         frames.set_missed_tick_behavior(MissedTickBehavior::Delay);
         overview.mark_changed();
-        let user = User::of(visit.link.caller(visit.owner));
+        let user = User::of(context.link.caller(context.owner));
         if !send(&mut socket, &Update::User { user }).await {
             return;
         }
-        while visit.goes_on() {
+        while context.is_valid() {
             let answered = tokio::select! {
-                frame = socket.recv(), if self.answers.len() < 2 * UNDER_WAY => {
+                frame = socket.recv(), if self.answers.len() < 2 * MAX_PENDING => {
                     match frame {
                         Some(Ok(Frame::Text(text))) => self.submit(&text),
                         Some(Ok(Frame::Close(_)) | Err(_)) | None => return,
@@ -145,7 +152,7 @@ impl Screen {
                 updates.push(Update::Status { status, clock });
                 status_sent = Instant::now();
             }
-            let events = visit.link.messages.after(&mut seen);
+            let events = context.link.messages.after(&mut seen);
             updates.extend((!events.is_empty()).then_some(Update::Events { events }));
             updates.extend(answered.map(|answer| Update::Answer { answer }));
             for update in updates {
@@ -156,7 +163,8 @@ impl Screen {
         }
     }
 
-    /// In whole milliseconds, which come back from JSON as they went.
+    /// Seconds since the socket was opened, in whole milliseconds so that the value survives a
+    /// round trip through JSON.
     fn clock(&self) -> f64 {
         self.opened.elapsed().as_millis() as f64 / 1000.0
     }
@@ -175,7 +183,7 @@ impl Screen {
     }
 
     fn relay(&self, request: Request) -> Result<impl Future<Output = Answer> + use<>, String> {
-        let client = self.client.as_ref().ok_or(ONLY_WATCHES)?;
+        let client = self.client.as_ref().ok_or(VIEWER_REFUSAL)?;
         let command = serde_json::from_value(request.command).map_err(commands::unreadable)?;
         let only_brakes = matches!(
             command,
@@ -185,8 +193,8 @@ impl Screen {
         );
         let command = Command::Task(command);
         if !(only_brakes || command.is_stop()) {
-            if self.answers.len() >= UNDER_WAY {
-                return Err(format!("{UNDER_WAY} commands are under way already"));
+            if self.answers.len() >= MAX_PENDING {
+                return Err(format!("{MAX_PENDING} commands are under way already"));
             }
             request.seen.map_or(Ok(()), |seen| self.check_fresh(client, seen))?;
         }
@@ -195,7 +203,7 @@ impl Screen {
 
     fn check_fresh(&self, client: &Client, seen: f64) -> Result<(), &'static str> {
         let (stops, shown) = self.stops_shown;
-        if !(0.0..=FRESH).contains(&(self.clock() - seen)) {
+        if !(0.0..=MAX_COMMAND_AGE).contains(&(self.clock() - seen)) {
             Err("the command was not applied: it came too late")
         } else if seen < shown || client.watch().borrow().stops != stops {
             Err("the machine was stopped while the command was on its way")

@@ -1,4 +1,4 @@
-//! A station's list: one machine to a line, with its name and the way to it.
+//! A station's list of machines. Each line gives one machine's name and address.
 
 use std::path::{Path, PathBuf};
 
@@ -8,31 +8,30 @@ use kerf_types::Diagnostic;
 const MAX_MACHINES: usize = 1000;
 const NAME_LENGTH: usize = 40;
 
-const FORMS: &str =
+const SYNTAX_HINT: &str =
     "write NAME, NAME ENDPOINT, or NAME CREDENTIAL with any endpoints that it lacks";
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Entry {
     pub name: String,
-    pub way: Way,
+    pub address: Address,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Way {
-    /// It runs on this host, under the entry's name.
-    Here,
-    /// Through one process on this host, with no credential.
-    Through(String),
-    Credential {
-        file: PathBuf,
-        endpoints: Vec<String>,
-    },
+pub(super) enum Address {
+    /// The machine runs on this host, under the entry's name.
+    Local,
+    /// The machine is reached at one endpoint on this host, with no credential.
+    Direct(String),
+    /// The machine is reached with a credential file, and any endpoints that the file lacks.
+    Credential { file: PathBuf, endpoints: Vec<String> },
 }
 
-/// The file of a list.
+/// The file that lists a station's machines, one to a line.
 pub struct List {
+    /// The path of the file. Credential files that it names are relative to its folder.
     pub path: PathBuf,
-    /// Gives a file's text, whatever its encoding.
+    /// The function that reads and decodes the file.
     pub read: fn(&Path) -> Result<String, Diagnostic>,
 }
 
@@ -69,33 +68,36 @@ fn entry(list: &Path, line: &str) -> Result<Option<Entry>, Diagnostic> {
         [first, ..] if is_endpoint(first) || is_credential(first) => (name_for(first), &words[..]),
         [first, ..] => {
             let rule = format!("a name has up to {NAME_LENGTH} letters, digits, `_` and `-`");
-            return Err(
-                Diagnostic::error(format!("`{first:.60}` is no name: {rule}")).with_hint(FORMS)
-            );
+            return Err(Diagnostic::error(format!("`{first:.60}` is no name: {rule}"))
+                .with_hint(SYNTAX_HINT));
         }
     };
-    let way = match rest {
-        [] => Way::Here,
+    let address = match rest {
+        [] => Address::Local,
         [file, endpoints @ ..] if is_credential(file) => {
             endpoints.iter().try_for_each(|endpoint| network(endpoint).map(drop))?;
-            Way::Credential { file: list.with_file_name(file), endpoints: endpoints.to_vec() }
+            Address::Credential { file: list.with_file_name(file), endpoints: endpoints.to_vec() }
         }
-        [socket] if socket.starts_with(UNIX) => Way::Through(socket.clone()),
+        [socket] if socket.starts_with(UNIX) => Address::Direct(socket.clone()),
         [first, ..] if network(first)?.is_tls() => {
             return Err(Diagnostic::error("TLS needs a credential, before the endpoints")
                 .with_hint("make one with `kerf keys add`; its name ends in .credential"));
         }
-        [endpoint] => Way::Through(endpoint.clone()),
-        _ => return Err(Diagnostic::error("several endpoints need a credential").with_hint(FORMS)),
+        [endpoint] => Address::Direct(endpoint.clone()),
+        _ => {
+            return Err(
+                Diagnostic::error("several endpoints need a credential").with_hint(SYNTAX_HINT)
+            );
+        }
     };
-    Ok(Some(Entry { name, way }))
+    Ok(Some(Entry { name, address }))
 }
 
 const UNIX: &str = "unixsock-stream/";
 
 fn network(word: &str) -> Result<Endpoint, Diagnostic> {
     word.parse()
-        .map_err(|cause| Diagnostic::error(format!("`{word:.60}`: {cause}")).with_hint(FORMS))
+        .map_err(|cause| Diagnostic::error(format!("`{word:.60}`: {cause}")).with_hint(SYNTAX_HINT))
 }
 
 fn is_plain(character: char) -> bool {
@@ -114,7 +116,7 @@ fn is_credential(word: &str) -> bool {
     word.ends_with(".credential")
 }
 
-/// For a line that gives none: the end of its first word, in plain characters.
+/// Makes a name for a line that has none, from the end of its first word.
 fn name_for(word: &str) -> String {
     let word = word.trim_end_matches(".credential").trim_start_matches("tcp/");
     let plain: String = word.chars().map(|c| if is_plain(c) { c } else { '-' }).collect();
@@ -133,24 +135,24 @@ mod tests {
     }
 
     #[test]
-    fn each_form_gives_a_name_and_a_way() {
+    fn each_form_gives_a_name_and_an_address() {
         let text = "# The shop\n\nmill\nlathe\u{a0}tcp/127.0.0.1:7401 # by the door\n\
                     tcp/127.0.0.1:7411\nsaw 'the keys/board.credential' tls/192.0.2.9:7401\n\
                     router.credential\n";
-        let credential = |file: &str, endpoints: &[&str]| Way::Credential {
+        let credential = |file: &str, endpoints: &[&str]| Address::Credential {
             file: file.into(),
             endpoints: endpoints.iter().map(ToString::to_string).collect(),
         };
         let expected = [
-            ("mill", Way::Here),
-            ("lathe", Way::Through("tcp/127.0.0.1:7401".into())),
-            ("127-0-0-1-7411", Way::Through("tcp/127.0.0.1:7411".into())),
+            ("mill", Address::Local),
+            ("lathe", Address::Direct("tcp/127.0.0.1:7401".into())),
+            ("127-0-0-1-7411", Address::Direct("tcp/127.0.0.1:7411".into())),
             ("saw", credential("shop/the keys/board.credential", &["tls/192.0.2.9:7401"])),
             ("router", credential("shop/router.credential", &[])),
         ];
         assert_eq!(
             parsed(text).unwrap(),
-            expected.map(|(name, way)| Entry { name: name.into(), way })
+            expected.map(|(name, address)| Entry { name: name.into(), address })
         );
     }
 

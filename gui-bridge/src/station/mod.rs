@@ -1,6 +1,6 @@
 //! A station: one server for the screens of many machines, and a board of them all.
 
-mod contact;
+mod connection;
 mod list;
 
 use std::io;
@@ -11,30 +11,33 @@ use std::time::Duration;
 use kerf_nml::{Bus, Home};
 use kerf_types::Diagnostic;
 
-use self::contact::Contact;
+use self::connection::Connection;
 pub use self::list::List;
-use self::list::{Entry, Way};
+use self::list::{Address, Entry};
 use crate::access::{self, Tokens};
 use crate::machine::{Machine, Machines};
 use crate::{server, tls};
 
 /// The ports that are tried when no address is given.
-const USUAL_PORTS: Range<u16> = 8374..8474;
+const DEFAULT_PORTS: Range<u16> = 8374..8474;
 
 /// How often the list is read again.
-const REREAD: Duration = Duration::from_secs(1);
+const REREAD_PERIOD: Duration = Duration::from_secs(1);
 
+/// Follows a list of machines, and serves their board and their screens.
 pub struct Station {
     home: Home,
-    /// Without one, it shows the machines that run on this host.
+    /// The list of machines. Without one, the station shows those that run on this host.
     list: Option<List>,
-    contacts: Vec<Contact>,
+    connections: Vec<Connection>,
     machines: Machines,
 }
 
-/// The board's address, with each of the station's tokens.
+/// The URLs of the board, each with one of the station's tokens.
 pub struct Urls {
+    /// The URL that gives all the rights that the station has.
     pub operator: String,
+    /// The URL that can only watch.
     pub viewer: String,
 }
 
@@ -42,11 +45,12 @@ impl Station {
     /// Reads the list, and starts to follow its machines.
     pub fn open(home: Home, list: Option<List>) -> Result<Station, Diagnostic> {
         let mut station =
-            Station { home, list, contacts: Vec::new(), machines: Machines::default() };
+            Station { home, list, connections: Vec::new(), machines: Machines::default() };
         station.refresh().map(|()| station)
     }
 
-    /// Starts the server, which runs as long as the runtime does. Off loopback it uses TLS.
+    /// Starts the web server, which runs for as long as the runtime does. Without an `address`, it
+    /// uses the first free loopback port from 8374. Any address but loopback uses TLS.
     pub async fn serve(&self, address: Option<SocketAddr>) -> io::Result<Urls> {
         let folder = self.home.station_folder()?;
         let acceptor = server::public(address).map(|public| tls::of_station(&folder, public.ip()));
@@ -55,53 +59,58 @@ impl Station {
         let tokens = Tokens::Station { own: own.clone(), viewer: viewer.clone() };
         let machines = self.machines.clone();
         let url =
-            server::start(address, USUAL_PORTS, acceptor.transpose()?, tokens, machines).await?;
+            server::start(address, DEFAULT_PORTS, acceptor.transpose()?, tokens, machines).await?;
         Ok(Urls { operator: format!("{url}?token={own}"), viewer: format!("{url}?token={viewer}") })
     }
 
-    /// For another consumer than the board: tells the machines' names, each with its bus while
-    /// there is a link to it.
+    /// Returns a function that lists the machines' names, each with its bus if it is connected. It
+    /// serves consumers other than the board.
     pub fn buses(&self) -> impl Fn() -> Vec<(String, Option<Bus>)> + use<> {
         let machines = self.machines.clone();
         let bus = |machine: &Machine| machine.link().map(|link| link.bus.clone());
         move || machines.all().iter().map(|each| (each.name.to_string(), bus(each))).collect()
     }
 
-    /// Follows changes to the list, for ever. A list with a mistake changes nothing.
+    /// Reads the list again every second, and never returns. A list with an error is logged and
+    /// ignored.
     pub async fn follow_list(mut self) {
-        let mut complaint = None;
+        let mut last_error = None;
         loop {
-            tokio::time::sleep(REREAD).await;
+            tokio::time::sleep(REREAD_PERIOD).await;
             let error = self.refresh().err();
-            if let Some(error) = error.as_ref().filter(|_| error != complaint) {
+            if let Some(error) = error.as_ref().filter(|_| error != last_error) {
                 tracing::warn!("{}; the board stays as it was", error.summary());
             }
-            complaint = error;
+            last_error = error;
         }
     }
 
     fn refresh(&mut self) -> Result<(), Diagnostic> {
         let entries = match &self.list {
             Some(list) => list.entries()?,
-            None => self.seen_here(),
+            None => self.local_entries(),
         };
-        let mut former = std::mem::take(&mut self.contacts);
+        let mut former = std::mem::take(&mut self.connections);
         for entry in entries {
-            self.contacts.push(match former.iter().position(|contact| contact.entry == entry) {
-                Some(place) => former.remove(place),
-                None => Contact::make(&self.home, entry),
-            });
+            self.connections.push(
+                match former.iter().position(|connection| connection.entry == entry) {
+                    Some(place) => former.remove(place),
+                    None => Connection::start(&self.home, entry),
+                },
+            );
         }
-        self.machines.set(self.contacts.iter().map(|contact| contact.machine.clone()).collect());
+        self.machines
+            .set(self.connections.iter().map(|connection| connection.machine.clone()).collect());
         Ok(())
     }
 
-    /// One that has stopped keeps its tile, since that it has stopped is news.
-    fn seen_here(&self) -> Vec<Entry> {
+    /// The machines that run or have run on this host. A stopped machine keeps its tile, so that
+    /// the board shows that it has stopped.
+    fn local_entries(&self) -> Vec<Entry> {
         let mut names = self.home.running_machines();
-        names.extend(self.contacts.iter().map(|contact| contact.entry.name.clone()));
+        names.extend(self.connections.iter().map(|connection| connection.entry.name.clone()));
         names.sort();
         names.dedup();
-        names.into_iter().map(|name| Entry { name, way: Way::Here }).collect()
+        names.into_iter().map(|name| Entry { name, address: Address::Local }).collect()
     }
 }
