@@ -14,12 +14,12 @@ use tokio::sync::mpsc::UnboundedReceiver;
 use crate::terminal::{Messages, Progress};
 
 /// How long a machine may take to answer, or to finish starting.
-const PATIENCE: Duration = Duration::from_secs(5);
+const READY_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How long a process that exists may take to be heard.
-const ROLL_CALL: Duration = Duration::from_millis(700);
+/// How long to wait for the first status of a running process.
+const STATUS_TIMEOUT: Duration = Duration::from_millis(700);
 
-/// A failure's cause may come from another process, on a link that is read a moment later.
+/// How long to wait after a failure for its cause, which another process may report a moment later.
 const CAUSE_LAG: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
@@ -40,9 +40,9 @@ pub struct Connection {
     pub client: Client,
     pub notices: UnboundedReceiver<Notice>,
     bus: Bus,
-    /// The processes that are known to exist, or all.
+    /// The processes that are known to be running, or all of them if that cannot be known.
     expected: Vec<Role>,
-    /// Ctrl-C.
+    /// The stream of Ctrl-C signals.
     pub interrupt: Signal,
     /// The warnings about a program that have been shown. TASK gives some again when it starts.
     warned: Vec<Diagnostic>,
@@ -66,8 +66,8 @@ impl Target {
             (None, _) => bail!("several endpoints need --credential"),
         };
         let (client, notices) = Client::start(&bus, Follow::NewEvents)?;
-        let is_heard = |overview: &Overview| Role::ALL.iter().any(|&role| overview.is_alive(role));
-        if self.credential.is_some() && !client.wait_for(PATIENCE, is_heard).await {
+        let is_online = |overview: &Overview| Role::ALL.iter().any(|&role| overview.is_alive(role));
+        if self.credential.is_some() && !client.wait_for(READY_TIMEOUT, is_online).await {
             bail!(
                 "the machine does not answer: it is not running, cannot be reached, \
                  or does not accept this credential"
@@ -87,7 +87,7 @@ impl Target {
         self.machine.as_deref()
     }
 
-    /// It is reached through an endpoint, not through this host's folders.
+    /// Whether the machine is reached through an endpoint, instead of through this host's folders.
     pub fn is_remote(&self) -> bool {
         self.credential.is_some() || !self.connect.is_empty()
     }
@@ -125,22 +125,23 @@ impl Target {
 }
 
 impl Connection {
-    /// Waits a moment for every process, and then gives what is known.
-    pub async fn roll_call(&self) -> Overview {
+    /// Waits briefly for a status from every expected process, and returns what is known by then.
+    pub async fn await_processes(&self) -> Overview {
         self.client
-            .wait_for(ROLL_CALL, |overview| {
+            .wait_for(STATUS_TIMEOUT, |overview| {
                 self.expected.iter().all(|&role| overview.is_alive(role))
             })
             .await;
         self.client.overview()
     }
 
-    /// Waits for a machine that may still be starting. If it never is ready, its refusal says why.
+    /// Waits for a machine that may still be starting. A timeout is no error here, because the
+    /// machine's refusal of the next command gives the reason.
     pub async fn await_ready(&self) {
         if [Role::Task, Role::Motion, Role::Io].iter().all(|role| self.expected.contains(role)) {
-            self.client.wait_for(PATIENCE, |overview| overview.ready).await;
+            self.client.wait_for(READY_TIMEOUT, |overview| overview.ready).await;
         } else {
-            self.roll_call().await;
+            self.await_processes().await;
         }
     }
 
@@ -153,8 +154,8 @@ impl Connection {
         self.follow_or(TaskCommand::Abort, work, progress).await
     }
 
-    /// The same for work that has TASK read a program, whose progress fills the bar from `start`
-    /// on. Ctrl-C gives up only that.
+    /// Like [`Connection::follow`], for work that makes TASK read a program. The progress fills the
+    /// bar from `start` on, and Ctrl-C cancels only the reading.
     pub async fn follow_check<T>(
         &mut self,
         work: impl Future<Output = anyhow::Result<T>>,
@@ -190,7 +191,7 @@ impl Connection {
                 Some(notice) = self.notices.recv() => self.show(&mut messages, notice.event),
                 _ = self.interrupt.recv() => {
                     let sent = self.client.send(on_interrupt.clone());
-                    // An upload is the client's own work, and nothing ends it but this.
+                    // An upload runs in this client, so cancelling in TASK does not end it.
                     if on_interrupt == TaskCommand::Cancel {
                         sent.await;
                         break Err(anyhow::anyhow!("cancelled"));
@@ -201,7 +202,7 @@ impl Connection {
         if result.is_err() {
             tokio::time::sleep(CAUSE_LAG).await;
         }
-        self.client.wait_for(ROLL_CALL, Overview::has_all_events).await;
+        self.client.wait_for(STATUS_TIMEOUT, Overview::has_all_events).await;
         while let Ok(notice) = self.notices.try_recv() {
             self.show(&mut messages, notice.event);
         }
@@ -225,7 +226,7 @@ impl Connection {
         self.follow(async { Ok(answer.await.into_result()?) }, Progress::hidden()).await
     }
 
-    /// For a server, whose every session is a client of its own.
+    /// Gives up the client and returns the bus, for a server that starts a client for each session.
     pub fn into_bus(self) -> Bus {
         self.bus
     }

@@ -95,19 +95,19 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
-    // Before any thread is made, so that all of them inherit it.
+    // The priority is set before any thread is made, so that all threads inherit it.
     let process = match &command {
         Command::Task(args)
         | Command::Io(args)
         | Command::Motion(process::MotionArgs { process: args, .. }) => {
-            os::go_ahead_of_others(args.supervised);
+            os::raise_priority(args.supervised);
             Some(args)
         }
         Command::GuiBridge(args) => Some(&args.process),
         _ => None,
     };
     if process.is_some_and(|process| process.supervised) {
-        os::take_own_name();
+        os::set_process_name();
     }
     if process.is_some_and(process::listens_on_network) {
         kerf_nml::share_one_link_thread();
@@ -118,7 +118,8 @@ fn main() -> ExitCode {
     let only_lists =
         matches!(command, Command::Status(_) | Command::Jobs(_) | Command::Completions { .. });
     dispatch(command).unwrap_or_else(|error| {
-        // Whoever closes a pipe has read enough. Other work has been cut short by that.
+        // A closed pipe needs no message. It is success for a listing, but cuts any other work
+        // short.
         if error
             .downcast_ref::<std::io::Error>()
             .is_some_and(|error| error.kind() == std::io::ErrorKind::BrokenPipe)
@@ -179,11 +180,12 @@ fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<Ex
     result.map(|()| ExitCode::SUCCESS)
 }
 
-/// The log is written until the result is dropped.
+/// Starts the log, which is written until the returned guard is dropped.
 fn start_logging(command: &Command) -> impl Sized + use<> {
     use Command::{Factory, GuiBridge, Io, Motion, Station, Task, Up};
-    // zenoh warns of every peer that has not started yet; the others show events by themselves.
-    let usual = if matches!(
+    // Only Kerf's servers log by default. zenoh would warn of every peer that has not started yet,
+    // and the client commands print events themselves.
+    let default_filter = if matches!(
         command,
         Up(_) | Task(_) | Motion(_) | Io(_) | GuiBridge(_) | Station(_) | Factory(_)
     ) {
@@ -191,7 +193,8 @@ fn start_logging(command: &Command) -> impl Sized + use<> {
     } else {
         "off"
     };
-    let filter = EnvFilter::try_from_env("KERF_LOG").unwrap_or_else(|_| EnvFilter::new(usual));
+    let filter =
+        EnvFilter::try_from_env("KERF_LOG").unwrap_or_else(|_| EnvFilter::new(default_filter));
     // A terminal that is scrolled back, or a full pipe, must not hold up a process that runs a machine.
     let (writer, guard) = tracing_appender::non_blocking::NonBlockingBuilder::default()
         .buffered_lines_limit(1024)

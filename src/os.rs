@@ -6,8 +6,9 @@ use tokio::signal::unix::{SignalKind, signal};
 
 const NICENESS: i32 = -15;
 
-/// A busy host must not make a control process miss its heartbeats. It needs a privilege.
-pub fn go_ahead_of_others(supervised: bool) {
+/// Raises the process's priority, so that a busy host does not make it miss its heartbeats. Without
+/// the privilege for that, the priority stays as it is.
+pub fn raise_priority(supervised: bool) {
     let _ = rustix::process::setpriority_process(None, NICENESS);
     // Desktop kernels share the cores between sessions first, and count niceness only within one.
     // A session of its own also keeps the terminal's Ctrl-C from it.
@@ -16,8 +17,9 @@ pub fn go_ahead_of_others(supervised: bool) {
     }
 }
 
-/// The kernel names a process after the path that started it, which a supervisor gives as `exe`.
-pub fn take_own_name() {
+/// Names the process `kerf`. The kernel would name it `exe`, because the supervisor starts it as
+/// `/proc/self/exe`.
+pub fn set_process_name() {
     let _ = nix::sys::prctl::set_name(c"kerf");
 }
 

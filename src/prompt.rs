@@ -11,7 +11,7 @@ use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::{CompletionType, Config, Context, Editor};
 
-use crate::terminal::{Printable, Shown, complain, show_error};
+use crate::terminal::{AlreadyReported, Printable, print_stderr, show_error};
 
 /// Something that takes commands, a line at a time.
 pub trait Console {
@@ -55,7 +55,7 @@ fn run_script(
             Ok(printed) => print(&printed)?,
             Err(error) => {
                 match error.downcast_ref::<Diagnostic>().filter(|why| why.file.is_empty()) {
-                    Some(why) => complain(why.clone().in_file(name).at_line(number, &line)),
+                    Some(why) => print_stderr(why.clone().in_file(name).at_line(number, &line)),
                     None => show_error(&error),
                 }
                 failed = true;
@@ -65,7 +65,7 @@ fn run_script(
             break;
         }
     }
-    if failed { Err(Shown.into()) } else { Ok(()) }
+    if failed { Err(AlreadyReported.into()) } else { Ok(()) }
 }
 
 /// Prompts on a terminal; otherwise the standard input is a script.
@@ -96,7 +96,8 @@ pub fn interact<C: Console>(console: &mut C, keep_going: bool) -> anyhow::Result
     }
 }
 
-/// An editor swallows Ctrl-C for as long as it exists, so none may while a line is carried out.
+/// Reads one line with a new editor. An editor captures Ctrl-C for as long as it exists, so it is
+/// dropped before the line runs.
 fn read_line<C: Console>(console: &mut C, history: &History) -> rustyline::Result<String> {
     let console = RefCell::new(console);
     let complete = |line: &str| console.borrow_mut().complete(line);

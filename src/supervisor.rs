@@ -15,28 +15,29 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::systemd;
 
-/// How often the processes are looked at: while they start, and afterwards.
+/// How often the processes are checked: while they start, and afterwards.
 const STARTING_POLL: Duration = Duration::from_millis(5);
 const POLL: Duration = Duration::from_millis(100);
 
-/// Following the processes all the time would cost as much as they do. So it listens this often,
-/// and each time for so long at most.
-const ROLL_CALL: (Duration, Duration) = (Duration::from_secs(1), Duration::from_millis(500));
+/// The time between health checks, and the longest that each one listens. Following the processes'
+/// status all the time would cost as much CPU time as they use themselves.
+const HEALTH_CHECK: (Duration, Duration) = (Duration::from_secs(1), Duration::from_millis(500));
 
-/// The wait before a restart doubles from the first to the second, and starts again after the third.
+/// The shortest and longest delay before a restart. The delay doubles after each failure.
 const BACK_OFF: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(10));
-const STEADY: Duration = Duration::from_secs(30);
+/// A process that has run for this long restarts with the shortest delay again.
+const STABLE_UPTIME: Duration = Duration::from_secs(30);
 
-/// How long a process may be unheard before it counts as hung: since it was last heard, and since
-/// it was started (HAL files may run programs).
-const HUNG: Duration = Duration::from_secs(4);
-const SLOW_START: Duration = Duration::from_secs(120);
+/// How long a process may be silent before it counts as hung.
+const HANG_TIMEOUT: Duration = Duration::from_secs(4);
+/// How long a new process may take to send its first status. Its HAL files may run slow programs.
+const START_TIMEOUT: Duration = Duration::from_secs(120);
 
 /// How often a slow start says what it is waiting for.
 const REMINDER: Duration = Duration::from_secs(10);
 
-/// How long a process has to brake, save and go.
-const GRACE: Duration = Duration::from_secs(20);
+/// How long a process has to brake, save and exit.
+const SHUTDOWN_TIMEOUT: Duration = Duration::from_secs(20);
 
 pub struct Supervisor {
     program: PathBuf,
@@ -49,14 +50,16 @@ pub struct Supervisor {
 
 struct Supervised {
     role: Role,
-    /// It holds the child's standard input open: if the supervisor dies, the child shuts down.
+    /// The running process. This holds its standard input open, so it shuts down if the supervisor
+    /// dies.
     child: Option<Child>,
-    /// When it was started or, without a child, when it will be.
+    /// When the process was started or, if it is not running, when it will be.
     start: Instant,
     back_off: Duration,
-    /// The time for which it has not been heard, and the most that is allowed.
+    /// How long the process has been silent.
     silence: Duration,
-    patience: Duration,
+    /// The silence after which the process is killed.
+    silence_limit: Duration,
 }
 
 impl Supervisor {
@@ -73,7 +76,7 @@ impl Supervisor {
             start,
             back_off: BACK_OFF.0,
             silence,
-            patience: SLOW_START,
+            silence_limit: START_TIMEOUT,
         };
         let program = std::env::current_exe().context("cannot find the kerf program itself")?;
         Ok(Supervisor {
@@ -86,8 +89,8 @@ impl Supervisor {
         })
     }
 
-    /// Returns only with an error. `on_ready` is called once all here are up, with the screen's URL
-    /// if it is served here.
+    /// Starts and supervises the processes, and returns only with an error. `on_ready` is called
+    /// once all of them are up, with the screen's URL if this host serves it.
     pub async fn run(
         &mut self,
         on_ready: impl FnOnce(Option<&str>) -> anyhow::Result<()>,
@@ -98,9 +101,9 @@ impl Supervisor {
             let overview = client.overview();
             if Instant::now() > reminder {
                 reminder += REMINDER;
-                tracing::warn!("still starting: {}", self.hold_up(&overview));
+                tracing::warn!("still starting: {}", self.startup_delay_reason(&overview));
             }
-            if let Some(role) = self.look_after(&overview, STARTING_POLL)? {
+            if let Some(role) = self.supervise(&overview, STARTING_POLL)? {
                 bail!("{role} could not start");
             }
             if self.is_up(&overview) {
@@ -113,22 +116,22 @@ impl Supervisor {
         self.http = address.or(self.http);
         on_ready(url.as_deref())?;
         systemd::ready();
-        let (heard, latest) = watch::channel(client.overview());
+        let (overview_sender, latest) = watch::channel(client.overview());
         drop(client);
         let roles: Vec<Role> = self.children.iter().map(|supervised| supervised.role).collect();
-        let calling = call_the_roll(self.bus.clone(), roles, heard);
-        let looking = async {
+        let health_checks = check_health(self.bus.clone(), roles, overview_sender);
+        let supervision = async {
             loop {
                 sleep(POLL).await;
-                systemd::pulse();
-                if let Err(error) = self.look_after(&latest.borrow(), POLL) {
+                systemd::keep_alive();
+                if let Err(error) = self.supervise(&latest.borrow(), POLL) {
                     tracing::error!("{error:#}");
                 }
             }
         };
         tokio::select! {
-            failure = calling => failure,
-            never = looking => never,
+            failure = health_checks => failure,
+            never = supervision => never,
         }
     }
 
@@ -136,14 +139,15 @@ impl Supervisor {
         self.children.iter().any(|supervised| supervised.role == role)
     }
 
-    /// Other hosts may start much later, and are not waited for.
+    /// Whether this host's processes are up. Other hosts may start much later, and are not waited
+    /// for.
     fn is_up(&self, overview: &Overview) -> bool {
         let has_all = [Role::Task, Role::Motion, Role::Io].into_iter().all(|role| self.has(role));
         self.children.iter().all(|supervised| overview.is_alive(supervised.role))
             && (overview.ready || !has_all)
     }
 
-    fn hold_up(&self, overview: &Overview) -> String {
+    fn startup_delay_reason(&self, overview: &Overview) -> String {
         let mut roles = self.children.iter().map(|supervised| supervised.role);
         match roles.find(|&role| !overview.is_alive(role)) {
             Some(role) => format!("{role} has not been heard yet"),
@@ -151,12 +155,9 @@ impl Supervisor {
         }
     }
 
-    /// Starts what is due and kills what hangs. Returns a process that has ended.
-    fn look_after(
-        &mut self,
-        overview: &Overview,
-        waited: Duration,
-    ) -> anyhow::Result<Option<Role>> {
+    /// Starts each process that is due, and kills any that hangs. Returns a process that has ended,
+    /// if any.
+    fn supervise(&mut self, overview: &Overview, waited: Duration) -> anyhow::Result<Option<Role>> {
         let mut ended = None;
         for index in 0..self.children.len() {
             let supervised = &mut self.children[index];
@@ -176,8 +177,8 @@ impl Supervisor {
                 ended = Some(role);
             } else if overview.processes.get(&role).is_some_and(|process| process.pid == child.id())
             {
-                (supervised.silence, supervised.patience) = (Duration::ZERO, HUNG);
-            } else if supervised.silence > supervised.patience {
+                (supervised.silence, supervised.silence_limit) = (Duration::ZERO, HANG_TIMEOUT);
+            } else if supervised.silence > supervised.silence_limit {
                 tracing::error!("{role} does not answer, and is killed");
                 child.start_kill()?;
                 supervised.silence = Duration::ZERO;
@@ -197,7 +198,8 @@ impl Supervisor {
             command.arg("--http").arg(address.to_string());
         }
         command.args(self.motion_flag.filter(|_| role == Role::Motion));
-        // None may get the terminal's Ctrl-C ahead of its turn. The others start sessions of their own.
+        // No child may get the terminal's Ctrl-C, because they must shut down in order. The other
+        // three start sessions of their own.
         if role == Role::GuiBridge {
             command.process_group(0);
         }
@@ -208,8 +210,8 @@ impl Supervisor {
         command.spawn().with_context(|| format!("cannot start {role}"))
     }
 
-    /// MOTION brakes and TASK saves while IO still holds the e-stop chain closed. It fails if one
-    /// of them could not save.
+    /// Ends the processes, with IO last, so that the e-stop chain stays closed while MOTION brakes
+    /// and TASK saves. It fails if a process does not exit cleanly.
     pub async fn shut_down(&mut self) -> anyhow::Result<()> {
         let mut result = Ok(());
         for roles in [&[Role::Motion, Role::Task, Role::GuiBridge][..], &[Role::Io]] {
@@ -224,7 +226,7 @@ impl Supervisor {
                     .map(|signal| kill(Pid::from_raw(pid as i32), signal));
             }
             for (role, mut child) in children {
-                match timeout(GRACE, child.wait()).await {
+                match timeout(SHUTDOWN_TIMEOUT, child.wait()).await {
                     Ok(Ok(status)) if status.code().is_some_and(|code| code != 0) => {
                         result =
                             Err(anyhow::anyhow!("{role} did not shut down cleanly: see above"));
@@ -241,27 +243,28 @@ impl Supervisor {
     }
 }
 
-async fn call_the_roll(
+async fn check_health(
     bus: Bus,
     roles: Vec<Role>,
-    heard: watch::Sender<Overview>,
+    overview_sender: watch::Sender<Overview>,
 ) -> anyhow::Result<()> {
     loop {
-        sleep(ROLL_CALL.0).await;
+        sleep(HEALTH_CHECK.0).await;
         let (client, _) = Client::start(&bus, Follow::Nothing)?;
-        client.wait_for(ROLL_CALL.1, |now| roles.iter().all(|&role| now.is_alive(role))).await;
-        heard.send_replace(client.overview());
+        client.wait_for(HEALTH_CHECK.1, |now| roles.iter().all(|&role| now.is_alive(role))).await;
+        overview_sender.send_replace(client.overview());
     }
 }
 
 impl Supervised {
     fn started(&mut self) {
-        (self.start, self.silence, self.patience) = (Instant::now(), Duration::ZERO, SLOW_START);
+        (self.start, self.silence, self.silence_limit) =
+            (Instant::now(), Duration::ZERO, START_TIMEOUT);
     }
 
     fn schedule_restart(&mut self) {
         if self.child.take().is_some() {
-            self.back_off = if self.start.elapsed() > STEADY {
+            self.back_off = if self.start.elapsed() > STABLE_UPTIME {
                 BACK_OFF.0
             } else {
                 (self.back_off * 2).min(BACK_OFF.1)

@@ -6,28 +6,29 @@ use kerf_nml::messages::{Answer, Command, Status};
 use kerf_nml::{Port, Process, Role, Ticket};
 use sd_notify::NotifyState;
 
-/// What systemd sets. A supervised process must not speak for its supervisor.
+/// The environment variables that systemd sets. They are hidden from supervised processes, so that
+/// only the supervisor notifies systemd.
 pub const VARIABLES: [&str; 3] = ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"];
 
-static HAS_WORKED: AtomicBool = AtomicBool::new(false);
+static IS_ALIVE: AtomicBool = AtomicBool::new(false);
 
-/// From now on the watchdog is fed for as long as [`pulse`] is called. That is done on a thread of
-/// its own, since sending may wait.
+/// Tells systemd that the process is ready. From then on, the watchdog is fed for as long as
+/// [`keep_alive`] is called. A separate thread feeds it, because sending may block.
 pub fn ready() {
     let _ = sd_notify::notify(&[NotifyState::Ready]);
-    let Some(patience) = sd_notify::watchdog_enabled() else { return };
+    let Some(timeout) = sd_notify::watchdog_enabled() else { return };
     std::thread::spawn(move || {
         loop {
-            std::thread::sleep(patience / 4);
-            if HAS_WORKED.swap(false, Relaxed) {
+            std::thread::sleep(timeout / 4);
+            if IS_ALIVE.swap(false, Relaxed) {
                 let _ = sd_notify::notify(&[NotifyState::Watchdog]);
             }
         }
     });
 }
 
-pub fn pulse() {
-    HAS_WORKED.store(true, Relaxed);
+pub fn keep_alive() {
+    IS_ALIVE.store(true, Relaxed);
 }
 
 /// A process whose ticks feed the watchdog.
@@ -43,7 +44,7 @@ impl<P: Process> Process for Watched<P> {
     }
 
     fn tick(&mut self, port: &mut Port) -> f64 {
-        pulse();
+        keep_alive();
         self.0.tick(port)
     }
 

@@ -13,10 +13,10 @@ use kerf_types::Diagnostic;
 const STEPS: u64 = 1000;
 
 /// How many events are remembered, so that a failure is not shown twice.
-const REMEMBERED: usize = 256;
+const MAX_EVENTS: usize = 256;
 
 /// Writes a line to the standard error, which may be closed.
-pub fn complain(message: impl Display) {
+pub fn print_stderr(message: impl Display) {
     let _ = Printable(std::io::stderr()).write_all(format!("{message}\n").as_bytes());
 }
 
@@ -39,13 +39,13 @@ impl<W: Write> Write for Printable<W> {
 
 pub fn show_error(error: &anyhow::Error) {
     match error.downcast_ref::<Diagnostic>() {
-        Some(diagnostic) => complain(diagnostic),
-        None if error.is::<Shown>() => {}
-        None => complain(format_args!("error: {error:#}")),
+        Some(diagnostic) => print_stderr(diagnostic),
+        None if error.is::<AlreadyReported>() => {}
+        None => print_stderr(format_args!("error: {error:#}")),
     }
 }
 
-/// A bar that is drawn only on a terminal, and goes when the last copy is dropped.
+/// A progress bar. It is drawn only on a terminal, and is cleared when the last clone is dropped.
 #[derive(Clone)]
 pub struct Progress(ProgressBar);
 
@@ -62,7 +62,7 @@ impl Progress {
         Progress(ProgressBar::hidden())
     }
 
-    /// From 0 to 1.
+    /// Sets the fraction that is done, from 0 to 1.
     pub fn set(&self, fraction: f64) {
         self.0.set_position((fraction * STEPS as f64) as u64);
     }
@@ -71,16 +71,16 @@ impl Progress {
         self.0.set_prefix(what);
     }
 
-    /// With the seconds that are left, if they are known.
+    /// Shows the program's line, and the seconds that are left if they are known.
     pub fn set_line(&self, line: u32, remaining: Option<f64>) {
         let left = remaining.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        let left = left.map_or(String::new(), |left| format!(", {} to go", clock(left)));
+        let left = left.map_or(String::new(), |left| format!(", {} to go", format_duration(left)));
         self.0.set_message(format!("line {line}{left}"));
     }
 
     /// Writes a line above the bar.
-    pub fn say(&self, message: impl Display) {
-        self.0.suspend(|| complain(message));
+    pub fn print_above(&self, message: impl Display) {
+        self.0.suspend(|| print_stderr(message));
     }
 }
 
@@ -93,7 +93,7 @@ pub struct Messages {
 
 /// A failure whose cause has been shown already.
 #[derive(Debug)]
-pub struct Shown;
+pub struct AlreadyReported;
 
 impl Messages {
     pub fn above(progress: Progress) -> Messages {
@@ -101,29 +101,31 @@ impl Messages {
     }
 
     pub fn show(&mut self, event: Event) {
-        self.progress.say(&event);
-        self.shown.truncate(REMEMBERED - 1);
+        self.progress.print_above(&event);
+        self.shown.truncate(MAX_EVENTS - 1);
         self.shown.push_front(event);
     }
 
     pub fn failure(&self, error: anyhow::Error) -> anyhow::Error {
         match error.downcast_ref::<Diagnostic>() {
-            Some(why) if self.shown.contains(&Event::Problem(why.clone())) => Shown.into(),
+            Some(why) if self.shown.contains(&Event::Problem(why.clone())) => {
+                AlreadyReported.into()
+            }
             _ => error,
         }
     }
 }
 
-impl Display for Shown {
+impl Display for AlreadyReported {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("see above")
     }
 }
 
-impl std::error::Error for Shown {}
+impl std::error::Error for AlreadyReported {}
 
-/// As in `1:02:03.4`, or `2:03.4` under an hour.
-pub fn clock(time: Duration) -> String {
+/// Formats a duration as `1:02:03.4`, or as `2:03.4` if it is under an hour.
+pub fn format_duration(time: Duration) -> String {
     let tenths = (time.as_secs_f64() * 10.0).round() as u64;
     let (hours, minutes, seconds) =
         (tenths / 36_000, tenths / 600 % 60, (tenths % 600) as f64 / 10.0);

@@ -7,7 +7,7 @@ use kerf_nml::messages::{Approach, Leg, MachineInfo, Reply, Route, TaskCommand};
 use kerf_types::{Axis, LengthUnit, Pose, Turning};
 
 use crate::connection::Connection;
-use crate::terminal::{Progress, complain};
+use crate::terminal::{Progress, print_stderr};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -38,7 +38,7 @@ pub struct Start {
 }
 
 impl Start {
-    /// None for a run from the top.
+    /// The route to the start line, or `None` for a run from the top.
     pub fn route(&self) -> Option<Route> {
         let (pass, subroutine) = (self.pass, self.subroutine.clone());
         self.from.map(|line| Route::FromLine { line, pass, subroutine })
@@ -49,7 +49,8 @@ pub fn axis(text: &str) -> Result<Axis, &'static str> {
     text.parse().ok().and_then(Axis::from_letter).ok_or("not an axis's letter")
 }
 
-/// Gives the command that confirms it, if the operator has.
+/// Has TASK prepare an approach, and shows it. If the operator agrees, returns the command that
+/// confirms it.
 pub async fn propose(
     connection: &mut Connection,
     route: Route,
@@ -79,7 +80,7 @@ pub async fn propose(
 }
 
 async fn agrees(connection: &mut Connection) -> anyhow::Result<bool> {
-    complain("Go ahead? [y/N]");
+    print_stderr("Go ahead? [y/N]");
     let line = tokio::task::spawn_blocking(|| std::io::stdin().lines().next());
     tokio::select! {
         line = line => {
@@ -95,7 +96,7 @@ fn describe(
     machine: &MachineInfo,
     out: &mut impl Write,
 ) -> std::io::Result<()> {
-    let mut say = |text: String| writeln!(out, "{}", text.replace(char::is_control, " "));
+    let mut print_line = |text: String| writeln!(out, "{}", text.replace(char::is_control, " "));
     let (unit, decimals) = if machine.units == LengthUnit::Inch { ("in", 4) } else { ("mm", 3) };
     let place = |from: &Pose, to: &Pose| -> String {
         let moved = machine.axes.iter().filter(|&&axis| from[axis] != to[axis]);
@@ -106,14 +107,14 @@ fn describe(
     let (modal, file) =
         (&approach.modal, approach.subroutine.as_ref().unwrap_or(&approach.program));
     match approach.line {
-        0 => say(format!("The outline of {file}, in machine coordinates:"))?,
+        0 => print_line(format!("The outline of {file}, in machine coordinates:"))?,
         line => {
             let codes = modal.active_codes().join(" ");
-            say(format!(
+            print_line(format!(
                 "{file} goes on at line {line}, with {codes} F{} S{} T{}",
                 modal.feed, modal.speed, modal.tool
             ))?;
-            say(match approach.legs.is_empty() {
+            print_line(match approach.legs.is_empty() {
                 true => "The machine is there already.".to_owned(),
                 false => "The approach, in machine coordinates:".to_owned(),
             })?;
@@ -142,7 +143,7 @@ fn describe(
             }
             Leg::Down { to: end, speed } => format!("down to{}, {}", to(end), rate(*speed)),
         };
-        say(format!("  {number}. {text}"))?;
+        print_line(format!("  {number}. {text}"))?;
     }
-    approach.notes.iter().try_for_each(|note| say(format!("note: {note}")))
+    approach.notes.iter().try_for_each(|note| print_line(format!("note: {note}")))
 }

@@ -14,12 +14,12 @@ use kerf_nml::messages::Report;
 use kerf_types::{Diagnostic, Pose, Severity};
 
 use crate::machine;
-use crate::terminal::{Printable, Progress, Shown, clock, complain};
+use crate::terminal::{AlreadyReported, Printable, Progress, format_duration, print_stderr};
 
-/// A program with more moves takes a while to time, so it is timed only on request.
-const QUICKLY_TIMED: u64 = 100_000;
-/// Nor does the timing of any other go on for longer than this.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// A program with more moves than this is slow to time, so it is timed only on request.
+const MAX_TIMED_MOVES: u64 = 100_000;
+/// Timing is abandoned after this long, unless it was requested.
+const TIMING_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -40,7 +40,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (loaded, task) = machine::rehearse(&machine)?;
     super::process::placement(&machine)?;
     let mut out = Printable(std::io::stdout());
-    require_sound(&loaded)?;
+    fail_on_defects(&loaded)?;
     if !args.json {
         describe_machine(&machine, &loaded, &mut out)?;
     }
@@ -52,8 +52,8 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let wants_time = |report: &Report| {
         bar.rename("timing");
         if !(args.json || args.time) {
-            deadline.set(Some(Instant::now() + PATIENCE));
-            is_untimed.set(report.moves > QUICKLY_TIMED);
+            deadline.set(Some(Instant::now() + TIMING_TIMEOUT));
+            is_untimed.set(report.moves > MAX_TIMED_MOVES);
         }
         !is_untimed.get()
     };
@@ -80,14 +80,15 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     Ok(if report.passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-/// Shows the warnings. Those about what cannot work are errors here, though the machine would start.
-fn require_sound(loaded: &Loaded) -> anyhow::Result<()> {
+/// Prints the warnings. A defect, which is something that cannot work, fails the check even though
+/// the machine would start.
+fn fail_on_defects(loaded: &Loaded) -> anyhow::Result<()> {
     for warning in &loaded.warnings {
         let is_defect = loaded.defects.contains(warning);
         let severity = if is_defect { Severity::Error } else { Severity::Warning };
-        complain(Diagnostic { severity, ..warning.clone() });
+        print_stderr(Diagnostic { severity, ..warning.clone() });
     }
-    if loaded.defects.is_empty() { Ok(()) } else { Err(Shown.into()) }
+    if loaded.defects.is_empty() { Ok(()) } else { Err(AlreadyReported.into()) }
 }
 
 fn describe_machine(
@@ -112,7 +113,7 @@ fn unreadable(path: &Path, error: Diagnostic) -> Report {
 
 pub fn describe(report: &Report, machine: &Machine, out: &mut impl Write) -> std::io::Result<()> {
     let problems =
-        kerf_task::all_problems(report, machine.units).inspect(|problem| complain(problem));
+        kerf_task::all_problems(report, machine.units).inspect(|problem| print_stderr(problem));
     let errors = problems.filter(|problem| problem.is_error()).count();
     match errors {
         0 => writeln!(out, "{}: no errors", report.program)?,
@@ -135,7 +136,7 @@ pub fn describe(report: &Report, machine: &Machine, out: &mut impl Write) -> std
         let shown = |pose: Pose| pose[axis] / machine.units.scale(axis) + 0.0;
         writeln!(out, "  {axis} from {:.4} to {:.4}", shown(extents.min), shown(extents.max))?;
     }
-    let time = |seconds| clock(Duration::from_secs_f64(seconds));
+    let time = |seconds| format_duration(Duration::from_secs_f64(seconds));
     let Some(seconds) = report.seconds else { return Ok(()) };
     writeln!(out, "  time {}", time(seconds))?;
     report.tools.iter().filter(|used| used.tool != 0).try_for_each(|used| {

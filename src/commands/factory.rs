@@ -11,8 +11,8 @@ use kerf_factory::{Broker, COMMANDS, Factory, JsonTopics, SparkplugNode, TlsFile
 
 use super::up::address;
 
-/// Where MTConnect's clients look first.
-const USUAL_PORT: u16 = 5000;
+/// The port that MTConnect clients use by default.
+const DEFAULT_PORT: u16 = 5000;
 
 /// The longest text that MQTT can carry in a login.
 const MAX_LOGIN: usize = 65_535;
@@ -108,7 +108,7 @@ fn read_password(path: &Path) -> anyhow::Result<String> {
 }
 
 impl Mqtt {
-    /// Returns the line that announces it.
+    /// Starts publishing if a broker is given, and returns a line that says so.
     fn start(self, factory: &mut Factory) -> anyhow::Result<Option<String>> {
         let Some(url) = &self.mqtt else { return Ok(None) };
         let files =
@@ -148,9 +148,9 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let station = super::station::open(args.list)?;
     let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
     let (mut factory, mut lines) = (Factory::new(host.trim()), Vec::new());
-    let has_no_use = args.mqtt.mqtt.is_none() && args.shdr.is_empty();
+    let has_no_other_output = args.mqtt.mqtt.is_none() && args.shdr.is_empty();
     if let Some(address) =
-        args.http.or(has_no_use.then_some((Ipv4Addr::LOCALHOST, USUAL_PORT).into()))
+        args.http.or(has_no_other_output.then_some((Ipv4Addr::LOCALHOST, DEFAULT_PORT).into()))
     {
         let bound = factory.serve_http(address).await?;
         lines.push(format!("MTConnect: http://{bound}/probe\nPrometheus: http://{bound}/metrics"));
@@ -159,7 +159,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         lines.push(format!("SHDR: {}", factory.serve_shdr(address, machine).await?));
     }
     lines.extend(args.mqtt.start(&mut factory)?);
-    // Nobody reading is no reason to stop.
+    // A closed standard output must not stop the exporter.
     let _ = writeln!(std::io::stdout(), "{}", lines.join("\n"));
     let listed = station.buses();
     tokio::select! {

@@ -4,14 +4,14 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use kerf_configs::ini::Ini;
-use kerf_hal::{Arguments, Hal, Host, Part, Shell, UserProgram};
+use kerf_hal::{Arguments, ComponentBuilder, Hal, Host, Shell, UserProgram};
 use kerf_motion::realtime::{self, Threads};
 use kerf_motion::{Purpose, UserPrograms};
 use kerf_types::Diagnostic;
 
 use super::process::Timing;
 use crate::prompt::{self, Console};
-use crate::terminal::complain;
+use crate::terminal::print_stderr;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -31,20 +31,20 @@ pub struct Args {
 }
 
 #[derive(Default)]
-struct Bench {
+struct StandaloneHost {
     threads: Vec<Threads>,
     programs: UserPrograms,
     timing: Timing,
 }
 
-impl Bench {
+impl StandaloneHost {
     fn start_new_threads(&mut self, hal: &mut Hal) -> Result<(), Diagnostic> {
         let runners = hal.take_runners();
         if !runners.is_empty() {
             let threads = realtime::start(runners, None, |_| Ok(()))
                 .map_err(|error| Diagnostic::error(error.to_string()))?;
             threads.shortfall().into_iter().for_each(|lack| {
-                complain(format_args!("warning: not running in real time: {lack}"))
+                print_stderr(format_args!("warning: not running in real time: {lack}"))
             });
             self.threads.push(threads);
         }
@@ -52,7 +52,7 @@ impl Bench {
     }
 }
 
-impl Host for Bench {
+impl Host for StandaloneHost {
     fn has_module(&self, name: &str) -> bool {
         kerf_drivers::Driver::named(name).is_some()
     }
@@ -60,12 +60,12 @@ impl Host for Bench {
     fn load_module(
         &mut self,
         name: &str,
-        part: &mut Part,
+        builder: &mut ComponentBuilder,
         arguments: &mut Arguments,
     ) -> kerf_hal::Result<()> {
         let allowed = realtime::shortfall().map_or(Ok(()), |lack| self.timing.accept(true, &lack));
         allowed.map_err(|error| Diagnostic::error(error.to_string()))?;
-        kerf_drivers::Driver::named(name).map_or(Ok(()), |driver| (driver.load)(part, arguments))
+        kerf_drivers::Driver::named(name).map_or(Ok(()), |driver| (driver.load)(builder, arguments))
     }
 
     fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {
@@ -81,14 +81,14 @@ impl Host for Bench {
 
 struct Local {
     shell: Shell,
-    bench: Bench,
+    host: StandaloneHost,
 }
 
 impl Console for Local {
     fn execute(&mut self, line: &str) -> anyhow::Result<String> {
-        let printed = self.shell.execute(line, &mut self.bench)?;
-        self.shell.take_warnings().into_iter().for_each(complain);
-        self.bench.start_new_threads(&mut self.shell.hal)?;
+        let printed = self.shell.execute(line, &mut self.host)?;
+        self.shell.take_warnings().into_iter().for_each(print_stderr);
+        self.host.start_new_threads(&mut self.shell.hal)?;
         Ok(printed)
     }
 
@@ -100,7 +100,7 @@ impl Console for Local {
 pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut local = Local {
         shell: Shell::new(args.ini.as_deref().map(Ini::load).transpose()?),
-        bench: Bench { timing: args.timing, ..Bench::default() },
+        host: StandaloneHost { timing: args.timing, ..StandaloneHost::default() },
     };
     if let Some(path) = &args.file {
         prompt::run_file(&mut local, path, args.keep_going)?;

@@ -12,7 +12,7 @@ use kerf_configs::{text, tools};
 use kerf_rs274::{Config, Interpreter, Listing, Program};
 use kerf_types::{Diagnostic, Dialect};
 
-use crate::terminal::{Printable, complain};
+use crate::terminal::{Printable, print_stderr};
 
 /// How much of the listing is gathered before it is written.
 const BATCH: usize = 128 << 10;
@@ -63,19 +63,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
                 eprintln!("{diagnostic}");
                 Ok(ExitCode::FAILURE)
             }
-            // The reader, such as `head`, has seen enough.
+            // The reader of the pipe, such as `head`, has closed it, which needs no message.
             (_, Some(error)) if error.kind() == io::ErrorKind::BrokenPipe => Ok(ExitCode::FAILURE),
             _ => Err(error),
         },
     }
 }
 
-/// Whether every line was accepted.
+/// Runs the program, and returns whether every line was accepted.
 fn interpret(args: &Args) -> anyhow::Result<bool> {
     let mut interpreter = load(args)?;
     let program = args.input.as_deref().map(open).transpose()?;
-    let mut printer =
-        Printer { listing: Listing::new(&mut interpreter), output: create(args)?, sound: true };
+    let mut printer = Printer {
+        listing: Listing::new(&mut interpreter),
+        output: create(args)?,
+        all_accepted: true,
+    };
     if let Some(startup) = interpreter.config().startup_code.clone() {
         interpreter.open(Program::mdi(&startup)?);
         printer.print(&mut interpreter)?.context("RS274NGC_STARTUP_CODE is refused")?;
@@ -100,12 +103,12 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
     if let Some(path) = &args.parameters {
         interpreter.parameters().save(path)?;
     }
-    Ok(printer.sound)
+    Ok(printer.all_accepted)
 }
 
 fn load(args: &Args) -> Result<Interpreter, Diagnostic> {
     let ini = args.ini.as_deref().map(Ini::load).transpose()?;
-    ini.iter().flat_map(Ini::warnings).for_each(complain);
+    ini.iter().flat_map(Ini::warnings).for_each(print_stderr);
     let mut config = ini.as_ref().map(Config::from_ini).transpose()?.unwrap_or_default();
     config.dialect = args.dialect.unwrap_or(config.dialect);
     config.subroutine_folders.push(".".into());
@@ -164,7 +167,7 @@ struct Printer {
     listing: Listing,
     output: Box<dyn Write>,
     /// Whether no line has been refused.
-    sound: bool,
+    all_accepted: bool,
 }
 
 impl Printer {
@@ -177,7 +180,7 @@ impl Printer {
                 ended => break ended.map(drop),
             }
         };
-        self.sound &= result.is_ok();
+        self.all_accepted &= result.is_ok();
         self.flush().map(|()| result)
     }
 

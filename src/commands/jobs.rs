@@ -8,13 +8,13 @@ use kerf_nml::Home;
 use kerf_nml::messages::{Document, JobRecord};
 
 use crate::connection::Target;
-use crate::terminal::{Printable, clock};
+use crate::terminal::{Printable, format_duration};
 
-/// Jobs fetched at a time.
+/// How many jobs are fetched at a time.
 const PAGE: u32 = 500;
 
-/// Jobs in the list for people, unless more are asked for.
-const USUAL: usize = 20;
+/// How many jobs the plain list shows by default.
+const DEFAULT_LIMIT: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,7 +32,8 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    let limit = args.limit.unwrap_or(if args.csv || args.json { usize::MAX } else { USUAL });
+    let limit =
+        args.limit.unwrap_or(if args.csv || args.json { usize::MAX } else { DEFAULT_LIMIT });
     let jobs = fetch(&args.target, limit).await?;
     let mut out = std::io::stdout().lock();
     match (args.csv, args.json) {
@@ -43,7 +44,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     }
 }
 
-/// From the running machine; failing that, from its files on this host.
+/// Reads the jobs from the running machine or, if it is stopped, from its files on this host.
 async fn fetch(target: &Target, limit: usize) -> anyhow::Result<Vec<JobRecord>> {
     let folder = stopped_machine(target)?;
     let connection = if folder.is_none() { Some(target.connect().await?) } else { None };
@@ -100,7 +101,8 @@ fn outcome(job: &JobRecord) -> String {
 }
 
 fn write_list(jobs: &[JobRecord], out: &mut impl Write) -> std::io::Result<()> {
-    let time = |seconds: f64| clock(Duration::try_from_secs_f64(seconds).unwrap_or_default());
+    let time =
+        |seconds: f64| format_duration(Duration::try_from_secs_f64(seconds).unwrap_or_default());
     writeln!(
         out,
         "{:>5}  {:16}  {:>9}  {:>9}  {:8}  {:>7}  program",
@@ -159,8 +161,8 @@ fn write_csv(jobs: &[JobRecord], mut out: impl Write) -> anyhow::Result<()> {
     Ok(out.write_all(&table.into_inner()?)?)
 }
 
-/// Keeps a spreadsheet from taking text for a formula or a number. One that is set to split at
-/// semicolons or tabs starts a new cell after each, whatever the quotes say.
+/// Escapes a text so that a spreadsheet does not read it as a formula or a number. A spreadsheet
+/// that splits at semicolons or tabs ignores quotes, so each such part is escaped too.
 pub fn as_text(text: &str) -> String {
     let cells = text.split_inclusive([';', '\t', '\n', '\r']).map(|cell| {
         let bare = cell.trim_start_matches(|c: char| c.is_whitespace() || c == '"');

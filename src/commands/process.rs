@@ -70,13 +70,14 @@ fn run_with(
     let motion = (role == Role::Motion).then(|| start_motion(&machine, timing)).transpose()?;
     crate::block_on(async {
         let (stop, bus) = (stop_requested(args.supervised)?, Bus::serve(seat).await?);
-        let post = Post { bus: &bus, machine: &machine, folder: &folder, bell: Bell::default() };
+        let context =
+            ProcessContext { bus: &bus, machine: &machine, folder: &folder, bell: Bell::default() };
         match (role, motion) {
-            (_, Some(motion)) => post.serve(motion, stop).await?,
+            (_, Some(motion)) => context.serve(motion, stop).await?,
             (Role::Task, _) => {
-                let live = Environment::Live { folder: folder.clone(), bell: post.bell.clone() };
+                let live = Environment::Live { folder: folder.clone(), bell: context.bell.clone() };
                 let models = kerf_cnc::machine_model_factory();
-                post.serve(Task::new(&machine, live)?.with_workshop(models), stop).await?
+                context.serve(Task::new(&machine, live)?.with_workshop(models), stop).await?
             }
             (Role::GuiBridge, _) => {
                 let keys = Keys::of(&home, &machine.name);
@@ -85,9 +86,9 @@ fn run_with(
                 if !args.supervised {
                     super::up::announce(bridge.url(), &folder)?;
                 }
-                post.serve(bridge, stop).await?;
+                context.serve(bridge, stop).await?;
             }
-            _ => post.serve(kerf_io::Io::new(&machine).with_devices(), stop).await?,
+            _ => context.serve(kerf_io::Io::new(&machine).with_devices(), stop).await?,
         }
         bus.close().await;
         Ok(())
@@ -98,15 +99,15 @@ pub fn placement(machine: &Machine) -> Result<Placement, kerf_types::Diagnostic>
     Ok(Role::ALL.into_iter().zip(kerf_configs::bus::endpoints(&machine.ini)?).collect())
 }
 
-/// Where a process works.
-struct Post<'a> {
+/// What a process needs in order to run on the bus.
+struct ProcessContext<'a> {
     bus: &'a Bus,
     machine: &'a Machine,
     folder: &'a Path,
     bell: Bell,
 }
 
-impl Post<'_> {
+impl ProcessContext<'_> {
     async fn serve(
         self,
         process: impl Process + Send + 'static,
@@ -125,22 +126,22 @@ impl Post<'_> {
 }
 
 fn start_motion(machine: &Machine, timing: Timing) -> anyhow::Result<Motion> {
-    // Loading a driver already reaches its hardware.
+    // Loading a driver already touches its hardware, so real time is checked on a dry run first.
     if kerf_motion::realtime::shortfall().is_some() {
         timing.require(kerf_motion::load(machine, Purpose::Rehearse)?.motion.hal())?;
     }
     let mut loaded = kerf_motion::load(machine, Purpose::Run)?;
-    // A MOTION that is started by itself has no other place to say so.
+    // The defects are logged here because MOTION may have been started without `kerf up`.
     loaded.defects.iter().for_each(|defect| tracing::warn!("{}", defect.summary()));
     let has_drivers = loaded.motion.hal().has_drivers();
     let threads = kerf_motion::realtime::start(loaded.runners, machine.servo.core, |lack| {
         timing.accept(has_drivers, lack)?;
-        let outlook = if has_drivers {
+        let consequence = if has_drivers {
             "motors may stumble or stop"
         } else {
             "that will do for a simulated machine"
         };
-        tracing::warn!("not running in real time: {lack}; {outlook}");
+        tracing::warn!("not running in real time: {lack}; {consequence}");
         Ok(())
     })?;
     loaded.motion.attach(threads);
@@ -165,7 +166,7 @@ impl Timing {
     }
 }
 
-/// If its files cannot be read, it will not listen anywhere.
+/// Whether the machine has network endpoints. It is false if the machine's files cannot be read.
 pub fn listens_on_network(args: &Args) -> bool {
     let machine = crate::machine::open_to_read(&args.machine);
     machine.is_ok_and(|(machine, _)| placement(&machine).is_ok_and(|places| !places.is_empty()))

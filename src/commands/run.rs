@@ -12,7 +12,7 @@ use kerf_types::Diagnostic;
 
 use super::approach::{self, Start};
 use crate::connection::{Connection, Target};
-use crate::terminal::{Printable, Progress, clock};
+use crate::terminal::{Printable, Progress, format_duration};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -45,10 +45,10 @@ async fn load_and_run(
     let (client, progress) = (connection.client.clone(), Progress::new("cutting"));
     let time = connection.follow(run_job(&client, command, progress.clone()), progress).await?;
     let name = file.file_name().unwrap_or_default().to_string_lossy();
-    Ok(writeln!(Printable(std::io::stdout()), "{name} finished in {}", clock(time))?)
+    Ok(writeln!(Printable(std::io::stdout()), "{name} finished in {}", format_duration(time))?)
 }
 
-/// Returns how long the job took.
+/// Starts a job and follows it to its end. Returns how long it took.
 async fn run_job(
     client: &Client,
     start: TaskCommand,
@@ -79,12 +79,14 @@ async fn run_job(
         }
         let paused = program.state == ProgramState::Paused;
         if paused && !was_paused {
-            progress
-                .say(format_args!("paused at line {}; `kerf ctl resume` goes on", program.line));
+            progress.print_above(format_args!(
+                "paused at line {}; `kerf ctl resume` goes on",
+                program.line
+            ));
         }
         was_paused = paused;
         if let Some(why) = overview.held_by.as_ref().filter(|_| overview.held_by != was_held_by) {
-            progress.say(format_args!("held at line {}: {why}", program.line));
+            progress.print_above(format_args!("held at line {}: {why}", program.line));
         }
         was_held_by = overview.held_by;
         progress.set(program.progress);

@@ -12,7 +12,7 @@ use kerf_nml::messages::{
 
 use super::jobs::as_text;
 use crate::connection::Connection;
-use crate::terminal::{Progress, complain};
+use crate::terminal::{Progress, print_stderr};
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -71,7 +71,8 @@ impl Args {
 pub async fn run(connection: &mut Connection, args: Args) -> anyhow::Result<()> {
     let (client, setup) = (connection.client.clone(), args.setup());
     let stop = || client.call(TaskCommand::Bench(HalCommand::StopScope));
-    // So that no capture of an earlier setup is taken for this one's.
+    // The scope is stopped first, so that a capture from an earlier setup is not taken for this
+    // one.
     stop().await?;
     let before: ScopeStatus = client.read_hal(HalDocument::Scope).await?;
     client.call(TaskCommand::Bench(HalCommand::StartScope(Box::new(setup.clone())))).await?;
@@ -82,7 +83,7 @@ pub async fn run(connection: &mut Connection, args: Args) -> anyhow::Result<()> 
     stop().await?;
     let capture = capture.context("cancelled")?;
     if setup.trigger.is_some() && !capture.triggered {
-        complain("warning: the trigger did not come");
+        print_stderr("warning: the trigger did not come");
     }
     write_csv(&capture)
 }

@@ -39,7 +39,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let stop = crate::os::stop_requested(false)?;
     let station = open(args.list)?;
     let urls = station.serve(args.http).await?;
-    // Nobody reading is no reason to stop.
+    // A closed standard output must not stop the station.
     let _ = writeln!(std::io::stdout(), "Board: {}\nTo watch only: {}", urls.operator, urls.viewer);
     tokio::select! {
         () = station.follow_list() => {}

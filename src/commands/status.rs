@@ -11,7 +11,7 @@ use kerf_nml::{Overview, Role};
 use kerf_types::LengthUnit;
 
 use crate::connection::Target;
-use crate::terminal::clock;
+use crate::terminal::format_duration;
 
 /// The shortest time between two outputs of `--watch`.
 const REFRESH: Duration = Duration::from_millis(100);
@@ -30,7 +30,7 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut connection = args.target.connect().await?;
-    connection.roll_call().await;
+    connection.await_processes().await;
     let (mut watch, mut shown) = (connection.client.watch(), String::new());
     let redraws = args.watch && !args.json && std::io::stdout().is_terminal();
     loop {
@@ -60,7 +60,7 @@ pub fn shown_units(overview: &Overview) -> (LengthUnit, &'static str) {
     (units, if units == LengthUnit::Inch { "in" } else { "mm" })
 }
 
-/// In the work system and in the machine's, each with its code.
+/// The position in work coordinates and in machine coordinates, each labelled with its G code.
 pub fn positions(overview: &Overview) -> [(&str, String); 2] {
     let (units, unit) = shown_units(overview);
     let decimals = if units == LengthUnit::Inch { 4 } else { 3 };
@@ -87,10 +87,10 @@ pub fn positions(overview: &Overview) -> [(&str, String); 2] {
 pub fn program(program: &ProgramStatus) -> String {
     let time = |seconds: Option<f64>, words: &str| {
         let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-        time.map_or(String::new(), |time| format!(", {} {words}", clock(time)))
+        time.map_or(String::new(), |time| format!(", {} {words}", format_duration(time)))
     };
     let percent = program.progress * 100.0;
-    let news = match (program.state, program.preflight) {
+    let detail = match (program.state, program.preflight) {
         (ProgramState::Idle, Preflight::Failed) => ", which fails its check".to_owned(),
         (ProgramState::Idle, Preflight::Checking) => format!(", checking {percent:.0} %"),
         (ProgramState::Idle, _) => time(program.seconds, "long"),
@@ -104,7 +104,7 @@ pub fn program(program: &ProgramStatus) -> String {
             )
         }
     };
-    format!("{}{news}", program.name.as_deref().unwrap_or("none"))
+    format!("{}{detail}", program.name.as_deref().unwrap_or("none"))
 }
 
 fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {

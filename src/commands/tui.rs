@@ -17,7 +17,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let is_terminal = std::io::stdin().is_terminal() && std::io::stdout().is_terminal();
     ensure!(is_terminal, "this needs a terminal: over SSH, use `ssh -t`");
     let mut connection = args.target.connect().await?;
-    connection.roll_call().await;
+    connection.await_processes().await;
     let client = connection.client.clone();
     let result = kerf_tui::run(client, &mut connection.notices, status::program).await;
     connection.close().await;

@@ -1,4 +1,4 @@
-//! `kerf up`: starts those of a machine's processes that belong on this host, and looks after them.
+//! `kerf up`: starts and supervises those of a machine's processes that belong on this host.
 
 use std::fs::{File, TryLockError};
 use std::io::{IsTerminal, Write};
@@ -14,7 +14,7 @@ use kerf_task::{Environment, Task};
 use super::process::Timing;
 use crate::machine;
 use crate::supervisor::Supervisor;
-use crate::terminal::complain;
+use crate::terminal::print_stderr;
 
 pub const HTTP_HELP: &str = "Where to serve the screen; off loopback it uses TLS, and needs `kerf keys init` [default: 127.0.0.1:8274, or the next free port]";
 
@@ -44,7 +44,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     if args.http.is_some() && !roles.contains(&Role::GuiBridge) {
         bail!("--http belongs on GUI-BRIDGE's host, and [BUS] places that elsewhere");
     }
-    rehearse(&machine, &roles, args.timing)?;
+    dry_run(&machine, &roles, args.timing)?;
 
     let bus = Bus::local(&home, &machine.name).await?;
     let folder = home.state_folder(&machine.name)?;
@@ -73,14 +73,14 @@ fn roles_here(machine: &Machine) -> anyhow::Result<Vec<Role>> {
     Ok(roles)
 }
 
-/// Finds a mistake before any process starts, in the files that this host has to have.
-fn rehearse(machine: &Machine, roles: &[Role], timing: Timing) -> anyhow::Result<()> {
-    machine.warnings.iter().for_each(complain);
+/// Loads the files that this host's processes need, to find errors before any process starts.
+fn dry_run(machine: &Machine, roles: &[Role], timing: Timing) -> anyhow::Result<()> {
+    machine.warnings.iter().for_each(print_stderr);
     if roles.contains(&Role::Motion) {
         let loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
-        loaded.warnings.iter().for_each(complain);
+        loaded.warnings.iter().for_each(print_stderr);
         if !loaded.defects.is_empty() {
-            complain(
+            print_stderr(
                 "WARNING: this machine fails `kerf check`, and parts of it cannot work: see above",
             );
         }
@@ -92,7 +92,8 @@ fn rehearse(machine: &Machine, roles: &[Role], timing: Timing) -> anyhow::Result
     Ok(())
 }
 
-/// Two controllers must never share a name on the bus, or one set of offsets and hardware.
+/// Locks the machine's name and its INI file. Two controllers must never share a name on the bus,
+/// or one set of offsets and hardware.
 fn claim(home: &Home, machine: &Machine) -> anyhow::Result<[File; 2]> {
     let (name, path) = (&machine.name, machine.ini.path());
     let by_hand = Role::ALL.iter().any(|role| home.is_locked(name, role.name()));
@@ -111,7 +112,7 @@ fn claim(home: &Home, machine: &Machine) -> anyhow::Result<[File; 2]> {
 /// Prints the screen's URL, with its token.
 pub fn announce(url: &str, folder: &Path) -> anyhow::Result<()> {
     let token = kerf_gui_bridge::token(folder)?;
-    // Nobody reading is no reason to stop a machine.
+    // A closed standard output must not stop the machine.
     let _ = writeln!(std::io::stdout(), "Screen: {url}?token={token}");
     Ok(())
 }

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use kerf_emulator::{Bench, Board, Faults, Model, Switch};
+use kerf_emulator::{Board, Faults, MachineWiring, Model, Switch};
 use serde_json::json;
 
 use super::{Device, Shared};
 
-/// In lockstep, a longer silence is no pause of the computer's, and the board's clock runs again.
+/// In lockstep, a silence longer than this is taken as real, and the board's clock runs again.
 const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
@@ -20,13 +20,13 @@ pub struct Options {
     #[arg(long)]
     lockstep: bool,
     /// Lose this share of the packets, in each direction
-    #[arg(long, value_name = "PERCENT", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     loss: f64,
     /// Hold this share of the replies back for a cycle
-    #[arg(long, value_name = "PERCENT", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     delay: f64,
     /// Deliver this share of the packets twice
-    #[arg(long, value_name = "PERCENT", value_parser = share, default_value = "0")]
+    #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     repeat: f64,
     /// The same seed strikes the same packets
     #[arg(long, default_value_t = 1)]
@@ -49,7 +49,7 @@ pub struct Options {
     counts: u32,
 }
 
-fn share(text: &str) -> Result<f64, String> {
+fn fraction(text: &str) -> Result<f64, String> {
     let percent =
         text.trim_end_matches('%').parse().ok().filter(|percent| (0.0..=100.0).contains(percent));
     percent
@@ -71,22 +71,25 @@ fn switch(text: &str) -> Result<Switch, &'static str> {
     parse().ok_or("write an input, a motor and a count of steps, as in 0,0,-1600")
 }
 
-fn bench(model: &Model, args: &Options) -> anyhow::Result<Bench> {
-    let mut bench =
-        Bench { top_rpm: args.rpm.into(), counts_per_turn: args.counts, ..Bench::default() };
+fn wiring(model: &Model, args: &Options) -> anyhow::Result<MachineWiring> {
+    let mut wiring = MachineWiring {
+        top_rpm: args.rpm.into(),
+        counts_per_turn: args.counts,
+        ..MachineWiring::default()
+    };
     // The sample's wiring is for terminals that a 7i92 does not have.
     if !args.switch.is_empty() || !args.on.is_empty() || model.name.starts_with("7i92") {
-        (bench.switches, bench.on, bench.reverse_output) =
+        (wiring.switches, wiring.on, wiring.reverse_output) =
             (args.switch.clone(), args.on.clone(), None);
     }
-    bench.reverse_output = args.reverse.or(bench.reverse_output);
+    wiring.reverse_output = args.reverse.or(wiring.reverse_output);
     let (pins, motors) = (model.pin_count(), model.motor_count());
     let mut inputs =
-        bench.switches.iter().map(|switch| switch.input).chain(bench.on.iter().copied());
+        wiring.switches.iter().map(|switch| switch.input).chain(wiring.on.iter().copied());
     ensure!(inputs.all(|input| input < pins), "a {} has inputs from 0 to {}", model.name, pins - 1);
-    let has_motors = bench.switches.iter().all(|switch| switch.motor < motors);
+    let has_motors = wiring.switches.iter().all(|switch| switch.motor < motors);
     ensure!(has_motors, "a {} has motors from 0 to {}", model.name, motors - 1);
-    Ok(bench)
+    Ok(wiring)
 }
 
 pub fn start(
@@ -94,20 +97,20 @@ pub fn start(
     args: &Options,
     address: SocketAddr,
 ) -> anyhow::Result<(Arc<Shared<Board>>, SocketAddr)> {
-    let mut board = Board::new(model, bench(model, args)?, args.seed);
+    let mut board = Board::new(model, wiring(model, args)?, args.seed);
     board.faults = Faults { loss: args.loss, delay: args.delay, repeat: args.repeat };
     let socket = UdpSocket::bind(address).with_context(|| format!("cannot listen on {address}"))?;
     let (board, address) = (Shared::new(board), socket.local_addr()?);
     let (shared, is_in_lockstep) = (board.clone(), args.lockstep);
     std::thread::spawn(move || {
-        // Hardware answers at once, however busy the host is.
+        // Real hardware answers at once, however busy the host is, so this thread needs priority.
         let _ = kerf_motion::realtime::go_ahead_of_threads();
         let mut datagram = [0; 1500];
         loop {
             let Ok((length, host)) = socket.recv_from(&mut datagram) else { continue };
             let (datagram, (board, then)) = (&datagram[..length], &mut *shared.lock());
             if let Some(gap) = board.punctual_gap(datagram).filter(|_| is_in_lockstep) {
-                board.pass(gap);
+                board.advance(gap);
                 *then = Instant::now() + LONGEST_PAUSE;
             }
             board.receive(datagram, |reply| drop(socket.send_to(reply, host)));
@@ -117,18 +120,18 @@ pub fn start(
 }
 
 impl Device for Board {
-    fn pass(&mut self, seconds: f64) {
-        Board::pass(self, seconds);
+    fn advance(&mut self, seconds: f64) {
+        Board::advance(self, seconds);
     }
 
-    fn obey(&mut self, words: &[&str]) -> Result<(), String> {
+    fn execute(&mut self, words: &[&str]) -> Result<(), String> {
         match *words {
             [order @ ("on" | "off" | "free"), input] => {
                 let pin = input.parse().ok().filter(|&pin| pin < self.model().pin_count());
                 let pin = pin.ok_or_else(|| format!("the board has no input `{input}`"))?;
                 self.hold_input(pin, (order != "free").then_some(order == "on"));
             }
-            ["loss", percent] => self.faults.loss = share(percent)?,
+            ["loss", percent] => self.faults.loss = fraction(percent)?,
             ["reboot"] => self.cycle_power(),
             _ => {
                 return Err(

@@ -12,12 +12,12 @@ use clap::builder::{PossibleValue, PossibleValuesParser};
 use kerf_emulator::MODELS;
 use nix::sys::signal::{SigSet, Signal};
 
-use crate::terminal::complain;
+use crate::terminal::print_stderr;
 
 const VFD: &str = "vfd";
 
-/// How often the state is looked at, and shown if it has changed.
-const SHOW: Duration = Duration::from_millis(250);
+/// How often the state is checked, and printed if it has changed.
+const REFRESH_PERIOD: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -45,17 +45,17 @@ fn devices() -> PossibleValuesParser {
 }
 
 trait Device: Send + 'static {
-    fn pass(&mut self, seconds: f64);
+    fn advance(&mut self, seconds: f64);
 
     /// Carries out a line from the standard input.
-    fn obey(&mut self, words: &[&str]) -> Result<(), String>;
+    fn execute(&mut self, words: &[&str]) -> Result<(), String>;
 
-    /// For people, and for programs.
+    /// The device's state, as a line of text and as JSON.
     fn state(&self) -> (String, serde_json::Value);
 }
 
-/// A device on the real clock, for several threads. It is up to date as of the instant, which may be
-/// put ahead to hold its clock.
+/// A device on the real clock, shared between threads. The instant is the time up to which the
+/// device has been advanced. Setting it in the future holds the device's clock.
 struct Shared<D>(Mutex<(D, Instant)>);
 
 impl<D: Device> Shared<D> {
@@ -63,12 +63,12 @@ impl<D: Device> Shared<D> {
         Arc::new(Shared(Mutex::new((device, Instant::now()))))
     }
 
-    /// Brings it up to now.
+    /// Locks the device, and advances it to the present time.
     fn lock(&self) -> MutexGuard<'_, (D, Instant)> {
         let mut guard = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let ((device, then), now) = (&mut *guard, Instant::now());
         if now > *then {
-            device.pass((now - std::mem::replace(then, now)).as_secs_f64());
+            device.advance((now - std::mem::replace(then, now)).as_secs_f64());
         }
         guard
     }
@@ -77,21 +77,21 @@ impl<D: Device> Shared<D> {
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let at = |port| args.listen.unwrap_or(SocketAddr::from(([127, 0, 0, 1], port)));
     match MODELS.iter().find(|model| model.name == args.device) {
-        Some(model) => attend(board::start(model, &args.board, at(27181))?, &args).await,
-        None => attend(vfd::start(at(1502))?, &args).await,
+        Some(model) => run_device(board::start(model, &args.board, at(27181))?, &args).await,
+        None => run_device(vfd::start(at(1502))?, &args).await,
     }
 }
 
-/// Shows the state until Ctrl-C, and once more then.
-async fn attend<D: Device>(
+/// Prints the state until Ctrl-C, and then prints it one last time.
+async fn run_device<D: Device>(
     (device, address): (Arc<Shared<D>>, SocketAddr),
     args: &Args,
 ) -> anyhow::Result<()> {
     let mut stop = std::pin::pin!(crate::os::stop_requested(false)?);
-    complain(format_args!("An emulated {} listens on {address}; Ctrl-C ends it", args.device));
-    take_orders(device.clone());
+    print_stderr(format_args!("An emulated {} listens on {address}; Ctrl-C ends it", args.device));
+    read_commands(device.clone());
     if args.device != VFD {
-        // Pushed aside while it looks at the board, this thread would hold up the replies.
+        // If this thread were preempted while it holds the board's lock, the replies would be late.
         let _ = kerf_motion::realtime::go_ahead_of_threads();
     }
     let (mut shown, mut is_last) = (String::new(), false);
@@ -99,25 +99,25 @@ async fn attend<D: Device>(
         let (text, json) = device.lock().0.state();
         let line = if args.json { json.to_string() } else { text };
         if line != shown || is_last {
-            // Nobody reading is no reason to pull the plug.
+            // A closed standard output must not stop the device.
             let _ = writeln!(std::io::stdout(), "{line}");
             shown = line;
         }
         if is_last {
             return Ok(());
         }
-        is_last = tokio::time::timeout(SHOW, &mut stop).await.is_ok();
+        is_last = tokio::time::timeout(REFRESH_PERIOD, &mut stop).await.is_ok();
     }
 }
 
-fn take_orders<D: Device>(device: Arc<Shared<D>>) {
+fn read_commands<D: Device>(device: Arc<Shared<D>>) {
     std::thread::spawn(move || {
         // In a shell's background, reading the terminal would otherwise stop the whole process.
         let _ = SigSet::from(Signal::SIGTTIN).thread_block();
         for line in std::io::stdin().lines().map_while(Result::ok) {
             let words: Vec<&str> = line.split_whitespace().collect();
-            let result = if words.is_empty() { Ok(()) } else { device.lock().0.obey(&words) };
-            result.unwrap_or_else(|why| complain(format_args!("error: {why}")));
+            let result = if words.is_empty() { Ok(()) } else { device.lock().0.execute(&words) };
+            result.unwrap_or_else(|why| print_stderr(format_args!("error: {why}")));
         }
     });
 }

@@ -24,7 +24,8 @@ pub fn start(address: SocketAddr) -> anyhow::Result<(Arc<Shared<Vfd>>, SocketAdd
     Ok((vfd, address))
 }
 
-/// A frame is two bytes each of number, protocol and length, then the unit and the message.
+/// Serves one Modbus TCP connection. A frame has a transaction id, a protocol id and a length, of
+/// two bytes each, and then the unit id and the message.
 fn serve(mut stream: TcpStream, vfd: &Shared<Vfd>) -> io::Result<()> {
     loop {
         let mut header = [0; 7];
@@ -39,11 +40,11 @@ fn serve(mut stream: TcpStream, vfd: &Shared<Vfd>) -> io::Result<()> {
 }
 
 impl Device for Vfd {
-    fn pass(&mut self, seconds: f64) {
-        Vfd::pass(self, seconds);
+    fn advance(&mut self, seconds: f64) {
+        Vfd::advance(self, seconds);
     }
 
-    fn obey(&mut self, words: &[&str]) -> Result<(), String> {
+    fn execute(&mut self, words: &[&str]) -> Result<(), String> {
         match *words {
             ["trip", code] => {
                 self.error = code.parse().map_err(|_| format!("`{code}` is not an error code"))?

@@ -9,13 +9,14 @@ pub struct Finding {
     topic: &'static str,
     text: String,
     pub is_good: bool,
-    /// Without it, no measurement bounds the latency.
-    pub is_vital: bool,
+    /// Whether the setting is required. If a required one is bad, no measurement bounds the
+    /// latency.
+    pub is_required: bool,
 }
 
 impl fmt::Display for Finding {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mark = match (self.is_good, self.is_vital) {
+        let mark = match (self.is_good, self.is_required) {
             (true, _) => "ok",
             (false, true) => "bad",
             (false, false) => "weak",
@@ -24,8 +25,8 @@ impl fmt::Display for Finding {
     }
 }
 
-/// `root` has `proc` and `sys` in it. `shortfall` is what the thread on `core` lacks of real time,
-/// and `may_sleep` why the cores are not kept awake.
+/// Checks the host's settings under `root`, which contains `proc` and `sys`. `shortfall` says why
+/// the thread on `core` is not real-time, and `may_sleep` says why the cores may sleep.
 pub fn examine(
     root: &Path,
     core: usize,
@@ -75,11 +76,11 @@ pub fn examine(
         ("governor", governor, false),
         ("idle", idle, false),
     ]
-    .map(|(topic, found, is_vital)| Finding {
+    .map(|(topic, found, is_required)| Finding {
         topic,
         is_good: found.is_ok(),
         text: found.unwrap_or_else(|text| text),
-        is_vital,
+        is_required,
     })
 }
 

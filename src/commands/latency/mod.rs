@@ -20,10 +20,11 @@ const MARGIN: u64 = 4;
 
 /// The upper ends of the histogram's rows, in microseconds.
 const ROWS: [u64; 12] = [2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10_000];
-const BAR: f64 = 40.0;
+const BAR_WIDTH: f64 = 40.0;
 
-/// Bytes that each loading thread churns; more than a processor's cache holds.
-const CHURN: usize = 64 << 20;
+/// The bytes that each load thread allocates and fills, which is more than a processor's cache
+/// holds.
+const LOAD_BYTES: usize = 64 << 20;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -44,8 +45,8 @@ pub struct Args {
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let stop = crate::os::stop_requested(false)?;
     let mut hal = Hal::default();
-    hal.add("latency", |part| part.thread("latency", args.period as f64 / 1e6))?;
-    // As a machine with drivers does.
+    hal.add("latency", |builder| builder.thread("latency", args.period as f64 / 1e6))?;
+    // A machine with drivers keeps the cores awake, so the measurement does too.
     let awake = realtime::keep_cores_awake();
     let threads = realtime::start(hal.take_runners(), args.cpu, |_| Ok(()))?;
     let mut out = std::io::stdout();
@@ -70,7 +71,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let [half, most, worst] =
         [spread.p50, spread.p99, spread.worst].map(|time| (time * 1e6).ceil() as u64);
     writeln!(out, "Half within {half} µs, 99 % within {most} µs, and the worst {worst} µs.\n")?;
-    let is_bounded = findings.iter().all(|finding| finding.is_good || !finding.is_vital);
+    let is_bounded = findings.iter().all(|finding| finding.is_good || !finding.is_required);
     writeln!(out, "{}", verdict(worst, is_bounded))?;
     if began.elapsed() < Duration::from_secs(600) || !args.load {
         writeln!(
@@ -89,7 +90,7 @@ async fn wait(seconds: u64) {
     }
 }
 
-/// Threads that run until this is dropped. There is only ever one.
+/// Background load on every core, until this is dropped. Only one exists at a time.
 struct Load;
 
 static IS_LOADING: AtomicBool = AtomicBool::new(false);
@@ -100,7 +101,7 @@ impl Load {
         for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
             std::thread::spawn(|| {
                 while IS_LOADING.load(Relaxed) {
-                    std::hint::black_box(vec![1u8; CHURN]);
+                    std::hint::black_box(vec![1u8; LOAD_BYTES]);
                 }
             });
         }
@@ -114,7 +115,7 @@ impl Drop for Load {
     }
 }
 
-/// The bars are logarithmic, since the rare cases are what matters.
+/// Draws the latencies. The bars are logarithmic, because the rare cases matter most.
 fn histogram(threads: &Threads) -> String {
     let mut counts = [0; ROWS.len() + 1];
     for (nanoseconds, count) in threads.latencies() {
@@ -126,13 +127,13 @@ fn histogram(threads: &Threads) -> String {
     let last = counts.iter().rposition(|&count| count > 0).unwrap_or(0);
     let row = |at: usize| {
         let label = ROWS.get(at).map_or_else(|| "more".to_owned(), |end| format!("< {end} µs"));
-        let bar = "█".repeat((BAR * size(counts[at]) / largest).ceil() as usize);
+        let bar = "█".repeat((BAR_WIDTH * size(counts[at]) / largest).ceil() as usize);
         format!("{label:>12} {:>9} {bar}\n", counts[at])
     };
     (first..=last).map(row).collect()
 }
 
-/// `worst` is in microseconds.
+/// Says which servo period is safe for the worst latency, which is in microseconds.
 fn verdict(worst: u64, is_bounded: bool) -> String {
     match PERIODS.into_iter().find(|period| worst * MARGIN <= *period) {
         None => format!(

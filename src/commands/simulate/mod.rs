@@ -1,7 +1,7 @@
 //! `kerf simulate`: runs a program through the real TASK, MOTION and IO, on a virtual clock.
 
-mod figures;
 mod plot;
+mod statistics;
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -16,13 +16,14 @@ use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Activity, Answer, TaskCommand, Waiting};
 use kerf_types::{Axis, Diagnostic, Pose};
 
-use self::figures::Figures;
 use self::plot::Plot;
+use self::statistics::Statistics;
 use crate::machine;
-use crate::terminal::{Messages, Progress, clock, complain};
+use crate::terminal::{Messages, Progress, format_duration, print_stderr};
 
-/// Virtual seconds that homing may take, and that the machine may stand waiting for its own pins.
-const PATIENCE: f64 = 300.0;
+/// How long homing may take, and how long the machine may stand waiting for a pin, in virtual
+/// seconds.
+const TIMEOUT: f64 = 300.0;
 
 /// Servo cycles between two updates of the progress bar.
 const REFRESH: u64 = 4096;
@@ -51,14 +52,14 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let mut simulation = prepare(&machine, &args.program, filtered.path())?;
     let (axes, period) = (machine.axis_names(), simulation.period());
     let start = simulation.operator.motion().map_or(Pose::ZERO, |motion| motion.position);
-    let mut figures = Figures::new(period, start);
+    let mut statistics = Statistics::new(period, start);
     let mut trace = args.trace.as_deref().map(|path| Trace::create(path, &axes)).transpose()?;
     let mut plot = args.plot.as_ref().map(|_| Plot::new(period, &axes));
     let mut record = |seconds: f64, pose: &Pose| {
         plot.iter_mut().for_each(|plot| plot.record(pose));
         trace.as_mut().map_or(Ok(()), |trace| trace.row(seconds, pose))
     };
-    let result = cut(&mut simulation, &mut figures, args.time_limit * 3600.0, &mut record);
+    let result = run_job(&mut simulation, &mut statistics, args.time_limit * 3600.0, &mut record);
     trace.map_or(Ok(()), Trace::finish)?;
     if let Some((path, plot)) = args.plot.as_ref().zip(plot) {
         let mut svg = Vec::new();
@@ -67,16 +68,16 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
     result?;
-    report(&machine, &figures)?;
+    report(&machine, &statistics)?;
     Ok(ExitCode::SUCCESS)
 }
 
 /// A homed machine with the program loaded. A filter writes to `scratch`.
 fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<Simulation> {
     let (mut loaded, mut task) = machine::rehearse(machine)?;
-    loaded.warnings.iter().for_each(complain);
+    loaded.warnings.iter().for_each(print_stderr);
     if loaded.has_hardware {
-        complain(
+        print_stderr(
             "note: ideal motors, spindle and tool changer stand in for this machine's hardware",
         );
         loaded = kerf_motion::load_simulated(machine, loaded.motion.hal())?;
@@ -90,7 +91,7 @@ fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<
             scratch,
             &mut |_| ControlFlow::Continue(()),
         )?;
-    remarks.iter().for_each(complain);
+    remarks.iter().for_each(print_stderr);
     task.choose_program(&path, name);
     let mut simulation = Simulation::new(machine, loaded, task);
     simulation.await_ready();
@@ -116,20 +117,20 @@ fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<
 
 /// Sends a command, and steps until it is done.
 fn call(simulation: &mut Simulation, command: TaskCommand) -> Result<(), Diagnostic> {
-    let (call, until) = (simulation.operator.send(command), simulation.now() + PATIENCE);
+    let (call, until) = (simulation.operator.send(command), simulation.now() + TIMEOUT);
     while simulation.now() < until {
         simulation.step();
         if let Some(answer) = simulation.operator.answer(call) {
             return answer.into_result().map(drop);
         }
     }
-    Err(Diagnostic::error(format!("it had not finished after {PATIENCE} s")))
+    Err(Diagnostic::error(format!("it had not finished after {TIMEOUT} s")))
 }
 
-/// Runs the job to its end, as an operator would who answers every pause and prompt at once.
-fn cut(
+/// Runs the job to its end, and answers every pause and tool change prompt at once.
+fn run_job(
     simulation: &mut Simulation,
-    figures: &mut Figures,
+    statistics: &mut Statistics,
     limit: f64,
     record: &mut impl FnMut(f64, &Pose) -> anyhow::Result<()>,
 ) -> anyhow::Result<()> {
@@ -138,35 +139,35 @@ fn cut(
     let (mut last, mut last_progress) = ((Pose::ZERO, 0), 0.0);
     let mut call = Some(simulation.operator.send(TaskCommand::Run));
     loop {
-        let (Some(station), Some(task)) = (&mut simulation.motion, simulation.operator.task())
+        let (Some(simulated), Some(task)) = (&mut simulation.motion, simulation.operator.task())
         else {
             bail!("a simulated process has gone")
         };
-        let pose = station.node.process_mut().commanded_pose();
-        record(figures.seconds(), &pose)?;
-        figures.record(pose);
+        let pose = simulated.node.process_mut().commanded_pose();
+        record(statistics.seconds(), &pose)?;
+        statistics.record(pose);
         if let Some(end) = &task.program.last {
             return end
                 .problem
                 .clone()
                 .map_or(Ok(()), |problem| Err(messages.failure(problem.into())));
         }
-        if figures.cycles.is_multiple_of(REFRESH) {
+        if statistics.cycles.is_multiple_of(REFRESH) {
             progress.set(task.program.progress);
         }
         let place = (pose, task.program.line);
         if std::mem::replace(&mut last, place) != place
             || matches!(task.waiting, Some(Waiting::Dwell | Waiting::Input))
         {
-            last_progress = figures.seconds();
+            last_progress = statistics.seconds();
         }
-        if figures.seconds() - last_progress > PATIENCE {
+        if statistics.seconds() - last_progress > TIMEOUT {
             let held_by = simulation.operator.motion().and_then(|motion| motion.held_by.as_deref());
             let why = held_by.map_or("waiting for a pin that nothing sets".to_owned(), |why| {
                 format!("because {why}")
             });
-            bail!("the machine has stood at line {} for {PATIENCE} s, {why}", place.1);
-        } else if figures.seconds() > limit {
+            bail!("the machine has stood at line {} for {TIMEOUT} s, {why}", place.1);
+        } else if statistics.seconds() > limit {
             bail!(
                 "the program has not ended after {} hours; --time-limit allows more",
                 limit / 3600.0
@@ -193,19 +194,24 @@ fn cut(
     }
 }
 
-fn report(machine: &Machine, figures: &Figures) -> std::io::Result<()> {
+fn report(machine: &Machine, statistics: &Statistics) -> std::io::Result<()> {
     let mut out = std::io::stdout().lock();
-    let time = clock(Duration::from_secs_f64(figures.seconds()));
-    writeln!(out, "time {:.3} s ({time}), {} servo cycles", figures.seconds(), figures.cycles)?;
+    let time = format_duration(Duration::from_secs_f64(statistics.seconds()));
+    writeln!(
+        out,
+        "time {:.3} s ({time}), {} servo cycles",
+        statistics.seconds(),
+        statistics.cycles
+    )?;
     writeln!(
         out,
         "axis {:>12} {:>12} {:>12} {:>14} {:>14}",
         "from", "to", "velocity", "acceleration", "jerk"
     )?;
-    let [velocity, acceleration, jerk] = figures.peaks();
+    let [velocity, acceleration, jerk] = statistics.peaks();
     for axis in machine.axis_names() {
         let shown = |pose: Pose| pose[axis] / machine.units.scale(axis) + 0.0;
-        let (from, to) = (shown(figures.extents.min), shown(figures.extents.max));
+        let (from, to) = (shown(statistics.extents.min), shown(statistics.extents.max));
         writeln!(
             out,
             "{axis:4} {from:12.4} {to:12.4} {:12.3} {:14.2} {:14.0}",

@@ -7,8 +7,8 @@ use std::io::{self, Write};
 
 use kerf_types::{Axis, Extents, Pose};
 
-const MOST_COLUMNS: usize = 2048;
-const MOST_POINTS: usize = 20_000;
+const MAX_COLUMNS: usize = 2048;
+const MAX_POINTS: usize = 20_000;
 
 /// The layout, in pixels.
 const WIDTH: f64 = 1200.0;
@@ -17,7 +17,7 @@ const GAP: f64 = 56.0;
 const VIEW_HEIGHT: f64 = 400.0;
 const CHART_HEIGHT: f64 = 150.0;
 
-/// By axis; the linear and the rotary charts are separate, so they can share colours.
+/// The colour of each axis. Linear and rotary axes have separate charts, so they can share colours.
 const COLOURS: [&str; 9] = [
     "#d55e00", "#009e73", "#0072b2", "#d55e00", "#009e73", "#0072b2", "#e69f00", "#cc79a7",
     "#56b4e9",
@@ -29,7 +29,7 @@ pub struct Plot {
     /// The last position and its first two differences.
     last: Option<[Pose; 3]>,
     cycles: u64,
-    cycles_a_column: u64,
+    cycles_per_column: u64,
     columns: Vec<Column>,
     path: Path,
 }
@@ -69,7 +69,7 @@ impl Series {
 impl Plot {
     pub fn new(period: f64, axes: &[Axis]) -> Plot {
         let (axes, columns, path) = (axes.to_vec(), Vec::new(), Path::new(1e-3));
-        Plot { period, axes, last: None, cycles: 0, cycles_a_column: 1, columns, path }
+        Plot { period, axes, last: None, cycles: 0, cycles_per_column: 1, columns, path }
     }
 
     /// Takes the position of one servo cycle. The machine is at rest before the first.
@@ -87,7 +87,9 @@ impl Plot {
         };
         self.last = Some([*pose, new_velocity, new_acceleration]);
         match self.columns.last_mut() {
-            Some(last) if !self.cycles.is_multiple_of(self.cycles_a_column) => last.merge(&column),
+            Some(last) if !self.cycles.is_multiple_of(self.cycles_per_column) => {
+                last.merge(&column)
+            }
             _ => {
                 self.make_room();
                 self.columns.push(column);
@@ -98,14 +100,14 @@ impl Plot {
     }
 
     fn make_room(&mut self) {
-        if self.columns.len() == MOST_COLUMNS {
+        if self.columns.len() == MAX_COLUMNS {
             let merged = self.columns.chunks(2).map(|pair| {
                 let mut column = pair[0];
                 column.merge(&pair[1]);
                 column
             });
             self.columns = merged.collect();
-            self.cycles_a_column *= 2;
+            self.cycles_per_column *= 2;
         }
     }
 
@@ -202,7 +204,7 @@ impl Plot {
             format!(r#"<tspan dx="18" fill="{colour}">{name} peak {peak:.0}</tspan>"#)
         });
         frame.write_grid(out, &format!("{title}{}", legend.collect::<String>()), " s")?;
-        let step = self.cycles_a_column as f64 * self.period;
+        let step = self.cycles_per_column as f64 * self.period;
         for series in all {
             let timed =
                 || series.ranges.iter().enumerate().map(|(i, range)| (i as f64 * step, range));
@@ -218,7 +220,7 @@ impl Plot {
 /// A polyline that leaves out points which lie along the line that it is already on.
 struct Path {
     tolerance: f64,
-    /// The last is the latest position, which the next may replace.
+    /// The points that are kept. The last one is the latest position, which the next may replace.
     points: Vec<[f64; 3]>,
     /// The direction in which the path left the last point that was kept.
     heading: Option<[f64; 3]>,
@@ -245,7 +247,7 @@ impl Path {
             (length(step) > self.tolerance).then(|| step.map(|value| value / length(step)));
         self.heading = self.heading.filter(|_| !leaves).or(heading);
         self.points.push(point);
-        if self.points.len() > MOST_POINTS {
+        if self.points.len() > MAX_POINTS {
             let finer = std::mem::replace(self, Path::new(2.0 * self.tolerance));
             finer.points.into_iter().for_each(|point| self.add(point));
         }
@@ -355,7 +357,7 @@ mod tests {
             let bump = if cycle == 1234 { 0.002 } else { 0.0 };
             plot.record(&Pose::from_xyz(10.0 * sin, 10.0 * cos, bump));
         }
-        assert!(plot.columns.len() <= MOST_COLUMNS && plot.path.points.len() <= MOST_POINTS);
+        assert!(plot.columns.len() <= MAX_COLUMNS && plot.path.points.len() <= MAX_POINTS);
         for pair in plot.path.points.windows(2) {
             assert!(length(difference(pair[0], pair[1])) < 5.0, "{pair:?} cuts across the circle");
         }

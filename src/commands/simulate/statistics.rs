@@ -2,7 +2,7 @@
 
 use kerf_types::{AXES, Extents, Pose};
 
-pub struct Figures {
+pub struct Statistics {
     period: f64,
     pub cycles: u64,
     pub extents: Extents,
@@ -12,10 +12,10 @@ pub struct Figures {
     largest: [Pose; 3],
 }
 
-impl Figures {
-    /// For a machine at rest at `start`.
-    pub fn new(period: f64, start: Pose) -> Figures {
-        Figures {
+impl Statistics {
+    /// Starts with the machine at rest at `start`.
+    pub fn new(period: f64, start: Pose) -> Statistics {
+        Statistics {
             period,
             cycles: 0,
             extents: Extents::of_point(start),
@@ -38,7 +38,7 @@ impl Figures {
         self.cycles as f64 * self.period
     }
 
-    /// Velocity, acceleration and jerk.
+    /// The peak velocity, acceleration and jerk of each axis.
     pub fn peaks(&self) -> [Pose; 3] {
         std::array::from_fn(|order| self.largest[order] * self.period.powi(-1 - order as i32))
     }
