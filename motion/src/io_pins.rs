@@ -3,7 +3,7 @@
 
 use kerf_configs::modbus::Map;
 use kerf_configs::remote::{self, RemotePin};
-use kerf_hal::{Alarm, Harm, Part, Probe};
+use kerf_hal::{Alarm, AlarmEffect, ComponentBuilder, UntypedPin};
 use kerf_nml::Port;
 use kerf_nml::packet::{PinValues, PinsVersion};
 
@@ -18,9 +18,9 @@ const SILENT_DEVICE: &str = "a Modbus device does not answer, so the machine was
 
 #[derive(Default)]
 pub(crate) struct IoPins {
-    outputs: Vec<(String, Probe)>,
+    outputs: Vec<(String, UntypedPin)>,
     /// The inputs, each with the value that was last sent to IO.
-    inputs: Vec<(String, Probe, f64)>,
+    inputs: Vec<(String, UntypedPin, f64)>,
     /// The version of IO's outputs that is on the pins.
     applied: Option<PinsVersion>,
     /// The oldest version of the outputs that has not settled, and the cycle in which it will have.
@@ -36,12 +36,12 @@ pub(crate) struct IoPins {
 }
 
 impl IoPins {
-    pub fn declare(&mut self, part: &mut Part, pins: Vec<RemotePin>) {
+    pub fn declare(&mut self, part: &mut ComponentBuilder, pins: Vec<RemotePin>) {
         for pin in pins {
             let probe =
-                part.named("").any_pin(&pin.name, pin.kind.into(), pin.is_output, pin.about);
+                part.named("").untyped_pin(&pin.name, pin.kind.into(), pin.is_output, pin.about);
             probe.set(pin.initial);
-            pin.alias.into_iter().for_each(|alias| part.named("").once_called(&pin.name, alias));
+            pin.alias.into_iter().for_each(|alias| part.named("").add_old_name(&pin.name, alias));
             if pin.is_output {
                 self.outputs.push((pin.name, probe));
             } else {
@@ -50,11 +50,15 @@ impl IoPins {
         }
     }
 
-    pub fn declare_modbus(&mut self, part: &mut Part, map: Map) -> kerf_hal::Result<()> {
+    pub fn declare_modbus(
+        &mut self,
+        part: &mut ComponentBuilder,
+        map: Map,
+    ) -> kerf_hal::Result<()> {
         self.declare(part, remote::modbus_pins(&map));
         self.modbus_maps.push(map.text);
         if self.silent_device.is_none() {
-            self.silent_device = Some(part.alarm(Harm::StopsJob, SILENT_DEVICE)?);
+            self.silent_device = Some(part.alarm(AlarmEffect::StopsJob, SILENT_DEVICE)?);
         }
         Ok(())
     }

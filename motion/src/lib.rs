@@ -16,5 +16,6 @@ mod timing;
 
 #[allow(deprecated)]
 pub use deprecated::{Helpers, Stopwatch, load_stand_in};
+pub use kerf_servo::TapTrial;
 pub use process::{CycleTimeEstimator, Motion};
 pub use setup::{Loaded, Purpose, UserPrograms, load, load_bare, load_simulated, load_with};

@@ -86,7 +86,7 @@ impl Queue {
 
     /// Lets the planner work for a moment. Returns true if there is more to do at once.
     pub fn pump(&mut self) -> bool {
-        (0..PUMPS_PER_TICK).all(|_| self.planner.pump())
+        (0..PUMPS_PER_TICK).all(|_| self.planner.plan_ahead())
     }
 
     fn room(&self, link: &ProcessEnd) -> usize {

@@ -4,6 +4,7 @@
 //! whatever the units of the machine or the program.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use kerf_types::{Axis, Extents, LengthUnit, Offsets, Pose, Turning};
 use schemars::JsonSchema;
@@ -11,8 +12,8 @@ use serde::Serialize;
 
 use crate::messages::{
     Activity, IoStatus, JointStatus, MachineInfo, MachineState, Mode, MotionStatus, Movement,
-    Overrides, ProgramState, ProgramStatus, Recovery, Revisions, ServoStatus, SpindleSpeed, Status,
-    TaskStatus, Totals, Waiting, Wired,
+    Overrides, Permissions, ProgramState, ProgramStatus, Recovery, Revisions, RoutineStatus,
+    ServoStatus, SpindleSpeed, Status, TaskStatus, Totals, Waiting, Wired,
 };
 use crate::{Peers, Role};
 
@@ -68,6 +69,10 @@ pub struct Overview {
     pub ready: bool,
     /// Where the screen is served, without its token.
     pub screen: Option<String>,
+    /// The routine that is running, or else the last one; none without TASK.
+    pub routine: Option<RoutineStatus>,
+    /// Which commands are allowed now, and why not; none without TASK.
+    pub permissions: Option<Arc<Permissions>>,
 }
 
 /// Each has the machine's axes. One that is not known is empty.
@@ -222,6 +227,8 @@ impl Overview {
                 .into_iter()
                 .all(|role| peers.status(role).is_some_and(|status| status.linked)),
             screen,
+            routine: peers.task().and_then(|task| task.routine.clone()),
+            permissions: peers.task().map(|task| task.permissions.clone()),
         }
     }
 

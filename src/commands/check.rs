@@ -57,7 +57,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         }
         !is_untimed.get()
     };
-    let report = task.with_workshop(kerf_cnc::machine_model_factory()).inspect(
+    let report = task.with_simulator(kerf_cnc::machine_model_factory()).inspect(
         path,
         filtered.path(),
         loaded.motion.status_at_home(),

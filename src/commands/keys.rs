@@ -68,7 +68,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let placement = super::process::placement(&machine)?;
     let said = match &args.action {
         Action::Init { screen_host, .. } => {
-            Authority::open_or_make(keys.clone())?.equip(&placement, screen_host)?;
+            Authority::open_or_make(keys.clone())?.provision(&placement, screen_host)?;
             format!(
                 "The keys are in {}.\n\
                  Each other host needs roster.json and its own processes' credentials, in keys/{} \
@@ -83,7 +83,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 Kind::Viewer => Caller::Viewer(*name),
                 Kind::Operator => Caller::Operator(*name),
             };
-            let credential = Authority::open(keys.clone())?.admit(caller, &placement)?;
+            let credential = Authority::open(keys.clone())?.add_user(caller, &placement)?;
             format!(
                 "Credential: {}\nToken: {}\n\
                  Copy {} to the machine's other hosts.\n\

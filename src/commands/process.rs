@@ -7,9 +7,9 @@ use std::process::ExitCode;
 use kerf_configs::machine::Machine;
 use kerf_hal::Hal;
 use kerf_motion::{Motion, Purpose};
-use kerf_nml::actor::Bell;
+use kerf_nml::actor::TickWaker;
 use kerf_nml::keys::Keys;
-use kerf_nml::{Boot, Bus, Home, Identity, Node, Placement, Process, Role, Seat, actor};
+use kerf_nml::{Boot, Bus, Home, Identity, Node, Placement, Process, Role, RoleLock, actor};
 use kerf_task::{Environment, Task};
 
 use crate::os::{return_freed_memory, stop_requested};
@@ -65,19 +65,23 @@ fn run_with(
     return_freed_memory();
     let home = Home::from_environment()?;
     let machine = crate::machine::open(&home, &args.machine)?;
-    let seat = Seat::take(&home, &machine.name, role, placement(&machine)?)?;
+    let seat = RoleLock::take(&home, &machine.name, role, placement(&machine)?)?;
     let folder = home.state_folder(&machine.name)?;
     let motion = (role == Role::Motion).then(|| start_motion(&machine, timing)).transpose()?;
     crate::block_on(async {
         let (stop, bus) = (stop_requested(args.supervised)?, Bus::serve(seat).await?);
-        let context =
-            ProcessContext { bus: &bus, machine: &machine, folder: &folder, bell: Bell::default() };
+        let context = ProcessContext {
+            bus: &bus,
+            machine: &machine,
+            folder: &folder,
+            bell: TickWaker::default(),
+        };
         match (role, motion) {
             (_, Some(motion)) => context.serve(motion, stop).await?,
             (Role::Task, _) => {
                 let live = Environment::Live { folder: folder.clone(), bell: context.bell.clone() };
                 let models = kerf_cnc::machine_model_factory();
-                context.serve(Task::new(&machine, live)?.with_workshop(models), stop).await?
+                context.serve(Task::new(&machine, live)?.with_simulator(models), stop).await?
             }
             (Role::GuiBridge, _) => {
                 let keys = Keys::of(&home, &machine.name);
@@ -104,7 +108,7 @@ struct ProcessContext<'a> {
     bus: &'a Bus,
     machine: &'a Machine,
     folder: &'a Path,
-    bell: Bell,
+    bell: TickWaker,
 }
 
 impl ProcessContext<'_> {

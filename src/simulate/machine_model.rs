@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_motion::{CycleTimeEstimator, Loaded, Motion, Purpose};
+use kerf_motion::{CycleTimeEstimator, Loaded, Motion, Purpose, TapTrial};
 use kerf_nml::messages::{
     Command, IoCommand, MotionCommand, Overrides, PathMove, SpindleSetting, SpindleSpeed,
     TaskCommand, ToolPlace,
 };
-use kerf_task::{Environment, Mechanics, Task, Workshop};
-use kerf_types::{Diagnostic, Move, PlannerProgress, Pose, Turning};
+use kerf_task::{Environment, MachineModel, Simulator, Task};
+use kerf_types::{Diagnostic, Feed, Move, PlannerProgress, Pose, Turning};
 
 use super::wiring::Simulation;
 
@@ -48,7 +48,7 @@ struct IdleMachine {
 }
 
 /// Gives TASK a way to build a model of a machine, for its pre-flight checks and estimates.
-pub fn machine_model_factory() -> Workshop {
+pub fn machine_model_factory() -> Simulator {
     Arc::new(|machine| {
         // TASK's host need not have the HAL files.
         let own = kerf_motion::load(machine, Purpose::Rehearse).ok();
@@ -95,7 +95,7 @@ impl PlannerModel {
     }
 }
 
-impl Mechanics for PlannerModel {
+impl MachineModel for PlannerModel {
     fn period(&self) -> f64 {
         self.motion.period()
     }
@@ -152,6 +152,26 @@ impl Mechanics for PlannerModel {
         })
     }
 
+    fn rigid_tap(
+        &mut self,
+        now: f64,
+        start: &Pose,
+        step: &Move,
+        rpm: f64,
+        retract_factor: f64,
+    ) -> Option<(f64, f64)> {
+        let Feed::Synchronised(pitch) = step.feed else { return None };
+        // The time for one reversal gives the rate at which the spindle changes its speed.
+        self.set_spindle(now, -rpm * retract_factor);
+        let reversal = self.await_spindle(now);
+        let rpm_per_second = rpm.abs() * (1.0 + retract_factor) / reversal;
+        let trial =
+            TapTrial { start: *start, end: step.end, pitch, retract_factor, rpm, rpm_per_second };
+        let (waiting, moving) = self.motion.time_rigid_tap(&trial)?;
+        self.set_spindle(now + (waiting + moving).max(reversal), rpm);
+        Some((waiting, moving))
+    }
+
     fn top_speed(&self, line: &Pose) -> f64 {
         self.motion.top_speed(line)
     }
@@ -169,7 +189,7 @@ impl Mechanics for PlannerModel {
     }
 
     fn lacks_hal_item(&self, name: &str) -> bool {
-        self.has_hal_files && self.motion.hal().probe(name).is_err()
+        self.has_hal_files && self.motion.hal().untyped_pin(name).is_err()
     }
 
     fn change_tool(&mut self, now: f64, tool: ToolPlace) -> f64 {
@@ -199,7 +219,7 @@ impl IdleMachine {
 
     fn is_at_speed(&self) -> bool {
         let motion = self.simulation.motion.as_ref().map(|motion| motion.node.process());
-        let pin = motion.and_then(|motion| motion.hal().probe("spindle.0.at-speed").ok());
+        let pin = motion.and_then(|motion| motion.hal().untyped_pin("spindle.0.at-speed").ok());
         pin.is_none_or(|pin| pin.get() != 0.0)
     }
 
@@ -232,10 +252,10 @@ impl IdleMachine {
                 return answer.into_result().is_ok();
             }
             if simulation.operator.io().is_some_and(|io| io.awaited_tool.is_some()) {
-                simulation.operator.tell(IoCommand::ConfirmToolChange);
+                simulation.operator.send_and_forget(IoCommand::ConfirmToolChange);
             }
         }
-        simulation.operator.tell(IoCommand::Abort);
+        simulation.operator.send_and_forget(IoCommand::Abort);
         false
     }
 

@@ -4,7 +4,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use kerf_hal::Probe;
+use kerf_hal::UntypedPin;
 use kerf_nml::messages::{Answer, Command, JogTarget, MotionCommand, TaskCommand as C};
 use kerf_nml::packet::Packet;
 use kerf_nml::{Boot, Call, Role};
@@ -103,10 +103,10 @@ impl Net {
 /// What the machine is doing, by its pins.
 struct Pins {
     /// A program or an MDI line, a jog, homing.
-    modes: [Probe; 3],
-    spindle: Probe,
-    homed: Probe,
-    x: Probe,
+    modes: [UntypedPin; 3],
+    spindle: UntypedPin,
+    homed: UntypedPin,
+    x: UntypedPin,
     was: (bool, bool),
 }
 

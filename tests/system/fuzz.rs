@@ -28,7 +28,11 @@ fn machine_files(extension: &str) -> Vec<Vec<u8>> {
 
 /// The examples of the manual's G-code pages, which between them use every code.
 fn programs() -> Vec<Vec<u8>> {
-    let pages = ["docs/programmer/gcode.md", "docs/programmer/gcode-m.md", "docs/programmer/gcode-programming.md"];
+    let pages = [
+        "docs/programmer/gcode.md",
+        "docs/programmer/gcode-m.md",
+        "docs/programmer/gcode-programming.md",
+    ];
     let text = pages.map(|page| fs::read_to_string(file(page)).unwrap()).concat();
     let examples = text.split("```gcode\n").skip(1).filter_map(|rest| rest.split("```").next());
     examples.map(Vec::from).collect()

@@ -36,10 +36,10 @@ fn manual_page() -> String {
         let words: Vec<String> =
             words.map(|word| word.replacen('"', "config=", 1).replace('"', "")).collect();
         let mut hal = Hal::default();
-        hal.rehearse();
+        hal.set_dry_run();
         hal.add(driver.name, |part| (driver.load)(part, &mut Arguments::parse(&words)?)).unwrap();
         if driver.name == "hm2_eth" {
-            hal.mention("hm2_7i96s.0.read").unwrap();
+            hal.announce_name("hm2_7i96s.0.read").unwrap();
         }
         let line = format!("loadrt {} {}", driver.name, driver.example);
         page += &format!(
@@ -93,7 +93,7 @@ fn no_value_on_any_pin_makes_a_component_panic_or_allocate() {
         }
         let names = say("list pin") + &say("list param");
         let pins: Vec<_> =
-            names.split_whitespace().map(|name| shell.hal.probe(name).unwrap()).collect();
+            names.split_whitespace().map(|name| shell.hal.untyped_pin(name).unwrap()).collect();
         let mut runner = shell.hal.take_runners().remove(0);
         assert_no_alloc::reset_violation_count();
         for _ in 0..20_000 {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use kerf_cnc::{SimulatedProcess, Simulation};
 use kerf_configs::machine::Machine;
-use kerf_hal::Probe;
+use kerf_hal::UntypedPin;
 use kerf_motion::{Loaded, Purpose};
 use kerf_nml::messages::{
     Activity, Answer, Approach, Command, Document, Event, JobEnd, MotionCommand, MotionStatus,
@@ -142,8 +142,8 @@ pub struct Shop {
     pub reaches: Reaches,
     /// Each motor's commanded position in each cycle, in the machine's units.
     pub trace: Vec<Vec<f64>>,
-    motors: Vec<Probe>,
-    enabled: Probe,
+    motors: Vec<UntypedPin>,
+    enabled: UntypedPin,
     /// For how many cycles the amplifiers have been on.
     enabled_for: usize,
     events: Vec<Event>,
@@ -215,7 +215,7 @@ impl Shop {
         assert_eq!(assert_no_alloc::violation_count(), 0, "a real-time thread used the heap");
         self.sim.run_processes(&mut self.network, &mut self.reaches);
         self.events.extend(self.sim.operator.take_notices().into_iter().map(|notice| notice.event));
-        self.trace.push(self.motors.iter().map(Probe::get).collect());
+        self.trace.push(self.motors.iter().map(UntypedPin::get).collect());
         self.enabled_for = if self.enabled.get() == 0.0 { 0 } else { self.enabled_for + 1 };
         if self.enabled_for > 4 {
             self.check_limits();
@@ -423,7 +423,7 @@ impl Shop {
         (now[number] - before[number]) / self.sim.period()
     }
 
-    pub fn pin(&self, name: &str) -> Probe {
+    pub fn pin(&self, name: &str) -> UntypedPin {
         self.sim
             .motion
             .as_ref()
@@ -431,7 +431,7 @@ impl Shop {
             .node
             .process()
             .hal()
-            .probe(name)
+            .untyped_pin(name)
             .unwrap_or_else(|error| panic!("{error}"))
     }
 
@@ -468,8 +468,8 @@ fn new_motion(machine: &Machine) -> Loaded {
 }
 
 /// The motors' commands, and whether they are enabled.
-fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<Probe>, Probe) {
-    let pin = |name: &str| loaded.motion.hal().probe(name).unwrap();
+fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<UntypedPin>, UntypedPin) {
+    let pin = |name: &str| loaded.motion.hal().untyped_pin(name).unwrap();
     let motors =
         (0..machine.joints.len()).map(|number| pin(&format!("joint.{number}.motor-pos-cmd")));
     (motors.collect(), pin("motion.motion-enabled"))
@@ -478,7 +478,7 @@ fn outputs(machine: &Machine, loaded: &Loaded) -> (Vec<Probe>, Probe) {
 fn new_task(machine: &Machine, files: &Files) -> Task {
     Task::new(machine, Environment::Virtual { folder: files.folder.path().join("state") })
         .unwrap_or_else(|error| panic!("{error}"))
-        .with_workshop(kerf_cnc::machine_model_factory())
+        .with_simulator(kerf_cnc::machine_model_factory())
 }
 
 pub fn from_line(line: u32, pass: u32) -> Route {

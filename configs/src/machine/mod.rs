@@ -103,6 +103,14 @@ impl Spindle {
     pub fn may_reverse(&self) -> bool {
         self.max.1 != 0.0
     }
+
+    /// The speed that is commanded for `rpm`, which is negative in reverse. It is within the limits
+    /// for its direction, and no faster than `cap`. Zero stays zero.
+    pub fn limit(&self, rpm: f64, cap: f64) -> f64 {
+        let (min, max) =
+            if rpm < 0.0 { (self.min.1, self.max.1) } else { (self.min.0, self.max.0) };
+        if rpm == 0.0 { 0.0 } else { rpm.abs().max(min).min(max).min(cap).copysign(rpm) }
+    }
 }
 
 /// The settings of `[TRAJ]`, which apply to the machine as a whole.

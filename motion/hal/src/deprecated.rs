@@ -3,9 +3,7 @@
 /// The former name of [`AlarmEffect`](crate::AlarmEffect). It is a re-export because a type alias
 /// would break `use Harm::*`.
 pub use crate::AlarmEffect as Harm;
-use crate::{
-    ComponentBuilder, Hal, Kind, Pin, Result, StreamProgram, UntypedPin, Value, WiringAnalysis,
-};
+use crate::{ComponentBuilder, Hal, Kind, Pin, Result, StreamProgram, UntypedPin, Value};
 
 /// The former name of [`ComponentBuilder`].
 #[deprecated(note = "use `ComponentBuilder`")]
@@ -18,10 +16,6 @@ pub type Probe = UntypedPin;
 /// The former name of [`StreamProgram`].
 #[deprecated(note = "use `StreamProgram`")]
 pub type Pump = StreamProgram;
-
-/// The former name of [`WiringAnalysis`].
-#[deprecated(note = "use `WiringAnalysis`")]
-pub type Flow<'a> = WiringAnalysis<'a>;
 
 impl ComponentBuilder<'_> {
     /// The former name of [`ComponentBuilder::io`].
@@ -68,12 +62,6 @@ impl ComponentBuilder<'_> {
     ) {
         self.on_name_used(listener)
     }
-
-    /// The former name of [`ComponentBuilder::mark_external`].
-    #[deprecated(note = "use `mark_external`")]
-    pub fn lead_outside(&mut self) {
-        self.mark_external()
-    }
 }
 
 impl Hal {
@@ -93,25 +81,5 @@ impl Hal {
     #[deprecated(note = "use `set_dry_run`")]
     pub fn rehearse(&mut self) {
         self.set_dry_run()
-    }
-
-    /// The former name of [`Hal::analyse_wiring`].
-    #[deprecated(note = "use `analyse_wiring`")]
-    pub fn flow(&self) -> WiringAnalysis<'_> {
-        self.analyse_wiring()
-    }
-
-    /// The former name of [`Hal::link_unless_wired`].
-    #[deprecated(note = "use `link_unless_wired`")]
-    pub fn feed_unless_wired(&mut self, input: &str, output: &str) -> Result<()> {
-        self.link_unless_wired(input, output)
-    }
-}
-
-impl WiringAnalysis<'_> {
-    /// The former name of [`WiringAnalysis::is_external`].
-    #[deprecated(note = "use `is_external`")]
-    pub fn leads_outside(&self, pin: &str) -> bool {
-        self.is_external(pin)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use kerf_types::Diagnostic;
-pub(crate) use kerf_types::bench::PinDirection as Direction;
+pub(crate) use kerf_types::hal::PinDirection as Direction;
 
 use crate::ladder::Plc;
 use crate::name_listener::NameListener;

@@ -29,7 +29,7 @@ pub use analysis::WiringAnalysis;
 pub use arguments::Arguments;
 pub use component::ComponentBuilder;
 #[allow(deprecated)]
-pub use deprecated::{Flow, Harm, Part, Probe, Pump};
+pub use deprecated::{Harm, Part, Probe, Pump};
 pub use hal::Hal;
 pub use pin::{Kind, Pin, UntypedPin, Value};
 pub use reference::reference;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use kerf_types::bench::{PRESS_LEASE, Panel, PinText, Setting, Widget, WidgetKind};
+use kerf_types::hal::{PRESS_LEASE, Panel, PinText, Setting, Widget, WidgetKind};
 
 use crate::{ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail, unknown};
 

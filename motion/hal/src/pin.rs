@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use kerf_types::bench::PinType;
+use kerf_types::hal::PinType;
 
 use crate::{Result, fail};
 

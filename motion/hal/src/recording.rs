@@ -4,7 +4,7 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use kerf_types::bench::{Edge, ScopeMode, ScopeSetup, ScopeState, Trace, Trigger};
+use kerf_types::hal::{Edge, ScopeMode, ScopeSetup, ScopeState, Trace, Trigger};
 
 use crate::{Kind, UntypedPin};
 

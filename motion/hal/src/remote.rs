@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use kerf_types::Diagnostic;
-use kerf_types::bench::{Remote, RemotePin};
+use kerf_types::hal::{Remote, RemotePin};
 
 use crate::component::Component;
 use crate::{Arguments, ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail, unknown};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kerf_types::bench::{
+use kerf_types::hal::{
     Capture, SCOPE_CHANNELS, SCOPE_SAMPLES, ScopeMode, ScopeSetup, ScopeState, ScopeStatus,
 };
 

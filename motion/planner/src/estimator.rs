@@ -30,7 +30,7 @@ impl TimeEstimator {
     /// output and the number of cycles.
     pub fn run(&mut self, inputs: &Inputs, most: u64) -> (Output, u64) {
         while self.planner.plan_ahead() {}
-        let skipped = self.servo.coast(self.steady.1, most.saturating_sub(1));
+        let skipped = self.servo.skip_cruise(self.steady.1, most.saturating_sub(1));
         let output = self.servo.step(inputs);
         let (speed, (before, cycles)) = (self.servo.setpoint_speed(), self.steady);
         self.steady = (speed, if speed == before { cycles + 1 } else { 0 });

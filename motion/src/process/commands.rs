@@ -45,7 +45,7 @@ impl Motion {
                 ));
             }
             MotionCommand::ReadPin { name } => {
-                let value = self.shell.hal.probe(&name).map(|pin| Reply::Number(pin.get()));
+                let value = self.shell.hal.untyped_pin(&name).map(|pin| Reply::Number(pin.get()));
                 return Ok(Answer::Done(value.unwrap_or(Reply::Nothing)));
             }
             MotionCommand::Hal { line } => {

@@ -1,8 +1,9 @@
 //! What MOTION can tell of a path without cutting it: whether it fits, and how long it takes.
 
+use kerf_hal::Hal;
 use kerf_nml::messages::{Overrides, PathMove};
 use kerf_planner::{Inputs, Spindle};
-use kerf_servo::LimitAllocation;
+use kerf_servo::{LimitAllocation, PinCounts, Setup, TapTrial, time_tap};
 use kerf_types::{Axis, Diagnostic, Move, PlannerProgress, Pose};
 
 use super::Motion;
@@ -10,7 +11,7 @@ use crate::queue::controls;
 
 /// Times a path by running the machine's planner with no motors, and with an ideal spindle.
 pub struct CycleTimeEstimator {
-    path: kerf_planner::Stopwatch,
+    path: kerf_planner::TimeEstimator,
     period: f64,
     spindle: Spindle,
 }
@@ -21,9 +22,23 @@ impl Motion {
     pub fn cycle_time_estimator(&self) -> Result<CycleTimeEstimator, Diagnostic> {
         let allocation = LimitAllocation::new(&self.machine, &*self.kinematics);
         let config = allocation.planner_config(&self.machine, &self.kinematics, self.period);
-        let path = kerf_planner::Stopwatch::new(&config, Pose::ZERO)
+        let path = kerf_planner::TimeEstimator::new(&config, Pose::ZERO)
             .map_err(|error| Diagnostic::error(error.to_string()))?;
         Ok(CycleTimeEstimator { path, period: self.period, spindle: Spindle::default() })
+    }
+
+    /// The seconds for which a rigid tap waits for its spindle, and the seconds for which it then
+    /// moves. Returns `None` if the machine would refuse it.
+    pub fn time_rigid_tap(&self, trial: &TapTrial) -> Option<(f64, f64)> {
+        let setup = Setup {
+            machine: &self.machine,
+            period: self.period,
+            kinematics: &self.kinematics,
+            allocation: &LimitAllocation::new(&self.machine, &*self.kinematics),
+            counts: PinCounts { digital: 0, analog: 0, errors: 0 },
+            start: &self.kinematics.inverse(&trial.start)?,
+        };
+        Hal::default().add("motion", |pins| Ok(time_tap(pins, &setup, trial))).ok()?
     }
 
     /// Why the joints cannot make a move, if they cannot. It is always `None` on a Cartesian
@@ -58,7 +73,7 @@ impl Motion {
         for axis in Axis::ALL {
             let name = format!("motion.tooloffset.{}", axis.letter().to_ascii_lowercase());
             let value = offset[axis] / self.machine.units.scale(axis);
-            self.hal().probe(&name).into_iter().for_each(|pin| pin.set(value));
+            self.hal().untyped_pin(&name).into_iter().for_each(|pin| pin.set(value));
         }
         joints.and_then(|joints| self.kinematics.forward(&joints, at)).unwrap_or(*at)
     }

@@ -15,7 +15,7 @@ impl Motion {
     /// have never run.
     pub fn status_at_home(&self) -> MotionStatus {
         let mut status = self.describe();
-        let at_speed = self.shell.hal.probe("spindle.0.at-speed");
+        let at_speed = self.shell.hal.untyped_pin("spindle.0.at-speed");
         let reports_speed = at_speed.is_ok_and(|pin| pin.is_linked());
         status.spindles.fill(SpindleStatus { at_speed: true, reports_speed, ..Default::default() });
         MotionStatus { homed: true, position: self.home_pose(), ..status }
@@ -69,7 +69,7 @@ impl Motion {
 pub(super) fn wired(hal: &Hal, joints: usize) -> Wired {
     let any = |owner: &str, pins: &str| {
         pins.split(' ')
-            .any(|pin| hal.probe(&format!("{owner}.{pin}")).is_ok_and(|pin| pin.is_linked()))
+            .any(|pin| hal.untyped_pin(&format!("{owner}.{pin}")).is_ok_and(|pin| pin.is_linked()))
     };
     let signed = any("spindle.0", "speed-out speed-out-rps speed-cmd-rps");
     let spindle_speed = signed || any("spindle.0", "speed-out-abs speed-out-rps-abs");

@@ -14,7 +14,7 @@ use kerf_configs::ini::Entry;
 use kerf_configs::machine::Machine;
 use kerf_configs::{modbus, panel, remote};
 use kerf_drivers::{DRIVERS, Driver};
-use kerf_hal::{Arguments, Hal, Host, Part, Pass, Runner, Shell, UserProgram};
+use kerf_hal::{Arguments, ComponentBuilder, Hal, Host, Pass, Runner, Shell, UserProgram};
 use kerf_servo::EstopChain;
 use kerf_servo::kinematics::{self, Kinematics};
 use kerf_types::Diagnostic;
@@ -125,7 +125,7 @@ impl<'a> Builder<'a> {
         let (mut shell, mut io_pins) = (Shell::new(Some(machine.ini.clone())), IoPins::default());
         let ini = &machine.ini;
         if purpose == Purpose::Rehearse {
-            shell.hal.rehearse();
+            shell.hal.set_dry_run();
         }
         add_remote(&mut shell.hal, &mut io_pins, machine, remote::IOCONTROL)?;
         if ini.get("HAL", "HALUI").is_some_and(|entry| !entry.word().is_empty()) {
@@ -201,7 +201,7 @@ impl<'a> Builder<'a> {
             // Unless the tool's number is wired, the prompt would ask for an empty spindle at every
             // change.
             let number = format!("{}.number", remote::MANUAL_TOOL_CHANGE);
-            shell.hal.feed_unless_wired(&number, "iocontrol.0.tool-prep-number")?;
+            shell.hal.link_unless_wired(&number, "iocontrol.0.tool-prep-number")?;
         }
         shell.hal.set_started(true);
         let (runners, mut warnings) = (shell.hal.take_runners(), shell.take_warnings());
@@ -237,7 +237,7 @@ impl<'a> Builder<'a> {
         }
         self.warnings.extend(map.warnings.iter().cloned());
         hal.add(&map.name.clone(), |part| {
-            part.lead_outside();
+            part.mark_external();
             self.io_pins.declare_modbus(part, map)
         })
     }
@@ -251,7 +251,7 @@ impl Host for Builder<'_> {
     fn load_module(
         &mut self,
         name: &str,
-        part: &mut Part,
+        part: &mut ComponentBuilder,
         arguments: &mut Arguments,
     ) -> kerf_hal::Result<()> {
         if let Some(driver) = self.drivers.iter().find(|driver| driver.name == name) {
@@ -304,7 +304,12 @@ impl Host for LiveHost {
             || kerf_drivers::Driver::named(name).is_some()
     }
 
-    fn load_module(&mut self, name: &str, _: &mut Part, _: &mut Arguments) -> kerf_hal::Result<()> {
+    fn load_module(
+        &mut self,
+        name: &str,
+        _: &mut ComponentBuilder,
+        _: &mut Arguments,
+    ) -> kerf_hal::Result<()> {
         Err(Diagnostic::error(format!("{name} can be loaded only from the machine's HAL files")))
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::{MAX_JOINTS, MAX_SPINDLES, Machine};
-use kerf_hal::{Arguments, Part};
+use kerf_hal::{Arguments, ComponentBuilder};
 use kerf_servo::kinematics::Kinematics;
 use kerf_servo::link::ProcessEnd;
 use kerf_servo::{EstopChain, LimitAllocation, PinCounts, Servo, Setup};
@@ -24,7 +24,7 @@ pub(super) fn load(
     machine: &Machine,
     kinematics: &Arc<dyn Kinematics>,
     estop_chain: EstopChain,
-    part: &mut Part,
+    part: &mut ComponentBuilder,
     arguments: &mut Arguments,
 ) -> kerf_hal::Result<Controller> {
     let period = make_threads(machine, part, arguments)?;
@@ -53,7 +53,7 @@ pub(super) fn load(
 /// Returns the servo period, which is rounded to a whole number of base periods.
 fn make_threads(
     machine: &Machine,
-    part: &mut Part,
+    part: &mut ComponentBuilder,
     arguments: &mut Arguments,
 ) -> kerf_hal::Result<f64> {
     let mut seconds = |name| {

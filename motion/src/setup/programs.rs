@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use kerf_hal::{Hal, Pump, UserProgram};
+use kerf_hal::{Hal, StreamProgram, UserProgram};
 use kerf_types::Diagnostic;
 
 use super::Purpose;
@@ -19,7 +19,7 @@ const SHELL_SERVER: &str = "linuxcncrsh";
 pub struct UserPrograms {
     children: Vec<Child>,
     /// The programs that Kerf has built in, such as `halsampler`, each with its name.
-    pumps: Vec<(String, Pump)>,
+    pumps: Vec<(String, StreamProgram)>,
     /// The machine's name. The programs get it as `KERF_MACHINE`, so that Kerf's clients find this
     /// machine.
     machine: Option<String>,
@@ -42,7 +42,7 @@ impl UserPrograms {
         if VIEWERS.contains(&name.as_str()) {
             return Ok(format!("{name} is LinuxCNC's own, and was not started\n"));
         }
-        let is_pump = Pump::PROGRAMS.contains(&name.as_str());
+        let is_pump = StreamProgram::PROGRAMS.contains(&name.as_str());
         if user.makes_component && !is_pump {
             return Err(Diagnostic::error(format!(
                 "`{name}` is a user component, which needs LinuxCNC's HAL library"
@@ -56,7 +56,7 @@ impl UserPrograms {
             return Ok(String::new());
         }
         if is_pump {
-            let pump = Pump::start(hal, user, folder)?;
+            let pump = StreamProgram::start(hal, user, folder)?;
             match user.wait_for_exit {
                 true => pump.wait(hal)?,
                 false => self.pumps.push((name.clone(), pump)),

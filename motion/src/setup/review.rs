@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Flow, Hal, LeftOut};
+use kerf_hal::{Hal, LeftOut, WiringAnalysis};
 use kerf_types::Diagnostic;
 
 const ESTOP_CHAIN: &str = "iocontrol.0.emc-enable-in";
@@ -35,13 +35,14 @@ pub(super) struct Findings {
 
 struct Review<'a> {
     hal: &'a Hal,
-    flow: Flow<'a>,
+    flow: WiringAnalysis<'a>,
     machine: &'a Machine,
     findings: Findings,
 }
 
 pub(super) fn review(hal: &Hal, machine: &Machine, left_out: Vec<LeftOut>) -> Findings {
-    let mut review = Review { hal, flow: hal.flow(), machine, findings: Findings::default() };
+    let mut review =
+        Review { hal, flow: hal.analyse_wiring(), machine, findings: Findings::default() };
     review.motors();
     review.handshakes();
     review.idle_inputs();
@@ -68,7 +69,7 @@ impl<'a> Review<'a> {
 
     /// Whether a value at these pins really drives hardware.
     fn gets_outside(&self, downstream: &BTreeSet<&str>) -> bool {
-        downstream.iter().any(|pin| self.flow.leads_outside(pin) && self.flow.is_live(pin))
+        downstream.iter().any(|pin| self.flow.is_external(pin) && self.flow.is_live(pin))
     }
 
     /// What keeps a value at one of these pins from going on: a function in no thread, or an enable
@@ -85,7 +86,7 @@ impl<'a> Review<'a> {
         let numbers: Vec<usize> = joints.map(|(number, _)| number).collect();
         let has_real_motors = numbers.iter().any(|number| {
             let downstream = self.flow.reach(&format!("joint.{number}.motor-pos-cmd"));
-            downstream.iter().any(|pin| self.flow.leads_outside(pin))
+            downstream.iter().any(|pin| self.flow.is_external(pin))
         });
         numbers.into_iter().for_each(|number| self.motor(number, has_real_motors));
     }
@@ -268,7 +269,7 @@ impl<'a> Review<'a> {
     /// name is the only clue. One that goes into a ladder is trusted.
     fn idle_estops(&mut self) {
         for source in
-            self.flow.sources().filter(|pin| self.flow.leads_outside(pin)).collect::<Vec<_>>()
+            self.flow.sources().filter(|pin| self.flow.is_external(pin)).collect::<Vec<_>>()
         {
             let signal = self.flow.signal(source).unwrap_or_default();
             let acts = |pin: &str| is_among(STOPS, pin) || pin.starts_with("classicladder.");

@@ -33,6 +33,8 @@ pub enum Document {
     /// A list of [`JobRecord`], newest first: up to `limit` (1000 at most) of those whose number
     /// is below `before`.
     Jobs { before: Option<u64>, limit: u32 },
+    /// A list of [`Macro`](super::Macro), in the order of their buttons.
+    Macros,
 }
 
 /// How the tool gets to a point of [`Document::Preview`].
@@ -82,6 +84,8 @@ pub struct Revisions {
     pub tools: u64,
     pub offsets: u64,
     pub jobs: u64,
+    /// Of [`Document::Macros`].
+    pub macros: u64,
 }
 
 /// What reading a whole program has found.

@@ -7,6 +7,8 @@ mod bench;
 mod documents;
 mod io;
 mod motion;
+mod permissions;
+mod routine;
 mod task;
 
 use kerf_types::{Diagnostic, Pose};
@@ -18,6 +20,8 @@ pub use self::bench::*;
 pub use self::documents::*;
 pub use self::io::*;
 pub use self::motion::*;
+pub use self::permissions::*;
+pub use self::routine::*;
 pub use self::task::*;
 use crate::Role;
 
@@ -141,6 +145,8 @@ pub enum Reply {
     Part(Part),
     Approach(Box<Approach>),
     ExitPath(ExitPath),
+    /// The results of a routine.
+    Measurements(Vec<Measurement>),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -1,10 +1,15 @@
 //! TASK's commands and status.
 
+use std::sync::Arc;
+
 use kerf_types::{Axis, Diagnostic, LengthUnit, Modal, Pose, Tool, Turning};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{BenchCommand, Document, Jog, JogTarget, MachineState, Recovery, Revisions, Route};
+use super::{
+    Document, HalCommand, Jog, JogTarget, MachineState, Macro, Permissions, Recovery, Revisions,
+    Route, Routine, RoutineStatus,
+};
 
 /// The most bytes in one [`TaskCommand::Upload`]. A message costs far more than its size does, and
 /// this nearly fills the largest that a client may send.
@@ -176,10 +181,31 @@ pub enum TaskCommand {
     /// Give control back to `local`.
     ReleaseControl,
     /// HAL's values, the scope and the virtual panels.
-    Bench(BenchCommand),
+    Bench(HalCommand),
     /// Say which tool is in the spindle, as M61 does; 0 for none. Nothing moves.
     DeclareTool {
         number: u32,
+    },
+    /// Carry out a routine. Done, with its results, when it has ended. It goes on if its sender
+    /// goes away, and any stop ends it. In a pause, it takes the machine away from the program.
+    Routine(Routine),
+    /// Store a macro on the machine. Done when it is on the disk.
+    SaveMacro {
+        /// The macro's name, which no other may have.
+        name: String,
+        /// Its lines of G-code.
+        lines: Vec<String>,
+        /// The name of the macro that it takes the place of. Without this, it is a new one.
+        #[serde(default)]
+        replaces: Option<String>,
+    },
+    /// Store a macro that a client has kept so far. If its name is taken by other lines, it gets a
+    /// number, as in `Park (2)`. Sending it again does nothing.
+    ImportMacro(Macro),
+    /// Delete a stored macro.
+    RemoveMacro {
+        /// The macro's name.
+        name: String,
     },
 }
 
@@ -248,6 +274,10 @@ pub struct TaskStatus {
     pub revisions: Revisions,
     /// A tool change was not finished. Jobs and the spindle wait for [`TaskCommand::DeclareTool`].
     pub tool_unknown: bool,
+    /// While a routine runs, `activity` is `mdi`.
+    pub routine: Option<RoutineStatus>,
+    /// Which commands are allowed now, and why not.
+    pub permissions: Arc<Permissions>,
 }
 
 /// Over the whole job history. A day is one of the local time of TASK's host.

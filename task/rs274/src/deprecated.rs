@@ -2,7 +2,7 @@
 
 use kerf_types::Diagnostic;
 
-use crate::{Interpreter, OperatorEdit, Report, Shift, StartState, Uncertainty};
+use crate::{Interpreter, OperatorEdit, Shift, StartState};
 
 /// The former name of [`OperatorEdit`].
 #[deprecated(note = "use `OperatorEdit`")]
@@ -11,10 +11,6 @@ pub type Amendment = OperatorEdit;
 /// The former name of [`StartState`].
 #[deprecated(note = "use `StartState`")]
 pub type Beginning = StartState;
-
-/// The former name of [`Uncertainty`].
-#[deprecated(note = "use `Uncertainty`")]
-pub type Doubt = Uncertainty;
 
 impl Interpreter {
     /// The former name of [`Interpreter::start_state`].
@@ -39,13 +35,5 @@ impl Interpreter {
     #[deprecated(note = "use `has_same_parameters`")]
     pub fn remembers_as(&self, other: &Interpreter) -> bool {
         self.has_same_parameters(other)
-    }
-}
-
-impl Report {
-    /// The former name of [`Report::downgrade_to_warning`].
-    #[deprecated(note = "use `downgrade_to_warning`")]
-    pub fn doubtful(&self, error: Diagnostic) -> Diagnostic {
-        self.downgrade_to_warning(error)
     }
 }

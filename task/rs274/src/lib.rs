@@ -62,7 +62,7 @@ pub use canon::{
 pub use check::{Observer, Report, Uncertainty, check, check_rest};
 pub use config::{Config, ToolChange};
 #[allow(deprecated)]
-pub use deprecated::{Amendment, Beginning, Doubt};
+pub use deprecated::{Amendment, Beginning};
 pub use flow::Program;
 pub use interpreter::{Interpreter, Step};
 pub use listing::Listing;

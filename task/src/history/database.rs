@@ -11,15 +11,17 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension, Row, Transaction, param
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Bookmark, Journal, Record};
-use crate::program::Named;
-use crate::resume::course::{Course, Tally};
+use super::{Journal, Record, ReplayLog, ResumePoint};
+use crate::canon::Sequence;
+use crate::program::NamedProgram;
 
 const FILE: &str = "jobs.sqlite";
 
 /// SQLite's `user_version`. A later Kerf migrates from each earlier one.
 const VERSION: i64 = 1;
 
+/// The names are those of format version 1. The table `course` is the replay log, and `deeds` and
+/// `sum` are a sequence number and its checksum.
 const SCHEMA: &str = "
     CREATE TABLE jobs (
         job INTEGER PRIMARY KEY, program TEXT NOT NULL, sha256 TEXT NOT NULL,
@@ -39,7 +41,7 @@ const SCHEMA: &str = "
 
 const MAX_LISTED: u32 = 1000;
 
-/// The cause of a stop that left no word.
+/// The cause that is given for a job whose end was never recorded.
 const CUT_OFF: &str = "TASK or its computer stopped without warning";
 
 pub(super) struct Database {
@@ -66,11 +68,12 @@ pub fn read_jobs(
     Ok(jobs)
 }
 
+/// Whether a state folder has a job history.
 pub fn has_history(folder: &Path) -> bool {
     folder.join(FILE).exists()
 }
 
-fn trouble(folder: &Path, error: impl std::fmt::Display) -> Diagnostic {
+fn unusable(folder: &Path, error: impl std::fmt::Display) -> Diagnostic {
     Diagnostic::error(format!("the job history cannot be used: {error}"))
         .in_file(folder.join(FILE).display())
 }
@@ -83,19 +86,19 @@ impl Database {
             let version = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
             Ok((connection, version))
         };
-        match connect().map_err(|error: rusqlite::Error| trouble(folder, error))? {
+        match connect().map_err(|error: rusqlite::Error| unusable(folder, error))? {
             (connection, 0..=VERSION) => Ok(Database { connection, folder: folder.to_owned() }),
             (_, version) => {
-                Err(trouble(folder, format!("a later Kerf wrote it, as version {version}")))
+                Err(unusable(folder, format!("a later Kerf wrote it, as version {version}")))
             }
         }
     }
 
     /// With `durable`, each save waits for the disk.
     pub fn open(folder: &Path, durable: bool) -> Result<Database, Diagnostic> {
-        std::fs::create_dir_all(folder).map_err(|error| trouble(folder, error))?;
+        std::fs::create_dir_all(folder).map_err(|error| unusable(folder, error))?;
         let mut database = Database::connect(folder, OpenFlags::default())?;
-        database.set_up(durable).map_err(|error| trouble(folder, error))?;
+        database.set_up(durable).map_err(|error| unusable(folder, error))?;
         Ok(database)
     }
 
@@ -118,7 +121,7 @@ impl Database {
     }
 
     fn checked<T>(&self, result: Sql<T>) -> Result<T, Diagnostic> {
-        result.map_err(|error| trouble(&self.folder, error))
+        result.map_err(|error| unusable(&self.folder, error))
     }
 
     pub fn last_job(&self) -> Result<u64, Diagnostic> {
@@ -140,9 +143,9 @@ impl Database {
         }))
     }
 
-    /// `age` is the seconds since the record was true. Saving it twice does no harm.
-    pub fn save(&mut self, record: &Record, age: f64) -> Result<(), Diagnostic> {
-        // The state folder may be moved.
+    /// `age` is the seconds since the record was made. Saving a record twice does no harm.
+    pub(super) fn save(&mut self, record: &Record, age: f64) -> Result<(), Diagnostic> {
+        // A path inside the state folder is stored as relative, so that the folder can be moved.
         let path = record.program.path.strip_prefix(&self.folder).map(Path::to_owned);
         let path = path.or_else(|_| std::path::absolute(&record.program.path)).unwrap_or_default();
         let saved = self.connection.transaction().and_then(|change| {
@@ -167,14 +170,14 @@ impl Database {
             let path = self.folder.join(row.get::<_, String>(2)?);
             Ok(Journal {
                 job: count(row, 0)?,
-                program: Named { name: row.get(1)?, path, sha256: row.get(3)? },
-                course: self.course()?,
+                program: NamedProgram { name: row.get(1)?, path, sha256: row.get(3)? },
+                log: self.replay_log()?,
                 switches: self
                     .connection
                     .query_row("SELECT entry FROM course WHERE number = -2", [], unpack)
                     .optional()?,
-                bookmark: Bookmark {
-                    tally: Tally { deeds: count(row, 4)?, sum: row.get(5)? },
+                resume_point: ResumePoint {
+                    sequence: Sequence { number: count(row, 4)?, checksum: row.get(5)? },
                     line: row.get(6)?,
                     subroutine: row.get(7)?,
                     tool: row.get(8)?,
@@ -185,14 +188,14 @@ impl Database {
         self.checked(self.connection.query_row(query, [], read).optional())
     }
 
-    /// The beginning is row -1. Row -2 has the switches.
-    fn course(&self) -> Sql<Course> {
+    /// Row -1 has the interpreter's state at the top, and row -2 has the switches.
+    fn replay_log(&self) -> Sql<ReplayLog> {
         let beginning = "SELECT entry FROM course WHERE number = -1";
         let beginning = Arc::new(self.connection.query_row(beginning, [], unpack)?);
         let entries = "SELECT entry FROM course WHERE number >= 0 ORDER BY number";
         let entries =
             self.connection.prepare(entries)?.query_map([], unpack)?.collect::<Sql<_>>()?;
-        Ok(Course { beginning, entries })
+        Ok(ReplayLog { beginning, entries })
     }
 
     pub fn jobs(&self, before: Option<u64>, limit: u32) -> Result<Vec<JobRecord>, Diagnostic> {
@@ -244,7 +247,7 @@ impl Database {
     }
 }
 
-/// SQL for the time so many seconds ago, by the number of that parameter.
+/// SQL for a time in the past. The query parameter with this number says how many seconds ago.
 fn ago(parameter: u8) -> String {
     format!("strftime('%Y-%m-%dT%H:%M:%fZ', 'now', printf('%.3f seconds', -?{parameter}))")
 }
@@ -278,7 +281,7 @@ fn save_job(change: &Transaction, record: &Record, age: f64) -> Sql<()> {
             age,
             outcome.as_str(),
             record.from_line,
-            record.bookmark.line,
+            record.resume_point.line,
             record.seconds,
             cutting
         ],
@@ -296,17 +299,17 @@ fn save_job(change: &Transaction, record: &Record, age: f64) -> Sql<()> {
 
 fn save_journal(change: &Transaction, record: &Record, path: &Path) -> Sql<()> {
     change.execute("DELETE FROM journal", [])?;
-    let Some(news) = &record.news else {
+    let Some(tail) = &record.log_tail else {
         return change.execute("DELETE FROM course", []).map(drop);
     };
-    let Bookmark { tally, line, subroutine, tool } = &record.bookmark;
+    let ResumePoint { sequence, line, subroutine, tool } = &record.resume_point;
     change.execute(
         "INSERT INTO journal VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         params![
             record.job as i64,
             path.to_string_lossy(),
-            tally.deeds as i64,
-            tally.sum,
+            sequence.number as i64,
+            sequence.checksum,
             line,
             subroutine,
             tool,
@@ -314,12 +317,12 @@ fn save_journal(change: &Transaction, record: &Record, path: &Path) -> Sql<()> {
         ],
     )?;
     let mut insert = change.prepare_cached("INSERT OR REPLACE INTO course VALUES (?, ?)")?;
-    if let Some(beginning) = &news.beginning {
+    if let Some(beginning) = &tail.beginning {
         change.execute("DELETE FROM course", [])?;
         insert.execute(params![-1, pack(beginning)?])?;
     }
     insert.execute(params![-2, pack(&record.switches)?])?;
-    for (number, entry) in (news.first as i64..).zip(&news.entries) {
+    for (number, entry) in (tail.first as i64..).zip(&tail.entries) {
         insert.execute(params![number, pack(entry)?])?;
     }
     Ok(())

@@ -1,129 +1,147 @@
-//! What has been run, and the journal from which a job that did not finish can go on.
+//! The job history, and the journal from which a job that did not finish can go on.
 
 mod database;
+mod job;
+mod replay_log;
+mod tool_times;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use kerf_nml::Port;
-use kerf_nml::messages::{JobRecord, Outcome, ToolTime, Totals};
-use kerf_rs274::Beginning;
+use kerf_nml::messages::{JobEnd, JobRecord, Outcome, Overrides, ToolTime, Totals};
+use kerf_rs274::StartState;
 use kerf_types::Diagnostic;
+use serde::{Deserialize, Serialize};
 
 use self::database::Database;
 pub use self::database::{has_history, read_jobs};
-use crate::chores::{Chore, Environment, Worker};
-use crate::marker;
-use crate::program::Named;
-use crate::resume::course::{Course, Entry, Tally};
-use crate::switches::Switches;
+pub(crate) use self::job::Job;
+pub(crate) use self::replay_log::{LogEntry, ReplayLog};
+pub(crate) use self::tool_times::ToolTimes;
+use crate::canon::Sequence;
+use crate::host::background::{BackgroundTask, Environment, Worker};
+use crate::host::marker;
+use crate::program::NamedProgram;
 
 /// Seconds between tries while the disk is full or gone, and between looks at the date.
 const RETRY: f64 = 2.0;
 const DATE_INTERVAL: f64 = 60.0;
 
-/// Records that may wait for the disk; beyond that, the oldest is lost.
+/// The most records that may wait for the disk. Beyond that, the oldest is lost.
 const BACKLOG: usize = 1000;
 /// While this file is in the state folder, the journal in the database is out of date.
 const OUTDATED: &str = "journal-outdated";
 
-/// The first deed of a job that is not finished.
+/// Where a job would go on: at its first canonical command that is not finished.
 #[derive(Clone, Default, PartialEq)]
-pub(crate) struct Bookmark {
-    pub tally: Tally,
+pub(crate) struct ResumePoint {
+    pub sequence: Sequence,
     pub line: u32,
     pub subroutine: Option<String>,
-    /// In the spindle.
+    /// The tool in the spindle.
     pub tool: u32,
+}
+
+/// The operator's switches that a job ran with. Its recovery brings them back after a restart.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct JobSwitches {
+    pub optional_stop: bool,
+    pub overrides: Overrides,
 }
 
 /// A job that can be recovered.
 pub(crate) struct Journal {
     pub job: u64,
-    pub program: Named,
-    pub course: Course,
-    pub bookmark: Bookmark,
-    /// Version 1 did not record them.
-    pub switches: Option<Switches>,
+    pub program: NamedProgram,
+    pub log: ReplayLog,
+    pub resume_point: ResumePoint,
+    /// None in a journal from a release that did not record them.
+    pub switches: Option<JobSwitches>,
     pub cause: String,
 }
 
-/// A job as it stands.
+/// The state of a job at one time, to be written to the database.
 #[derive(Clone)]
-pub(crate) struct Record {
+struct Record {
     pub job: u64,
-    pub program: Named,
+    pub program: NamedProgram,
     pub from_line: Option<u32>,
     pub outcome: Outcome,
     pub cause: Option<String>,
     pub seconds: f64,
     pub tools: Vec<ToolTime>,
-    /// Each with its seconds into the job, and its line.
+    /// The seconds into the job, the line and the text of each alarm.
     pub alarms: Vec<(f64, u32, String)>,
-    pub bookmark: Bookmark,
-    pub switches: Switches,
+    pub resume_point: ResumePoint,
+    pub switches: JobSwitches,
     /// None if there is nothing to recover.
-    pub news: Option<News>,
+    pub log_tail: Option<LogTail>,
 }
 
-/// What has been added to a job's course since its last record.
+/// What has been added to a job's replay log since its last record.
 #[derive(Clone)]
-pub(crate) struct News {
-    /// With it, the course starts afresh.
-    pub beginning: Option<Arc<Beginning>>,
+struct LogTail {
+    /// If this is given, the log starts afresh.
+    pub beginning: Option<Arc<StartState>>,
     /// The number of the first of `entries`.
     pub first: usize,
-    pub entries: Vec<Entry>,
+    pub entries: Vec<LogEntry>,
 }
 
 enum Change {
-    /// With the time at which it was true.
+    /// A record, and the time at which it was made.
     Save(Box<Record>, f64),
     DiscardJournal,
-    /// Today may have become yesterday.
-    Nothing,
+    /// Only reads the totals again, because today's start from zero at midnight.
+    Date,
 }
 
 impl Change {
-    /// Whether the journal before it is of no use any more, and not only behind.
+    /// Whether this change makes the stored journal wrong, and not just a little late.
     fn outdates_journal(&self) -> bool {
         match self {
             Change::Save(record, _) => {
-                record.news.as_ref().is_none_or(|news| news.beginning.is_some())
+                record.log_tail.as_ref().is_none_or(|log_tail| log_tail.beginning.is_some())
             }
             Change::DiscardJournal => true,
-            Change::Nothing => false,
+            Change::Date => false,
         }
     }
 }
 
-/// The database is opened again after a failure, as on a disk that was full at the start.
-struct Archive {
+/// Opens the database when it is needed. That may fail at first, as on a full disk.
+struct Connection {
     folder: PathBuf,
     durable: bool,
     database: Option<Database>,
 }
 
 pub(crate) struct History {
-    /// None in a rehearsal.
-    worker: Option<Worker<Archive>>,
+    /// None if no file may be written, or the database is damaged.
+    worker: Option<Worker<Connection>>,
     waiting: VecDeque<Change>,
-    /// The first that waits is being written.
-    writing: Option<Chore<Result<Totals, Diagnostic>>>,
+    /// The task that writes the first of the waiting changes.
+    writing: Option<BackgroundTask<Result<Totals, Diagnostic>>>,
     due: f64,
     is_failing: bool,
     /// The journal on the disk has been marked as out of date.
     is_outdated: bool,
-    /// For the operator, once there is a bus.
-    trouble: Option<Diagnostic>,
+    /// An error from opening the database, which is reported once there is a bus.
+    open_error: Option<Diagnostic>,
+    /// The number of the latest job.
     pub last_job: u64,
+    /// How the latest job that is over has ended.
+    pub last_end: Option<JobEnd>,
+    /// The last job that the operator knows can be recovered.
+    announced: u64,
     pub journal: Option<Journal>,
     pub totals: Totals,
     pub revision: u64,
 }
 
-impl Archive {
+impl Connection {
     fn database(&mut self) -> Result<&mut Database, Diagnostic> {
         match &mut self.database {
             Some(database) => Ok(database),
@@ -133,7 +151,7 @@ impl Archive {
 }
 
 impl History {
-    /// A machine runs without its history, if that is damaged.
+    /// Reads the totals and the journal. If the database is damaged, the machine runs without it.
     pub fn open(environment: &Environment) -> History {
         let mut history = History {
             worker: None,
@@ -142,8 +160,10 @@ impl History {
             due: DATE_INTERVAL,
             is_failing: false,
             is_outdated: false,
-            trouble: None,
+            open_error: None,
             last_job: 0,
+            last_end: None,
+            announced: 0,
             journal: None,
             totals: Totals::default(),
             revision: 0,
@@ -151,40 +171,61 @@ impl History {
         let Some(folder) = environment.folder().cloned() else { return history };
         let durable = matches!(environment, Environment::Live { .. });
         history.is_outdated = folder.join(OUTDATED).exists();
-        let mut archive = Archive { folder, durable, database: None };
-        let read = archive.database().and_then(|database| {
+        let mut connection = Connection { folder, durable, database: None };
+        let read = connection.database().and_then(|database| {
             (history.last_job, history.totals) = (database.last_job()?, database.totals()?);
             database.journal().map(|journal| history.journal = journal)
         });
         // Without the last job's number, new records would overwrite old ones.
-        let is_sound = read.is_ok() || history.last_job > 0 || !has_history(&archive.folder);
-        history.trouble = read.err().map(|error| match is_sound {
+        let is_sound = read.is_ok() || history.last_job > 0 || !has_history(&connection.folder);
+        history.open_error = read.err().map(|error| match is_sound {
             true => error,
             false => {
                 error.with_hint("jobs are not recorded: mend the file or move it away, and restart")
             }
         });
-        history.worker = is_sound.then(|| Worker::new(environment, archive));
+        history.worker = is_sound.then(|| Worker::new(environment, connection));
         if history.is_outdated {
             history.discard_journal();
         }
         history
     }
 
-    pub fn save(&mut self, now: f64, mut record: Record) {
-        // One that has not been started on is out of date.
-        let is_spare = self.waiting.len() > usize::from(self.writing.is_some());
+    fn save(&mut self, now: f64, mut record: Record) {
+        // This record replaces an older one of the same job, unless that is being written.
+        let is_waiting = self.waiting.len() > usize::from(self.writing.is_some());
         let is_same_job =
             |change: &mut Change| matches!(change, Change::Save(old, _) if old.job == record.job);
         if let Some(Change::Save(old, _)) =
-            self.waiting.pop_back_if(|old| is_spare && is_same_job(old))
-            && let (Some(mut earlier), Some(news)) = (old.news, &mut record.news)
-            && news.beginning.is_none()
+            self.waiting.pop_back_if(|old| is_waiting && is_same_job(old))
+            && let (Some(mut earlier), Some(log_tail)) = (old.log_tail, &mut record.log_tail)
+            && log_tail.beginning.is_none()
         {
-            earlier.entries.append(&mut news.entries);
-            *news = earlier;
+            earlier.entries.append(&mut log_tail.entries);
+            *log_tail = earlier;
         }
         self.add(Change::Save(Box::new(record), now));
+    }
+
+    /// Notes that a job has started. The last one can then no longer be recovered.
+    pub fn begin(&mut self, job: &Job) {
+        (self.last_job, self.journal) = (job.number, None);
+    }
+
+    /// The job that can be recovered, if the operator has not been told of it.
+    pub fn unannounced(&self) -> Option<&Journal> {
+        self.journal.as_ref().filter(|journal| journal.job != self.announced)
+    }
+
+    pub fn announce_recovery(&mut self, port: &mut Port) {
+        let Some(Journal { job, program, resume_point, cause, .. }) = self.unannounced() else {
+            return;
+        };
+        let (name, line) = (&program.name, resume_point.line);
+        port.say(format!(
+            "{name} stopped at line {line} ({cause}); it can go on from there: on the screen, or with `kerf ctl recover`"
+        ));
+        self.announced = *job;
     }
 
     pub fn discard_journal(&mut self) {
@@ -199,35 +240,36 @@ impl History {
         self.waiting.extend(self.worker.is_some().then_some(change));
     }
 
-    /// Something is still to be written, and may yet be.
+    /// Whether a change waits for a disk that has not failed.
     pub fn is_busy(&self) -> bool {
         self.writing.is_some() || (!self.waiting.is_empty() && !self.is_failing)
     }
 
     pub fn tick(&mut self, port: &mut Port) {
-        self.trouble.take().into_iter().for_each(|trouble| port.report(trouble));
+        self.open_error.take().into_iter().for_each(|open_error| port.report(open_error));
         if self.waiting.is_empty() && port.now() >= self.due {
-            self.add(Change::Nothing);
+            self.add(Change::Date);
         }
         loop {
             if self.writing.is_none() && (!self.is_failing || port.now() >= self.due) {
                 self.write(port.now());
             }
-            let Some(written) = self.writing.as_ref().and_then(Chore::take) else { break };
+            let Some(written) = self.writing.as_ref().and_then(BackgroundTask::take) else { break };
             self.writing = None;
             self.conclude(port, written);
         }
         self.mark_journal();
     }
 
-    /// A journal that cannot be replaced must not offer an old job, or one that has ended, after a crash.
+    /// Marks the stored journal as out of date while it cannot be replaced. After a crash, it must
+    /// not offer an older job, or one that has ended.
     fn mark_journal(&mut self) {
         let is_outdated = (self.is_failing || self.is_outdated)
             && self.waiting.iter().any(Change::outdates_journal);
         if let Some(worker) = self.worker.as_mut().filter(|_| is_outdated != self.is_outdated) {
             self.is_outdated = is_outdated;
-            worker.start(move |archive| {
-                let marked = marker::set(&archive.folder.join(OUTDATED), is_outdated);
+            worker.start(move |connection| {
+                let marked = marker::set(&connection.folder.join(OUTDATED), is_outdated);
                 marked.unwrap_or_else(|error| tracing::error!("{}", error.summary()));
             });
         }
@@ -241,8 +283,8 @@ impl History {
             None
         };
         let discards = matches!(change, Change::DiscardJournal);
-        self.writing = Some(worker.start(move |archive| {
-            let database = archive.database()?;
+        self.writing = Some(worker.start(move |connection| {
+            let database = connection.database()?;
             match record {
                 Some((record, age)) => database.save(&record, age)?,
                 None if discards => database.discard_journal()?,
@@ -258,9 +300,10 @@ impl History {
         match written {
             Ok(totals) => {
                 self.totals = totals;
-                // A running job's row changes all the time, which is no news.
+                // A running job's row changes all the time, and clients need not fetch it again for
+                // that.
                 if let Some(Change::Save(record, _)) = self.waiting.pop_front() {
-                    let is_new = record.news.as_ref().is_some_and(|news| news.beginning.is_some());
+                    let is_new = record.log_tail.as_ref().is_some_and(|log_tail| log_tail.beginning.is_some());
                     self.revision += u64::from(is_new || record.outcome != Outcome::Running);
                 }
             }
@@ -273,15 +316,15 @@ impl History {
         }
     }
 
-    /// Has the records that are already written, or being so.
+    /// Lists the jobs whose records have been written, or are being written.
     pub fn jobs<T: Send + 'static>(
         &mut self,
         before: Option<u64>,
         limit: u32,
         then: impl FnOnce(Vec<JobRecord>) -> T + Send + 'static,
-    ) -> Result<Chore<Result<T, Diagnostic>>, Diagnostic> {
+    ) -> Result<BackgroundTask<Result<T, Diagnostic>>, Diagnostic> {
         let worker =
             self.worker.as_mut().ok_or_else(|| Diagnostic::error("no job history is kept"))?;
-        Ok(worker.start(move |archive| archive.database()?.jobs(before, limit).map(then)))
+        Ok(worker.start(move |connection| connection.database()?.jobs(before, limit).map(then)))
     }
 }

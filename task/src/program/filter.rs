@@ -10,22 +10,22 @@ use std::time::{Duration, Instant};
 use kerf_configs::ini::Entry;
 use kerf_configs::machine::Machine;
 use kerf_types::Diagnostic;
-use rustix::process::{Pid, Signal, kill_process_group};
 
 use super::store::MAX_SIZE;
-use crate::chores::Meter;
+use crate::host::background::OnProgress;
+use crate::host::child::kill_group;
 
 /// A filter may write lines such as `FILTER_PROGRESS=40` to its standard error.
 const PROGRESS: &str = "FILTER_PROGRESS=";
 
-/// The filter that is a subcommand of Kerf's.
+/// Kerf has its own filter of this name, as a subcommand.
 const DEPTH_MAPS: &str = "image-to-gcode";
 
 /// Bytes that a filter may write to its standard error, and how many of the last are looked at.
 const MAX_LOG: u64 = 64 << 20;
 const LOG_TAIL: u64 = 16 << 10;
 
-/// The lines of that which are shown.
+/// How many of the last lines of a filter's standard error are shown.
 const SHOWN_LINES: usize = 10;
 
 /// The filter for a file of this name, if there is one.
@@ -33,20 +33,22 @@ pub(crate) fn filter_for<'a>(machine: &'a Machine, name: &str) -> Option<&'a Ent
     machine.jobs.filters.get(&Path::new(name).extension()?.to_str()?.to_lowercase())
 }
 
-/// Gives the G-code for a file, in `folder` if it takes a filter, and what that filter has said.
+/// Runs the filter that the INI has for a file of this `name`, and writes its output into `folder`.
+/// Returns the path of the G-code, and the filter's messages as warnings. A file that needs no
+/// filter is returned as it is.
 pub fn run_filter(
     machine: &Machine,
     input: &Path,
     name: &str,
     folder: &Path,
-    meter: Meter,
+    on_progress: OnProgress,
 ) -> Result<(PathBuf, Vec<Diagnostic>), Diagnostic> {
     let Some(entry) = filter_for(machine, name) else { return Ok((input.to_owned(), Vec::new())) };
     let file_name = Path::new(name).file_name().unwrap_or_default();
     let (output, draft, log) = (folder.join(file_name), folder.join(".new"), folder.join(".log"));
     let ran = fs::create_dir_all(folder)
         .and_then(|()| start(machine, entry, input, &draft, &log))
-        .and_then(|child| watch(child, machine.jobs.filter_seconds, &draft, &log, meter))
+        .and_then(|child| watch(child, machine.jobs.filter_seconds, &draft, &log, on_progress))
         .and_then(|()| fs::rename(&draft, &output));
     let said = remarks(&log);
     let _ = [&draft, &log].map(fs::remove_file);
@@ -82,7 +84,8 @@ fn start(
     let beside = machine.ini.resolve(program);
     let (program, subcommand) = match &**program {
         _ if beside.is_file() => (std::path::absolute(beside)?, None),
-        // LinuxCNC's opens a window. This path holds even if Kerf's file has been replaced.
+        // LinuxCNC's filter of this name opens a window, so Kerf's own is used. This path is right
+        // even if Kerf's binary has been replaced since it started.
         DEPTH_MAPS => ("/proc/self/exe".into(), Some(DEPTH_MAPS)),
         _ => (program.into(), None),
     };
@@ -100,9 +103,15 @@ fn start(
         .spawn()
 }
 
-fn watch(mut child: Child, limit: f64, output: &Path, log: &Path, meter: Meter) -> io::Result<()> {
+fn watch(
+    mut child: Child,
+    limit: f64,
+    output: &Path,
+    log: &Path,
+    on_progress: OnProgress,
+) -> io::Result<()> {
     let (started, size) = (Instant::now(), |path| fs::metadata(path).map_or(0, |file| file.len()));
-    let trouble = loop {
+    let failure = loop {
         match child.try_wait() {
             Ok(Some(status)) if !status.success() => break Some(status.to_string()),
             Ok(Some(_)) => break (size(output) == 0).then(|| "it wrote no program".to_owned()),
@@ -111,7 +120,7 @@ fn watch(mut child: Child, limit: f64, output: &Path, log: &Path, meter: Meter) 
         }
         let tail = tail(log);
         let percent = tail.lines().rev().find_map(|line| line.strip_prefix(PROGRESS)?.parse().ok());
-        if meter((percent.unwrap_or(0.0_f64) / 100.0).clamp(0.0, 1.0)).is_break() {
+        if on_progress((percent.unwrap_or(0.0_f64) / 100.0).clamp(0.0, 1.0)).is_break() {
             break Some("it was cancelled".to_owned());
         } else if started.elapsed().as_secs_f64() > limit {
             break Some(format!("it ran past the [FILTER]TIME_LIMIT of {limit} s"));
@@ -119,10 +128,8 @@ fn watch(mut child: Child, limit: f64, output: &Path, log: &Path, meter: Meter) 
             break Some("it wrote without end".to_owned());
         }
     };
-    // Nothing that it has started may go on writing to the program.
-    let _ = kill_process_group(Pid::from_child(&child), Signal::KILL);
-    let _ = child.kill().and_then(|()| child.wait());
-    trouble.map_or(Ok(()), |trouble| Err(io::Error::other(trouble)))
+    kill_group(&mut child);
+    failure.map_or(Ok(()), |failure| Err(io::Error::other(failure)))
 }
 
 fn tail(log: &Path) -> String {

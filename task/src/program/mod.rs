@@ -1,18 +1,10 @@
-//! The loaded program: where it is kept, what a reading of it finds, and how long it takes.
+//! The program store: uploaded and shared programs, and the filters that turn other files into
+//! G-code.
 
-pub(crate) mod estimate;
-mod feasibility;
+pub(crate) mod directory;
 pub(crate) mod filter;
-mod helix;
-pub(crate) mod loader;
-pub(crate) mod mechanics;
-pub(crate) mod preflight;
-mod preview;
-pub(crate) mod shelf;
-mod spool;
+pub(crate) mod library;
 pub(crate) mod store;
-pub(crate) mod timeline;
-pub(crate) mod timing;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -23,25 +15,25 @@ use sha2::{Digest, Sha256};
 
 /// A file of G-code, and what the operator calls it.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Named {
+pub(crate) struct NamedProgram {
     pub name: String,
     pub path: PathBuf,
-    /// As of its last check.
+    /// The file's digest when it was last checked; empty before the first check.
     pub sha256: String,
 }
 
-impl Named {
-    pub fn new(name: String, path: PathBuf) -> Named {
-        Named { name, path, sha256: String::new() }
+impl NamedProgram {
+    pub fn new(name: String, path: PathBuf) -> NamedProgram {
+        NamedProgram { name, path, sha256: String::new() }
     }
 
     pub fn open(&self) -> Result<Program, Diagnostic> {
         Program::from_file(&self.path).map_err(|error| self.rename(error))
     }
 
-    /// Of what the file holds now.
+    /// The SHA-256 of what the file holds now, in hex.
     pub fn digest(&self) -> Result<String, Diagnostic> {
-        // This refuses a pipe or a device, which might never end.
+        // Opening it as a program refuses a pipe or a device, which might never end.
         self.open()?;
         let mut digest = Sha256::new();
         let read =
@@ -52,7 +44,8 @@ impl Named {
         Ok(format!("{:x}", digest.finalize()))
     }
 
-    /// The operator knows a program by its name, not by where TASK keeps it.
+    /// Puts the program's name in place of its path in a message. The operator does not know where
+    /// TASK stores it.
     pub fn rename(&self, problem: Diagnostic) -> Diagnostic {
         if Path::new(&*problem.file) == self.path { problem.in_file(&self.name) } else { problem }
     }

@@ -1,4 +1,5 @@
-//! The folder in which uploaded programs are kept. A program appears there only whole and checked.
+//! The folder in which uploaded programs are stored. A program appears there only once it is whole
+//! and matches its digest.
 
 use std::collections::VecDeque;
 use std::fs::{self, File};
@@ -9,24 +10,24 @@ use kerf_nml::Boot;
 use kerf_types::Diagnostic;
 use sha2::{Digest, Sha256};
 
-use super::Named;
+use super::NamedProgram;
 
 /// Bytes in the largest program.
 pub(super) const MAX_SIZE: u64 = 4 << 30;
 
-/// The folder of what filters have made.
-pub(super) const FILTERED: &str = "filtered";
+/// The folder for the filters' output.
+pub(crate) const FILTERED: &str = "filtered";
 
-/// Uploads that may be unfinished at once. One more ends the oldest.
+/// The most uploads that may be unfinished at once. One more ends the oldest.
 const MAX_UPLOADS: usize = 4;
 
 pub(crate) struct Store {
-    /// None in a rehearsal.
+    /// The state folder; none if no file may be written.
     folder: Option<PathBuf>,
     uploads: VecDeque<Upload>,
 }
 
-/// Dropping it deletes what has arrived, unless that has been moved away.
+/// An upload under way. Dropping it deletes its file, unless that has been moved into the store.
 struct Upload {
     sender: Boot,
     path: PathBuf,
@@ -43,12 +44,12 @@ impl Drop for Upload {
 
 impl Store {
     pub fn new(folder: Option<PathBuf>) -> Store {
-        // What a killed TASK left behind.
+        // A TASK that was killed may have left unfinished uploads behind.
         folder.iter().for_each(|folder| drop(fs::remove_dir_all(folder.join("uploads"))));
         Store { folder, uploads: VecDeque::new() }
     }
 
-    fn place(&self, subfolder: &str, name: &str) -> io::Result<PathBuf> {
+    fn make_path(&self, subfolder: &str, name: &str) -> io::Result<PathBuf> {
         let folder = self
             .folder
             .as_ref()
@@ -71,7 +72,8 @@ impl Store {
                     ));
                 }
                 None => {
-                    let path = self.place("uploads", &sender.to_string()).map_err(cannot_store)?;
+                    let path =
+                        self.make_path("uploads", &sender.to_string()).map_err(cannot_store)?;
                     Upload {
                         sender,
                         file: File::create(&path).map_err(cannot_store)?,
@@ -95,14 +97,14 @@ impl Store {
         Ok(())
     }
 
-    /// The folder of the programs that are whole.
-    pub fn shelf(&self) -> PathBuf {
+    /// The folder of the programs whose upload has finished.
+    pub fn directory(&self) -> PathBuf {
         self.folder.clone().unwrap_or_default().join("programs")
     }
 
     pub fn delete(&mut self, name: &str) -> Result<(), Diagnostic> {
-        let _ = fs::remove_file(self.shelf().with_file_name(FILTERED).join(name));
-        fs::remove_file(self.shelf().join(name)).map_err(|error| {
+        let _ = fs::remove_file(self.directory().with_file_name(FILTERED).join(name));
+        fs::remove_file(self.directory().join(name)).map_err(|error| {
             Diagnostic::error(format!("cannot delete the program: {error}")).in_file(name)
         })
     }
@@ -111,26 +113,31 @@ impl Store {
         self.uploads.clear();
     }
 
-    /// Puts the sender's upload on the shelf.
-    pub fn finish(&mut self, sender: Boot, name: &str, sha256: &str) -> Result<Named, Diagnostic> {
+    /// Checks the sender's upload against its digest, and moves it into the program directory.
+    pub fn finish(
+        &mut self,
+        sender: Boot,
+        name: &str,
+        sha256: &str,
+    ) -> Result<NamedProgram, Diagnostic> {
         let upload =
             self.take(sender).ok_or_else(|| Diagnostic::error("no program has been uploaded"))?;
         if !format!("{:x}", upload.digest.clone().finalize()).eq_ignore_ascii_case(sha256) {
             return Err(Diagnostic::error("the program was damaged on its way: send it again"));
         }
-        let path = self.place("programs", name).map_err(cannot_store)?;
+        let path = self.make_path("programs", name).map_err(cannot_store)?;
         upload
             .file
             .sync_all()
             .and_then(|()| fs::rename(&upload.path, &path))
-            // A journal may come to name it, so it must outlast a power cut too.
-            .and_then(|()| File::open(self.shelf())?.sync_all())
+            // The journal may refer to the file, so the file must outlast a power cut too.
+            .and_then(|()| File::open(self.directory())?.sync_all())
             .map_err(cannot_store)?;
-        Ok(Named { name: name.to_owned(), path, sha256: sha256.to_ascii_lowercase() })
+        Ok(NamedProgram { name: name.to_owned(), path, sha256: sha256.to_ascii_lowercase() })
     }
 }
 
-/// A name must stay inside the folder.
+/// Refuses a name that could lead out of the program directory.
 pub(crate) fn check_name(name: &str) -> Result<(), Diagnostic> {
     let plain = (1..=255).contains(&name.len())
         && name != "."

@@ -9,8 +9,8 @@ use kerf_configs::machine::Machine;
 use kerf_configs::samples::Sample;
 use kerf_drivers::Driver;
 use kerf_drivers::hm2::{self, Wire};
-use kerf_emulator::{Bench, Board, MODELS};
-use kerf_hal::{Arguments, Host, Part, Runner, Shell};
+use kerf_emulator::{Board, MODELS, MachineWiring};
+use kerf_hal::{Arguments, ComponentBuilder, Host, Runner, Shell};
 use kerf_motion::Purpose;
 use kerf_types::Diagnostic;
 
@@ -57,14 +57,14 @@ static DRIVERS: [Driver; 1] = [Driver {
 
 impl End {
     fn reach(&mut self, time: f64) {
-        self.board.pass(time - self.now);
+        self.board.advance(time - self.now);
         self.now = self.now.max(time);
     }
 }
 
 impl Cable {
     /// The next board that a driver on this thread opens is at its end.
-    pub fn to(model: &str, bench: Bench, seed: u64) -> Cable {
+    pub fn to(model: &str, bench: MachineWiring, seed: u64) -> Cable {
         let model = MODELS.iter().find(|known| known.name == model).unwrap();
         let (board, inbox) = (Board::new(model, bench, seed), VecDeque::new());
         let (tamper, request) = (Box::new(|_: &mut _| {}), Vec::new());
@@ -132,7 +132,7 @@ impl Wire for Cable {
 
 /// The real 7i96S sample, with its own limits, after `edit` has had its HAL file.
 pub fn mill(seed: u64, edit: impl FnOnce(String) -> String) -> (Shop, Cable) {
-    let (files, cable) = (Files::new("X"), Cable::to("7i96s", Bench::default(), seed));
+    let (files, cable) = (Files::new("X"), Cable::to("7i96s", MachineWiring::default(), seed));
     let ini = Sample::named("7i96s").unwrap().copy_to(files.folder.path()).unwrap();
     files.write("7i96s.ini", &files.read("7i96s.ini").replace("ADDRESS =", "ADDRESS = 127.0.0.1"));
     files.write("7i96s.hal", &edit(files.read("7i96s.hal")));
@@ -157,7 +157,7 @@ impl Host for WithDriver {
     fn load_module(
         &mut self,
         _: &str,
-        part: &mut Part,
+        part: &mut ComponentBuilder,
         arguments: &mut Arguments,
     ) -> kerf_hal::Result<()> {
         (DRIVERS[0].load)(part, arguments)
@@ -177,7 +177,7 @@ pub struct Rig {
 }
 
 impl Rig {
-    pub fn new(model: &str, bench: Bench, config: &str) -> Rig {
+    pub fn new(model: &str, bench: MachineWiring, config: &str) -> Rig {
         Rig::on(Cable::to(model, bench, 1), config)
     }
 
@@ -204,7 +204,7 @@ impl Rig {
 
     #[track_caller]
     pub fn get(&self, name: &str) -> f64 {
-        self.shell.hal.probe(&format!("{}.{name}", self.board)).unwrap().get()
+        self.shell.hal.untyped_pin(&format!("{}.{name}", self.board)).unwrap().get()
     }
 
     #[track_caller]

@@ -1,6 +1,6 @@
 //! Each of the firmware's modules, between its pins and its registers.
 
-use kerf_emulator::{Bench, Board, Faults, MODELS};
+use kerf_emulator::{Board, Faults, MODELS, MachineWiring};
 use kerf_hal::Shell;
 use proptest::prelude::*;
 
@@ -8,7 +8,7 @@ use super::cable::{Cable, PERIOD, Rig, execute};
 use crate::shop::{assert_has, assert_near};
 
 fn rig() -> Rig {
-    Rig::new("7i96s", Bench::default(), "")
+    Rig::new("7i96s", MachineWiring::default(), "")
 }
 
 /// The values are worked out from Mesa's register map, for clocks of 100 and 200 MHz.
@@ -82,7 +82,7 @@ fn the_relays_drive_starts_only_after_their_pins_are_set_up() {
 
 #[test]
 fn the_dplls_rate_fits_the_size_that_the_firmware_reports() {
-    let cable = Cable::to("7i96s", Bench::default(), 1);
+    let cable = Cable::to("7i96s", MachineWiring::default(), 1);
     cable.end().tamper = Box::new(|reply| {
         if reply.len() == 12 && reply[0] == 42 {
             reply[0] = 40;
@@ -120,7 +120,7 @@ fn offset_mode_sets_the_direction_bit_and_parks_at_half_the_duty_cycle() {
 #[test]
 fn a_bite_ends_pwm_on_a_ports_pin_but_only_the_host_ends_it_on_the_7i96s() {
     for (model, rpm) in [("7i96-pwm", 0.0), ("7i96s", 6000.0)] {
-        let mut rig = Rig::new(model, Bench::default(), "");
+        let mut rig = Rig::new(model, MachineWiring::default(), "");
         rig.set("pwmgen.00.value 1  pwmgen.00.enable 1  ssr.00.out-00 1");
         rig.run(1000);
         rig.cable.stall(2.0);
@@ -161,7 +161,7 @@ const MUXED: u8 = 12;
 
 /// A board whose IDROM gives its encoders this tag and version.
 fn with_encoders(kind: [u8; 2]) -> Rig {
-    let cable = Cable::to("7i96s", Bench::default(), 1);
+    let cable = Cable::to("7i96s", MachineWiring::default(), 1);
     cable.end().tamper = Box::new(move |reply| {
         if reply.len() == 32 * 12 + 8 {
             let descriptor = reply.chunks_mut(12).find(|each| each[0] == ENCODER).unwrap();
@@ -175,7 +175,7 @@ fn with_encoders(kind: [u8; 2]) -> Rig {
 fn only_encoders_of_versions_0x83_and_0x84_have_a_probe_latch() {
     for kind in [[ENCODER, 2], [ENCODER, 3], [MUXED, 3], [MUXED, 4]] {
         let hal = with_encoders(kind).shell.hal;
-        assert!(hal.probe("hm2_7i96s.0.encoder.00.probe-enable").is_err(), "{kind:?}");
+        assert!(hal.untyped_pin("hm2_7i96s.0.encoder.00.probe-enable").is_err(), "{kind:?}");
     }
     for kind in [[ENCODER, 0x83], [MUXED, 0x84]] {
         let mut rig = with_encoders(kind);
@@ -199,7 +199,7 @@ fn the_emulator_samples_the_encoders_control_register_and_timestamp() {
     let board = &mut rig.cable.end().board;
     let read_after = |board: &mut Board, seconds| {
         let mut reply = Vec::new();
-        board.pass(seconds);
+        board.advance(seconds);
         board.receive(b"\x01\x42\x00\x31\x01\x42\x00\x33", |bytes| reply = bytes.to_vec());
         (reply[0] & 0x50, reply[4..].to_vec())
     };
@@ -226,7 +226,7 @@ fn a_write_that_comes_after_the_sample_is_not_taken_for_an_index_or_a_probe() {
 
 #[test]
 fn an_index_is_not_taken_twice_when_the_next_one_is_asked_for_at_once() {
-    let bench = Bench { counts_per_turn: 600, top_rpm: 3000.0, ..Bench::default() };
+    let bench = MachineWiring { counts_per_turn: 600, top_rpm: 3000.0, ..MachineWiring::default() };
     let mut rig = Rig::new("7i96s", bench, "");
     rig.set("pwmgen.00.value 1  pwmgen.00.enable 1");
     // This asks for an index in every cycle, between the read and the write.
@@ -235,7 +235,7 @@ fn an_index_is_not_taken_twice_when_the_next_one_is_asked_for_at_once() {
         loadrt not names=came\naddf came t 2\nnet index came.in";
     execute(&mut rig.shell, ask).unwrap();
     let (mut rig, mut latches) = (late_writer(rig), Vec::new());
-    let came = rig.shell.hal.probe("came.out").unwrap();
+    let came = rig.shell.hal.untyped_pin("came.out").unwrap();
     for _ in 0..400 {
         rig.run(1);
         latches.extend((came.get() == 1.0).then(|| rig.get("encoder.00.rawlatch")));
@@ -313,8 +313,11 @@ fn steps_counts_and_packet_numbers_wrap_both_ways_without_a_slip() {
 #[test]
 fn an_encoders_velocity_is_steady_at_a_crawl_and_falls_to_zero_at_rest() {
     for (top_rpm, counts_a_second) in [(15.0, 10.0), (600.0, 400.0)] {
-        let mut rig =
-            Rig::new("7i96s", Bench { top_rpm, counts_per_turn: 40, ..Bench::default() }, "");
+        let mut rig = Rig::new(
+            "7i96s",
+            MachineWiring { top_rpm, counts_per_turn: 40, ..MachineWiring::default() },
+            "",
+        );
         rig.cable.end().board.faults.loss = 0.01;
         rig.set("pwmgen.00.value 1  pwmgen.00.enable 1");
         rig.run(1500);
@@ -331,8 +334,11 @@ fn an_encoders_velocity_is_steady_at_a_crawl_and_falls_to_zero_at_rest() {
 /// A write that was sent twice would arm the latch again, and one that was lost would look like an index.
 #[test]
 fn the_first_index_is_always_the_one_that_counts_however_many_packets_are_lost() {
-    let mut rig =
-        Rig::new("7i96s", Bench { counts_per_turn: 600, top_rpm: 3000.0, ..Bench::default() }, "");
+    let mut rig = Rig::new(
+        "7i96s",
+        MachineWiring { counts_per_turn: 600, top_rpm: 3000.0, ..MachineWiring::default() },
+        "",
+    );
     rig.set("packet-error-limit 1000  packet-error-decrement 9  watchdog.timeout_ns 100000000  pwmgen.00.value 1  pwmgen.00.enable 1");
     rig.run(1000);
     rig.cable.end().board.faults = Faults { loss: 0.15, delay: 0.05, repeat: 0.0 };
@@ -415,10 +421,10 @@ fn inputs_are_filtered_and_count_a_handwheel_and_outputs_follow_their_pins() {
 
 #[test]
 fn the_idrom_decides_the_pins_and_unused_modules_become_gpio() {
-    let has = |rig: &Rig, name: &str| rig.shell.hal.probe(name).is_ok();
+    let has = |rig: &Rig, name: &str| rig.shell.hal.untyped_pin(name).is_ok();
     let mut small = Rig::new(
         "7i92-g540",
-        Bench::default(),
+        MachineWiring::default(),
         "num_stepgens=3 num_encoders=0 sserial_port_0=xxxxxxxx",
     );
     assert!(has(&small, "hm2_7i92.0.pwmgen.01.value") && has(&small, "hm2_7i92.0.gpio.011.out"));
@@ -427,7 +433,7 @@ fn the_idrom_decides_the_pins_and_unused_modules_become_gpio() {
     );
     assert_eq!(small.shell.take_warnings(), []);
 
-    let mut old = Rig::new("7i96", Bench::default(), "");
+    let mut old = Rig::new("7i96", MachineWiring::default(), "");
     old.set("ssr.00.out-05 1");
     old.run(3);
     assert_eq!(old.cable.end().board.report().outputs, ["out5"]);
@@ -435,7 +441,7 @@ fn the_idrom_decides_the_pins_and_unused_modules_become_gpio() {
     let error = execute(&mut old.shell, "setp hm2_7i96s.0.watchdog.timeout_ns 1").unwrap_err();
     assert_has(&error.hint, "board_ip leads to hm2_7i96.0");
 
-    Cable::to("7i96", Bench::default(), 1);
+    Cable::to("7i96", MachineWiring::default(), 1);
     let error =
         execute(&mut Shell::default(), "loadrt hm2_eth board_ip=127.0.0.1 config=num_pwmgens=1");
     assert_has(&error.unwrap_err().message, "firmware with 0 pwmgens, but num_pwmgens is 1");
@@ -446,13 +452,13 @@ fn several_boards_are_numbered_by_kind_and_each_has_its_own_config() {
     let mut shell = Shell::default();
     ["7i92", "7i96s", "7i92"]
         .into_iter()
-        .for_each(|model| drop(Cable::to(model, Bench::default(), 1)));
+        .for_each(|model| drop(Cable::to(model, MachineWiring::default(), 1)));
     let load = "loadrt hm2_eth board_ip=127.0.0.1,127.0.0.2,127.0.0.3 config=\",,num_stepgens=1\"\nlist pin *.stepgen.01.enable";
     assert_eq!(
         execute(&mut shell, load).unwrap().split_whitespace().collect::<Vec<_>>(),
         ["hm2_7i92.0.stepgen.01.enable", "hm2_7i96s.0.stepgen.01.enable"]
     );
-    assert!(shell.hal.probe("hm2_7i92.1.stepgen.00.enable").is_ok());
+    assert!(shell.hal.untyped_pin("hm2_7i92.1.stepgen.00.enable").is_ok());
 }
 
 #[test]
@@ -480,7 +486,7 @@ proptest! {
         const VALUES: [f64; 9] = [0.0, 1.0, -1.0, 3.0, 1e-300, 4e9, -1e300, f64::INFINITY, f64::NAN];
         let mut rig = rig();
         let names = rig.shell.hal.pin_names().filter(|name| !name.contains("gpio") && !name.contains("input-") && !name.contains("read-timeout"));
-        let pins: Vec<_> = names.map(|name| rig.shell.hal.probe(name).unwrap()).collect();
+        let pins: Vec<_> = names.map(|name| rig.shell.hal.untyped_pin(name).unwrap()).collect();
         for (pin, value) in changes {
             pins[pin % pins.len()].set(VALUES[value]);
             rig.run(1);
@@ -490,7 +496,7 @@ proptest! {
     #[test]
     fn a_damaged_idrom_is_refused_or_loaded_but_never_panics(damage in prop::collection::vec((0..120usize, any::<u8>()), 1..6), from in 0..5) {
         let mut replies = 0;
-        Cable::to("7i96s", Bench::default(), 1).end().tamper = Box::new(move |reply| {
+        Cable::to("7i96s", MachineWiring::default(), 1).end().tamper = Box::new(move |reply| {
             replies += 1;
             let length = reply.len() - 8;
             damage.iter().filter(|_| replies == from + 1).for_each(|&(at, byte)| reply[at % length] = byte);
@@ -502,13 +508,13 @@ proptest! {
 
     #[test]
     fn the_emulator_answers_after_any_packet(packets in prop::collection::vec(prop::collection::vec(any::<u8>(), 0..600), 20)) {
-        let mut board = Board::new(&MODELS[0], Bench::default(), 1);
+        let mut board = Board::new(&MODELS[0], MachineWiring::default(), 1);
         for mut packet in packets {
             board.receive(&packet, |_| {});
             // The same bytes again, as an address and the data for a run of registers.
             packet.splice(..0, [0x80 | (packet.len() / 4).clamp(1, 127) as u8, 0xc2]);
             board.receive(&packet, |_| {});
-            board.pass(PERIOD);
+            board.advance(PERIOD);
         }
         let mut reply = Vec::new();
         board.receive(b"\x01\x42\x00\x01", |bytes| reply = bytes.to_vec());

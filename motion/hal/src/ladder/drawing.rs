@@ -1,7 +1,7 @@
 //! A program as the screen draws it.
 
 use kerf_configs::ladder::{self, Class, Element, Operand, Program, TimerMode, Variable};
-use kerf_types::bench::{ElementKind, Ladder, LadderSection, RUNG_ROWS, Rung, RungElement};
+use kerf_types::hal::{ElementKind, Ladder, LadderSection, RUNG_ROWS, Rung, RungElement};
 
 use super::{BANKS, pin_name};
 use crate::Hal;

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use kerf_configs::ladder::{Class, Program, Variable};
 use kerf_types::Diagnostic;
-use kerf_types::bench::{Ladder, LadderState};
+use kerf_types::hal::{Ladder, LadderState};
 
 use self::scan::Engine;
 use crate::component::Component;

@@ -1,9 +1,7 @@
 //! One pass over the rungs. Nothing here allocates after [`Engine::new`].
 
 use kerf_configs::ladder::{Class, Element, Operand, Program, Rung, Variable};
-use kerf_types::bench::{
-    ElementKind, ElementState, LadderState, RUNG_COLUMNS, RUNG_ROWS, RungState,
-};
+use kerf_types::hal::{ElementKind, ElementState, LadderState, RUNG_COLUMNS, RUNG_ROWS, RungState};
 
 use super::blocks::{Block, BlockState};
 use super::memory::Memory;

@@ -1,7 +1,7 @@
 //! HAL diagnostics for a screen: the wiring as data, and setting a value, which is the only change
 //! that a screen may make.
 
-use kerf_types::bench::{WiredPin, WiredSignal, WiredThread, Wiring};
+use kerf_types::hal::{WiredPin, WiredSignal, WiredThread, Wiring};
 
 use super::{Lock, Shell};
 use crate::{Result, fail};

@@ -1,7 +1,7 @@
 //! The ladder PLC. `tests/peer/compare_ladder.py` compares it with ClassicLadder itself.
 
 use kerf_hal::{AlarmEffect, NoHost};
-use kerf_types::bench::ElementKind;
+use kerf_types::hal::ElementKind;
 
 use crate::harness::Harness;
 

@@ -1,7 +1,7 @@
 //! PyVCP files and their pins. `tests/peer/compare_panels.py` compares the names with PyVCP's.
 
 use kerf_hal::{NoHost, Shell};
-use kerf_types::bench::{Panel, Widget, WidgetKind};
+use kerf_types::hal::{Panel, Widget, WidgetKind};
 
 fn load(xml: &str) -> Result<Shell, String> {
     let (folder, mut shell) = (tempfile::tempdir().unwrap(), Shell::default());

@@ -1,7 +1,7 @@
 //! The scope, on a virtual clock.
 
 use kerf_hal::Scope;
-use kerf_types::bench::{Capture, Edge, ScopeMode, ScopeSetup, ScopeState, Trigger};
+use kerf_types::hal::{Capture, Edge, ScopeMode, ScopeSetup, ScopeState, Trigger};
 
 use crate::harness::{FAST, Harness};
 

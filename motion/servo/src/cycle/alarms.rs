@@ -1,6 +1,6 @@
 //! What the servo cycle does about the e-stop chain, the drivers' alarms, and its own stalls.
 
-use kerf_hal::{Hal, Harm, Probe};
+use kerf_hal::{AlarmEffect, Hal, UntypedPin};
 
 use super::joint::Joint;
 use super::spindle::Spindle;
@@ -18,16 +18,16 @@ const FROZEN_MOVING: &str = "MOTION was frozen in the middle of a move, so the p
 /// that an e-stop needs no other process.
 #[derive(Clone)]
 pub struct EstopChain {
-    enable_out: Probe,
-    enable_in: Probe,
+    enable_out: UntypedPin,
+    enable_in: UntypedPin,
 }
 
 impl EstopChain {
     /// Looks the pins up. It fails if `iocontrol` has not been loaded.
     pub fn find(hal: &Hal) -> kerf_hal::Result<EstopChain> {
         Ok(EstopChain {
-            enable_out: hal.probe("iocontrol.0.user-enable-out")?,
-            enable_in: hal.probe("iocontrol.0.emc-enable-in")?,
+            enable_out: hal.untyped_pin("iocontrol.0.user-enable-out")?,
+            enable_in: hal.untyped_pin("iocontrol.0.emc-enable-in")?,
         })
     }
 
@@ -75,14 +75,14 @@ impl Servo {
     /// Whether a driver has lost its hardware. That counts as an e-stop, so that the operator's
     /// reset is what makes the driver try again.
     pub(super) fn is_out_of_control(&self) -> bool {
-        self.drives.pins.alarms.standing(Harm::LosesPosition).is_some()
+        self.drives.pins.alarms.standing(AlarmEffect::LosesPosition).is_some()
     }
 
     pub(super) fn handle_alarms(&mut self) {
         if let Some(cause) = self.drives.pins.alarms.take_lost_position() {
             self.latch_estop();
             self.lose_position(cause);
-        } else if let Some(cause) = self.drives.pins.alarms.standing(Harm::StopsJob) {
+        } else if let Some(cause) = self.drives.pins.alarms.standing(AlarmEffect::StopsJob) {
             let is_working = matches!(self.mode, Mode::Program(_))
                 || self.drives.spindles.iter().any(Spindle::is_on);
             if is_working && self.stopping.is_none() {

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::{Limits, MAX_JOINTS};
-use kerf_hal::{Part, Pin};
+use kerf_hal::{ComponentBuilder, Pin};
 use kerf_planner::{ConfigError, Goal};
 use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
 
@@ -62,7 +62,7 @@ pub(super) struct Drives {
 }
 
 impl Drives {
-    pub fn new(part: &mut Part, setup: &Setup) -> Result<Drives, ConfigError> {
+    pub fn new(part: &mut ComponentBuilder, setup: &Setup) -> Result<Drives, ConfigError> {
         let &Setup { machine, period, kinematics, allocation, counts, start } = setup;
         let joints = machine.joints.iter().enumerate().map(|(number, config)| {
             Joint::new(

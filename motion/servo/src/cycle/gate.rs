@@ -3,7 +3,7 @@
 //! No kind of motion looks at a hold, an inhibit or a limit switch by itself. Soft limits are kept
 //! by whatever makes the motion: the queue for a path, and the jogger's travel for the rest.
 
-use kerf_hal::{Harm, Pin};
+use kerf_hal::{AlarmEffect, Pin};
 use kerf_planner::Inputs;
 use kerf_types::Overrides;
 use kerf_types::motion::{FeedControls, JogTarget};
@@ -153,7 +153,7 @@ impl Servo {
 
     pub(super) fn admit_spindle(&self) -> Result<(), Reason> {
         self.require_ready()?;
-        refuse(self.drives.pins.alarms.standing(Harm::StopsJob))
+        refuse(self.drives.pins.alarms.standing(AlarmEffect::StopsJob))
     }
 
     /// Refuses a program only for what would end it at once. A hold is no reason, since the program

@@ -1,6 +1,6 @@
 //! The handwheel pins of a joint or an axis.
 
-use kerf_hal::{Part, Pin};
+use kerf_hal::{ComponentBuilder, Pin};
 
 pub(super) struct Handwheel {
     counts: Pin<i32>,
@@ -28,7 +28,7 @@ pub(super) struct HandwheelMove {
 }
 
 impl Handwheel {
-    pub fn new(part: &mut Part, unit: f64) -> Handwheel {
+    pub fn new(part: &mut ComponentBuilder, unit: f64) -> Handwheel {
         Handwheel {
             counts: part.input("jog-counts", "The handwheel's count"),
             enable: part.input("jog-enable", "Follow the handwheel"),

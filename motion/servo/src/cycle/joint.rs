@@ -1,7 +1,7 @@
 //! One joint: its pins, its feedback and its faults.
 
 use kerf_configs::machine::{self, Limits};
-use kerf_hal::{Part, Pin, Value};
+use kerf_hal::{ComponentBuilder, Pin, Value};
 use kerf_planner::{ConfigError, Jogger};
 use kerf_types::motion::JointStatus;
 
@@ -69,33 +69,33 @@ pub(super) struct Pins {
 
 /// Declares a joint's pins under their present names and EMC2's.
 struct Naming<'a, 'b> {
-    part: &'a mut Part<'b>,
+    part: &'a mut ComponentBuilder<'b>,
     number: usize,
 }
 
 impl Naming<'_, '_> {
     fn input<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
-        self.part.once_called(name, format!("axis.{}.{name}", self.number));
+        self.part.add_old_name(name, format!("axis.{}.{name}", self.number));
         self.part.input(name, about)
     }
 
     fn output<T: Value>(&mut self, name: &str, about: &'static str) -> Pin<T> {
-        self.part.once_called(name, format!("axis.{}.{name}", self.number));
+        self.part.add_old_name(name, format!("axis.{}.{name}", self.number));
         self.part.output(name, about)
     }
 }
 
 impl Pins {
-    fn new(part: &mut Part, number: usize, active: bool) -> Pins {
+    fn new(part: &mut ComponentBuilder, number: usize, active: bool) -> Pins {
         for name in ["index-enable", "jog-counts", "jog-enable", "jog-scale", "jog-vel-mode"] {
-            part.once_called(name, format!("axis.{number}.{name}"));
+            part.add_old_name(name, format!("axis.{number}.{name}"));
         }
         for name in ["pos-cmd", "pos-fb", "vel-cmd", "acc-cmd"] {
-            part.once_called(name, format!("axis.{number}.joint-{name}"));
-            part.once_called(name, format!("joint.{number}.joint-{name}"));
+            part.add_old_name(name, format!("axis.{number}.joint-{name}"));
+            part.add_old_name(name, format!("joint.{number}.joint-{name}"));
         }
-        let index_enable = part
-            .both_ways("index-enable", "Set while homing seeks the index; the encoder clears it");
+        let index_enable =
+            part.io("index-enable", "Set while homing seeks the index; the encoder clears it");
         let mut pins = Naming { part, number };
         pins.output("active", "The joint is in use").set(active);
         Pins {
@@ -139,7 +139,7 @@ impl Joint {
     /// `moves` and `compensation` are the joint's two shares of its limits. `position` is where the
     /// joint is when its motor's feedback is zero.
     pub fn new(
-        part: &mut Part,
+        part: &mut ComponentBuilder,
         number: usize,
         config: &machine::Joint,
         period: f64,

@@ -19,13 +19,14 @@ mod publish;
 mod spindle;
 mod spindle_ramp;
 mod tap;
+mod tap_timing;
 mod wait;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Part, Stalls};
+use kerf_hal::{ComponentBuilder, Stalls};
 use kerf_planner::{ConfigError, Planner, Restart};
 use kerf_types::Overrides;
 use kerf_types::motion::{FeedControls, MachineState, PathProgress};
@@ -37,6 +38,7 @@ use self::exit_path::ExitPathRecorder;
 use self::homing::Homing;
 pub use self::pins::PinCounts;
 use self::program::Program;
+pub use self::tap_timing::{TapTrial, time_tap};
 use crate::kinematics::{JointPositions, Kinematics, Switch};
 use crate::limits::LimitAllocation;
 use crate::link::{self, CommandId, MotionKind, Outcome, ProcessEnd, Reason, ServoEnd, ServoEvent};
@@ -114,7 +116,7 @@ impl Servo {
     /// Makes the controller, in e-stop, and its pins. The other two results are for the planner
     /// thread.
     pub fn new(
-        part: &mut Part,
+        part: &mut ComponentBuilder,
         setup: &Setup,
         estop_chain: EstopChain,
     ) -> Result<(Servo, Planner, ProcessEnd), ConfigError> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kerf_hal::{Alarms, Part, Pin};
+use kerf_hal::{Alarms, ComponentBuilder, Pin};
 use kerf_types::motion::Output;
 use kerf_types::{AXES, Axis};
 
@@ -54,9 +54,9 @@ pub(super) struct MotionPins {
 }
 
 impl MotionPins {
-    pub fn new(part: &mut Part, counts: PinCounts) -> MotionPins {
+    pub fn new(part: &mut ComponentBuilder, counts: PinCounts) -> MotionPins {
         let part = &mut part.named("motion");
-        part.once_called("in-position", "motion.motion-inpos");
+        part.add_old_name("in-position", "motion.motion-inpos");
         let numbered =
             |name: &'static str, count| (0..count).map(move |number| format!("{name}-{number:02}"));
         MotionPins {

@@ -1,7 +1,7 @@
 //! One spindle: speed, direction, brake, orientation and encoder.
 
 use kerf_configs::machine;
-use kerf_hal::{Part, Pin};
+use kerf_hal::{ComponentBuilder, Pin};
 use kerf_types::Turning;
 use kerf_types::motion::{SpindleSetting, SpindleSpeed, SpindleStatus};
 
@@ -57,7 +57,7 @@ struct Pins {
 }
 
 impl Pins {
-    fn new(part: &mut Part) -> Pins {
+    fn new(part: &mut ComponentBuilder) -> Pins {
         Pins {
             on: part.output("on", "The spindle should turn"),
             forward: part.output("forward", "It should turn forward"),
@@ -78,10 +78,8 @@ impl Pins {
                 "Measured turns a second, for G95; unwired, the commanded speed is used",
             ),
             revolutions: part.input("revs", "The encoder's position in turns, for threads"),
-            index_enable: part.both_ways(
-                "index-enable",
-                "Set before a thread; the encoder clears it at its index",
-            ),
+            index_enable: part
+                .io("index-enable", "Set before a thread; the encoder clears it at its index"),
             at_speed: part
                 .input("at-speed", "Feeds wait for this after a start or a change of speed")
                 .initially(true),
@@ -99,7 +97,7 @@ impl Pins {
 
 impl Spindle {
     pub fn new(
-        part: &mut Part,
+        part: &mut ComponentBuilder,
         number: usize,
         limits: machine::Spindle,
         rating: SpindleRating,
@@ -110,7 +108,7 @@ impl Spindle {
             let old = "on forward reverse brake speed-out speed-out-abs speed-out-rps speed-out-rps-abs speed-cmd-rps \
                 speed-in revs index-enable at-speed inhibit orient orient-angle orient-mode orient-fault is-oriented locked";
             old.split_whitespace()
-                .for_each(|name| part.once_called(name, format!("motion.spindle-{name}")));
+                .for_each(|name| part.add_old_name(name, format!("motion.spindle-{name}")));
         }
         Spindle {
             limits,
@@ -235,6 +233,18 @@ impl Spindle {
         }
     }
 
+    /// Does an encoder's work for a spindle that is only simulated: counts these turns, and restarts
+    /// the count at the index if that is sought.
+    pub fn simulate_turns(&self, turns: f64) {
+        let before = self.pins.revolutions.get();
+        let (after, index) = (before + turns, (before + turns).floor().max(before.floor()));
+        let is_at_index = self.pins.index_enable.get() && after.floor() != before.floor();
+        self.pins.revolutions.set(if is_at_index { after - index } else { after });
+        if is_at_index {
+            self.pins.index_enable.set(false);
+        }
+    }
+
     /// The commanded speed with override and limits applied, negative in reverse.
     pub fn rpm(&self) -> f64 {
         self.rpm
@@ -250,14 +260,9 @@ impl Spindle {
                 Turning::Clockwise => 1.0,
                 Turning::Anticlockwise => -1.0,
             };
-        let (min, max) = if sign < 0.0 {
-            (self.limits.min.1, self.limits.max.1)
-        } else {
-            (self.limits.min.0, self.limits.max.0)
-        };
         let wanted = asked * factor * self.tapping_factor.abs();
         let turns = sign != 0.0 && wanted > 0.0 && !self.pins.inhibit.get() && !self.is_blanked;
-        self.rpm = if turns { sign * wanted.max(min).min(max).min(cap) } else { 0.0 };
+        self.rpm = if turns { self.limits.limit(sign * wanted, cap) } else { 0.0 };
         self.follow_ramp();
 
         let pins = &self.pins;

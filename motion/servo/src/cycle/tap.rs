@@ -138,6 +138,10 @@ impl Tap {
         can_wait
     }
 
+    pub fn is_held(&self) -> bool {
+        self.phase == Phase::Held
+    }
+
     /// Whether the machine can make the hole at the spindle's present speed.
     fn check(&self, spindle: &Spindle) -> Result<(), Reason> {
         let speed = (self.pitch * spindle.rpm() / 60.0).abs();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part, Pin};
+use kerf_hal::{Arguments, ComponentBuilder, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::Vector3;
 
@@ -18,7 +18,7 @@ struct Delta {
     unit: f64,
 }
 
-pub(super) fn load(machine: &Machine, part: &mut Part, _: &mut Arguments) -> Loaded {
+pub(super) fn load(machine: &Machine, part: &mut ComponentBuilder, _: &mut Arguments) -> Loaded {
     Ok(Arc::new(Delta {
         joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
         radius: part

@@ -1,7 +1,7 @@
 //! `genhexkins`: a platform on six struts. A, B and C are its roll, pitch and yaw.
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part, Pin};
+use kerf_hal::{Arguments, ComponentBuilder, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::{Matrix6, Rotation3, Vector3, Vector6};
 
@@ -42,7 +42,11 @@ struct Hexapod {
     max_iterations: Pin<u32>,
 }
 
-pub(super) fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
+pub(super) fn load(
+    machine: &Machine,
+    part: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Loaded {
     let mut points = |name: &str, usual: [[f64; 2]; STRUTS], about| {
         std::array::from_fn(|strut| {
             let [x, y] = usual[strut];

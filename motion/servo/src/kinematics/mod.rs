@@ -15,7 +15,7 @@ mod trivial;
 use std::sync::Arc;
 
 use kerf_configs::machine::{MAX_JOINTS, Machine};
-use kerf_hal::{Arguments, Part};
+use kerf_hal::{Arguments, ComponentBuilder};
 use kerf_types::{Axis, Pose};
 
 pub use self::switched::Switch;
@@ -62,7 +62,7 @@ impl dyn Kinematics + '_ {
 }
 
 type Loaded = kerf_hal::Result<Arc<dyn Kinematics>>;
-type Load = fn(&Machine, &mut Part, &mut Arguments) -> Loaded;
+type Load = fn(&Machine, &mut ComponentBuilder, &mut Arguments) -> Loaded;
 
 const MODULES: [(&str, Load); 8] = [
     ("trivkins", trivial::load),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part};
+use kerf_hal::{Arguments, ComponentBuilder};
 use kerf_types::{Axis, Pose};
 
 use super::joint_map::{IN_ORDER, JointMap, with_xyz};
@@ -13,7 +13,7 @@ struct Rotated {
     joint_map: JointMap,
 }
 
-pub(super) fn load(machine: &Machine, _: &mut Part, _: &mut Arguments) -> Loaded {
+pub(super) fn load(machine: &Machine, _: &mut ComponentBuilder, _: &mut Arguments) -> Loaded {
     Ok(Arc::new(Rotated { joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y])? }))
 }
 

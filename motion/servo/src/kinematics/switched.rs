@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part, Pin};
+use kerf_hal::{Arguments, ComponentBuilder, Pin};
 use kerf_types::{Axis, Diagnostic, Pose};
 
 use super::joint_map::JointMap;
@@ -39,7 +39,7 @@ pub(super) fn wrap(
     geometry: impl Kinematics + 'static,
     letters: &str,
     machine: &Machine,
-    part: &mut Part,
+    part: &mut ComponentBuilder,
     arguments: &mut Arguments,
 ) -> Loaded {
     let geometry_type = match arguments.text("sparm").as_deref() {

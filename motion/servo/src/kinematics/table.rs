@@ -2,7 +2,7 @@
 //! X, Y and Z are the tool's tip on the part, however the part is turned.
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part, Pin};
+use kerf_hal::{Arguments, ComponentBuilder, Pin};
 use kerf_types::{Axis, Pose};
 use nalgebra::{Rotation3, Vector3};
 
@@ -21,15 +21,28 @@ struct Table {
     unit: f64,
 }
 
-pub(super) fn load_xyzac(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
+pub(super) fn load_xyzac(
+    machine: &Machine,
+    part: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Loaded {
     load(machine, part, arguments, Axis::A)
 }
 
-pub(super) fn load_xyzbc(machine: &Machine, part: &mut Part, arguments: &mut Arguments) -> Loaded {
+pub(super) fn load_xyzbc(
+    machine: &Machine,
+    part: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Loaded {
     load(machine, part, arguments, Axis::B)
 }
 
-fn load(machine: &Machine, part: &mut Part, arguments: &mut Arguments, tilt: Axis) -> Loaded {
+fn load(
+    machine: &Machine,
+    part: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+    tilt: Axis,
+) -> Loaded {
     let letters = arguments.text("coordinates").unwrap_or_else(|| format!("XYZ{tilt}C"));
     let mut three = |suffix: &str, about| {
         ["x", "y", "z"].map(|axis| part.input(&format!("{axis}-{suffix}"), about))

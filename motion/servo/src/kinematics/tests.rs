@@ -42,8 +42,9 @@ fn each_geometry_gives_linuxcncs_joints_and_finds_its_way_back() {
         let kinematics = hal
             .add(name, |part| loader(name).unwrap()(&machine, part, &mut Arguments::default()))
             .unwrap();
-        pins.iter()
-            .for_each(|(pin, value)| hal.probe(&format!("{name}.{pin}")).unwrap().set(*value));
+        pins.iter().for_each(|(pin, value)| {
+            hal.untyped_pin(&format!("{name}.{pin}")).unwrap().set(*value)
+        });
 
         let pose = Pose::from_fn(|axis| pose.get(axis.index()).copied().unwrap_or(0.0));
         let joints = kinematics.inverse(&pose).unwrap();

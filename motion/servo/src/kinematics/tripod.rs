@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part, Pin};
+use kerf_hal::{Arguments, ComponentBuilder, Pin};
 use kerf_types::{Axis, Pose};
 
 use super::joint_map::{IN_ORDER, JointMap, with_xyz};
@@ -17,12 +17,12 @@ struct Tripod {
     unit: f64,
 }
 
-pub(super) fn load(machine: &Machine, part: &mut Part, _: &mut Arguments) -> Loaded {
+pub(super) fn load(machine: &Machine, part: &mut ComponentBuilder, _: &mut Arguments) -> Loaded {
     let sizes =
         [("Bx", "X of the second motor"), ("Cx", "X of the third"), ("Cy", "Y of the third")];
     Ok(Arc::new(Tripod {
         joint_map: JointMap::new(machine, IN_ORDER, &[Axis::X, Axis::Y, Axis::Z])?,
-        sizes: sizes.map(|(name, about)| part.both_ways(name, about).initially(1.0)),
+        sizes: sizes.map(|(name, about)| part.io(name, about).initially(1.0)),
         unit: machine.units.length.mm(),
     }))
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Arguments, Part};
+use kerf_hal::{Arguments, ComponentBuilder};
 use kerf_types::{Axis, Pose};
 
 use super::joint_map::{IN_ORDER, JointMap};
@@ -13,7 +13,11 @@ struct Trivial {
     joint_map: JointMap,
 }
 
-pub(super) fn load(machine: &Machine, _: &mut Part, arguments: &mut Arguments) -> Loaded {
+pub(super) fn load(
+    machine: &Machine,
+    _: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Loaded {
     // It only tells LinuxCNC's screens which jog modes to offer.
     arguments.text("kinstype");
     let letters = arguments.text("coordinates");

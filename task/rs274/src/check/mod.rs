@@ -41,14 +41,7 @@ pub trait Observer {
     fn guessing(&mut self) {}
 
     /// After [`Observer::guessing`], says how far the next commands may be from the real ones.
-    #[allow(deprecated)]
-    fn uncertainty(&mut self, uncertainty: &Uncertainty) {
-        self.doubt(uncertainty);
-    }
-
-    /// The former name of [`Observer::uncertainty`].
-    #[deprecated(note = "use `uncertainty`")]
-    fn doubt(&mut self, _uncertainty: &Uncertainty) {}
+    fn uncertainty(&mut self, _uncertainty: &Uncertainty) {}
 
     /// Checks an input that M66 reads. It returns an error if the machine has no such input.
     fn input(&mut self, _input: &Input) -> Result<(), Diagnostic> {

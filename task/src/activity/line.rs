@@ -1,0 +1,87 @@
+//! The MDI line that is being carried out, be it the operator's or a macro's.
+
+use kerf_nml::Port;
+use kerf_nml::messages::Answer;
+use kerf_rs274::Program;
+use kerf_types::Diagnostic;
+
+use super::Resources;
+use super::away::Away;
+use crate::execution::{Executor, Purpose, Start};
+use crate::tooling::Tooling;
+
+/// Each line has an executor of its own, and between two lines there is none.
+#[derive(Default)]
+pub(super) struct CurrentLine {
+    pub executor: Option<Executor>,
+    /// A pause has come between two lines, or too late for the last one.
+    pub starts_paused: bool,
+}
+
+impl CurrentLine {
+    /// Starts a line of G-code. If it has an error that can be seen beforehand, it does nothing.
+    pub fn start(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        text: &str,
+        away: Option<&Away>,
+    ) -> Result<(), Diagnostic> {
+        let (outputs, tool_unknown) =
+            (resources.mdi.outputs.clone(), resources.tooling.tool_is_unknown());
+        let start = Start::Mdi { line: Program::mdi(text)?, outputs, tool_unknown };
+        self.start_with(resources, port, start, away)
+    }
+
+    pub fn start_with(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        start: Start,
+        away: Option<&Away>,
+    ) -> Result<(), Diagnostic> {
+        let purpose = if away.is_some() { Purpose::ManualInPause } else { Purpose::Manual };
+        let mut executor = resources.open(port, purpose, start)?;
+        let Tooling { interpreter, block, .. } = &mut resources.tooling;
+        if let Some(error) = executor.first_error(interpreter) {
+            interpreter.roll_back(*block);
+            return Err(error);
+        }
+        let (mut link, _) = resources.link(port);
+        executor.begin(&mut link);
+        if std::mem::take(&mut self.starts_paused) {
+            executor.pause(&mut link);
+        }
+        self.executor = Some(executor);
+        Ok(())
+    }
+
+    /// Returns the seconds until the next tick, or else the answer with which the line has ended.
+    /// A failure becomes an alarm of the job that is `away`. `restore` is as for
+    /// [`Resources::close`].
+    pub fn tick(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        away: Option<&mut Away>,
+        restore: impl FnOnce(&mut Tooling, &mut Port),
+    ) -> Result<f64, Answer> {
+        let Some(executor) = &mut self.executor else { return Ok(f64::INFINITY) };
+        if let Some(seconds) = resources.execute(port, executor, None) {
+            return Ok(seconds);
+        }
+        self.starts_paused = executor.is_paused();
+        let Some(executor) = self.executor.take() else { return Ok(0.0) };
+        let ending = resources.close(port, executor, restore);
+        resources.mdi.outputs =
+            if ending.answer == Answer::DONE { ending.outputs } else { Vec::new() };
+        if let (Some(away), Answer::Failed(problem)) = (away, &ending.answer) {
+            away.job.alarm(port.now(), problem);
+        }
+        Err(ending.answer)
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.executor.as_ref().is_some_and(Executor::is_interrupted)
+    }
+}

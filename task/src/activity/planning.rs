@@ -1,0 +1,317 @@
+//! Working out an approach, offering it to the operator, and starting it once it is confirmed.
+
+use kerf_nml::messages::{Answer, Approach, Mode, MotionCommand, Reply, Route, TaskCommand};
+use kerf_nml::{Call, Port, Ticket};
+use kerf_types::{Diagnostic, Turning};
+
+use super::away::Away;
+use super::mdi::Mdi;
+use super::running::{Running, StartAs};
+use super::{Activity, Next, Resources, recheck};
+use crate::execution::{Purpose, Start, require_free_spindle};
+use crate::history::{Job, ResumePoint};
+use crate::host::background::CancellableTask;
+use crate::program::{NamedProgram, directory};
+use crate::restart::{self, ApproachOptions, Line, Plan, Target};
+use crate::rules::Situation;
+
+pub(crate) struct Planning {
+    ticket: Ticket,
+    /// How the job goes on at once. None if the approach is only to be shown.
+    pub(super) then: Option<StartAs>,
+    state: State,
+    pub(super) away: Option<Box<Away>>,
+}
+
+enum State {
+    /// It waits for MOTION: to have the machine back, and to answer this call for the way out.
+    Waiting(Box<Request>, Option<Call>),
+    Working(CancellableTask<Result<Plan, Diagnostic>>),
+}
+
+struct Request {
+    program: NamedProgram,
+    target: Target,
+    options: ApproachOptions,
+}
+
+/// The approach that waits for its confirmation. Meanwhile the operator may do anything else.
+#[derive(Default)]
+pub(crate) struct Offer {
+    plan: Option<Plan>,
+    /// The number of the latest approach.
+    number: u64,
+}
+
+impl Offer {
+    pub fn withdraw(&mut self) {
+        self.plan = None;
+    }
+
+    pub(super) fn is_open(&self) -> bool {
+        self.plan.is_some()
+    }
+
+    fn make(&mut self, mut plan: Plan) -> Approach {
+        self.number += 1;
+        plan.approach.number = self.number;
+        self.plan.insert(plan).approach.clone()
+    }
+}
+
+impl Activity {
+    /// Starts to work out an approach. With `then`, it is carried out unless it has to be confirmed.
+    pub fn prepare(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        ticket: Ticket,
+        route: Route,
+        options: ApproachOptions,
+        then: Option<StartAs>,
+    ) -> Result<Answer, Diagnostic> {
+        self.leave_pause(resources, port);
+        self.check_kinematics(port)?;
+        let (program, target) = match route {
+            Route::FromLine { pass: Some(0), .. } => {
+                return Err(Diagnostic::error("passes count from 1"));
+            }
+            Route::FromLine { line, pass, subroutine } => {
+                resources.program.require_seen()?;
+                let line = Line { number: line, pass: pass.unwrap_or(1), subroutine };
+                (resources.program.program()?, Target::Line(line))
+            }
+            Route::Outline => (resources.program.program()?, Target::Outline),
+            Route::Recovery => {
+                let journal = resources.history.journal.as_ref();
+                let journal =
+                    journal.ok_or_else(|| Diagnostic::error("there is no job to recover"))?;
+                (
+                    &journal.program,
+                    Target::Recovery(journal.log.clone(), journal.resume_point.sequence),
+                )
+            }
+            Route::Return => {
+                let away = self.away().ok_or_else(|| Diagnostic::error("no program is paused"))?;
+                (&away.job.program, away.return_target())
+            }
+        };
+        let state =
+            State::Waiting(Box::new(Request { program: program.clone(), target, options }), None);
+        resources.offer.withdraw();
+        *self =
+            Activity::Planning(Box::new(Planning { ticket, then, state, away: self.take_away() }));
+        Ok(Answer::Accepted)
+    }
+
+    /// HAL switches the kinematics, so reading a program does not tell which ones a line runs in.
+    fn check_kinematics(&self, port: &Port) -> Result<(), Diagnostic> {
+        let now = port.peers.motion().and_then(|motion| motion.kinematics);
+        match self.away().and_then(|away| away.kinematics) {
+            then if then == now => Ok(()),
+            Some(then) => Err(Diagnostic::error("the kinematics have been switched in the pause")
+                .with_hint(format!("switch back to type {then}"))),
+            None => Err(Diagnostic::error(
+                "this machine switches its kinematics, and which ones a line runs in cannot be known",
+            )),
+        }
+    }
+
+    pub fn confirm(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        ticket: Ticket,
+        number: u64,
+    ) -> Result<Answer, Diagnostic> {
+        let plan = resources.offer.plan.take_if(|plan| plan.approach.number == number);
+        self.carry_out(resources, port, ticket, plan.ok_or_else(Situation::no_offer)?, StartAs::Run)
+    }
+
+    fn carry_out(
+        &mut self,
+        resources: &mut Resources,
+        port: &mut Port,
+        ticket: Ticket,
+        plan: Plan,
+        start_as: StartAs,
+    ) -> Result<Answer, Diagnostic> {
+        self.check_plan(resources, port, &plan)?;
+        let Plan { approach, instructions, program, continuation, is_recovery, .. } = plan;
+        let resume_point = ResumePoint {
+            sequence: continuation.as_ref().map(|own| own.sequence).unwrap_or_default(),
+            line: approach.line,
+            subroutine: approach.subroutine,
+            tool: resources.tooling.interpreter.modal().tool,
+        };
+        let purpose =
+            continuation.as_ref().map_or(Purpose::Manual, |_| Purpose::Job(program.clone()));
+        let stop = continuation.as_ref().and_then(|own| own.stop);
+        let mut executor = resources.open(
+            port,
+            purpose,
+            Start::Instructions(instructions, resume_point.clone(), stop),
+        )?;
+        if is_recovery {
+            resources.recover_switches(port);
+        }
+        if resources.make_loaded(&program) {
+            resources.refresh_report(port);
+        }
+        let Some(continuation) = continuation else {
+            executor.begin(&mut resources.link(port).0);
+            resources.mdi.outputs.clear();
+            (resources.latest.mode, *self) = (Mode::Auto, Mdi::outline(ticket, executor));
+            return Ok(Answer::Accepted);
+        };
+        let (job, way_out) = match self.take_away() {
+            Some(mut away) => {
+                away.job.continue_from(continuation.log, resume_point);
+                (away.job, away.way_out)
+            }
+            None => {
+                let number = resources.history.last_job + 1;
+                let job = Job::new(port.now(), number, program, continuation.log, resume_point);
+                resources.begin_job(port, &job);
+                (job, None)
+            }
+        };
+        *self = Running { job, executor, way_out }.begin(resources, port, ticket, start_as);
+        Ok(Answer::Accepted)
+    }
+
+    /// Refuses a plan if anything that it was made for has changed.
+    fn check_plan(
+        &self,
+        resources: &mut Resources,
+        port: &Port,
+        plan: &Plan,
+    ) -> Result<(), Diagnostic> {
+        recheck(&TaskCommand::Confirm { approach: 0 }, self.situation(resources, port))?;
+        let changed = Diagnostic::error(
+            "the machine has been moved, stopped or changed since the approach was worked out",
+        )
+        .with_hint("prepare it again");
+        let Some(motion) = port.peers.motion().filter(|_| !self.has_machine()) else {
+            return Err(changed);
+        };
+        resources.tooling.follow_machine(port);
+        if resources.tooling.interpreter.start_state() != plan.basis.0
+            || motion.epoch != plan.basis.1
+        {
+            return Err(changed);
+        }
+        if plan.continuation.is_some() && plan.approach.modal.spindle != Turning::Stopped {
+            require_free_spindle(motion, &plan.approach.modal)?;
+        }
+        Ok(())
+    }
+
+    /// Tells the operator that the last job can be recovered, once the machine is ready for that.
+    pub(super) fn offer_recovery(&self, resources: &mut Resources, port: &mut Port) {
+        let recover =
+            TaskCommand::Prepare { route: Route::Recovery, safe_height: None, along: None };
+        if resources.history.unannounced().is_some()
+            && recheck(&recover, self.situation(resources, port)).is_ok()
+        {
+            resources.history.announce_recovery(port);
+        }
+    }
+}
+
+impl Planning {
+    pub(super) fn progress(&self) -> f64 {
+        if let State::Working(task) = &self.state { task.progress() } else { 0.0 }
+    }
+
+    pub(super) fn cancel(self: Box<Self>, port: &mut Port, why: &str) -> Activity {
+        if let State::Waiting(_, Some(call)) = self.state {
+            port.peers.abandon(call);
+        }
+        port.answer(self.ticket, Answer::cancelled(why));
+        self.away.into()
+    }
+
+    /// A plan starts from MOTION's epoch, which changes as a job gives the machine back. So the work
+    /// begins only when the machine `is_ready`.
+    pub(super) fn tick(
+        mut self: Box<Self>,
+        resources: &mut Resources,
+        port: &mut Port,
+        is_ready: bool,
+    ) -> Next {
+        self.state = match self.state {
+            State::Waiting(request, call) if is_ready => request.start(resources, port, call),
+            other => other,
+        };
+        let plan = if let State::Working(task) = &self.state { task.take() } else { None };
+        let Some(plan) = plan else { return (Activity::Planning(self), f64::INFINITY) };
+        let Planning { ticket, then, away, .. } = *self;
+        let mut next = Activity::from(away);
+        let result = plan.and_then(|plan| match then {
+            None => Ok(resources.offer_plan(port, plan)),
+            Some(_) if plan.needs_confirmation => {
+                let message = "the tool cannot simply go back the way it came, so the way back has to be confirmed";
+                Err(Diagnostic::error(message).with_hint("look it over with Return on the screen, or with `kerf ctl return`"))
+            }
+            Some(start_as) => next.carry_out(resources, port, ticket, plan, start_as),
+        });
+        // A resume may come from a button on a panel, where nobody reads the answer.
+        if let (Err(error), Some(_)) = (&result, then) {
+            port.report(error.clone());
+        }
+        match result {
+            Ok(Answer::Accepted) => {}
+            other => port.answer(ticket, other.unwrap_or_else(Answer::Failed)),
+        }
+        (next, 0.0)
+    }
+}
+
+impl Request {
+    /// Starts the work on a helper thread, once MOTION has said by which way the tool has left.
+    fn start(
+        mut self: Box<Self>,
+        resources: &mut Resources,
+        port: &mut Port,
+        call: Option<Call>,
+    ) -> State {
+        if let Target::Return { way_out: Some(way_out), .. } = &mut self.target {
+            let call = call.unwrap_or_else(|| port.peers.send(MotionCommand::ReadExitPath));
+            match port.peers.answer(call) {
+                None => return State::Waiting(self, Some(call)),
+                Some(Answer::Done(Reply::ExitPath(path))) => way_out.path = path,
+                Some(_) => {}
+            }
+        }
+        let (snapshot, Request { program, target, options }) = (resources.snapshot(port), *self);
+        State::Working(resources.program.worker.start_cancellable(move |(), on_progress| {
+            restart::plan(&snapshot, program, target, options, on_progress)
+        }))
+    }
+}
+
+impl Resources {
+    fn offer_plan(&mut self, port: &Port, mut plan: Plan) -> Answer {
+        if plan.is_recovery {
+            plan.approach.notes.extend(self.describe_recovered_switches(port));
+        }
+        // Looking at a recovery must not change which program a run would start.
+        if !self.program.program().is_ok_and(|loaded| loaded.path != plan.program.path) {
+            self.make_loaded(&plan.program);
+        }
+        Answer::Done(Reply::Approach(Box::new(self.offer.make(plan))))
+    }
+
+    /// Returns false if this is the loaded program already.
+    fn make_loaded(&mut self, program: &NamedProgram) -> bool {
+        let is_other = self.program.program().ok() != Some(program);
+        if is_other {
+            let shared = directory::shared_path(&self.machine, &program.name);
+            self.program.choose(Some(program.clone()));
+            self.program.is_shared = shared.is_ok_and(|path| path == program.path);
+            self.program.mark_stale();
+        }
+        is_other
+    }
+}

@@ -1,0 +1,180 @@
+//! What outlasts every activity: the tools and offsets, the programs, the history and the switches.
+
+use std::sync::Arc;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::Port;
+use kerf_nml::messages::{Answer, Mode, MotionCommand, RoutineStatus};
+use kerf_types::{Diagnostic, Pose};
+
+use super::mdi::MdiCarryOver;
+use super::planning::Offer;
+use super::relays::Relays;
+use super::stops::Stops;
+use super::switches::Switches;
+use crate::execution::{BusLink, Ending, Executor, Progress, Purpose, Start, UserPrograms};
+use crate::history::{History, LogEntry, ReplayLog};
+use crate::host::background::Environment;
+use crate::preflight::{LoadedProgram, Simulator, Snapshot};
+use crate::program::library::Library;
+use crate::routines::Macros;
+use crate::tooling::Tooling;
+use kerf_rs274::Interpreter;
+
+pub(crate) struct Resources {
+    pub machine: Arc<Machine>,
+    pub simulator: Option<Simulator>,
+    pub tooling: Tooling,
+    pub library: Library,
+    pub program: LoadedProgram,
+    pub macros: Macros,
+    pub history: History,
+    pub switches: Switches,
+    pub stops: Stops,
+    pub relays: Relays,
+    pub offer: Offer,
+    pub mdi: MdiCarryOver,
+    pub latest: Latest,
+    user_programs: UserPrograms,
+}
+
+/// What the status says of the past.
+#[derive(Default)]
+pub(crate) struct Latest {
+    pub mode: Mode,
+    /// Where the last probing move touched.
+    pub probed: Option<Pose>,
+    /// The routine that is running, or else the last one.
+    pub routine: Option<RoutineStatus>,
+}
+
+impl Resources {
+    pub fn new(machine: &Machine, environment: &Environment) -> Result<Resources, Diagnostic> {
+        let machine = Arc::new(machine.clone());
+        Ok(Resources {
+            simulator: None,
+            tooling: Tooling::new(machine.clone(), environment)?,
+            library: Library::new(environment),
+            program: LoadedProgram::new(environment),
+            macros: Macros::open(environment),
+            history: History::open(environment),
+            switches: Switches::default(),
+            stops: Stops::default(),
+            relays: Relays::default(),
+            offer: Offer::default(),
+            mdi: MdiCarryOver::default(),
+            latest: Latest::default(),
+            user_programs: UserPrograms::new(machine.ini.resolve(""), environment),
+            machine,
+        })
+    }
+
+    /// Collects the results of background tasks, and starts the next ones.
+    pub fn tick(&mut self, port: &mut Port) {
+        self.library.tick(port);
+        self.macros.tick(port);
+        self.history.tick(port);
+        self.tooling.files.tick(port);
+    }
+
+    /// Whether a write to the disk is under way that somebody may be waiting for.
+    pub fn is_writing(&self) -> bool {
+        self.tooling.files.is_busy() || self.library.is_busy() || self.macros.is_busy()
+    }
+
+    /// A copy of the machine's state, from which a check or a plan starts. The interpreter must be
+    /// idle.
+    pub fn snapshot(&mut self, port: &Port) -> Snapshot {
+        self.tooling.follow_machine(port);
+        Snapshot {
+            machine: self.machine.clone(),
+            interpreter: self.tooling.interpreter.preview(),
+            motion: port.peers.motion().cloned().unwrap_or_default(),
+            simulator: self.simulator.clone(),
+            revision: self.tooling.revision(),
+        }
+    }
+
+    /// Has the loaded program checked again, if what it depends on has changed.
+    pub(super) fn refresh_report(&mut self, port: &Port) {
+        let is_homed = port.peers.motion().is_some_and(|motion| motion.homed);
+        if self.program.may_be_stale(self.tooling.revision(), is_homed) {
+            let snapshot = self.snapshot(port);
+            self.program.refresh(snapshot);
+        }
+    }
+
+    /// Tells MOTION and IO to stop.
+    pub(super) fn halt(&mut self, port: &mut Port, how: MotionCommand) {
+        self.stops.send(port, how);
+        self.mdi.outputs.clear();
+    }
+
+    pub(super) fn link<'a>(&'a mut self, port: &'a mut Port) -> (BusLink<'a>, &'a mut Interpreter) {
+        let (files, user_programs) = (&mut self.tooling.files, &mut self.user_programs);
+        let optional_stop = self.switches.optional_stop;
+        (BusLink { port, files, user_programs, optional_stop }, &mut self.tooling.interpreter)
+    }
+
+    /// Makes an executor, which has not taken the machine yet.
+    pub(super) fn open(
+        &mut self,
+        port: &Port,
+        purpose: Purpose,
+        start: Start,
+    ) -> Result<Executor, Diagnostic> {
+        let Tooling { interpreter, block, .. } = &mut self.tooling;
+        Executor::open(&self.machine, port.peers.motion(), interpreter, *block, purpose, start)
+    }
+
+    /// Ticks an executor, and stops the machine if it fails. A job's `log` gets the machine's
+    /// answers. Returns the seconds until the next tick; none once the executor is to be closed.
+    pub(super) fn execute(
+        &mut self,
+        port: &mut Port,
+        executor: &mut Executor,
+        log: Option<&mut ReplayLog>,
+    ) -> Option<f64> {
+        let (mut link, interpreter) = self.link(port);
+        let (progress, entries) = (executor.tick(&mut link, interpreter), executor.take_log());
+        for entry in &entries {
+            if let LogEntry::Probe { contact, .. } = entry {
+                self.latest.probed = contact.as_deref().copied();
+            }
+        }
+        if let Some(log) = log {
+            log.extend(entries);
+        }
+        match progress {
+            Progress::Wait(seconds) => Some(seconds),
+            Progress::Failed(answer) => {
+                self.halt(port, MotionCommand::Abort);
+                executor.interrupt(answer);
+                Some(0.0)
+            }
+            Progress::Stopped if !self.stops.is_confirmed() => Some(f64::INFINITY),
+            Progress::Stopped | Progress::Finished => None,
+        }
+    }
+
+    /// Closes an executor, and leaves the interpreter idle. After a stop, `restore` is called before
+    /// `ON_ABORT_COMMAND` runs, so that the machine's own setting has the last word on the modes.
+    pub(super) fn close(
+        &mut self,
+        port: &mut Port,
+        executor: Executor,
+        restore: impl FnOnce(&mut Tooling, &mut Port),
+    ) -> Ending {
+        let (mut link, interpreter) = self.link(port);
+        let ending = executor.close(&mut link, interpreter);
+        self.tooling.block = ending.block;
+        self.tooling.follow_machine(port);
+        if ending.answer != Answer::DONE {
+            restore(&mut self.tooling, port);
+            self.tooling.run_abort_command(port);
+        }
+        self.tooling.note_changes();
+        port.expedite_status();
+        ending
+    }
+}

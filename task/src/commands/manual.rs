@@ -1,0 +1,94 @@
+//! The commands that work the machine by hand, and those that change tools, offsets and macros.
+
+use kerf_nml::Caller;
+use kerf_nml::messages::{
+    Answer, HalCommand, Jog, MotionCommand, Overrides, SpindleSetting, SpindleSpeed,
+};
+use kerf_types::{Diagnostic, Turning};
+
+use super::{Outcome, Request};
+use crate::canon::translate;
+use crate::routines::MacroChange;
+use crate::rules::OVERTAKEN;
+use crate::tooling::{Edit, Tooling};
+
+impl Request<'_> {
+    pub(super) fn jog(self, jog: Jog) -> Outcome {
+        self.activity.leave_pause(self.resources, self.port);
+        self.relay(MotionCommand::Jog(jog))
+    }
+
+    pub(super) fn set_override(self, change: impl FnOnce(&mut Overrides)) -> Outcome {
+        let mut overrides = self.resources.relays.overrides(self.port);
+        change(&mut overrides);
+        self.resources.machine.operator.check_overrides(&overrides)?;
+        self.resources.switches.overrides_are_set = true;
+        self.relay(MotionCommand::SetOverrides(overrides))
+    }
+
+    pub(super) fn set_spindle(self, spindle: u8, turning: Turning, rpm: Option<f64>) -> Outcome {
+        let status =
+            self.port.peers.motion().and_then(|motion| motion.spindles.get(usize::from(spindle)));
+        let mut speed =
+            status.ok_or_else(|| Diagnostic::error("there is no such spindle"))?.setting.speed;
+        if rpm.is_some_and(|rpm| !(0.0..1e9).contains(&rpm)) {
+            return Err(Diagnostic::error("the spindle speed must be a number, and not negative"));
+        }
+        // The S word is the first spindle's speed, but a paused program keeps its own.
+        let shares_s_word = spindle == 0 && !self.activity.has_machine();
+        let interpreter = &mut self.resources.tooling.interpreter;
+        if shares_s_word {
+            speed = translate::current_speed(interpreter.modal(), speed);
+        }
+        let has_no_speed = speed == SpindleSpeed::Rpm(0.0) && turning != Turning::Stopped;
+        let rpm = rpm.or(has_no_speed.then_some(self.resources.machine.operator.spindle_speed));
+        if shares_s_word && rpm.is_some() {
+            interpreter.set_spindle(turning, rpm);
+        }
+        let setting = SpindleSetting { turning, speed: rpm.map_or(speed, SpindleSpeed::Rpm) };
+        self.activity.note_spindle_by_hand();
+        self.relay(MotionCommand::Spindle { spindle, setting })
+    }
+
+    pub(super) fn set_brake(self, spindle: u8, engaged: bool) -> Outcome {
+        self.activity.note_spindle_by_hand();
+        self.relay(MotionCommand::Brake { spindle, engaged })
+    }
+
+    /// A pin or a panel may be wired to anything, and can be operated in any state of the machine.
+    /// So only integrators may set pins, and no command that a stop has overtaken gets through.
+    pub(super) fn operate_hal(self, command: HalCommand) -> Outcome {
+        let (caller, listed) = (self.ticket.caller, &self.resources.machine.operator.integrators);
+        let name = caller.holder();
+        let is_integrator = !matches!(caller, Caller::Process(_))
+            && listed.iter().any(|listed| listed == name.as_str());
+        if matches!(command, HalCommand::SetPin { .. }) && !is_integrator {
+            Err(Diagnostic::error(format!("`{name}` may not set HAL's values"))
+                .with_hint("[HAL]INTEGRATORS lists who may"))
+        } else if !command.is_harmless() && self.resources.stops.has_overtaken(self.port) {
+            Err(Diagnostic::error(OVERTAKEN))
+        } else {
+            self.relay(MotionCommand::Bench(command))
+        }
+    }
+
+    /// Changes offsets or tools. `check` gets the tool in the spindle, and makes the edit.
+    pub(super) fn edit(
+        self,
+        check: impl FnOnce(&Tooling, u32) -> Result<Edit, Diagnostic>,
+    ) -> Outcome {
+        let edit = check(&self.resources.tooling, self.activity.modal(self.resources).tool)?;
+        let concerns_spindle_tool = matches!(edit, Edit::TouchOff { .. } | Edit::DeclareTool(_));
+        self.activity.leave_pause(self.resources, self.port);
+        self.resources.tooling.apply(self.port, edit)?;
+        if !concerns_spindle_tool {
+            return Ok(Answer::DONE);
+        }
+        self.resources.tooling.answer_when_in_step(self.ticket, Answer::DONE);
+        Ok(Answer::Accepted)
+    }
+
+    pub(super) fn change_macros(self, change: MacroChange) -> Outcome {
+        self.resources.macros.change(&mut self.resources.library.worker, self.ticket, change)
+    }
+}

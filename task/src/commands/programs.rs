@@ -1,0 +1,80 @@
+//! The commands that choose a program, and the switches that change how it runs.
+
+use kerf_nml::Name;
+use kerf_nml::messages::Answer;
+use kerf_types::Diagnostic;
+
+use super::{Outcome, Request};
+use crate::program::filter::filter_for;
+use crate::program::store::{Store, check_name};
+use crate::program::{NamedProgram, directory};
+
+impl Request<'_> {
+    /// Loads the program that the sender has uploaded.
+    pub(super) fn load(self, name: String, sha256: String) -> Outcome {
+        check_name(&name)?;
+        self.check_filter(&name)?;
+        let (sender, stored) = (self.ticket.sender, name.clone());
+        let find = move |store: &mut Store| store.finish(sender, &stored, &sha256);
+        Ok(self.activity.load(self.resources, self.port, self.ticket, name, find))
+    }
+
+    /// A filter may be an interpreter such as Python, which would run whatever it is sent.
+    fn check_filter(&self, name: &str) -> Result<(), Diagnostic> {
+        let machine = &self.resources.machine;
+        let is_trusted = self.ticket.caller.holder() == Name::LOCAL || machine.jobs.remote_filters;
+        if is_trusted || filter_for(machine, name).is_none() {
+            return Ok(());
+        }
+        Err(Diagnostic::error("a file for a filter can be uploaded only at the machine")
+            .with_hint("[FILTER]ALLOW_REMOTE = 1 lets every operator do so"))
+    }
+
+    /// Loads a program that is on the machine already.
+    pub(super) fn open(self, name: String, shared: bool) -> Outcome {
+        let path = match shared {
+            true => Some(directory::shared_path(&self.resources.machine, &name)?),
+            false => check_name(&name).map(|()| None)?,
+        };
+        let stored = name.clone();
+        let find = move |store: &mut Store| {
+            let path = path.unwrap_or_else(|| store.directory().join(&stored));
+            Ok(NamedProgram::new(stored, path))
+        };
+        let answer = self.activity.load(self.resources, self.port, self.ticket, name, find);
+        self.resources.program.is_shared = shared;
+        Ok(answer)
+    }
+
+    pub(super) fn delete(self, name: String) -> Outcome {
+        check_name(&name)?;
+        let is_loaded = self.resources.program.name() == Some(&name);
+        let answer = self.resources.library.delete(self.ticket, name)?;
+        if is_loaded {
+            self.resources.program.choose(None);
+        }
+        Ok(answer)
+    }
+
+    pub(super) fn cancel(self) -> Outcome {
+        self.activity.cancel(self.resources, self.port);
+        Ok(Answer::DONE)
+    }
+
+    pub(super) fn discard_recovery(self) -> Outcome {
+        self.resources.history.discard_journal();
+        self.resources.offer.withdraw();
+        Ok(Answer::DONE)
+    }
+
+    pub(super) fn set_block_delete(self, on: bool) -> Outcome {
+        self.resources.set_block_delete(on);
+        Ok(Answer::DONE)
+    }
+
+    pub(super) fn set_optional_stop(self, on: bool) -> Outcome {
+        let switches = &mut self.resources.switches;
+        (switches.optional_stop, switches.optional_stop_is_set) = (on, true);
+        Ok(Answer::DONE)
+    }
+}

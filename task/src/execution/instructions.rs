@@ -1,0 +1,115 @@
+//! Instructions: what TASK has worked out itself, for an approach or a routine. They take the same
+//! way to the machine as a program's commands, but do not go through the interpreter.
+
+use kerf_rs274::{Canon, Command, Interpreter, Program};
+use kerf_types::{Diagnostic, Pose};
+
+use super::queue_busters::InProgress;
+use super::read_ahead::{QueueBuster, ReadAhead, Source};
+use super::{Executor, Link};
+use crate::canon::translate;
+
+pub(crate) enum Instruction {
+    Do(Canon),
+    /// Has the idle interpreter carry out its own M6, with the moves to the change position.
+    ChangeTool(u32),
+    AwaitSpindle,
+    /// Waits at rest until [`Executor::instruct`] is called.
+    AwaitInstructions,
+    /// Ends an approach, and goes on with the program.
+    Handover(Box<Handover>),
+}
+
+/// A program that has been read up to where it goes on.
+pub(crate) struct Handover {
+    pub interpreter: Interpreter,
+    /// The commands that have been read, but not carried out.
+    pub commands: Vec<Command>,
+    /// The last block that counts as carried out.
+    pub block: u64,
+}
+
+/// The G-code for [`Instruction::ChangeTool`].
+pub(crate) fn tool_change_line(tool: u32) -> String {
+    format!("T{tool} M6")
+}
+
+impl ReadAhead {
+    /// Takes the next instruction. Returns false if there is none, or a tool change is being read.
+    pub(super) fn read_instruction(&mut self, idle: &mut Interpreter) -> Result<bool, Diagnostic> {
+        match self.instructions.pop_front_if(|_| !self.is_changing_tool) {
+            None => return Ok(false),
+            Some(Instruction::Do(canon)) => {
+                self.is_blocked = canon == Canon::End;
+                self.add(canon)?
+            }
+            Some(Instruction::AwaitSpindle) => self.await_spindle(),
+            Some(Instruction::ChangeTool(tool)) => {
+                idle.set_position(self.commanded.position);
+                idle.open(Program::mdi(&tool_change_line(tool))?);
+                self.is_changing_tool = true;
+            }
+            Some(Instruction::AwaitInstructions) => self.block_at(QueueBuster::AwaitInstructions),
+            Some(Instruction::Handover(handover)) => self.block_at(QueueBuster::Handover(handover)),
+        }
+        Ok(true)
+    }
+}
+
+impl<C: Copy> Executor<C> {
+    /// Whether it follows instructions, and has not handed over to a program.
+    pub fn is_approaching(&self) -> bool {
+        self.read_ahead.is_instructed
+    }
+
+    pub fn awaits_instructions(&self) -> bool {
+        matches!(self.in_progress, Some(InProgress::AwaitingInstructions))
+    }
+
+    /// Where the last probing move stopped, and where it touched if it did.
+    pub fn take_probe_result(&mut self) -> Option<(Pose, Option<Pose>)> {
+        self.results.probe.take()
+    }
+
+    /// Goes on after [`Instruction::AwaitInstructions`], from the machine's present `position`.
+    pub fn instruct(
+        &mut self,
+        position: Pose,
+        instructions: impl IntoIterator<Item = Instruction>,
+    ) {
+        self.in_progress = None;
+        self.read_ahead.instructions.extend(instructions);
+        self.read_ahead.unblock(position);
+    }
+
+    /// Puts the replayed interpreter in place of the idle one, at the end of an approach.
+    pub(super) fn hand_over(
+        &mut self,
+        link: &mut impl Link<Call = C>,
+        interpreter: &mut Interpreter,
+        Handover { interpreter: mut replayed, commands, block }: Handover,
+    ) {
+        // The replay's tool changes did not happen, so only the idle interpreter knows the pockets.
+        let mut table = (**replayed.tools()).clone();
+        for row in &mut table.tools {
+            if let Some(real) = interpreter.tools().get(row.number) {
+                (row.pocket, row.comment) = (real.pocket, real.comment.clone());
+            }
+        }
+        replayed.set_tools(table);
+        *interpreter = replayed;
+        if let Some(files) = link.files() {
+            files.save_changes(interpreter);
+        }
+        self.source = Source { block, ..self.source.clone() };
+        self.pause.spindle = self.modal.spindle;
+        let read_ahead = &mut self.read_ahead;
+        (read_ahead.source, read_ahead.commands) = (self.source.clone(), commands);
+        (read_ahead.is_instructed, read_ahead.is_blocked) = (false, false);
+        read_ahead.controls = translate::controls(&self.modal);
+        // The two interpreters number their blocks differently, so a single step has to end here.
+        if self.pause.is_stepping() {
+            self.pause_by_itself(link);
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! Where the machine is in the program, and leaving a paused program there.
+
+use kerf_nml::messages::{MotionStatus, ProgramStep};
+use kerf_rs274::Interpreter;
+use kerf_types::Pose;
+
+use super::queue_busters::InProgress;
+use super::read_ahead::Source;
+use super::sent::{Sent, SentMove};
+use super::{Executor, Link};
+use crate::history::ResumePoint;
+
+/// G74, G84 and G87. A tool that is fed straight back into such a hole would break.
+const TAP_AND_BACK_BORE_CYCLES: [u16; 3] = [740, 840, 870];
+
+/// Where the machine has stopped, part of the way along a move.
+#[derive(Clone, Copy)]
+pub(crate) struct StopPoint {
+    pub position: Pose,
+    pub distance_to_go: f64,
+}
+
+/// A point in the run of a program, finer than its sequence number.
+#[derive(Clone, Copy)]
+pub(crate) struct RunPoint {
+    /// How many numbered commands are done.
+    pub sequence_number: u64,
+    /// The distance or the seconds that are left of the next one; infinite before it has begun.
+    pub left: f64,
+}
+
+impl<C: Copy> Executor<C> {
+    /// The line being cut, and its file if that is a subroutine's.
+    pub fn line(&self) -> (u32, Option<&str>) {
+        (self.source.line, self.source.file.as_deref())
+    }
+
+    /// How much of the program's file lies before the block being cut, from 0 to 1.
+    pub fn file_progress(&self) -> f64 {
+        self.source.progress
+    }
+
+    /// Where the first command that is not finished comes from.
+    fn next_source(&self) -> &Source {
+        let sent = self.sent.items.front().map(|(source, _)| source);
+        let unsent = self.read_ahead.actions.front().filter(|_| self.in_progress.is_none());
+        sent.or(unsent.map(|(source, _)| source)).unwrap_or(&self.source)
+    }
+
+    pub fn sequence_number(&self) -> u64 {
+        self.next_source().sequence.number
+    }
+
+    pub fn resume_point(&self) -> ResumePoint {
+        let Source { sequence, line, file, .. } = self.next_source();
+        let subroutine = file.as_deref().map(str::to_owned);
+        ResumePoint { sequence: *sequence, line: *line, subroutine, tool: self.modal.tool }
+    }
+
+    /// The move that the machine is in, unless that is a probing move or a rigid tap.
+    fn current_move(&self, motion: &MotionStatus) -> Option<&SentMove> {
+        match self.sent.items.front() {
+            Some((_, Sent::Move(sent))) if sent.id <= motion.place.cutting => Some(sent),
+            _ => None,
+        }
+    }
+
+    pub fn move_end(&self, motion: &MotionStatus) -> Option<Pose> {
+        self.current_move(motion).map(|current| current.end)
+    }
+
+    pub fn is_cutting(&self, motion: &MotionStatus) -> bool {
+        let probes_or_taps = self.sent.has_unfinished_move() && self.in_progress.is_some();
+        let cuts = self.current_move(motion).map_or(probes_or_taps, |current| current.cuts);
+        cuts && motion.speed > 0.0 && !self.is_approaching()
+    }
+
+    /// Where the machine is in a move of the program, if it is in one. On an approach, this is
+    /// where the approach will enter that move.
+    fn stop_point(&self, motion: &MotionStatus) -> Option<StopPoint> {
+        if self.current_move(motion).is_some() && !self.is_approaching() {
+            let (position, distance_to_go) = (motion.position, motion.distance_to_go);
+            return Some(StopPoint { position, distance_to_go });
+        }
+        self.entry.filter(|(number, _)| *number == self.sequence_number()).map(|(_, stop)| stop)
+    }
+
+    pub fn run_point(&self, motion: &MotionStatus) -> RunPoint {
+        let left = match self.in_progress {
+            Some(InProgress::Dwelling(left)) if !self.is_approaching() => left,
+            _ => self.stop_point(motion).map_or(f64::INFINITY, |stop| stop.distance_to_go),
+        };
+        RunPoint { sequence_number: self.sequence_number(), left }
+    }
+
+    /// Refuses to let a paused program give up the machine, if it could not go on afterwards.
+    pub fn check_leaving(&self, motion: &MotionStatus) -> Result<(), &'static str> {
+        let is_in_hole = TAP_AND_BACK_BORE_CYCLES.contains(&self.modal.motion.0)
+            && self.next_source().block == self.source.block
+            && !self.is_approaching();
+        if !motion.queue.at_rest || self.begin_call.is_some() || !self.calls.is_empty() {
+            Err("the machine has not come to rest yet")
+        } else if matches!(self.in_progress, Some(InProgress::ChangingTool(_))) {
+            Err("finish the tool change first; the program stays paused after it")
+        } else if !matches!(self.in_progress, None | Some(InProgress::Dwelling(_))) {
+            Err("the program is in the middle of a probe, a tap or a wait: let that end first")
+        } else if is_in_hole {
+            Err("the tool could not get back into this cycle's hole: step to the end of it first")
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Gives the machine back, and leaves the interpreter at the block where the machine is. Returns
+    /// that block, the point in its move, and the command that MOTION has yet to confirm.
+    pub fn leave(
+        mut self,
+        link: &mut impl Link<Call = C>,
+        interpreter: &mut Interpreter,
+    ) -> (u64, Option<StopPoint>, C) {
+        let stop = link.motion().and_then(|motion| self.stop_point(motion));
+        self.abandon_queue_buster(link, interpreter);
+        self.pause_by_itself(link);
+        interpreter.roll_back(self.source.block);
+        // On an approach the tool is not back on the path, so the record of its way out goes on.
+        let call = self.send(link, ProgramStep::Leave { afresh: !self.is_approaching() });
+        (self.source.block, stop, call)
+    }
+}

@@ -1,0 +1,293 @@
+//! The actions for each canonical command, with the checks and the waits that must come before it.
+
+use kerf_configs::machine::Machine;
+use kerf_nml::messages::{
+    FeedControls, IoCommand, MotionStatus, Output, PathMove, ProgramStep, SpindleSetting,
+    SpindleSpeed, SyncedCommand,
+};
+use kerf_rs274::{Canon, Switch};
+use kerf_types::{Axis, Diagnostic, Extents, Feed, MachineUnits, Move, Pose, Turning};
+
+use super::{Action, QueueBuster, ReadAhead};
+use crate::canon::translate;
+
+/// The facts about the machine that decide which actions a command needs.
+pub(super) struct Constraints {
+    /// The soft limits, if they are in force.
+    travel: Option<Extents>,
+    units: MachineUnits,
+    is_cartesian: bool,
+    /// The locking indexers, each with its joint.
+    indexers: Vec<(Axis, u8)>,
+    spindles: u8,
+    may_reverse: bool,
+    /// Something drives the spindle's `at-speed` pin.
+    reports_speed: bool,
+    /// The spindle has feedback that can tell when it stands still.
+    has_feedback: bool,
+    /// Nothing but the program can have started the spindle.
+    owns_spindle: bool,
+}
+
+/// What the commands so far oblige a later one to wait for.
+#[derive(Default)]
+pub(super) struct Waits {
+    /// The spindle has been started or its speed changed, so the next feed waits for it.
+    pub for_speed: bool,
+    /// The spindle may still be coasting, so the next tool change waits for it.
+    pub for_standstill: bool,
+    /// The kinematics may have shifted the position, as they took up a new tool length.
+    pub may_have_shifted: bool,
+    pub last_feed: Option<Feed>,
+}
+
+impl Constraints {
+    pub fn new(machine: &Machine, motion: &MotionStatus) -> Constraints {
+        let reports_speed = motion.spindles.first().is_some_and(|spindle| spindle.reports_speed);
+        let indexers = machine.axes.iter().filter_map(|own| Some((own.axis, own.locking_joint?)));
+        Constraints {
+            travel: motion.travel.filter(|_| motion.homed),
+            units: machine.units,
+            is_cartesian: motion.cartesian,
+            indexers: indexers.collect(),
+            spindles: motion.spindles.len() as u8,
+            may_reverse: translate::may_reverse(machine),
+            reports_speed,
+            has_feedback: reports_speed
+                || motion.wired.spindle_feedback
+                || motion.wired.spindle_encoder,
+            owns_spindle: !translate::spindle_is_external(&motion.wired),
+        }
+    }
+}
+
+impl ReadAhead {
+    pub fn add(&mut self, canon: Canon) -> Result<(), Diagnostic> {
+        translate::check_reversal(&canon, self.constraints.may_reverse)?;
+        self.check_tool(&canon)?;
+        self.synchronise_changes(&canon);
+        let start = self.commanded.position;
+        self.commanded.apply(&canon);
+        let in_motion = QueueBuster::Motion;
+        let queue_buster = match canon {
+            Canon::Move(step) => return self.add_move(&start, step),
+            Canon::Probe { step, away } => in_motion(ProgramStep::Probe {
+                path: self.prepare_move(&start, step)?,
+                seek: !away,
+            }),
+            Canon::RigidTap { step, retract_factor } => in_motion(ProgramStep::RigidTap {
+                path: self.prepare_move(&start, step)?,
+                retract_factor,
+            }),
+            Canon::Dwell(seconds) => QueueBuster::Dwell(seconds),
+            Canon::Spindle(turning) => {
+                self.waits.for_speed = true;
+                self.waits.for_standstill |= turning != Turning::Stopped;
+                in_motion(ProgramStep::Spindle { spindle: 0, setting: self.commanded.spindle() })
+            }
+            Canon::Orient { degrees, direction } => in_motion(ProgramStep::Orient {
+                spindle: 0,
+                angle: degrees,
+                mode: direction as i32,
+            }),
+            Canon::WaitForOrient(timeout) => {
+                in_motion(ProgramStep::AwaitOrient { spindle: 0, timeout })
+            }
+            Canon::Output { output, synchronised } => return self.add_output(output, synchronised),
+            Canon::Mist(on) => QueueBuster::Io(IoCommand::Mist { on }),
+            Canon::Flood(on) => QueueBuster::Io(IoCommand::Flood { on }),
+            Canon::StopOtherSpindles => {
+                for spindle in 1..self.constraints.spindles {
+                    let setting = SpindleSetting::default();
+                    self.bust_queue(in_motion(ProgramStep::Spindle { spindle, setting }));
+                }
+                return Ok(());
+            }
+            Canon::BeginTapping { feed_override } => {
+                // Once the tap has started, nothing can hold it back any more.
+                if self.constraints.reports_speed {
+                    self.await_spindle();
+                }
+                in_motion(ProgramStep::BeginTapping(FeedControls {
+                    feed_override,
+                    ..self.controls
+                }))
+            }
+            Canon::EndTapping => in_motion(ProgramStep::EndTapping),
+            Canon::ChangeTool(slot) => {
+                let is_off = self.commanded.modal.spindle == Turning::Stopped;
+                if is_off
+                    && std::mem::take(&mut self.waits.for_standstill)
+                    && self.constraints.has_feedback
+                {
+                    self.bust_queue(in_motion(ProgramStep::AwaitStandstill));
+                }
+                QueueBuster::Io(IoCommand::ChangeTool(translate::tool(slot)))
+            }
+            Canon::SetTool(slot) => QueueBuster::Io(IoCommand::SetTool { number: slot.number }),
+            Canon::PalletShuttle => QueueBuster::Io(IoCommand::ShuttlePallets),
+            Canon::Run { program, p, q } => QueueBuster::UserProgram(program, p, q),
+            Canon::Pause { optional } => {
+                self.constraints.owns_spindle = false;
+                QueueBuster::Pause { optional }
+            }
+            Canon::ReloadTools => QueueBuster::ReloadTools,
+            Canon::End => {
+                // MOTION carries out those that turn something down, and drops the others.
+                for output in self.outputs.clone() {
+                    self.synchronise(SyncedCommand::Output(output));
+                }
+                QueueBuster::End
+            }
+            Canon::SpindleSpeed(_) | Canon::Enable(..) => return Ok(()),
+            other => {
+                self.push(Action::Local(other));
+                return Ok(());
+            }
+        };
+        self.bust_queue(queue_buster);
+        Ok(())
+    }
+
+    /// After an unfinished tool change, the changer may still have hold of the spindle.
+    fn check_tool(&mut self, canon: &Canon) -> Result<(), Diagnostic> {
+        match canon {
+            Canon::SetTool(_) => self.tool_unknown = false,
+            Canon::Spindle(Turning::Stopped) => {}
+            Canon::Spindle(_) | Canon::Orient { .. } | Canon::ChangeTool(_)
+                if self.tool_unknown =>
+            {
+                return Err(translate::tool_unknown());
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Passes on the settings that a command changes without a stop. Call it before the command is
+    /// applied to the commanded state.
+    fn synchronise_changes(&mut self, canon: &Canon) {
+        match *canon {
+            Canon::SpindleSpeed(speed) => {
+                let speed = translate::speed(speed);
+                self.waits.for_speed |= self.commanded.spindle().speed != speed;
+                self.synchronise(SyncedCommand::SpindleSpeed { spindle: 0, speed });
+            }
+            Canon::Enable(Switch::FeedOverride, on) => self.controls.feed_override = on,
+            Canon::Enable(Switch::AdaptiveFeed, on) => self.controls.adaptive_feed = on,
+            Canon::Enable(Switch::FeedHold, on) => self.controls.feed_hold = on,
+            Canon::Enable(Switch::SpindleOverride, enabled) => {
+                self.synchronise(SyncedCommand::SpindleOverride { spindle: 0, enabled })
+            }
+            Canon::Modal(ref modal) => {
+                if self.commanded.modal.offsets.tool != modal.offsets.tool {
+                    self.set_tool_offset(modal.offsets.tool);
+                }
+                if self.commanded.modal.units != modal.units {
+                    self.synchronise(SyncedCommand::Units(modal.units));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn add_output(
+        &mut self,
+        output: kerf_rs274::Output,
+        is_synchronised: bool,
+    ) -> Result<(), Diagnostic> {
+        let output = translate::output(output)?;
+        // An older setting that still waits for its move must not undo this one.
+        self.outputs.retain(|earlier| !sets_same_pin(earlier, &output));
+        match is_synchronised {
+            true => self.outputs.push(output),
+            false => self.bust_queue(QueueBuster::Motion(ProgramStep::SetOutput(output))),
+        }
+        Ok(())
+    }
+
+    /// Kinematics may read the tool's length. The position then changes while the joints stand
+    /// still, so on such a machine the offset is changed at rest.
+    pub(super) fn set_tool_offset(&mut self, offset: Pose) {
+        if self.constraints.is_cartesian {
+            return self.synchronise(SyncedCommand::ToolOffset(offset));
+        }
+        self.bust_queue(QueueBuster::Motion(ProgramStep::Settle));
+        self.synchronise(SyncedCommand::ToolOffset(offset));
+        self.bust_queue(QueueBuster::Motion(ProgramStep::Settle));
+        self.waits.may_have_shifted = true;
+    }
+
+    fn add_move(&mut self, start: &Pose, step: Move) -> Result<(), Diagnostic> {
+        // A line can start anywhere, but an arc only where the program thinks that the tool is.
+        if std::mem::take(&mut self.waits.may_have_shifted) && step.arc.is_some() {
+            self.add_move(start, Move { end: *start, arc: None, ..step })?;
+        }
+        let moves = |axis: Axis| step.end[axis] != start[axis];
+        let indexer = self.constraints.indexers.iter().copied().find(|&(axis, _)| moves(axis));
+        if let Some((axis, joint)) = indexer {
+            if step.feed != Feed::Rapid
+                || Axis::ALL.into_iter().any(|other| other != axis && moves(other))
+            {
+                return Err(Diagnostic::error(format!(
+                    "{axis} is a locking indexer, which moves only by itself and with G0"
+                )));
+            }
+            self.bust_queue(QueueBuster::Motion(ProgramStep::Unlock { joint, unlocked: true }));
+        }
+        let path = self.prepare_move(start, step)?;
+        self.push(Action::Move(path));
+        if let Some((_, joint)) = indexer {
+            self.bust_queue(QueueBuster::Motion(ProgramStep::Unlock { joint, unlocked: false }));
+        }
+        Ok(())
+    }
+
+    pub fn await_spindle(&mut self) {
+        self.waits.for_speed = false;
+        self.bust_queue(QueueBuster::Motion(ProgramStep::AwaitSpindles));
+    }
+
+    /// Checks a move, gives it an id, and adds the actions that have to come before it.
+    fn prepare_move(&mut self, start: &Pose, shape: Move) -> Result<PathMove, Diagnostic> {
+        let (machine, spindle) = (&self.constraints, self.commanded.spindle());
+        if let Some(overtravel) = machine.travel.and_then(|travel| travel.overtravel(start, &shape))
+        {
+            return Err(Diagnostic::error(overtravel.describe(machine.units)));
+        }
+        let is_off = spindle.turning == Turning::Stopped;
+        let feeds_per_turn = matches!(shape.feed, Feed::PerRevolution(_)) && shape.end != *start;
+        if feeds_per_turn && is_off && machine.owns_spindle {
+            return Err(translate::spindle_is_off());
+        }
+        let before = self.waits.last_feed.replace(shape.feed);
+        let starts_thread = matches!(shape.feed, Feed::Synchronised(_))
+            && !matches!(before, Some(Feed::Synchronised(_)));
+        // Under G96 a rapid changes the speed faster than the spindle can follow.
+        let speed_has_jumped =
+            matches!(spindle.speed, SpindleSpeed::Surface { .. }) && before == Some(Feed::Rapid);
+        if shape.feed != Feed::Rapid
+            && (std::mem::take(&mut self.waits.for_speed) || starts_thread || speed_has_jumped)
+            && machine.reports_speed
+            && !is_off
+        {
+            self.bust_queue(QueueBuster::Motion(ProgramStep::AwaitSpindles));
+        }
+        // The outputs that an approach restores are for the program's own first move.
+        if !self.is_instructed {
+            for output in std::mem::take(&mut self.outputs) {
+                self.synchronise(SyncedCommand::Output(output));
+            }
+        }
+        self.last_id += 1;
+        Ok(PathMove { id: self.last_id, line: self.source.line, shape, controls: self.controls })
+    }
+}
+
+fn sets_same_pin(a: &Output, b: &Output) -> bool {
+    match (a, b) {
+        (Output::Digital { index: a, .. }, Output::Digital { index: b, .. })
+        | (Output::Analog { index: a, .. }, Output::Analog { index: b, .. }) => a == b,
+        _ => false,
+    }
+}

@@ -1,0 +1,403 @@
+//! Builds an approach, both as the legs that the operator is shown and as the instructions that the
+//! executor carries out.
+
+use std::collections::VecDeque;
+
+use kerf_nml::messages::{Leg, SpindleSetting};
+use kerf_rs274::{Canon, Command, Output, Program, Switch, check};
+use kerf_types::{Axis, Diagnostic, Feed, Move, PathMode, Pose, Turning};
+
+use super::replayed_state::ReplayedState;
+use super::retrace::is_three_axis_mill;
+use super::retract_axis::{CLEARANCE, RetractAxis, lathe_axis};
+use super::{ApproachOptions, SAME};
+use crate::canon::translate;
+use crate::execution::{Instruction, tool_change_line};
+use crate::preflight::{MachineModel, PathExtents, Snapshot};
+
+/// Seconds that the spindle may take to orient again.
+const ORIENT_TIME: f64 = 30.0;
+
+/// How the tool gets clear of the work, before it crosses.
+#[derive(Clone, Copy)]
+pub(super) enum Retract<'a> {
+    /// It does not retract, but goes straight to the entry point.
+    None,
+    /// It retracts along one axis, to the safe height.
+    Along(RetractAxis, ApproachOptions),
+    /// A tilted tool retracts along its own axis, clear of the program's extents.
+    Tilted(&'a PathExtents),
+}
+
+pub(super) struct ApproachBuilder<'a> {
+    snapshot: &'a Snapshot,
+    /// The machine model, on a machine whose joints are not its axes.
+    pub(super) model: Option<Box<dyn MachineModel>>,
+    /// An earlier leg has stopped the spindle.
+    has_stopped: bool,
+    /// Where the legs so far leave the machine.
+    pub at: Pose,
+    pub legs: Vec<Leg>,
+    pub instructions: VecDeque<Instruction>,
+}
+
+impl<'a> ApproachBuilder<'a> {
+    pub fn new(snapshot: &'a Snapshot) -> ApproachBuilder<'a> {
+        let (at, offset) = (snapshot.motion.position, snapshot.interpreter.modal().offsets.tool);
+        let mut model = (!snapshot.motion.cartesian).then(|| snapshot.model()).flatten();
+        model.iter_mut().for_each(|model| _ = model.set_tool_offset(&offset, &at));
+        ApproachBuilder {
+            snapshot,
+            model,
+            has_stopped: false,
+            at,
+            legs: Vec::new(),
+            instructions: VecDeque::new(),
+        }
+    }
+
+    /// The speed of an outline, and of the way down to just above the work, in mm/s.
+    pub fn speed(&self) -> f64 {
+        let machine = &self.snapshot.machine;
+        machine.jobs.approach_speed.unwrap_or(machine.operator.jog_speed)
+    }
+
+    /// Adds as many of these as are needed: retract, change the tool, start the spindle, cross, and
+    /// come down to the first of `points`. Then it goes along the other points, to where the
+    /// program goes on. Returns how many legs that last part has.
+    pub fn approach(
+        &mut self,
+        retract: Retract,
+        points: &[Pose],
+        state: &ReplayedState,
+        next_feed: Option<f64>,
+        notes: &mut Vec<String>,
+    ) -> Result<u32, Diagnostic> {
+        let (entry, rest) = points.split_first().unwrap_or((&state.commanded.position, &[]));
+        let feeds = [state.plunge, state.feed, next_feed].into_iter().flatten();
+        let entry_speed = feeds.fold(self.speed(), f64::min);
+        // A laser, or a machine that cannot retract, cuts wherever its tool is on.
+        let has_no_z = !self.snapshot.machine.axis_names().contains(&Axis::Z);
+        let starts_in_place = self.snapshot.machine.jobs.spindle_is_beam || has_no_z;
+        let changes_tool = self.snapshot.interpreter.modal().tool != state.commanded.modal.tool;
+        if starts_in_place && (changes_tool || !rest.is_empty() || differ(&self.at, entry)) {
+            self.stop_spindle();
+        }
+        let crosses = self.get_clear(retract, entry, state, starts_in_place, notes)?;
+        self.set_modes(state);
+        if !starts_in_place {
+            self.set_outputs(state, notes);
+            self.set_spindle(state);
+        }
+        match retract {
+            Retract::None if has_no_z && rest.is_empty() => self.across(*entry, None)?,
+            Retract::None => self.feed_to(*entry, entry_speed)?,
+            Retract::Along(retract_axis, _) => {
+                self.across(retract_axis.at(*entry, self.at[retract_axis.axis]), None)?;
+                let clear = retract_axis.at(*entry, retract_axis.clear);
+                let is_worth = retract_axis.is_below(entry, retract_axis.clear)
+                    && retract_axis.is_below(&clear, self.at[retract_axis.axis]);
+                let speed = if rest.is_empty() || retract_axis.is_below(entry, retract_axis.clear) {
+                    entry_speed
+                } else {
+                    self.speed()
+                };
+                self.down(is_worth.then_some(clear), *entry, speed)?;
+                if crosses && !is_three_axis_mill(self.snapshot) {
+                    let axis = retract_axis.axis;
+                    notes.push(format!("the tool withdraws and enters straight along {axis}: a wall or an undercut must not be in its way"));
+                }
+            }
+            Retract::Tilted(extents) => {
+                if crosses {
+                    self.cross_tilted(entry, extents)?;
+                    notes.push(
+                        "the tool withdraws and enters along its own axis, which is tilted"
+                            .to_owned(),
+                    );
+                }
+                let clear = self.clear_height(entry, &state.commanded.modal.offsets.tool, extents);
+                let is_worth = self.height_above(entry).is_some_and(|height| height > clear);
+                self.down(is_worth.then(|| self.above(entry, clear)), *entry, entry_speed)?;
+            }
+        }
+        let before = self.legs.len();
+        self.retrace(rest, entry_speed)?;
+        let retraced = (self.legs.len() - before) as u32;
+        if starts_in_place {
+            self.set_outputs(state, notes);
+            self.set_spindle(state);
+        }
+        // The synchronised outputs wait for the program's first move.
+        let with_move = state.commanded.outputs.values().filter(|(_, synchronised)| *synchronised);
+        with_move.for_each(|&(output, _)| self.add(Canon::Output { output, synchronised: true }));
+        Ok(retraced)
+    }
+
+    /// Retracts and changes the tool, as far as is needed. Returns true if it has to retract.
+    fn get_clear(
+        &mut self,
+        retract: Retract,
+        entry: &Pose,
+        state: &ReplayedState,
+        starts_in_place: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<bool, Diagnostic> {
+        let (present, wanted) = (self.snapshot.interpreter.modal(), &state.commanded.modal);
+        let changes_tool = present.tool != wanted.tool;
+        let starts = wanted.spindle != Turning::Stopped
+            && wanted.spindle != present.spindle
+            && !starts_in_place;
+        let is_above = match retract {
+            Retract::None => true,
+            Retract::Along(retract_axis, _) => {
+                let is_beside = differ(&retract_axis.at(self.at, entry[retract_axis.axis]), entry);
+                let is_too_deep = retract_axis.is_below(&self.at, entry[retract_axis.axis]);
+                !(is_beside
+                    || is_too_deep
+                    || (starts && retract_axis.is_below(&self.at, retract_axis.clear)))
+            }
+            // A new tool length would move the tip off the tool's axis, so that needs a retract
+            // too.
+            Retract::Tilted(extents) => self.height_above(entry).is_some_and(|height| {
+                let is_in_work = height < self.clear_height(entry, &wanted.offsets.tool, extents);
+                present.offsets.tool == wanted.offsets.tool && !(starts && is_in_work)
+            }),
+        };
+        if is_above && !changes_tool {
+            return Ok(false);
+        }
+        match retract {
+            Retract::None => {}
+            Retract::Along(retract_axis, options) => self.withdraw(retract_axis, options, state)?,
+            Retract::Tilted(extents) => self.withdraw_tilted(extents)?,
+        }
+        if changes_tool {
+            self.change_tool(wanted.tool, notes)?;
+        }
+        match retract {
+            Retract::None => {}
+            Retract::Along(retract_axis, _) => self.up(retract_axis)?,
+            Retract::Tilted(extents) if changes_tool => self.withdraw_tilted(extents)?,
+            Retract::Tilted(_) => {}
+        }
+        Ok(true)
+    }
+
+    /// Goes along the points at the approach speed, and the last few millimetres at `entry_speed`.
+    fn retrace(&mut self, points: &[Pose], entry_speed: f64) -> Result<(), Diagnostic> {
+        let legs = std::iter::once(&self.at).chain(points).zip(points);
+        let mut left: f64 = legs.map(|(from, to)| (*to - *from).length()).sum();
+        for &to in points {
+            let (travel, fast_part) = (to - self.at, left - CLEARANCE);
+            left -= travel.length();
+            let mut locking =
+                self.snapshot.machine.axes.iter().filter(|own| own.locking_joint.is_some());
+            if locking.any(|own| travel[own.axis] != 0.0) {
+                self.across(to, None)?;
+            } else if left >= CLEARANCE || entry_speed >= self.speed() {
+                self.across(to, Some(self.speed()))?;
+            } else {
+                self.across(
+                    self.at + travel * (fast_part.max(0.0) / travel.length().max(SAME)),
+                    Some(self.speed()),
+                )?;
+                self.across(to, Some(entry_speed))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn feed_to(&mut self, to: Pose, speed: f64) -> Result<(), Diagnostic> {
+        let is_down = to[Axis::Z] < self.at[Axis::Z] && to.xyz()[..2] == self.at.xyz()[..2];
+        if is_down { self.descend(to, speed) } else { self.across(to, Some(speed)) }
+    }
+
+    pub fn stop_spindle(&mut self) {
+        if self.snapshot.interpreter.modal().spindle != Turning::Stopped {
+            self.legs.push(Leg::Spindle { turning: Turning::Stopped, rpm: 0.0 });
+            self.add(Canon::Spindle(Turning::Stopped));
+            self.has_stopped = true;
+        }
+    }
+
+    /// Why the machine cannot make a move, if it cannot.
+    pub(super) fn obstacle(&self, from: &Pose, step: &Move) -> Option<String> {
+        let past = self.snapshot.travel().and_then(|travel| travel.overtravel(from, step));
+        let by_joints = || self.model.as_ref()?.obstacle(from, step);
+        past.map(|past| past.describe(self.snapshot.machine.units)).or_else(by_joints)
+    }
+
+    fn add(&mut self, canon: Canon) {
+        self.instructions.push_back(Instruction::Do(canon));
+    }
+
+    pub(super) fn go(&mut self, end: Pose, feed: Feed) -> Result<(), Diagnostic> {
+        let step = Move { end, arc: None, feed, path: PathMode::ExactStop };
+        if let Some(why) = self.obstacle(&self.at, &step) {
+            return Err(Diagnostic::error(format!("the approach does not fit: {why}")));
+        }
+        self.at = end;
+        self.add(Canon::Move(step));
+        Ok(())
+    }
+
+    /// Retracts the present tool. On a lathe, it may have to leave along another axis than the one
+    /// along which the next tool enters.
+    fn withdraw(
+        &mut self,
+        retract_axis: RetractAxis,
+        options: ApproachOptions,
+        state: &ReplayedState,
+    ) -> Result<(), Diagnostic> {
+        let present = self.snapshot.interpreter.modal();
+        if !self.snapshot.machine.operator.lathe
+            || [0, state.commanded.modal.tool].contains(&present.tool)
+        {
+            return self.up(retract_axis);
+        }
+        let options = match lathe_axis(self.snapshot, present.tool) {
+            Some(own) => ApproachOptions { along: Some(own), safe_height: None },
+            None => options,
+        };
+        if options.along == Some(retract_axis.axis) {
+            return self.up(retract_axis);
+        }
+        let own =
+            RetractAxis::choose(self.snapshot, options, present, &state.extents, Some(&self.at))?;
+        self.up(own.unwrap_or(retract_axis))
+    }
+
+    pub fn up(&mut self, retract_axis: RetractAxis) -> Result<(), Diagnostic> {
+        if retract_axis.is_below(&self.at, retract_axis.safe) {
+            let to = retract_axis.at(self.at, retract_axis.safe);
+            self.go(to, Feed::Rapid)?;
+            self.legs.push(Leg::Up { to });
+        }
+        Ok(())
+    }
+
+    /// Comes down to the safe height from above it.
+    pub fn lower(&mut self, retract_axis: RetractAxis) -> Result<(), Diagnostic> {
+        self.descend(retract_axis.at(self.at, retract_axis.safe), self.speed())
+    }
+
+    fn descend(&mut self, to: Pose, speed: f64) -> Result<(), Diagnostic> {
+        if differ(&self.at, &to) {
+            self.go(to, Feed::Speed(speed))?;
+            self.legs.push(Leg::Down { to, speed });
+        }
+        Ok(())
+    }
+
+    fn change_tool(&mut self, tool: u32, notes: &mut Vec<String>) -> Result<(), Diagnostic> {
+        let mut idle = self.snapshot.interpreter.preview();
+        if idle.modal().tool == 0 {
+            notes.push(format!(
+                "Kerf knows of no tool in the spindle; if one is there, say so first, as in `M61 Q{tool}`"
+            ));
+        }
+        idle.set_position(self.at);
+        let report =
+            check(&idle, Program::mdi(&tool_change_line(tool))?, &mut |command: &Command| {
+                if let Canon::Move(step) = command.canon {
+                    self.at = step.end;
+                }
+            });
+        if let Some(error) = report.errors().next() {
+            return Err(Diagnostic::error(format!(
+                "the tool cannot be changed: {}",
+                error.message
+            )));
+        }
+        self.legs.push(Leg::ChangeTool { tool });
+        self.instructions.push_back(Instruction::ChangeTool(tool));
+        self.has_stopped = true;
+        Ok(())
+    }
+
+    fn set_modes(&mut self, state: &ReplayedState) {
+        let (present, wanted) = (self.snapshot.interpreter.modal(), state.commanded.modal);
+        self.add(Canon::Modal(Box::new(wanted)));
+        self.add(Canon::Enable(Switch::SpindleOverride, wanted.spindle_override));
+        if let Some(model) = &mut self.model {
+            self.at = model.set_tool_offset(&wanted.offsets.tool, &self.at);
+        }
+        if (present.mist, present.flood) != (wanted.mist, wanted.flood) {
+            self.legs.push(Leg::Coolant { mist: wanted.mist, flood: wanted.flood });
+            self.add(Canon::Mist(wanted.mist));
+            self.add(Canon::Flood(wanted.flood));
+        }
+    }
+
+    fn set_outputs(&mut self, state: &ReplayedState, notes: &mut Vec<String>) {
+        for &(output, synchronised) in state.commanded.outputs.values() {
+            if !synchronised {
+                self.add(Canon::Output { output, synchronised });
+            }
+            notes.extend(match output {
+                Output::Digital { index, on: true } => Some(format!("output {index} is turned on")),
+                Output::Analog { index, value } if value != 0.0 => {
+                    Some(format!("analog output {index} is set to {value}"))
+                }
+                _ => None,
+            });
+        }
+    }
+
+    fn set_spindle(&mut self, state: &ReplayedState) {
+        let status = self.snapshot.motion.spindles.first().copied().unwrap_or_default();
+        let speed = state.commanded.speed.map_or(status.setting.speed, translate::speed);
+        let turning = state.commanded.modal.spindle;
+        state.commanded.speed.into_iter().for_each(|speed| self.add(Canon::SpindleSpeed(speed)));
+        if let Some(orient) = &state.commanded.orient {
+            self.add(orient.clone());
+            return self.add(Canon::WaitForOrient(ORIENT_TIME));
+        }
+        let is_off = [turning, status.setting.turning] == [Turning::Stopped; 2];
+        if is_off || (status.setting == SpindleSetting { turning, speed } && !self.has_stopped) {
+            return;
+        }
+        self.legs
+            .push(Leg::Spindle { turning, rpm: speed.rpm_at(state.commanded.position[Axis::X]) });
+        self.add(Canon::Spindle(turning));
+        match (turning, status.reports_speed) {
+            (Turning::Stopped, _) => {}
+            (_, true) => self.instructions.push_back(Instruction::AwaitSpindle),
+            // A torch or a laser would burn a hole while it waits.
+            (_, false) if self.snapshot.machine.jobs.spindle_is_beam => {}
+            (_, false) => self.add(Canon::Dwell(self.snapshot.machine.jobs.spindle_wait)),
+        }
+    }
+
+    /// Moves in a straight line: at `speed`, or as a rapid. A locking indexer may turn only by
+    /// itself, so it turns first.
+    pub fn across(&mut self, to: Pose, speed: Option<f64>) -> Result<(), Diagnostic> {
+        let axes = self.snapshot.machine.axes.iter().filter(|axis| axis.locking_joint.is_some());
+        let mut via = self.at;
+        let turns = axes.map(|own| {
+            via[own.axis] = to[own.axis];
+            via
+        });
+        for to in turns.collect::<Vec<_>>().into_iter().chain([to]) {
+            if differ(&self.at, &to) {
+                self.go(to, speed.map_or(Feed::Rapid, Feed::Speed))?;
+                self.legs.push(Leg::Across { to, speed });
+            }
+        }
+        Ok(())
+    }
+
+    /// Comes down at the approach speed as far as `clear`, where nothing can be in the way, and
+    /// from there at `entry_speed`, which is no faster than the program itself goes in.
+    fn down(&mut self, clear: Option<Pose>, to: Pose, entry_speed: f64) -> Result<(), Diagnostic> {
+        if let Some(clear) = clear.filter(|_| entry_speed < self.speed()) {
+            self.descend(clear, self.speed())?;
+        }
+        self.descend(to, entry_speed)
+    }
+}
+
+pub(super) fn differ(a: &Pose, b: &Pose) -> bool {
+    (*a - *b).0.iter().any(|part| part.abs() > SAME)
+}

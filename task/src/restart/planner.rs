@@ -1,0 +1,139 @@
+//! Makes the plan for a restart: finds the target in the program, and builds the approach to it.
+
+use kerf_nml::messages::Approach;
+use kerf_rs274::Canon;
+use kerf_types::Diagnostic;
+
+use super::approach::{ApproachBuilder, Retract};
+use super::replayer::{Arrival, Replayer};
+use super::retrace::WayBack;
+use super::retract_axis::RetractAxis;
+use super::{ApproachOptions, Continuation, Plan, Target};
+use crate::execution::{Instruction, StopPoint};
+use crate::host::background::OnProgress;
+use crate::preflight::Snapshot;
+use crate::program::NamedProgram;
+
+pub(super) fn plan(
+    snapshot: &Snapshot,
+    mut program: NamedProgram,
+    target: Target,
+    options: ApproachOptions,
+    on_progress: OnProgress,
+) -> Result<Plan, Diagnostic> {
+    let digest = program.digest()?;
+    let is_fresh = matches!(target, Target::Line(_));
+    if digest != program.sha256 && !program.sha256.is_empty() {
+        let (since, hint) = match is_fresh {
+            true => ("it was loaded", "load it again"),
+            false => ("the job ran", "load the old one again, or run the new one from a line"),
+        };
+        let problem = Diagnostic::error(format!("the file has changed since {since}"));
+        return Err(problem.in_file(&program.name).with_hint(hint));
+    }
+    program.sha256 = digest;
+    let is_recovery = matches!(target, Target::Recovery(..));
+    let (stop, way_out) = match &target {
+        Target::Return { stop, way_out, .. } => (*stop, way_out.clone()),
+        _ => (None, None),
+    };
+    let mut replayer = Replayer::new(snapshot, &program, on_progress);
+    let mut located = match target {
+        Target::Recovery(log, done) => replayer.find_point(log, done, None, None)?,
+        Target::Return { log, done, left, .. } => {
+            replayer.find_point(log, done, Some(&left), stop)?
+        }
+        Target::Line(line) => replayer.find_line(line)?,
+        Target::Outline => return Err(Diagnostic::error("an outline has no place in the program")),
+    };
+    let (state, extents, first_feed) = replayer.check_rest(&located, is_recovery)?;
+    let mut legs = ApproachBuilder::new(snapshot);
+    let is_tilted = options.along.is_none() && legs.is_tilted(&state.commanded.position);
+    if is_tilted && options.safe_height.is_some() {
+        return Err(Diagnostic::error("a tilted tool has no safe height")
+            .with_hint("it withdraws along its own axis, as far as the machine allows"));
+    }
+    let entry_wishes = options.for_entry(snapshot, state.commanded.modal.tool);
+    // This may fail without harm: a tool that only goes back the way it came needs no retract axis.
+    let retract_axis = RetractAxis::choose(
+        snapshot,
+        entry_wishes,
+        &state.commanded.modal,
+        &extents,
+        Some(&state.commanded.position),
+    );
+    if let Ok(Some(retract_axis)) = retract_axis
+        && located.unplaced.contains(&retract_axis.axis)
+        && !is_tilted
+    {
+        replayer.start_high(&mut located, retract_axis, &state)?;
+    }
+    let Arrival { handover, state, onto_path, sequence, log } = replayer.arrive(&located)?;
+    let mut notes = replayer.notes;
+    if is_fresh {
+        notes.extend(
+            state
+                .skipped
+                .iter()
+                .map(|(what, line)| format!("the {what} of line {line} is not carried out")),
+        );
+    }
+    notes.extend(state.messages.iter().map(|text| format!("the program has said: {text}")));
+    let next = handover.commands.first().map(|next| (next.line, next.file.as_deref()));
+    let (line, subroutine) = next.unwrap_or_else(|| handover.interpreter.line_read());
+    let subroutine = subroutine.map(str::to_owned);
+
+    let outward = legs.outward(retract_axis.clone().ok().flatten(), &state.commanded.position);
+    let chosen = options.safe_height.is_some() || options.along.is_some();
+    let back = WayBack::choose(
+        snapshot,
+        way_out,
+        &state,
+        retract_axis.clone().ok().flatten(),
+        outward,
+        chosen,
+    );
+    let retract = match &back.retracts {
+        false => Retract::None,
+        true if is_tilted => Retract::Tilted(&extents),
+        true => retract_axis?.map_or(Retract::None, |retract_axis| {
+            let safe =
+                back.height.map_or(retract_axis.safe, |height| height.max(retract_axis.safe));
+            Retract::Along(RetractAxis { safe, ..retract_axis }, options)
+        }),
+    };
+    let safe = if let Retract::Along(retract_axis, _) = retract {
+        Some((retract_axis.axis, retract_axis.safe))
+    } else {
+        None
+    };
+    let retraced = legs.approach(retract, &back.points, &state, first_feed, &mut notes)?;
+    let ApproachBuilder { legs, mut instructions, .. } = legs;
+    instructions.extend(onto_path.map(|step| Instruction::Do(Canon::Move(step))));
+    instructions.push_back(Instruction::Handover(Box::new(handover)));
+    let approach = Approach {
+        number: 0,
+        program: program.name.clone(),
+        line,
+        subroutine,
+        modal: state.commanded.modal,
+        safe,
+        start: snapshot.motion.position,
+        legs,
+        retraced,
+        notes,
+    };
+    let basis = (snapshot.interpreter.start_state(), snapshot.motion.epoch);
+    let stop = stop.map(|stop| StopPoint { position: state.commanded.position, ..stop });
+    let continuation = Some(Continuation { log, sequence, stop });
+    let needs_confirmation = back.needs_confirmation;
+    Ok(Plan {
+        approach,
+        instructions,
+        program,
+        continuation,
+        basis,
+        needs_confirmation,
+        is_recovery,
+    })
+}

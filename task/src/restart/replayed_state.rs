@@ -1,0 +1,101 @@
+//! What a replay has learnt of the machine from the commands so far.
+
+use kerf_rs274::{Canon, Command, Shift, SpindleSpeed};
+use kerf_types::{Axis, Feed, Modal, Move, Pose};
+
+use crate::canon::{CommandedState, move_of, translate};
+use crate::preflight::{PathExtents, swept};
+
+/// The most messages, and the most skipped commands, that are remembered for the operator.
+const REMEMBERED: usize = 5;
+
+#[derive(Clone)]
+pub(super) struct ReplayedState {
+    pub commanded: CommandedState,
+    /// Where the tool's tip has been.
+    pub extents: PathExtents,
+    /// The speed of the latest feed move with this tool, in mm/s.
+    pub feed: Option<f64>,
+    /// The speed of the latest such move that went straight down.
+    pub plunge: Option<f64>,
+    /// The program's messages since its last cut.
+    pub messages: Vec<String>,
+    /// The commands that an approach does not carry out, each with its line.
+    pub skipped: Vec<(String, u32)>,
+}
+
+impl ReplayedState {
+    pub fn new(commanded: CommandedState) -> ReplayedState {
+        ReplayedState {
+            commanded,
+            extents: PathExtents::default(),
+            feed: None,
+            plunge: None,
+            messages: Vec::new(),
+            skipped: Vec::new(),
+        }
+    }
+
+    pub fn follow(&mut self, command: &Command) {
+        if let Some((step, _)) = move_of(&command.canon, &self.commanded.position) {
+            self.follow_move(step);
+        }
+        self.commanded.apply(&command.canon);
+        match &command.canon {
+            Canon::ChangeTool(_) | Canon::SetTool(_) => (self.feed, self.plunge) = (None, None),
+            Canon::Message(text) => {
+                self.messages.drain(..(self.messages.len() + 1).saturating_sub(REMEMBERED));
+                self.messages.push(text.clone());
+            }
+            Canon::Run { program, .. } => {
+                self.skip(&program.file_name().unwrap_or_default().to_string_lossy(), command.line)
+            }
+            _ => {}
+        }
+    }
+
+    fn follow_move(&mut self, step: &Move) {
+        let CommandedState { position: start, modal, .. } = &self.commanded;
+        self.extents.add(start, &swept(start, step), step.feed, &modal.offsets.tool);
+        if let Some(speed) = self.speed_of(step) {
+            let [x, y, z] = (step.end - *start).xyz();
+            let plunges = x == 0.0 && y == 0.0 && z < 0.0 && step.arc.is_none();
+            (self.feed, self.plunge) = (Some(speed), plunges.then_some(speed).or(self.plunge));
+            self.messages.clear();
+        }
+    }
+
+    /// The speed of a feed move from here, in mm/s. None for other moves, and for those that move
+    /// none of X, Y and Z.
+    pub fn speed_of(&self, step: &Move) -> Option<f64> {
+        let start = self.commanded.position;
+        let length = (step.end - start).xyz().map(|part| part * part).iter().sum::<f64>().sqrt();
+        let speed = match step.feed {
+            _ if length == 0.0 && step.arc.is_none() => return None,
+            Feed::Rapid | Feed::Synchronised(_) => return None,
+            Feed::Speed(speed) => speed,
+            Feed::Duration(seconds) => length / seconds,
+            Feed::PerRevolution(distance) => {
+                distance * translate::speed(self.commanded.speed?).rpm_at(start[Axis::X]) / 60.0
+            }
+        };
+        Some(speed).filter(|speed| *speed > 0.0)
+    }
+
+    pub fn skip(&mut self, what: &str, line: u32) {
+        let skipped = (what.to_owned(), line);
+        if self.skipped.len() < REMEMBERED && !self.skipped.contains(&skipped) {
+            self.skipped.push(skipped);
+        }
+    }
+
+    /// Follows a change of offsets by the operator. `modal` is the interpreter's after that change.
+    pub fn shift(&mut self, shift: &Shift, modal: &Modal) {
+        let state = &mut self.commanded;
+        state.position = shift.apply(&state.position);
+        (state.modal.offsets, state.modal.tool_length) = (modal.offsets, modal.tool_length);
+        if let Some(SpindleSpeed::Surface { centre_x, .. }) = &mut state.speed {
+            *centre_x = modal.offsets.to_machine(&Pose::ZERO)[Axis::X];
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! Tools and offsets: the interpreter that holds them, their files, and the operator's edits.
+
+mod edits;
+mod expression;
+mod files;
+mod spindle_tool;
+mod startup_code;
+
+use std::sync::Arc;
+
+use kerf_configs::machine::Machine;
+use kerf_nml::Port;
+use kerf_nml::messages::{WorkOffsets, WorkSystem};
+use kerf_rs274::{Canon, Command, Config, Interpreter};
+use kerf_types::{Diagnostic, Modal};
+
+pub(crate) use self::edits::{Edit, TypedValue};
+pub(crate) use self::files::{Files, Reloaded};
+use self::spindle_tool::SpindleTool;
+use crate::host::background::Environment;
+
+pub(crate) struct Tooling {
+    machine: Arc<Machine>,
+    /// The one interpreter that drives the machine. Checks and estimates work on copies of it.
+    pub interpreter: Interpreter,
+    /// The last block that the machine has begun. A stop rolls the interpreter back to it.
+    pub block: u64,
+    pub files: Files,
+    spindle_tool: SpindleTool,
+    /// The startup code's commands, which wait until there is a bus.
+    startup_commands: Vec<Command>,
+    /// Rises whenever the offsets, the tools or the modes may have changed.
+    revision: u64,
+}
+
+impl Tooling {
+    /// Reads the tool table and the parameters, and runs the startup code.
+    pub fn new(machine: Arc<Machine>, environment: &Environment) -> Result<Tooling, Diagnostic> {
+        let mut config = Config::from_ini(&machine.ini)?;
+        config.previews_as_task = true;
+        let mut interpreter = Interpreter::load(config)?;
+        interpreter.drive_machine();
+        let files = Files::new(&interpreter, environment);
+        let entry = machine
+            .ini
+            .get("RS274NGC", "RS274NGC_STARTUP_CODE")
+            .or(machine.ini.get("EMC", "RS274NGC_STARTUP_CODE"));
+        let mut block = 0;
+        let startup_commands = entry.map_or(Ok(Vec::new()), |entry| {
+            startup_code::run(&mut interpreter, &mut block, entry.code())
+                .map_err(|error| entry.error(error.message).with_hint(error.hint))
+        })?;
+        let spindle_tool = SpindleTool::new(files.tool_is_in_doubt());
+        Ok(Tooling {
+            machine,
+            interpreter,
+            block,
+            files,
+            spindle_tool,
+            startup_commands,
+            revision: 0,
+        })
+    }
+
+    /// Carries out the startup code's commands, the first time that it is called.
+    pub fn finish_startup(&mut self, port: &mut Port) {
+        for command in std::mem::take(&mut self.startup_commands) {
+            // An M61 that runs at every start cannot know what an unfinished tool change has left.
+            if !(self.tool_is_unknown() && matches!(command.canon, Canon::SetTool(_))) {
+                startup_code::apply(port, &mut self.files, command);
+            }
+        }
+    }
+
+    pub fn run_abort_command(&mut self, port: &mut Port) {
+        let machine = self.machine.clone();
+        let Some(entry) = machine.ini.get("RS274NGC", "ON_ABORT_COMMAND") else { return };
+        if let Err(error) = self.run_lines(port, entry.code()) {
+            port.report(entry.error(error.summary()));
+        }
+    }
+
+    /// Carries out G-code that moves and starts nothing.
+    fn run_lines(&mut self, port: &mut Port, lines: &str) -> Result<(), Diagnostic> {
+        let commands = startup_code::run(&mut self.interpreter, &mut self.block, lines)?;
+        commands
+            .into_iter()
+            .for_each(|command| startup_code::apply(port, &mut self.files, command));
+        Ok(())
+    }
+
+    /// Tells the idle interpreter what the machine has done without it.
+    pub fn follow_machine(&mut self, port: &Port) {
+        if let Some(motion) = port.peers.motion() {
+            self.interpreter.set_position(motion.position);
+            if let Some(spindle) = motion.spindles.first() {
+                self.interpreter.set_spindle(spindle.setting.turning, None);
+            }
+        }
+        if let Some(io) = port.peers.io() {
+            self.interpreter.set_coolant(io.mist, io.flood);
+        }
+        if let Some(number) = self.spindle_tool.number(port) {
+            self.interpreter.set_tool(number);
+        }
+    }
+
+    /// Saves the offsets and tools of the idle interpreter, and outdates the last pre-flight.
+    pub fn note_changes(&mut self) {
+        self.files.save_changes(&self.interpreter);
+        self.revision += 1;
+    }
+
+    /// The tool table's diameter for a tool, or 0 if it has no such tool.
+    pub fn diameter_of(&self, tool: u32) -> f64 {
+        self.files.tools().get(tool).map_or(0.0, |row| row.diameter)
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    pub fn set_block_delete(&mut self, on: bool) {
+        self.interpreter.set_block_delete(on);
+        self.revision += 1;
+    }
+
+    /// The work offsets at the block being cut, whose modes are `modal`.
+    pub fn work_offsets(&self, modal: &Modal) -> WorkOffsets {
+        let config = self.interpreter.config().clone();
+        let saved = Interpreter::new(config, Default::default(), self.files.parameters());
+        let systems =
+            saved.work_systems().map(|(origin, rotation)| WorkSystem { origin, rotation });
+        let [g28, g30] = saved.stored_positions();
+        WorkOffsets {
+            systems: systems.into(),
+            active: modal.work_system,
+            g92: modal.offsets.g92,
+            g28,
+            g30,
+        }
+    }
+}
