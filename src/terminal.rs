@@ -78,6 +78,10 @@ impl Progress {
         self.0.set_message(format!("line {line}{left}"));
     }
 
+    pub fn set_message(&self, text: &str) {
+        self.0.set_message(text.replace(char::is_control, " "));
+    }
+
     /// Writes a line above the bar.
     pub fn print_above(&self, message: impl Display) {
         self.0.suspend(|| print_stderr(message));

@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(rename_all = "kebab-case")]
+// With the variants in one list, the schema of a map can name its keys.
+#[schemars(extend("type" = "string", "enum" = Role::ALL))]
 pub enum Role {
     /// TASK interprets programs, and decides which commands are allowed.
     Task,

@@ -7,6 +7,7 @@ use kerf_nml::messages::{Jog, JogTarget, Mode, Route, TaskCommand, TouchTarget};
 use kerf_types::{Axis, Turning};
 
 use super::approach::{self, Options, Start};
+use super::routines::{self, MacroAction, ProbeArgs};
 use crate::connection::{Connection, Target};
 
 #[derive(clap::Args)]
@@ -100,6 +101,11 @@ enum Action {
         #[arg(long)]
         tool: bool,
     },
+    /// Probe the part or measure a tool. Lengths are in the machine's units
+    Probe(ProbeArgs),
+    /// Run, list or store the machine's macros
+    #[command(subcommand)]
+    Macro(MacroAction),
     /// Brake on the path and wait
     Pause,
     /// Go on after a pause; after a jog in it, go back first, unless that way has to be confirmed
@@ -195,6 +201,8 @@ async fn act(connection: &mut Connection, action: Action) -> anyhow::Result<()> 
     let machine = &overview.machine;
     let command = match action {
         Action::Load { file } => return super::run::load(connection, &file).await,
+        Action::Probe(args) => return routines::probe(connection, args).await,
+        Action::Macro(action) => return routines::use_macro(connection, action).await,
         Action::Open { name, shared } => TaskCommand::Open { name, shared },
         Action::CancelCheck => TaskCommand::Cancel,
         Action::Recover { discard: true, .. } => TaskCommand::DiscardRecovery,

@@ -29,6 +29,8 @@ mod program;
 mod restart;
 mod routines;
 mod rules;
+#[cfg(test)]
+mod tests;
 mod tooling;
 
 use std::path::Path;

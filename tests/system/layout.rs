@@ -1,5 +1,6 @@
-//! Which of the project's crates may use which.
+//! Which of the project's crates, and which of TASK's folders, may use which.
 
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use serde_json::Value;
@@ -47,4 +48,35 @@ fn no_process_uses_another_and_the_libraries_know_no_bus() {
         }
     }
     assert!(checked > 20);
+}
+
+/// The order is that of the table in `task/src/lib.rs`.
+#[test]
+fn each_folder_of_task_uses_only_those_before_it() {
+    let source = crate::promises::file("task/src");
+    let table = std::fs::read_to_string(source.join("lib.rs")).unwrap();
+    let order: Vec<&str> =
+        table.lines().filter_map(|line| line.strip_prefix("//! | `")?.split('`').next()).collect();
+    let is_listed =
+        |path: &PathBuf| order.iter().chain(&["tests"]).any(|name| path.ends_with(name));
+    assert!(entries(&source).iter().filter(|path| path.is_dir()).all(is_listed));
+    for (place, folder) in order.iter().enumerate() {
+        let mut paths = vec![source.join(folder)];
+        while let Some(path) = paths.pop() {
+            if path.is_dir() {
+                paths.extend(entries(&path));
+                continue;
+            }
+            let text = std::fs::read_to_string(&path).unwrap();
+            for used in text.split("crate::").skip(1) {
+                let is_allowed =
+                    order[..=place].iter().any(|name| used.starts_with(&format!("{name}::")));
+                assert!(is_allowed, "{} uses {}", path.display(), used.lines().next().unwrap());
+            }
+        }
+    }
+}
+
+fn entries(folder: &Path) -> Vec<PathBuf> {
+    std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
 }

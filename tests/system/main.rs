@@ -35,6 +35,7 @@ mod protocol;
 mod remote;
 mod rescue;
 mod resuming;
+mod routines;
 mod samples;
 mod shop;
 mod soundness;

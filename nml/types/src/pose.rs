@@ -14,6 +14,8 @@ pub const AXES: usize = 9;
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(rename_all = "lowercase")]
+// With the variants in one list, the schema of a map can name its keys.
+#[schemars(extend("type" = "string", "enum" = Axis::ALL))]
 pub enum Axis {
     /// The first linear axis; on a lathe, across the spindle.
     X,

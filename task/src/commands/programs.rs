@@ -48,7 +48,8 @@ impl Request<'_> {
 
     pub(super) fn delete(self, name: String) -> Outcome {
         check_name(&name)?;
-        let is_loaded = self.resources.program.name() == Some(&name);
+        let loaded = &self.resources.program;
+        let is_loaded = loaded.name() == Some(&name) && !loaded.is_shared;
         let answer = self.resources.library.delete(self.ticket, name)?;
         if is_loaded {
             self.resources.program.choose(None);

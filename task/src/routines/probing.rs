@@ -65,13 +65,12 @@ impl ProbingRoutine {
                 require_axes(machine, &[axis])?;
                 finite("the edge's coordinate", becomes)?;
                 // On a mill, the tool length reaches to the probe's lowest point.
-                let is_from_above = axis == Axis::Z && !is_lathe;
+                let is_from_above = axis == Axis::Z && direction == Sign::Minus && !is_lathe;
                 let tip = if is_from_above { 0.0 } else { tip_diameter(&probing)? };
-                if is_from_above && direction == Sign::Plus {
-                    return Err(Diagnostic::error("a face cannot be probed from below"));
-                }
+                let lowest_point = if axis == Axis::Z && !is_lathe { tip / 2.0 } else { 0.0 };
+                let to_face = signed(direction, tip / 2.0) + lowest_point;
                 let reach = signed(direction, probing.search_distance);
-                (probing, Box::new(move |prober, _| edge(prober, axis, reach, tip, becomes)))
+                (probing, Box::new(move |prober, _| edge(prober, axis, reach, to_face, becomes)))
             }
             Routine::Corner { x, y, depth, probing } => {
                 require_mill(machine, "a corner", &[Axis::X, Axis::Y, Axis::Z])?;
@@ -110,14 +109,15 @@ impl ProbingRoutine {
     }
 }
 
+/// `to_face` is how far the face lies from the point that the machine reads at the contact.
 fn edge(
     prober: &mut Prober,
     axis: Axis,
     reach: f64,
-    tip: f64,
+    to_face: f64,
     becomes: f64,
 ) -> Result<Findings, Diagnostic> {
-    let face = prober.touch(axis, reach)? + (tip / 2.0).copysign(reach);
+    let face = prober.touch(axis, reach)? + to_face;
     let mut origin = Pose::ZERO;
     origin[axis] = face - becomes;
     let name = axis.letter().to_ascii_lowercase().to_string();

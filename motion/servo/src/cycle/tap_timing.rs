@@ -45,6 +45,8 @@ pub fn time_tap(
         .first_mut()?
         .set(SpindleSetting { turning, speed: SpindleSpeed::Rpm(rpm.abs()) })
         .ok()?;
+    // On average, the index is half a turn away.
+    drives.spindles[0].simulate_turns(0.5);
     let mut tap = Tap::start(&mut drives, trial.end, trial.pitch, trial.retract_factor).ok()?;
     let (mut waiting, mut moving, most) = (0.0, 0.0, trial.rpm_per_second * period);
     while waiting + moving < LONGEST {

@@ -10,7 +10,8 @@ from ._component import Component
 from ._errors import Cancelled, CommandError, Failed, KerfError, NotConnected, Refused
 from ._link import Pending
 from ._machine import Job, Machine, connect
-from ._status import Event, JobEnd, Program, Status, Tool
+from ._probing import Probing
+from ._status import Event, JobEnd, Program, Routine, Status, Tool
 
 __all__ = [
     "Cancelled",
@@ -24,8 +25,10 @@ __all__ = [
     "Machine",
     "NotConnected",
     "Pending",
+    "Probing",
     "Program",
     "Refused",
+    "Routine",
     "Status",
     "Tool",
     "connect",

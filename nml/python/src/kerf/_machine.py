@@ -19,8 +19,9 @@ from ._channels import Command, Fields
 from ._component import Component
 from ._errors import CommandError, Failed, NotConnected
 from ._link import NEEDED, Link, Pending
+from ._probing import CORNERS, DEFAULT_PROBING, Corner, Probing, read_direction
 from ._session import find
-from ._status import AXES, Event, JobEnd, Status, Tool, read_status
+from ._status import AXES, Event, JobEnd, Status, Tool, read_results, read_status
 
 # Bytes in a chunk of an upload, and how many chunks may be under way.
 CHUNK = 60 << 10
@@ -231,6 +232,55 @@ class Machine:
 
     def step(self) -> None:
         self._do("step")
+
+    def probe_edge(
+        self, direction: str, becomes: float = 0.0, probing: Probing = DEFAULT_PROBING
+    ) -> dict[str, float]:
+        """Moves in a direction such as `x+` or `z-`, and gives the face there this coordinate.
+
+        Each probing call returns what it has measured, in the work coordinates from before it.
+        """
+        axis, sign = read_direction(direction)
+        return self._probe("edge", probing, axis=axis, direction=sign, becomes=becomes)
+
+    def probe_corner(
+        self, corner: Corner, depth: float = 5.0, probing: Probing = DEFAULT_PROBING
+    ) -> dict[str, float]:
+        """From above the part, makes this corner the work origin."""
+        if corner not in CORNERS:
+            raise ValueError(f"a corner is one of {', '.join(CORNERS)}, not {corner!r}")
+        x, y = CORNERS[corner]
+        return self._probe("corner", probing, x=x, y=y, depth=depth)
+
+    def probe_bore(self, probing: Probing = DEFAULT_PROBING) -> dict[str, float]:
+        """From inside a bore, makes its centre the work origin in X and Y."""
+        return self._probe("bore", probing)
+
+    def probe_tool_length(
+        self, setter_z: float, probing: Probing = DEFAULT_PROBING
+    ) -> dict[str, float]:
+        """Measures the tool in the spindle on a setter below it, whose top is at this work Z."""
+        return self._probe("tool_length", probing, setter_z=setter_z)
+
+    def _probe(self, name: str, probing: Probing, **fields: object) -> dict[str, float]:
+        reply = self._do("routine", **{name: {**fields, "probing": vars(probing)}})
+        return read_results(reply["measurements"])
+
+    def macros(self) -> dict[str, list[str]]:
+        """The lines of each macro that is stored on the machine."""
+        stored = json.loads(self._link.read("task", "macros"))
+        return {macro["name"]: macro["lines"] for macro in stored}
+
+    def save_macro(self, name: str, lines: str | Sequence[str], replace: bool = False) -> None:
+        """Stores a new macro or, with `replace`, changes the one of this name."""
+        lines = [lines] if isinstance(lines, str) else list(lines)
+        self._do("save_macro", name=name, lines=lines, replaces=name if replace else None)
+
+    def remove_macro(self, name: str) -> None:
+        self._do("remove_macro", name=name)
+
+    def run_macro(self, name: str) -> None:
+        self._do("routine", macro={"name": name})
 
     def tools(self) -> list[Tool]:
         names = [each.name for each in dataclasses.fields(Tool)]

@@ -71,6 +71,38 @@ class Program:
 
 
 @dataclass(frozen=True)
+class Routine:
+    """A probing routine or a macro that is running, or else the last one."""
+
+    # Counts the routines since TASK started, from 1.
+    number: int
+    running: bool
+    # What it is doing, or was doing last.
+    doing: str
+    # From 0 to 1.
+    progress: float
+    # Empty unless it ran to its end.
+    results: Mapping[str, float]
+    # Why it did not run to its end.
+    problem: str | None
+
+
+def read_results(results: Sequence[Fields]) -> dict[str, float]:
+    return {result["name"]: result["value"] for result in results}
+
+
+def read_routine(routine: Fields) -> Routine:
+    return Routine(
+        number=routine["number"],
+        running=routine["running"],
+        doing=routine["doing"],
+        progress=routine["progress"],
+        results=read_results(routine["results"]),
+        problem=summary(routine["problem"]) if routine["problem"] else None,
+    )
+
+
+@dataclass(frozen=True)
 class Status:
     """Nothing is shown as on or running unless the process that knows is heard."""
 
@@ -111,6 +143,9 @@ class Status:
     held_by: str | None = None
     # A tool change was not finished: jobs wait for `declare_tool`.
     tool_unknown: bool = False
+    routine: Routine | None = None
+    # The commands that TASK would refuse now, each with its reason.
+    refused: Mapping[str, str] = field(default_factory=dict, repr=False)
 
 
 def read_status(raw: Mapping[str, Fields], ready: bool) -> Status:
@@ -156,6 +191,12 @@ def read_status(raw: Mapping[str, Fields], ready: bool) -> Status:
         raw=raw,
         held_by=motion.get("held_by"),
         tool_unknown=task.get("tool_unknown", False),
+        routine=read_routine(task["routine"]) if task.get("routine") else None,
+        refused={
+            command: refusal["reason"]
+            for refusal in task.get("permissions", {}).get("refused", ())
+            for command in refusal["commands"]
+        },
     )
 
 

@@ -1,0 +1,95 @@
+//! How one activity leads to the next, and what the rules say in each.
+
+use kerf_nml::messages::{Activity, Answer, MachineState, ProgramState, TaskCommand as C};
+use kerf_types::Turning;
+
+use super::stand_in::{Mill, mdi};
+
+const PAUSES: &str = "S100 M3\nG0 X1\nM0\nG0 X2\nM2";
+
+#[test]
+fn a_pause_holds_queued_lines_whenever_it_comes() {
+    let mut pauses = 0;
+    for delay in 0..40 {
+        let mut mill = Mill::new();
+        let calls = [1, 2, 3, 4, 5, 6].map(|x| mill.send(mdi(&format!("G0 X{x}"))));
+        (0..=delay).for_each(|_| mill.step());
+        if mill.call(C::Pause) == Answer::DONE && mill.status().activity != Activity::Idle {
+            let stopped_at = mill.position();
+            mill.pass(2.0);
+            assert_eq!(
+                (mill.status().activity, mill.position()),
+                (Activity::Paused, stopped_at),
+                "{delay}"
+            );
+            mill.ok(C::Resume);
+            pauses += 1;
+        }
+        assert_eq!(calls.map(|call| mill.answer(call)), [const { Answer::DONE }; 6]);
+        assert_eq!(mill.position(), [6.0, 0.0, 0.0]);
+    }
+    assert!(pauses > 30, "{pauses}");
+}
+
+#[test]
+fn a_stop_that_reaches_only_motion_cancels_the_queued_lines() {
+    let mut mill = Mill::new();
+    mill.world.borrow_mut().is_frozen = true;
+    let calls = ["G0 X1", "G0 X2"].map(|line| mill.send(mdi(line)));
+    mill.pass(0.5);
+    mill.world.borrow_mut().stop();
+    mill.world.borrow_mut().is_frozen = false;
+    for call in calls {
+        assert!(matches!(mill.answer(call), Answer::Cancelled(_)));
+    }
+    assert_eq!((mill.status().activity, mill.position()), (Activity::Idle, [0.0; 3]));
+}
+
+#[test]
+fn a_job_outlasts_the_mdi_lines_of_its_pause_and_ends_with_an_abort() {
+    let mut mill = Mill::new();
+    mill.run_to_pause(PAUSES);
+    mill.mdi("G0 Z5");
+    let (status, program) = (mill.status(), &mill.status().program);
+    assert_eq!(
+        (status.activity, program.state, program.away),
+        (Activity::Paused, ProgramState::Paused, true)
+    );
+    assert_eq!(mill.why_not("run"), "a program is paused");
+    mill.ok(C::Abort);
+    let (status, program) = (mill.status(), &mill.status().program);
+    assert_eq!((status.activity, program.state), (Activity::Idle, ProgramState::Idle));
+    assert_eq!(status.recovery.as_ref().map(|job| (job.job, job.line)), Some((1, 4)));
+}
+
+#[test]
+fn a_refused_edit_leaves_a_paused_job_on_its_path() {
+    let mut mill = Mill::new();
+    mill.run_to_pause(PAUSES);
+    assert_eq!(mill.error(C::RemoveTool { number: 9 }), "tool 9 is not in the tool table");
+    assert!(!mill.status().program.away);
+}
+
+#[test]
+fn the_published_reason_is_the_one_that_a_command_is_refused_with() {
+    let mut mill = Mill::new();
+    let check = |mill: &mut Mill, name: &str, command: C, reason: &str| {
+        mill.pass(0.2);
+        assert_eq!(mill.why_not(name), reason);
+        assert!(matches!(mill.call(command), Answer::Refused(why) if &*why.message == reason));
+    };
+    assert_eq!(mill.why_not("mdi"), "");
+    check(&mut mill, "run", C::Run, "no program is loaded");
+    check(&mut mill, "pause", C::Pause, "no program is running");
+    mill.run_to_pause(PAUSES);
+    assert_eq!(mill.why_not("resume"), "");
+    check(&mut mill, "home", C::Home { joint: None }, "a program is paused");
+    mill.ok(C::Spindle { spindle: 0, turning: Turning::Stopped, rpm: None });
+    check(&mut mill, "resume", C::Resume, "the spindle is not turning as the program left it");
+    mill.ok(C::Abort);
+    mill.world.borrow_mut().motion.homed = false;
+    check(&mut mill, "mdi", mdi("G0 X1"), "the machine is not homed");
+    mill.world.borrow_mut().motion.state = MachineState::Estop;
+    check(&mut mill, "on", C::On, "the machine is in e-stop");
+    assert_eq!(mill.why_not("abort"), "");
+}

@@ -1,0 +1,6 @@
+//! TASK by itself, between a stand-in for MOTION and IO and one operator.
+
+mod activities;
+mod macros;
+mod probing;
+mod stand_in;
