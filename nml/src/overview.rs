@@ -17,53 +17,75 @@ use crate::messages::{
 };
 use crate::{Peers, Role};
 
-/// What a process that has gone last said is kept, except where that would claim that something
-/// is on or running. `processes` says what is stale.
+/// The status of the whole machine. If a process has gone, its last values remain, except those
+/// that would claim that something is on or running. `processes` says what is stale.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct Overview {
+    /// The machine's fixed settings, from its INI file.
     pub machine: MachineInfo,
+    /// Whether the machine is in e-stop, off or on. Without MOTION, it shows an e-stop.
     pub state: MachineState,
     /// Who has control: `local`, or an operator's name; none without TASK.
     pub control: Option<String>,
+    /// The mode that the latest command switched to.
     pub mode: Mode,
+    /// What the machine is busy with.
     pub activity: Activity,
+    /// What a program or an MDI line is waiting for, if anything.
     pub waiting: Option<Waiting>,
     /// What keeps the next move from going ahead, other than a pause.
     pub held_by: Option<String>,
     /// A tool change was not finished, and nobody has said which tool is in the spindle.
     pub tool_unknown: bool,
+    /// All joints are homed.
     pub homed: bool,
     /// Why the machine last stopped by itself.
     pub fault: Option<String>,
-    /// Rises with each stop and fault.
+    /// A counter that rises with each stop and fault.
     pub stops: u64,
+    /// Where the axes are, in machine and work coordinates.
     pub position: Position,
-    /// Along the path, in mm/s.
+    /// The speed along the path, in mm/s.
     pub speed: f64,
+    /// The length that is left of the current move.
     pub distance_to_go: f64,
-    /// The soft limits.
+    /// The soft limits, in machine coordinates.
     pub travel: Option<Extents>,
-    /// Each joint simply copies an axis.
+    /// The kinematics are trivial: each joint copies an axis.
     pub cartesian: bool,
+    /// Which optional functions are connected in HAL.
     pub wired: Wired,
     /// The probe is touching.
     pub probe: bool,
+    /// The loaded program, and the progress of its job.
     pub program: ProgramStatus,
+    /// The interrupted job that can be recovered, if there is one.
     pub recovery: Option<Recovery>,
+    /// The part counts and cutting times of the job history.
     pub totals: Totals,
+    /// The revision of each document. A client reads a document again when its revision changes.
     pub revisions: Revisions,
-    /// Of the block being cut; none until TASK has been heard.
+    /// The G-code modes of the block being cut; none until TASK has been heard.
     pub modes: Option<Modes>,
+    /// The state of the first spindle.
     pub spindle: Spindle,
+    /// The feed, rapid and spindle overrides, and the speed cap.
     pub overrides: Overrides,
+    /// IO's status; the default one without IO.
     pub io: IoStatus,
+    /// The state of each joint, in the order of their numbers.
     pub joints: Vec<JointStatus>,
-    /// That MOTION has taken and not finished.
+    /// The number of moves that MOTION has accepted and not finished.
     pub queued_moves: u32,
+    /// The number of MDI lines in the queue.
     pub queued_mdi: u32,
+    /// Lines that start with `/` are skipped.
     pub block_delete: bool,
+    /// M1 pauses the program.
     pub optional_stop: bool,
+    /// The servo thread's timing.
     pub servo: ServoStatus,
+    /// Whether each process is running.
     pub processes: BTreeMap<Role, ProcessHealth>,
     /// TASK, MOTION and IO are running, and hear each other.
     pub ready: bool,
@@ -75,53 +97,70 @@ pub struct Overview {
     pub permissions: Option<Arc<Permissions>>,
 }
 
-/// Each has the machine's axes. One that is not known is empty.
+/// The machine's positions, each with a value for every axis. A position that is not known is
+/// empty.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct Position {
-    /// Commanded.
+    /// The commanded position, in machine coordinates.
     pub machine: BTreeMap<Axis, f64>,
+    /// The commanded position, in work coordinates.
     pub work: BTreeMap<Axis, f64>,
-    /// From feedback, in machine coordinates.
+    /// The position from feedback, in machine coordinates.
     pub actual: BTreeMap<Axis, f64>,
-    /// The same in work coordinates.
+    /// The position from feedback, in work coordinates.
     pub actual_work: BTreeMap<Axis, f64>,
-    /// What is left of the move being cut.
+    /// The distance that each axis has left in the move being cut.
     pub to_go: BTreeMap<Axis, f64>,
     /// Where the last probing move touched, in machine coordinates.
     pub probed: BTreeMap<Axis, f64>,
 }
 
+/// The G-code modes that are in force.
 #[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
 pub struct Modes {
-    /// As in `["G1", "G17", …, "M5"]`.
+    /// The active G and M codes, as in `["G1", "G17", …, "M5"]`.
     pub codes: Vec<String>,
+    /// The code of the active work system, as in `G54`.
     pub work_system: String,
+    /// The program's unit of length: G20 or G21.
     pub units: LengthUnit,
-    /// F and S, as they were written.
+    /// The F word, as it was written.
     pub feed: f64,
+    /// The S word, as it was written.
     pub speed: f64,
+    /// The number of the tool in the spindle; 0 for none.
     pub tool: u32,
+    /// The diameter of the tool in the spindle.
     pub tool_diameter: f64,
-    /// G7
+    /// G7 is in force, so X words are diameters.
     pub diameter_mode: bool,
+    /// The offsets between machine and work coordinates.
     pub offsets: Offsets,
 }
 
+/// The state of a spindle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct Spindle {
+    /// The spindle is commanded to turn.
     pub on: bool,
+    /// The commanded direction.
     pub turning: Turning,
-    /// Commanded, with the override; negative in reverse.
+    /// The commanded speed, with the override; negative in reverse.
     pub rpm: f64,
-    /// As it was set, before the override and the limits; none under G96.
+    /// The speed as it was set, before the override and the limits; none under G96.
     pub set_rpm: Option<f64>,
+    /// The spindle has reached its commanded speed.
     pub at_speed: bool,
+    /// The brake is engaged.
     pub brake: bool,
 }
 
+/// Whether one process is running, as this client sees it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, JsonSchema)]
 pub struct ProcessHealth {
+    /// The process's status is still arriving.
     pub alive: bool,
+    /// The process id on its own host; none unless it is alive.
     pub pid: Option<u32>,
     /// This client has had every event that the process has announced.
     #[serde(skip)]
@@ -129,6 +168,7 @@ pub struct ProcessHealth {
 }
 
 impl Overview {
+    /// Builds the overview from the latest status of each process.
     pub fn of(peers: &Peers) -> Overview {
         let (mut task, mut motion, mut screen) = (None, None, None);
         for role in Role::ALL {
@@ -232,11 +272,12 @@ impl Overview {
         }
     }
 
+    /// Whether this process is running and is being heard.
     pub fn is_alive(&self, role: Role) -> bool {
         self.processes.get(&role).is_some_and(|process| process.alive)
     }
 
-    /// This client has had every event that the living processes have announced.
+    /// Whether this client has had every event that the running processes have announced.
     pub fn has_all_events(&self) -> bool {
         self.processes.values().all(|process| process.caught_up)
     }

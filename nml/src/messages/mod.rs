@@ -25,11 +25,15 @@ pub use self::routine::*;
 pub use self::task::*;
 use crate::Role;
 
+/// A command, with the process that it is for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Command {
+    /// A command for TASK. Clients send nearly all their commands here.
     Task(TaskCommand),
+    /// A command for MOTION.
     Motion(MotionCommand),
+    /// A command for IO.
     Io(IoCommand),
 }
 
@@ -42,7 +46,8 @@ impl Command {
         }
     }
 
-    /// A stop is obeyed however late it comes, and goes ahead of commands sent before it.
+    /// Whether this is an e-stop, an abort or a machine-off. A stop is obeyed however late it
+    /// comes, and goes ahead of commands sent before it.
     pub fn is_stop(&self) -> bool {
         matches!(
             self,
@@ -52,7 +57,7 @@ impl Command {
         )
     }
 
-    /// It changes nothing, and anyone who may watch may send it.
+    /// Whether the command only reads a document, so that even a viewer may send it.
     pub(crate) fn only_reads(&self) -> bool {
         matches!(
             self,
@@ -89,31 +94,38 @@ impl From<IoCommand> for Command {
     }
 }
 
-/// A command is refused, or accepted and later done, failed or cancelled. One that takes no time
-/// is answered with `Done` alone.
+/// A process's answer to a command. A command is refused, or accepted and later done, failed or
+/// cancelled. One that takes no time is answered with `Done` alone.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Answer {
+    /// The command has begun. A final answer follows.
     Accepted,
-    /// Nothing has changed.
+    /// The command was not begun, and nothing has changed.
     Refused(Diagnostic),
+    /// The command has succeeded.
     Done(Reply),
+    /// The command began, but an error ended it.
     Failed(Diagnostic),
-    /// A stop ended it.
+    /// The command was ended early, as by a stop.
     Cancelled(Diagnostic),
 }
 
 impl Answer {
+    /// The answer to a command that has succeeded and has nothing to report.
     pub const DONE: Answer = Answer::Done(Reply::Nothing);
 
+    /// Makes an [`Answer::Refused`] with this error message.
     pub fn refused(reason: impl Into<Box<str>>) -> Answer {
         Answer::Refused(Diagnostic::error(reason))
     }
 
+    /// Makes an [`Answer::Failed`] with this error message.
     pub fn failed(reason: impl Into<Box<str>>) -> Answer {
         Answer::Failed(Diagnostic::error(reason))
     }
 
+    /// Makes an [`Answer::Cancelled`] with this error message.
     pub fn cancelled(reason: impl Into<Box<str>>) -> Answer {
         Answer::Cancelled(Diagnostic::error(reason))
     }
@@ -132,33 +144,47 @@ impl Answer {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Reply {
+    /// The command has no result.
     Nothing,
     /// The number of the job that has started.
     Job(u64),
+    /// A numeric result, such as the value of a HAL pin.
     Number(f64),
+    /// A text result, such as the output of a halcmd line.
     Text(String),
-    /// Where the probe changed state, if it did, and where the machine then stopped.
+    /// The result of a probing move, in machine coordinates.
     Probe {
+        /// Where the probe changed state; `None` if it did not.
         contact: Option<Box<Pose>>,
+        /// Where the machine came to rest.
         stop: Box<Pose>,
     },
+    /// One part of a document that is being read.
     Part(Part),
+    /// The approach that was prepared, for the operator to confirm.
     Approach(Box<Approach>),
+    /// The path that the tool has taken since it left a paused program.
     ExitPath(ExitPath),
     /// The results of a routine.
     Measurements(Vec<Measurement>),
 }
 
+/// The status that one process publishes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Status {
+    /// TASK's status: the program, the modes and the permissions.
     Task(Box<TaskStatus>),
+    /// MOTION's status: the position, the joints and the spindles.
     Motion(Box<MotionStatus>),
+    /// IO's status: the coolant and the tool changer.
     Io(IoStatus),
+    /// The web server's status.
     GuiBridge(BridgeStatus),
 }
 
 impl Status {
+    /// The process that publishes this status.
     pub fn role(&self) -> Role {
         match self {
             Status::Task(_) => Role::Task,
@@ -169,6 +195,7 @@ impl Status {
     }
 }
 
+/// The status of GUI-BRIDGE, the web server.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 pub struct BridgeStatus {
