@@ -11,13 +11,14 @@ use crate::terminal::{Progress, print_stderr};
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// Cross at this machine coordinate, in the machine's units [default: the INI's, or the limit]
+    /// The machine coordinate at which the tool moves across, in the machine's units
+    /// [default: the INI's safe height, or the soft limit]
     #[arg(long, value_name = "HEIGHT", allow_negative_numbers = true)]
     safe_height: Option<f64>,
-    /// Withdraw along this axis [default: Z; on a lathe, as the tool's orientation says]
+    /// Retract along this axis [default: Z; on a lathe, chosen by the tool's orientation]
     #[arg(long, value_name = "AXIS", value_parser = axis)]
     along: Option<Axis>,
-    /// Go ahead without asking
+    /// Start the approach without asking for confirmation
     #[arg(long, short)]
     yes: bool,
 }
@@ -27,7 +28,7 @@ pub struct Start {
     /// Start at this line, after an approach that is shown first
     #[arg(long, value_name = "LINE")]
     from: Option<u32>,
-    /// In a loop or a subroutine: which time that the program gets to the line
+    /// For a line in a loop or a subroutine: start at the Nth time that the program reaches it
     #[arg(long, value_name = "N", requires = "from", value_parser = clap::value_parser!(u32).range(1..))]
     pass: Option<u32>,
     /// The subroutine file that the line is in

@@ -25,12 +25,12 @@ const TIMING_TIMEOUT: Duration = Duration::from_secs(3);
 pub struct Args {
     /// An INI file, or the name of a sample
     machine: PathBuf,
-    /// A program, read with the machine's offsets and tools, from its home position
+    /// A program to check, with the machine's offsets and tools, starting from its home position
     program: Option<PathBuf>,
-    /// Print the program's report as JSON, with its time, and with lengths in millimetres
+    /// Print the program's report as JSON, with its run time, and with lengths in millimetres
     #[arg(long, requires = "program")]
     json: bool,
-    /// Time the program even if that takes a while
+    /// Estimate the program's run time even if that takes long
     #[arg(long, requires = "program")]
     time: bool,
 }

@@ -21,11 +21,12 @@ const MAX_LOGIN: usize = 65_535;
 pub struct Args {
     /// A file that lists the machines, as for `kerf station` [default: those that run on this host]
     list: Option<PathBuf>,
-    /// Serve MTConnect and /metrics here, to anyone who can reach it [default, if nothing else is
-    /// asked for: 127.0.0.1:5000]
+    /// Serve MTConnect and /metrics at this address, to anyone who can reach it
+    /// [default, if no other output is chosen: 127.0.0.1:5000]
     #[arg(long, value_name = "ADDR", value_parser = address)]
     http: Option<SocketAddr>,
-    /// Be an SHDR adapter here: for one machine, or for all with their names before the keys
+    /// Run an SHDR adapter at this address: for one machine, or for all, with the machine's name
+    /// before each key
     #[arg(long, value_name = "[MACHINE=]ADDR", value_parser = adapter)]
     shdr: Vec<(Option<String>, SocketAddr)>,
     #[command(flatten)]
@@ -38,25 +39,25 @@ struct Mqtt {
     /// Publish to this broker: mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS
     #[arg(long, value_name = "URL")]
     mqtt: Option<String>,
-    /// A file with the user's password on its one line; or set KERF_MQTT_PASSWORD
+    /// A file whose only line is the user's password; or set KERF_MQTT_PASSWORD
     #[arg(long, value_name = "FILE", requires = "mqtt")]
     mqtt_password_file: Option<PathBuf>,
-    /// The authority that has signed the broker's certificate [default: the system's]
+    /// The certificate authority that signed the broker's certificate [default: the system's]
     #[arg(long, value_name = "PEM", requires = "mqtt")]
     mqtt_ca: Option<PathBuf>,
-    /// A certificate to show to the broker
+    /// A client certificate to present to the broker
     #[arg(long, value_name = "PEM", requires_all = ["mqtt", "mqtt_key"])]
     mqtt_cert: Option<PathBuf>,
-    /// Its private key
+    /// The private key of the client certificate
     #[arg(long, value_name = "PEM", requires = "mqtt_cert")]
     mqtt_key: Option<PathBuf>,
-    /// What comes before a machine's name in the JSON topics
+    /// The prefix of the JSON topics, which comes before the machine's name
     #[arg(long, value_name = "TOPIC", default_value = "kerf", value_parser = topic, requires = "mqtt")]
     mqtt_prefix: String,
-    /// The least time between two values of a position or a progress
+    /// The shortest time between two updates of a position or of a job's progress
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = interval, requires = "mqtt")]
     mqtt_interval: Duration,
-    /// The commands that are taken from the broker, with commas between them [default: none]
+    /// The commands to accept from the broker, separated by commas [default: none]
     #[arg(long, value_name = "LIST", value_delimiter = ',', requires = "mqtt")]
     #[arg(value_parser = PossibleValuesParser::new(COMMANDS))]
     mqtt_commands: Vec<String>,
@@ -64,13 +65,13 @@ struct Mqtt {
     #[arg(long, value_name = "TOPIC", value_parser = topic, requires = "mqtt")]
     #[arg(num_args = 0..=1, require_equals = true, default_missing_value = "homeassistant")]
     home_assistant: Option<String>,
-    /// Be a Sparkplug B edge node too, whose devices are the machines
+    /// Also act as a Sparkplug B edge node, with each machine as a device
     #[arg(long, value_name = "GROUP/NODE", value_parser = edge_node, requires = "mqtt")]
     sparkplug: Option<(String, String)>,
     /// Publish Sparkplug only while this primary host application is online
     #[arg(long, value_name = "ID", value_parser = topic_level, requires = "sparkplug")]
     sparkplug_host: Option<String>,
-    /// Leave the JSON topics out
+    /// Publish only Sparkplug, and no JSON topics
     #[arg(long, requires = "sparkplug", conflicts_with_all = ["mqtt_commands", "home_assistant"])]
     sparkplug_only: bool,
 }

@@ -15,9 +15,9 @@ use crate::terminal::print_stderr;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A HAL file; without one, there is a prompt
+    /// A HAL file to run; without one, commands are read at a prompt
     file: Option<PathBuf>,
-    /// The INI file for [SECTION]KEY
+    /// The INI file in which [SECTION]KEY references are looked up
     #[arg(short, long)]
     ini: Option<PathBuf>,
     /// Prompt for commands after the file

@@ -42,7 +42,7 @@ pub struct Args {
     /// After an error: 0 go on, 1 take lines from standard input instead, 2 stop
     #[arg(short = 'n', value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(..=2))]
     on_error: u8,
-    /// linuxcnc, emc2 or nist [default: the INI's]
+    /// The G-code dialect: linuxcnc, emc2 or nist [default: the INI's]
     #[arg(long)]
     dialect: Option<Dialect>,
     /// The program [default: lines from standard input, until `quit`]

@@ -20,13 +20,13 @@ const DEFAULT_LIMIT: usize = 20;
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// Print a table for spreadsheets
+    /// Print CSV, for spreadsheets
     #[arg(long, conflicts_with = "json")]
     csv: bool,
     /// Print a JSON list
     #[arg(long)]
     json: bool,
-    /// Only so many of the newest [default: 20; with --csv or --json, all]
+    /// List only the newest N jobs [default: 20; with --csv or --json, all]
     #[arg(long, value_name = "N")]
     limit: Option<usize>,
 }

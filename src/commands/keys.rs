@@ -16,7 +16,7 @@ pub struct Args {
 
 #[derive(Subcommand)]
 enum Action {
-    /// Make the machine's authority, and a credential for each process that has none
+    /// Create the machine's certificate authority, and a credential for each process that has none
     Init {
         #[command(flatten)]
         of: Of,
@@ -28,9 +28,9 @@ enum Action {
     Add {
         #[command(flatten)]
         of: Of,
-        /// What its owner may do
+        /// What the credential's owner may do
         kind: Kind,
-        /// As status and the audit log will show it
+        /// The credential's name, which the status and the audit log will show
         name: Name,
     },
     /// List the credentials
@@ -39,7 +39,7 @@ enum Action {
     Withdraw {
         #[command(flatten)]
         of: Of,
-        /// As `kerf keys list` shows it
+        /// The credential's name, as `kerf keys list` shows it
         name: String,
     },
 }

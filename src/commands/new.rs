@@ -11,7 +11,7 @@ use crate::machine::sample_list;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A folder that is new or empty
+    /// The folder for the new machine's files; it must be new or empty
     #[arg(value_name = "DIR")]
     folder: Option<PathBuf>,
     /// The sample to copy; without it, the samples are listed

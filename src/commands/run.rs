@@ -18,7 +18,7 @@ use crate::terminal::{Printable, Progress, format_duration};
 pub struct Args {
     #[command(flatten)]
     target: Target,
-    /// The program
+    /// The program file to upload and run
     file: PathBuf,
     #[command(flatten)]
     start: Start,

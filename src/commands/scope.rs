@@ -21,25 +21,25 @@ pub struct Args {
     /// Up to 16 pins, parameters or signals
     #[arg(required = true, value_name = "NAME")]
     channels: Vec<String>,
-    /// Of each channel, up to 32768
+    /// The number of samples to take of each channel, up to 32768
     #[arg(long, short = 'n', default_value_t = 1000)]
     samples: u32,
     /// The thread that takes the samples
     #[arg(long, default_value = "servo-thread")]
     thread: String,
-    /// Cycles from one sample to the next
+    /// The number of thread cycles from one sample to the next
     #[arg(long, default_value_t = 1, value_name = "CYCLES")]
     every: u32,
-    /// Wait until this crosses the level; it becomes a channel too
+    /// Start when this pin, parameter or signal crosses the level; it is sampled too
     #[arg(long, value_name = "NAME")]
     trigger: Option<String>,
-    /// The value at which it triggers
+    /// The trigger level
     #[arg(long, requires = "trigger", default_value_t = 0.0, allow_negative_numbers = true)]
     level: f64,
-    /// The way in which the level is crossed
+    /// The direction in which the trigger must cross the level
     #[arg(long, requires = "trigger", value_enum, default_value = "rising")]
     edge: EdgeName,
-    /// Samples to keep from before the trigger [default: a tenth]
+    /// The number of samples to keep from before the trigger [default: a tenth of them]
     #[arg(long, requires = "trigger", value_name = "SAMPLES")]
     before: Option<u32>,
     /// Capture anyway if the trigger has not come in the time of one capture

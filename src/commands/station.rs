@@ -21,8 +21,8 @@ The list has one machine to a line, and may be edited while the station runs:
 pub struct Args {
     /// A file that lists the machines [default: those that run on this host]
     list: Option<PathBuf>,
-    /// Where to serve the board; off loopback it uses TLS [default: 127.0.0.1:8374, or the next
-    /// free port]
+    /// The address to serve the overview page at; unless it is a loopback address, TLS is used
+    /// [default: 127.0.0.1:8374, or the next free port]
     #[arg(long, value_name = "ADDR", value_parser = super::up::address)]
     http: Option<SocketAddr>,
 }

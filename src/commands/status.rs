@@ -23,7 +23,7 @@ pub struct Args {
     /// Print JSON, on one line, with lengths in millimetres
     #[arg(long)]
     json: bool,
-    /// Print it again whenever it changes, until Ctrl-C
+    /// Print the status again whenever it changes, until Ctrl-C
     #[arg(long)]
     watch: bool,
 }

@@ -16,6 +16,7 @@ given as mm / inch.\nThe top of the stock is Z0, and the picture's bottom left c
 pub struct Options {
     /// A PNG, GIF, JPEG, BMP or PNM file, or - for the standard input; white is the top
     pub(super) image: PathBuf,
+    /// The unit of the lengths and feeds, here and in the G-code
     #[arg(long, value_enum, default_value_t)]
     units: Units,
     /// Make black the top
@@ -24,45 +25,49 @@ pub struct Options {
     /// Stretch the greys, so that the darkest is black and the lightest white
     #[arg(long, alias = "normalize")]
     normalise: bool,
-    /// What surrounds the picture; with none, the whole tool stays within it
+    /// What surrounds the picture; with `none`, the whole tool stays inside the picture
     #[arg(long, value_enum, default_value_t)]
     border: Border,
-    /// The most that is left standing for the sake of a smoother path [default: 0.02 / 0.001]
+    /// The most material that may be left uncut to get a smoother path [default: 0.02 / 0.001]
     #[arg(long, value_name = "LENGTH")]
     tolerance: Option<f64>,
-    /// [default: 0.15 / 0.006]
+    /// The width of one pixel on the part [default: 0.15 / 0.006]
     #[arg(long, value_name = "LENGTH")]
     pixel_size: Option<f64>,
-    /// [default: 150 / 6]
+    /// The feed for plunging into the stock [default: 150 / 6]
     #[arg(long, value_name = "FEED")]
     plunge_feed: Option<f64>,
-    /// [default: 300 / 12]
+    /// The feed for cutting [default: 300 / 12]
     #[arg(long)]
     feed: Option<f64>,
+    /// The spindle speed
     #[arg(long, value_name = "RPM", default_value_t = 1000.0)]
     spindle_speed: f64,
+    /// Whether to cut along rows, along columns, or both
     #[arg(long, value_enum, default_value_t)]
     pattern: Pattern,
+    /// The direction of cutting along each row or column
     #[arg(long, value_enum, default_value_t)]
     direction: Direction,
-    /// Of black [default: 3 / 0.125]
+    /// The depth to which black is cut [default: 3 / 0.125]
     #[arg(long, value_name = "LENGTH")]
     depth: Option<f64>,
     /// Rough out in layers of this depth first
     #[arg(long, value_name = "LENGTH")]
     step_down: Option<f64>,
-    /// From one row or column to the next
+    /// The distance from one row or column of the path to the next
     #[arg(long, value_name = "PIXELS", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     step_over: u16,
-    /// [default: 1.5 / 0.0625]
+    /// The tool's diameter [default: 1.5 / 0.0625]
     #[arg(long, value_name = "LENGTH")]
     tool_diameter: Option<f64>,
+    /// The shape of the tool's tip
     #[arg(long, value_enum, default_value_t)]
     tool: Tool,
-    /// For rapids [default: 3 / 0.125]
+    /// The height above the stock for rapid moves [default: 3 / 0.125]
     #[arg(long, value_name = "LENGTH")]
     safety_height: Option<f64>,
-    /// What a pattern of both rows and columns skips
+    /// Lace bounding: which places to skip when cutting both rows and columns
     #[arg(long, value_enum, default_value_t)]
     lace: Lace,
     /// The slope from which lace bounding counts a surface as steep
@@ -85,9 +90,9 @@ pub(super) enum Units {
 pub(super) enum Border {
     #[default]
     None,
-    /// Stock at Z0
+    /// Uncut stock, at Z0
     White,
-    /// The full depth
+    /// A floor at the full depth
     Black,
 }
 
@@ -117,8 +122,9 @@ pub(super) enum Tool {
     #[default]
     Ball,
     Flat,
-    /// The whole angle of its point is 45°
+    /// A V-bit with an included angle of 45°
     Vee45,
+    /// A V-bit with an included angle of 60°
     Vee60,
 }
 
@@ -128,7 +134,7 @@ pub(super) enum Lace {
     None,
     /// The second pass cuts only where it climbs or falls steeply
     Secondary,
-    /// And the first leaves those places to it
+    /// As `secondary`, and the first pass skips the places that the second cuts
     Full,
 }
 

@@ -25,15 +25,16 @@ const MAX_SESSIONS: usize = 256;
 /// The address, the passwords and the limits, with the flags of LinuxCNC's program.
 #[derive(clap::Args)]
 pub struct Options {
-    /// The address to listen at; off loopback, both passwords must be given
+    /// The address to listen on; unless it is a loopback address, both passwords must be given
     #[arg(long, value_name = "IP", default_value_t = Ipv4Addr::LOCALHOST.into())]
     listen: IpAddr,
+    /// The TCP port to listen on
     #[arg(short, long, default_value_t = 5007)]
     port: u16,
     /// The server's name in the answer to `hello`
     #[arg(short, long, default_value = "EMCNETSVR", value_parser = one_word)]
     name: String,
-    /// The password of `hello`
+    /// The password that a client must give with `hello`
     #[arg(
         short = 'w',
         long,
@@ -43,14 +44,14 @@ pub struct Options {
     )]
     #[arg(default_value = CONNECT_PASSWORD, value_parser = one_word)]
     connectpw: String,
-    /// The password of `set enable`
+    /// The password that a client must give with `set enable`
     #[arg(short, long, value_name = "PASSWORD", env = "KERF_ENABLEPW", hide_env_values = true)]
     #[arg(default_value = ENABLE_PASSWORD, value_parser = one_word)]
     enablepw: String,
-    /// The most connections at once; -1 stands for the limit, 256
+    /// The most connections at one time; -1 means the highest allowed, 256
     #[arg(short, long, default_value_t = -1, allow_negative_numbers = true)]
     sessions: i64,
-    /// `-ini FILE`: the file that `get ini` reads, and from whose folder relative paths start
+    /// The INI file that `get ini` reads; relative paths start from its folder
     #[arg(last = true, value_name = "-ini FILE")]
     rest: Vec<String>,
 }

@@ -15,36 +15,36 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub struct Options {
-    /// Keep time by the host's packets, so that a real machine's watchdog and following errors do
-    /// not notice this computer's pauses
+    /// Advance the board's clock by the host's packets, so that this computer's pauses cause no
+    /// watchdog bite and no following error
     #[arg(long)]
     lockstep: bool,
     /// Lose this share of the packets, in each direction
     #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     loss: f64,
-    /// Hold this share of the replies back for a cycle
+    /// Delay this share of the replies by one cycle
     #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     delay: f64,
     /// Deliver this share of the packets twice
     #[arg(long, value_name = "PERCENT", value_parser = fraction, default_value = "0")]
     repeat: f64,
-    /// The same seed strikes the same packets
+    /// The random seed; the same seed loses, delays and repeats the same packets
     #[arg(long, default_value_t = 1)]
     seed: u64,
-    /// A switch that turns INPUT off (or `on`) once MOTOR is STEPS or more from its start. With this
-    /// or --on, the sample machine's wiring is left out
+    /// Add a switch that turns INPUT off (or `on`) once MOTOR is STEPS or more from its start. With
+    /// this or --on, the sample machine's wiring is left out
     #[arg(long, value_name = "INPUT,MOTOR,STEPS[,on]", value_parser = switch)]
     switch: Vec<Switch>,
     /// Inputs that are on from the start
     #[arg(long, value_name = "INPUT", value_delimiter = ',')]
     on: Vec<usize>,
-    /// The output terminal that reverses the spindle [the sample's: 1]
+    /// The output terminal that reverses the spindle [in the sample machine: 1]
     #[arg(long, value_name = "OUTPUT")]
     reverse: Option<u8>,
     /// The spindle's speed at the first PWM generator's full duty cycle
     #[arg(long, default_value_t = 6000, value_parser = clap::value_parser!(u32).range(..=100_000))]
     rpm: u32,
-    /// Counts in a turn of the spindle's encoder
+    /// The spindle encoder's counts per revolution
     #[arg(long, default_value_t = 4096, value_parser = clap::value_parser!(u32).range(4..=40_000))]
     counts: u32,
 }

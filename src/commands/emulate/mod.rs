@@ -25,10 +25,10 @@ The state is printed whenever it changes. Lines on the standard input change it:
   board: `on INPUT`, `off INPUT`, `free INPUT`, `loss PERCENT`, `reboot`
   vfd:   `trip CODE`, `silent`, `answer`")]
 pub struct Args {
-    /// What to be
+    /// The device to emulate
     #[arg(value_parser = devices())]
     device: String,
-    /// Where to listen [default: 127.0.0.1:27181, or port 1502 for the vfd]
+    /// The address to listen on [default: 127.0.0.1:27181, or port 1502 for the vfd]
     #[arg(long, value_name = "ADDR", value_parser = super::up::address)]
     listen: Option<SocketAddr>,
     /// Print the state as lines of JSON

@@ -31,13 +31,14 @@ pub struct Args {
     /// How long to measure; Ctrl-C ends it early
     #[arg(long, short, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..))]
     seconds: u64,
-    /// The thread's period
+    /// The period of the measuring thread
     #[arg(long, short, value_name = "MICROSECONDS", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(20..=100_000))]
     period: u64,
-    /// The core to run it on [default: a machine's, which is the last isolated one or else the last]
+    /// The core to measure on
+    /// [default: the servo thread's: the last isolated core, or else the last]
     #[arg(long)]
     cpu: Option<usize>,
-    /// Keep every core and the memory busy meanwhile
+    /// Keep every core and the memory busy during the measurement
     #[arg(long)]
     load: bool,
 }

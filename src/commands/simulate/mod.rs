@@ -30,7 +30,7 @@ const REFRESH: u64 = 4096;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A file of G-code, or one for a filter
+    /// A G-code file, or a file that one of the machine's filters converts
     program: PathBuf,
     /// An INI file, or the name of a sample
     #[arg(long, default_value = machine::DEFAULT)]
