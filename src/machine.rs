@@ -1,4 +1,4 @@
-//! From a MACHINE on the command line to its files.
+//! Finds and loads the machine that a command line names: an INI file, or a sample.
 
 use std::path::{Path, PathBuf};
 
@@ -14,7 +14,7 @@ use tempfile::TempDir;
 /// The machine that is used when none is named.
 pub const DEFAULT: &str = "mill";
 
-/// A machine to run. A sample gets a working copy, which keeps its offsets and tools.
+/// Opens a machine to run it. A sample gets a working copy, which keeps its offsets and tools.
 pub fn open(home: &Home, name: &Path) -> anyhow::Result<Machine> {
     let ini = match sample(name)? {
         Some(sample) => copy(sample, &home.sample_folder(sample.name))?,
@@ -23,8 +23,8 @@ pub fn open(home: &Home, name: &Path) -> anyhow::Result<Machine> {
     Ok(Machine::load(&ini)?)
 }
 
-/// A machine to look at. A sample without a working copy is read from a folder that goes with the
-/// second result.
+/// Opens a machine only to read it. A sample without a working copy is unpacked into a temporary
+/// folder, which is returned too and is deleted when it is dropped.
 pub fn open_to_read(name: &Path) -> anyhow::Result<(Machine, Option<TempDir>)> {
     let Some(sample) = sample(name)? else { return Ok((Machine::load(name)?, None)) };
     let working = Home::from_environment().map(|home| sample.ini(&home.sample_folder(sample.name)));
@@ -41,12 +41,12 @@ fn copy(sample: &Sample, folder: &Path) -> anyhow::Result<PathBuf> {
         .with_context(|| format!("cannot copy the sample to {}", folder.display()))
 }
 
-/// Each on a new line, with its description.
+/// Lists the samples, each on a new line with its description.
 pub fn sample_list() -> String {
     SAMPLES.iter().map(|sample| format!("\n  {:16}{}", sample.name, sample.about())).collect()
 }
 
-/// None if the name is a file's.
+/// The sample with this name, or `None` if the name is that of a file.
 fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
     match name.to_str().and_then(Sample::named) {
         _ if name.is_file() => Ok(None),

@@ -43,7 +43,7 @@ struct SpindleRamp {
 /// The machine with its HAL running and its axes at rest.
 struct IdleMachine {
     simulation: Simulation,
-    /// The estimate's time, less the simulation's.
+    /// The estimate's time minus the simulation's time, in seconds.
     clock_offset: f64,
 }
 
@@ -242,7 +242,7 @@ impl IdleMachine {
         self
     }
 
-    /// Steps until the command is done, as an operator would who confirms each tool at once.
+    /// Steps until the command is done. Each manual tool change is confirmed at once.
     fn call(&mut self, command: impl Into<Command>) -> bool {
         let simulation = &mut self.simulation;
         let (call, until) = (simulation.operator.send(command), simulation.now() + WAIT_TIMEOUT);

@@ -45,7 +45,7 @@ def client(kerf: Kerf, *arguments: str) -> list[str | Path]:
 
 
 def start_up(kerf: Kerf) -> bool:
-    """From the launch until a reset of the e-stop has taken effect."""
+    """Time the start-up, from the launch until a reset of the e-stop has taken effect."""
     ours, theirs = [], []
     for _ in range(5):
         with launch(kerf.ini, ["boot"]) as run:

@@ -46,7 +46,7 @@ def write(path: Path, body: Iterable[str]) -> None:
 
 
 def timed(command: list[str], folder: Path) -> tuple[float, float]:
-    """Seconds on the clock, and of processor time."""
+    """Run a command, and return its wall-clock and processor time in seconds."""
     (folder / "out.txt").unlink(missing_ok=True)
     start = time.perf_counter()
     process = subprocess.Popen(
@@ -63,7 +63,7 @@ def timed(command: list[str], folder: Path) -> tuple[float, float]:
 
 
 def peak_mib(command: list[str], program: Path) -> float:
-    # GNU time, because a child of Python starts with Python's own memory on its account.
+    # GNU time measures it, because a child of Python is charged with Python's own memory.
     measure = ["/usr/bin/time", "-f", "%M", *command, str(program), os.devnull]
     return int(subprocess.run(measure, capture_output=True, check=True).stderr.split()[-1]) / 1024
 

@@ -21,7 +21,7 @@ PREFLIGHT_SECONDS = 2
 
 
 def preflight(kerf: Kerf) -> bool:
-    """From the start of the upload until the program has passed, on a running machine."""
+    """Time a load on a running machine, from the start of the upload until the check passes."""
     part, times = kerf.ini.with_name("million.ngc"), []
     write(part, lines(1_000_000))
     with kerf.homed():

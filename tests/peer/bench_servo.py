@@ -27,7 +27,7 @@ LONGEST_WAKE_UP = 20_000  # µs, for cyclictest's histogram
 
 
 def cyclictest_p99(report: str) -> float:
-    """In seconds. Wake-ups beyond the histogram count as the longest."""
+    """cyclictest's 99th percentile in seconds. Wake-ups beyond the histogram count as its top."""
     counts = np.array([int(count) for count in re.findall(r"(?m)^\d+\s+(\d+)$", report)])
     beyond = sum(map(int, re.findall(r"Overflows: (\d+)", report)))
     return float(np.searchsorted(counts.cumsum(), 0.99 * (counts.sum() + beyond)) + 1) / 1e6

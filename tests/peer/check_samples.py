@@ -26,7 +26,7 @@ STAY_OFF = {
 
 
 def run(kerf: Path, home: Path, *arguments: str | Path) -> tuple[str, str]:
-    """The output, and the error if there was one."""
+    """Run a command, and return its output and its error, if there was one."""
     done = subprocess.run(
         [kerf, *arguments],
         env={"KERF_HOME": str(home)},
@@ -72,7 +72,7 @@ def main() -> int:
     kerf, causes, totals = arguments.kerf.resolve(), Counter[str](), Counter[str]()
     with tempfile.TemporaryDirectory() as name:
         home = Path(name)
-        # The whole folder, since some links lead out of the samples.
+        # The whole folder is copied, since some links lead out of the samples.
         shutil.copytree(SAMPLES.parent, home / "examples", symlinks=True)
         copy = home / "examples" / SAMPLES.name
         for ini in sorted(copy.rglob("*.ini")):

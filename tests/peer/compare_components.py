@@ -68,7 +68,7 @@ def square(high: int, rows: int) -> Stream:
 
 
 def from_rest(stream: Stream) -> Stream:
-    """Neither program knows the fast thread's period until that has run."""
+    """Start a stream at rest: the fast thread's period is unknown until that thread has run."""
     return lambda chance: itertools.chain([0] * 5, stream(chance))
 
 
@@ -357,7 +357,7 @@ def experiment(
             columns.append(stream(random.Random(f"{seed} {pin.name}")))
             source = f"streamer.{queue}.pin.{column}"
             if pin.direction == "I/O":
-                # A two-way pin takes no output pin's signal, so the stream only sets it.
+                # An I/O pin cannot share a signal with an output pin, so the stream only sets it.
                 lines += ["loadrt tristate_bit names=setter", "setp setter.in 1"]
                 lines.append(f"net sets {source} setter.enable")
                 source, helpers = "setter.out", ["setter"]

@@ -46,7 +46,7 @@ class Kerf:
 
     @contextmanager
     def up(self) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
-        """The supervisor, and the screen's URL."""
+        """Start the machine, and give its supervisor and the screen's URL."""
         command: list[str | Path] = [self.program, "up", self.ini, "--http", "127.0.0.1:0"]
         with subprocess.Popen(command, env=self.env, stdout=subprocess.PIPE) as up:
             try:
@@ -64,7 +64,7 @@ class Kerf:
             yield started
 
     def cut(self, part: Path) -> Any:
-        """The status after a live run."""
+        """Run a program live, and return the status after it."""
         with self.homed():
             self("run", part)
             return json.loads(self("status", "--json"))

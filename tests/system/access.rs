@@ -27,7 +27,7 @@ struct Guarded {
 
 impl Guarded {
     fn homed() -> Guarded {
-        // With a loopback address of its own, no other test has its ports.
+        // The machine gets a loopback address of its own, so that no other test uses its ports.
         static MACHINES: AtomicU8 = AtomicU8::new(2);
         let [.., high, low] = std::process::id().to_be_bytes();
         let host = format!("tls/127.{high}.{low}.{}", MACHINES.fetch_add(1, Relaxed));
@@ -78,7 +78,7 @@ impl Guarded {
         Credential::read(&self.credential_file(name)).unwrap()
     }
 
-    /// A session with the credential, and none of the restraint of Kerf's own client.
+    /// Opens a bare zenoh session with this credential, without the checks of Kerf's own client.
     fn raw(&self, name: &str) -> Raw {
         let own = self.credential(name);
         let (certificate, key) = (
@@ -151,7 +151,7 @@ fn fails(output: Output, cause: &str) {
     assert_has(&text(&output), cause);
 }
 
-/// Returns the answer, as text.
+/// Sends a command over the WebSocket, and returns its answer as text.
 fn over_socket(socket: &mut tungstenite::WebSocket<TcpStream>, command: Value) -> String {
     socket.send(json!({"id": 1, "command": command}).to_string().into()).unwrap();
     let mut updates = std::iter::repeat_with(|| socket.read().unwrap().to_string());
@@ -296,7 +296,8 @@ fn a_credential_can_put_only_to_its_own_keys() {
             let heard = inside.heard.lock().unwrap();
             let marked = heard.iter().filter(|(_, body)| body == name.as_bytes());
             arrived = marked.map(|(key, _)| key.clone()).collect();
-            // A link keeps its order, so by now whole rounds have been let in or kept out.
+            // A link delivers in order, so by now whole rounds of packets have been accepted or
+            // blocked.
             arrived.len() >= 5 * allowed.len()
         });
         assert!(arrived.iter().all(|key| allowed.contains(&key.as_str())), "{name}: {arrived:?}");
@@ -380,7 +381,7 @@ fn a_flood_starves_neither_the_heartbeats_nor_a_stop() {
                 raw.put("motion/command/operator/bench", &[0x91; 200]);
             }
         });
-        // It cuts for longer than the watchdog would wait.
+        // The job must go on cutting for longer than the watchdog's timeout.
         let goal = x() + 6.0;
         eventually(|| x() > goal || machine.status()["spindle"]["on"] == false);
         let (status, stop) = (machine.status(), machine.remote("office", "ctl estop"));

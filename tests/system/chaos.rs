@@ -14,10 +14,10 @@ use crate::dice::{Dice, for_each_seed};
 use crate::jogging::jog;
 use crate::shop::{Files, Shop, mdi};
 
-/// Virtual seconds of each run.
+/// The length of each run, in virtual seconds.
 const LENGTH: f64 = 8.0;
 
-/// The longest stop from full speed, with the jerk limit and a cycle or two.
+/// The longest time to stop from full speed, allowing for the jerk limit and a cycle or two.
 const BRAKING: f64 = 0.25;
 
 /// The longest that a command may be under way, on each of its two hops.
@@ -32,10 +32,11 @@ const PROGRAM: &str = "G91 G64 P0.05 F6000 T1 M6\nS500 M3 M8\no1 repeat [40]\nG1
 struct Net {
     dice: Dice,
     now: f64,
-    /// The share of packets that meet each mishap.
+    /// The share of packets that each kind of network fault affects.
     mishaps: f64,
     delayed: Vec<(f64, Packet)>,
-    /// Sender, receiver (none for the operator), and until when.
+    /// The broken links: the sender, the receiver (`None` for the operator), and when the break
+    /// ends.
     cuts: Vec<(Option<Role>, Option<Role>, f64)>,
     lives: Vec<(Boot, Role)>,
     /// When MOTION last got a status from TASK and from IO, and a jog or its renewal.
@@ -102,7 +103,7 @@ impl Net {
 
 /// What the machine is doing, by its pins.
 struct Pins {
-    /// A program or an MDI line, a jog, homing.
+    /// The pins that show a program or an MDI line, a jog, and homing, in that order.
     modes: [UntypedPin; 3],
     spindle: UntypedPin,
     homed: UntypedPin,
@@ -129,15 +130,15 @@ struct Run {
     dice: Dice,
     net: Rc<RefCell<Net>>,
     pins: Pins,
-    /// For each command that may yet start something: its number, and until when it may.
+    /// The commands that may still start a motion: the number of each, and when it expires.
     credits: Vec<(usize, f64)>,
     sent: usize,
-    /// Each with its number, and whether it is a stop.
+    /// The commands that were sent: each call, its number, and whether it is a stop.
     calls: Vec<(Call, usize, bool)>,
-    /// Until when the jog's key is held.
+    /// The time at which the jog key is released.
     key_until: f64,
     restarts: Vec<(f64, Role)>,
-    /// How often something started, and for how many cycles the machine moved.
+    /// How many motions started, and for how many cycles the machine moved.
     starts: usize,
     moving: usize,
 }
@@ -185,7 +186,7 @@ impl Run {
     fn operate(&mut self) {
         let (now, overview) = (self.shop.sim.now(), self.shop.overview());
         let command = match self.dice.pick(&[0, 0, 0, 0, 0, 1, 1, 1, 2]) {
-            // Mostly what gets the machine going again, so that the run is not spent in e-stop.
+            // Most commands get the machine going again, so that the run is not spent in e-stop.
             0 if overview.state == kerf_nml::messages::MachineState::Estop => C::ResetEstop,
             0 if overview.state == kerf_nml::messages::MachineState::Off => C::On,
             0 if !overview.homed => C::Home { joint: None },
@@ -334,7 +335,7 @@ impl Run {
     }
 }
 
-/// Returns how often something started, how many cycles moved, and the trace.
+/// Plays one seed. Returns how many motions started, how many cycles moved, and the trace.
 fn play(seed: u64) -> (usize, usize, Vec<Vec<f64>>) {
     let mut run = Run::new(seed);
     for _ in 0..(LENGTH * 1000.0) as usize {

@@ -22,7 +22,7 @@ fn convert(path: &Path, options: &str) -> Output {
     kerf(path).arg("image-to-gcode").arg(path).args(options.split_whitespace()).output().unwrap()
 }
 
-/// Each move, as whether it is a rapid and where it ends.
+/// The program's moves: whether each is a rapid, and its end point.
 fn moves(program: &str) -> Vec<(bool, [f64; 3])> {
     let (mut is_rapid, mut at, mut moves) = (true, [0.0, 0.0, 99.0], Vec::new());
     for line in program.lines().filter(|line| !line.starts_with('(')) {
@@ -39,7 +39,7 @@ fn moves(program: &str) -> Vec<(bool, [f64; 3])> {
 }
 
 impl Job {
-    /// Noise, cliffs, or waves with a few spikes.
+    /// Makes a job with a random map: noise, cliffs, or waves with a few spikes.
     fn random(dice: &mut Dice) -> Job {
         let (kind, pitch) = (dice.pick(&[0, 1, 2]), 2.0 + 6.0 * dice.unit());
         let map = GrayImage::from_fn(dice.pick(&[31, 40]), dice.pick(&[29, 36]), |x, y| {
@@ -75,7 +75,7 @@ impl Job {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    /// How far the tool is inside the pixels, with its tip here; below zero if it is clear of them.
+    /// How deep the tool cuts below the map with its tip at this point; negative if it is clear.
     fn gouge(&self, [x, y, z]: [f64; 3]) -> f64 {
         let near = |centre: f64, count: u32| {
             let [first, last] = [-1.0, 1.0].map(|side| (centre + side * self.radius) / self.pixel);

@@ -1,4 +1,4 @@
-//! Seeded chance.
+//! Seeded random numbers, so that a failing run can be repeated.
 
 use proptest::prelude::Rng;
 use proptest::test_runner::{RngAlgorithm, TestRng};

@@ -95,7 +95,8 @@ fn the_sample_cuts_over_udp_with_loss_and_the_watchdog_bites_when_motion_is_kill
 
     up.ctl(&["mdi", "S3000 M3"]);
     eventually(|| board.get("outputs") == json!(["out0", "out3"]));
-    // Stopped, the supervisor starts no other MOTION, which would trip the watchdog by itself.
+    // The supervisor is frozen so that it starts no new MOTION, which would trip the watchdog by
+    // itself.
     let motion = up.pids()[1];
     signal(up.child.id(), Signal::SIGSTOP);
     signal(motion, Signal::SIGKILL);
@@ -172,7 +173,7 @@ fn mesaflash_lists_the_emulators_modules_and_pins() {
     }
 }
 
-/// `kerf`, without the right to real time.
+/// A `kerf` command that has no permission for real-time scheduling.
 fn unprivileged(home: &Path, arguments: &[&str]) -> std::process::Output {
     let mut command = Command::new("prlimit");
     command.arg("--rtprio=0");

@@ -69,7 +69,7 @@ fn a_machine_whose_hal_is_elsewhere_is_timed_from_its_ini() {
 
 #[test]
 fn the_time_left_follows_the_overrides() {
-    // Short moves, so that acceleration keeps the time from simply scaling.
+    // The moves are short, so acceleration keeps the time from simply scaling with the override.
     let program =
         "G61.1 F3000\no1 repeat [60]\nG1 X3\nG0 X0\no1 endrepeat\nG4 P1\nG1 X50 F1000\nM2";
     for (feed, rapid) in [(1.0, 1.0), (2.0, 1.0), (0.4, 0.1)] {

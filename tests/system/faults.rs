@@ -9,7 +9,7 @@ use proptest::test_runner::{RngAlgorithm, TestRng};
 use crate::jogging::jog;
 use crate::shop::{Files, Shop, assert_has, assert_near, mdi, mill};
 
-/// In the middle of a cut at 100 mm/s along X, with spindle and coolant on.
+/// A machine in the middle of a cut at 100 mm/s along X, with spindle and coolant on.
 fn cutting(files: Files) -> Shop {
     let mut shop = files.ready();
     shop.start("S1000 M3 M8\nG1 X290 F6000\nY290\nM2");
@@ -97,7 +97,8 @@ fn a_motor_that_stalls_or_reads_nonsense_is_a_following_error() {
         let mut shop = cutting(Files::new("XYZ").ini("[JOINT_0]\nFERROR = 2\nMIN_FERROR = 0.1"));
         shop.halcmd("unlinkp joint.0.motor-pos-fb");
         reading.into_iter().for_each(|value| shop.pin("joint.0.motor-pos-fb").set(value));
-        // Half of the top speed allows half of FERROR: ten cycles, and feedback is one behind.
+        // At half of the top speed, the limit is half of FERROR. That takes ten cycles, and the
+        // feedback is one cycle late.
         assert!(shop.until(|shop| !shop.is("joint.0.amp-enable-out")) < 0.0125);
         assert_has(&shop.finish().problem.unwrap().message, "joint 0 has a following error");
         assert!(shop.is("joint.0.f-errored") && shop.motor(0).is_finite());

@@ -7,13 +7,13 @@ use crate::jogging::jog;
 use crate::parts::SPINDLE;
 use crate::shop::{Files, Shop, from_line};
 
-/// Each motion takes the last motor from 0 down to here, at about 20 mm/s.
+/// Each motion takes the last motor from 0 down to this position, at about 20 mm/s.
 const GOAL: f64 = -20.0;
-/// Where it is when an obstacle comes in mid-motion, and where a soft limit stands.
+/// The motor's position when an obstacle comes in mid-motion, and that of the soft limit.
 const MIDWAY: f64 = -6.0;
-/// Millimetres in which it brakes; a tap or a thread goes on until its spindle has.
+/// The braking distance, in millimetres. A tap or a thread goes on until its spindle has stopped.
 const BRAKING: f64 = 1.5;
-/// What it covers before a process is missed.
+/// The distance that the motor covers before the watchdog notices a lost process.
 const WATCHDOG: f64 = 8.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,14 +45,14 @@ const MOTIONS: [Motion; 13] = [
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Obstacle {
-    /// An input pin that is set.
+    /// This input pin is set.
     Pin(&'static str),
     Pause,
     ZeroOverrides,
     ZeroTopSpeed,
     SoftLimit,
     LimitSwitch,
-    /// The switch at the lower end, with the limits overridden and the machine on again.
+    /// The lower limit switch is tripped, the limits are overridden, and the machine is on again.
     OverriddenSwitch,
     Abort,
     Off,
@@ -126,12 +126,12 @@ impl Motion {
         shop
     }
 
-    /// Gets everything ready, and gives the command that sets it off. A program is left in a dwell.
+    /// Prepares the motion, and returns the command that starts it. A program is left in a dwell.
     fn prepare(self, shop: &mut Shop) -> Option<C> {
         match self {
             Motion::Program(line) => {
                 let spindle = if line.contains("G38") { "M5" } else { "S600 M3" };
-                // Past a soft limit, it is the check that refuses it.
+                // The load may fail: the pre-flight check refuses a move past a soft limit.
                 shop.load(&format!("{spindle}\nG4 P1\n{line}\nM2")).ok();
                 shop.call(C::Run);
                 shop.pass(0.1);
@@ -191,7 +191,7 @@ impl Obstacle {
         }
     }
 
-    /// With all that an operator would do to get the machine ready again.
+    /// Removes the obstacle, and does all that an operator would to get the machine ready again.
     fn remove(self, shop: &mut Shop) {
         let commands = match self {
             Obstacle::Pause => vec![C::Resume],

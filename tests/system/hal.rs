@@ -1,4 +1,4 @@
-//! What holds for all components, their page of the manual, and `kerf halrun`.
+//! Rules that all HAL components must obey, their page of the manual, and `kerf halrun`.
 
 use std::process::Command;
 

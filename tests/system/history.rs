@@ -1,4 +1,4 @@
-//! The record of what has been run.
+//! The job history.
 
 use kerf_nml::Role;
 use kerf_nml::messages::{Document, JobRecord, Outcome, Route, TaskCommand as C};

@@ -63,7 +63,8 @@ fn the_index_after_the_switch_becomes_the_offset() {
         );
         let mut shop =
             Files::new("X").ini(&seeking(&[0], &more)).hal("unlinkp joint.0.motor-pos-fb").start();
-        // An encoder with an index at each 5 mm, on a motor that goes where it is told.
+        // The model is an encoder with an index every 5 mm, on a motor that follows its command
+        // exactly.
         let [command, feedback, enable, switch] =
             ["motor-pos-cmd", "motor-pos-fb", "index-enable", "home-sw-in"]
                 .map(|pin| shop.pin(&format!("joint.0.{pin}")));

@@ -21,7 +21,8 @@ const IO: usize = 2;
 const BRIDGE: usize = 3;
 const OFFICE: usize = 4;
 
-/// Braking takes long enough to be seen, and a busy test host does not trip the watchdog.
+/// With these settings, braking takes long enough to be seen, and a busy test host does not trip
+/// the watchdog.
 const INI: &str = "[BUS]\nWATCHDOG = 2\nTASK = tls/10.77.0.1:7401\nMOTION = tls/10.77.0.2:7402\n\
     IO = tls/10.77.0.3:7403\nGUI_BRIDGE = tls/10.77.0.4:7404\n[AXIS_X]\nMAX_ACCELERATION = 10";
 
@@ -36,7 +37,7 @@ enum Fault {
 
 const FAULTS: [Fault; 3] = [Fault::Killed, Fault::Frozen, Fault::CutOff];
 
-/// A child that is ended with the test.
+/// A child process that is killed when the test ends.
 struct Owned(Child);
 
 impl Drop for Owned {
@@ -46,7 +47,8 @@ impl Drop for Owned {
     }
 }
 
-/// A network namespace. It has no name, and goes with its last process however the test ends.
+/// A network namespace. It has no name, so it disappears with its last process however the test
+/// ends.
 struct Namespace(Owned);
 
 impl Namespace {
@@ -88,7 +90,7 @@ impl Site {
     /// Each host has a folder of its own, with only the files that it needs.
     fn new() -> Option<Site> {
         let Some(switch) = Namespace::new() else {
-            // Written directly, so that the test runner does not hide it.
+            // The notice is written directly, so that the test runner does not hide it.
             let _ = writeln!(std::io::stderr(), "skipped: making network namespaces takes root");
             return None;
         };
@@ -177,7 +179,7 @@ impl Site {
         self
     }
 
-    /// Returns the first status that is as wanted.
+    /// Waits for a status that meets the condition, and returns it.
     #[track_caller]
     fn until(&self, reached: impl Fn(&Value) -> bool) -> Value {
         let mut status = Value::Null;
@@ -308,7 +310,7 @@ fn losing_it_is_a_stop_on_the_path(host: usize) {
     }
 }
 
-/// On two threads, zenoh's reads and writes of a TLS link race.
+/// If zenoh reads and writes a TLS link on two threads, they race.
 #[test]
 fn no_process_writes_to_its_links_from_a_thread_of_their_own() {
     let Some(site) = Site::new().map(Site::started) else { return };
@@ -391,7 +393,8 @@ fn each_host_supervises_its_own_and_losing_motion_is_an_estop() {
         }
     }
 
-    // The clients on all of the machine's hosts are one holder, but HAL belongs to MOTION's.
+    // Clients on any of the machine's hosts share control as `local`, but only those on MOTION's
+    // host may use HAL.
     site.power_up(BRIDGE);
     site.ok(IO, "flood on");
     assert_has(&text(&site.ctl(OFFICE, "flood off")), "`local` has control");
@@ -435,7 +438,7 @@ fn a_large_upload_disturbs_neither_a_job_nor_a_stop() {
     let _run = site.cut();
     let program =
         site.files.write("large.ngc", &"(a line of a very long program)\n".repeat(600_000));
-    // All of it arrives; only then is it turned down.
+    // The whole upload arrives before the load is refused.
     let load = format!("load {}", program.display());
     assert_has(&text(&site.ctl(OFFICE, &load)), "a program is running");
     let status = site.until(|_| true);

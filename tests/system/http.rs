@@ -190,7 +190,7 @@ fn one_depth_map_is_converted_at_a_time_and_it_ends_with_its_request() {
     assert!(code == 200 && program.contains("Z-1.99999"), "{program}");
     assert_has(&program, "kerf-summary: 8 by 8 mm, 2 deep, for a 1.5 mm flat end");
 
-    // Nearly the most work that is taken on.
+    // This picture needs nearly the most work that the server accepts.
     let picture = [&b"P5 2000 2000 255\n"[..], &[0; 4_000_000]].concat();
     let mut slow = TcpStream::connect(&bridge.address).unwrap();
     let head = format!(

@@ -322,7 +322,7 @@ fn reading_the_tool_table_again_loses_no_edit() {
     }
     assert_eq!(shop.task().modal.unwrap().offsets.tool.0[2], 13.0);
 
-    // Its draft cannot be made where a folder has that name.
+    // A folder with the temporary file's name makes saving the tool table fail.
     std::fs::create_dir(shop.files.folder.path().join("m.tbl.new")).unwrap();
     shop.mdi("G10 L1 P1 Z14");
     assert_has(&shop.call(mdi("G10 L0")).into_result().unwrap_err().message, "not be saved");
@@ -368,7 +368,8 @@ fn a_slow_program_is_not_sent_far_ahead_and_keeps_its_feed() {
             shop.pass(0.01);
             assert_near(shop.speed(0).hypot(shop.speed(1)), 3.0, 0.01);
             let MotionStatus { queue, place, .. } = shop.motion();
-            // Ten seconds are 6,000 moves; a window of batches and a span may come on top.
+            // Ten seconds of cutting are 6,000 moves. A window of batches and one span may be
+            // queued beyond that.
             assert!(queue.held <= most_held, "{queue:?}");
             assert!(queue.accepted - place.cutting <= 12_000 + u64::from(queue.held), "{queue:?}");
         }

@@ -1,4 +1,4 @@
-//! Machines whose joints are not their axes. The shop holds each motor to its limits throughout.
+//! Machines with non-trivial kinematics. `Shop` checks each motor against its limits throughout.
 
 use std::fmt::Write;
 
@@ -14,7 +14,7 @@ struct Geometry {
     module: &'static str,
     axes: &'static str,
     pins: &'static str,
-    /// Where each joint homes.
+    /// The home position of each joint.
     home: f64,
     /// How far the test's moves go from the home pose, along and about the axes.
     reach: (f64, f64),
@@ -35,7 +35,8 @@ const GEOMETRIES: [Geometry; 7] = [
     Geometry { module: "xyzbc-trt-kins", axes: "XYZBC", pins: "setp xyzbc-trt-kins.z-offset 30", home: 0.0, reach: (90.0, 200.0) },
 ];
 
-/// The axes may do much more than the joints, so that it is the joints that bind.
+/// Builds a machine whose axis limits are far above its joint limits, so that the joints set the
+/// speed.
 fn machine(geometry: &Geometry, more: &str) -> Shop {
     let mut ini =
         format!("{more}\n[KINS]\nKINEMATICS = {}\n[TRAJ]\nHOME = 0 0 20\n", geometry.module);
@@ -53,7 +54,7 @@ fn with_and_without_jerk(geometry: &Geometry) -> [Shop; 2] {
     [machine(geometry, ""), machine(geometry, &jerk)]
 }
 
-/// Of any motor, over the whole trace.
+/// The highest speed of any motor over the whole trace.
 fn top_speed(shop: &Shop) -> f64 {
     shop.trace
         .windows(2)

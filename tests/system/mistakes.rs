@@ -1,11 +1,12 @@
-//! The warnings about what a valid program seldom means.
+//! Warnings about G-code that is valid but probably a mistake.
 
 use kerf_nml::messages::TaskCommand as C;
 
 use crate::parts::SPINDLE;
 use crate::shop::{Files, Shop, assert_has};
 
-/// The warning's name, an MDI line that comes first, the program, and the line that is warned of.
+/// Each case has the warning's name, an MDI line to run first, the program, and the line that gets
+/// the warning.
 #[rustfmt::skip]
 const MISTAKES: [(&str, &str, &str, u32); 19] = [
     ("spindle-off", "", "G0 X1 / G1 X2 F600", 2),
@@ -29,7 +30,7 @@ const MISTAKES: [(&str, &str, &str, u32); 19] = [
     ("fanuc-cycle", "", "G94 X20 Z-2 F0.2", 1),
 ];
 
-/// Programs that are like those, and mean what they say.
+/// Programs that resemble the mistakes but are correct, and must get no warning.
 #[rustfmt::skip]
 const INTENDED: [(&str, &str); 13] = [
     ("S900 M3", "G1 X2 F600"),

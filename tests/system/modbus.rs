@@ -46,7 +46,8 @@ fn homed(files: &Files, link: &str, more: &[(&str, u16, u16)]) -> Up {
     files.write("vfd.ini", &(files.read("vfd.ini") + "[BUS]\nWATCHDOG = 2\n"));
     let up = Up::start_with(files.folder.path().join("home"), &ini, &[]);
     eventually(|| pin(&up, "vfd.state.exchange_ok") == "TRUE");
-    // The pulse of the first reset lasts into the second e-stop, and is no part of the drive's rest.
+    // The first reset's pulse lasts into the second e-stop. It must not be taken for the drive's
+    // idle state.
     ["reset", "estop", "reset", "on", "home"].into_iter().for_each(|command| up.ctl(&[command]));
     up
 }
@@ -68,7 +69,7 @@ fn every_function_works(up: &Up, device: &mut Device) {
     ["1 5 1", "2 9 1", "4 8 65535"]
         .into_iter()
         .for_each(|what| device.tell(&format!("set {what}")));
-    // Without their suffixes, these are mb2hal 1.0's names.
+    // These are the names that mb2hal 1.0 uses, which have no suffixes.
     for (name, value) in
         [("07.00.bit", "1"), ("08.02", "1"), ("09.00", "40000.7"), ("09.01.int", "-2")]
     {

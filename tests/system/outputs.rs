@@ -1,4 +1,4 @@
-//! The outputs that go with moves, and the tool offset on its pins.
+//! Outputs that are synchronised with moves, and the tool offset pins.
 
 use kerf_nml::Role;
 use kerf_nml::messages::{Activity, TaskCommand as C, TouchTarget};
@@ -92,7 +92,7 @@ fn a_new_tool_offset_is_on_its_pins_before_anything_moves() {
         let mut shop = homed("five-axis");
         ["T1 M6 G43", "G0 A30"].into_iter().for_each(|line| shop.mdi(line));
         let before = shop.trace.last().unwrap().clone();
-        // All at once, as a script would send them.
+        // The commands are sent all at once, as a script would send them.
         for command in edit.into_iter().chain([lines("G91 G0 X1")]) {
             shop.send(command);
         }

@@ -8,7 +8,7 @@ use crate::shop::Files;
 /// The top of Z's travel.
 pub const TOP: f64 = 30.0;
 
-/// A spindle that takes its time.
+/// HAL lines for a spindle that takes time to reach its speed.
 pub const SPINDLE: &str = "
 loadrt limit2 names=ramp
 loadrt near names=ready
@@ -26,7 +26,7 @@ net turns encoder.position-fb => spindle.0.revs
 net index spindle.0.index-enable <=> encoder.index-enable
 ";
 
-/// Odd seeds have a jerk limit.
+/// The mill for the random programs. With an odd seed, it has a jerk limit.
 pub fn part_mill(seed: u64) -> Files {
     let jerk = seed % 2 * 50_000;
     let ini = format!(
@@ -35,7 +35,8 @@ pub fn part_mill(seed: u64) -> Files {
     Files::new("XYZ").ini(&ini).hal(SPINDLE)
 }
 
-/// Tool changes, work systems, units, compensation, cycles, loops and calls, all inside 100 mm.
+/// Writes a random program with tool changes, work systems, units, compensation, cycles, loops and
+/// calls, all inside 100 mm.
 pub fn random_part(seed: u64) -> String {
     let mut dice = Dice::new(seed, 7);
     let mut text =

@@ -72,7 +72,7 @@ fn a_check_has_no_side_effects_and_says_where_it_must_guess() {
     assert_eq!(shop.overview().position.work[&Axis::X], 0.0);
 }
 
-/// The report's verdict, and all that it says.
+/// Loads the lines as a program. Returns whether it passed, and the text of its problems.
 fn verdict(shop: &mut Shop, lines: &str) -> (bool, String) {
     shop.load(&format!("{}\nM2", lines.replace(" / ", "\n"))).ok();
     let report = shop.report();
@@ -233,7 +233,8 @@ fn a_shared_program_that_is_saved_again_is_not_cut_unseen() {
     shop.ok(C::Run);
     assert_eq!((shop.finish().problem, shop.xyz()[0]), (None, 70.0));
 
-    // Nor from a line, nor if a check in the background has come across it first.
+    // A run from a line is refused too, and so is a run after a background check has seen the
+    // change first.
     for (text, start) in [("G0 X5\nM2\n", None), ("G0 X55\nM2\n", Some(from_line(1, 1)))] {
         shop.pass(0.1);
         shop.files.write("part.ngc", text);

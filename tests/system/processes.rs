@@ -62,7 +62,7 @@ pub fn eventually(mut reached: impl FnMut() -> bool) {
 pub struct Up {
     pub child: Child,
     home: PathBuf,
-    /// The process whose mounts it runs among.
+    /// The id of the process whose mount namespace the machine runs in, if it has its own.
     mounts: Option<u32>,
     url: String,
 }
@@ -304,7 +304,8 @@ fn a_part_is_finished_after_all_processes_are_killed_in_mid_job() {
         format!("G10 L2 P1 Z-5\nT1 M6 G43\nS900 M3\nG0 X0 Y0 Z1\nG1 Z-1 F600\n{steps}G0 Z9\nM2\n");
     up.ctl(&["load", files.write("=part.ngc", &program).to_str().unwrap()]);
     up.ctl(&["run"]);
-    // The journal is seen to have got well into the cut; slowed down, the job cannot end meanwhile.
+    // Wait until the journal is well into the cut. The job is slowed down, so it cannot end
+    // meanwhile.
     let jobs = |up: &Up| -> Value {
         serde_json::from_slice(&up.kerf(&["jobs", "--json"]).stdout).unwrap_or_default()
     };
@@ -422,7 +423,7 @@ fn simulate_and_check_write_nothing_but_the_trace() {
     let times =
         trace.lines().skip(1).map(|row| row.split(',').next().unwrap().parse::<f64>().unwrap());
     assert!((0..).zip(times).all(|(row, time)| (time - f64::from(row) * 0.001).abs() < 1e-9));
-    // 0.3 s along X, and 2·√(30/1000) s round A.
+    // The moves take 0.3 s along X, and 2·√(30/1000) s about A.
     assert!((646..700).contains(&trace.lines().count()), "{}", trace.lines().count());
 }
 

@@ -1,5 +1,5 @@
-//! For random programs and random points: a run that is taken up again, by any of the three routes,
-//! cuts what the unbroken run does from there. `KERF_SEEDS=3..4` plays one seed.
+//! For random programs and random points: a run that is restarted, by any of the three routes, cuts
+//! the same as an uninterrupted run does from there. `KERF_SEEDS=3..4` plays one seed.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -26,7 +26,7 @@ struct Sample {
     line: u32,
     is_rapid: bool,
     at_speed: bool,
-    /// Tool, rpm, mist, flood, and the feed unless it is one of G93.
+    /// The tool, rpm, mist, flood and feed. The feed is left out under G93.
     state: [f64; 5],
 }
 
@@ -97,7 +97,7 @@ impl Unbroken {
     /// Checks that the samples are the end of this run, and gives their length.
     fn assert_ends_with(&self, samples: &[Sample]) -> f64 {
         let left = lengths_left(samples);
-        // The first is where the approach has ended.
+        // The first sample is the end of the approach.
         for (index, (sample, &left)) in samples.iter().zip(&left).enumerate() {
             let around = self.around(left);
             let off = around.windows(2).map(|pair| off_line(sample.at, pair[0].at, pair[1].at));
@@ -154,7 +154,7 @@ fn run_partly(seed: u64, whole: &Unbroken) -> (Shop, Tape, Dice) {
     (shop, tape, dice)
 }
 
-/// Straight up out of the work, and away.
+/// Jogs the tool straight up out of the work, and then to one side.
 fn wander(shop: &mut Shop, dice: &mut Dice) {
     shop.ok(jog('z', 100.0, Some(4.0 * dice.unit() + 5.1)));
     shop.ok(jog(dice.pick(&['x', 'y']), 100.0, Some(20.0 * dice.unit() - 10.0)));
@@ -218,7 +218,8 @@ fn a_job_that_was_aborted_or_cut_off_is_recovered() {
     for_each_seed(SEEDS, |seed| {
         let whole = Unbroken::run(seed);
         let (mut shop, tape, mut dice) = run_partly(seed, &whole);
-        // How far back a recovery may begin: at its block, and after a crash half a second more.
+        // A recovery may go back to the start of its block, and after a crash half a second
+        // further.
         let lag = match dice.pick(&[0, 1, 2]) {
             0 => {
                 shop.ok(C::Abort);

@@ -23,7 +23,7 @@ fn open(name: &str, wiring: &str) -> Shop {
     Shop::open(files, ini)
 }
 
-/// Returns the seconds that it took.
+/// Turns the machine on and homes it. Returns the seconds that homing took.
 fn home(shop: &mut Shop) -> f64 {
     shop.power_up();
     let call = shop.send(TaskCommand::Home { joint: None });

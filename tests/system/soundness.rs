@@ -10,7 +10,7 @@ use kerf_nml::messages::TaskCommand;
 use crate::processes::{self, Up, kerf, text};
 use crate::shop::{Files, assert_has};
 
-/// Whether it passes, and what it prints.
+/// Runs `kerf check`. Returns whether it passed, and its output.
 fn check(ini: &Path) -> (bool, String) {
     let output = kerf(&ini.with_file_name("home")).arg("check").arg(ini).output().unwrap();
     assert_eq!(output.status.success(), text(&output).contains("are sound"), "{}", text(&output));
@@ -26,7 +26,7 @@ fn assert_unsound(ini: &Path, cause: &str) {
     assert!(loaded.is_ok(), "it must still start");
 }
 
-/// A sample whose HAL file has lost the lines with `lost` in them, and gained `more`.
+/// Copies a sample, removes the HAL lines that contain `lost`, and appends `more`.
 fn sample(files: &Files, name: &str, lost: &str, more: &str) -> std::path::PathBuf {
     let ini = Sample::named(name).unwrap().copy_to(files.folder.path()).unwrap();
     let hal = files.read(&format!("{name}.hal"));
@@ -153,7 +153,7 @@ fn a_screens_own_prompt_for_a_tool_asks_on_kerfs_screen() {
     }
 }
 
-/// With halui, and a gate of which either input aborts.
+/// A machine with this panel, halui, and an OR gate that aborts when either input is set.
 fn with_panel(ini: &str, hal: &str, panel: &str) -> Files {
     let gate = "loadrt or2\naddf or2.0 servo-thread\nnet abort or2.0.out halui.abort\nnet button or2.0.in0";
     let files = Files::new("X").ini("[HAL]\nHALUI = halui").ini(ini).hal(gate).hal(hal);

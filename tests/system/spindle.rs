@@ -124,7 +124,7 @@ fn a_probe_waits_until_the_spindle_has_stopped() {
     shop.until(|shop| shop.motor(1) < 0.0);
     assert_eq!(shop.get("rps"), 0.0);
 
-    // Without feedback, by the INI's figure.
+    // Without spindle feedback, the wait follows the INI's rate.
     let mut shop = Files::new("XZ").ini("[JOBS]\nSPINDLE_RPM_PER_SECOND = 2000").ready();
     shop.mdi("S4000 M3");
     shop.ok(C::Spindle { spindle: 0, turning: Turning::Stopped, rpm: None });

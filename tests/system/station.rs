@@ -13,7 +13,7 @@ fn home(files: &Files) -> PathBuf {
     files.folder.path().join("home")
 }
 
-/// On a loopback address of its own, so that no other test has its ports.
+/// Writes a machine with a loopback address of its own, so that no other test uses its ports.
 fn machine_at(scheme: &str, last: u8) -> (Files, String) {
     let [.., high, low] = std::process::id().to_be_bytes();
     let host = format!("{scheme}/127.{high}.{low}.{last}");
@@ -86,7 +86,7 @@ fn machines_come_and_go_and_a_frozen_one_holds_up_no_other() {
         ROLES.iter().all(|role| status["processes"][role]["alive"] == true)
     });
     let pids = ROLES.map(|role| status["processes"][role]["pid"].as_u64().unwrap() as u32);
-    // The supervisor too, or it would restart them.
+    // The supervisor is frozen too, or it would restart the processes.
     let frozen = Frozen::all([machines[1].pid()].into_iter().chain(pids));
     eventually(|| tile(&station, "far")["now"].is_null());
     assert_eq!(station.command("test-mill", json!("reset_estop")).0, 200);
@@ -99,7 +99,7 @@ fn machines_come_and_go_and_a_frozen_one_holds_up_no_other() {
     assert_eq!(station.get("machines").as_array().unwrap().len(), 1);
 }
 
-/// Processes that go on when it is dropped.
+/// Frozen processes, which continue when this is dropped.
 struct Frozen(Vec<u32>);
 
 impl Frozen {

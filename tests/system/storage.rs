@@ -26,7 +26,7 @@ fn a_kill_during_a_save_loses_no_offset_and_no_tool() {
     let (files, mut dice) = (files(), Dice::new(1, 0));
     let up = Up::homed(&files);
     up.ctl(&["mdi", "G10 L2 P2 X7"]);
-    // It saves both files for as long as it runs.
+    // This program saves the offsets and the tool table again and again.
     let program = "G10 L2 P1 X[#5221+1]\nG10 L1 P1 Z#5221\nG4 P0.001\nM99\n";
     let program = files.write("saving.ngc", program);
     let mut last = 0.0;
@@ -51,7 +51,7 @@ fn a_kill_during_a_save_loses_no_offset_and_no_tool() {
 /// A disk of 2 MB with the machine's files on it, which only the processes started on it can see.
 struct SmallDisk {
     holder: Child,
-    /// As those processes name it, and as this one does.
+    /// The disk's path as the processes on it see it, and as this process does.
     path: PathBuf,
     inside: PathBuf,
 }
@@ -67,7 +67,7 @@ impl SmallDisk {
         let inside = PathBuf::from(format!("/proc/{}/root{}", holder.id(), path.display()));
         let mut disk = SmallDisk { holder, path, inside };
         if BufReader::new(disk.holder.stdout.take().unwrap()).lines().next().is_none() {
-            // Written directly, so that the test runner does not hide it.
+            // The notice is written directly, so that the test runner does not hide it.
             std::io::stderr().write_all(b"skipped: mounting a small disk takes root\n").unwrap();
             return None;
         }
@@ -137,7 +137,7 @@ fn a_full_disk_loses_no_offset_and_no_tool_and_stops_no_job() {
     let program = files.write("part.ngc", "G10 L2 P1 X3\nG10 L1 P1 Z4\nG1 X2 F600\nM2\n");
     up.ctl(&["load", program.to_str().unwrap()]);
 
-    // Its preview is larger than the disk.
+    // This program's preview is larger than the disk.
     let long = files.write("long.ngc", "o1 repeat [200000]\nG0 X1\no1 endrepeat\nM2\n");
     up.ctl(&["load", long.to_str().unwrap()]);
     std::fs::write(inside.join("filler"), vec![1; 1 << 20]).unwrap();

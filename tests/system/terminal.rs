@@ -91,7 +91,8 @@ fn a_jog_stops_by_itself_and_pasted_text_is_no_command() {
     tui.shows("idle, homed");
     tui.press(&["Right"]);
     eventually(|| x(&up) > 0.0 && up.status()["activity"] == "idle");
-    // The lease's 0.2 s at the usual 50 mm/s. Without it, the jog would end at the limit of 300.
+    // The jog lasts for its lease, 0.2 s at 50 mm/s. Without the lease, it would run to the limit
+    // of 300.
     let stopped = x(&up);
     assert!(stopped < 11.0, "{stopped}");
 

@@ -7,7 +7,7 @@ use kerf_types::Turning;
 use crate::jogging::jog;
 use crate::shop::{Files, Shop, assert_has, assert_near, mdi};
 
-/// With tool 4 in the spindle, and a changer that has since jammed in the change to tool 1.
+/// A machine that had tool 4 in the spindle when its changer jammed in the change to tool 1.
 fn jammed(ini: &str) -> Shop {
     let mut shop = Files::new("XYZ").ini(ini).ready();
     shop.mdi("T4 M6");

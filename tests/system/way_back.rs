@@ -1,4 +1,5 @@
-//! The way back into a paused cut: the operator's own, or one that has to be confirmed.
+//! The return to a paused cut: along the operator's exit path, or along one that has to be
+//! confirmed.
 
 use kerf_nml::messages::{Activity, Leg, Route, TaskCommand as C};
 use kerf_types::{Axis, Pose, Turning};
@@ -100,9 +101,9 @@ fn a_mill_returns_by_the_safe_height_only_if_its_tool_left_straight_up() {
         (&[('z', 12.0), ('y', 40.0), ('z', -5.0)], true),
         (&[('z', 0.5)], false),
         (&[('x', -30.0), ('z', 12.0)], false),
-        // Out of a T-slot, after lifting the cutter off its floor.
+        // The tool leaves a T-slot, after it is lifted off the slot's floor.
         (&[('z', 0.1), ('x', -30.0), ('z', 12.0)], false),
-        // From under an overhang.
+        // The tool leaves from under an overhang.
         (&[('z', 6.0), ('x', -30.0), ('z', 12.0)], false),
     ];
     for (way, by_safe_height) in ways {

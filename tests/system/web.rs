@@ -17,7 +17,7 @@ pub type Socket = tungstenite::WebSocket<TcpStream>;
 pub struct Served {
     child: Child,
     pub address: String,
-    /// In the order in which they are printed.
+    /// The access tokens, in the order in which the process prints them.
     pub tokens: Vec<String>,
 }
 
@@ -44,7 +44,7 @@ impl Served {
         self.child.id()
     }
 
-    /// The status code and the body. `options` are curl's.
+    /// Makes a request, and returns the status code and the body. `options` are passed to curl.
     pub fn bare(&self, path: &str, options: &[&str]) -> (u16, String) {
         let mut curl = Command::new("curl");
         curl.args(["-s", "-m", "60", "--noproxy", "*", "-w", "%{http_code}"]).args(options);
@@ -53,7 +53,7 @@ impl Served {
         (code, body)
     }
 
-    /// Below /api/v1, with the first token.
+    /// Requests a path below /api/v1, with the first token.
     pub fn request(&self, path: &str, options: &[&str]) -> (u16, String) {
         let header = format!("Authorization: Bearer {}", self.tokens[0]);
         self.bare(&format!("/api/v1/{path}"), &[options, &["-H", &header]].concat())
@@ -85,7 +85,7 @@ impl Drop for Served {
     }
 }
 
-/// The next message that is as wanted.
+/// Waits for the next message that meets the condition.
 pub fn next(socket: &mut Socket, wanted: impl Fn(&Value) -> bool) -> Value {
     let read = || serde_json::from_str(socket.read().unwrap().to_text().unwrap()).unwrap();
     std::iter::repeat_with(read).take(2000).find(wanted).expect("it never came")

@@ -36,7 +36,7 @@ async fn connect() -> anyhow::Result<Client> {
     Ok(client)
 }
 
-/// The seconds from a command until the status shows it.
+/// Measures the seconds from a command until the status shows its effect.
 async fn time(
     client: &Client,
     round: u32,

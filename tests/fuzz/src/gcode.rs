@@ -3,7 +3,7 @@
 use kerf_rs274::{Canon, Config, Interpreter, Listing, Program, Step};
 use kerf_types::{Dialect, MachineUnits};
 
-/// Enough for loops and calls to go round, and few enough to be quick.
+/// This limit lets loops and calls repeat, and still keeps each run short.
 const STEPS: usize = 300;
 const COMMANDS: usize = 20_000;
 

@@ -18,7 +18,7 @@ use crate::shop::{Files, Shop};
 
 pub const PERIOD: f64 = 0.001;
 
-/// Seconds that a packet takes, and the most by which a cycle begins late.
+/// A packet's transit time, and the most by which a cycle starts late, in seconds.
 const TRANSIT: f64 = 60e-6;
 const JITTER: f64 = 50e-6;
 
@@ -63,7 +63,8 @@ impl End {
 }
 
 impl Cable {
-    /// The next board that a driver on this thread opens is at its end.
+    /// Makes a cable to an emulated board. The next driver that is loaded on this thread connects
+    /// to it.
     pub fn to(model: &str, bench: MachineWiring, seed: u64) -> Cable {
         let model = MODELS.iter().find(|known| known.name == model).unwrap();
         let (board, inbox) = (Board::new(model, bench, seed), VecDeque::new());
@@ -91,7 +92,7 @@ impl Cable {
         end.reach(end.cycles as f64 * PERIOD + lateness);
     }
 
-    /// The host stands still.
+    /// Lets the board run for this time while the host sends nothing.
     pub fn stall(&self, seconds: f64) {
         let end = &mut *self.end();
         end.reach(end.now + seconds);
@@ -130,7 +131,7 @@ impl Wire for Cable {
     }
 }
 
-/// The real 7i96S sample, with its own limits, after `edit` has had its HAL file.
+/// The 7i96S sample machine, with its own limits, and with its HAL file changed by `edit`.
 pub fn mill(seed: u64, edit: impl FnOnce(String) -> String) -> (Shop, Cable) {
     let (files, cable) = (Files::new("X"), Cable::to("7i96s", MachineWiring::default(), seed));
     let ini = Sample::named("7i96s").unwrap().copy_to(files.folder.path()).unwrap();
@@ -168,7 +169,7 @@ pub fn execute(shell: &mut Shell, lines: &str) -> Result<String, Diagnostic> {
     shell.run_text("test.hal", lines, &mut WithDriver)
 }
 
-/// One board and a thread, with no machine. Names are given without the board's.
+/// One board and one HAL thread, with no machine. Pin names are given without the board's prefix.
 pub struct Rig {
     pub shell: Shell,
     pub cable: Cable,
@@ -181,7 +182,7 @@ impl Rig {
         Rig::on(Cable::to(model, bench, 1), config)
     }
 
-    /// The cable must be the next that a driver opens.
+    /// Loads the driver. `cable` must be the latest cable that was made on this thread.
     pub fn on(cable: Cable, config: &str) -> Rig {
         let (model, mut shell) = (cable.end().board.model().name, Shell::default());
         let board = format!("hm2_{}.0", model.split('-').next().unwrap());
@@ -193,7 +194,7 @@ impl Rig {
         Rig { runner: shell.hal.take_runners().remove(0), shell, cable, board }
     }
 
-    /// Takes names and values in turn.
+    /// Sets pins or parameters from a text of alternating names and values.
     #[track_caller]
     pub fn set(&mut self, settings: &str) {
         let words: Vec<&str> = settings.split_whitespace().collect();

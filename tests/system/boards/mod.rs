@@ -29,7 +29,7 @@ fn assert_steps_match(shop: &mut Shop, cable: &Cable) {
     }
 }
 
-/// Returns the largest following error.
+/// Cuts the test part, and returns joint 0's largest following error.
 fn cut(shop: &mut Shop) -> f64 {
     let (mut worst, error) = (0.0f64, shop.pin("joint.0.f-error"));
     shop.start(PART);
@@ -71,7 +71,7 @@ fn lost_late_and_repeated_packets_are_counted_and_ridden_out() {
     }
 }
 
-/// As LinuxCNC's wizards wire it, with all of an error taken away in one period.
+/// The loop is wired as LinuxCNC's wizards wire it: its gain removes a whole error in one period.
 #[test]
 fn a_pid_loop_around_the_velocity_mode_rides_out_loss_too() {
     let (mut shop, cable) = mill(4, |hal| {
@@ -109,7 +109,7 @@ fn a_thread_is_cut_in_step_with_the_spindles_encoder_under_loss() {
     assert_eq!(shop.finish().problem, None);
 }
 
-/// A homed machine, 10 mm into a cut at 20 mm/s.
+/// A homed machine that is 10 mm into a cut at 20 mm/s.
 fn cutting() -> (Shop, Cable) {
     let (mut shop, cable) = mill(6, |hal| hal);
     homed(&mut shop);
@@ -155,7 +155,7 @@ fn a_pulled_cable_stops_the_motors_within_the_timeout_and_a_reset_waits_for_the_
     shop.pass(0.001);
     assert!(!shop.is("motion.motion-enabled") && shop.is("hm2_7i96s.0.packet-error-exceeded"));
     shop.pass(0.1);
-    // 5 ms at 4000 steps a second.
+    // The bound is the travel in 5 ms at 4000 steps a second.
     assert_near((cable.steps()[0] - before) as f64, 20.0, 1.0);
     assert!(matches!(shop.call(TaskCommand::ResetEstop), Answer::Failed(_)));
 

@@ -1,4 +1,4 @@
-//! Each of the firmware's modules, between its pins and its registers.
+//! Tests each firmware module, from its HAL pins to its registers.
 
 use kerf_emulator::{Board, Faults, MODELS, MachineWiring};
 use kerf_hal::Shell;
@@ -67,7 +67,7 @@ fn the_relays_drive_starts_only_after_their_pins_are_set_up() {
     let mut rig = rig();
     let directions_and_drive =
         |rig: &Rig| [0x1100, 0x7e00].map(|address| rig.cable.end().board.written(address));
-    // At the start, and after a bite.
+    // The order must hold both at start-up and after a watchdog bite.
     for _ in 0..2 {
         rig.run(1);
         assert_eq!(directions_and_drive(&rig), [0x1f800, 0]);
@@ -91,7 +91,7 @@ fn the_dplls_rate_fits_the_size_that_the_firmware_reports() {
     let mut rig = Rig::on(cable, "");
     rig.run(5);
     assert_eq!([rig.get("dpll.ddsize"), rig.get("dpll.prescale")], [40.0, 97.0]);
-    // 1 kHz is 100 MHz times this, over 97 and 2 to the 40th.
+    // The rate register's value gives 1 kHz = 100 MHz × value / (97 × 2^40).
     assert_eq!(rig.cable.end().board.written(0x7000), 1_066_526_279);
 }
 
@@ -148,7 +148,7 @@ fn io_33_of_the_7i96s_is_the_clock_that_its_relays_need() {
 fn an_input_that_is_on_is_true_both_as_gpio_and_through_inm() {
     let mut rig = rig();
     rig.cable.end().board.hold_input(4, Some(true));
-    // Raw inputs stand in until the filters have settled.
+    // The filtered inputs show the raw values until the filters have settled.
     for cycles in [2, 100] {
         rig.run(cycles);
         let pins = ["gpio.004.in", "inm.00.input-04", "gpio.005.in", "inm.00.input-05"];
@@ -185,7 +185,7 @@ fn only_encoders_of_versions_0x83_and_0x84_have_a_probe_latch() {
     }
 }
 
-/// Its encoders are sampled 100 µs before each read, and each write comes after that sample.
+/// Has the encoders sampled 100 µs before each read, and delays each write until after that sample.
 fn late_writer(mut rig: Rig) -> Rig {
     rig.set("dpll.01.timer-us -100  encoder.timer-number 1");
     rig.run(1000);
@@ -511,7 +511,7 @@ proptest! {
         let mut board = Board::new(&MODELS[0], MachineWiring::default(), 1);
         for mut packet in packets {
             board.receive(&packet, |_| {});
-            // The same bytes again, as an address and the data for a run of registers.
+            // The same bytes are tried again as an address and the data for consecutive registers.
             packet.splice(..0, [0x80 | (packet.len() / 4).clamp(1, 127) as u8, 0xc2]);
             board.receive(&packet, |_| {});
             board.advance(PERIOD);

@@ -13,8 +13,8 @@ Fields = dict[str, Any]
 # A variant of TASK's or MOTION's commands: its name, or its name with its fields.
 Command = str | Fields
 
-# Seconds: between statuses at the most; of silence, after which a process has gone; and without
-# an answer, after which a command can no longer start.
+# Times in seconds: the longest gap between statuses; the silence after which a process counts as
+# gone; and the wait for an answer after which a command can no longer start.
 HEARTBEAT = 0.05
 SILENCE = 1.0
 GIVE_UP = 3.0
@@ -35,7 +35,7 @@ class Call:
     sent: float = 0.0
     heard: float = 0.0
     is_accepted: bool = False
-    # A final answer that waits for the status that shows it, with that one's number.
+    # A final answer that is held until the status shows its effect, and that status's number.
     held: tuple[int, Fields] | None = None
     answer: Fields | None = None
 
@@ -54,7 +54,7 @@ class Process:
     heard: float
     events_seen: int
     events_asked: float = float("-inf")
-    # Earlier lives, whose stragglers must not look like another restart.
+    # The boot ids of earlier runs, so that their late packets are not taken for a restart.
     ended: tuple[int, ...] = ()
 
 
@@ -63,20 +63,21 @@ def problem(kind: str, message: str) -> Fields:
 
 
 class Channels:
-    """Give it packets and the time, and send what it leaves in `outgoing`."""
+    """The channels' state. Give it packets and the time, and send what it leaves in `outgoing`."""
 
     def __init__(self, caller: str, boot: int, now: float) -> None:
         self.caller, self.boot, self.now = caller, boot, now
         self.processes: dict[str, Process] = {}
         self.events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self.event_count = 0
-        # Each with its key below the machine's, and its command if it is one.
+        # The packets to send. Each has its key below the machine's prefix, and its command if it is
+        # one.
         self.outgoing: list[tuple[str, Fields, Call | None]] = []
         self._serial = 0
         self._pending: dict[int, Call] = {}
 
     def set_time(self, now: float) -> None:
-        # While this process stood still, the others had no chance to be heard.
+        # Time in which this process stood still does not count as the others' silence.
         stalled = now - self.now - 2 * HEARTBEAT
         for process in self.processes.values() if stalled > 0 else ():
             process.heard = min(now, process.heard + stalled)

@@ -34,7 +34,7 @@ class Component(Mapping[str, Value]):
         # Clients on MOTION's host need no control. The others' commands go through TASK's rules.
         self._receiver = "motion" if link.caller in ("local", "host/motion") else "task"
         self._changed = threading.Condition()
-        # A reading must not overtake a write.
+        # The lock keeps a read of the pins from overtaking a write.
         self._turn = threading.Lock()
         self._closing = threading.Event()
         self._values: dict[str, Value] = {}
@@ -61,7 +61,7 @@ class Component(Mapping[str, Value]):
 
     @property
     def connected(self) -> bool:
-        """Whether this script has the outputs."""
+        """Whether this script holds the lease on the outputs."""
         return not self._closing.is_set() and time.monotonic() - self._renewed < self._timeout
 
     def __iter__(self) -> Iterator[str]:
@@ -144,7 +144,7 @@ class Component(Mapping[str, Value]):
             self.lapses += had_lease and not has_lease
             is_awake = self._watchdog is None or now - self._used < self._watchdog
             try:
-                # A refusal may pass: one that crosses a stop does.
+                # A refusal may be temporary, as when the command crossed a stop on its way.
                 with contextlib.suppress(CommandError):
                     if has_lease and not is_awake:
                         self._command("detach_remote", self._holder)

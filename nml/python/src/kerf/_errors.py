@@ -1,4 +1,4 @@
-"""What can go wrong."""
+"""The exceptions that this package raises."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -20,7 +20,7 @@ def summary(problem: Mapping[str, Any]) -> str:
 
 
 class CommandError(KerfError):
-    """A command or a job has not been done."""
+    """A command or a job did not succeed."""
 
     def __init__(self, problem: Mapping[str, Any] | str) -> None:
         fields: Mapping[str, Any] = {"message": problem} if isinstance(problem, str) else problem
@@ -32,12 +32,12 @@ class CommandError(KerfError):
 
 
 class Refused(CommandError):
-    """Nothing has changed."""
+    """The command was not begun, and nothing has changed."""
 
 
 class Failed(CommandError):
-    """It began, and did not get to its end."""
+    """The command or job began, but an error ended it."""
 
 
 class Cancelled(CommandError):
-    """A stop has ended it."""
+    """A stop ended the command or job."""

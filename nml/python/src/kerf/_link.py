@@ -27,7 +27,7 @@ RENEWAL = 0.05
 # Bytes in the largest command that leaves room for its envelope.
 MAX_COMMAND = 63 << 10
 
-# How often a part of a document is asked for whose answer gets lost.
+# How many times a part of a document is requested if its answer gets lost.
 TRIES = 8
 
 
@@ -38,7 +38,7 @@ class Link:
         self.machine = way.machine
         self.caller = way.caller
         self.channels = Channels(way.caller, secrets.randbits(64), time.monotonic())
-        # It guards the channels.
+        # This lock guards the channels.
         self.changed = threading.Condition()
         self.other_protocol: object = None
         self._is_closed = False
@@ -81,7 +81,8 @@ class Link:
                     return
                 self.channels.set_time(time.monotonic())
                 for arrival in filter(None, arrivals):
-                    # What cannot be read is dropped, as the bus itself may drop anything.
+                    # A packet that cannot be decoded is dropped, as the bus itself may drop any
+                    # packet.
                     with contextlib.suppress(ValueError, LookupError, TypeError):
                         self._receive(*arrival)
                 self.channels.tick()
@@ -127,7 +128,7 @@ class Link:
             raise NotConnected("the connection has been closed")
 
     def wait(self, reached: Callable[[], object], timeout: float | None) -> bool:
-        """`reached` is called with the channels locked."""
+        """Waits for `reached`, which is called with the channels locked."""
         with self.changed:
             is_reached = self.changed.wait_for(lambda: self._is_closed or reached(), timeout)
             self.check_open()
@@ -157,7 +158,7 @@ class Link:
                 self._renewals[pending._call] = (renewal, 0.0)
 
     def catch_up(self) -> None:
-        """An answer waits for TASK's status. This waits for MOTION's and IO's, and for events."""
+        """Waits for MOTION's and IO's status, and for events. An answer waits only for TASK's."""
         channels = self.channels
         with self.changed:
             io = channels.alive("io")
@@ -191,7 +192,7 @@ class Pending:
     """A command that has been sent. It goes ahead whether or not it is waited for."""
 
     def __init__(self, link: Link, call: Call, copy: Call) -> None:
-        # Of a stop, MOTION's word is what counts; TASK's copy is waited for while TASK is there.
+        # For a stop, MOTION's answer decides. TASK's is waited for only while TASK is running.
         self._link, self._call, self._copy = link, call, copy
 
     @property
@@ -200,7 +201,7 @@ class Pending:
         return self._call.answer is not None and (is_settled or self._copy is self._call)
 
     def wait_accepted(self) -> None:
-        """Waits until it has begun, and raises `Refused` if it does not."""
+        """Waits until the command has begun, and raises `Refused` if it is refused."""
         self._link.wait(lambda: self._call.is_accepted or self.is_finished, None)
         if not self._call.is_accepted:
             self.wait()

@@ -18,7 +18,7 @@ from ._errors import NotConnected
 
 ROLES = ("task", "motion", "io", "gui-bridge")
 
-# Bytes that fit a unix socket's address.
+# The longest path that fits in a Unix socket's address, in bytes.
 MAX_SOCKET_PATH = 100
 
 # On two threads, zenoh's reads and writes of a TLS link race, which can crash the script.
@@ -37,14 +37,15 @@ CREDENTIAL = {
 
 @dataclass
 class Way:
-    """How one machine is reached."""
+    """The endpoints and the credential with which one machine is reached."""
 
-    # Through a single endpoint, it may be left to whichever machine is heard there.
+    # The machine's name. With a single endpoint it may be left out, for whichever machine answers
+    # there.
     machine: str | None
     endpoints: list[str]
     caller: str = "local"
     credential: dict[str, Any] | None = None
-    # One process passes messages on to the others.
+    # The session links to one process, which relays messages to the others.
     is_relayed: bool = False
     descriptors: list[int] = field(default_factory=list)
 
@@ -71,7 +72,7 @@ def find(name: str | None, credential: str | os.PathLike[str] | None, endpoints:
 
 
 def folders() -> tuple[Path, Path]:
-    """That of the sockets, and that of the keys."""
+    """Returns the folder of the sockets and the folder of the keys."""
     if home := os.environ.get("KERF_HOME"):
         return Path(home).absolute() / "run", Path(home).absolute() / "keys"
     state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "kerf"
@@ -103,7 +104,8 @@ def find_here(name: str | None) -> Way:
         way.descriptors.append(os.open(folder, os.O_RDONLY))
         folder = f"/proc/self/fd/{way.descriptors[0]}"
     way.endpoints = [f"unixsock-stream/{folder}/{role}.sock" for role in ROLES]
-    # Processes on other hosts are reached with the credential of one here. MOTION's may do most.
+    # Processes on other hosts are reached with a local process's credential. MOTION's has the most
+    # rights.
     for role in ("motion", "task", "io", "gui-bridge"):
         path = keys / name / f"{role}.credential"
         own = read_credential(path) if path.exists() else {"endpoints": {}}
@@ -148,7 +150,7 @@ def is_here(endpoint: str) -> bool:
 def for_zenoh(endpoint: str) -> str:
     host = host_of(endpoint)
     if endpoint.startswith("tls/"):
-        # zenoh takes all before the port for the server's name, and brackets are no part of one.
+        # zenoh takes everything before the port as the server's name, which must not have brackets.
         endpoint = endpoint.replace("[", "").replace("]", "")
     elif not is_loopback(host):
         raise NotConnected(f"plain TCP is allowed on loopback only, which {host} is not")

@@ -15,7 +15,8 @@ from .._status import AXES
 from . import _constants as c
 from ._shared import is_rotary, shared
 
-# Waits so many seconds, or for ever, until a command is done; and raises as `Pending.wait` does.
+# A function that waits for a command, with a timeout in seconds or without one. It raises as
+# `Pending.wait` does.
 Wait = Callable[[float | None], object]
 
 STATES = {c.STATE_ESTOP: "estop", c.STATE_ESTOP_RESET: "reset_estop", c.STATE_OFF: "off"}
@@ -70,12 +71,12 @@ class command:
             self._shared.complain(problem)
 
     def _do(self, command: Command, receiver: str = "task") -> None:
-        """For one that takes no time, and on whose result the next may count."""
+        """Sends an instant command and waits for it, since the next may depend on its result."""
         with self._next():
             self._machine._link.send(command, receiver).wait()
 
     def _skip(self) -> None:
-        """For one that Kerf has no need of."""
+        """Reports success for a command that Kerf does not need."""
         with self._next():
             pass
 
@@ -136,7 +137,7 @@ class command:
         self._do("override_limits")
 
     def teleop_enable(self, enable: int) -> None:
-        """Each of Kerf's jogs switches to the mode that it needs."""
+        """Does nothing, because each of Kerf's jogs switches to the mode that it needs."""
         self._shared.is_teleop = bool(enable)
         self._skip()
 
@@ -198,7 +199,7 @@ class command:
             self._wait = until_it_stands if self._machine.status().mode == "auto" else self._wait
 
     def _check_opened(self) -> None:
-        """A script that has not looked whether its file opened must not run the one before."""
+        """Keeps a script whose file failed to open from running the previous program."""
         if self._unopened and self._machine.status().program.state == "idle":
             raise Refused(f"{self._unopened} could not be opened")
 

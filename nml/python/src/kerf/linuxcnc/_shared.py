@@ -23,14 +23,14 @@ class Shared:
         self.under_way: deque[Pending] = deque()
         self._announced: deque[tuple[int, str]] = deque(maxlen=8)
         self._filing = threading.RLock()
-        # What LinuxCNC's status has and Kerf's does not.
+        # These values are in LinuxCNC's status but not in Kerf's, so they are tracked here.
         self.opened = ""
         self.is_teleop = True
         self.serial = 0
         self.has_failed = False
 
     def collect(self) -> None:
-        """Files the machine's events, and the failures of commands that had begun."""
+        """Queues the machine's events, and the failures of commands that had begun."""
         with self._filing:
             self._take_events()
             while self.under_way and self.under_way[0].is_finished:
@@ -47,7 +47,7 @@ class Shared:
         self._announced.extend(new)
 
     def complain(self, problem: CommandError) -> None:
-        """Kerf tells everybody of some failures, and only the sender of the others."""
+        """Queues an error. Kerf announces some failures to all, and others only to the sender."""
         message = (OPERATOR_ERROR, summary(vars(problem)))
         with self._filing:
             self._take_events()
@@ -87,6 +87,6 @@ class error_channel:
         self._shared = shared()
 
     def poll(self) -> tuple[int, str] | None:
-        """The next kind and text, if there is one."""
+        """Returns the kind and the text of the next message, if there is one."""
         self._shared.collect()
         return self._shared.messages.popleft() if self._shared.messages else None

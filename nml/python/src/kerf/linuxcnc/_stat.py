@@ -73,7 +73,7 @@ class stat:
         self.pocket_prepped: int = io["prepared"]["index"] if io["prepared"] else -1
 
     def _pose(self, pose: Sequence[float]) -> tuple[float, ...]:
-        # Rounding undoes what the way through millimetres has added to an inch.
+        # Rounding removes the error from converting inches to millimetres and back.
         scaled = (at / (1 if is_rotary(n) else self._unit) for n, at in enumerate(pose))
         return tuple(round(at, 12) + 0.0 for at in scaled)
 
@@ -233,7 +233,7 @@ class stat:
 
     @property
     def tool_table(self) -> tuple[tool, ...]:
-        """The tool in the spindle comes first."""
+        """The tool table, with the tool in the spindle first."""
         if self._tools is None or self._tools[0] != self._revision:
             try:
                 table = self._shared.machine.tools()
