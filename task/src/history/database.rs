@@ -190,12 +190,12 @@ impl Database {
 
     /// Row -1 has the interpreter's state at the top, and row -2 has the switches.
     fn replay_log(&self) -> Sql<ReplayLog> {
-        let beginning = "SELECT entry FROM course WHERE number = -1";
-        let beginning = Arc::new(self.connection.query_row(beginning, [], unpack)?);
+        let start_state = "SELECT entry FROM course WHERE number = -1";
+        let start_state = Arc::new(self.connection.query_row(start_state, [], unpack)?);
         let entries = "SELECT entry FROM course WHERE number >= 0 ORDER BY number";
         let entries =
             self.connection.prepare(entries)?.query_map([], unpack)?.collect::<Sql<_>>()?;
-        Ok(ReplayLog { beginning, entries })
+        Ok(ReplayLog { start_state, entries })
     }
 
     pub fn jobs(&self, before: Option<u64>, limit: u32) -> Result<Vec<JobRecord>, Diagnostic> {
@@ -317,9 +317,9 @@ fn save_journal(change: &Transaction, record: &Record, path: &Path) -> Sql<()> {
         ],
     )?;
     let mut insert = change.prepare_cached("INSERT OR REPLACE INTO course VALUES (?, ?)")?;
-    if let Some(beginning) = &tail.beginning {
+    if let Some(start_state) = &tail.start_state {
         change.execute("DELETE FROM course", [])?;
-        insert.execute(params![-1, pack(beginning)?])?;
+        insert.execute(params![-1, pack(start_state)?])?;
     }
     insert.execute(params![-2, pack(&record.switches)?])?;
     for (number, entry) in (tail.first as i64..).zip(&tail.entries) {

@@ -107,7 +107,7 @@ impl Job {
             entries: entries.len(),
         });
         let first = last.as_ref().map_or(0, |last| last.entries);
-        let beginning = last.is_none().then(|| self.log.beginning.clone());
+        let start_state = last.is_none().then(|| self.log.start_state.clone());
         let has_begun = self.resume_point.line > 0;
         let is_recoverable = outcome != Outcome::Finished && (cause.is_none() || has_begun);
         Record {
@@ -122,7 +122,7 @@ impl Job {
             resume_point: self.resume_point.clone(),
             switches: self.switches,
             log_tail: is_recoverable.then(|| LogTail {
-                beginning,
+                start_state,
                 first,
                 entries: entries[first..].to_vec(),
             }),

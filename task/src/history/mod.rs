@@ -84,7 +84,7 @@ struct Record {
 #[derive(Clone)]
 struct LogTail {
     /// If this is given, the log starts afresh.
-    pub beginning: Option<Arc<StartState>>,
+    pub start_state: Option<Arc<StartState>>,
     /// The number of the first of `entries`.
     pub first: usize,
     pub entries: Vec<LogEntry>,
@@ -103,7 +103,7 @@ impl Change {
     fn outdates_journal(&self) -> bool {
         match self {
             Change::Save(record, _) => {
-                record.log_tail.as_ref().is_none_or(|log_tail| log_tail.beginning.is_some())
+                record.log_tail.as_ref().is_none_or(|log_tail| log_tail.start_state.is_some())
             }
             Change::DiscardJournal => true,
             Change::Date => false,
@@ -199,7 +199,7 @@ impl History {
         if let Some(Change::Save(old, _)) =
             self.waiting.pop_back_if(|old| is_waiting && is_same_job(old))
             && let (Some(mut earlier), Some(log_tail)) = (old.log_tail, &mut record.log_tail)
-            && log_tail.beginning.is_none()
+            && log_tail.start_state.is_none()
         {
             earlier.entries.append(&mut log_tail.entries);
             *log_tail = earlier;
@@ -303,7 +303,7 @@ impl History {
                 // A running job's row changes all the time, and clients need not fetch it again for
                 // that.
                 if let Some(Change::Save(record, _)) = self.waiting.pop_front() {
-                    let is_new = record.log_tail.as_ref().is_some_and(|log_tail| log_tail.beginning.is_some());
+                    let is_new = record.log_tail.as_ref().is_some_and(|log_tail| log_tail.start_state.is_some());
                     self.revision += u64::from(is_new || record.outcome != Outcome::Running);
                 }
             }

@@ -12,7 +12,7 @@ const MAX_ENTRIES: usize = 200_000;
 #[derive(Clone)]
 pub(crate) struct ReplayLog {
     /// The interpreter's state at the top of the program.
-    pub beginning: Arc<StartState>,
+    pub start_state: Arc<StartState>,
     pub entries: Vec<LogEntry>,
 }
 
@@ -35,12 +35,17 @@ pub(crate) enum LogEntry {
     /// The tool table that G10 L0 read.
     Tools(ToolTable),
     /// The operator changed offsets or tools. A replay applies the change before this block.
-    Amendment { block: u64, amendment: Box<OperatorEdit> },
+    #[serde(rename = "amendment")]
+    OperatorEdit {
+        block: u64,
+        #[serde(rename = "amendment")]
+        edit: Box<OperatorEdit>,
+    },
 }
 
 impl ReplayLog {
-    pub fn new(beginning: StartState) -> ReplayLog {
-        ReplayLog { beginning: Arc::new(beginning), entries: Vec::new() }
+    pub fn new(start_state: StartState) -> ReplayLog {
+        ReplayLog { start_state: Arc::new(start_state), entries: Vec::new() }
     }
 
     pub fn is_full(&self) -> bool {

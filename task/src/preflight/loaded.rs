@@ -379,11 +379,11 @@ fn readiness(snapshot: &Snapshot) -> Readiness {
 /// What a report depends on: the interpreter's state, and whether the soft limits are in force. Jogs
 /// and buttons are left out, because a run checks again after those in any case.
 fn basis(snapshot: &Snapshot) -> (StartState, bool) {
-    let mut beginning = snapshot.interpreter.start_state();
-    let modal = &mut beginning.modal;
+    let mut start_state = snapshot.interpreter.start_state();
+    let modal = &mut start_state.modal;
     (modal.spindle, modal.mist, modal.flood) = (Turning::Stopped, false, false);
-    beginning.position = Pose::ZERO;
-    (beginning, snapshot.travel().is_some())
+    start_state.position = Pose::ZERO;
+    (start_state, snapshot.travel().is_some())
 }
 
 /// Tells the operator what was found, and returns the first error.

@@ -81,38 +81,38 @@ impl Changes {
         self.tool_offset_changed &= !are_near(&seen.offsets.tool, &self.modal.offsets.tool);
     }
 
-    /// Compares the values of an earlier amendment again, because the operator may have undone it.
-    pub fn compare_again(&mut self, amendment: &OperatorEdit) {
+    /// Compares the values of an earlier edit again, because the operator may have undone it.
+    pub fn compare_again(&mut self, edit: &OperatorEdit) {
         let present = |(number, _): &(u16, f64)| Some((*number, self.parameters.get(*number)?));
-        self.changed_parameters.extend(amendment.parameters.iter().filter_map(present));
-        self.changed_tools.extend(amendment.tools.iter().map(|tool| tool.number));
-        self.changed_tools.extend(&amendment.removed_tools);
-        self.tool_offset_changed |= amendment.tool_offset.is_some();
+        self.changed_parameters.extend(edit.parameters.iter().filter_map(present));
+        self.changed_tools.extend(edit.tools.iter().map(|tool| tool.number));
+        self.changed_tools.extend(&edit.removed_tools);
+        self.tool_offset_changed |= edit.tool_offset.is_some();
     }
 
-    /// The changes as an amendment. `tool` is the program's tool where it goes on. After a stop,
+    /// The changes as one edit. `tool` is the program's tool where it goes on. After a stop,
     /// any MDI line may have set the modes, so the tool offset in force counts only if it comes
     /// from a changed row.
-    pub fn amendment(&self, tool: u32, was_paused: bool) -> Option<OperatorEdit> {
+    pub fn to_edit(&self, tool: u32, was_paused: bool) -> Option<OperatorEdit> {
         let offset = self.modal.offsets.tool;
         let is_new_row = self.changed_tools.contains(&tool)
             && self.tools.get(tool).is_some_and(|row| are_near(&row.offset, &offset));
         let is_meant =
             self.modal.tool == tool && self.modal.tool_length && (was_paused || is_new_row);
         let tools = self.changed_tools.iter().copied();
-        let amendment = OperatorEdit {
+        let edit = OperatorEdit {
             parameters: self.changed_parameters.clone().into_iter().collect(),
             tools: tools.clone().filter_map(|number| self.tools.get(number).cloned()).collect(),
             removed_tools: tools.filter(|&number| self.tools.get(number).is_none()).collect(),
             tool_offset: (self.tool_offset_changed && is_meant).then_some(offset),
         };
-        (amendment != OperatorEdit::default()).then_some(amendment)
+        (edit != OperatorEdit::default()).then_some(edit)
     }
 }
 
-/// Names what an amendment changes, as in `G54, tool 3`.
-pub(super) fn describe(amendment: &OperatorEdit) -> String {
-    let parameters = amendment.parameters.iter().map(|&(number, _)| match number {
+/// Names what an edit changes, as in `G54, tool 3`.
+pub(super) fn describe(edit: &OperatorEdit) -> String {
+    let parameters = edit.parameters.iter().map(|&(number, _)| match number {
         5161..=5169 => "G28".to_owned(),
         5181..=5189 => "G30".to_owned(),
         5210..=5219 => "G92".to_owned(),
@@ -120,9 +120,9 @@ pub(super) fn describe(amendment: &OperatorEdit) -> String {
         5341..=5390 => GCode(591 + (number - 5341) / 20).to_string(),
         _ => format!("#{number}"),
     });
-    let tools = amendment.tools.iter().map(|tool| &tool.number).chain(&amendment.removed_tools);
+    let tools = edit.tools.iter().map(|tool| &tool.number).chain(&edit.removed_tools);
     let mut names: Vec<String> = parameters.chain(tools.map(|n| format!("tool {n}"))).collect();
-    names.extend(amendment.tool_offset.map(|_| "the tool offset in force".to_owned()));
+    names.extend(edit.tool_offset.map(|_| "the tool offset in force".to_owned()));
     names.dedup();
     names.join(", ")
 }

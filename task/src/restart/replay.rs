@@ -56,7 +56,7 @@ impl<'a> Replay<'a> {
         log: &ReplayLog,
         on_progress: OnProgress<'a>,
     ) -> Result<Replay<'a>, Diagnostic> {
-        let mut interpreter = snapshot.interpreter.at_start_state(&log.beginning);
+        let mut interpreter = snapshot.interpreter.at_start_state(&log.start_state);
         interpreter.drive_machine();
         interpreter.open(program.open()?);
         Ok(Replay {
@@ -66,7 +66,7 @@ impl<'a> Replay<'a> {
             queue: VecDeque::new(),
             sequence: Sequence::default(),
             state: ReplayedState::new(
-                snapshot.commanded(log.beginning.position, log.beginning.modal),
+                snapshot.commanded(log.start_state.position, log.start_state.modal),
             ),
             block: 0,
             question: None,
@@ -129,7 +129,7 @@ impl<'a> Replay<'a> {
                 None => return Ok(Some(question)),
             }
         }
-        self.amend()?;
+        self.apply_edits()?;
         self.state.commanded.position = position.unwrap_or(self.state.commanded.position);
         let mut commands = Vec::from(std::mem::take(&mut self.queue));
         match self.interpreter.step(&mut commands)? {
@@ -191,14 +191,14 @@ impl<'a> Replay<'a> {
         Some(None)
     }
 
-    fn amend(&mut self) -> Result<(), Diagnostic> {
-        while let Some(LogEntry::Amendment { block, amendment }) = self.entries.get(self.used.len())
+    fn apply_edits(&mut self) -> Result<(), Diagnostic> {
+        while let Some(LogEntry::OperatorEdit { block, edit }) = self.entries.get(self.used.len())
             && *block <= self.interpreter.block() + 1
         {
-            let shift = self.interpreter.apply_edit(amendment)?;
+            let shift = self.interpreter.apply_edit(edit)?;
             self.state.shift(&shift, self.interpreter.modal());
             if let Some(changes) = &mut self.changes {
-                changes.compare_again(amendment);
+                changes.compare_again(edit);
                 changes.see_all(&self.interpreter);
             }
             self.use_entry();

@@ -81,11 +81,11 @@ impl<'a> Replayer<'a> {
     }
 
     pub fn find_line(&mut self, line: Line) -> Result<Located, Diagnostic> {
-        let mut beginning = self.snapshot.interpreter.start_state();
+        let mut start_state = self.snapshot.interpreter.start_state();
         let axes = self.snapshot.machine.axis_names();
-        let start = beginning.position;
-        let mut arrive_from = |beginning| {
-            let mut log = ReplayLog::new(beginning);
+        let start = start_state.position;
+        let mut arrive_from = |start_state| {
+            let mut log = ReplayLog::new(start_state);
             let point = self.replay(&log.clone(), |mut replay| {
                 replay.wanted = Some(line.clone());
                 let point = locate::line(&mut replay)?;
@@ -100,24 +100,26 @@ impl<'a> Replayer<'a> {
             };
             Ok::<_, Diagnostic>((self.arrive(&located)?, located))
         };
-        let (here, mut located) = arrive_from(beginning.clone())?;
+        let (here, mut located) = arrive_from(start_state.clone())?;
         // Whatever is different after a replay from another start depends on where the job began,
         // which is not known.
-        axes.iter().for_each(|&axis| beginning.position[axis] += TRIAL_SHIFT);
+        axes.iter().for_each(|&axis| start_state.position[axis] += TRIAL_SHIFT);
         let depends = |what: &str| {
             Diagnostic::error(format!(
                 "the state there cannot be known: {what} on where the machine stood at the program's top"
             ))
             .with_hint("G91, G92 or G10 L20 before any absolute move does that; run it from the top")
         };
-        let (other, _) = arrive_from(beginning.clone()).map_err(|_| depends("the path depends"))?;
+        let (other, _) =
+            arrive_from(start_state.clone()).map_err(|_| depends("the path depends"))?;
         if !here.handover.interpreter.has_same_parameters(&other.handover.interpreter) {
             return Err(depends("offsets or parameters depend"));
         }
         for axis in axes {
             let [own, others] =
                 [here.state.commanded.position[axis], other.state.commanded.position[axis]];
-            if (own - start[axis]).abs() < SAME && (others - beginning.position[axis]).abs() < SAME
+            if (own - start[axis]).abs() < SAME
+                && (others - start_state.position[axis]).abs() < SAME
             {
                 located.unplaced.push(axis);
             } else if (own - others).abs() > SAME {
@@ -163,7 +165,7 @@ impl<'a> Replayer<'a> {
         // so those are moved up to it.
         let later = before..used.len();
         for index in later {
-            if let LogEntry::Amendment { block: at, .. } = &mut log.entries[index] {
+            if let LogEntry::OperatorEdit { block: at, .. } = &mut log.entries[index] {
                 *at = block;
                 log.entries[before..=index].rotate_right(1);
                 before += 1;
@@ -175,11 +177,9 @@ impl<'a> Replayer<'a> {
             return Ok(located);
         };
         let tool = self.arrive(&located)?.state.commanded.modal.tool;
-        if let Some(amendment) = changes.amendment(tool, !stopped) {
-            self.notes
-                .push(format!("changed since the program was left: {}", describe(&amendment)));
-            log.entries
-                .insert(before, LogEntry::Amendment { block, amendment: Box::new(amendment) });
+        if let Some(edit) = changes.to_edit(tool, !stopped) {
+            self.notes.push(format!("changed since the program was left: {}", describe(&edit)));
+            log.entries.insert(before, LogEntry::OperatorEdit { block, edit: Box::new(edit) });
             located.log = log;
         }
         Ok(located)
@@ -193,7 +193,7 @@ impl<'a> Replayer<'a> {
         retract_axis: RetractAxis,
         state: &ReplayedState,
     ) -> Result<(), Diagnostic> {
-        let mut high = (*located.log.beginning).clone();
+        let mut high = (*located.log.start_state).clone();
         high.position[retract_axis.axis] = retract_axis.safe;
         let mut log = ReplayLog::new(high);
         log.entries = located.log.entries.clone();
