@@ -63,7 +63,7 @@ fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
 
 /// Loads all of the machine's files as its processes would, with no side effect. The warnings of
 /// the INI are added to MOTION's.
-pub fn rehearse(machine: &Machine) -> Result<(Loaded, Task), Diagnostic> {
+pub fn dry_run(machine: &Machine) -> Result<(Loaded, Task), Diagnostic> {
     let mut loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
     loaded.warnings.splice(..0, machine.warnings.iter().cloned());
     Ok((loaded, Task::new(machine, Environment::Rehearsal)?))

@@ -37,7 +37,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (machine, _scratch) = machine::open_to_read(&args.machine)?;
-    let (loaded, task) = machine::rehearse(&machine)?;
+    let (loaded, task) = machine::dry_run(&machine)?;
     super::process::placement(&machine)?;
     let mut out = Printable(std::io::stdout());
     fail_on_defects(&loaded)?;

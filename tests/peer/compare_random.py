@@ -79,7 +79,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=1000, help="how many programs")
     parser.add_argument("--keep", type=Path, help="a folder for the programs that differ")
     args = parser.parse_args()
-    tally: Counter[str] = Counter()
+    counts: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for seed in range(args.first, args.first + args.count):
@@ -89,20 +89,20 @@ def main() -> int:
             (folder / "program.ngc").write_text(program)
             want = interpret(["rs274"], "rs274", folder)
             got = interpret([str(args.kerf.resolve()), "interp"], "kerf", folder)
-            tally["actions"] += len(want.actions)
+            counts["actions"] += len(want.actions)
             if found := difference(want, got):
-                tally["differ"] += 1
+                counts["differ"] += 1
                 print(f"seed {seed}\n{found}")
                 if args.keep:
                     args.keep.mkdir(parents=True, exist_ok=True)
                     (args.keep / f"{seed}.ngc").write_text(program)
             else:
-                tally["run" if want.refused_line is None else "refused"] += 1
+                counts["run" if want.refused_line is None else "refused"] += 1
     print(
-        f"{args.count} programs, {tally['actions']} actions: {tally['run']} run alike, "
-        f"{tally['refused']} are refused at the same line, {tally['differ']} differ"
+        f"{args.count} programs, {counts['actions']} actions: {counts['run']} run alike, "
+        f"{counts['refused']} are refused at the same line, {counts['differ']} differ"
     )
-    return 1 if tally["differ"] or not tally["run"] else 0
+    return 1 if counts["differ"] or not counts["run"] else 0
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ fn spindle(turning: Turning, rpm: Option<f64>) -> C {
 }
 
 #[test]
-fn each_state_refuses_what_needs_the_next() {
+fn each_machine_state_refuses_the_commands_that_need_a_higher_one() {
     let mut shop = Files::new("XYZ").start();
     assert_eq!(shop.motion().state, MachineState::Estop);
     assert_has(&shop.refused(C::On), "e-stop");

@@ -143,7 +143,7 @@ fn the_tool_never_cuts_below_a_random_map() {
 }
 
 #[test]
-fn nor_does_it_where_the_planner_rounds_the_corners() {
+fn the_tool_stays_above_the_map_where_the_planner_rounds_the_corners() {
     for_each_seed(4, |seed| {
         let (job, mut shop) = (Job::random(&mut Dice::new(seed, 1)), Files::new("XYZ").ready());
         shop.mdi("G0 Z3");
@@ -162,7 +162,7 @@ fn ramp() -> Job {
 }
 
 #[test]
-fn it_follows_the_map_closely_and_joins_straight_stretches() {
+fn the_path_follows_the_map_closely_and_joins_straight_stretches() {
     let (job, mut lowest) = (ramp(), 0.0_f64);
     let moves = moves(&job.program("--tolerance 0.02 --direction positive --step-over 100"));
     let cuts: Vec<_> = moves.iter().filter(|(is_rapid, _)| !is_rapid).collect();
@@ -237,7 +237,7 @@ fn pictures_are_read_as_people_save_them_and_bad_ones_are_refused() {
 }
 
 #[test]
-fn it_is_the_filter_that_linuxcncs_files_name() {
+fn the_converter_is_the_filter_that_linuxcncs_files_name() {
     let files = files().ini("[FILTER]\nPROGRAM_EXTENSION = .png Depth map\npng = image-to-gcode --depth 2 --step-over 20");
     let (up, path) = (Up::homed(&files), files.folder.path().join("ramp.png"));
     ramp().map.save(&path).unwrap();

@@ -39,7 +39,7 @@ fn a_helix_of_many_turns_is_timed_by_a_few_of_them() {
 }
 
 #[test]
-fn so_it_is_for_slow_cuts_dwells_threads_taps_and_surface_speed() {
+fn the_estimate_holds_for_slow_cuts_dwells_threads_taps_and_surface_speed() {
     let mut shop = part_mill(1).ready();
     for program in [
         "G1 X10 F30\nG2 I-2 F70\nG4 P1.5\nG1 X0 Y3 F200\nM2",

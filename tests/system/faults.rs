@@ -40,7 +40,7 @@ fn an_open_estop_chain_acts_in_the_servo_cycle_and_closing_it_starts_nothing() {
 }
 
 #[test]
-fn only_an_opened_chain_is_called_one() {
+fn only_an_opened_estop_chain_is_reported_as_open() {
     let mut shop = cutting(Files::new("XYZ"));
     shop.ok(C::Estop);
     assert_has(&shop.finish().problem.unwrap().message, "e-stop");

@@ -394,7 +394,7 @@ fn each_host_supervises_its_own_and_losing_motion_is_an_estop() {
     }
 
     // Clients on any of the machine's hosts share control as `local`, but only those on MOTION's
-    // host may use HAL.
+    // host may change HAL.
     site.power_up(BRIDGE);
     site.ok(IO, "flood on");
     assert_has(&text(&site.ctl(OFFICE, "flood off")), "`local` has control");

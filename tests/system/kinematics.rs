@@ -149,7 +149,7 @@ fn a_move_is_refused_if_any_part_of_it_takes_a_joint_out_of_its_travel() {
 }
 
 #[test]
-fn until_it_is_homed_such_a_machine_moves_only_joint_by_joint() {
+fn an_unhomed_machine_with_kinematics_moves_only_joint_by_joint() {
     let mut shop = machine(&GEOMETRIES[0], "[TRAJ]\nNO_FORCE_HOMING = 1");
     let first = shop.send(jog('x', 10.0, Some(5.0)));
     assert_has(&shop.refused(jog('y', 10.0, Some(5.0))), "one at a time");

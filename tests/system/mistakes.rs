@@ -58,7 +58,7 @@ fn loaded(name: &str, ini: &str, first: &str, program: &str) -> Shop {
 }
 
 #[test]
-fn each_is_warned_of_in_the_report_and_at_the_start_unless_it_is_switched_off() {
+fn each_mistake_is_warned_of_in_the_report_and_at_the_start_unless_switched_off() {
     for (name, first, program, line) in MISTAKES {
         let mut shop = loaded(name, "", first, program);
         let report = shop.report();
@@ -76,7 +76,7 @@ fn each_is_warned_of_in_the_report_and_at_the_start_unless_it_is_switched_off() 
 }
 
 #[test]
-fn what_is_meant_draws_none() {
+fn correct_programs_get_no_warning() {
     for (first, program) in INTENDED {
         assert_eq!(loaded("", "", first, program).report().problems, [], "{program}");
     }

@@ -24,7 +24,7 @@ fn an_output_that_is_switched_off_after_the_last_move_goes_off() {
 }
 
 #[test]
-fn none_is_switched_on_without_its_move() {
+fn no_output_is_switched_on_without_its_move() {
     let mut shop = mill();
     shop.run("G0 X1\nM67 E0 Q80\nM62 P1\nM2");
     shop.run("G0 X2\nM2");
@@ -32,7 +32,7 @@ fn none_is_switched_on_without_its_move() {
 }
 
 #[test]
-fn on_an_mdi_line_of_its_own_it_waits_for_the_next_move_or_a_stop() {
+fn an_output_on_its_own_mdi_line_waits_for_the_next_move_or_a_stop() {
     let mut shop = mill();
     ["M67 E0 Q30", "M62 P1"].into_iter().for_each(|line| shop.mdi(line));
     assert_eq!(outputs(&shop), [0.0; 2]);
@@ -48,7 +48,7 @@ fn on_an_mdi_line_of_its_own_it_waits_for_the_next_move_or_a_stop() {
 }
 
 #[test]
-fn one_that_is_set_in_a_pause_is_off_on_the_way_back() {
+fn an_output_that_is_set_in_a_pause_is_off_on_the_way_back() {
     let mut shop = mill();
     shop.start("G1 X5 F600\nM0\nG1 X9\nM2");
     shop.until(|shop| shop.task().activity == Activity::Paused);

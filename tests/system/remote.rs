@@ -51,7 +51,7 @@ fn outputs_fall_when_the_script_is_silent_and_no_renewal_raises_them() {
 }
 
 #[test]
-fn one_bad_value_sets_none() {
+fn one_bad_value_sets_no_output() {
     let mut shop = Files::new("X").hal(FEEDER).start();
     shop.ok(C::Bench(attach(1)));
     for (pin, value, cause) in [

@@ -115,7 +115,7 @@ impl Drop for Frozen {
 }
 
 #[test]
-fn without_a_list_it_shows_the_machines_of_its_host() {
+fn without_a_list_a_station_shows_the_machines_of_its_host() {
     let files = Files::new("XYZ").ini("[BUS]\nWATCHDOG = 2");
     let station = Served::station(&home(&files), None);
     assert_eq!(station.get("machines"), json!([]));

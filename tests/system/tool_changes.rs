@@ -46,7 +46,7 @@ fn whatever_ends_a_change_leaves_the_tool_unknown_until_somebody_says() {
 }
 
 #[test]
-fn no_restart_forgets_that() {
+fn an_unknown_tool_stays_unknown_after_any_restart() {
     let (task, io, motion) = (Role::Task, Role::Io, Role::Motion);
     for roles in [&[task][..], &[io], &[task, io], &[task, io, motion]] {
         for is_aborted in [false, true] {
@@ -67,7 +67,7 @@ fn no_restart_forgets_that() {
 }
 
 #[test]
-fn m61_says_it_too_and_an_empty_spindle_is_an_answer() {
+fn m61_declares_the_tool_too_and_an_empty_spindle_can_be_declared() {
     for (answer, tool) in [(mdi("M61 Q31"), 31), (C::DeclareTool { number: 0 }, 0)] {
         let mut shop = jammed("");
         shop.ok(C::Abort);

@@ -77,7 +77,7 @@ fn a_way_out_by_mdi_or_handwheel_is_retraced_too() {
 }
 
 #[test]
-fn a_way_that_is_made_up_waits_for_a_confirmation_from_every_client() {
+fn a_computed_return_path_waits_for_a_confirmation_from_every_client() {
     let mut shop = lathe_in_a_groove("loadusr halui");
     let from = shop.trace.len();
     jog_by(&mut shop, &[('x', -5.0), ('z', 40.0)]);

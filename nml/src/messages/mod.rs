@@ -3,8 +3,8 @@
 //! Lengths are millimetres, angles degrees and times seconds. Spindle speeds are in rpm.
 
 mod approach;
-mod bench;
 mod documents;
+mod hal_diagnostics;
 mod io;
 mod motion;
 mod permissions;
@@ -16,8 +16,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::approach::*;
-pub use self::bench::*;
 pub use self::documents::*;
+pub use self::hal_diagnostics::*;
 pub use self::io::*;
 pub use self::motion::*;
 pub use self::permissions::*;

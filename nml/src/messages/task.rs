@@ -387,7 +387,7 @@ pub struct Totals {
 pub enum Waiting {
     /// The end of a dwell.
     Dwell,
-    /// The spindle, as when it has yet to reach its speed.
+    /// The spindle, which has yet to reach its speed, stop or orient.
     Spindle,
     /// The tool changer, or the operator who changes the tool.
     ToolChange,

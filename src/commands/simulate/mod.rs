@@ -74,7 +74,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
 
 /// A homed machine with the program loaded. A filter writes to `scratch`.
 fn prepare(machine: &Machine, program: &Path, scratch: &Path) -> anyhow::Result<Simulation> {
-    let (mut loaded, mut task) = machine::rehearse(machine)?;
+    let (mut loaded, mut task) = machine::dry_run(machine)?;
     loaded.warnings.iter().for_each(print_stderr);
     if loaded.has_hardware {
         print_stderr(

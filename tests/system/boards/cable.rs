@@ -65,9 +65,9 @@ impl End {
 impl Cable {
     /// Makes a cable to an emulated board. The next driver that is loaded on this thread connects
     /// to it.
-    pub fn to(model: &str, bench: MachineWiring, seed: u64) -> Cable {
+    pub fn to(model: &str, wiring: MachineWiring, seed: u64) -> Cable {
         let model = MODELS.iter().find(|known| known.name == model).unwrap();
-        let (board, inbox) = (Board::new(model, bench, seed), VecDeque::new());
+        let (board, inbox) = (Board::new(model, wiring, seed), VecDeque::new());
         let (tamper, request) = (Box::new(|_: &mut _| {}), Vec::new());
         let end =
             End { board, tamper, packets: 0, request, thinking: 0.0, now: 0.0, cycles: 0, inbox };
@@ -170,20 +170,20 @@ pub fn execute(shell: &mut Shell, lines: &str) -> Result<String, Diagnostic> {
 }
 
 /// One board and one HAL thread, with no machine. Pin names are given without the board's prefix.
-pub struct Rig {
+pub struct Harness {
     pub shell: Shell,
     pub cable: Cable,
     runner: Runner,
     board: String,
 }
 
-impl Rig {
-    pub fn new(model: &str, bench: MachineWiring, config: &str) -> Rig {
-        Rig::on(Cable::to(model, bench, 1), config)
+impl Harness {
+    pub fn new(model: &str, wiring: MachineWiring, config: &str) -> Harness {
+        Harness::on(Cable::to(model, wiring, 1), config)
     }
 
     /// Loads the driver. `cable` must be the latest cable that was made on this thread.
-    pub fn on(cable: Cable, config: &str) -> Rig {
+    pub fn on(cable: Cable, config: &str) -> Harness {
         let (model, mut shell) = (cable.end().board.model().name, Shell::default());
         let board = format!("hm2_{}.0", model.split('-').next().unwrap());
         let lines = format!(
@@ -191,7 +191,7 @@ impl Rig {
              addf {board}.read t\naddf {board}.write t\nstart"
         );
         execute(&mut shell, &lines).unwrap();
-        Rig { runner: shell.hal.take_runners().remove(0), shell, cable, board }
+        Harness { runner: shell.hal.take_runners().remove(0), shell, cable, board }
     }
 
     /// Sets pins or parameters from a text of alternating names and values.
@@ -209,7 +209,7 @@ impl Rig {
     }
 
     #[track_caller]
-    pub fn until(&mut self, reached: impl Fn(&Rig) -> bool) {
+    pub fn until(&mut self, reached: impl Fn(&Harness) -> bool) {
         for _ in 0..1000 {
             if reached(self) {
                 return;

@@ -57,7 +57,7 @@ fn mistakes_are_errors_that_name_their_cause() {
 }
 
 #[test]
-fn doubts_are_warnings() {
+fn doubtful_settings_are_warnings() {
     for (old, new, cause) in [
         ("num_pwmgens=1", "num_pwmgens=1 sserial_port_0=00xxxxxx", "no Smart Serial yet"),
         ("num_encoders=1 ", "num_encoders=1", "`num_pwmgens=1` is ignored"),

@@ -155,7 +155,7 @@ fn a_pulled_cable_stops_the_motors_within_the_timeout_and_a_reset_waits_for_the_
     shop.pass(0.001);
     assert!(!shop.is("motion.motion-enabled") && shop.is("hm2_7i96s.0.packet-error-exceeded"));
     shop.pass(0.1);
-    // The bound is the travel in 5 ms at 4000 steps a second.
+    // The motor runs on for 5 ms at 4000 steps a second.
     assert_near((cable.steps()[0] - before) as f64, 20.0, 1.0);
     assert!(matches!(shop.call(TaskCommand::ResetEstop), Answer::Failed(_)));
 
@@ -167,7 +167,7 @@ fn a_pulled_cable_stops_the_motors_within_the_timeout_and_a_reset_waits_for_the_
 }
 
 #[test]
-fn a_stalled_host_is_bitten_and_a_shorter_stall_is_made_good() {
+fn a_stalled_host_trips_the_watchdog_and_a_shorter_stall_is_caught_up() {
     let (mut shop, cable) = cutting();
     cable.stall(0.003);
     shop.pass(0.1);

@@ -1,6 +1,6 @@
 """A client's end of the status, command and event channels, without I/O.
 
-Any packet may be dropped, repeated or late. docs/developer/bus.md has the rules that make up for that.
+Any packet may be dropped, repeated or late. docs/developer/bus.md has the rules for that.
 """
 
 from collections import deque

@@ -15,7 +15,7 @@ import zenoh
 
 from ._channels import STOPS, Call, Channels, Command, Fields
 from ._errors import Cancelled, Failed, NotConnected, Refused
-from ._session import Way, open_session
+from ._session import Target, open_session
 
 PROTOCOL = 1
 NEEDED = ("task", "motion", "io")
@@ -32,12 +32,12 @@ TRIES = 8
 
 
 class Link:
-    def __init__(self, way: Way) -> None:
-        self._way = way
-        self._session = open_session(way)
-        self.machine = way.machine
-        self.caller = way.caller
-        self.channels = Channels(way.caller, secrets.randbits(64), time.monotonic())
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._session = open_session(target)
+        self.machine = target.machine
+        self.caller = target.caller
+        self.channels = Channels(target.caller, secrets.randbits(64), time.monotonic())
         # This lock guards the channels.
         self.changed = threading.Condition()
         self.other_protocol: object = None
@@ -46,8 +46,8 @@ class Link:
         self._renewals: dict[Call, tuple[Command, float]] = {}
         # zenoh's own callback threads would keep the interpreter from ending.
         handler = zenoh.handlers.Callback(self._arrive, indirect=False)
-        for key in ("status", "event", f"answer/{way.caller}/{self.channels.boot:016x}"):
-            self._session.declare_subscriber(f"kerf/{way.machine or '*'}/*/{key}", handler)
+        for key in ("status", "event", f"answer/{target.caller}/{self.channels.boot:016x}"):
+            self._session.declare_subscriber(f"kerf/{target.machine or '*'}/*/{key}", handler)
         self._worker = threading.Thread(target=self._serve, name="kerf", daemon=True)
         self._worker.start()
         atexit.register(self.close)
@@ -63,7 +63,7 @@ class Link:
         self._worker.join()
         with contextlib.suppress(zenoh.ZError):
             self._session.close()  # type: ignore[no-untyped-call]
-        for descriptor in self._way.descriptors:
+        for descriptor in self._target.descriptors:
             os.close(descriptor)
 
     def _arrive(self, sample: zenoh.Sample) -> None:

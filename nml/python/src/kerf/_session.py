@@ -36,7 +36,7 @@ CREDENTIAL = {
 
 
 @dataclass
-class Way:
+class Target:
     """The endpoints and the credential with which one machine is reached."""
 
     # The machine's name. With a single endpoint it may be left out, for whichever machine answers
@@ -50,7 +50,9 @@ class Way:
     descriptors: list[int] = field(default_factory=list)
 
 
-def find(name: str | None, credential: str | os.PathLike[str] | None, endpoints: list[str]) -> Way:
+def find(
+    name: str | None, credential: str | os.PathLike[str] | None, endpoints: list[str]
+) -> Target:
     name = name or os.environ.get("KERF_MACHINE") or None
     credential = credential or os.environ.get("KERF_CREDENTIAL")
     if credential:
@@ -62,12 +64,12 @@ def find(name: str | None, credential: str | os.PathLike[str] | None, endpoints:
         known = list(dict.fromkeys([*own["endpoints"].values(), *endpoints]))
         if not known:
             raise NotConnected(f"{credential} names no endpoint: give each process's")
-        return Way(own["machine"], [for_zenoh(each) for each in known], own["caller"], own)
+        return Target(own["machine"], [for_zenoh(each) for each in known], own["caller"], own)
     if len(endpoints) > 1 or any(each.startswith("tls/") for each in endpoints):
         raise NotConnected("TLS, and several endpoints, need a credential")
     if endpoints:
         is_socket = endpoints[0].startswith("unixsock-stream/")
-        return Way(name, endpoints if is_socket else [for_zenoh(endpoints[0])], is_relayed=True)
+        return Target(name, endpoints if is_socket else [for_zenoh(endpoints[0])], is_relayed=True)
     return find_here(name)
 
 
@@ -89,7 +91,7 @@ def is_locked(path: Path) -> bool:
     return False
 
 
-def find_here(name: str | None) -> Way:
+def find_here(name: str | None) -> Target:
     run, keys = folders()
     running = sorted({lock.parent.name for lock in run.glob("*/*.lock") if is_locked(lock)})
     if not running:
@@ -99,11 +101,11 @@ def find_here(name: str | None) -> Way:
     if name is not None and name not in running:
         raise NotConnected(f"no machine named `{name}` is running, only {', '.join(running)}")
     name = name or running[0]
-    way, folder = Way(name, []), str(run / name)
+    target, folder = Target(name, []), str(run / name)
     if len(f"{folder}/gui-bridge.sock".encode()) > MAX_SOCKET_PATH or set(folder) & set("?#;|"):
-        way.descriptors.append(os.open(folder, os.O_RDONLY))
-        folder = f"/proc/self/fd/{way.descriptors[0]}"
-    way.endpoints = [f"unixsock-stream/{folder}/{role}.sock" for role in ROLES]
+        target.descriptors.append(os.open(folder, os.O_RDONLY))
+        folder = f"/proc/self/fd/{target.descriptors[0]}"
+    target.endpoints = [f"unixsock-stream/{folder}/{role}.sock" for role in ROLES]
     # Processes on other hosts are reached with a local process's credential. MOTION's has the most
     # rights.
     for role in ("motion", "task", "io", "gui-bridge"):
@@ -111,10 +113,10 @@ def find_here(name: str | None) -> Way:
         own = read_credential(path) if path.exists() else {"endpoints": {}}
         elsewhere = {key: each for key, each in own["endpoints"].items() if not is_here(each)}
         if elsewhere and role not in elsewhere:
-            way.endpoints += [for_zenoh(each) for each in elsewhere.values()]
-            way.caller, way.credential = f"host/{role}", own
+            target.endpoints += [for_zenoh(each) for each in elsewhere.values()]
+            target.caller, target.credential = f"host/{role}", own
             break
-    return way
+    return target
 
 
 def read_credential(path: Path) -> dict[str, Any]:
@@ -179,31 +181,31 @@ def one_link_thread() -> Iterator[None]:
             os.environ["ZENOH_RUNTIME"] = before
 
 
-def open_session(way: Way) -> zenoh.Session:
+def open_session(target: Target) -> zenoh.Session:
     link: dict[str, Any] = {
         "rx": {"max_message_size": 1 << 20},
         "tx": {"lease": 4000, "keep_alive": 4, "queue": {"size": {"data_low": 8}}},
     }
     # By default zenoh would listen on every interface, and look for peers by multicast.
     config: dict[str, Any] = {
-        "mode": "client" if way.is_relayed else "peer",
+        "mode": "client" if target.is_relayed else "peer",
         "scouting": {"multicast": {"enabled": False}, "gossip": {"enabled": False}, "delay": 0},
         "open": {"return_conditions": {"connect_scouted": False, "declares": False}},
         "listen": {"endpoints": []},
         "connect": {
-            "endpoints": way.endpoints,
+            "endpoints": target.endpoints,
             "retry": {"period_init_ms": 20, "period_max_ms": 200, "period_increase_factor": 1.5},
         },
         "transport": {"link": link, "shared_memory": {"enabled": False}},
     }
-    if way.credential:
-        link["tls"] = certificates(way.credential)
-        config["access_control"] = only_processes(way.credential)
+    if target.credential:
+        link["tls"] = certificates(target.credential)
+        config["access_control"] = only_processes(target.credential)
     try:
         with one_link_thread():
             return zenoh.open(zenoh.Config.from_json5(json.dumps(config)))
     except zenoh.ZError as error:
-        raise NotConnected(f"cannot connect to {way.endpoints[0].split('#')[0]}") from error
+        raise NotConnected(f"cannot connect to {target.endpoints[0].split('#')[0]}") from error
 
 
 def certificates(own: dict[str, Any]) -> dict[str, Any]:

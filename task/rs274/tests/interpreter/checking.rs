@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use kerf_rs274::{Canon, Command, Observer, Report, check};
 
-use crate::bench::{config, interpreter, program};
+use crate::harness::{config, interpreter, program};
 
 fn report(lines: &str) -> Report {
     check(&interpreter(config()), program(lines), &mut |_: &Command| {})

@@ -3,7 +3,7 @@
 use kerf_types::{Axis, Helix, Pose};
 use proptest::prelude::*;
 
-use crate::bench::{does, run};
+use crate::harness::{does, run};
 use crate::properties::seeded;
 
 const LEFT: &str = "F1 G41.1 D2 G1 X10";

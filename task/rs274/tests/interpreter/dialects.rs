@@ -2,7 +2,7 @@
 
 use kerf_types::Dialect::{Emc2, LinuxCnc, Nist};
 
-use crate::bench::{finish, in_dialect, program, run_on};
+use crate::harness::{finish, in_dialect, program, run_on};
 
 /// How the lines end in nist, emc2 and linuxcnc.
 #[track_caller]

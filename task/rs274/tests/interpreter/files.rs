@@ -7,7 +7,7 @@ use kerf_configs::ini::Ini;
 use kerf_rs274::{Canon, Config, Interpreter, Log, LogFiles, Program};
 use kerf_types::{Axis, Dialect, LengthUnit};
 
-use crate::bench::{Outcome, config, config_with, finish, interpreter, run_on};
+use crate::harness::{Outcome, config, config_with, finish, interpreter, run_on};
 
 const CLEAN: &str = "G21 G0 X1 Y2\nG1 Z-1 F100\nG2 X3 I1\nM2\n";
 

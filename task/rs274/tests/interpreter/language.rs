@@ -2,7 +2,7 @@
 
 use kerf_types::{Axis, Helix, LengthUnit, MachineUnits, PathMode, Pose};
 
-use crate::bench::{config, config_with, does, interpreter, run, run_on};
+use crate::harness::{config, config_with, does, interpreter, run, run_on};
 
 #[test]
 fn an_arc_by_radius_with_an_expression() {

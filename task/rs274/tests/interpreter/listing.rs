@@ -3,7 +3,7 @@
 use kerf_rs274::{Config, Listing};
 use proptest::prelude::*;
 
-use crate::bench::{interpreter, program};
+use crate::harness::{interpreter, program};
 use crate::properties::seeded;
 
 /// The lines after the six that every listing starts with.
@@ -59,7 +59,7 @@ proptest! {
     fn numbers_are_read_and_printed_as_the_standard_library_does(text in "-?[0-9]{0,8}\\.[0-9]{0,12}[15]") {
         let value: f64 = text.parse().unwrap();
         prop_assume!(value.abs() > 1e-9);
-        prop_assert_eq!(crate::bench::run(&format!("G0 X{text}")).moves()[0].end.xyz()[0], value);
+        prop_assert_eq!(crate::harness::run(&format!("G0 X{text}")).moves()[0].end.xyz()[0], value);
         let expected = format!("({value:.4}, ");
         let line = &listing(&format!("G0 X{text}"))[0];
         prop_assert!(line.contains(&expected), "{}", line);

@@ -4,7 +4,7 @@ use kerf_configs::tools;
 use kerf_rs274::{Answer, Canon, Edge, Input, Interpreter, Question, Step, ToolSlot};
 use kerf_types::{Axis, MachineUnits, Pose, Turning};
 
-use crate::bench::{Outcome, config, config_with, interpreter, program, read_ahead, run_on};
+use crate::harness::{Outcome, config, config_with, interpreter, program, read_ahead, run_on};
 
 fn machine() -> Interpreter {
     let mut machine = interpreter(config());

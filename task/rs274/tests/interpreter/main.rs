@@ -1,10 +1,10 @@
 //! The interpreter, through its public interface.
 
-mod bench;
 mod checking;
 mod compensation;
 mod dialects;
 mod files;
+mod harness;
 mod language;
 mod listing;
 mod machine;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
-use crate::bench::{self, finish, interpreter, join, program};
+use crate::harness::{self, finish, interpreter, join, program};
 
 const PAGES: [&str; 3] = [
     include_str!("../../../../docs/programmer/gcode.md"),
@@ -21,7 +21,7 @@ fn examples_do_what_they_say() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("M100"), "").unwrap();
     fs::set_permissions(folder.path().join("M100"), fs::Permissions::from_mode(0o755)).unwrap();
-    let config = bench::config_with(|config| config.user_m_folders = vec![folder.path().into()]);
+    let config = harness::config_with(|config| config.user_m_folders = vec![folder.path().into()]);
     let mut claims = 0;
     for example in examples() {
         let text = format!("{}M2", example.replace(" / ", "/"));
@@ -48,7 +48,7 @@ fn every_code_has_an_example() {
         .collect();
     let g_codes = (0..1000).map(|tenths| kerf_types::GCode(tenths).to_string());
     for code in g_codes.chain((0..100).map(|number| format!("M{number}"))) {
-        let refusal = bench::run(&code).error.map(|error| error.message).unwrap_or_default();
+        let refusal = harness::run(&code).error.map(|error| error.message).unwrap_or_default();
         let unknown = ["unknown code", "another control", "not supported"]
             .iter()
             .any(|text| refusal.contains(text));

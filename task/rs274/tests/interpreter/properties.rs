@@ -5,7 +5,7 @@ use kerf_types::{Dialect, Helix};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::bench::{config, config_with, interpreter, run_on};
+use crate::harness::{config, config_with, interpreter, run_on};
 
 pub fn seeded(cases: u32) -> ProptestConfig {
     let rng_seed = RngSeed::Fixed(274);

@@ -2,7 +2,7 @@
 
 use kerf_rs274::{Config, Program};
 
-use crate::bench::{config, does, finish, interpreter, program, run, run_on};
+use crate::harness::{config, does, finish, interpreter, program, run, run_on};
 
 /// The last line is refused, at the column where `mark` starts, and `cause` is named.
 #[track_caller]

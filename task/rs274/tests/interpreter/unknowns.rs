@@ -4,7 +4,7 @@ use kerf_rs274::{Answer, Canon, Command, Observer, Question, Uncertainty, check}
 use kerf_types::{Axis, Modal, Pose};
 use proptest::prelude::*;
 
-use crate::bench::{config, interpreter, program, read_ahead};
+use crate::harness::{config, interpreter, program, read_ahead};
 use crate::properties::seeded;
 
 /// Templates of lines, with `_` for a number.

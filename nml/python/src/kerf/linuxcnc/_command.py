@@ -137,7 +137,7 @@ class command:
         self._do("override_limits")
 
     def teleop_enable(self, enable: int) -> None:
-        """Does nothing, because each of Kerf's jogs switches to the mode that it needs."""
+        """Only records the setting: each of Kerf's jogs switches to the mode that it needs."""
         self._shared.is_teleop = bool(enable)
         self._skip()
 
