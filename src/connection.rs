@@ -19,9 +19,6 @@ const READY_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long to wait for the first status of a running process.
 const STATUS_TIMEOUT: Duration = Duration::from_millis(700);
 
-/// How long to wait after a failure for its cause, which another process may report a moment later.
-const CAUSE_LAG: Duration = Duration::from_millis(100);
-
 #[derive(clap::Args)]
 pub struct Target {
     /// The machine's name, if several are running
@@ -199,8 +196,9 @@ impl Connection {
                 }
             }
         };
+        // The cause of a failure may be an event of another process, which its status announces.
         if result.is_err() {
-            tokio::time::sleep(CAUSE_LAG).await;
+            self.client.await_fresh_statuses(STATUS_TIMEOUT).await;
         }
         self.client.wait_for(STATUS_TIMEOUT, Overview::has_all_events).await;
         while let Ok(notice) = self.notices.try_recv() {

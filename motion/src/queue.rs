@@ -85,7 +85,7 @@ impl Queue {
     }
 
     /// Lets the planner work for a moment. Returns true if there is more to do at once.
-    pub fn pump(&mut self) -> bool {
+    pub fn plan_ahead(&mut self) -> bool {
         (0..PUMPS_PER_TICK).all(|_| self.planner.plan_ahead())
     }
 

@@ -16,7 +16,7 @@ use crate::messages::{
     Answer, Command, Document, HalDocument, MotionCommand, PART_SIZE, Part, Reply, TaskCommand,
     UPLOAD_CHUNK,
 };
-use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, timer};
+use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, Role, timer};
 
 /// The most chunks of an upload, or parts of a document, that are in flight at once.
 const WINDOW: usize = 4;
@@ -41,7 +41,11 @@ struct Replies {
 pub struct Client {
     requests: mpsc::UnboundedSender<Request>,
     overview: watch::Receiver<Overview>,
+    sequences: watch::Receiver<Sequences>,
 }
+
+/// For each process that is running, the number of its latest status.
+type Sequences = [Option<u64>; Role::ALL.len()];
 
 impl Client {
     /// Starts a client on the bus, and returns it with the receiver of the events that `follow`
@@ -74,6 +78,7 @@ impl Client {
         };
         let (requests, request_receiver) = mpsc::unbounded_channel();
         let (overview_sender, overview) = watch::channel(Overview::of(&peers));
+        let (sequence_sender, sequences) = watch::channel(Sequences::default());
         let (notices, notice_receiver) = mpsc::unbounded_channel();
         thread::spawn(serve(
             bus.clone(),
@@ -81,10 +86,10 @@ impl Client {
             receiver,
             is_slow,
             request_receiver,
-            overview_sender,
+            (overview_sender, sequence_sender),
             notices,
         ));
-        Ok((Client { requests, overview }, notice_receiver))
+        Ok((Client { requests, overview, sequences }, notice_receiver))
     }
 
     /// Sends the command at once; the future waits for its final answer.
@@ -123,6 +128,19 @@ impl Client {
     pub async fn wait_for(&self, limit: Duration, wanted: impl FnMut(&Overview) -> bool) -> bool {
         let mut overview = self.watch();
         matches!(tokio::time::timeout(limit, overview.wait_for(wanted)).await, Ok(Ok(_)))
+    }
+
+    /// Waits until each running process has sent a status that it made after this call, or until
+    /// the time runs out. The overview then shows all that had happened before the call.
+    pub async fn await_fresh_statuses(&self, limit: Duration) {
+        let mut sequences = self.sequences.clone();
+        let before = *sequences.borrow();
+        // The next status may be on its way already, so only the one after it is sure to be new.
+        let is_old = |(before, now): (&Option<u64>, &Option<u64>)| {
+            before.zip(*now).is_some_and(|(before, now)| (before..before + 2).contains(&now))
+        };
+        let fresh = sequences.wait_for(|now| !before.iter().zip(now).any(is_old));
+        let _ = tokio::time::timeout(limit, fresh).await;
     }
 
     /// Sends a program to TASK and loads it. `progress` gets the bytes sent so far.
@@ -228,7 +246,7 @@ async fn serve(
     mut receiver: Receiver,
     is_slow: bool,
     mut requests: mpsc::UnboundedReceiver<Request>,
-    overview_sender: watch::Sender<Overview>,
+    (overview_sender, sequence_sender): (watch::Sender<Overview>, watch::Sender<Sequences>),
     notices: mpsc::UnboundedSender<Notice>,
 ) {
     let started = Instant::now();
@@ -251,6 +269,7 @@ async fn serve(
                 true
             }
         });
+        sequence_sender.send_replace(Role::ALL.map(|role| Some(peers.status(role)?.sequence)));
         for (call, mut reply) in std::mem::take(&mut waiting) {
             if let Some(accepted) = reply.accepted.take_if(|_| peers.is_accepted(call)) {
                 let _ = accepted.send(());

@@ -1,7 +1,6 @@
 //! Kerf as a whole: on the virtual clock, and as real processes.
 
 mod access;
-mod bench;
 mod boards;
 mod chaos;
 mod commands;
@@ -14,12 +13,14 @@ mod files;
 mod fuzz;
 mod gate;
 mod hal;
+mod hal_diagnostics;
 mod history;
 mod homing;
 mod hosts;
 mod http;
 mod installing;
 mod jobs;
+mod jog_in_pause;
 mod jogging;
 mod kinematics;
 mod layout;
@@ -33,7 +34,6 @@ mod processes;
 mod promises;
 mod protocol;
 mod remote;
-mod rescue;
 mod resuming;
 mod routines;
 mod samples;

@@ -322,7 +322,7 @@ impl Process for Motion {
         }
         self.hal_diagnostics.tick(&mut self.shell, port.now());
         self.io_pins.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
-        if self.queue.pump() {
+        if self.queue.plan_ahead() {
             return 0.0;
         }
         let awaits_reply = self.sent_after_cycle == Some(self.snapshot.cycle);

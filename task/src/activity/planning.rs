@@ -224,7 +224,7 @@ impl Planning {
         if let State::Working(task) = &self.state { task.progress() } else { 0.0 }
     }
 
-    pub(super) fn cancel(self: Box<Self>, port: &mut Port, why: &str) -> Activity {
+    pub(super) fn cancel(self, port: &mut Port, why: &str) -> Activity {
         if let State::Waiting(_, Some(call)) = self.state {
             port.peers.abandon(call);
         }

@@ -13,7 +13,6 @@ use crate::preflight::PathExtents;
 /// A machine that can retract by this many millimetres is taken to have no limit.
 const NO_LIMIT: f64 = 2000.0;
 /// A retract stops this many millimetres before a limit.
-
 const MARGIN: f64 = 2.0;
 /// The most degrees that one leg of a crossing turns. On a radius of 2 m, the leg's chord then
 /// stays within the margin of the arc.

@@ -9,26 +9,19 @@ const PAUSES: &str = "S100 M3\nG0 X1\nM0\nG0 X2\nM2";
 
 #[test]
 fn a_pause_holds_queued_lines_whenever_it_comes() {
-    let mut pauses = 0;
-    for delay in 0..40 {
+    // A line takes about five steps, so this meets every moment within a line and between two.
+    for delay in 0..20 {
         let mut mill = Mill::new();
         let calls = [1, 2, 3, 4, 5, 6].map(|x| mill.send(mdi(&format!("G0 X{x}"))));
         (0..=delay).for_each(|_| mill.step());
-        if mill.call(C::Pause) == Answer::DONE && mill.status().activity != Activity::Idle {
-            let stopped_at = mill.position();
-            mill.pass(2.0);
-            assert_eq!(
-                (mill.status().activity, mill.position()),
-                (Activity::Paused, stopped_at),
-                "{delay}"
-            );
-            mill.ok(C::Resume);
-            pauses += 1;
-        }
+        mill.ok(C::Pause);
+        let stopped_at = mill.position();
+        mill.pass(2.0);
+        assert_eq!((mill.status().activity, mill.position()), (Activity::Paused, stopped_at));
+        mill.ok(C::Resume);
         assert_eq!(calls.map(|call| mill.answer(call)), [const { Answer::DONE }; 6]);
         assert_eq!(mill.position(), [6.0, 0.0, 0.0]);
     }
-    assert!(pauses > 30, "{pauses}");
 }
 
 #[test]

@@ -227,7 +227,9 @@ impl Mill {
         self.operator.set_time(self.now);
         self.operator.tick();
         let mut packets = std::mem::take(self.operator.outgoing());
-        self.stand_ins.iter_mut().for_each(|node| drop(node.tick(self.now, &mut packets)));
+        for node in &mut self.stand_ins {
+            node.tick(self.now, &mut packets);
+        }
         self.task.tick(self.now, &mut packets);
         for packet in packets {
             deliver(&mut self.task, self.now, &packet);

@@ -262,9 +262,9 @@ impl LookAhead {
 
     /// The highest speed, up to `speed`, that the setpoint could hold for `seconds` before braking.
     ///
-    /// Holding v for the time t, then braking at b to the exit speed e, covers the distance d = v·t
-    /// + (v² − e²) / 2b. With r = e² + 2bd, the positive root is v = r / (√((bt)² + r) + bt). This
-    /// form avoids cancellation.
+    /// Holding v for the time t, then braking at b to the exit speed e, covers the distance
+    /// d = v·t + (v² − e²) / 2b. With r = e² + 2bd, the positive root is
+    /// v = r / (√((bt)² + r) + bt). This form avoids cancellation.
     pub fn steady_speed(&self, mut speed: f64, seconds: f64) -> f64 {
         let mut passed = 0.0;
         for (i, slot) in self.slots.range(self.setpoint..).take(SCANNED).enumerate() {
