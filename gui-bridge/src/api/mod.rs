@@ -20,7 +20,7 @@ use axum::middleware::from_fn_with_state;
 use axum::routing::{self, MethodRouter};
 use kerf_nml::Overview;
 use kerf_nml::messages::{
-    Capture, Document, JobRecord, Ladder, LadderState, Panel, ProgramFile, Reply, Report,
+    Capture, Document, JobRecord, Ladder, LadderState, Macro, Panel, ProgramFile, Reply, Report,
     ScopeStatus, TaskCommand, Wiring, WorkOffsets,
 };
 use kerf_types::ToolTable;
@@ -131,6 +131,8 @@ fn routes() -> Vec<Route> {
             .gives(Content::json::<ToolTable>(), "The tool table."),
         Route::document("getOffsets", "/machines/{machine}/offsets", Document::Offsets)
             .gives(Content::json::<WorkOffsets>(), "The work offsets."),
+        Route::document("listMacros", "/machines/{machine}/macros", Document::Macros)
+            .gives(Content::json::<Vec<Macro>>(), "The macros, in the order of their buttons."),
         Route {
             query: &[Parameter::Count("before"), Parameter::Count("limit")],
             ..Route::get("listJobs", "/machines/{machine}/jobs", documents::jobs).gives(
