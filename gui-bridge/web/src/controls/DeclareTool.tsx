@@ -2,7 +2,7 @@ import { useSignal } from "@preact/signals";
 
 import { request } from "../machine/link";
 import { parseWhole } from "../machine/numbers";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { Field } from "../ui/Field";
 
@@ -16,7 +16,7 @@ function DeclareTool() {
     return (await request({ declare_tool: { number: parseWhole(typed.value, "The tool", 0, 2 ** 31) } })).why;
   }
   return (
-    <Dialog title="The tool in the spindle" verb="Set" blocked={whyNot("control", AT_REST)} onSubmit={submit} numbers>
+    <Dialog title="The tool in the spindle" verb="Set" blocked={whyNot("declare_tool")} onSubmit={submit} numbers>
       <div class="fields">
         <Field label="Tool" value={typed.value} onInput={(text) => (typed.value = text)} />
       </div>

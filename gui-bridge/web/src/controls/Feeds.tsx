@@ -22,24 +22,14 @@ export function Feeds() {
   return (
     <div class="pane feeds">
       <div>
-        <Override
-          label="Feed"
-          value={overrides.value.feed}
-          range={[0, max_feed_override]}
-          command={(factor) => ({ feed_override: { factor } })}
-        />
-        <Override
-          label="Rapid"
-          value={overrides.value.rapid}
-          range={[0, 1]}
-          command={(factor) => ({ rapid_override: { factor } })}
-        />
+        <Override label="Feed" value={overrides.value.feed} range={[0, max_feed_override]} command="feed_override" />
+        <Override label="Rapid" value={overrides.value.rapid} range={[0, 1]} command="rapid_override" />
         {wired.value.spindle_speed && max_spindle_override > min_spindle_override && (
           <Override
             label="Spindle"
             value={overrides.value.spindle}
             range={[min_spindle_override, max_spindle_override]}
-            command={(factor) => ({ spindle_override: { factor } })}
+            command="spindle_override"
           />
         )}
         <TopSpeed />
@@ -67,7 +57,7 @@ interface OverrideProps {
   label: string;
   value: number;
   range: [number, number];
-  command: (factor: number) => Command;
+  command: `${"feed" | "rapid" | "spindle"}_override`;
 }
 
 function Override({ label, value, range, command }: OverrideProps) {
@@ -78,8 +68,8 @@ function Override({ label, value, range, command }: OverrideProps) {
       range={[...range, 0.01]}
       shown={`${(value * 100).toFixed(0)} %`}
       usual={1}
-      blocked={whyNot("control")}
-      onChange={(factor) => void send(command(factor))}
+      blocked={whyNot(command)}
+      onChange={(factor) => void send({ [command]: { factor } } as Command)}
     />
   );
 }
@@ -94,7 +84,7 @@ function TopSpeed() {
       range={[0.02, 1, 0.01]}
       shown={cap === null ? "none" : `${feedRate(cap)} ${feedUnit()}`}
       usual={1}
-      blocked={whyNot("control")}
+      blocked={whyNot("max_speed")}
       onChange={(place) => void send({ max_speed: { speed: place < 1 ? top * place ** 2 : null } })}
     />
   );

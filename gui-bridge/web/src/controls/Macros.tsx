@@ -5,7 +5,7 @@ import { Pencil, Plus } from "lucide-preact";
 
 import { problem } from "../api/problem";
 import { complain, dismissErrors } from "../machine/messages";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { startSequence } from "../machine/sequence";
 import { remembered } from "../machine/settings";
 import { Button } from "../ui/Button";
@@ -34,7 +34,7 @@ async function run(macro: Macro): Promise<void> {
 }
 
 export function Macros() {
-  const blocked = running.value ? `${running.value.name} is running` : whyNot("homed", AT_REST);
+  const blocked = running.value ? `${running.value.name} is running` : whyNot("mdi");
   return (
     <div class="pane macros">
       {macros.value.map((macro) => (

@@ -26,7 +26,7 @@ export function focusMdi(): void {
 }
 
 function whyNoMdi(): string | undefined {
-  return whyNot("homed", ["idle", "mdi", "paused"]);
+  return whyNot("mdi");
 }
 
 async function submit(): Promise<void> {

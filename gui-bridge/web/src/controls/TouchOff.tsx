@@ -4,7 +4,7 @@ import type { Axis, TouchTarget } from "../api/types";
 import { selectedLabel } from "../machine/jog";
 import { request } from "../machine/link";
 import { hint } from "../machine/messages";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { io, modes, program } from "../machine/state";
 import { isRotary, showsDiameter, unit, UNIT_NAMES, WORK_SYSTEMS } from "../machine/units";
 import { Choice } from "../ui/Choice";
@@ -19,7 +19,7 @@ const TARGETS = {
 };
 
 export function whyNoTouchOff(): string | undefined {
-  return whyNot("homed", AT_REST);
+  return whyNot("touch_off");
 }
 
 export function openTouchOff(axis: Axis | undefined, ofTool = false): void {

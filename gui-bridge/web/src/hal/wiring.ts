@@ -88,5 +88,5 @@ export function whyNoSet(item: Item): string | undefined {
   if (whyFixed(item)) return whyFixed(item);
   if (wiring.value?.locked) return "HAL is locked against setting values";
   const isListed = user.value?.viewer || wiring.value?.integrators.includes(name);
-  return isListed ? whyNot("control") : `\`${name}\` may not set HAL's values: [HAL]INTEGRATORS lists who may`;
+  return isListed ? whyNot("operate_hal") : `\`${name}\` may not set HAL's values: [HAL]INTEGRATORS lists who may`;
 }

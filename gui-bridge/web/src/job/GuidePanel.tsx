@@ -9,7 +9,7 @@ import type { Approach, Axis, Leg, Pose, Route } from "../api/types";
 import { toolNumbered } from "../machine/documents";
 import { request, send, status } from "../machine/link";
 import { parseNumber, parseWhole } from "../machine/numbers";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { machine, part } from "../machine/state";
 import {
   coordinate,
@@ -29,7 +29,7 @@ import { Button } from "../ui/Button";
 import { Field } from "../ui/Field";
 import { Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
-import { type Guide, guide, prepare } from "./guide";
+import { commandOf, type Guide, guide, prepare } from "./guide";
 
 const progress = part((now) => Math.round(100 * now.program.progress) / 100);
 
@@ -81,7 +81,10 @@ export function GuidePanel({ shown }: { shown: Guide }) {
     void send({ confirm: { approach: number } });
   }
 
-  const blocked = approach || refusal ? whyNot("homed", AT_REST) : "The approach is being worked out";
+  const blocked =
+    approach || refusal
+      ? whyNot(approach && !isEdited ? "confirm" : commandOf(route))
+      : "The approach is being worked out";
   return (
     <section class="card guide" aria-label={title}>
       <h2>{title}</h2>

@@ -4,7 +4,7 @@ import { CirclePause, FileUp, FolderOpen, ListStart, Scan, Slash } from "lucide-
 import { programText, report } from "../machine/documents";
 import { send } from "../machine/link";
 import { whyNoLoad } from "../machine/loading";
-import { whyNoStart, whyNot, whyNotIdle } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { program, switches } from "../machine/state";
 import { Preview } from "../preview/Preview";
 import { pickFile } from "../shell/DropZone";
@@ -114,7 +114,7 @@ function Tools() {
       <Button
         look="small"
         icon={ListStart}
-        blocked={whyNoStart() ?? (line ? undefined : "Pick a line first, in the program or on the path")}
+        blocked={whyNot("run_from_line") ?? (line ? undefined : "Pick a line first, in the program or on the path")}
         onClick={() => line && void prepare({ from_line: { line } })}
       >
         From line{line && ` ${line}`}
@@ -124,7 +124,7 @@ function Tools() {
         icon={Scan}
         label="Outline"
         title="Go round the program's extents at a safe height"
-        blocked={whyNoStart() ?? (report.value?.extents ? undefined : "The program has no moves")}
+        blocked={whyNot("outline") ?? (report.value?.extents ? undefined : "The program has no moves")}
         onClick={() => void prepare("outline")}
       >
         Outline
@@ -135,7 +135,7 @@ function Tools() {
         label="Optional stop"
         title="Optional stop: pause at M1"
         pressed={optional_stop}
-        blocked={whyNot("control")}
+        blocked={whyNot("optional_stop")}
         onClick={() => void send({ optional_stop: { on: !optional_stop } })}
       >
         M1
@@ -146,7 +146,7 @@ function Tools() {
         label="Block delete"
         title="Block delete: skip the lines that begin with /"
         pressed={block_delete}
-        blocked={whyNotIdle("control")}
+        blocked={whyNot("block_delete")}
         onClick={() => void send({ block_delete: { on: !block_delete } })}
       >
         Skip

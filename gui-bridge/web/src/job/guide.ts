@@ -5,6 +5,7 @@ import { effect, signal } from "@preact/signals";
 import type { Approach, Diagnostic, Route } from "../api/types";
 import { heard, request } from "../machine/link";
 import { dismissErrors } from "../machine/messages";
+import type { CommandName } from "../machine/rules";
 import { goTo } from "../shell/navigation";
 
 export interface Guide {
@@ -21,7 +22,12 @@ export const guide = signal<Guide>();
 // A job that is started from elsewhere leaves nothing to confirm.
 effect(() => void (heard.value?.program.state === "running" && (guide.value = undefined)));
 
-/** Nothing moves. */
+/** The name under which TASK's permissions list the preparation of this route. */
+export function commandOf(route: Route): CommandName {
+  return typeof route === "object" ? "run_from_line" : route === "recovery" ? "recover" : route;
+}
+
+/** Asks TASK for the approach, and shows it. Nothing moves. */
 export async function prepare(route: Route, safeHeight?: number): Promise<void> {
   const asked = (guide.value = { route, safeHeight });
   dismissErrors();

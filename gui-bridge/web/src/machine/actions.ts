@@ -4,8 +4,8 @@ import type { Command } from "../api/types";
 import { guide, prepare } from "../job/guide";
 import { releaseAll, selected } from "./jog";
 import { send, status } from "./link";
-import { AT_REST, BY_HAND, whyNoCommand, whyNoStart, whyNoStop, whyNot, whyNotIdle } from "./rules";
-import { io, joints, machine, program, situation, spindle } from "./state";
+import { refusalOf, whyNoStop, whyNot } from "./rules";
+import { io, joints, machine, program, routine, situation, spindle } from "./state";
 
 export interface Action {
   blocked: () => string | undefined;
@@ -30,19 +30,22 @@ export const estop = stopping("estop");
 export const abort = stopping("abort");
 const powerOff = stopping("off");
 export const reset = sending(
-  () => whyNot("control"),
+  () => whyNot("reset_estop"),
   () => "reset_estop",
 );
 const powerOn = sending(
-  () => whyNot("reset"),
+  () => whyNot("on"),
   () => "on",
 );
 export const power = (): Action => (situation.value.state === "on" ? powerOff : powerOn);
 
-export const takeControl = sending(whyNoCommand, () => "take_control");
+export const takeControl = sending(
+  () => whyNot("take_control"),
+  () => "take_control",
+);
 
 export const homeAll = sending(
-  () => whyNotIdle("on"),
+  () => whyNot("home"),
   () => ({ home: { joint: null } }),
 );
 
@@ -53,48 +56,51 @@ function whyNoJoint(): string | undefined {
 
 /** Homing one joint of a gantry homes its partner with it. */
 export const homeOne = sending(
-  () => whyNotIdle("on") ?? whyNoJoint(),
+  () => whyNot("home") ?? whyNoJoint(),
   () => ({ home: { joint: selected.value?.joints[0] ?? 0 } }),
 );
 
 export const unhome: Action = {
-  blocked: () => whyNotIdle("control") ?? whyNoJoint(),
+  blocked: () => whyNot("unhome") ?? whyNoJoint(),
   act: () => selected.value?.joints.forEach((joint) => void send({ unhome: { joint } })),
 };
 
 export const isOnSwitch = () => joints.value.some((joint) => joint.on_min_switch || joint.on_max_switch);
 
 export const overrideLimits = sending(
-  () => whyNot("control") ?? (isOnSwitch() ? undefined : "No limit switch is tripped"),
+  () => whyNot("override_limits") ?? (isOnSwitch() ? undefined : "No limit switch is tripped"),
   () => "override_limits",
 );
 
-/** While the way to another line is on view, a start from the top is surely a slip. */
-function whyNoRun(): string | undefined {
-  return whyNoStart() ?? (guide.value && "Confirm or cancel the approach first");
+/** While an approach to another line is shown, a start from the top is surely a mistake. */
+function whyNoStart(command: "run" | "step"): string | undefined {
+  return whyNot(command) ?? (guide.value && "Confirm or cancel the approach first");
 }
 
-export const run = sending(whyNoRun, () => "run");
+export const run = sending(
+  () => whyNoStart("run"),
+  () => "run",
+);
 
+/** Like the other stops, a pause is tried even on a doubtful link. */
 export const pause = sending(
-  () => {
-    const { activity } = situation.value;
-    const idle = activity === "paused" ? "The program is paused already" : "No program is running";
-    return whyNoStop() ?? (["running", "mdi", "checking"].includes(activity) ? undefined : idle);
-  },
+  () => whyNoStop() ?? refusalOf("pause"),
   () => "pause",
 );
 
+/** A routine that is paused inside a program's pause goes on first. */
+const mustReturn = () => program.value.away && !routine.value?.running;
+
 /** If the tool has left the path, the way back is shown first. */
 export const resume: Action = {
-  blocked: () => whyNot("on", ["paused"]),
-  act: () => void (program.value.away ? prepare("return") : send("resume")),
+  blocked: () => whyNot(mustReturn() ? "return" : "resume"),
+  act: () => void (mustReturn() ? prepare("return") : send("resume")),
 };
 
 export const step = sending(
   () => {
-    if (program.value.state === "idle") return whyNoRun();
-    return whyNot("homed", AT_REST) ?? (program.value.away ? "Return to the path first" : undefined);
+    if (program.value.state === "idle") return whyNoStart("step");
+    return whyNot("step") ?? (program.value.away ? "Return to the path first" : undefined);
   },
   () => "step",
 );
@@ -102,20 +108,20 @@ export const step = sending(
 /** Asked for again, a direction stops the spindle. */
 export function turn(turning: "clockwise" | "anticlockwise"): Action {
   return sending(
-    () => whyNot("on", BY_HAND),
+    () => whyNot(spindle.value.turning === turning ? "spindle_off" : "spindle"),
     () => ({ spindle: { turning: spindle.value.turning === turning ? "stopped" : turning } }),
   );
 }
 
 export const stopSpindle = sending(
-  () => whyNot("control", BY_HAND),
+  () => whyNot("spindle_off"),
   () => ({ spindle: { turning: "stopped" } }),
 );
 
 export function changeSpindleSpeed(steps: 1 | -1): Action {
   return sending(
     () =>
-      whyNot("on", BY_HAND) ??
+      whyNot("spindle") ??
       (spindle.value.turning === "stopped" ? "Start the spindle first" : undefined) ??
       (spindle.value.hasSetSpeed ? undefined : "Under G96 the diameter sets the speed"),
     () => {
@@ -128,14 +134,14 @@ export function changeSpindleSpeed(steps: 1 | -1): Action {
 
 export function setBrake(engaged: boolean): Action {
   return sending(
-    () => whyNot("reset", BY_HAND),
+    () => whyNot("brake"),
     () => ({ brake: { engaged } }),
   );
 }
 
 export function toggle(output: "mist" | "flood" | "lube"): Action {
   return sending(
-    () => whyNot(io.value[output] ? "control" : output === "lube" ? "reset" : "on"),
+    () => whyNot(io.value[output] ? `${output}_off` : output),
     () => {
       const state = { on: !io.value[output] };
       return { mist: { mist: state }, flood: { flood: state }, lube: { lube: state } }[output];
@@ -145,7 +151,7 @@ export function toggle(output: "mist" | "flood" | "lube"): Action {
 
 export function overrideFeed(factor: number): Action {
   return sending(
-    () => whyNot("control"),
+    () => whyNot("feed_override"),
     () => ({ feed_override: { factor } }),
   );
 }

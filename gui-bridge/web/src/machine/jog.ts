@@ -75,7 +75,7 @@ export function setJogSpeed(angular: boolean, speed: number): void {
 }
 
 export function whyNoJog(): string | undefined {
-  return whyNot("on", ["idle", "jogging", "paused"]);
+  return whyNot("jog");
 }
 
 interface Hold {

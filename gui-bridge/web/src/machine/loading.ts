@@ -6,13 +6,13 @@ import type { Diagnostic } from "../api/types";
 import { goTo } from "../shell/navigation";
 import { machinePath, send, status } from "./link";
 import { complain, dismissErrors, hint } from "./messages";
-import { whyNotIdle, whyNotSent } from "./rules";
+import { whyNot } from "./rules";
 import { uploading } from "./state";
 
 const MAX_UPLOAD = 256 << 20;
 
 export function whyNoLoad(): string | undefined {
-  return whyNotSent() ?? whyNotIdle("control");
+  return whyNot("load");
 }
 
 /** Resolves with the first error, if there is one. */

@@ -1,74 +1,64 @@
-// Why a control cannot be used now. TASK has the last word; this only says it sooner.
+// Why a control cannot be used now. TASK publishes its rules in the status. This file adds only what
+// TASK cannot know: the user of this screen, the state of the link, and an upload from this page.
 
-import type { Activity } from "../api/types";
+import { computed, type ReadonlySignal } from "@preact/signals";
+
+import type { Command } from "../api/types";
 import { health, user } from "./link";
-import { machine, program, situation, uploading } from "./state";
+import { part, situation, uploading } from "./state";
+import { sentence } from "./words";
 
-/** Each includes those before it. */
-const NEEDS = ["control", "reset", "on", "homed"] as const;
+type NameOf<Variant> = Variant extends string ? Variant : keyof Variant;
 
-export const AT_REST: Activity[] = ["idle", "paused"];
-export const BY_HAND: Activity[] = ["idle", "homing", "jogging", "paused"];
+/** A command's name in TASK's `permissions`. Where the rule depends on an argument, each case has a name. */
+export type CommandName =
+  | Exclude<NameOf<Command>, "prepare" | "routine" | "bench">
+  | `${"spindle" | "mist" | "flood" | "lube"}_off`
+  | ("run_from_line" | "recover" | "return" | "outline")
+  | ("probe" | "probe_tool" | "macro")
+  | ("watch_hal" | "operate_hal");
 
-const BUSY: Record<Activity, string> = {
-  idle: "No program is running",
-  homing: "The machine is being homed",
-  jogging: "A jog is under way",
-  checking: "The program is being checked",
-  mdi: "An MDI line is being carried out",
-  running: "A program is running",
-  paused: "A program is paused",
-  stopping: "The machine is still stopping",
-};
+/** Until TASK has received all of a new program, these commands would act on the old one. */
+const WAIT_FOR_UPLOAD: CommandName[] = ["run", "step", "run_from_line", "outline", "load", "open"];
 
-/** Whoever may do more than watch may stop the machine, whatever its state. */
+const permissions = part((now) => now.permissions);
+
+/** One signal for each command, so that a control is drawn again only when its own reason changes. */
+const reasons = new Map<CommandName, ReadonlySignal<string | undefined>>();
+
+/** Why this screen cannot send the command now, or undefined if it can. */
+export function whyNot(command: CommandName): string | undefined {
+  const reason = reasons.get(command) ?? computed(() => findReason(command));
+  reasons.set(command, reason);
+  return reason.value;
+}
+
+function findReason(command: CommandName): string | undefined {
+  const { control } = situation.value;
+  if (whyNoStop()) return whyNoStop();
+  if (health.value !== "live") return "There is no link to the machine";
+  if (permissions.value && control !== user.value?.name && !permissions.value.without_control?.includes(command)) {
+    return `${holder(control)} has control: take control first`;
+  }
+  if (uploading.value && WAIT_FOR_UPLOAD.includes(command)) return "A program is being sent";
+  return refusalOf(command);
+}
+
+/** Why TASK would refuse the command from the user who has control, with TASK's hint if there is one. */
+export function refusalOf(command: CommandName): string | undefined {
+  if (!permissions.value) return "TASK is not running";
+  const refusal = permissions.value.refused?.find(({ commands }) => commands?.includes(command));
+  if (!refusal) return undefined;
+  const { reason = "", hint } = refusal;
+  return hint ? `${sentence(reason)}. ${sentence(hint)}.` : sentence(reason);
+}
+
+/** Every user except a viewer may try to stop the machine, even without control, TASK or a good link. */
 export function whyNoStop(): string | undefined {
   return user.value?.viewer ? "This screen can only watch" : undefined;
 }
 
-/** For what an operator may do with or without control. */
-export function whyNoCommand(): string | undefined {
-  return whyNoStop() ?? (health.value === "live" ? undefined : "There is no link to the machine");
-}
-
-export function whyNot(needs: (typeof NEEDS)[number], during?: Activity[]): string | undefined {
-  const now = situation.value;
-  const wants = (level: typeof needs) => NEEDS.indexOf(needs) >= NEEDS.indexOf(level);
-  if (whyNoCommand()) return whyNoCommand();
-  if (now.down[0]) return `${now.down[0]} is not running`;
-  if (now.control !== user.value?.name) return `${holder(now.control)} has control: take control first`;
-  if (wants("reset") && now.state === "estop") return "Reset the e-stop first";
-  if (wants("on") && now.state !== "on") return "Turn the machine on first";
-  if (during && !during.includes(now.activity)) return BUSY[now.activity];
-  if (wants("homed") && machine.value.needs_homing && !now.homed) return "Home the machine first";
-  return undefined;
-}
-
-/** For what needs the machine idle, with no job waiting in a pause. */
-export function whyNotIdle(needs: (typeof NEEDS)[number]): string | undefined {
-  return whyNot(needs, ["idle"]) ?? (program.value.state === "idle" ? undefined : BUSY.paused);
-}
-
-/** For the tool table and the work offsets. */
-export function whyNoEdit(): string | undefined {
-  return whyNot("control", AT_REST);
-}
-
-/** Until TASK has all of the new program, it would start the old one. */
-export function whyNotSent(): string | undefined {
-  return uploading.value && "A program is being sent";
-}
-
-export function whyNoTool(): string | undefined {
-  return situation.value.tool_unknown ? "Say first which tool is in the spindle" : undefined;
-}
-
-export function whyNoStart(): string | undefined {
-  const { name, preflight } = program.value;
-  const unfit = preflight === "failed" ? "The program has failed its pre-flight" : undefined;
-  return whyNotSent() ?? whyNotIdle("homed") ?? whyNoTool() ?? (name === null ? "Open a program first" : unfit);
-}
-
+/** The name to show for the user who has control. */
 export function holder(name: string | null): string {
   return name === "local" || name === null ? "The machine's own screen" : name;
 }

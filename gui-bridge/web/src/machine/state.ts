@@ -22,6 +22,8 @@ export const modes = part((now) => now.modes);
 export const io = part((now) => now.io);
 export const overrides = part((now) => now.overrides);
 export const recovery = part((now) => now.recovery);
+/** The routine that is running, or else the last one. */
+export const routine = part((now) => now.routine);
 export const revisions = part((now) => now.revisions);
 export const spindle = part(({ spindle: { turning, brake, set_rpm } }) => ({
   turning,

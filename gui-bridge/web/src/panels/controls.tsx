@@ -23,7 +23,7 @@ import type { Css, Kind } from "./style";
 /** Milliseconds from an answer until the pin has surely been read again. */
 const READ_BACK = 300;
 
-const whyNoUse = () => whyNot("control");
+const whyNoUse = () => whyNot("operate_hal");
 const setControl = (pin: string, value: number) => send({ bench: { set_control: { pin, value } } });
 
 export function Push({ pin, text, image, css, isDisabled }: Kind<"button"> & { css: Css; isDisabled: boolean }) {

@@ -3,7 +3,7 @@ import { Crosshair } from "lucide-preact";
 
 import { problem } from "../api/problem";
 import { send } from "../machine/link";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { remembered } from "../machine/settings";
 import { io, machine, modes } from "../machine/state";
 import { feedUnit, length, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
@@ -144,7 +144,7 @@ function Routine() {
         <span class="spacer" />
         {lacksModes.value.length > 0 && (
           <Button
-            blocked={whyNot("homed", AT_REST)}
+            blocked={whyNot("mdi")}
             onClick={() => void send({ mdi: { line: lacksModes.value.join(" ") } })}
           >
             Switch to {lacksModes.value.join(" ")}

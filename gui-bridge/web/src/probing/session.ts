@@ -4,7 +4,7 @@ import { computed, signal } from "@preact/signals";
 
 import type { Axis } from "../api/types";
 import { dismissErrors } from "../machine/messages";
-import { AT_REST, whyNot } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { io, machine, modes, part, spindle } from "../machine/state";
 import { on } from "../machine/units";
 import { Prober, PROBING_MODES, type Speeds } from "./prober";
@@ -31,7 +31,7 @@ export function whyNoProbing(): string | undefined {
     [lacksModes.value.length > 0, `Probing needs ${lacksModes.value.join(" ")}`],
     [kind.value === "tool" && io.value.tool === 0, "There is no tool in the spindle"],
   ];
-  return whyNot("homed", AT_REST) ?? obstacles.find(([applies]) => applies)?.[1];
+  return whyNot("probe") ?? obstacles.find(([applies]) => applies)?.[1];
 }
 
 export async function probe(figures: Omit<Setup, "lathe">, speeds: Speeds): Promise<void> {

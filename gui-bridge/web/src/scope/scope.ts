@@ -8,7 +8,7 @@ import { bulky, quick } from "../hal/reader";
 import { wiring } from "../hal/wiring";
 import { type Result, send, status } from "../machine/link";
 import { hint } from "../machine/messages";
-import { whyNoCommand } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { remembered } from "../machine/settings";
 
 const MAX_CHANNELS = 16;
@@ -44,8 +44,8 @@ export const thread = computed(() => {
   return named(settings.value.thread) ?? named("servo-thread") ?? threads[0];
 });
 
-/** Any operator may use it, with or without control. */
-export const whyNoScope = whyNoCommand;
+/** Any operator may use the scope, with or without control. */
+export const whyNoScope = () => whyNot("watch_hal");
 
 export function keyOf({ channels, thread, every, samples, trigger, mode }: ScopeSetup): string {
   const { channel, level, edge, before } = trigger ?? {};

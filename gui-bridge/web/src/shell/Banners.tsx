@@ -8,7 +8,7 @@ import { guide, prepare } from "../job/guide";
 import { isOnSwitch, overrideLimits, resume } from "../machine/actions";
 import { toolNumbered } from "../machine/documents";
 import { health, send } from "../machine/link";
-import { AT_REST, whyNot, whyNotIdle, whyNoTool } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { heldBy, io, joints, program, recovery, situation, wired } from "../machine/state";
 import { shortLength, unit, UNIT_NAMES } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
@@ -80,7 +80,7 @@ function ToolChange() {
   const tool = toolNumbered(number);
   const facts = tool?.comment || (tool?.diameter && `⌀ ${shortLength(tool.diameter)} ${UNIT_NAMES[unit.value]}`);
   const button = (
-    <Button look="go" blocked={whyNot("control")} onClick={() => void send("confirm_tool_change")}>
+    <Button look="go" blocked={whyNot("confirm_tool_change")} onClick={() => void send("confirm_tool_change")}>
       Tool changed
     </Button>
   );
@@ -99,7 +99,7 @@ function ToolChange() {
 function UnknownTool() {
   if (!situation.value.tool_unknown) return null;
   const button = (
-    <Button look="primary" blocked={whyNot("control", AT_REST)} onClick={openDeclareTool}>
+    <Button look="primary" blocked={whyNot("declare_tool")} onClick={openDeclareTool}>
       Say which…
     </Button>
   );
@@ -135,10 +135,10 @@ function Recovery() {
   const job = recovery.value;
   if (!job || program.value.state !== "idle" || situation.value.state !== "on") return null;
   const changed = job.changed ? "The file has changed since, so the job cannot go on" : undefined;
-  const blocked = changed ?? whyNotIdle("homed") ?? whyNoTool();
+  const blocked = changed ?? whyNot("recover");
   const buttons = (
     <>
-      <Button blocked={whyNot("control")} onClick={() => void send("discard_recovery")}>
+      <Button blocked={whyNot("discard_recovery")} onClick={() => void send("discard_recovery")}>
         Discard
       </Button>
       <Button look="primary" blocked={blocked} onClick={() => void prepare("recovery")}>

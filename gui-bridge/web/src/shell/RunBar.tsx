@@ -38,7 +38,7 @@ export function RunBar() {
       </div>
       <JobProgress />
       {program.value.preflight === "checking" && program.value.state === "idle" && (
-        <Button look="small" blocked={whyNot("control")} onClick={() => void send("cancel")}>
+        <Button look="small" blocked={whyNot("cancel")} onClick={() => void send("cancel")}>
           Cancel
         </Button>
       )}

@@ -7,7 +7,8 @@ import { actual, frame } from "../controls/Readout";
 import { openTouchOff } from "../controls/TouchOff";
 import * as actions from "../machine/actions";
 import { increment, jogSpeed, movers, selected, selectedLabel, setJogSpeed, showsJoints } from "../machine/jog";
-import { reload, whyNoLoad } from "../machine/loading";
+import { reload } from "../machine/loading";
+import { whyNot } from "../machine/rules";
 import { machine, situation, wired } from "../machine/state";
 import { switchUnit } from "../machine/units";
 import { nextPreset } from "../preview/presets";
@@ -66,7 +67,7 @@ export const BINDINGS: Binding[] = [
   { keys: ["S"], does: "Resume", action: () => actions.resume },
   { keys: ["T"], does: "Step", action: () => actions.step },
   { keys: ["O"], does: "Open a program", action: doing(() => goTo("programs")) },
-  { keys: ["Ctrl+R"], does: "Load the program again", action: () => ({ blocked: whyNoLoad, act: reload }) },
+  { keys: ["Ctrl+R"], does: "Load the program again", action: () => ({ blocked: () => whyNot("open"), act: reload }) },
   { keys: DIGITS, shown: "` 1…9 0", does: "Feed 0, 10…90, 100 %", action: (key) => actions.overrideFeed(key / 10) },
   { keys: [..."XYZA"], does: "Select an axis", action: doing(select) },
   { keys: ["I", "Shift+I"], does: "Next, previous step", action: doing((key) => stepIncrement(key ? -1 : 1)) },

@@ -4,7 +4,7 @@ import { useMemo } from "preact/hooks";
 
 import { significant } from "../hal/figures";
 import { parseNumber } from "../machine/numbers";
-import { whyNotIdle } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { situation } from "../machine/state";
 import { Plot } from "../scope/Plot";
 import { extremes, fitted } from "../scope/scales";
@@ -87,7 +87,7 @@ function Tests({ loop, mover }: { loop: Loop; mover?: Mover }) {
           <Button
             key={direction}
             look="primary small"
-            blocked={blocked ?? whyNotIdle("on")}
+            blocked={blocked ?? whyNot("jog")}
             onClick={() => void runTrial(loop, direction)}
           >
             {`${mover.label} ${direction > 0 ? "+" : "−"}${significant(mover.distance)} ${mover.unit}`}

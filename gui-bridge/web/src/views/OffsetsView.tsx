@@ -4,7 +4,7 @@ import { problem } from "../api/problem";
 import type { Pose, WorkOffsets } from "../api/types";
 import { workOffsets } from "../machine/documents";
 import { request, send } from "../machine/link";
-import { whyNoEdit, whyNotIdle } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { machine, modes } from "../machine/state";
 import { AXES, coordinate, fixed, on, showsDiameter, WORK_SYSTEMS } from "../machine/units";
 import { Button } from "../ui/Button";
@@ -85,7 +85,7 @@ function SystemRow({ system, number, isActive }: { system: System; number: numbe
             <Button
               look="small wide-only"
               label={`Use ${name}`}
-              blocked={whyNotIdle("homed")}
+              blocked={whyNot("mdi")}
               onClick={() => void send({ mdi: { line: name } })}
             >
               Use
@@ -95,7 +95,7 @@ function SystemRow({ system, number, isActive }: { system: System; number: numbe
             look="quiet small"
             icon={Pencil}
             label={`Edit ${name}`}
-            blocked={whyNoEdit()}
+            blocked={whyNot("set_origin")}
             onClick={() => openDialog(<OriginForm system={system} number={number} />)}
           />
         </div>
@@ -117,7 +117,7 @@ function OtherRow({ name, pose, clear }: { name: string; pose: Pose; clear?: str
               look="quiet small"
               icon={Eraser}
               label={`Clear ${name}`}
-              blocked={whyNotIdle("homed")}
+              blocked={whyNot("mdi")}
               onClick={() => void send({ mdi: { line: clear } })}
             />
           </div>
@@ -150,7 +150,7 @@ function OriginForm({ system, number }: { system: System; number: number }) {
     <Dialog
       title={`Origin of ${WORK_SYSTEMS[number - 1]}`}
       verb="Save"
-      blocked={whyNoEdit()}
+      blocked={whyNot("set_origin")}
       onSubmit={save}
       numbers
       extra={extra}

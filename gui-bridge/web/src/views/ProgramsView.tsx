@@ -4,7 +4,7 @@ import { ChevronLeft, FileCode, FileUp, Folder, FolderOpen, Mountain, Trash2 } f
 import type { ProgramFile } from "../api/types";
 import { programs } from "../machine/documents";
 import { request } from "../machine/link";
-import { openStored, whyNoLoad } from "../machine/loading";
+import { openStored } from "../machine/loading";
 import { whyNot } from "../machine/rules";
 import { program } from "../machine/state";
 import { moment } from "../machine/words";
@@ -40,7 +40,7 @@ export function ProgramsView() {
       <Button look="small" icon={Mountain} onClick={() => goTo("programs/depth-map")}>
         Depth map
       </Button>
-      <Button look="primary small" icon={FileUp} blocked={whyNoLoad()} onClick={pickFile}>
+      <Button look="primary small" icon={FileUp} blocked={whyNot("load")} onClick={pickFile}>
         Upload
       </Button>
     </>
@@ -116,14 +116,14 @@ function Row({ file: { name, shared, size: bytes, modified }, shown }: { file: P
               look="quiet small"
               icon={Trash2}
               label={`Delete ${name}`}
-              blocked={whyNot("control")}
+              blocked={whyNot("delete")}
               onClick={remove}
             />
           )}
           <Button
             look="small"
             label={`Open ${name}`}
-            blocked={whyNoLoad()}
+            blocked={whyNot("open")}
             onClick={() => void openStored(name, shared)}
           >
             Open

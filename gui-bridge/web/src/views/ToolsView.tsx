@@ -6,7 +6,7 @@ import type { Axis, Tool } from "../api/types";
 import { toolNumbered, toolTable } from "../machine/documents";
 import { request, send } from "../machine/link";
 import { parseWhole } from "../machine/numbers";
-import { whyNoEdit, whyNotIdle } from "../machine/rules";
+import { whyNot } from "../machine/rules";
 import { io, machine } from "../machine/state";
 import { AXES, coordinate, length, on, short, showsDiameter } from "../machine/units";
 import { Button } from "../ui/Button";
@@ -50,7 +50,7 @@ export function ToolsView() {
     <Button
       look="primary small"
       icon={Plus}
-      blocked={whyNoEdit()}
+      blocked={whyNot("set_tool")}
       onClick={() => openDialog(<ToolForm tool={newTool(tools)} isNew />)}
     >
       Add tool
@@ -120,7 +120,7 @@ function Row({ tool, offsets }: { tool: Tool; offsets: Axis[] }) {
             <Button
               look="small"
               label={`Use tool ${tool.number}`}
-              blocked={whyNotIdle("homed")}
+              blocked={whyNot("mdi")}
               onClick={() => openDialog(<Change tool={tool} />)}
             >
               Use
@@ -130,7 +130,7 @@ function Row({ tool, offsets }: { tool: Tool; offsets: Axis[] }) {
             look="quiet small"
             icon={Pencil}
             label={`Edit tool ${tool.number}`}
-            blocked={whyNoEdit()}
+            blocked={whyNot("set_tool")}
             onClick={() => openDialog(<ToolForm tool={tool} />)}
           />
         </div>
@@ -184,7 +184,7 @@ function ToolForm({ tool, isNew }: { tool: Tool; isNew?: boolean }) {
       </Dialog>,
     );
   const extra = !isNew && (
-    <Button look="quiet" blocked={whyNotIdle("control")} onClick={remove}>
+    <Button look="quiet" blocked={whyNot("remove_tool")} onClick={remove}>
       Remove
     </Button>
   );
@@ -192,7 +192,7 @@ function ToolForm({ tool, isNew }: { tool: Tool; isNew?: boolean }) {
     <Dialog
       title={isNew ? "Add a tool" : `Tool ${tool.number}`}
       verb="Save"
-      blocked={whyNoEdit()}
+      blocked={whyNot("set_tool")}
       onSubmit={save}
       numbers
       extra={extra}
@@ -227,7 +227,7 @@ function Change({ tool: { number, comment } }: { tool: Tool }) {
       title={`Use tool ${number}${comment && `: ${comment}`}`}
       verb="Go"
       look="go"
-      blocked={whyNotIdle("homed")}
+      blocked={whyNot("mdi")}
       onSubmit={change}
     >
       <Choice<string> label="How" options={options} value={line.value} onChange={(chosen) => (line.value = chosen)} />
