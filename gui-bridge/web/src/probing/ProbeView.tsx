@@ -2,23 +2,35 @@ import { signal, useSignalEffect } from "@preact/signals";
 import { Crosshair } from "lucide-preact";
 
 import { problem } from "../api/problem";
-import { send } from "../machine/link";
 import { whyNot } from "../machine/rules";
 import { remembered } from "../machine/settings";
 import { io, machine, modes } from "../machine/state";
-import { feedUnit, length, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
+import { feedUnit, showsDiameter, unit } from "../machine/units";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Field } from "../ui/Field";
 import { useForm } from "../ui/form";
 import { Keypad, NUMBER_KEYS } from "../ui/Keypad";
-import { Problem } from "../ui/Problem";
-import { face, isTouching, kind, lacksModes, outcome, probe, sides, signOf, whyNoProbing } from "./session";
+import { Outcome } from "./Outcome";
+import {
+  face,
+  followRun,
+  isRunning,
+  isTouching,
+  type Kind,
+  kind,
+  latestRun,
+  parametersOf,
+  refuse,
+  setsOffset,
+  sides,
+  signOf,
+  startProbing,
+} from "./session";
 import { BoreSketch, CornerSketch, EdgeSketch, ToolSketch } from "./Sketch";
 
-/** In millimetres and mm/min. */
+/** The numbers of the last routine that this browser started, in millimetres and mm/min. */
 const usual = remembered("probing", { tip: 0, reach: 20, depth: 5, setter: 0, fast: 300, slow: 30 });
-const sets = signal(true);
 const wasTested = signal(false);
 
 const ADVICE = {
@@ -38,6 +50,7 @@ const CORNERS = [
 
 export function ProbeView() {
   useSignalEffect(() => void (isTouching.value && (wasTested.value = true)));
+  useSignalEffect(followRun);
   const isMill =
     !machine.value.lathe && ["x", "y", "z"].every((axis) => machine.value.axes.some((own) => own === axis));
   const kinds = [
@@ -50,8 +63,7 @@ export function ProbeView() {
       : []),
     ["tool", "Tool length"],
   ] as const;
-  const choose = (chosen: typeof kind.value) =>
-    outcome.value !== "running" && ([kind.value, outcome.value] = [chosen, undefined]);
+  const choose = (chosen: Kind) => isRunning.value || (kind.value = chosen);
   const [tone, lamp] = isTouching.value
     ? ["danger", "Touching"]
     : wasTested.value
@@ -71,50 +83,48 @@ export function ProbeView() {
 }
 
 function Routine() {
-  const form = useForm();
+  const [editedForm, untouchedForm] = [useForm(), useForm()];
+  const tableTip = Math.abs(modes.value?.tool_diameter ?? 0);
+  const defaults = { ...usual.value, tip: tableTip || usual.value.tip, becomes: 0 };
+  // While a routine runs, the form shows that routine's numbers, whichever screen started it.
+  const running = isRunning.value ? latestRun.value?.routine : undefined;
+  const [form, first] = running ? [untouchedForm, parametersOf(running, defaults)] : [editedForm, defaults];
   const isTool = kind.value === "tool";
   const isDiameter = kind.value === "edge" && face.value[0] === "x" && showsDiameter("x");
-  const tip = form.quantity("Probe diameter", Math.abs(modes.value?.tool_diameter ?? 0) || usual.value.tip, false);
-  const reach = form.quantity("Search distance", usual.value.reach, false);
-  const depth = form.quantity("Depth at the sides", usual.value.depth, false);
-  const value = isTool
-    ? form.quantity("Setter's top", usual.value.setter, false)
-    : form.quantity(isDiameter ? "Diameter becomes" : "Edge becomes", 0, false);
-  const [fast, slow] = [
-    form.quantity("Search feed", usual.value.fast, false),
-    form.quantity("Measuring feed", usual.value.slow, false),
-  ];
-  const isFromAbove = !machine.value.lathe && (isTool || (kind.value === "edge" && face.value === "z-"));
-  const own = { edge: isFromAbove ? [value] : [tip, value], corner: [tip, depth], bore: [tip], tool: [value] }[
+  const scale = isDiameter ? 2 : 1;
+  const tip = form.quantity("Probe diameter", first.tip, false);
+  const reach = form.quantity("Search distance", first.reach, false);
+  const depth = form.quantity("Depth at the sides", first.depth, false);
+  const setter = form.quantity("Setter's top", first.setter, false);
+  const becomes = form.quantity(isDiameter ? "Diameter becomes" : "Edge becomes", scale * first.becomes, false);
+  const fast = form.quantity("Search feed", first.fast, false);
+  const slow = form.quantity("Measuring feed", first.slow, false);
+  const isFromAbove = !machine.value.lathe && face.value === "z-";
+  const own = { edge: isFromAbove ? [becomes] : [tip, becomes], corner: [tip, depth], bore: [tip], tool: [setter] }[
     kind.value
   ];
 
+  /** TASK checks the ranges of the numbers. */
   function start(): void {
     try {
-      // Only a lathe's tool can touch a side with its very tip.
-      const needsTip = !isFromAbove && !machine.value.lathe;
-      const unfit = [reach, depth, fast, slow, ...(needsTip ? [tip] : [])].find((field) => field.read() <= 0);
-      if (unfit ?? tip.read() < 0) throw new Error(`${(unfit ?? tip).props.label} must be more than 0.`);
-      const setter = isTool ? value.read() : usual.value.setter;
       usual.value = {
         tip: tip.read(),
         reach: reach.read(),
         depth: depth.read(),
-        setter,
+        setter: setter.read(),
         fast: fast.read(),
         slow: slow.read(),
       };
-      const setup = { ...usual.value, value: value.read() / (isDiameter ? 2 : 1), sets: sets.value };
-      void probe(setup, { fast: fast.read() / 60, slow: slow.read() / 60 });
+      void startProbing({ ...usual.value, becomes: becomes.read() / scale });
     } catch (error) {
-      outcome.value = { failure: (error as Error).message };
+      refuse(problem((error as Error).message));
     }
   }
 
   const target = isTool ? `Set tool ${io.value.tool || ""}` : `Set ${modes.value?.work_system ?? "zero"}`;
   return (
     <>
-      <div class="scroll routine" inert={outcome.value === "running"}>
+      <div class="scroll routine" inert={isRunning.value}>
         <Picture />
         <div class="settings">
           <p>{ADVICE[kind.value]}</p>
@@ -138,19 +148,11 @@ function Routine() {
             [true, target],
             [false, "Only measure"],
           ]}
-          value={sets.value}
-          onChange={(chosen) => (sets.value = chosen)}
+          value={setsOffset.value}
+          onChange={(chosen) => isRunning.value || (setsOffset.value = chosen)}
         />
         <span class="spacer" />
-        {lacksModes.value.length > 0 && (
-          <Button
-            blocked={whyNot("mdi")}
-            onClick={() => void send({ mdi: { line: lacksModes.value.join(" ") } })}
-          >
-            Switch to {lacksModes.value.join(" ")}
-          </Button>
-        )}
-        <Button look="go" icon={Crosshair} blocked={whyNoProbing()} onClick={start}>
+        <Button look="go" icon={Crosshair} blocked={whyNot(isTool ? "probe_tool" : "probe")} onClick={start}>
           Start probing
         </Button>
       </footer>
@@ -167,7 +169,9 @@ function Way() {
   const ways = machine.value.axes.flatMap((axis) =>
     "xy".includes(axis) ? (["-", "+"] as const).map((sign) => `${axis}${sign}` as const) : [],
   );
-  const options = [...ways, "z-" as const].map((way) => [way, way.toUpperCase().replace("-", "−")] as const);
+  // A mill cannot probe a face from below.
+  const alongZ = machine.value.lathe ? (["z-", "z+"] as const) : (["z-"] as const);
+  const options = [...ways, ...alongZ].map((way) => [way, way.toUpperCase().replace("-", "−")] as const);
   return <Choice label="Direction" options={options} value={face.value} onChange={(chosen) => (face.value = chosen)} />;
 }
 
@@ -183,37 +187,5 @@ function Picture() {
       up={isAcross ? 0 : lathe && !back_tool ? -sign : sign}
       upright={!lathe && axis === "z"}
     />
-  );
-}
-
-function Outcome() {
-  const ended = outcome.value;
-  if (ended === undefined) return null;
-  if (ended === "running") return <div class="outcome busy">Probing. Stop or Esc ends it.</div>;
-  if ("failure" in ended) {
-    return (
-      <div class="outcome danger" role="alert">
-        <Problem what={problem(ended.failure)} />
-      </div>
-    );
-  }
-  return (
-    <dl class="outcome good facts" data-testid="findings">
-      {ended.findings.map(([name, value, axis]) => (
-        <div key={name}>
-          <dt>
-            {name}
-            {ended.wasSet && axis && ", was"}
-          </dt>
-          <dd>
-            {length(axis && showsDiameter(axis) ? 2 * value : value)} <small>{UNIT_NAMES[unit.value]}</small>
-          </dd>
-        </div>
-      ))}
-      <div>
-        <dt>Offset</dt>
-        <dd>{ended.wasSet ? "Set" : "Unchanged"}</dd>
-      </div>
-    </dl>
   );
 }

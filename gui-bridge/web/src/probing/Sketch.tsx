@@ -1,7 +1,6 @@
 // Pictures of where the probe starts and which way it goes.
 
-import type { Sign } from "./routines";
-
+type Sign = 1 | -1;
 type Spot = [number, number];
 
 interface Props {
