@@ -4,12 +4,12 @@ import { useComputed, useSignalEffect } from "@preact/signals";
 
 import { user } from "../machine/link";
 import { machine, program, wired } from "../machine/state";
+import { Macros } from "../macros/Macros";
 import { controlTab } from "../shell/navigation";
 import { Choice } from "../ui/Choice";
 import { matches } from "../ui/media";
 import { Feeds } from "./Feeds";
 import { JogPad } from "./JogPad";
-import { Macros } from "./Macros";
 import { Mdi } from "./Mdi";
 
 const PANES = { jog: JogPad, mdi: Mdi, macros: Macros, feeds: Feeds };

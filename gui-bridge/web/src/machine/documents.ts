@@ -4,7 +4,17 @@ import { computed, effect, type ReadonlySignal, signal } from "@preact/signals";
 
 import { get } from "../api/http";
 import { sleep } from "../api/polling";
-import type { JobRecord, ProgramFile, Report, Status, Tool, ToolTable, WorkOffsets } from "../api/types";
+import type {
+  Diagnostic,
+  JobRecord,
+  Macro,
+  ProgramFile,
+  Report,
+  Status,
+  Tool,
+  ToolTable,
+  WorkOffsets,
+} from "../api/types";
 import { health, heard, machinePath } from "./link";
 
 const RETRY_AFTER = 1000;
@@ -28,10 +38,12 @@ interface Source<T> {
 interface Followed<T> extends ReadonlySignal<T | undefined> {
   /** What there is to fetch has been fetched. */
   isCurrent: ReadonlySignal<boolean>;
+  /** Why the server did not give the document. */
+  failure: ReadonlySignal<Diagnostic | undefined>;
 }
 
 function follow<T>({ path, revision, read, ofProgram, waits }: Source<T>): Followed<T> {
-  const kept = signal<{ value?: T; revision: number; program: number; tries: number }>();
+  const kept = signal<{ value?: T; failure?: Diagnostic; revision: number; program: number; tries: number }>();
   /** What was kept after a 409, once it is time to ask again. */
   const doubted = signal<object | null>(null);
   const isFetching = signal(false);
@@ -46,7 +58,10 @@ function follow<T>({ path, revision, read, ofProgram, waits }: Source<T>): Follo
     try {
       const response = await get(machinePath(path));
       if (!response.ok && ![404, 409].includes(response.status)) throw new Error(response.statusText);
-      const now = (kept.value = { value: response.ok ? await read(response) : undefined, revision, program, tries });
+      const content = response.ok
+        ? { value: await read(response) }
+        : { failure: (await response.json()) as Diagnostic };
+      const now = (kept.value = { ...content, revision, program, tries });
       if (response.status === 409 && tries < TRIES_ON_CONFLICT) setTimeout(() => (doubted.value = now), RETRY_AFTER);
     } catch {
       await sleep(RETRY_AFTER);
@@ -60,7 +75,7 @@ function follow<T>({ path, revision, read, ofProgram, waits }: Source<T>): Follo
     void fetchNow(wanted.value, program.value, isCurrent.value ? (kept.value?.tries ?? 0) + 1 : 1);
   });
   const shown = computed(() => (kept.value?.program === program.value ? kept.value.value : undefined));
-  return Object.assign(shown, { isCurrent });
+  return Object.assign(shown, { isCurrent, failure: computed(() => kept.value?.failure) });
 }
 
 function json<T>(path: string, revision: Source<T>["revision"], ofProgram = false): Followed<T> {
@@ -71,6 +86,7 @@ export const report = json<Report>("program/report", "report", true);
 export const programs = json<ProgramFile[]>("programs", "programs");
 export const toolTable = json<ToolTable>("tools", "tools");
 export const workOffsets = json<WorkOffsets>("offsets", "offsets");
+export const macros = json<Macro[]>("macros", "macros");
 export const jobs = json<JobRecord[]>("jobs", "jobs");
 
 export function toolNumbered(wanted: number): Tool | undefined {

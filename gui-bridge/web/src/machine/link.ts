@@ -14,6 +14,9 @@ export const user = signal<User>();
 /** For the parts of the screen that are drawn only once a status has been heard. */
 export const status = computed(() => heard.value as Status);
 
+/** A status has arrived on the present connection. Until then, only stops are sent. */
+export const hasStatus = signal(false);
+
 export type Result = { reply: Reply; why?: undefined } | { why: Diagnostic; cancelled: boolean };
 
 let machineName = "";
@@ -64,6 +67,7 @@ function receive(update: Update): void {
     statusesHeard += 1;
     clock = update.clock;
     heard.value = update.status;
+    hasStatus.value = true;
   } else if ("user" in update) {
     user.value = update.user;
   } else if ("events" in update) {
@@ -84,6 +88,7 @@ function resultOf(answer: Answer): Result {
 
 function giveUp(): void {
   clock = undefined;
+  hasStatus.value = false;
   waiting.forEach((resolve) => resolve(failure("The link was lost: the command may or may not have been carried out")));
   waiting.clear();
 }

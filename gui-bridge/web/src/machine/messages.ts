@@ -47,6 +47,11 @@ export function complain(why: Diagnostic): void {
   add({ id: `own ${++lastId}`, kind: why.severity, time: new Date(), what: why }, { isOwn: true, isNews: true });
 }
 
+/** Shows and logs a message of the screen's own. */
+export function tell(text: string): void {
+  add({ id: `own ${++lastId}`, time: new Date(), ...plain("message", text) }, { isOwn: true, isNews: true });
+}
+
 /** A passing word, such as why a control is disabled. It is not logged. */
 export function hint(text: string): void {
   show({ id: `own ${++lastId}`, ...plain("hint", text) });

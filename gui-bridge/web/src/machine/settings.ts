@@ -5,8 +5,15 @@ import { effect, type Signal, signal } from "@preact/signals";
 /** Machines behind one station share the browser's storage. */
 const machine = new URLSearchParams(location.search).get("machine") ?? "";
 
-export function remembered<T>(name: string, usual: T, scope: "machine" | "browser" = "machine"): Signal<T> {
-  const key = `kerf/${scope === "machine" ? machine : ""}/${name}`;
+type Scope = "machine" | "browser";
+
+/** The key of a setting in the browser's storage. */
+export function storageKey(name: string, scope: Scope = "machine"): string {
+  return `kerf/${scope === "machine" ? machine : ""}/${name}`;
+}
+
+export function remembered<T>(name: string, usual: T, scope: Scope = "machine"): Signal<T> {
+  const key = storageKey(name, scope);
   const setting = signal(usual);
   // Storage may be full or switched off; the setting then lasts as long as the page.
   try {

@@ -9,6 +9,7 @@ import { Readout } from "../controls/Readout";
 import { health, heard } from "../machine/link";
 import { io, isStale, machine, situation } from "../machine/state";
 import { describeState } from "../machine/words";
+import { importWhenAllowed } from "../macros/migration";
 import { followPanels } from "../panels/panels";
 import { Dock } from "../panels/PanelView";
 import { recordTrail } from "../preview/trail";
@@ -44,6 +45,7 @@ function Layout({ name, hasBoard }: Props) {
   useEffect(listenToGamepad, []);
   useEffect(recordTrail, []);
   useEffect(followPanels, []);
+  useEffect(importWhenAllowed, []);
   useSignalEffect(() => {
     const [state] = isStale.value ? ["No link"] : describeState(situation.value, io.value.awaited_tool !== null);
     document.title = `${state} · ${machine.value.title || name} · Kerf`;
