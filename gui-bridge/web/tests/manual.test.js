@@ -236,7 +236,7 @@ test("tools and offsets are edited, and a refused edit is kept", async () => {
 async function probe(routine, from, fields = {}) {
   for (const line of ["G21 G53 G0 Z0", `G53 G0 ${from[0]}`, `G53 G0 ${from[1]}`, ...from.slice(2)])
     mill.ctl("mdi", line);
-  // A routine starts from where the screen last saw the probe.
+  // The form takes its units from the status, so the screen must have caught up.
   const { position, modes } = mill.status();
   const { z } = position.machine;
   await screen.shows("mach-Z", modes.units === "mm" ? z.toFixed(3) : (z / 25.4).toFixed(4));

@@ -54,6 +54,28 @@ test("a tile opens its machine's screen: a lathe's has diameters and a view of i
   await backToBoard();
 });
 
+test("a browser's old macros move only to their own machine, and never from a viewer's screen", async () => {
+  const [retract, park] = [[{ name: "Retract", lines: ["G53 G0 X0"] }], [{ name: "Park", lines: ["G53 G0 Z0"] }]];
+  const localStorage = [
+    { name: "kerf/lathe/macros", value: JSON.stringify(retract) },
+    { name: "kerf/mill/macros", value: JSON.stringify(park) },
+  ];
+  const storageState = { cookies: [], origins: [{ origin: urls[0].origin, localStorage }] };
+  const own = await shop.open(`${urls[1]}&machine=lathe`, { storageState });
+  await own.tab("Macros");
+  const waits = "1 macro in this browser waits to move to the machine. This screen can only watch.";
+  await own.shows("waiting macros", `${waits}Retract`);
+  assert.deepEqual(await lathe.read("macros"), []);
+
+  await own.page.goto(`${urls[0]}&machine=lathe`);
+  await own.says("Kerf has moved 1 macro from this browser to the machine.");
+  await own.tab("Macros");
+  await own.page.locator(".macros > .row").getByText("Retract").waitFor();
+  const left = await own.page.evaluate(() => Object.keys(localStorage).filter((key) => key.endsWith("/macros")));
+  assert.deepEqual([await lathe.read("macros"), await mill.read("macros"), left], [retract, [], ["kerf/mill/macros"]]);
+  await own.page.close();
+});
+
 test("rotary work is shown on the part, with and without a graphics processor", async () => {
   rotary.home().ctl("mdi", "G0 Z20");
   rotary.load("ring.ngc", "G21 G1 A0 F600\nG1 A90\nG1 A-90\nM2\n");
