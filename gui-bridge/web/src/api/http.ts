@@ -21,7 +21,7 @@ export function pageUrl(machine?: string): string {
   return `?${new URLSearchParams(machine === undefined ? { token } : { token, machine })}`;
 }
 
-/** A header can hold only what a token could be. */
+/** The token is encoded, because a mistyped one may have characters that a header cannot hold. */
 const authorization = `Bearer ${encodeURIComponent(token)}`;
 
 export function get(path: string, signal?: AbortSignal): Promise<Response> {
@@ -32,7 +32,7 @@ export function post(path: string, body: Blob, signal: AbortSignal): Promise<Res
   return fetch(apiUrl(path), { method: "POST", headers: { Authorization: authorization }, body, signal });
 }
 
-/** Resolves with why it failed, if it did. `progress` goes from 0 to 1. */
+/** Uploads a body, and resolves with the error if that fails. `progress` goes from 0 to 1. */
 export function put(path: string, body: Blob, progress: (part: number) => void): Promise<Diagnostic | undefined> {
   return new Promise((resolve) => {
     const request = new XMLHttpRequest();

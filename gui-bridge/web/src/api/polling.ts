@@ -1,4 +1,4 @@
-// Asking again and again, for what the server does not send by itself.
+// Polling, for data that the server does not push.
 
 import { useEffect } from "preact/hooks";
 
@@ -9,7 +9,7 @@ export function sleep(milliseconds: number): Promise<void> {
   return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }
 
-/** Calls `look` again each time it has finished and a pause has passed. It gives whether it had an answer. */
+/** Calls `look` repeatedly, with a pause between the calls. `look` returns whether it got an answer. */
 export function poll(look: () => Promise<boolean>, pause: number): () => void {
   let isWanted = true;
   void (async () => {

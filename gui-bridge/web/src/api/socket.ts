@@ -1,4 +1,4 @@
-// A WebSocket that comes back by itself, and knows when what it last heard is stale.
+// A WebSocket that reconnects by itself, and knows when its last message is stale.
 
 import { signal } from "@preact/signals";
 
@@ -40,7 +40,7 @@ export class Socket<Update> {
     this.drop();
   }
 
-  /** False if there is no connection. Nothing is kept for later. */
+  /** Sends a message, or returns false if there is no connection. Nothing is queued for later. */
   send(message: unknown): boolean {
     if (this.socket?.readyState !== WebSocket.OPEN) return false;
     this.socket.send(JSON.stringify(message));
@@ -67,7 +67,7 @@ export class Socket<Update> {
   private async reopen(): Promise<void> {
     this.drop();
     if (this.health.value !== "refused") this.health.value = "lost";
-    // A WebSocket does not tell why it failed.
+    // A WebSocket does not tell why it failed, so an HTTP request checks whether the token is refused.
     const response = await get("machines", AbortSignal.timeout(STALE_AFTER)).catch(() => undefined);
     this.health.value = response?.status === 401 ? "refused" : "lost";
     const wait = this.health.value === "refused" ? DEAD_AFTER : RETRY_AFTER;

@@ -1,4 +1,4 @@
-// The integrator's tools, one to a tab.
+// The HAL diagnostics view, with one tab for each tool.
 
 import type { ComponentType } from "preact";
 

@@ -29,7 +29,7 @@ const sort = signal<(typeof SORTS)[number][0]>("pin");
 const sought = signal("");
 const chosenGroup = signal("");
 
-/** As in `motion` or `joint.0`. */
+/** The group that an item is listed under, such as `motion` or `joint.0`. */
 function groupOf({ name }: Item): string {
   return /^[^.]*(\.\d+(?=\.))?/.exec(name)?.[0] ?? "";
 }

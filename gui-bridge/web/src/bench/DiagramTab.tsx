@@ -1,4 +1,4 @@
-// One signal between what drives it and what reads it. Their other signals lead on, up or down the stream.
+// A diagram of one signal, with its writer and its readers. Their other signals are links to follow.
 
 import { signal } from "@preact/signals";
 import { ChevronLeft, ChevronRight, SearchX } from "lucide-preact";
@@ -17,7 +17,7 @@ const sought = signal("");
 
 const KEPT = 6;
 
-/** Pixels: a block's title, each of its pins, and between two blocks. */
+/** In pixels: the height of a block's title, the height of a pin, and the gap between two blocks. */
 const [TITLE, PIN, GAP] = [32, 44, 12];
 
 export function follow(name: string): void {
@@ -42,7 +42,7 @@ function instanceOf({ name }: WiredPin): string {
 interface Block {
   name: string;
   top: number;
-  /** Its pins on the signal, and those that lead on from it. */
+  /** The block's pins that are on the shown signal, and its pins that lead to other signals. */
   joined: WiredPin[];
   onward: WiredPin[];
 }

@@ -10,7 +10,7 @@ import { Button } from "../ui/Button";
 import { Empty } from "../ui/Page";
 import { Search } from "../ui/Search";
 
-/** Milliseconds between two drawings, and for which a change stays marked. */
+/** Milliseconds between two redraws, and milliseconds for which a changed field stays marked. */
 const REDRAW = 200;
 const MARKED_FOR = 2000;
 
@@ -20,7 +20,7 @@ const onlyChanged = signal(false);
 interface Entry {
   path: string;
   text: string;
-  /** When, if it has since this was opened. */
+  /** The time of the field's last change, if it has changed since the tab was opened. */
   changed?: number;
 }
 

@@ -16,7 +16,7 @@ export const savedText = signal(Text.empty);
 
 export const isEdited = computed(() => draftText.value !== savedText.value && !draftText.value.eq(savedText.value));
 
-/** The editor is on a new program, which the loaded one's errors do not concern. */
+/** True while the editor holds a new program. The loaded program's errors are then not shown. */
 export const isNew = signal(false);
 
 const extensions = [

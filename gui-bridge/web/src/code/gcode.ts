@@ -11,7 +11,7 @@ import {
 
 const VALUE = String.raw`\s*[-+]?[\d.]*`;
 
-/** The first that matches wins. */
+/** The pattern of each kind of token. The first pattern that matches wins. */
 const TOKENS = {
   comment: String.raw`\([^)]*\)?|;.*|%`,
   parameter: String.raw`#(?:<[^>]*>|\d+)?`,

@@ -11,7 +11,7 @@ import { sentence } from "../machine/words";
 /** The most problems that are marked in the text. */
 const MARKED = 500;
 
-/** Errors, then moves past a limit, then warnings. */
+/** A report's problems in display order: errors, then moves past a limit, then warnings. */
 export function problemsOf({ problems, overtravel, program }: Report, most: number): Diagnostic[] {
   const past = overtravel.slice(0, most).map(({ axis, reaches, limit, line, subroutine }) => ({
     ...problem(

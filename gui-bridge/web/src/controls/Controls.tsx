@@ -1,4 +1,4 @@
-// The manual controls. On a small panel they take turns; where there is room, the feeds stay.
+// The manual controls. On a small panel they are tabs; on a tall one the overrides are always shown.
 
 import { useComputed, useSignalEffect } from "@preact/signals";
 
@@ -19,7 +19,7 @@ const isTall = matches("(min-height: 860px) and (min-width: 901px)");
 export function Controls() {
   const hasRoom = useComputed(() => isTall.value && machine.value.axes.length <= 4);
   const hasJob = useComputed(() => program.value.state !== "idle");
-  // A job brings the overrides to hand for as long as it lasts.
+  // The overrides' tab is selected while a job runs, and the former tab comes back afterwards.
   useSignalEffect(() => {
     const former = controlTab.peek();
     if (hasRoom.value && former === "feeds") controlTab.value = "jog";

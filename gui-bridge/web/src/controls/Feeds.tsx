@@ -15,7 +15,7 @@ const OUTPUTS = [
   ["lube", "Lube", Droplet],
 ] as const;
 
-/** Overrides, spindle and coolant: those of them that the machine has. */
+/** The controls for overrides, spindle and coolant, as far as the machine has them. */
 export function Feeds() {
   const { max_feed_override, min_spindle_override, max_spindle_override } = machine.value;
   const outputs = OUTPUTS.filter(([name]) => wired.value[name] || (name !== "lube" && io.value[name]));
@@ -74,7 +74,7 @@ function Override({ label, value, range, command }: OverrideProps) {
   );
 }
 
-/** A cap on every move. The top of its travel lifts the cap. */
+/** The slider that limits the speed of every move. At its right end, there is no limit. */
 function TopSpeed() {
   const [cap, top] = [overrides.value.max_speed, machine.value.max_jog_speed];
   return (

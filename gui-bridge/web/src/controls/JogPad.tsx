@@ -25,7 +25,7 @@ import { Choice } from "../ui/Choice";
 import { Slider } from "../ui/Slider";
 import { openTouchOff, whyNoTouchOff } from "./TouchOff";
 
-/** The slider's travel is the cube root of the speed, which leaves room for the slow ones. */
+/** The slider's position is the cube root of the speed, so that slow speeds can be set finely. */
 const CURVE = 3;
 
 export function JogPad() {

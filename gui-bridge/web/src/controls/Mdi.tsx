@@ -14,7 +14,7 @@ import { GCODE_KEYS, Keypad } from "../ui/Keypad";
 
 const KEPT = 100;
 
-/** Oldest first. */
+/** The MDI lines that this browser has sent, oldest first. */
 const history = remembered<string[]>("mdi history", []);
 const typed = signal("");
 const queued = part((now) => now.queued_mdi);

@@ -4,7 +4,7 @@ import type { PinDirection, PinType } from "../api/types";
 import { parseNumber } from "../machine/numbers";
 import type { Value } from "./values";
 
-/** As halcmd shows them. */
+/** The text for each pin direction, as halcmd shows it. */
 export const DIRECTIONS: Record<PinDirection, string> = {
   in: "in",
   out: "out",
@@ -33,7 +33,7 @@ export function figure(value: Value, kind: PinType, digits?: number): string {
   return kind === "float" ? significant(value, digits) : String(value);
 }
 
-/** Besides decimals and fractions it takes 1e-6 and 0xFF. It throws an error that names the field. */
+/** Parses a decimal, a fraction, 1e-6 or 0xFF. It throws an error that names the field. */
 export function parseValue(text: string, field: string, kind: PinType = "float"): number {
   const plain = text.trim();
   const isLiteral = /^([+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|0x[\da-f]+)$/i.test(plain) && Number.isFinite(Number(plain));

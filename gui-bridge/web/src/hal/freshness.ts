@@ -1,9 +1,9 @@
 import { signal } from "@preact/signals";
 
-/** Milliseconds that an answer may take. */
+/** Milliseconds without an answer after which the values are stale. */
 const STALE_AFTER = 1000;
 
-/** Knows when what was last read is no longer to be trusted. */
+/** Tracks whether the values that were last read are stale. */
 export class Freshness {
   readonly isStale = signal(false);
 

@@ -10,13 +10,13 @@ type Document<Name extends PropertyKey> = Extract<HalAnswer, Record<Name, unknow
 class Reader {
   private socket?: WebSocket;
   private opened?: Promise<unknown>;
-  /** Answers come in the order of the requests. */
+  /** A callback for each unanswered request. Answers come in the order of the requests. */
   private waiting: ((answer: object) => void)[] = [];
 
-  /** `patience` is in milliseconds. */
+  /** `patience` is the longest wait for an answer, in milliseconds. */
   constructor(private readonly patience: number) {}
 
-  /** Resolves with nothing if it cannot be had now. */
+  /** Reads a document. Resolves with undefined if the document is not available now. */
   read<Request extends HalRequest>(request: Request): Promise<Document<NameOf<Request>> | undefined> {
     if (health.peek() !== "live") return Promise.resolve(undefined);
     const name = typeof request === "string" ? request : "values";
@@ -48,6 +48,6 @@ class Reader {
   }
 }
 
-/** Two, so that no live value waits behind a large document. */
+/** There are two readers, so that no live value waits behind a large document. */
 export const quick = new Reader(5000);
 export const bulky = new Reader(30_000);

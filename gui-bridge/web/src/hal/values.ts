@@ -12,7 +12,7 @@ import { quick } from "./reader";
 const PAUSE = 60;
 const AT_ONCE = 400;
 
-/** Null if nothing has the name; undefined until it has been read. */
+/** A HAL value. It is null if nothing has that name, and undefined until it has been read. */
 export type Value = number | null | undefined;
 
 const watched = new Map<string, { value: Signal<Value>; users: number }>();
@@ -20,7 +20,7 @@ let stopReading: (() => void) | undefined;
 
 export const values = new Freshness();
 
-// What an earlier MOTION held must never be stepped from, or taken for the new one's.
+// A restarted MOTION has new values, so the old ones must not be shown or used as the base of a step.
 const motionPid = computed(() => heard.value?.processes.motion?.pid);
 effect(() => {
   void motionPid.value;

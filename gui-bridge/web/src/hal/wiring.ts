@@ -11,7 +11,7 @@ import { bulky } from "./reader";
 /** Milliseconds between readings: HAL can be rewired while it runs. */
 const PAUSE = 3000;
 
-/** Its values are not kept up: see `useValue`. */
+/** HAL's pins, signals and threads. The values in it are not live: use `useValue` for those. */
 export const wiring = signal<Wiring>();
 let shape = "";
 
@@ -35,7 +35,7 @@ export interface Item {
   /** The name to read it by. A signal that shares its name with a pin is read at one of its own pins. */
   source: string;
   pin?: WiredPin;
-  /** The signal that it is, or is on. */
+  /** The signal that this pin is connected to. For a signal, its own name. */
   signal: string | null;
 }
 
@@ -60,12 +60,12 @@ export const items = computed((): Item[] => {
   return [...pins.map(ofPin), ...signals.map(ofSignal)].sort((one, other) => order.compare(one.name, other.name));
 });
 
-/** By the name that MOTION knows each by. */
+/** All items, indexed by the name that MOTION knows them by. */
 export const itemNamed = computed(
   () => new Map(items.value.filter(({ name, source }) => name === source).map((item) => [item.name, item])),
 );
 
-/** Those that have each of the words in their name, their alias or their signal's name. */
+/** The items that have every word of the text in their name, their alias or their signal's name. */
 export function search(among: Item[], text: string): Item[] {
   const words = text.toLowerCase().split(/\s+/);
   return among.filter(({ name, pin }) => {
@@ -74,7 +74,7 @@ export function search(among: Item[], text: string): Item[] {
   });
 }
 
-/** Why nobody can set it. */
+/** Why no user can set the item's value, or undefined if it is writable. */
 export function whyFixed({ name, source, pin }: Item): string | undefined {
   if (pin?.direction === "out" || pin?.direction === "reading") return `${name} is set by its component`;
   if (pin) return pin.signal === null ? undefined : `${name} gets its value from the signal ${pin.signal}`;

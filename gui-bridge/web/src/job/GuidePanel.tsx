@@ -1,4 +1,4 @@
-// Run from a line, recovery, the return after a pause and the outline: all are looked over first.
+// Lists the moves of a run from a line, a recovery, a return or an outline, for the operator to confirm.
 
 import { useSignal } from "@preact/signals";
 import { Play } from "lucide-preact";

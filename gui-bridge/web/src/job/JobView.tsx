@@ -23,7 +23,7 @@ import { ReportPanel, Verdict } from "./ReportPanel";
 const isWide = matches("(min-width: 1360px)");
 const tab = signal<"listing" | "report">("listing");
 
-/** Each change brings up the report if there are any, and the listing if there are none. */
+/** The number of pre-flight findings. When it changes, the report is shown, or the listing if it is 0. */
 const findings = computed(() => (report.value?.problems.length ?? 0) + (report.value?.overtravel.length ?? 0));
 const isStarted = computed(() => program.value.state !== "idle");
 

@@ -12,7 +12,7 @@ import { report } from "../machine/documents";
 import { runningLine } from "../machine/state";
 import { pickedLine } from "./picking";
 
-/** Milliseconds: for which a hand that scrolls is left alone, and between steps of the running line. */
+/** In milliseconds: how long auto-scroll waits after the user has scrolled, and the time between its steps. */
 const HANDS_OFF = 4000;
 const FOLLOW_EVERY = 120;
 
@@ -23,14 +23,14 @@ export function Listing() {
   return <div ref={frame} class="code listing" />;
 }
 
-/** Left to itself, the editor would scroll a phone's whole page to the running line. */
+/** Scrolls only the listing to the running line. CodeMirror's own scrolling would move a phone's whole page. */
 function centre(view: EditorView, { head }: SelectionRange): boolean {
   const { top, height } = view.lineBlockAt(head);
   view.scrollDOM.scrollTop = top + (height - view.scrollDOM.clientHeight) / 2;
   return true;
 }
 
-/** Returns what takes it away again. */
+/** Shows the listing in `parent`. Returns a function that removes it. */
 function list(doc: Text, parent: HTMLElement): () => void {
   const marks = new Compartment();
   const pick = (view: EditorView, position: number) => {

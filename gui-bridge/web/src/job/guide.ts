@@ -1,4 +1,4 @@
-// A way into a program that is being worked out, or waits for the operator's confirmation.
+// The approach into a program that TASK is planning, or that waits for the operator's confirmation.
 
 import { effect, signal } from "@preact/signals";
 
@@ -10,9 +10,9 @@ import { goTo } from "../shell/navigation";
 
 export interface Guide {
   route: Route;
-  /** A machine coordinate, if the operator has chosen one. */
+  /** The safe height as a machine coordinate, if the operator has chosen one. */
   safeHeight?: number;
-  /** With neither of these, it is still being worked out. */
+  /** While both `approach` and `refusal` are undefined, TASK is still planning. */
   approach?: Approach;
   refusal?: Diagnostic;
 }

@@ -19,7 +19,7 @@ const COILS: Partial<Record<ElementKind, string>> = {
   call: "C",
 };
 
-/** With the letters of their inputs and outputs. */
+/** The title of each kind of function block, and the letters of its inputs and outputs. */
 const BLOCKS: Partial<Record<ElementKind, [title: string, inputs: string, outputs: string]>> = {
   timer: ["Timer", "EC", "DR"],
   monostable: ["Mono", "I", "R"],

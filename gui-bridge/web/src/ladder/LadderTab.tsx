@@ -105,9 +105,9 @@ export function LadderTab() {
   );
 }
 
-/** `index` counts through all sections. */
+/** Draws one rung. `index` is its position among the rungs of all sections. */
 function RungView({ rung, number, index, room }: { rung: Rung; number: number; index: number; room: number }) {
-  // As text, so that a rung is drawn again only when its own state changes.
+  // The state is compared as text, so that a rung is drawn again only when its own state changes.
   const text = useComputed(() => JSON.stringify(state.value?.rungs?.[index] ?? null)).value;
   const live = (JSON.parse(text) as RungState | null) ?? undefined;
   const edges = useMemo(() => edgesOf(rung, naming.value, room), [rung, naming.value, room]);

@@ -4,13 +4,13 @@ import type { Rung, RungElement } from "../api/types";
 
 const COLUMNS = 10;
 
-/** Pixels: a row, a letter, and the narrowest column. */
+/** In pixels: the height of a row, the width of a letter, and the width of the narrowest column. */
 export const [ROW, LETTER, NARROW] = [56, 6.7, 8];
 
 /** Pixels for the value that an assignment shows. */
 export const RESULT = 30;
 
-/** Letters in the name of a contact or a coil, and in an expression. */
+/** The most letters that are shown of a contact's or a coil's name, and of an expression. */
 const [NAME, EXPRESSION] = [16, 40];
 
 export type Naming = "symbols" | "variables";

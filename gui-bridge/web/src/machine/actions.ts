@@ -1,4 +1,4 @@
-// What both a button and a key can do, each with why it cannot be done now.
+// The actions that buttons and keys share. Each action also says why it is blocked.
 
 import type { Command } from "../api/types";
 import { guide, prepare } from "../job/guide";
@@ -105,7 +105,7 @@ export const step = sending(
   () => "step",
 );
 
-/** Asked for again, a direction stops the spindle. */
+/** Starts the spindle in a direction, or stops it if it already turns that way. */
 export function turn(turning: "clockwise" | "anticlockwise"): Action {
   return sending(
     () => whyNot(spindle.value.turning === turning ? "spindle_off" : "spindle"),

@@ -1,4 +1,4 @@
-// What is too large for the status. Each is fetched again when its revision changes.
+// The documents, which are too large for the status. Each is fetched again when its revision changes.
 
 import { computed, effect, type ReadonlySignal, signal } from "@preact/signals";
 
@@ -19,7 +19,7 @@ import { health, heard, machinePath } from "./link";
 
 const RETRY_AFTER = 1000;
 
-/** The server answers a read that has failed for a moment with 409, as it does if there is no such document. */
+/** How often a read is tried after a 409, which may mean a passing failure or that there is no such document. */
 const TRIES_ON_CONFLICT = 4;
 
 /** Bytes in the largest program whose text a browser is asked to hold. */
@@ -29,14 +29,14 @@ interface Source<T> {
   path: string;
   revision: keyof Status["revisions"];
   read: (response: Response) => Promise<T>;
-  /** It belongs to the loaded program, and must never be shown with another. */
+  /** The document belongs to the loaded program, and must never be shown with another program. */
   ofProgram?: boolean;
-  /** While true, it is not fetched. */
+  /** The document is not fetched while this returns true. */
   waits?: () => boolean;
 }
 
 interface Followed<T> extends ReadonlySignal<T | undefined> {
-  /** What there is to fetch has been fetched. */
+  /** True once the document's present revision has been fetched. */
   isCurrent: ReadonlySignal<boolean>;
   /** Why the server did not give the document. */
   failure: ReadonlySignal<Diagnostic | undefined>;
@@ -44,7 +44,7 @@ interface Followed<T> extends ReadonlySignal<T | undefined> {
 
 function follow<T>({ path, revision, read, ofProgram, waits }: Source<T>): Followed<T> {
   const kept = signal<{ value?: T; failure?: Diagnostic; revision: number; program: number; tries: number }>();
-  /** What was kept after a 409, once it is time to ask again. */
+  /** Is set to the result of a 409 when it is time to try that read again. */
   const doubted = signal<object | null>(null);
   const isFetching = signal(false);
   const wanted = computed(() => heard.value?.revisions[revision]);
@@ -106,7 +106,7 @@ export const painted = signal<ArrayBuffer | undefined | null>(null);
 const isPainting = computed(() => painted.value !== null && painted.value !== preview.value);
 const isChecking = computed(() => heard.value?.program.preflight === "checking");
 
-/** Null if it is too large to show. It comes after the preview, which is what one looks at first. */
+/** The program's text, or null if it is too large. It is fetched after the preview, which is looked at first. */
 export const programText = follow({
   path: "program",
   revision: "text",

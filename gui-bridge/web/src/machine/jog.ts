@@ -1,4 +1,4 @@
-// Jogs. A held one is a lease that this renews, so it ends with the hand, the focus or the link.
+// Jogging. A continuous jog is a lease, which is renewed until the release or the loss of focus or link.
 
 import { computed, signal } from "@preact/signals";
 
@@ -19,7 +19,7 @@ export interface Mover {
   target: JogTarget;
   axis?: Axis;
   angular: boolean;
-  /** The numbers of the joints that it stands for. */
+  /** The numbers of the joints that move with it. A gantry's axis has two. */
   joints: number[];
 }
 
@@ -54,10 +54,10 @@ export const selected = computed(
   () => movers.value.find(({ label }) => label === selectedLabel.value) ?? movers.value[0],
 );
 
-/** A place in the machine's increments; none for jogs that go on while held. */
+/** The index of the chosen jog increment, or undefined for continuous jogs. */
 export const increment = signal<number>();
 
-/** 0 stands for the machine's usual speed. */
+/** The jog speeds that the operator has chosen. 0 stands for the machine's default speed. */
 const chosen = { linear: remembered("jog speed", 0), angular: remembered("angular jog speed", 0) };
 
 export function topSpeed(angular: boolean): number {
@@ -84,7 +84,7 @@ interface Hold {
   timer: number;
 }
 
-/** By the key or the pointer that holds each. */
+/** The continuous jogs that are under way, indexed by the key or the pointer that holds each. */
 export const holds = signal<ReadonlyMap<string, Hold>>(new Map());
 
 export function press(hand: string, mover: Mover, direction: Direction, fast = false): void {

@@ -7,19 +7,19 @@ import { health } from "./link";
 /** Milliseconds between renewals: a quarter of the lease. */
 export const RENEW_EVERY = 50;
 
-/** Calls it when the page may no longer hear of a release, or be heard itself. */
+/** Calls `letGo` when the page may miss a release, or may be unable to renew a lease. */
 export function onLoss(letGo: () => void): void {
   for (const loss of ["blur", "pagehide", "contextmenu"]) addEventListener(loss, letGo);
   document.addEventListener("visibilitychange", letGo);
   effect(() => void (health.value !== "live" && letGo()));
 }
 
-/** For a button that is held by a pointer. */
+/** The event handlers for a button that acts while a pointer holds it. */
 export function holding(press: (event: PointerEvent) => void, letGo: (event: PointerEvent) => void) {
   return {
     onPointerDown: (event: PointerEvent) => {
       if (event.button !== 0) return;
-      // The release then comes here wherever the pointer has gone.
+      // With the capture, this button gets the release even if the pointer has left it.
       (event.currentTarget as Element).setPointerCapture(event.pointerId);
       press(event);
     },

@@ -11,7 +11,7 @@ import { complain, dismissErrors, hear } from "./messages";
 export const heard = signal<Status>();
 export const user = signal<User>();
 
-/** For the parts of the screen that are drawn only once a status has been heard. */
+/** The last status. Use it only in components that are drawn after the first status has arrived. */
 export const status = computed(() => heard.value as Status);
 
 /** A status has arrived on the present connection. Until then, only stops are sent. */
@@ -37,7 +37,7 @@ export function machinePath(path: string): string {
   return `machines/${encodeURIComponent(machineName)}/${path}`;
 }
 
-/** Resolves when the command is done, or with why it was not. It shows nothing. */
+/** Sends a command, and resolves with its reply or its error. It shows nothing to the operator. */
 export function request(command: Command): Promise<Result> {
   // A stop is worth trying on a doubtful link. Anything else could arrive when nobody expects it.
   const message: Request = { id: ++lastId, command, seen: clock };
@@ -71,7 +71,7 @@ function receive(update: Update): void {
   } else if ("user" in update) {
     user.value = update.user;
   } else if ("events" in update) {
-    // Those from before this page come with the first status.
+    // The events that arrive with the first status happened before this page was opened.
     hear(update.events, statusesHeard <= 1);
   } else if (update.answer.id !== null) {
     waiting.get(update.answer.id)?.(resultOf(update.answer.answer));

@@ -15,7 +15,7 @@ export function whyNoLoad(): string | undefined {
   return whyNot("load");
 }
 
-/** Resolves with the first error, if there is one. */
+/** Uploads and loads a program. Resolves with its first error, if it has one. */
 export async function upload(name: string, content: Blob): Promise<Diagnostic | undefined> {
   if (content.size > MAX_UPLOAD) {
     return problem(`${name} is larger than the ${MAX_UPLOAD >> 20} MiB that a browser can send: use \`kerf run\``);

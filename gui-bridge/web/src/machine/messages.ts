@@ -8,7 +8,7 @@ import type { Diagnostic, Message } from "../api/types";
 const KEPT = 300;
 const ON_VIEW = 3;
 
-/** Milliseconds within which the same words are one message: a fault is an event and an answer. */
+/** Equal texts within this many milliseconds are shown once, because a fault is both an event and an answer. */
 const ECHO = 1500;
 
 /** Milliseconds for which each kind stays on view. An error stays until the next command. */
@@ -17,12 +17,12 @@ const SHOWN_FOR = { hint: 4000, message: 10_000, warning: 15_000, error: undefin
 export interface Entry {
   id: string;
   kind: keyof typeof SHOWN_FOR;
-  /** None if it is older than the server's link. */
+  /** The time of the message, unless it is from before the server connected to the machine. */
   time?: Date;
   what: Diagnostic;
 }
 
-/** Newest first. */
+/** All messages, newest first. */
 export const log = signal<Entry[]>([]);
 export const notices = signal<Entry[]>([]);
 export const unread = signal(0);
@@ -32,7 +32,7 @@ const known = new Set<string>();
 let lastId = 0;
 let last: { words: string; at: number; isOwn: boolean } | undefined;
 
-/** What is history is logged, but not put on view. */
+/** Takes in the server's messages. With `isHistory`, they are logged but not shown as notices. */
 export function hear(messages: Message[], isHistory: boolean): void {
   for (const { id, time, event } of messages.filter(({ id }) => !known.has(id))) {
     known.add(id);
@@ -52,7 +52,7 @@ export function tell(text: string): void {
   add({ id: `own ${++lastId}`, time: new Date(), ...plain("message", text) }, { isOwn: true, isNews: true });
 }
 
-/** A passing word, such as why a control is disabled. It is not logged. */
+/** Shows a short notice that is not logged, such as why a control is disabled. */
 export function hint(text: string): void {
   show({ id: `own ${++lastId}`, ...plain("hint", text) });
 }

@@ -1,6 +1,6 @@
 // Numbers that the operator types.
 
-/** A decimal, or a fraction such as 3/16 or 1 1/2. It throws an error that names the field. */
+/** Parses a decimal, or a fraction such as 3/16 or 1 1/2. It throws an error that names the field. */
 export function parseNumber(text: string, field: string): number {
   const plain = text.trim().replace("−", "-");
   if (/^[+-]?(\d+\.?\d*|\.\d+)$/.test(plain) && Math.abs(Number(plain)) < 1e9) return Number(plain);

@@ -4,7 +4,7 @@ import { problem } from "../api/problem";
 import type { Command } from "../api/types";
 import { request, type Result, status } from "./link";
 
-/** A stop between two of its commands ends it, just as one during a command does. */
+/** Returns a function that sends commands. Once the machine has been stopped, that function sends no more. */
 export function startSequence(): (command: Command) => Promise<Result> {
   const { stops } = status.value;
   const stopped: Result = { why: problem("The machine was stopped"), cancelled: true };

@@ -2,7 +2,7 @@
 
 import { effect, type Signal, signal } from "@preact/signals";
 
-/** Machines behind one station share the browser's storage. */
+/** The machine's name is part of each key, because the machines of one station share the browser's storage. */
 const machine = new URLSearchParams(location.search).get("machine") ?? "";
 
 type Scope = "machine" | "browser";

@@ -44,7 +44,7 @@ export const program = part(({ program: { name, shared, state, preflight, away, 
   approaching,
 }));
 
-/** The file on its way, and how much of it has gone. */
+/** The file that is being uploaded, and the fraction of it that has been sent. */
 export const uploading = signal<{ name: string; part: number }>();
 
 /** The line being cut, if it is in the loaded file. */
@@ -65,5 +65,5 @@ export const situation = part(({ state, activity, homed, cartesian, control, fau
   down: (["task", "motion", "io"] as const).filter((role) => !processes[role]?.alive).map((role) => role.toUpperCase()),
 }));
 
-/** What the screen shows of the machine's position and state may no longer be true. */
+/** True if the displayed position and state of the machine may be out of date. */
 export const isStale = computed(() => health.value !== "live" || situation.value.down.includes("MOTION"));

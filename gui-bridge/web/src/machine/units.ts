@@ -1,4 +1,4 @@
-// The machine speaks millimetres and degrees; the operator sees the units that they chose.
+// Unit conversion. The controller uses millimetres and degrees, and the operator chooses the displayed units.
 
 import { computed } from "@preact/signals";
 
@@ -15,7 +15,7 @@ export const UNIT_NAMES: Record<Unit, string> = { mm: "mm", inch: "in" };
 const chosen = remembered<Unit | "program">("units", "program");
 const programUnit = computed(() => modes.value?.units ?? machine.value.units);
 
-/** Those of G20 or G21, unless the operator has chosen the others. */
+/** The displayed unit of length. It follows G20 and G21, unless the operator has chosen the other unit. */
 export const unit = computed(() => (chosen.value === "program" ? programUnit.value : chosen.value));
 
 export function switchUnit(): void {
@@ -31,13 +31,13 @@ export function showsDiameter(axis: Axis): boolean {
   return axis === "x" && machine.value.lathe;
 }
 
-/** Never "-0.000". */
+/** Formats a number with a fixed count of decimals, and never as "-0.000". */
 export function fixed(value: number, digits: number): string {
   const text = value.toFixed(digits);
   return Number(text) === 0 ? (0).toFixed(digits) : text;
 }
 
-/** Without zeros at its end. */
+/** Formats a number without trailing zeros. */
 export function short(value: number, digits: number): string {
   return String(Number(value.toFixed(digits)));
 }
@@ -54,7 +54,7 @@ export function coordinate(axis: Axis, value: number): string {
   return isRotary(axis) ? fixed(value, 3) : length(value);
 }
 
-/** From mm/s. */
+/** Formats a speed in mm/s as a feed rate in the displayed units per minute. */
 export function feedRate(speed: number): string {
   return fixed((speed * 60) / MM_IN[unit.value], unit.value === "mm" ? 0 : 1);
 }
@@ -71,7 +71,7 @@ export function poseOf(position: Partial<Record<Axis, number>>): Pose {
   return AXES.map((axis) => position[axis] ?? 0);
 }
 
-/** About Z. */
+/** Rotates a pose about the Z axis. */
 export function turned([x = 0, y = 0, ...others]: Pose, degrees: number): Pose {
   const [sin, cos] = [Math.sin((degrees * Math.PI) / 180), Math.cos((degrees * Math.PI) / 180)];
   return [x * cos - y * sin, x * sin + y * cos, ...others];

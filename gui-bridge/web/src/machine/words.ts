@@ -26,7 +26,7 @@ export function describeState(
   return now.activity === "idle" && !now.homed ? ["Not homed", "warning"] : ACTIVITIES[now.activity];
 }
 
-/** As in 4:05, or 1:04:05. */
+/** Formats a duration as a clock does, such as 4:05 or 1:04:05. */
 export function clock(seconds: number): string {
   const whole = Math.round(seconds);
   const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
@@ -34,7 +34,7 @@ export function clock(seconds: number): string {
   return `${hours > 0 ? `${hours}:${two(minutes)}` : minutes}:${two(whole % 60)}`;
 }
 
-/** As in 45 s, 12 min, or 3 h 20 min. */
+/** Formats a duration roughly, such as 45 s, 12 min or 3 h 20 min. */
 export function span(seconds: number): string {
   const minutes = Math.round(seconds / 60);
   if (seconds < 59.5) return `${Math.round(seconds)} s`;
@@ -53,7 +53,7 @@ export function count(number: number, noun: string): string {
   return `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 }
 
-/** The controller's messages begin in lower case. One that begins with a file's name stays as it is. */
+/** Capitalises one of the controller's messages, unless it begins with a file's name. */
 export function sentence(text: string): string {
   return text.replace(/^[a-z](?=[a-z]*(?:[ ,:']|$))/, (first) => first.toUpperCase());
 }

@@ -1,15 +1,15 @@
-// What a dial and a jog wheel are turned by. The mouse's wheel is left to scroll: it must not move an axis.
+// The knob of a dial or a jog wheel. It ignores the mouse wheel, because scrolling must not move an axis.
 
 import { useRef } from "preact/hooks";
 
 import { holding } from "../machine/lease";
 import { hint } from "../machine/messages";
 
-/** Of the radius. Nearer the middle, a small slip would be half a turn. */
+/** The fraction of the radius in which a drag is ignored. Near the centre, a small slip would be half a turn. */
 const DEAD_CENTRE = 0.3;
 const MOST_MARKS = 100;
 
-/** In pixels. */
+/** The smallest font size, in pixels. */
 const SMALLEST_TYPE = 11;
 
 interface Props {
@@ -17,16 +17,16 @@ interface Props {
   text: string;
   note?: string;
   size: number;
-  /** In one turn. */
+  /** The number of ticks in one turn. */
   ticks: number;
-  /** In ticks. */
+  /** The knob's position, in ticks. */
   place: number;
   blocked?: string;
   turn: (ticks: number) => void;
 }
 
 export function Knob({ label, text, note, size, ticks, place, blocked, turn }: Props) {
-  /** The pointer that holds it, and the angle in turns up to which that has been counted. */
+  /** The pointer that drags the knob, and the angle in turns up to which its movement has been counted. */
   const hand = useRef<{ pointer: number; angle?: number }>(undefined);
 
   function move({ pointerId, clientX, clientY, currentTarget }: PointerEvent): void {

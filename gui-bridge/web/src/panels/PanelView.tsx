@@ -14,7 +14,7 @@ import { Widgets } from "./Widget";
 
 const isRoomy = matches("(min-width: 1360px) and (min-height: 720px)");
 
-/** By the view, where the operator has said. */
+/** Whether the operator has folded the docked panels away, for each view. */
 const folded = remembered<Record<string, boolean | undefined>>("folded panels", {});
 
 export function viewOf({ name }: Panel): string {

@@ -42,7 +42,7 @@ export function Push({ pin, text, image, css, isDisabled }: Kind<"button"> & { c
       aria-disabled={blocked !== undefined}
       title={blocked}
       {...holding(down, up)}
-      // Or a later Space or Enter would press it again.
+      // The button must not take the focus, or a later Space or Enter would press it again.
       onMouseDown={(event) => event.preventDefault()}
       onKeyDown={(event) => isPressKey(event) && !event.repeat && down()}
       onKeyUp={up}
@@ -106,7 +106,7 @@ export function Radio({ choices, horizontal }: Kind<"radio">) {
   );
 }
 
-/** What has just been sent stands in for the pin, so that quick steps add up. */
+/** A pin's value and its setter. A value that was just sent is shown at once, so that quick steps add up. */
 function useControl(pin: string): [number | undefined, (value: number) => void] {
   const [live, sent] = [useValue(pin), useSignal<{ value: number }>()];
   function set(value: number): void {
@@ -120,7 +120,7 @@ function useControl(pin: string): [number | undefined, (value: number) => void] 
 
 function useSetting({ pin, min, max, step }: Setting) {
   const [value, setPin] = useControl(pin);
-  // A knob may turn twice between two drawings.
+  // The latest value is kept in a ref, because a knob may turn twice between two renders.
   const latest = useRef(value);
   latest.current = value;
   const blocked = whyNoUse() ?? (value === undefined ? "Its value is not known yet" : undefined);
@@ -141,7 +141,7 @@ interface StepperProps {
   shown: string;
   blocked?: string;
   turn: (steps: number) => void;
-  /** If its value can be typed. */
+  /** It is given if the operator may also type the value. */
   setting?: Setting;
 }
 
@@ -208,7 +208,7 @@ export function Scale({ setting, horizontal, reversed }: Kind<"slider">) {
         value={value ?? min}
         style={{ "--filled": `${(100 * ((value ?? min) - min)) / (max - min || 1)}%` }}
         onInput={(event) => set(event.currentTarget.valueAsNumber)}
-        // The arrow keys go back to jogging.
+        // The slider gives up the focus, so that the arrow keys jog again.
         onPointerUp={({ currentTarget }) => setTimeout(() => currentTarget.blur())}
       />
       <output class="figure">{printf(format, value)}</output>

@@ -9,7 +9,7 @@ import { roundUp } from "../scope/scales";
 import { printf } from "./printf";
 import { colour, type Kind } from "./style";
 
-/** The panel's, by name. */
+/** The panel's images, indexed by name. */
 export const PanelImages = createContext<Record<string, string>>({});
 
 /** The most ticks that a meter draws. */
@@ -83,7 +83,7 @@ export function Bar({ pin, min, max, format, fill, empty, bands, width, height }
   const value = useValue(pin);
   const now = value ?? NaN;
   const band = bands.findLast(({ from, to }) => now >= from && now <= to);
-  // A range on both sides of 0 fills from there.
+  // If the range includes 0, the bar is filled from 0 to the value.
   const [zero, end] = [shareOf(0, min, max), shareOf(value ?? 0, min, max)];
   const filled = { left: `${100 * Math.min(zero, end)}%`, width: `${100 * Math.abs(end - zero)}%` };
   return (

@@ -10,10 +10,10 @@ import { part } from "../machine/state";
 
 export const panels = signal<Panel[]>([]);
 
-/** They come from the HAL files, so a new MOTION may have others. */
+/** Changes when the panels must be read again. They come from the HAL files, so a new MOTION may have others. */
 const source = part(({ wired, processes: { motion } }) => (motion?.alive ? wired.panels && motion.pid : undefined));
 
-/** Returns what ends it. */
+/** Keeps the list of panels up to date. Returns a function that stops this. */
 export function followPanels(): () => void {
   return effect(() => {
     if (source.value === false) panels.value = [];

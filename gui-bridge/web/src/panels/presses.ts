@@ -1,4 +1,4 @@
-// A panel's buttons. A press is a lease that this renews, so it ends with the hand, the focus or the link.
+// A panel's buttons. A press is a lease, which is renewed until the release or the loss of focus or link.
 
 import { computed, effect, signal } from "@preact/signals";
 
@@ -6,7 +6,7 @@ import { onLoss, RENEW_EVERY } from "../machine/lease";
 import { heard, request } from "../machine/link";
 import { complain, dismissErrors } from "../machine/messages";
 
-/** The timer that renews each, by its pin. */
+/** The timer that renews each held button's lease, indexed by the button's pin. */
 export const presses = signal<ReadonlyMap<string, number>>(new Map());
 
 export function press(pin: string): void {

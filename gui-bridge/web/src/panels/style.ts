@@ -1,4 +1,4 @@
-// A widget's looks, from its file.
+// Turns the style in a panel's file into CSS.
 
 import type { Widget } from "../api/types";
 
@@ -14,7 +14,7 @@ export function colour(name: string, otherwise = "var(--muted)"): string {
   return CSS.supports("color", name) ? name : otherwise;
 }
 
-/** Black or white, whichever can be read on it. */
+/** The text colour, black or white, that is easier to read on this background. */
 function inkOn(background: string): string {
   const ink = `oklch(from ${background} clamp(0, (0.62 - l) * 1000, 1) 0 0)`;
   return CSS.supports("color", ink) ? ink : "black";

@@ -10,7 +10,7 @@ import type { Pen } from "./pen";
 import type { Point } from "./placement";
 import type { Spot } from "./projection";
 
-/** Soft limits beyond this stand for none. */
+/** A soft limit beyond this many millimetres is treated as no limit. */
 const FAR = 1e5;
 
 /** Pixels: between the lines of the grid at the least, and in an arrow of the origin. */
@@ -20,7 +20,7 @@ const ARROW = 34;
 /** The share of a size that drawing arcs as lines may lose. */
 const CHORD_ERROR = 0.01;
 
-/** All in the coordinates of the tool's tip. */
+/** What the background is drawn from, in the coordinates of the tool's tip. */
 export const surroundings = part(({ travel, modes, machine }) => {
   const has = (axis: number) => machine.axes.some((own) => own === AXES[axis]);
   const corner = (pose: number[]) =>
@@ -42,7 +42,7 @@ interface Ground {
   around: typeof surroundings.value;
   extents?: Box3;
   overtravel: Report["overtravel"];
-  /** Of the cuts, from the true arcs and not from their chords; in machine coordinates. */
+  /** The extents of the cuts in machine coordinates, from the true arcs and not from their chords. */
   exact?: Report["cut_extents"];
   unit: Unit;
   /** The middle of the view. */
@@ -93,7 +93,7 @@ function drawMachineZero(pen: Pen, palette: Palette, zero: Point): void {
   pen.context.stroke();
 }
 
-/** Through the work origin, in the plane that faces the eye if the floor does not. */
+/** Draws the grid through the work origin: on the floor, or in the plane that faces the eye if the floor does not. */
 function drawGrid(pen: Pen, palette: Palette, { around, unit, focus }: Ground): void {
   const { projection } = pen;
   const area = ([first, second]: readonly [number, number]) => {
@@ -136,7 +136,7 @@ function drawGrid(pen: Pen, palette: Palette, { around, unit, focus }: Ground): 
   pen.label(words, [projection.width - 44, projection.height - 14], palette.label, palette.ground);
 }
 
-/** The faces that the program would pass through are marked. */
+/** Draws the work envelope, and marks the faces that the program would pass through. */
 function drawEnvelope(pen: Pen, palette: Palette, { around: { envelope }, overtravel }: Ground): void {
   if (!envelope) return;
   const box = new Box3(new Vector3(...envelope.min), new Vector3(...envelope.max));
@@ -165,7 +165,7 @@ function drawExtents(pen: Pen, palette: Palette, box: Box3, { unit, overtravel, 
   for (const [axis, letter] of [..."xyz"].entries()) {
     const drawn = box.max.getComponent(axis) - box.min.getComponent(axis);
     const reported = (exact?.max[axis] ?? 0) - (exact?.min[axis] ?? 0);
-    // A rotary table or a second tool's length makes the report's another box altogether.
+    // The report's size is used only if it is near the drawn one. A rotary table or another tool length changes it.
     const size = Math.abs(reported - drawn) < CHORD_ERROR * drawn ? reported : drawn;
     const [dx, dy] = pen.projection.direction(along(axis, 1));
     const shown = Math.hypot(dx, dy);

@@ -20,14 +20,14 @@ export interface Painter {
   paint(projection: Projection, done: () => void): void;
 }
 
-/** WebGL on a graphics processor. Emulated, it is far slower than setting the pixels directly. */
+/** Chooses WebGL only with a graphics processor, because emulated WebGL is far slower than setting pixels. */
 export function painterFor(canvas: HTMLCanvasElement): Painter {
   const context = hasGraphicsProcessor() && canvas.getContext("webgl2", { antialias: true, depth: false });
   canvas.dataset.painter = context ? "webgl" : "pixels";
   return context ? new GlPainter(canvas, context) : new PixelPainter(canvas);
 }
 
-/** It asks a canvas of its own, since one that has given a WebGL context can give no other. */
+/** The test uses a spare canvas, because a canvas that has given a WebGL context can give no other kind. */
 function hasGraphicsProcessor(): boolean {
   const context = document.createElement("canvas").getContext("webgl2", { failIfMajorPerformanceCaveat: true });
   if (!context) return false;

@@ -21,7 +21,7 @@ const NAMES = [
   "ground",
 ] as const;
 
-/** Each is `#rrggbb`. */
+/** The preview's colours by name, each as `#rrggbb`. */
 export type Palette = Record<(typeof NAMES)[number], string>;
 
 const SHADES = 64;

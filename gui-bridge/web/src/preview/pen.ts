@@ -6,7 +6,7 @@ import type { Projection, Spot } from "./projection";
 export class Pen {
   readonly context: CanvasRenderingContext2D;
 
-  /** It wipes the canvas. */
+  /** Making a pen clears the canvas. */
   constructor(
     canvas: HTMLCanvasElement,
     readonly projection: Projection,
@@ -43,7 +43,7 @@ export class Pen {
     context.stroke();
   }
 
-  /** With a halo in the colour of the ground. */
+  /** Draws a text with a halo around it in the background colour. */
   label(text: string, [x, y]: Spot, colour: string, halo: string): void {
     const { context } = this;
     context.font = '500 11px "Inter Variable", sans-serif';

@@ -60,7 +60,7 @@ interface Sheet {
   height: number;
 }
 
-/** Steps along the longer direction, and shares each step between the two pixels that it lies between. */
+/** Draws an anti-aliased line: each step along its longer direction is shared between two pixels. */
 function line(sheet: Sheet, x0: number, y0: number, x1: number, y1: number, colour: number, dash: number): void {
   const isSteep = Math.abs(y1 - y0) > Math.abs(x1 - x0);
   const from = isSteep ? y0 : x0;

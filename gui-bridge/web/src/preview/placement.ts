@@ -8,14 +8,14 @@ import { AXES, isRotary } from "../machine/units";
 export type Point = [number, number, number];
 
 interface Step {
-  /** Its place in a pose. */
+  /** The index of the axis in a pose. */
   axis: number;
   sign: number;
   turns: boolean;
 }
 
 export interface Placement {
-  /** In the order in which they are applied. */
+  /** The translations and rotations, in the order in which they are applied. */
   steps: Step[];
   /** The work origin, if any step turns. */
   origin: Pose;
@@ -23,13 +23,13 @@ export interface Placement {
 
 export const wrapsRotary = remembered("rotary on part", true);
 
-/** As `[DISPLAY] GEOMETRY` would say it: read from right to left. */
+/** The machine's geometry in the notation of `[DISPLAY] GEOMETRY`, which is read from right to left. */
 function geometryOf({ machine: { geometry, axes, lathe }, cartesian }: Status): string {
   if (!wrapsRotary.value) return "XYZUVW";
   if (geometry.trim() !== "") return geometry;
   // Other kinematics give the tool's tip on the part already, and the angles only tilt the tool.
   if (!cartesian) return "XYZUVWCBA";
-  // Alone on a flat-bed machine, C is more often a knife than a table.
+  // If C is a mill's only rotary axis, it more often turns a knife than a table.
   return lathe || axes.includes("a") || axes.includes("b") ? "CBAXYZUVW" : "XYZUVWC";
 }
 
@@ -53,7 +53,7 @@ export function tableAxes({ steps }: Placement): number[] {
   return steps.filter(({ turns }, place) => turns && place > firstShift).map(({ axis }) => axis);
 }
 
-/** `pose` is that of the tool's tip. */
+/** The point on the part that a pose of the tool's tip corresponds to. */
 export function place({ steps, origin }: Placement, pose: ArrayLike<number>, point: Point = [0, 0, 0]): Point {
   point[0] = point[1] = point[2] = 0;
   for (const { axis, sign, turns } of steps) {
@@ -67,7 +67,7 @@ export function place({ steps, origin }: Placement, pose: ArrayLike<number>, poi
   return point;
 }
 
-/** From the tool's tip up its shank. */
+/** The direction from the tool's tip up its shank. */
 export function shank({ steps, origin }: Placement, pose: Pose): Point {
   const direction: Point = [0, 0, 1];
   for (const { axis, sign, turns } of steps) {

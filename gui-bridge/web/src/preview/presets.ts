@@ -7,14 +7,14 @@ import type { Point } from "./placement";
 
 export interface Preset {
   name: string;
-  /** From the part to the eye. */
+  /** The direction from the part to the eye. */
   eye: Point;
   up: Point;
-  /** A drag pans, where it would otherwise turn. */
+  /** In a flat view, a drag pans and does not rotate. */
   isFlat: boolean;
 }
 
-/** Straight down would leave the camera no way to tell which way is up. */
+/** The top view is tilted by this much, because a camera that looks straight down has no up direction. */
 const NEARLY_0 = 1e-5;
 
 const MILL: Preset[] = [
@@ -36,7 +36,7 @@ export const presets = computed((): Preset[] => {
   ];
 });
 
-/** A new object each time, so that choosing the same view again fits it again. */
+/** The chosen preset. It is a new object each time, so that choosing the same view again fits it again. */
 export const chosenPreset = signal({ place: 0 });
 
 export function nextPreset(): void {

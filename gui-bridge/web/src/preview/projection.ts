@@ -16,12 +16,12 @@ const NEAR = 0.05;
 export class Projection {
   readonly across: Row;
   readonly down: Row;
-  /** How far from the eye a point is, if the focus is at 1. The other two are divided by it. */
+  /** The matrix row that gives a point's distance from the eye, with the focus at 1. X and Y are divided by it. */
   readonly depth: Row = [0, 0, 0, 1];
   /** Pixels in a millimetre, at the focus. */
   readonly scale: number;
 
-  /** With a focus, it is in perspective. */
+  /** If a focus is given, the projection is in perspective. */
   constructor(
     camera: Camera,
     readonly width: number,
@@ -40,7 +40,7 @@ export class Projection {
     this.down = row(1, -height / 2, height / 2);
   }
 
-  /** The same for WebGL, which then cuts off what is too near. */
+  /** The projection as a matrix for WebGL, which clips what is too near to the eye. */
   get matrix(): Matrix4 {
     const { across, down, depth, width, height } = this;
     const row = (pixels: Row, factor: number) =>
@@ -58,7 +58,7 @@ export class Projection {
     return this.scale / this.depthOf(point);
   }
 
-  /** A unit vector's, in a scale of 1: at the focus, or where it starts from a point. */
+  /** The projection of a unit vector at a scale of 1. The vector starts at `from`, or else at the focus. */
   direction([x, y, z]: Point, from?: Point): Spot {
     const [left, top] = from ? this.of(from) : [this.width / 2, this.height / 2];
     const along = (row: Row) => (row[0] * x + row[1] * y + row[2] * z) / this.scale;
@@ -82,7 +82,7 @@ export class Projection {
     return true;
   }
 
-  /** What is in front of the eye of a line through the points. */
+  /** Projects a polyline, without the parts that are behind the eye. */
   line(points: Point[]): Spot[] {
     const [flat, ends, spots] = [points.flat(), new Float64Array(4), [] as Spot[]];
     for (let end = 1; end < points.length; end++) {

@@ -24,7 +24,7 @@ import { dwellsOf, endsOfLine, toolpath } from "./toolpath";
 import { tipOf, type Trail, trail } from "./trail";
 import { Viewpoint } from "./viewpoint";
 
-/** Pixels: that a press may wander and still pick, and from a move that still picks it. */
+/** In pixels: how far a press may move and still be a click, and how near to a move a click must be. */
 const STEADY = 5;
 const REACH = 14;
 
@@ -69,7 +69,7 @@ const approach = computed((): Point[] => {
   return [tipAt(plan.start, modes.value?.offsets.tool), ...ends.map((end) => tipAt(end, plan.modal.offsets.tool))];
 });
 
-/** It outlives the view that shows it, and with it the camera's place. */
+/** The preview's scene. It outlives the view that shows it, so the camera keeps its position. */
 export class Scene {
   readonly surface = Object.assign(document.createElement("div"), { className: "scene" });
   readonly viewpoint = new Viewpoint(this.surface);
@@ -148,7 +148,7 @@ export class Scene {
     });
   }
 
-  /** Only its new steps are drawn, until the camera moves. */
+  /** Draws the trail. Only its new points are drawn, unless the camera has moved. */
   private trailLayer(): void {
     const canvas = this.addCanvas();
     let drawn: { pen: Pen; of: [Projection, Trail, unknown]; steps: number } | undefined;
@@ -206,7 +206,7 @@ function boxToFit(): Box3 {
       new Vector3(...origin),
       new Vector3(200, machine.value.lathe ? 0 : 200, machine.value.lathe ? 200 : 40),
     );
-  // Turned work is seen against its centre line.
+  // On a lathe, the view includes the centre line of the work.
   if (machine.value.lathe) box.expandByPoint(new Vector3(origin[0], box.min.y, box.min.z));
   const whole = envelope && showsEnvelope.value ? [envelope.min, envelope.max] : [];
   [...whole, ...approach.value].forEach((point) => box.expandByPoint(new Vector3(...point)));

@@ -5,7 +5,7 @@ import type { Palette } from "./palette";
 import type { Pen } from "./pen";
 import type { Point } from "./placement";
 
-/** Pixels. */
+/** The size in pixels of the cone that stands for a tool of unknown diameter. */
 const CONE = { length: 34, radius: 8 };
 const INSERT = 30;
 
@@ -37,7 +37,7 @@ export function drawMillTool(pen: Pen, palette: Palette, tip: Point, shank: Poin
   drawTip(pen, palette, tip);
 }
 
-/** Its edges leave the tip at the front and back angles, which count from Z towards X. */
+/** Draws a lathe insert. Its edges leave the tip at the front and back angles, measured from Z towards X. */
 export function drawLatheTool(pen: Pen, palette: Palette, tip: Point, tool: Tool | undefined): void {
   const { context, projection } = pen;
   const hasShape = tool !== undefined && tool.front_angle !== tool.back_angle;

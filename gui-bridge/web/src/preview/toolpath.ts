@@ -25,10 +25,10 @@ const FINEST_TURN = 4;
 const MAX_PIECES = 4_000_000;
 
 export interface Toolpath {
-  /** X, Y and Z of each. */
+  /** X, Y and Z of each point. */
   points: Float32Array;
   tags: Uint32Array;
-  /** Round the cuts or, if there are none, round all moves. */
+  /** The bounding box of the cuts or, if there are none, of all moves. */
   box: Box3;
 }
 
@@ -58,7 +58,7 @@ interface Table {
   width: number;
 }
 
-/** On most machines the rows are the points already. */
+/** Copies the rows as points, which is enough on a machine whose geometry needs no transformation. */
 function copied({ words, numbers, rows, width }: Table): Omit<Toolpath, "box"> {
   const [points, tags] = [new Float32Array(3 * rows), new Uint32Array(rows)];
   for (let row = 0; row < rows; row++) {
@@ -68,7 +68,7 @@ function copied({ words, numbers, rows, width }: Table): Omit<Toolpath, "box"> {
   return { points, tags };
 }
 
-/** `columns` are the places in a pose of a row's floats. */
+/** Transforms the rows into points on the part. `columns` has the pose index of each float in a row. */
 function placed(
   { words, numbers, rows, width }: Table,
   columns: number[],

@@ -11,7 +11,7 @@ import { place, placement, type Point } from "./placement";
 const MAX_POINTS = 40_000;
 
 export interface Trail {
-  /** It only grows; a trail that has lost points is a new one. */
+  /** The trail's points. The list only grows: to drop points, a new trail is made. */
   steps: { to: Point; by: "cut" | "rapid" | "jog" | "jump" }[];
 }
 
@@ -29,14 +29,14 @@ export function tipOf({ position, modes }: Status): Pose {
 const tip = part(tipOf);
 const occasion = part((now) => [now.program.job, revisions.value.text, placement.value]);
 
-/** Returns what ends it. */
+/** Starts to record the trail. Returns a function that stops the recording. */
 export function recordTrail(): () => void {
   let [lastOccasion, lastTool, lastHeard] = [occasion.value, "", 0];
   return effect(() => {
     if (occasion.value !== lastOccasion) clearTrail();
     const [to, now, { steps }] = [place(placement.value, tip.value), status.peek(), trail.peek()];
     const tool = String(now.modes?.offsets.tool);
-    // Neither a new tool length, nor homing, nor a gap in the link is a move that was seen.
+    // A new tool length, homing or a gap in the link changes the position without a move to draw.
     const last = steps.at(-1)?.to;
     const isFar =
       last &&

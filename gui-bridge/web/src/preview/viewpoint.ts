@@ -1,4 +1,4 @@
-// The camera, and the hands that move it.
+// The preview's camera, and its mouse and touch controls.
 
 import { signal } from "@preact/signals";
 import { type Box3, MOUSE, OrthographicCamera, TOUCH, Vector3 } from "three";
@@ -15,19 +15,19 @@ const SMALLEST = 2;
 /** Pixels that a fit leaves for the toolbar and the labels. */
 const MARGIN = { across: 130, down: 100 };
 
-/** In perspective, the near corners are larger. */
+/** A fit in perspective is smaller by this factor, because the near corners look larger. */
 const ROOM_FOR_DEPTH = 0.85;
 
 export class Viewpoint {
   private readonly camera = new OrthographicCamera(-1, 1, 1, -1, -1e6, 1e6);
-  /** None while the preview is not on the page. */
+  /** The present projection, or undefined while the preview is not on the page. */
   readonly projection = signal<Projection>();
 
   private controls?: OrbitControls;
   private isDeep = false;
   private width = 0;
   private height = 0;
-  /** Until a hand moves the camera, a new size fits this again. */
+  /** The box that was last fitted. It is fitted again on a resize, until the user moves the camera. */
   private fitted?: Box3;
 
   constructor(private readonly surface: HTMLElement) {
@@ -42,7 +42,7 @@ export class Viewpoint {
     this.isDeep = inPerspective && !isFlat;
     this.controls?.dispose();
     this.camera.up.set(...up);
-    // The controls take their idea of up when they are made.
+    // OrbitControls reads the camera's up direction only in its constructor.
     const controls = (this.controls = new OrbitControls(this.camera, this.surface));
     const [first, second] = isFlat ? [MOUSE.PAN, MOUSE.ROTATE] : [MOUSE.ROTATE, MOUSE.PAN];
     controls.mouseButtons = { LEFT: first, MIDDLE: second, RIGHT: second };

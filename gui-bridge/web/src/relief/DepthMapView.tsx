@@ -1,4 +1,4 @@
-// From a picture to a program, by way of a look at what it will cut.
+// The view that converts a picture to a program, and shows first what the program will cut.
 
 import { useSignal } from "@preact/signals";
 import { ChevronLeft, FileUp, ImagePlus, Mountain, RotateCw } from "lucide-preact";
@@ -92,7 +92,7 @@ function Work({ file }: { file: File }) {
   const side = useSignal<"result" | "picture">("result");
   const running = useRef<AbortController>(undefined);
 
-  /** Resolves with nothing if it has failed, or been overtaken. */
+  /** Runs a conversion. Resolves with undefined if it fails, or if a newer one has started. */
   async function run(into: "picture" | "program", what: string) {
     running.current?.abort();
     const { signal } = (running.current = new AbortController());

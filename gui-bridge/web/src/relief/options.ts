@@ -11,12 +11,12 @@ import { UNIT_NAMES } from "../machine/units";
 interface Option {
   name: keyof DepthMapOptions;
   label: string;
-  /** Its first value: one, or one for millimetres and one for inches. Empty leaves it out. */
+  /** The default value: one, or one for millimetres and one for inches. An empty value leaves the option out. */
   usual: string[];
   /** `L` stands for the unit of length. */
   unit?: string;
   choices?: Record<string, string>;
-  /** It means something only for a pattern of both rows and columns. */
+  /** The option applies only to a pattern of both rows and columns. */
   isForCrossing?: boolean;
 }
 
@@ -87,7 +87,7 @@ export const GROUPS: Record<string, Option[]> = {
 export const chosenUnit = remembered<Unit | "">("depth map units", "");
 export const units = computed(() => chosenUnit.value || machine.value.units);
 
-/** By the unit and the option's name, so that 3 mm never become 3 inches. */
+/** The typed values, indexed by the unit and the option's name, so that 3 mm never become 3 inches. */
 const typed = remembered<Record<string, string | undefined>>("depth map", {});
 
 function keyOf({ name, usual }: Option): string {
@@ -110,7 +110,7 @@ export function applies({ isForCrossing }: Option): boolean {
   return !isForCrossing || (typed.value.pattern?.includes("then") ?? false);
 }
 
-/** It throws an error that names the field. */
+/** The options as a URL query. It throws an error that names the field if a value is bad. */
 export function queryOf(): string {
   const query = new URLSearchParams({ units: units.value });
   for (const option of Object.values(GROUPS).flat().filter(applies)) {
@@ -122,7 +122,7 @@ export function queryOf(): string {
   return String(query);
 }
 
-/** The converter names its options as on the command line. */
+/** Replaces the command line's option names in an error with the labels of the form. */
 export function inFormsWords(message: string): string {
   const all = Object.values(GROUPS).flat();
   return message.replace(/--([a-z-]+)/g, (whole, flag: string) => {

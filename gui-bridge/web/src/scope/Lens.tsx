@@ -9,7 +9,7 @@ import { traces } from "./scope";
 /** The fewest samples across the plot. */
 const CLOSEST = 8;
 
-/** Shares of the capture, so that they hold for the next one. */
+/** The zoomed range, as fractions of the capture, so that it also applies to the next capture. */
 const zoomed = signal<Span>([0, 1]);
 export const cursors = signal<[a: number, b: number]>();
 const pointed = signal<number>();

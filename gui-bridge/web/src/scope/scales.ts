@@ -36,10 +36,10 @@ export function extremes(values: number[]): [least: number, most: number] {
   return least <= most ? [least, most] : [0, 0];
 }
 
-/** Lanes count from the top. */
+/** The scale that fits a range of values into one lane of the plot. Lanes count from the top. */
 export function fitted([least, most]: [number, number], lane = 0, lanes = 1): Scale {
   const height = DIVISIONS / lanes;
-  // What is left of a constant by rounding is not worth a whole lane.
+  // The span has a minimum, so that the rounding noise of a constant does not fill a lane.
   const span = Math.max(most / 2 - least / 2, 1e-9 * Math.abs(most), 1e-15) * 2;
   const gain = roundUp(Math.min(most === least ? 1 : span, 1e300) / (0.85 * height));
   const offset = least / 2 + most / 2 - (DIVISIONS / 2 - (lane + 0.5) * height) * gain;

@@ -56,7 +56,7 @@ function Fault() {
   const { fault } = situation.value;
   if (fault === null) return null;
   const advice = remedy(fault);
-  // The controller's own advice, after its colon, is for those without this screen.
+  // The controller's advice after the colon is left out if this screen has advice of its own.
   const named = (advice ? fault.replace(/: .*/, "") : fault).replace(/^joint (\d+)/, (whole, number: string) => {
     const axis = joints.value[Number(number)]?.axis;
     return axis ? `${axis.toUpperCase()} (${whole})` : whole;

@@ -29,7 +29,7 @@ export function TopBar({ name, hasBoard }: { name: string; hasBoard: boolean }) 
         >
           Power
         </Button>
-        {/* After Power, so that a double press on Reset cannot land on it. */}
+        {/* Reset comes after Power, so that a double press on Reset cannot land on Power. */}
         {now.state === "estop" && (
           <Button look="primary" icon={RotateCcw} action={reset} title="F1">
             Reset

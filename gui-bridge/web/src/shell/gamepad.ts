@@ -22,7 +22,7 @@ const JOGS = new Map([
   [0, "PageDown"],
 ]);
 
-/** Returns what ends it. */
+/** Starts to poll the gamepad. Returns a function that stops this. */
 export function listenToGamepad(): () => void {
   return effect(() => (usesGamepad.value ? poll() : undefined));
 }

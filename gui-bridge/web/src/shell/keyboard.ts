@@ -11,7 +11,7 @@ import { BINDINGS } from "./keys";
 import { controlTab } from "./navigation";
 import { currentView } from "./views";
 
-/** Returns what ends it. */
+/** Starts to handle the keyboard. Returns a function that stops this. */
 export function listenToKeys(): () => void {
   const listening = new AbortController();
   const options = { signal: listening.signal };
@@ -38,7 +38,7 @@ export function jogsByKey(): boolean {
 }
 
 function keyDown(event: KeyboardEvent): void {
-  // While one of these is down, the system may keep the release of other keys to itself.
+  // While Meta or Alt is down, the system may not report the release of other keys.
   if (event.metaKey || event.altKey) return releaseAll();
   if (event.key === "Escape" && escapesOnly(event)) return;
 
@@ -64,7 +64,7 @@ function keyDown(event: KeyboardEvent): void {
   else hint(blocked);
 }
 
-/** Esc closes a dialog, a guide or the editor's search. It spares a job that is standing still meanwhile. */
+/** Whether Esc only closes a dialog, an approach or the editor's search. That is so if the machine is at rest. */
 function escapesOnly(event: KeyboardEvent): boolean {
   const closes = dialog.value !== undefined || guide.value !== undefined || event.defaultPrevented;
   closeDialog();
@@ -72,7 +72,7 @@ function escapesOnly(event: KeyboardEvent): boolean {
   return closes && ["idle", "paused"].includes(situation.value.activity);
 }
 
-/** As in `F1`, `R`, `Shift+I`, `Ctrl+K` or `#`. */
+/** The name of a key press, such as `F1`, `R`, `Shift+I`, `Ctrl+K` or `#`. */
 function nameOf({ key, ctrlKey, shiftKey }: KeyboardEvent): string {
   const isLetter = /^[a-z]$/i.test(key);
   return `${ctrlKey ? "Ctrl+" : ""}${shiftKey && isLetter ? "Shift+" : ""}${isLetter ? key.toUpperCase() : key}`;

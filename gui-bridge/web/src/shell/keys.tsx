@@ -18,18 +18,18 @@ import { Dialog, openDialog } from "../ui/Dialog";
 import { controlTab, goTo, usesGamepad } from "./navigation";
 
 interface Binding {
-  /** As `nameOf` gives them. */
+  /** The names of the keys, as `nameOf` gives them. */
   keys: string[];
-  /** For the list, if not the keys themselves. */
+  /** The text in the list of keys, if it differs from the keys' names. */
   shown?: string;
   does: string;
-  /** Gets the place of the key in `keys`. */
+  /** Gives the action for a key. Its argument is the key's index in `keys`. */
   action: (key: number) => actions.Action | undefined;
-  /** It works in a field, in a dialog and in every view too. */
+  /** The key also works in a field, in a dialog and in every view. */
   anywhere?: boolean;
 }
 
-/** Milliseconds for which F1 does not reset the e-stop that it has made: a startled hand repeats. */
+/** After F1 has caused an e-stop, it does not reset for this many milliseconds: a startled user presses twice. */
 const STARTLED = 1500;
 let lastEstop = -Infinity;
 

@@ -16,5 +16,5 @@ export function goTo(view: string): void {
   location.hash = viewName.value = view;
 }
 
-/** Off at first: once asked for gamepads, a browser looks for them all the time. */
+/** Whether the gamepad is used. It is off at first, because a browser that is asked for gamepads keeps polling. */
 export const usesGamepad = remembered("gamepad", false, "browser");

@@ -32,16 +32,16 @@ import { ToolsView } from "../views/ToolsView";
 import { viewName } from "./navigation";
 
 interface View {
-  /** In the page's address. */
+  /** The view's name in the page's address. */
   name: string;
   title: string;
   icon: LucideIcon;
   content: ComponentType;
-  /** What it shows in place of that, by the rest of the address. */
+  /** Pages that are shown in place of `content`, indexed by the rest of the address. */
   pages?: Record<string, ComponentType>;
   /** Keys jog and start programs here. Elsewhere they scroll, and only the stop keys work. */
   drives?: boolean;
-  /** Whether this machine has it. */
+  /** Whether this machine has the view. */
   exists?: () => boolean;
   badge?: () => number;
 }

@@ -1,4 +1,4 @@
-// A loop's gains as they are now, and the lines that keep them.
+// A loop's present gains, and the INI or HAL lines that make them permanent.
 
 import { useSignal } from "@preact/signals";
 import { Copy, FileText, Minus, Plus, Undo2 } from "lucide-preact";

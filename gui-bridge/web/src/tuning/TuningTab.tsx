@@ -129,7 +129,7 @@ function MoveDialog({ mover: { key, label, unit, top, ...move } }: { mover: Move
   );
 }
 
-/** With 0 on the middle line. */
+/** A scale for the traces that has 0 on the middle line. */
 function centred(...traces: number[][]) {
   const most = Math.max(...traces.flatMap(extremes).map(Math.abs));
   return fitted([-most, most]);

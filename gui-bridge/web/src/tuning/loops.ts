@@ -1,11 +1,11 @@
-// The machine's pid loops, and the lines that keep their gains.
+// The machine's PID loops, and the INI or HAL lines that make their gains permanent.
 
 import { computed } from "@preact/signals";
 
 import { significant } from "../hal/figures";
 import { itemNamed, pinsOn, wiring } from "../hal/wiring";
 
-/** Each with its pin, and its usual key in an INI file. */
+/** The gains, each with its pin and its usual key in an INI file. */
 export const GAINS = [
   { label: "P", pin: "Pgain", key: "P" },
   { label: "I", pin: "Igain", key: "I" },
@@ -19,11 +19,11 @@ export const GAINS = [
 ];
 
 export interface Loop {
-  /** What its pins' names begin with. */
+  /** The prefix of the loop's pin names. */
   name: string;
-  /** The joint whose position it is given, if any. */
+  /** The joint that the loop controls, if any. */
   joint?: number;
-  /** The one in which it runs. */
+  /** The HAL thread in which the loop runs. */
   thread?: { name: string; period: number };
 }
 

@@ -23,7 +23,7 @@ const FRESH = 1000;
 const SAMPLES = 16_000;
 const AT_REST = 2;
 
-/** In the machine's units, like the pins. */
+/** A test move. It is in the machine's units, like the pins. */
 interface Move {
   distance: number;
   speed: number;
@@ -41,7 +41,7 @@ export interface Trial {
   isCutShort: boolean;
 }
 
-/** By the loop's name: the last, and the one before. */
+/** The last two trials of each loop, newest first, indexed by the loop's name. */
 export const trials = signal<Record<string, Trial[] | undefined>>({});
 
 /** How far the recording that is under way has come. */
@@ -71,7 +71,7 @@ export function moverOf({ name, joint }: Loop) {
   return { key, label, unit, target, scale, top, distance, speed: Math.min(speed, top) };
 }
 
-/** Without a direction, nothing moves. */
+/** Records a test move. Without a direction, it records the loop at rest. */
 export async function runTrial(loop: Loop, direction?: Direction): Promise<void> {
   if (recording.value !== undefined) return;
   dismissErrors();
@@ -107,7 +107,7 @@ async function record(loop: Loop, direction?: Direction): Promise<Diagnostic | u
   if (!traces || traces.number === former || keyOf(traces.setup) !== keyOf(setup))
     return problem("The recording was lost");
   const [error = [], command = [], output = [], limit] = traces.channels.map(({ values }) => values);
-  // One that was refused shows nothing.
+  // A move that was refused has left nothing to show.
   if (refusal && command.every((speed) => speed === 0)) return undefined;
   const isCutShort = direction !== undefined && command.at(-1) !== 0;
   if (isCutShort) spare *= 2;
@@ -138,7 +138,7 @@ export function figuresOf({ error, output, limit }: Trial) {
   return {
     peak: peak(error),
     rms: Math.sqrt(error.reduce((sum, value) => sum + value * value, 0) / error.length),
-    /** Within the last tenth, which shows ringing too. */
+    /** The largest error in the last tenth of the recording, which also shows ringing. */
     settled: peak(error.slice(Math.floor(0.9 * error.length))),
     output: peak(output),
     ofLimit: limit && 100 * peak(error.map((value, sample) => value / (limit[sample] || Infinity))),

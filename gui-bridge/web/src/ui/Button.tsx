@@ -5,7 +5,7 @@ import type { Action } from "../machine/actions";
 import { hint } from "../machine/messages";
 
 interface Props {
-  /** In place of `blocked` and `onClick`. */
+  /** An action can be given in place of `blocked` and `onClick`. */
   action?: Action;
   /** Why it cannot be used now. */
   blocked?: string;
@@ -14,7 +14,7 @@ interface Props {
   /** Classes, such as `primary`, `go`, `danger`, `quiet` or `small`. */
   look?: string;
   pressed?: boolean;
-  /** Its name, if it shows only an icon. */
+  /** The button's accessible name, if it shows only an icon. */
   label?: string;
   title?: string;
   children?: ComponentChildren;
@@ -34,7 +34,7 @@ export function Button({ action, icon: Icon, look = "", pressed, label, title, c
       // A key that is held down is one press.
       onKeyDown={(event) => event.repeat && event.key === "Enter" && event.preventDefault()}
       onClick={(event) => {
-        // Or a later Space or Enter would press it again.
+        // The button gives up the focus, or a later Space or Enter would press it again.
         if (event.detail > 0) event.currentTarget.blur();
         if (blocked !== undefined) hint(blocked);
         else (own.onClick ?? action?.act)?.();

@@ -5,11 +5,11 @@ interface Props<T> {
   options: readonly (readonly [T, ComponentChildren])[];
   value: T;
   onChange: (value: T) => void;
-  /** As a row of tabs, not of buttons. */
+  /** Shows the options as tabs, and not as buttons. */
   tabs?: boolean;
 }
 
-/** One of a few. */
+/** A row of options, of which one is chosen. */
 export function Choice<T>({ label, options, value, onChange, tabs }: Props<T>) {
   return (
     <div class={tabs ? "tabs" : "choice"} role={tabs ? "tablist" : "group"} aria-label={label}>

@@ -28,7 +28,7 @@ export function closeDialog(): void {
 
 interface Props {
   title: string;
-  /** The main button. Without it, the dialog only informs. */
+  /** The text of the main button. Without it, the dialog only informs. */
   verb?: string;
   look?: string;
   blocked?: string;

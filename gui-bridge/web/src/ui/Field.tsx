@@ -3,7 +3,7 @@ interface Props {
   value: string;
   onInput: (text: string) => void;
   unit?: string;
-  /** It takes words, not a number. */
+  /** The field is wide, for words and not for a number. */
   wide?: boolean;
   readOnly?: boolean;
 }

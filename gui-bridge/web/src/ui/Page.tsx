@@ -3,7 +3,7 @@ import type { ComponentChildren } from "preact";
 
 interface PageProps {
   title: string;
-  /** Beside the title. */
+  /** The controls that are shown beside the title. */
   tools?: ComponentChildren;
   children: ComponentChildren;
 }

@@ -6,7 +6,7 @@ interface Props<T extends string> {
   wide?: boolean;
 }
 
-/** One of more than a `Choice` has room for. */
+/** A drop-down list, for more options than a `Choice` has room for. */
 export function Select<T extends string>({ label, options, value, onChange, wide }: Props<T>) {
   return (
     <label class={wide ? "field wide" : "field"}>

@@ -8,13 +8,13 @@ interface Props {
   range: [min: number, max: number, step: number];
   shown: string;
   onChange: (value: number) => void;
-  /** What a press on the figure goes back to. */
+  /** The default value, which a press on the number restores. */
   usual?: number;
   blocked?: string;
 }
 
 export function Slider({ label, value, range: [min, max, step], shown, onChange, usual, blocked }: Props) {
-  // While it is dragged, the knob follows the hand and the figure follows the machine.
+  // During a drag, the knob follows the pointer, and the number shows the machine's value.
   const dragged = useSignal<number>();
   const place = dragged.value ?? value;
   const change = (to: number) => (blocked === undefined ? onChange(to) : hint(blocked));
@@ -33,7 +33,7 @@ export function Slider({ label, value, range: [min, max, step], shown, onChange,
         style={{ "--filled": `${(100 * (place - min)) / (max - min || 1)}%` }}
         onInput={(event) => change((dragged.value = event.currentTarget.valueAsNumber))}
         onChange={() => (dragged.value = undefined)}
-        // The arrow keys go back to jogging.
+        // The slider gives up the focus, so that the arrow keys jog again.
         onPointerUp={({ currentTarget }) => setTimeout(() => currentTarget.blur())}
         onBlur={() => (dragged.value = undefined)}
       />

@@ -26,7 +26,7 @@ let followed: Text | undefined;
 /** The uploaded program that the draft came from, or was saved as. */
 let ownFile: string | null = null;
 
-/** What a filter has made is G-code, and must not be saved under a name that would filter it again. */
+/** The name for saving. A filter's output is G-code, and must not get a name that would filter it again. */
 function nameToSave(loaded: string): string {
   const name = loaded.replace(/^.*\//, "");
   const ending = machine.value.filters.find((ending) => name.toLowerCase().endsWith(`.${ending.toLowerCase()}`));
@@ -94,7 +94,7 @@ export function EditorView() {
       else if (isNews && !isEdited.value) editLoaded();
       else if (isNews && program.value.name === ownFile && !loaded.eq(savedText.value)) ownFile = null;
       followed = loaded ?? followed;
-      // On any other text, the notes would stand at the wrong lines.
+      // The problems are marked only in the loaded text, because in any other text their lines would be wrong.
       if (loaded?.eq(draftText.value)) showProblems(editor, found);
     });
   });

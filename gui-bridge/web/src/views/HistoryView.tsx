@@ -12,7 +12,7 @@ import { clock, count, moment, sentence, span, type Tone } from "../machine/word
 import { Button } from "../ui/Button";
 import { Empty, Page } from "../ui/Page";
 
-/** As many as the server gives at once. */
+/** The number of jobs that the server gives in one answer. */
 const PAGE = 100;
 
 const OUTCOMES: Record<JobRecord["outcome"], [string, Tone]> = {

@@ -12,7 +12,7 @@ import { Problem } from "../ui/Problem";
 const shortfall = part((now) => now.servo.shortfall);
 
 export function MessagesView() {
-  // What is on this page need not be said again over it.
+  // This view lists all messages, so no notices are shown over it.
   useSignalEffect(() => {
     if (!log.value) return;
     unread.value = 0;

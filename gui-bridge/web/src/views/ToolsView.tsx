@@ -216,7 +216,7 @@ function ToolForm({ tool, isNew }: { tool: Tool; isNew?: boolean }) {
 
 function Change({ tool: { number, comment } }: { tool: Tool }) {
   const line = useSignal(`T${number} M6 G43`);
-  // It does not wait, or the dialog would stay over the machine's prompt for the tool.
+  // The dialog does not wait for the answer, or it would cover the machine's prompt for the tool.
   const change = () => void send({ mdi: { line: line.value } });
   const options = [
     [`T${number} M6 G43`, "Change tools"],
