@@ -5,7 +5,7 @@ import { useMemo } from "preact/hooks";
 
 import { usePoll } from "../api/polling";
 import type { Ladder, LadderState, Rung, RungElement, RungState } from "../api/types";
-import { follow } from "../bench/DiagramTab";
+import { follow } from "../diagnostics/DiagramTab";
 import { Freshness } from "../hal/freshness";
 import { bulky, quick } from "../hal/reader";
 import { remembered } from "../machine/settings";

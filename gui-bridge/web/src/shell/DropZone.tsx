@@ -7,7 +7,7 @@ import { useEffect } from "preact/hooks";
 
 import { openFile, whyNoLoad } from "../machine/loading";
 import { hint } from "../machine/messages";
-import { isPicture, openPicture } from "../relief/conversion";
+import { isPicture, openPicture } from "../depth-map/conversion";
 import { Empty } from "../ui/Page";
 
 const picker = createRef<HTMLInputElement>();

@@ -14,14 +14,14 @@ import {
 } from "lucide-preact";
 import type { ComponentType } from "preact";
 
-import { BenchView } from "../bench/BenchView";
+import { DiagnosticsView } from "../diagnostics/DiagnosticsView";
 import { JobView } from "../job/JobView";
 import { unread } from "../machine/messages";
 import { wired } from "../machine/state";
 import { panels } from "../panels/panels";
 import { PanelView, titleOf, viewOf } from "../panels/PanelView";
 import { ProbeView } from "../probing/ProbeView";
-import { DepthMapView } from "../relief/DepthMapView";
+import { DepthMapView } from "../depth-map/DepthMapView";
 import { EndMill } from "../ui/EndMill";
 import { EditorView } from "../views/EditorView";
 import { HistoryView } from "../views/HistoryView";
@@ -63,7 +63,7 @@ const VIEWS: View[] = [
   { name: "offsets", title: "Offsets", icon: Move3d, content: OffsetsView, drives: true },
   { name: "history", title: "History", icon: History, content: HistoryView },
   { name: "messages", title: "Messages", icon: MessageSquare, content: MessagesView, badge: () => unread.value },
-  { name: "bench", title: "Bench", icon: Wrench, content: BenchView },
+  { name: "bench", title: "Bench", icon: Wrench, content: DiagnosticsView },
 ];
 
 export function views(): View[] {

@@ -50,7 +50,7 @@ export function DepthMapView() {
     input.value = "";
   }
   return (
-    <section class="card page relief" aria-label="Depth map">
+    <section class="card page depth-map" aria-label="Depth map">
       <header class="tabbed">
         <Button look="quiet small" icon={ChevronLeft} label="Back to the programs" onClick={() => goTo("programs")} />
         <h2>Depth map</h2>
@@ -129,7 +129,7 @@ function Work({ file }: { file: File }) {
   const unready = doing.value?.what ?? (isCurrent ? undefined : (why?.message ?? "Wait for the result"));
   return (
     <>
-      <div class="relief-work">
+      <div class="depth-map-work">
         <div class="easel">
           <Canvas
             content={showsResult ? shown.content : file}
@@ -153,7 +153,7 @@ function Work({ file }: { file: File }) {
             <Problem what={why} />
           </div>
         ) : (
-          <p class={isCurrent && !doing.value ? "spacer" : "spacer muted"} data-testid="relief summary">
+          <p class={isCurrent && !doing.value ? "spacer" : "spacer muted"} data-testid="depth map summary">
             {doing.value ? `${doing.value.what}…` : isCurrent && shown.summary}
           </p>
         )}
@@ -176,7 +176,7 @@ function Work({ file }: { file: File }) {
 
 function Form() {
   return (
-    <div class="scroll relief-form">
+    <div class="scroll depth-map-form">
       {Object.entries(GROUPS).map(([title, options], place) => (
         <section key={title}>
           <div class="row">

@@ -27,14 +27,14 @@ const TABS: [name: string, title: string, ComponentType][] = [
 
 let lastShown = "hal";
 
-export function BenchView() {
+export function DiagnosticsView() {
   useWiring();
   const tabs = TABS.filter(([name]) => name !== "ladder" || wired.value.ladder);
   const wanted = viewName.value.split("/")[1] ?? lastShown;
   const [shown, , Tab] = tabs.find(([name]) => name === wanted) ?? ["hal", "", BrowserTab];
   lastShown = shown;
   return (
-    <section class={`card page bench ${values.isStale.value ? "stale" : ""}`} aria-label="Bench">
+    <section class={`card page diagnostics ${values.isStale.value ? "stale" : ""}`} aria-label="Bench">
       <header class="tabbed">
         <Choice
           tabs

@@ -1,4 +1,4 @@
-// The integrator's bench on a servo mill: HAL's values, the scope, tuning, and depth maps.
+// The HAL diagnostics on a servo mill: HAL's values, the scope, tuning, and depth maps.
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
@@ -179,7 +179,7 @@ test("a picture is previewed as a relief, and loaded with the options shown", as
   await screen.fill("Depth", "2.5");
   await page.getByLabel("Shape").selectOption("Flat end");
   await screen.fill("Pixel size", "0.5");
-  await screen.shows("relief summary", "20 by 15 mm, 2.5 deep, for a 1.5 mm flat end");
+  await screen.shows("depth map summary", "20 by 15 mm, 2.5 deep, for a 1.5 mm flat end");
   await page.waitForFunction(() => {
     const canvas = document.querySelector(".easel canvas");
     const red = (x) => canvas.getContext("2d").getImageData(x, 15, 1, 1).data[0];
