@@ -117,7 +117,9 @@ impl MacroChange {
             }
             MacroChange::Import(new) => {
                 let Macro { name: wanted, lines } = checked(new)?;
-                let numbered = (2..).map(|number| format!("{wanted} ({number})"));
+                let stem: String =
+                    wanted.chars().take(MAX_NAME_CHARACTERS - " (1000)".len()).collect();
+                let numbered = (2..).map(|number| format!("{stem} ({number})"));
                 let is_taken = |name: &String| {
                     macros.iter().any(|old| old.name == *name && old.lines != lines)
                 };

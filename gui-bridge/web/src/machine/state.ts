@@ -54,16 +54,21 @@ export const runningLine = part(({ program: { state, subroutine, line } }) =>
 
 export const heldBy = part((now) => now.held_by);
 
-export const situation = part(({ state, activity, homed, cartesian, control, fault, tool_unknown, processes }) => ({
-  state,
-  activity,
-  homed,
-  cartesian,
-  control,
-  fault,
-  tool_unknown,
-  down: (["task", "motion", "io"] as const).filter((role) => !processes[role]?.alive).map((role) => role.toUpperCase()),
-}));
+export const situation = part(
+  ({ state, activity, homed, cartesian, control, fault, tool_unknown, processes, routine }) => ({
+    state,
+    activity,
+    homed,
+    cartesian,
+    control,
+    fault,
+    tool_unknown,
+    running: routine?.running ? ("macro" in routine.routine ? ("Macro" as const) : ("Probing" as const)) : undefined,
+    down: (["task", "motion", "io"] as const)
+      .filter((role) => !processes[role]?.alive)
+      .map((role) => role.toUpperCase()),
+  }),
+);
 
 /** True if the displayed position and state of the machine may be out of date. */
 export const isStale = computed(() => health.value !== "live" || situation.value.down.includes("MOTION"));

@@ -5,7 +5,7 @@ import { useMemo } from "preact/hooks";
 import { significant } from "../hal/figures";
 import { parseNumber } from "../machine/numbers";
 import { whyNot } from "../machine/rules";
-import { situation } from "../machine/state";
+import { program, situation } from "../machine/state";
 import { Plot } from "../scope/Plot";
 import { extremes, fitted } from "../scope/scales";
 import { whyNoScope } from "../scope/scope";
@@ -74,6 +74,11 @@ function Recording() {
   return <Progress part={recording.value ?? 0} label="Recording" />;
 }
 
+/** TASK would allow the jog in a pause, but there the tool may still be in the cut. */
+function whyNoTestMove(): string | undefined {
+  return program.value.state === "idle" ? undefined : "A program is paused";
+}
+
 function Tests({ loop, mover }: { loop: Loop; mover?: Mover }) {
   const isIdle = loop.thread ? undefined : `${loop.name} is in no thread`;
   const blocked = isIdle ?? (recording.value === undefined ? whyNoScope() : "A recording is under way");
@@ -87,7 +92,7 @@ function Tests({ loop, mover }: { loop: Loop; mover?: Mover }) {
           <Button
             key={direction}
             look="primary small"
-            blocked={blocked ?? whyNot("jog")}
+            blocked={blocked ?? whyNot("jog") ?? whyNoTestMove()}
             onClick={() => void runTrial(loop, direction)}
           >
             {`${mover.label} ${direction > 0 ? "+" : "−"}${significant(mover.distance)} ${mover.unit}`}
