@@ -32,9 +32,7 @@ fn manual_page() -> String {
         loaded.motion.hal().describe()
     );
     for driver in kerf_drivers::DRIVERS {
-        let words = driver.example.split(" config=").filter(|word| !word.is_empty());
-        let words: Vec<String> =
-            words.map(|word| word.replacen('"', "config=", 1).replace('"', "")).collect();
+        let words = shlex::split(driver.example).unwrap();
         let mut hal = Hal::default();
         hal.set_dry_run();
         hal.add(driver.name, |part| (driver.load)(part, &mut Arguments::parse(&words)?)).unwrap();

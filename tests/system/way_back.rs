@@ -239,3 +239,20 @@ fn a_laser_is_dark_while_its_program_is_paused_or_held() {
         assert_eq!([shop.is("spindle.0.on"), shop.speed(0) > 0.0], [!is_held; 2]);
     }
 }
+
+#[test]
+fn a_laser_is_dark_at_m0_and_m1_and_after_a_single_step() {
+    let mut shop = Files::new("XYZ").ini("[JOBS]\nSPINDLE_TYPE = laser").ready();
+    shop.ok(C::OptionalStop { on: true });
+    shop.start("M3 S500\nG1 X10 F1200\nM0\nX20\nM1\nX30\nX40\nM2");
+    for (x, next) in [(10.0, C::Resume), (20.0, C::Step), (30.0, C::Resume)] {
+        shop.until(|shop| shop.task().activity == kerf_nml::messages::Activity::Paused);
+        shop.pass(0.05);
+        assert_eq!((shop.xyz()[0], shop.is("spindle.0.on")), (x, false));
+        shop.send(next);
+        shop.until(|shop| shop.motor(0) > x + 0.01);
+        assert!(shop.is("spindle.0.on"));
+        shop.pass(0.1);
+    }
+    assert_eq!(shop.finish().problem, None);
+}

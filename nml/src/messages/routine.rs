@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 /// A routine with its parameters.
 ///
 /// Positions are work coordinates in millimetres, and X is a radius, whatever the modes are. A
-/// probing routine starts where the tool is, changes no mode, and sets nothing until it has
-/// measured everything.
+/// probing routine starts where the tool is, and sets nothing until it has measured
+/// everything. It changes no mode, except that a measured tool length is put in force (G43).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Routine {
@@ -109,7 +109,7 @@ pub struct RoutineStatus {
     pub routine: Routine,
     /// False once it has ended.
     pub running: bool,
-    /// What it is doing, or was doing last, as in `touching along X` or a macro's line.
+    /// What it is doing, or was doing last, as in `searching along X` or a macro's line.
     pub doing: String,
     /// The share of its moves or lines that is done, from 0 to 1.
     pub progress: f64,

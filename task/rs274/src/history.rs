@@ -39,6 +39,11 @@ impl History {
         &self.0[0]
     }
 
+    /// The checkpoint of the block that the machine has reached.
+    pub fn oldest(&self) -> &Checkpoint {
+        &self.0[0]
+    }
+
     pub fn states_mut(&mut self) -> impl Iterator<Item = &mut State> {
         self.0.iter_mut().map(|checkpoint| &mut checkpoint.state)
     }

@@ -88,6 +88,18 @@ impl Interpreter {
         Interpreter { block_delete: self.block_delete, ..Interpreter::with(core) }
     }
 
+    /// Like [`Interpreter::preview`], for one that has read ahead. The copy is as this one would be
+    /// after a [`Interpreter::roll_back`] to the block that the machine has reached.
+    pub fn preview_at_reached_block(&self) -> Interpreter {
+        let mut core =
+            Core::with(self.core.config.clone(), self.core.state, self.core.memory.clone());
+        if let Some(checkpoint) = self.history.as_ref().map(History::oldest) {
+            core.return_to(&checkpoint.state, checkpoint.revision);
+        }
+        core.state.cancel_compensation();
+        Interpreter { block_delete: self.block_delete, ..Interpreter::with(core) }.preview()
+    }
+
     /// Starts on a program, in place of any that is open.
     pub fn open(&mut self, program: Program) {
         self.close();

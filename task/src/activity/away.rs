@@ -2,7 +2,7 @@
 
 use kerf_nml::messages::{Answer, MotionCommand, MotionStatus, SpindleSetting};
 use kerf_nml::{Call, Port};
-use kerf_rs274::StartState;
+use kerf_rs274::{Interpreter, StartState};
 use kerf_types::{Diagnostic, Turning};
 
 use super::running::Running;
@@ -51,6 +51,19 @@ impl Activity {
             Activity::Routine(_) => Some("a routine is paused: let it finish, or abort it"),
             _ => Some("an MDI line is paused: let it finish, or abort it"),
         }
+    }
+
+    /// A copy of the interpreter as it will be once the paused job has left; none if no job has the
+    /// machine. A command is tried on it first, so that a refusal leaves the job on its path.
+    pub fn interpreter_after_leaving(
+        &self,
+        resources: &Resources,
+        port: &Port,
+    ) -> Option<Interpreter> {
+        let Activity::Running(_) = self else { return None };
+        let mut copy = resources.tooling.interpreter.preview_at_reached_block();
+        resources.tooling.follow_machine_with(&mut copy, port);
+        Some(copy)
     }
 
     /// Takes the machine from a paused job, if one has it. The rules have checked that it can leave.

@@ -1,8 +1,8 @@
 //! The MDI line that is being carried out, be it the operator's or a macro's.
 
 use kerf_nml::Port;
-use kerf_nml::messages::Answer;
-use kerf_rs274::Program;
+use kerf_nml::messages::{Answer, MotionStatus, Movement};
+use kerf_rs274::{Interpreter, Program};
 use kerf_types::Diagnostic;
 
 use super::Resources;
@@ -14,7 +14,7 @@ use crate::tooling::Tooling;
 #[derive(Default)]
 pub(super) struct CurrentLine {
     pub executor: Option<Executor>,
-    /// A pause has come between two lines, or too late for the last one.
+    /// The next line starts paused, because a pause or a single step has outlasted the one before.
     pub starts_paused: bool,
 }
 
@@ -50,7 +50,7 @@ impl CurrentLine {
         let (mut link, _) = resources.link(port);
         executor.begin(&mut link);
         if std::mem::take(&mut self.starts_paused) {
-            executor.pause(&mut link);
+            executor.pause_by_itself(&mut link);
         }
         self.executor = Some(executor);
         Ok(())
@@ -70,7 +70,7 @@ impl CurrentLine {
         if let Some(seconds) = resources.execute(port, executor, None) {
             return Ok(seconds);
         }
-        self.starts_paused = executor.is_paused();
+        self.starts_paused = executor.is_paused_or_stepping();
         let Some(executor) = self.executor.take() else { return Ok(0.0) };
         let ending = resources.close(port, executor, restore);
         resources.mdi.outputs =
@@ -84,4 +84,27 @@ impl CurrentLine {
     pub fn is_interrupted(&self) -> bool {
         self.executor.as_ref().is_some_and(Executor::is_interrupted)
     }
+}
+
+/// Finds the error with which [`CurrentLine::start`] would refuse a line, on a copy of the
+/// interpreter and while something else still has the machine.
+pub(super) fn try_line(
+    resources: &Resources,
+    port: &Port,
+    copy: &mut Interpreter,
+    text: &str,
+) -> Result<(), Diagnostic> {
+    let motion =
+        port.peers.motion().map(|now| MotionStatus { movement: Movement::Still, ..now.clone() });
+    let tool_unknown = resources.tooling.tool_is_unknown();
+    let start = Start::Mdi { line: Program::mdi(text)?, outputs: Vec::new(), tool_unknown };
+    let mut executor: Executor = Executor::open(
+        &resources.machine,
+        motion.as_ref(),
+        copy,
+        0,
+        Purpose::ManualInPause,
+        start,
+    )?;
+    executor.first_error(copy).map_or(Ok(()), Err)
 }

@@ -7,7 +7,7 @@ use kerf_nml::{Boot, Port, Ticket};
 use kerf_types::Diagnostic;
 
 use super::away::Away;
-use super::line::CurrentLine;
+use super::line::{CurrentLine, try_line};
 use super::{Activity, NOT_BEGUN, Next, Resources};
 use crate::execution::Executor;
 
@@ -27,7 +27,7 @@ pub(crate) struct Mdi {
     pub(super) away: Option<Box<Away>>,
 }
 
-/// What MDI lines that have ended mean for later ones.
+/// The state that is kept between MDI lines.
 #[derive(Default)]
 pub(crate) struct MdiCarryOver {
     /// Synchronised outputs that wait for a later line's move.
@@ -63,6 +63,9 @@ impl Activity {
     ) -> Result<Answer, Diagnostic> {
         if resources.mdi.follows_refusal(port, ticket) {
             return Ok(Answer::cancelled(AFTER_REFUSAL));
+        }
+        if let Some(mut interpreter) = self.interpreter_after_leaving(resources, port) {
+            try_line(resources, port, &mut interpreter, &line)?;
         }
         self.leave_pause(resources, port);
         match self {

@@ -5,12 +5,12 @@
 //!  Idle ─────────────► Checking ────────► Running ──────────────────────────► Away
 //!   ▲ │                                    ▲   (in a pause)                    │ ▲
 //!   │ │   run from line, recover           │ confirm, or resume                │ │
-//!   │ ├─────────────► Planning ────────────┘◄──────── return ──────────────────┤ │
+//!   │ ├─────────────► Preparing ───────────┘◄──────── return ──────────────────┤ │
 //!   │ └─────────────► Mdi, Routine ◄───────────────────────────────────────────┘ │
 //!   └────────────────────┴───────────────────────────────────────────────────────┘
 //! ```
 //!
-//! `Planning`, `Mdi` and `Routine` can begin while a job is away from its path. They then carry that
+//! `Preparing`, `Mdi` and `Routine` can begin while a job is away from its path. They then carry that
 //! job, and give it back when they end. [`Resources`] holds what outlasts every activity.
 
 mod away;
@@ -18,7 +18,7 @@ mod checking;
 mod line;
 mod mdi;
 mod pausing;
-mod planning;
+mod preparing;
 mod relays;
 mod resources;
 mod routine;
@@ -34,7 +34,7 @@ use kerf_types::Diagnostic;
 use self::away::Away;
 use self::checking::Checking;
 use self::mdi::Mdi;
-use self::planning::Planning;
+use self::preparing::Preparing;
 pub(crate) use self::resources::Resources;
 use self::routine::RoutineRun;
 use self::running::Running;
@@ -49,6 +49,7 @@ use crate::rules::{Situation, rule};
 const NOT_BEGUN: &str = "the machine was stopped before it began";
 const CANCELLED: &str = "the check was cancelled";
 
+/// Clients are told a coarser [`kerf_nml::messages::Activity`]; see [`Activity::shown`].
 #[derive(Default)]
 pub(crate) enum Activity {
     /// TASK has nothing to do. MOTION may be jogging or homing the machine by itself.
@@ -61,7 +62,7 @@ pub(crate) enum Activity {
     /// A job is paused, and has given the machine to the operator.
     Away(Box<Away>),
     /// An approach is being worked out.
-    Planning(Box<Planning>),
+    Preparing(Box<Preparing>),
     /// MDI lines, or an outline, are being carried out.
     Mdi(Box<Mdi>),
     /// A probing routine or a macro is being carried out.
@@ -84,7 +85,7 @@ impl Activity {
             Activity::Running(running) => Some(&running.executor),
             Activity::Mdi(mdi) => mdi.line.executor.as_ref(),
             Activity::Routine(routine) => routine.line.executor.as_ref(),
-            Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Planning(_) => {
+            Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Preparing(_) => {
                 None
             }
         }
@@ -95,7 +96,7 @@ impl Activity {
             Activity::Running(running) => Some(&mut running.executor),
             Activity::Mdi(mdi) => mdi.line.executor.as_mut(),
             Activity::Routine(routine) => routine.line.executor.as_mut(),
-            Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Planning(_) => {
+            Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Preparing(_) => {
                 None
             }
         }
@@ -104,7 +105,7 @@ impl Activity {
     fn away(&self) -> Option<&Away> {
         match self {
             Activity::Away(away) => Some(away),
-            Activity::Planning(planning) => planning.away.as_deref(),
+            Activity::Preparing(preparing) => preparing.away.as_deref(),
             Activity::Mdi(mdi) => mdi.away.as_deref(),
             Activity::Routine(routine) => routine.away.as_deref(),
             Activity::Idle | Activity::Checking(_) | Activity::Running(_) => None,
@@ -114,7 +115,7 @@ impl Activity {
     fn away_mut(&mut self) -> Option<&mut Away> {
         match self {
             Activity::Away(away) => Some(away),
-            Activity::Planning(planning) => planning.away.as_deref_mut(),
+            Activity::Preparing(preparing) => preparing.away.as_deref_mut(),
             Activity::Mdi(mdi) => mdi.away.as_deref_mut(),
             Activity::Routine(routine) => routine.away.as_deref_mut(),
             Activity::Idle | Activity::Checking(_) | Activity::Running(_) => None,
@@ -142,7 +143,7 @@ impl Activity {
         self.executor().is_some()
     }
 
-    /// Whether all that a stop ends has ended, but for MOTION's and IO's confirmation.
+    /// Whether no executor remains, and no job that has been aborted. A stop is answered only then.
     pub fn is_at_end_of_stop(&self) -> bool {
         !self.has_machine() && self.away().is_none_or(|away| !away.is_over())
     }
@@ -164,12 +165,12 @@ impl Activity {
             Activity::Checking(checking) => checking.tick(resources, port),
             Activity::Running(running) => running.tick(resources, port),
             Activity::Away(away) => away.tick(resources, port),
-            Activity::Planning(planning) => planning.tick(resources, port, is_ready),
+            Activity::Preparing(preparing) => preparing.tick(resources, port, is_ready),
             Activity::Mdi(mdi) => mdi.tick(resources, port, is_ready),
             Activity::Routine(routine) => routine.tick(resources, port, is_ready),
         };
         self.record_job(resources, port);
-        let is_waiting = matches!(self, Activity::Checking(_) | Activity::Planning(_));
+        let is_waiting = matches!(self, Activity::Checking(_) | Activity::Preparing(_));
         if is_waiting { wait.min(POLL_INTERVAL) } else { wait }
     }
 
@@ -230,6 +231,9 @@ impl Activity {
     pub fn follow_stops(&mut self, resources: &mut Resources, port: &mut Port) {
         if resources.stops.has_motion_stopped(port) {
             resources.mdi.outputs.clear();
+            if self.is_about_to_start() {
+                self.cancel_start(resources, port, NOT_BEGUN);
+            }
             self.cancel_lines(resources, port);
         }
     }
@@ -238,7 +242,7 @@ impl Activity {
     fn cancel_start(&mut self, resources: &mut Resources, port: &mut Port, why: &str) {
         *self = match std::mem::take(self) {
             Activity::Checking(checking) => checking.cancel(resources, port, why),
-            Activity::Planning(planning) => planning.cancel(port, why),
+            Activity::Preparing(preparing) => preparing.cancel(port, why),
             other => other,
         };
     }
@@ -260,7 +264,7 @@ impl Activity {
             Activity::Checking(checking) => {
                 checking.answer(resources, port, Answer::cancelled(CANCELLED))
             }
-            Activity::Planning(planning) => planning.cancel(port, CANCELLED),
+            Activity::Preparing(preparing) => preparing.cancel(port, CANCELLED),
             other => other,
         };
     }
@@ -268,5 +272,5 @@ impl Activity {
 
 /// Checks a rule again, when a command has had to wait for a pre-flight or a plan.
 fn recheck(command: &TaskCommand, now: Situation) -> Result<(), Diagnostic> {
-    rule(command).check(&Situation { has_offer: true, ..now })
+    rule(command).check(&Situation { cannot_confirm: None, ..now })
 }

@@ -18,21 +18,34 @@ impl Activity {
     pub(super) fn can_pause(&self) -> bool {
         match self {
             Activity::Idle => false,
-            Activity::Checking(checking) => checking.then.is_some(),
-            Activity::Planning(planning) => planning.then.is_some() || planning.away.is_some(),
+            Activity::Checking(_) | Activity::Preparing(_) => {
+                self.is_about_to_start() || self.away().is_some()
+            }
             _ => true,
+        }
+    }
+
+    /// Whether the machine will set off by itself once a check or a plan is done.
+    pub(super) fn is_about_to_start(&self) -> bool {
+        match self {
+            Activity::Checking(checking) => checking.then.is_some(),
+            Activity::Preparing(preparing) => preparing.then.is_some(),
+            _ => false,
         }
     }
 
     pub fn pause(&mut self, resources: &mut Resources, port: &mut Port, ticket: Ticket) -> Answer {
         if let Some(executor) = self.executor_mut() {
             executor.pause(&mut resources.link(port).0);
+            if executor.is_ending() {
+                return Answer::DONE;
+            }
             return resources.relays.send(port, ticket, MotionCommand::Hold);
         }
         match self {
             Activity::Mdi(mdi) => mdi.line.starts_paused = true,
             Activity::Routine(routine) => routine.line.starts_paused = true,
-            Activity::Planning(planning) if planning.then.is_none() => {}
+            Activity::Preparing(preparing) if preparing.then.is_none() => {}
             // A start that waits for its check or its approach must not go ahead.
             _ => self.cancel_start(resources, port, "it was paused before it began"),
         }
@@ -60,6 +73,9 @@ impl Activity {
             return Ok(Answer::Accepted);
         }
         executor.resume(port.now(), None);
+        if executor.is_ending() {
+            return Ok(Answer::DONE);
+        }
         Ok(resources.relays.send(port, ticket, MotionCommand::Release { until: None }))
     }
 

@@ -8,7 +8,7 @@ use kerf_nml::messages::{Answer, Mode, MotionCommand, RoutineStatus};
 use kerf_types::{Diagnostic, Pose};
 
 use super::mdi::MdiCarryOver;
-use super::planning::Offer;
+use super::preparing::Offer;
 use super::relays::Relays;
 use super::stops::Stops;
 use super::switches::Switches;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use kerf_nml::messages::{Answer, Macro, Reply, Routine, RoutineStatus};
+use kerf_nml::messages::{Answer, Macro, MotionCommand, Reply, Routine, RoutineStatus};
 use kerf_nml::{Port, Ticket};
 use kerf_rs274::Canon;
 use kerf_types::{Diagnostic, Modal, Offsets, Pose};
@@ -116,6 +116,11 @@ impl RoutineRun {
     ) -> Next {
         if let Err(error) = self.give_work(resources, port, is_ready) {
             self.steps.restore_modes(&mut resources.tooling, port);
+            // A macro's earlier lines may have started the spindle, so it ends like a failed program.
+            if matches!(&self.steps, Steps::Macro(run) if run.started > 1) {
+                resources.halt(port, MotionCommand::Abort);
+                resources.tooling.run_abort_command(port);
+            }
             return (self.end(resources, port, Answer::Failed(error)), 0.0);
         }
         let restore =

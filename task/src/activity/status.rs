@@ -20,7 +20,7 @@ impl Activity {
             _ if self.is_paused() => Shown::Paused,
             (Activity::Running(_), _) => Shown::Running,
             (Activity::Mdi(_) | Activity::Routine(_), _) => Shown::Mdi,
-            (Activity::Checking(_) | Activity::Planning(_), _) => Shown::Checking,
+            (Activity::Checking(_) | Activity::Preparing(_), _) => Shown::Checking,
             (_, Movement::Homing) => Shown::Homing,
             (_, Movement::Jogging) => Shown::Jogging,
             (Activity::Away(away), _) if !away.is_released() => Shown::Paused,
@@ -48,7 +48,11 @@ impl Activity {
             has_failed_preflight: resources.program.status() == Preflight::Failed,
             has_job: self.job().is_some(),
             has_journal: resources.history.journal.is_some(),
-            has_offer: resources.offer.is_open(),
+            cannot_confirm: resources.offer.why_not(port),
+            is_manual: matches!(self, Activity::Mdi(_) | Activity::Routine(_)),
+            is_braking: paused.is_some_and(|(_, motion)| {
+                !motion.queue.at_rest || resources.relays.is_hold_pending()
+            }),
             is_in_routine: matches!(self, Activity::Routine(_)),
             is_probing: matches!(self, Activity::Routine(routine) if routine.is_probing()),
             can_pause: self.can_pause(),
@@ -82,8 +86,8 @@ impl Activity {
         let idle = ProgramStatus {
             name: loaded.name().map(Into::into),
             shared: loaded.is_shared,
-            progress: if let Activity::Planning(planning) = self {
-                planning.progress()
+            progress: if let Activity::Preparing(preparing) = self {
+                preparing.progress()
             } else {
                 loaded.progress()
             },

@@ -78,6 +78,12 @@ impl Request<'_> {
         check: impl FnOnce(&Tooling, u32) -> Result<Edit, Diagnostic>,
     ) -> Outcome {
         let edit = check(&self.resources.tooling, self.activity.modal(self.resources).tool)?;
+        if let Edit::TouchOff { value, .. } = &edit
+            && let Some(interpreter) =
+                self.activity.interpreter_after_leaving(self.resources, self.port)
+        {
+            interpreter.evaluate_length(&value.text, value.units, value.is_diameter)?;
+        }
         let concerns_spindle_tool = matches!(edit, Edit::TouchOff { .. } | Edit::DeclareTool(_));
         self.activity.leave_pause(self.resources, self.port);
         self.resources.tooling.apply(self.port, edit)?;

@@ -1,6 +1,6 @@
 //! The executor's way to the machine.
 
-use kerf_nml::messages::{Answer, Command, MotionStatus};
+use kerf_nml::messages::{Answer, Command, MotionCommand, MotionStatus};
 use kerf_nml::{Call, Port, Ticket};
 use kerf_rs274::Canon;
 use kerf_types::Diagnostic;
@@ -21,6 +21,7 @@ pub(crate) trait Link {
     /// None while MOTION is silent.
     fn motion(&self) -> Option<&MotionStatus>;
     fn send(&mut self, command: impl Into<Command>) -> Self::Call;
+    fn send_and_forget(&mut self, _command: MotionCommand) {}
     /// Gives the final answer to a command, once.
     fn answer(&mut self, call: Self::Call) -> Option<Answer>;
     fn abandon(&mut self, _call: Self::Call) {}
@@ -65,6 +66,10 @@ impl Link for BusLink<'_> {
 
     fn send(&mut self, command: impl Into<Command>) -> Call {
         self.port.peers.send(command)
+    }
+
+    fn send_and_forget(&mut self, command: MotionCommand) {
+        self.port.peers.send_and_forget(command);
     }
 
     fn answer(&mut self, call: Call) -> Option<Answer> {

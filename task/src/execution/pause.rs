@@ -11,7 +11,7 @@ use super::{Executor, Link};
 
 pub(super) struct Pause {
     is_requested: bool,
-    /// A tap in a floating holder is in its hole, so a pause has to wait.
+    /// The tap of a G74 or G84 is in its hole, so a pause has to wait.
     pub is_tapping: bool,
     step: Option<SingleStep>,
     /// How the program has left the spindle.
@@ -59,6 +59,16 @@ impl<C: Copy> Executor<C> {
         self.is_held() && self.interrupted.is_none()
     }
 
+    /// Whether it is paused, or will be after the block of a single step.
+    pub fn is_paused_or_stepping(&self) -> bool {
+        self.is_paused() || self.pause.is_stepping()
+    }
+
+    /// Whether it is giving the machine back, so that MOTION has nothing left to hold.
+    pub fn is_ending(&self) -> bool {
+        matches!(self.in_progress, Some(InProgress::Ending(_)))
+    }
+
     /// Whether a pause has been asked for, and no tap has to come out first.
     pub(super) fn is_held(&self) -> bool {
         self.pause.is_requested && !self.pause.is_tapping
@@ -77,9 +87,11 @@ impl<C: Copy> Executor<C> {
         }
     }
 
-    /// Pauses at M0, or at the end of a step. The machine is at rest already.
-    pub(super) fn pause_by_itself(&mut self, link: &mut impl Link<Call = C>) {
+    /// Pauses with the machine at rest already, as at M0 or at the end of a step.
+    pub fn pause_by_itself(&mut self, link: &mut impl Link<Call = C>) {
         self.pause.is_requested = true;
+        // MOTION must know of the pause too, to turn a laser off.
+        link.send_and_forget(MotionCommand::Hold);
         if let Some(ticket) = self.pause.take_stepper() {
             link.reply(ticket, Answer::DONE);
         }

@@ -1,6 +1,6 @@
 //! Where the machine is in the program, and leaving a paused program there.
 
-use kerf_nml::messages::{MotionStatus, ProgramStep};
+use kerf_nml::messages::{Answer, MotionStatus, ProgramStep};
 use kerf_rs274::Interpreter;
 use kerf_types::Pose;
 
@@ -103,7 +103,9 @@ impl<C: Copy> Executor<C> {
         } else if matches!(self.in_progress, Some(InProgress::ChangingTool(_))) {
             Err("finish the tool change first; the program stays paused after it")
         } else if !matches!(self.in_progress, None | Some(InProgress::Dwelling(_))) {
-            Err("the program is in the middle of a probe, a tap or a wait: let that end first")
+            Err(
+                "the program is in the middle of a probe, a tap or a wait: resume it, and pause again after that",
+            )
         } else if is_in_hole {
             Err("the tool could not get back into this cycle's hole: step to the end of it first")
         } else {
@@ -120,7 +122,9 @@ impl<C: Copy> Executor<C> {
     ) -> (u64, Option<StopPoint>, C) {
         let stop = link.motion().and_then(|motion| self.stop_point(motion));
         self.abandon_queue_buster(link, interpreter);
-        self.pause_by_itself(link);
+        if let Some(ticket) = self.pause.take_stepper() {
+            link.reply(ticket, Answer::DONE);
+        }
         interpreter.roll_back(self.source.block);
         // On an approach the tool is not back on the path, so the record of its way out goes on.
         let call = self.send(link, ProgramStep::Leave { afresh: !self.is_approaching() });

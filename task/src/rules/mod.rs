@@ -37,6 +37,8 @@ const ALWAYS: &[Activity] = &[Idle, Homing, Jogging, Checking, Mdi, Running, Pau
 const AT_REST: &[Activity] = &[Idle, Paused];
 const BY_HAND: &[Activity] = &[Idle, Homing, Jogging, Paused];
 
+/// The activities here are those that clients are told. `Mdi` includes routines and outlines, and
+/// `Checking` includes the work on an approach.
 #[rustfmt::skip]
 pub(crate) fn rule(command: &TaskCommand) -> Rule {
     use TaskCommand as C;
@@ -51,26 +53,27 @@ pub(crate) fn rule(command: &TaskCommand) -> Rule {
                                                        => (Needs::Nothing,   AT_REST, &[CanLeavePause]),
         C::SetMode { .. } | C::Load { .. } | C::Open { .. }
                                                        => (Needs::Nothing,   &[Idle], &[]),
-        C::ResetEstop | C::OverrideLimits | C::StopJog { .. } | C::ConfirmToolChange | C::Bench(_)
+        C::ResetEstop                                  => (Needs::Processes, ALWAYS,  &[NotOvertaken]),
+        C::OverrideLimits | C::StopJog { .. } | C::ConfirmToolChange | C::Bench(_)
         | C::FeedOverride { .. } | C::RapidOverride { .. } | C::SpindleOverride { .. } | C::MaxSpeed { .. }
         | C::Mist { on: false } | C::Flood { on: false } | C::Lube { on: false }
                                                        => (Needs::Processes, ALWAYS,  &[]),
-        C::Spindle { turning: Turning::Stopped, .. }   => (Needs::Processes, BY_HAND, &[]),
+        C::Spindle { turning: Turning::Stopped, .. }   => (Needs::Processes, &[Idle, Homing, Jogging, Checking, Paused, Stopping], &[NotBraking]),
         C::DeclareTool { .. }                          => (Needs::Processes, AT_REST, &[CanLeavePause]),
         C::Unhome { .. }                               => (Needs::Processes, &[Idle], &[]),
         C::On | C::Lube { .. }                         => (Needs::Reset,     ALWAYS,  &[]),
-        C::Brake { .. }                                => (Needs::Reset,     BY_HAND, &[]),
+        C::Brake { .. }                                => (Needs::Reset,     BY_HAND, &[NotBraking]),
         C::Mist { .. } | C::Flood { .. } | C::KeepJogging { .. }
                                                        => (Needs::On,        ALWAYS,  &[]),
-        C::Spindle { .. }                              => (Needs::On,        BY_HAND, &[KnownTool, NotProbing]),
+        C::Spindle { .. }                              => (Needs::On,        BY_HAND, &[KnownTool, NotProbing, NotBraking]),
         C::Home { .. }                                 => (Needs::On,        &[Idle], &[]),
         C::Jog(_)                                      => (Needs::On,        &[Idle, Jogging, Paused], &[CanLeavePause]),
         C::Pause                                       => (Needs::On,        &[Checking, Mdi, Running, Paused], &[CanPause]),
-        C::Resume                                      => (Needs::On,        &[Paused], &[KnownTool, CanResume]),
+        C::Resume                                      => (Needs::On,        &[Paused], &[KnownToolForJob, CanResume]),
         C::TouchOff { .. }                             => (Needs::Homed,     AT_REST, &[CanLeavePause]),
         C::Mdi { .. }                                  => (Needs::Homed,     &[Idle, Mdi, Paused], &[NoRoutine, CanLeavePause]),
         C::Run                                         => (Needs::Homed,     &[Idle], &[KnownTool, HasProgram]),
-        C::Step                                        => (Needs::Homed,     AT_REST, &[KnownTool, HasProgram, CanResume]),
+        C::Step                                        => (Needs::Homed,     AT_REST, &[KnownToolForJob, HasProgram, CanResume]),
         C::Prepare { route: Route::Return, .. }        => (Needs::Homed,     AT_REST, &[KnownTool, CanLeavePause, HasJob]),
         C::Prepare { route: Route::Recovery, .. }      => (Needs::Homed,     AT_REST, &[KnownTool, NoPause, HasJournal]),
         C::Prepare { .. }                              => (Needs::Homed,     AT_REST, &[KnownTool, NoPause, HasProgram]),

@@ -4,6 +4,7 @@ use kerf_nml::Role;
 use kerf_nml::messages::{Activity, MachineState};
 use kerf_types::Diagnostic;
 
+use super::OVERTAKEN;
 use crate::canon::translate;
 use crate::routines::ProbingObstacle;
 use crate::tooling::Tooling;
@@ -26,14 +27,19 @@ pub(crate) struct Situation {
     pub has_job: bool,
     /// There is a job that can be recovered.
     pub has_journal: bool,
-    /// An approach waits for its confirmation.
-    pub has_offer: bool,
+    /// MDI lines or a routine are under way, or are paused.
+    pub is_manual: bool,
+    /// A pause has been asked for, but the axes still brake, or finish a thread or a tapped hole.
+    pub is_braking: bool,
     pub is_in_routine: bool,
     pub is_probing: bool,
     /// False during a check that will not lead to any motion.
     pub can_pause: bool,
-    /// Why whatever is paused cannot give the machine up, and why it cannot go on.
+    /// Why no approach can be confirmed.
+    pub cannot_confirm: Option<&'static str>,
+    /// Why whatever is paused cannot give the machine to the operator.
     pub cannot_leave: Option<&'static str>,
+    /// Why whatever is paused cannot go on.
     pub cannot_resume: Option<Diagnostic>,
     pub cannot_probe: Option<ProbingObstacle>,
 }
@@ -41,7 +47,12 @@ pub(crate) struct Situation {
 /// What a command needs besides the machine's state and activity.
 #[derive(Clone, Copy)]
 pub(super) enum Condition {
+    NotOvertaken,
+    /// The axes are not still on their way into a pause.
+    NotBraking,
     KnownTool,
+    /// The same, except for an MDI line or a macro, whose lines are checked one by one.
+    KnownToolForJob,
     HasTool,
     HasProgram,
     HasJob,
@@ -63,14 +74,17 @@ impl Situation {
         use Condition::*;
         let (is_idle, error) = (self.activity == Activity::Idle, Diagnostic::error);
         let refusal = match condition {
-            KnownTool => self.tool.is_none().then(translate::tool_unknown),
+            NotOvertaken => self.overtaken.then(|| error(OVERTAKEN)),
+            NotBraking => self.is_braking.then(|| error("the machine has not come to rest yet")),
+            KnownToolForJob if self.is_manual => None,
+            KnownTool | KnownToolForJob => self.tool.is_none().then(translate::tool_unknown),
             HasTool => (self.tool == Some(0)).then(Tooling::no_tool),
             HasProgram => (is_idle && !self.has_program).then(|| error("no program is loaded")),
             HasJob => (!self.has_job).then(|| error("no program is paused")),
             NoJob => self.has_job.then(|| error("a program is paused")),
             NoPause => (!is_idle).then(|| error("a program is paused").with_hint("abort it first")),
             HasJournal => (!self.has_journal).then(|| error("there is no job to recover")),
-            HasOffer => (!self.has_offer).then(Situation::no_offer),
+            HasOffer => self.cannot_confirm.map(Situation::prepare_again),
             NoRoutine => self.is_in_routine.then(|| error(self.describe_activity())),
             NotProbing => self.is_probing.then(|| error(self.describe_activity())),
             CanPause => (!self.can_pause).then(|| error("no program is running")),
@@ -81,8 +95,8 @@ impl Situation {
         refusal.map_or(Ok(()), Err)
     }
 
-    pub fn no_offer() -> Diagnostic {
-        Diagnostic::error("that approach is no longer on offer").with_hint("prepare it again")
+    pub fn prepare_again(reason: &str) -> Diagnostic {
+        Diagnostic::error(reason).with_hint("prepare it again")
     }
 
     pub(super) fn describe_activity(&self) -> &'static str {

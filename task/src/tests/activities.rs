@@ -1,7 +1,9 @@
 //! How one activity leads to the next, and what the rules say in each.
 
-use kerf_nml::messages::{Activity, Answer, MachineState, ProgramState, TaskCommand as C};
-use kerf_types::Turning;
+use kerf_nml::messages::{
+    Activity, Answer, MachineState, ProgramState, TaskCommand as C, TouchTarget,
+};
+use kerf_types::{Axis, LengthUnit, Turning};
 
 use super::stand_in::{Mill, mdi};
 
@@ -56,11 +58,80 @@ fn a_job_outlasts_the_mdi_lines_of_its_pause_and_ends_with_an_abort() {
 }
 
 #[test]
-fn a_refused_edit_leaves_a_paused_job_on_its_path() {
+fn a_refused_command_leaves_a_paused_job_on_its_path() {
+    let mut mill = Mill::new();
+    mill.run_to_pause("#<_early> = 1\nG0 X1\nM0\n#<_late> = 2\nG0 X2\nM2");
+    let touch_off = |value: &str| C::TouchOff {
+        axis: Axis::X,
+        value: value.into(),
+        units: LengthUnit::Mm,
+        diameter: false,
+        target: TouchTarget::WorkSystem(0),
+    };
+    for command in
+        [C::RemoveTool { number: 9 }, mdi("G1 Y"), mdi("G0 X#<_late>"), touch_off("#<_late>")]
+    {
+        assert!(matches!(mill.call(command.clone()), Answer::Refused(_)), "{command:?}");
+        assert!(!mill.status().program.away, "{command:?}");
+    }
+    mill.mdi("G0 Y#<_early>");
+    assert_eq!((mill.position(), mill.status().program.away), ([1.0, 1.0, 0.0], true));
+}
+
+#[test]
+fn a_single_step_does_not_run_on_into_the_next_mdi_line() {
+    let mut mill = Mill::new();
+    mill.world.borrow_mut().is_frozen = true;
+    let _calls = ["G0 X1", "G0 X2", "G0 X3"].map(|line| mill.send(mdi(line)));
+    mill.pass(0.2);
+    mill.ok(C::Pause);
+    mill.world.borrow_mut().is_frozen = false;
+    let mut reached = vec![0.0];
+    while mill.status().activity != Activity::Idle {
+        mill.ok(C::Step);
+        mill.pass(0.5);
+        reached.push(mill.position()[0]);
+    }
+    reached.dedup();
+    assert_eq!(reached, [0.0, 1.0, 2.0, 3.0]);
+}
+
+#[test]
+fn the_spindle_cannot_be_switched_until_a_pause_has_come_to_rest() {
     let mut mill = Mill::new();
     mill.run_to_pause(PAUSES);
-    assert_eq!(mill.error(C::RemoveTool { number: 9 }), "tool 9 is not in the tool table");
-    assert!(!mill.status().program.away);
+    mill.world.borrow_mut().is_finishing_thread = true;
+    mill.pass(0.2);
+    for turning in [Turning::Stopped, Turning::Anticlockwise] {
+        let spindle = C::Spindle { spindle: 0, turning, rpm: None };
+        assert_eq!(mill.error(spindle), "the machine has not come to rest yet");
+    }
+    assert_eq!(mill.why_not("brake"), "the machine has not come to rest yet");
+}
+
+#[test]
+fn a_stop_that_reaches_only_motion_cancels_a_return_that_is_being_worked_out() {
+    for delay in 2..8 {
+        let mut mill = Mill::new();
+        mill.run_to_pause("G0 X1\nM0\nG0 X2\nM2");
+        mill.mdi("G10 L2 P2 X1");
+        mill.world.borrow_mut().is_frozen = true;
+        let resume = mill.send(C::Resume);
+        (0..delay).for_each(|_| mill.step());
+        mill.world.borrow_mut().stop();
+        mill.world.borrow_mut().is_frozen = false;
+        mill.answer(resume);
+        mill.pass(1.0);
+        assert_eq!(mill.position(), [1.0, 0.0, 0.0], "{delay}");
+    }
+}
+
+#[test]
+fn a_reset_that_a_newer_stop_has_overtaken_is_refused() {
+    let mut mill = Mill::new();
+    mill.world.borrow_mut().stop();
+    mill.world.borrow_mut().motion.state = MachineState::Estop;
+    assert_eq!(mill.error(C::ResetEstop), crate::rules::OVERTAKEN);
 }
 
 #[test]

@@ -5,8 +5,9 @@ use std::rc::Rc;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{
-    Activity, Answer, Command, IoStatus, MachineState, MotionCommand, MotionStatus, Movement,
-    PathItem, PathMove, ProgramStep, Reply, SpindleStatus, Status, TaskCommand, TaskStatus,
+    Activity, Answer, Command, ExitPath, IoStatus, MachineState, MotionCommand, MotionStatus,
+    Movement, PathItem, PathMove, ProgramStep, Reply, SpindleStatus, Status, TaskCommand,
+    TaskStatus,
 };
 use kerf_nml::packet::{Audience, Packet};
 use kerf_nml::{Boot, Call, Follow, Identity, Node, Peers, Port, Process, Role, Ticket};
@@ -27,6 +28,8 @@ pub struct World {
     pub is_solid: Box<dyn Fn([f64; 3]) -> bool>,
     /// While this is set, no move is made.
     pub is_frozen: bool,
+    /// While this is set, the machine is not at rest even in a pause.
+    pub is_finishing_thread: bool,
     is_held: bool,
     queue: Vec<PathMove>,
     probing: Option<(Ticket, PathMove)>,
@@ -107,6 +110,10 @@ impl Process for StandIn {
             }
             MotionCommand::Program { .. } => return Answer::cancelled("an old epoch"),
             MotionCommand::Abort | MotionCommand::Estop | MotionCommand::Off => world.stop(),
+            MotionCommand::ReadExitPath => {
+                let points = vec![world.motion.position];
+                return Answer::Done(Reply::ExitPath(ExitPath { points, ..ExitPath::default() }));
+            }
             MotionCommand::Hold => world.is_held = true,
             MotionCommand::Release { .. } => world.is_held = false,
             MotionCommand::Spindle { setting, .. } => world.motion.spindles[0].setting = setting,
@@ -140,7 +147,8 @@ impl Process for StandIn {
                     );
                 }
             }
-            world.motion.queue.at_rest = world.is_held || world.queue.is_empty();
+            world.motion.queue.at_rest =
+                (world.is_held || world.queue.is_empty()) && !world.is_finishing_thread;
         }
         port.expedite_status();
         PERIOD
@@ -202,6 +210,7 @@ impl Mill {
             path: Vec::new(),
             is_solid: Box::new(|_| false),
             is_frozen: false,
+            is_finishing_thread: false,
             is_held: false,
             queue: Vec::new(),
             probing: None,

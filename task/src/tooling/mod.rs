@@ -91,18 +91,12 @@ impl Tooling {
 
     /// Tells the idle interpreter what the machine has done without it.
     pub fn follow_machine(&mut self, port: &Port) {
-        if let Some(motion) = port.peers.motion() {
-            self.interpreter.set_position(motion.position);
-            if let Some(spindle) = motion.spindles.first() {
-                self.interpreter.set_spindle(spindle.setting.turning, None);
-            }
-        }
-        if let Some(io) = port.peers.io() {
-            self.interpreter.set_coolant(io.mist, io.flood);
-        }
-        if let Some(number) = self.spindle_tool.number(port) {
-            self.interpreter.set_tool(number);
-        }
+        follow_machine(&mut self.interpreter, &self.spindle_tool, port);
+    }
+
+    /// The same for a copy of the interpreter.
+    pub fn follow_machine_with(&self, copy: &mut Interpreter, port: &Port) {
+        follow_machine(copy, &self.spindle_tool, port);
     }
 
     /// Saves the offsets and tools of the idle interpreter, and outdates the last pre-flight.
@@ -139,5 +133,20 @@ impl Tooling {
             g28,
             g30,
         }
+    }
+}
+
+fn follow_machine(interpreter: &mut Interpreter, tool: &SpindleTool, port: &Port) {
+    if let Some(motion) = port.peers.motion() {
+        interpreter.set_position(motion.position);
+        if let Some(spindle) = motion.spindles.first() {
+            interpreter.set_spindle(spindle.setting.turning, None);
+        }
+    }
+    if let Some(io) = port.peers.io() {
+        interpreter.set_coolant(io.mist, io.flood);
+    }
+    if let Some(number) = tool.number(port) {
+        interpreter.set_tool(number);
     }
 }

@@ -61,7 +61,12 @@ export const outcome = computed((): { run?: ProbingRun; refusal?: Diagnostic } =
 });
 
 export function kindOf(routine: ProbingRoutine): Kind {
-  return "edge" in routine ? "edge" : "corner" in routine ? "corner" : "bore" in routine ? "bore" : "tool";
+  if ("edge" in routine) return "edge";
+  if ("corner" in routine) return "corner";
+  if ("bore" in routine) return "bore";
+  // A new routine fails the type check here, instead of being shown as a tool length.
+  routine satisfies { tool_length: unknown };
+  return "tool";
 }
 
 /** The sign at one place of `face` or `sides`, as a number. */

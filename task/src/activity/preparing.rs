@@ -15,7 +15,11 @@ use crate::program::{NamedProgram, directory};
 use crate::restart::{self, ApproachOptions, Line, Plan, Target};
 use crate::rules::Situation;
 
-pub(crate) struct Planning {
+const NO_OFFER: &str = "that approach is no longer on offer";
+const LAPSED: &str =
+    "the machine has been moved, stopped or changed since the approach was worked out";
+
+pub(crate) struct Preparing {
     ticket: Ticket,
     /// How the job goes on at once. None if the approach is only to be shown.
     pub(super) then: Option<StartAs>,
@@ -48,8 +52,12 @@ impl Offer {
         self.plan = None;
     }
 
-    pub(super) fn is_open(&self) -> bool {
-        self.plan.is_some()
+    /// Why no approach can be confirmed, if none can. Any stop or move makes an approach lapse.
+    pub(super) fn why_not(&self, port: &Port) -> Option<&'static str> {
+        let epoch = port.peers.motion().map(|motion| motion.epoch);
+        self.plan
+            .as_ref()
+            .map_or(Some(NO_OFFER), |plan| (epoch != Some(plan.basis.1)).then_some(LAPSED))
     }
 
     fn make(&mut self, mut plan: Plan) -> Approach {
@@ -99,8 +107,12 @@ impl Activity {
         let state =
             State::Waiting(Box::new(Request { program: program.clone(), target, options }), None);
         resources.offer.withdraw();
-        *self =
-            Activity::Planning(Box::new(Planning { ticket, then, state, away: self.take_away() }));
+        *self = Activity::Preparing(Box::new(Preparing {
+            ticket,
+            then,
+            state,
+            away: self.take_away(),
+        }));
         Ok(Answer::Accepted)
     }
 
@@ -124,8 +136,15 @@ impl Activity {
         ticket: Ticket,
         number: u64,
     ) -> Result<Answer, Diagnostic> {
-        let plan = resources.offer.plan.take_if(|plan| plan.approach.number == number);
-        self.carry_out(resources, port, ticket, plan.ok_or_else(Situation::no_offer)?, StartAs::Run)
+        let Some(plan) = resources.offer.plan.take_if(|plan| plan.approach.number == number) else {
+            return Err(Situation::prepare_again(NO_OFFER));
+        };
+        if let Err(error) = self.check_plan(resources, port, &plan) {
+            // The operator may remove the cause, such as a spindle override of zero, and try again.
+            resources.offer.plan = Some(plan).filter(|_| &*error.message != LAPSED);
+            return Err(error);
+        }
+        self.carry_out(resources, port, ticket, plan, StartAs::Run)
     }
 
     fn carry_out(
@@ -136,7 +155,6 @@ impl Activity {
         plan: Plan,
         start_as: StartAs,
     ) -> Result<Answer, Diagnostic> {
-        self.check_plan(resources, port, &plan)?;
         let Plan { approach, instructions, program, continuation, is_recovery, .. } = plan;
         let resume_point = ResumePoint {
             sequence: continuation.as_ref().map(|own| own.sequence).unwrap_or_default(),
@@ -188,10 +206,7 @@ impl Activity {
         plan: &Plan,
     ) -> Result<(), Diagnostic> {
         recheck(&TaskCommand::Confirm { approach: 0 }, self.situation(resources, port))?;
-        let changed = Diagnostic::error(
-            "the machine has been moved, stopped or changed since the approach was worked out",
-        )
-        .with_hint("prepare it again");
+        let changed = Situation::prepare_again(LAPSED);
         let Some(motion) = port.peers.motion().filter(|_| !self.has_machine()) else {
             return Err(changed);
         };
@@ -219,7 +234,7 @@ impl Activity {
     }
 }
 
-impl Planning {
+impl Preparing {
     pub(super) fn progress(&self) -> f64 {
         if let State::Working(task) = &self.state { task.progress() } else { 0.0 }
     }
@@ -245,8 +260,8 @@ impl Planning {
             other => other,
         };
         let plan = if let State::Working(task) = &self.state { task.take() } else { None };
-        let Some(plan) = plan else { return (Activity::Planning(self), f64::INFINITY) };
-        let Planning { ticket, then, away, .. } = *self;
+        let Some(plan) = plan else { return (Activity::Preparing(self), f64::INFINITY) };
+        let Preparing { ticket, then, away, .. } = *self;
         let mut next = Activity::from(away);
         let result = plan.and_then(|plan| match then {
             None => Ok(resources.offer_plan(port, plan)),
@@ -254,7 +269,10 @@ impl Planning {
                 let message = "the tool cannot simply go back the way it came, so the way back has to be confirmed";
                 Err(Diagnostic::error(message).with_hint("look it over with Return on the screen, or with `kerf ctl return`"))
             }
-            Some(start_as) => next.carry_out(resources, port, ticket, plan, start_as),
+            Some(start_as) => {
+next.check_plan(resources, port, &plan)?;
+next.carry_out(resources, port, ticket, plan, start_as)
+}
         });
         // A resume may come from a button on a panel, where nobody reads the answer.
         if let (Err(error), Some(_)) = (&result, then) {
