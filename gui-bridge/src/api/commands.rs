@@ -7,6 +7,7 @@ use axum::extract::rejection::QueryRejection;
 use axum::http::StatusCode;
 use kerf_nml::messages::{Answer, Reply, TaskCommand};
 use serde::Deserialize;
+use serde_json::{Value, json};
 
 use super::context::RequestContext;
 use super::failure::Failure;
@@ -20,12 +21,30 @@ pub(super) fn unreadable(error: serde_json::Error) -> String {
     format!("the command cannot be read: {:.300}", error.to_string())
 }
 
+/// Reads a command. Unknown fields are ignored, except in a routine: with a misspelt `measure_only`,
+/// that would change an offset.
+pub(super) fn parse(given: Value) -> Result<TaskCommand, String> {
+    let command = TaskCommand::deserialize(&given).map_err(unreadable)?;
+    let is_routine = matches!(command, TaskCommand::Routine(_));
+    match is_routine.then(|| unknown_field(&given, &json!(command))).flatten() {
+        Some(name) => Err(format!("the routine has no parameter `{name:.100}` in that place")),
+        None => Ok(command),
+    }
+}
+
+fn unknown_field<'a>(given: &'a Value, understood: &Value) -> Option<&'a str> {
+    given.as_object()?.iter().find_map(|(name, value)| match understood.get(name) {
+        Some(understood) => unknown_field(value, understood),
+        None => Some(name),
+    })
+}
+
 pub(super) async fn command(context: RequestContext, body: Body) -> Result<Json<Reply>, Failure> {
     let client = context.command_client().await?;
     let too_large = Failure::too_large("command", &format!("{} KiB", MAX_COMMAND >> 10));
-    let command: TaskCommand =
-        serde_json::from_slice(&read(body, MAX_COMMAND, too_large).await?)
-            .map_err(|error| Failure::new(StatusCode::BAD_REQUEST, unreadable(error)))?;
+    let given = serde_json::from_slice(&read(body, MAX_COMMAND, too_large).await?);
+    let command = given.map_err(unreadable).and_then(parse);
+    let command = command.map_err(|cause| Failure::new(StatusCode::BAD_REQUEST, cause))?;
     // A separate task lets the command continue if its sender disconnects.
     let answer = tokio::spawn(async move { client.send(command).await }).await;
     match answer.unwrap_or_else(|error| Answer::failed(error.to_string())) {
@@ -68,4 +87,20 @@ pub(super) async fn read(body: Body, limit: usize, too_large: Failure) -> Result
         Some(_) => Failure::new(StatusCode::BAD_REQUEST, "the request was cut short"),
         None => too_large,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_routine_refuses_an_unknown_field() {
+        let bore = |fields: Value| parse(json!({"routine": {"bore": fields}}));
+        assert!(bore(json!({"probing": {"measure_only": true, "tip_diameter": null}})).is_ok());
+        assert!(bore(json!({"measure_only": true})).unwrap_err().contains("`measure_only`"));
+        assert!(
+            bore(json!({"probing": {"measureonly": true}})).unwrap_err().contains("`measureonly`")
+        );
+        assert!(parse(json!({"mdi": {"line": "M5", "later": 1}})).is_ok());
+    }
 }

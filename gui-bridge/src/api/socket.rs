@@ -184,7 +184,7 @@ impl Screen {
 
     fn relay(&self, request: Request) -> Result<impl Future<Output = Answer> + use<>, String> {
         let client = self.client.as_ref().ok_or(VIEWER_REFUSAL)?;
-        let command = serde_json::from_value(request.command).map_err(commands::unreadable)?;
+        let command = commands::parse(request.command)?;
         let only_brakes = matches!(
             command,
             TaskCommand::Pause

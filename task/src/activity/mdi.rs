@@ -7,7 +7,7 @@ use kerf_nml::{Boot, Port, Ticket};
 use kerf_types::Diagnostic;
 
 use super::away::Away;
-use super::line::{CurrentLine, try_line};
+use super::manual_run::{ManualRun, try_line};
 use super::{Activity, NOT_BEGUN, Next, Resources};
 use crate::execution::Executor;
 
@@ -20,7 +20,7 @@ const AFTER_REFUSAL: &str = "an MDI line before it was refused";
 
 #[derive(Default)]
 pub(crate) struct Mdi {
-    pub(super) line: CurrentLine,
+    pub(super) manual: ManualRun,
     /// The command that is answered when the current line ends.
     ticket: Option<Ticket>,
     pub(super) queue: VecDeque<(Ticket, String)>,
@@ -87,8 +87,8 @@ impl Activity {
 impl Mdi {
     /// An outline is carried out like an MDI line.
     pub(super) fn outline(ticket: Ticket, executor: Executor) -> Activity {
-        let line = CurrentLine { executor: Some(executor), starts_paused: false };
-        Activity::Mdi(Box::new(Mdi { line, ticket: Some(ticket), ..Mdi::default() }))
+        let manual = ManualRun { executor: Some(executor), starts_paused: false };
+        Activity::Mdi(Box::new(Mdi { manual, ticket: Some(ticket), ..Mdi::default() }))
     }
 
     pub(super) fn tick(
@@ -98,7 +98,7 @@ impl Mdi {
         is_ready: bool,
     ) -> Next {
         if let Some((ticket, text)) = self.queue.pop_front_if(|_| is_ready) {
-            match self.line.start(resources, port, &text, self.away.as_deref()) {
+            match self.manual.start_line(resources, port, &text, self.away.as_deref()) {
                 Ok(()) => self.ticket = Some(ticket),
                 Err(error) => {
                     port.answer(ticket, Answer::Refused(error));
@@ -109,8 +109,8 @@ impl Mdi {
                 }
             }
         }
-        let wait = self.line.tick(resources, port, self.away.as_deref_mut(), |_, _| {});
-        if self.line.is_interrupted() {
+        let wait = self.manual.tick(resources, port, self.away.as_deref_mut(), |_, _| {});
+        if self.manual.is_interrupted() {
             self.cancel_queue(port, NOT_BEGUN);
         }
         let wait = wait.unwrap_or_else(|answer| {
@@ -131,7 +131,7 @@ impl Mdi {
     }
 
     fn unless_finished(self: Box<Self>) -> Activity {
-        match self.line.executor.is_none() && self.queue.is_empty() {
+        match self.manual.executor.is_none() && self.queue.is_empty() {
             true => self.away.into(),
             false => Activity::Mdi(self),
         }

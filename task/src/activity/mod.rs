@@ -15,7 +15,7 @@
 
 mod away;
 mod checking;
-mod line;
+mod manual_run;
 mod mdi;
 mod pausing;
 mod preparing;
@@ -83,8 +83,8 @@ impl Activity {
     fn executor(&self) -> Option<&Executor> {
         match self {
             Activity::Running(running) => Some(&running.executor),
-            Activity::Mdi(mdi) => mdi.line.executor.as_ref(),
-            Activity::Routine(routine) => routine.line.executor.as_ref(),
+            Activity::Mdi(mdi) => mdi.manual.executor.as_ref(),
+            Activity::Routine(routine) => routine.manual.executor.as_ref(),
             Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Preparing(_) => {
                 None
             }
@@ -94,8 +94,8 @@ impl Activity {
     fn executor_mut(&mut self) -> Option<&mut Executor> {
         match self {
             Activity::Running(running) => Some(&mut running.executor),
-            Activity::Mdi(mdi) => mdi.line.executor.as_mut(),
-            Activity::Routine(routine) => routine.line.executor.as_mut(),
+            Activity::Mdi(mdi) => mdi.manual.executor.as_mut(),
+            Activity::Routine(routine) => routine.manual.executor.as_mut(),
             Activity::Idle | Activity::Checking(_) | Activity::Away(_) | Activity::Preparing(_) => {
                 None
             }

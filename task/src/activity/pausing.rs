@@ -43,8 +43,8 @@ impl Activity {
             return resources.relays.send(port, ticket, MotionCommand::Hold);
         }
         match self {
-            Activity::Mdi(mdi) => mdi.line.starts_paused = true,
-            Activity::Routine(routine) => routine.line.starts_paused = true,
+            Activity::Mdi(mdi) => mdi.manual.starts_paused = true,
+            Activity::Routine(routine) => routine.manual.starts_paused = true,
             Activity::Preparing(preparing) if preparing.then.is_none() => {}
             // A start that waits for its check or its approach must not go ahead.
             _ => self.cancel_start(resources, port, "it was paused before it began"),

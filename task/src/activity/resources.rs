@@ -72,7 +72,7 @@ impl Resources {
     /// Collects the results of background tasks, and starts the next ones.
     pub fn tick(&mut self, port: &mut Port) {
         self.library.tick(port);
-        self.macros.tick(port);
+        self.macros.tick(port, &mut self.library.worker);
         self.history.tick(port);
         self.tooling.files.tick(port);
     }

@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use kerf_nml::messages::{Answer, Macro, MotionCommand, Reply, Routine, RoutineStatus};
+use kerf_nml::messages::{Answer, Macro, Reply, Routine, RoutineStatus};
 use kerf_nml::{Port, Ticket};
 use kerf_rs274::Canon;
 use kerf_types::{Diagnostic, Modal, Offsets, Pose};
 
 use super::away::Away;
-use super::line::CurrentLine;
+use super::manual_run::{ManualRun, start_of_mdi};
 use super::{Activity, Next, Resources};
 use crate::execution::{Instruction, Start};
 use crate::history::ResumePoint;
@@ -17,9 +17,9 @@ use crate::tooling::Tooling;
 
 pub(crate) struct RoutineRun {
     ticket: Ticket,
-    pub(super) line: CurrentLine,
+    pub(super) manual: ManualRun,
     steps: Steps,
-    /// MOTION has reported a stop, so nothing more may be started or set.
+    /// MOTION has reported a stop, so no offset may be set.
     is_stopped: bool,
     pub(super) away: Option<Box<Away>>,
 }
@@ -40,10 +40,10 @@ struct ProbingRun {
     end: Option<Result<Findings, Diagnostic>>,
 }
 
+/// All its lines are one text for the interpreter, so that it may have loops, and ends at M2.
 struct MacroRun {
     stored: Macro,
-    /// How many lines have been started.
-    started: usize,
+
     /// The modes before the first line.
     modes: Modal,
 }
@@ -58,11 +58,9 @@ impl Activity {
     ) -> Result<Answer, Diagnostic> {
         let modes = *self.modal(resources);
         let steps = match &routine {
-            Routine::Macro { name } => Steps::Macro(MacroRun {
-                stored: resources.macros.get(name)?.clone(),
-                started: 0,
-                modes,
-            }),
+            Routine::Macro { name } => {
+                Steps::Macro(MacroRun { stored: resources.macros.get(name)?.clone(), modes })
+            }
             probing => {
                 let routine = ProbingRoutine::new(
                     probing,
@@ -91,10 +89,10 @@ impl Activity {
             problem: None,
             stopped: false,
         });
-        let (line, away) = (CurrentLine::default(), self.take_away());
+        let (manual, away) = (ManualRun::default(), self.take_away());
         *self = Activity::Routine(Box::new(RoutineRun {
             ticket,
-            line,
+            manual,
             steps,
             is_stopped: false,
             away,
@@ -115,37 +113,31 @@ impl RoutineRun {
         is_ready: bool,
     ) -> Next {
         if let Err(error) = self.give_work(resources, port, is_ready) {
-            self.steps.restore_modes(&mut resources.tooling, port);
-            // A macro's earlier lines may have started the spindle, so it ends like a failed program.
-            if matches!(&self.steps, Steps::Macro(run) if run.started > 1) {
-                resources.halt(port, MotionCommand::Abort);
-                resources.tooling.run_abort_command(port);
-            }
             return (self.end(resources, port, Answer::Failed(error)), 0.0);
         }
+        let line = self.manual.executor.as_ref().map_or(0, |executor| executor.line().0);
         let restore =
             |tooling: &mut Tooling, port: &mut Port| self.steps.restore_modes(tooling, port);
-        let answer = match self.line.tick(resources, port, self.away.as_deref_mut(), restore) {
+        let answer = match self.manual.tick(resources, port, self.away.as_deref_mut(), restore) {
             Ok(seconds) => {
                 let awaits =
-                    self.line.executor.as_ref().is_some_and(|own| own.awaits_instructions());
+                    self.manual.executor.as_ref().is_some_and(|own| own.awaits_instructions());
                 return (Activity::Routine(self), if awaits { 0.0 } else { seconds });
             }
-            Err(Answer::Done(_)) if self.is_stopped => return (self.cancel(resources, port), 0.0),
+            Err(Answer::Done(_)) if self.is_stopped && self.is_probing() => {
+                return (self.cancel(resources, port), 0.0);
+            }
             Err(Answer::Done(_)) => match &mut self.steps {
-                Steps::Macro(run) if run.started < run.stored.lines.len() => {
-                    return (Activity::Routine(self), 0.0);
-                }
                 Steps::Macro(_) => Answer::Done(Reply::Measurements(Vec::new())),
                 Steps::Probing(run) => run.conclude(&mut resources.tooling, port),
             },
-            Err(Answer::Failed(error)) => Answer::Failed(self.steps.locate(error)),
+            Err(Answer::Failed(error)) => Answer::Failed(self.steps.locate(error, line)),
             Err(stopped) => stopped,
         };
         (self.end(resources, port, answer), 0.0)
     }
 
-    /// Starts the next line of a macro, or gives the executor the next moves of a probing routine.
+    /// Starts the routine, shows its progress, and gives the executor the next probing moves.
     fn give_work(
         &mut self,
         resources: &mut Resources,
@@ -153,21 +145,24 @@ impl RoutineRun {
         is_ready: bool,
     ) -> Result<(), Diagnostic> {
         let away = self.away.as_deref();
-        match (&mut self.steps, &mut self.line.executor) {
+        match (&mut self.steps, &mut self.manual.executor) {
             (Steps::Macro(run), None) if is_ready => {
-                let (lines, index) = (&run.stored.lines, run.started);
-                let text = lines.get(index).map_or("", String::as_str);
-                show(resources, text.to_owned(), index as f64 / lines.len().max(1) as f64);
-                run.started += 1;
-                let started = self.line.start(resources, port, text, away);
-                started.map_err(|error| self.steps.locate(error))
+                let start = start_of_mdi(resources, &run.stored.lines.join("\n"))?;
+                self.manual.start_routine(resources, port, start, away)
+            }
+            (Steps::Macro(run), Some(executor)) => {
+                if let (line @ 1.., None) = executor.line() {
+                    let share = f64::from(line - 1) / run.stored.lines.len() as f64;
+                    show(resources, run.text_of(line).to_owned(), share);
+                }
+                Ok(())
             }
             (Steps::Probing(run), None) if is_ready => {
                 let idle = &resources.tooling.interpreter;
                 (run.offsets, run.start) = (idle.modal().offsets, idle.position());
                 let start =
                     Start::Instructions(run.next_stage(resources), ResumePoint::default(), None);
-                self.line.start_with(resources, port, start, away)
+                self.manual.start_routine(resources, port, start, away)
             }
             (Steps::Probing(run), Some(executor)) if executor.awaits_instructions() => {
                 let (stop, contact) = executor.take_probe_result().unwrap_or_default();
@@ -185,11 +180,10 @@ impl RoutineRun {
         resources: &mut Resources,
         port: &mut Port,
     ) -> Activity {
-        if self.line.executor.is_some() {
+        if self.manual.executor.is_some() {
             self.is_stopped = true;
             return Activity::Routine(self);
         }
-        self.steps.restore_modes(&mut resources.tooling, port);
         self.end(resources, port, Answer::cancelled("the machine was stopped"))
     }
 
@@ -230,15 +224,21 @@ impl Steps {
         }
     }
 
-    /// Gives an error in a macro's own text the macro's name and line.
-    fn locate(&self, error: Diagnostic) -> Diagnostic {
+    /// Gives an error in a macro's own text the macro's name and, if it has none, the `line` being cut.
+    fn locate(&self, error: Diagnostic, line: u32) -> Diagnostic {
         match self {
             Steps::Macro(run) if error.file.is_empty() => {
-                let text = run.stored.lines.get(run.started - 1).map_or("", String::as_str);
-                error.in_file(&run.stored.name).at_line(run.started as u32, text)
+                let line = if error.line == 0 { line } else { error.line };
+                error.in_file(&run.stored.name).at_line(line, run.text_of(line))
             }
             _ => error,
         }
+    }
+}
+
+impl MacroRun {
+    fn text_of(&self, line: u32) -> &str {
+        self.stored.lines.get((line as usize).wrapping_sub(1)).map_or("", String::as_str)
     }
 }
 

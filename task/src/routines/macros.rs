@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-use kerf_configs::{atomic, text};
+use kerf_configs::atomic;
 use kerf_nml::messages::{Answer, Macro};
 use kerf_nml::{Port, Ticket};
 use kerf_types::Diagnostic;
@@ -20,6 +20,11 @@ const MAX_NAME_CHARACTERS: usize = 200;
 const MAX_BYTES: usize = 16 << 10;
 /// The most changes that may wait for the disk.
 const MAX_CHANGES: usize = 64;
+/// Seconds between two looks at a file that could not be read.
+const RETRY: f64 = 2.0;
+
+/// Characters that pasted text may hold and that nobody can see, so that two names would look alike.
+const INVISIBLE: [char; 5] = ['\u{200b}', '\u{200c}', '\u{200d}', '\u{2060}', '\u{feff}'];
 
 #[derive(Serialize, Deserialize)]
 struct MacroFile {
@@ -41,7 +46,9 @@ pub(crate) struct Macros {
     path: Option<PathBuf>,
     /// What the file held when it was last read or written.
     contents: Contents,
-    changes: VecDeque<(Ticket, BackgroundTask<Contents>)>,
+    /// The tasks that read or change the file, each with the command that waits for it, if one does.
+    changes: VecDeque<(Option<Ticket>, BackgroundTask<Contents>)>,
+    last_retry: f64,
     /// Rises with each change.
     pub revision: u64,
 }
@@ -50,7 +57,7 @@ impl Macros {
     pub fn open(environment: &Environment) -> Macros {
         let path = environment.folder().map(|folder| folder.join(FILE));
         let contents = path.as_deref().map_or(Ok(Vec::new()), read);
-        Macros { path, contents, changes: VecDeque::new(), revision: 0 }
+        Macros { path, contents, changes: VecDeque::new(), last_retry: 0.0, revision: 0 }
     }
 
     pub fn all(&self) -> Result<&[Macro], Diagnostic> {
@@ -78,7 +85,7 @@ impl Macros {
             change.clone().apply(macros.clone())?;
         }
         let task = worker.start(move |_| write(&path, change.apply(read(&path)?)?));
-        self.changes.push_back((ticket, task));
+        self.changes.push_back((Some(ticket), task));
         Ok(Answer::Accepted)
     }
 
@@ -86,14 +93,24 @@ impl Macros {
         !self.changes.is_empty()
     }
 
-    pub fn tick(&mut self, port: &mut Port) {
+    pub fn tick<S: Send + 'static>(&mut self, port: &mut Port, worker: &mut Worker<S>) {
+        if self.contents.is_err()
+            && self.changes.is_empty()
+            && port.now() > self.last_retry + RETRY
+            && let Some(path) = self.path.clone()
+        {
+            self.last_retry = port.now();
+            self.changes.push_back((None, worker.start(move |_| read(&path))));
+        }
         while let Some((ticket, written)) =
             self.changes.front().and_then(|(ticket, task)| Some((*ticket, task.take()?)))
         {
             self.changes.pop_front();
             let written = written
                 .map(|macros| (self.contents, self.revision) = (Ok(macros), self.revision + 1));
-            port.answer(ticket, written.map_or_else(Answer::Failed, |()| Answer::DONE));
+            if let Some(ticket) = ticket {
+                port.answer(ticket, written.map_or_else(Answer::Failed, |()| Answer::DONE));
+            }
         }
     }
 }
@@ -105,10 +122,9 @@ impl MacroChange {
                 let new = checked(new)?;
                 let old = replaces.map(|name| position(&macros, &name)).transpose()?;
                 if position(&macros, &new.name).is_ok_and(|index| Some(index) != old) {
-                    return Err(Diagnostic::error(format!(
-                        "there is a macro {} already",
-                        new.name
-                    )));
+                    let message = format!("there is a macro {} already", new.name);
+                    return Err(Diagnostic::error(message)
+                        .with_hint("choose another name, or replace that macro"));
                 }
                 match old {
                     Some(index) => macros[index] = new,
@@ -138,13 +154,18 @@ impl MacroChange {
 }
 
 fn position(macros: &[Macro], name: &str) -> Result<usize, Diagnostic> {
-    let found = macros.iter().position(|known| known.name == name);
+    let wanted = visible(name);
+    let found = macros.iter().position(|known| known.name == name || known.name == wanted);
     found.ok_or_else(|| Diagnostic::error(format!("there is no macro {name}")))
+}
+
+fn visible(name: &str) -> String {
+    name.replace(INVISIBLE, "").trim().to_owned()
 }
 
 /// The macro with one entry for each line that is not blank, unless it is empty or too large.
 fn checked(Macro { name, lines }: Macro) -> Result<Macro, Diagnostic> {
-    let name = name.trim().to_owned();
+    let name = visible(&name);
     let lines = lines.iter().flat_map(|text| text.split(['\r', '\n']));
     let lines: Vec<String> = lines.filter(|line| !line.trim().is_empty()).map(Into::into).collect();
     let message = if name.is_empty() || lines.is_empty() {
@@ -165,9 +186,13 @@ fn read(path: &Path) -> Contents {
     }
     let unusable = |why: String| {
         let error = Diagnostic::error(format!("the macros cannot be read: {why}"));
-        error.in_file(path.display()).with_hint("mend the file, or move it away")
+        error
+            .in_file(path.display())
+            .with_hint("mend it, or move it away; macros.json.bak has the version before")
     };
-    match serde_json::from_str(&text::read(path)?) {
+    let text = std::fs::read_to_string(path).map_err(|error| unusable(error.to_string()))?;
+    // An editor on Windows may have added a byte order mark.
+    match serde_json::from_str(text.trim_start_matches('\u{feff}')) {
         Ok(MacroFile { version: VERSION, macros }) => Ok(macros),
         Ok(MacroFile { version, .. }) => Err(unusable(format!("version {version} is not known"))),
         Err(error) => Err(unusable(error.to_string())),

@@ -89,6 +89,11 @@ impl ProbingRoutine {
                 (probing, Box::new(move |prober, offsets| tool_length(prober, offsets, reach, top)))
             }
         };
+        if probing.tip_diameter.is_some_and(|tip| !(0.0..=LARGEST).contains(&tip)) {
+            return Err(Diagnostic::error(
+                "the probe's diameter must be a number, and not negative",
+            ));
+        }
         positive("the search distance", probing.search_distance)?;
         positive("the search speed", probing.search_speed)?;
         positive("the measuring speed", probing.measure_speed)?;

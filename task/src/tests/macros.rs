@@ -33,6 +33,7 @@ fn macros_keep_their_order_and_outlast_a_restart() {
     assert_eq!(mill.error(save("Park", &["M5"], None)), "there is a macro Park already");
     assert_eq!(mill.error(save("Park", &["M5"], Some("Gone"))), "there is a macro Park already");
     assert_eq!(mill.error(save(" ", &["M5"], None)), "a macro needs a name, and at least one line");
+    assert_eq!(mill.error(save(" Park\u{200b}", &["M5"], None)), "there is a macro Park already");
     assert!(mill.error(save("Big", &["G0 X1"; 4000], None)).contains("16 KiB"));
     mill.ok(save("Home", &["G0 Z0", "G0 Y0"], Some("Park")));
     mill.ok(C::RemoveMacro { name: "Gone".into() });
@@ -69,7 +70,9 @@ fn a_damaged_file_is_named_and_never_overwritten() {
         }
         assert_eq!(std::fs::read_to_string(&path).unwrap(), damaged);
     }
-    std::fs::write(&path, whole).unwrap();
+    std::fs::write(&path, format!("\u{feff}{whole}")).unwrap();
+    mill.pass(3.0);
+    assert_eq!(stored(&mut mill).len(), 1);
     mill.ok(save("New", &["M5"], None));
     assert_eq!(stored(&mut mill).len(), 2);
 }
@@ -99,4 +102,28 @@ fn a_macro_keeps_the_modes_that_it_sets_only_if_it_runs_to_its_end() {
     mill.ok(C::Abort);
     assert!(matches!(mill.answer(call), Answer::Cancelled(_)));
     assert_eq!(modes(&mill), before);
+}
+
+#[test]
+fn a_macro_may_loop_ends_at_m2_and_steps_one_line_at_a_time() {
+    let mut mill = Mill::new();
+    mill.ok(save("Loop", &["G91", "o1 repeat [3]", "G0 X1", "o1 endrepeat", "M2", "G0 X9"], None));
+    mill.ok(run("Loop"));
+    assert_eq!(mill.position(), [3.0, 0.0, 0.0]);
+    mill.ok(save("Steps", &["M0", "G0 Y1", "G0 Y2", "G0 Y3"], None));
+    mill.send(run("Steps"));
+    mill.pass(0.5);
+    for y in [1.0, 2.0] {
+        mill.ok(C::Step);
+        mill.pass(0.5);
+        assert_eq!(mill.position(), [3.0, y, 0.0]);
+    }
+}
+
+#[test]
+fn a_macro_that_fails_stops_the_machine() {
+    let mut mill = Mill::new();
+    mill.ok(save("Broken", &["S100 M3", "G1 Y", "M5"], None));
+    mill.error(run("Broken"));
+    assert_eq!(mill.world.borrow().motion.stops, 1);
 }

@@ -1,4 +1,4 @@
-//! The MDI line that is being carried out, be it the operator's or a macro's.
+//! The executor of an MDI line or of a routine.
 
 use kerf_nml::Port;
 use kerf_nml::messages::{Answer, MotionStatus, Movement};
@@ -10,50 +10,51 @@ use super::away::Away;
 use crate::execution::{Executor, Purpose, Start};
 use crate::tooling::Tooling;
 
-/// Each line has an executor of its own, and between two lines there is none.
+/// Each MDI line has an executor of its own. There is none between two lines, or before the first.
 #[derive(Default)]
-pub(super) struct CurrentLine {
+pub(super) struct ManualRun {
     pub executor: Option<Executor>,
     /// The next line starts paused, because a pause or a single step has outlasted the one before.
     pub starts_paused: bool,
 }
 
-impl CurrentLine {
+impl ManualRun {
     /// Starts a line of G-code. If it has an error that can be seen beforehand, it does nothing.
-    pub fn start(
+    pub fn start_line(
         &mut self,
         resources: &mut Resources,
         port: &mut Port,
         text: &str,
         away: Option<&Away>,
     ) -> Result<(), Diagnostic> {
-        let (outputs, tool_unknown) =
-            (resources.mdi.outputs.clone(), resources.tooling.tool_is_unknown());
-        let start = Start::Mdi { line: Program::mdi(text)?, outputs, tool_unknown };
-        self.start_with(resources, port, start, away)
+        let mut executor = open(resources, port, start_of_mdi(resources, text)?, away)?;
+        let Tooling { interpreter, block, .. } = &mut resources.tooling;
+        if let Some(error) = executor.first_error(interpreter) {
+            interpreter.roll_back(*block);
+            return Err(error);
+        }
+        self.begin(resources, port, executor);
+        Ok(())
     }
 
-    pub fn start_with(
+    /// Starts a routine. Like a program, it is carried out up to its first error.
+    pub fn start_routine(
         &mut self,
         resources: &mut Resources,
         port: &mut Port,
         start: Start,
         away: Option<&Away>,
     ) -> Result<(), Diagnostic> {
-        let purpose = if away.is_some() { Purpose::ManualInPause } else { Purpose::Manual };
-        let mut executor = resources.open(port, purpose, start)?;
-        let Tooling { interpreter, block, .. } = &mut resources.tooling;
-        if let Some(error) = executor.first_error(interpreter) {
-            interpreter.roll_back(*block);
-            return Err(error);
-        }
+        open(resources, port, start, away).map(|executor| self.begin(resources, port, executor))
+    }
+
+    fn begin(&mut self, resources: &mut Resources, port: &mut Port, mut executor: Executor) {
         let (mut link, _) = resources.link(port);
         executor.begin(&mut link);
         if std::mem::take(&mut self.starts_paused) {
             executor.pause_by_itself(&mut link);
         }
         self.executor = Some(executor);
-        Ok(())
     }
 
     /// Returns the seconds until the next tick, or else the answer with which the line has ended.
@@ -86,7 +87,27 @@ impl CurrentLine {
     }
 }
 
-/// Finds the error with which [`CurrentLine::start`] would refuse a line, on a copy of the
+/// `text` may have several lines.
+pub(super) fn start_of_mdi(resources: &Resources, text: &str) -> Result<Start, Diagnostic> {
+    let (outputs, tool_unknown) =
+        (resources.mdi.outputs.clone(), resources.tooling.tool_is_unknown());
+    Ok(Start::Mdi { line: Program::mdi(text)?, outputs, tool_unknown })
+}
+
+fn open(
+    resources: &mut Resources,
+    port: &Port,
+    start: Start,
+    away: Option<&Away>,
+) -> Result<Executor, Diagnostic> {
+    resources.open(
+        port,
+        if away.is_some() { Purpose::ManualInPause } else { Purpose::Manual },
+        start,
+    )
+}
+
+/// Finds the error with which [`ManualRun::start_line`] would refuse a line, on a copy of the
 /// interpreter and while something else still has the machine.
 pub(super) fn try_line(
     resources: &Resources,
@@ -96,8 +117,7 @@ pub(super) fn try_line(
 ) -> Result<(), Diagnostic> {
     let motion =
         port.peers.motion().map(|now| MotionStatus { movement: Movement::Still, ..now.clone() });
-    let tool_unknown = resources.tooling.tool_is_unknown();
-    let start = Start::Mdi { line: Program::mdi(text)?, outputs: Vec::new(), tool_unknown };
+    let start = start_of_mdi(resources, text)?;
     let mut executor: Executor = Executor::open(
         &resources.machine,
         motion.as_ref(),
