@@ -318,6 +318,8 @@ fn a_part_is_finished_after_all_processes_are_killed_in_mid_job() {
     eventually(|| jobs(&up)[0]["outcome"] == "cut_off");
 
     let up = Up::homed(&files);
+    // On a busy host the journal has the override of 1 % too, and a recovery would bring that back.
+    up.ctl(&["feed-override", "100"]);
     let offered = up.status();
     let line = offered["recovery"]["line"].as_u64().unwrap();
     assert!((11..46).contains(&line) && offered["program"]["state"] == "idle", "{offered}");
