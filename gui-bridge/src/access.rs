@@ -1,11 +1,12 @@
 //! Access control. A request needs a valid token, and must not come from another site's page.
 
-use std::net::IpAddr;
-use std::path::Path;
-use std::sync::Arc;
+use std::net::{IpAddr, SocketAddr};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::{fs, io};
 
-use axum::extract::{Request, State};
+use axum::extract::{ConnectInfo, Request, State};
 use axum::http::uri::Authority;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
@@ -15,18 +16,21 @@ use kerf_nml::{Caller, Name};
 use subtle::ConstantTimeEq;
 
 use crate::api::Failure;
+use crate::connections::InUse;
 use crate::server::Server;
 
 pub(crate) enum Tokens {
     /// GUI-BRIDGE's own token, and the tokens of the machine's operators and viewers.
-    Machine { own: String, roster: LiveRoster },
+    Machine { own: TokenFile, roster: LiveRoster },
     /// A token with all of the station's rights, and a token that can only watch.
-    Station { own: String, viewer: String },
+    Station { own: TokenFile, viewer: TokenFile },
 }
 
 impl Tokens {
     fn owner_of(&self, given: &str) -> Option<Caller> {
-        let is = |token: &String| bool::from(given.as_bytes().ct_eq(token.as_bytes()));
+        let is = |file: &TokenFile| {
+            file.current().is_some_and(|token| given.as_bytes().ct_eq(token.as_bytes()).into())
+        };
         match self {
             Tokens::Machine { own, .. } | Tokens::Station { own, .. } if is(own) => {
                 Some(Caller::Local)
@@ -36,12 +40,45 @@ impl Tokens {
         }
     }
 
-    /// Whether a token's owner still has access, which ends when the token is withdrawn.
-    pub fn admits(&self, owner: Caller) -> bool {
-        match self {
-            Tokens::Machine { roster, .. } => owner == Caller::Local || roster.lists(owner),
-            Tokens::Station { .. } => true,
+    /// Whether a token that was valid still is. It may have been deleted, or withdrawn.
+    pub fn admits(&self, access: &Access) -> bool {
+        self.owner_of(&access.token) == Some(access.owner)
+    }
+}
+
+/// What a request with a valid token may do. It keeps the request's connection open.
+#[derive(Clone)]
+pub(crate) struct Access {
+    pub owner: Caller,
+    token: Arc<str>,
+    _connection: Arc<InUse>,
+}
+
+/// A token in a file. If the file is deleted, a new token takes the place of the old one at once.
+pub(crate) struct TokenFile {
+    path: PathBuf,
+    /// The token, and what identified its file when that was read.
+    known: Mutex<Option<(String, FileId)>>,
+}
+
+/// A file's inode, and when it was last changed.
+type FileId = (u64, i64, i64);
+
+impl TokenFile {
+    pub fn open(path: PathBuf) -> io::Result<TokenFile> {
+        token_in(&path).map(|_| TokenFile { path, known: Mutex::default() })
+    }
+
+    /// None if the file is gone and no new one can be saved.
+    pub fn current(&self) -> Option<String> {
+        let id =
+            || self.path.metadata().ok().map(|file| (file.ino(), file.ctime(), file.ctime_nsec()));
+        let mut known = self.known.lock().unwrap_or_else(PoisonError::into_inner);
+        let now = id();
+        if known.as_ref().is_none_or(|(_, then)| Some(*then) != now) {
+            *known = token_in(&self.path).ok().zip(now.or_else(id));
         }
+        known.as_ref().map(|(token, _)| token.clone())
     }
 }
 
@@ -51,7 +88,7 @@ pub fn token(folder: &Path) -> io::Result<String> {
     token_in(&folder.join("token"))
 }
 
-pub(crate) fn token_in(path: &Path) -> io::Result<String> {
+fn token_in(path: &Path) -> io::Result<String> {
     let is_token = |text: &String| {
         text.len() == 2 * TOKEN_BYTES && text.bytes().all(|digit| digit.is_ascii_hexdigit())
     };
@@ -94,9 +131,10 @@ pub(crate) async fn check_origin(
 }
 
 /// The token comes as `Authorization: Bearer …` or, since a browser's WebSocket can send no
-/// header, as `?token=…`. Its owner is added to the request.
+/// header, as `?token=…`. Its [`Access`] is added to the request.
 pub(crate) async fn check_token(
     State(server): State<Arc<Server>>,
+    ConnectInfo(client): ConnectInfo<SocketAddr>,
     mut request: Request,
     next: Next,
 ) -> Response {
@@ -108,11 +146,21 @@ pub(crate) async fn check_token(
         .uri()
         .query()
         .and_then(|query| query.split('&').find_map(|pair| pair.strip_prefix("token=")));
-    let Some(owner) = bearer.or(in_query).and_then(|given| server.tokens.owner_of(given)) else {
+    let token: Arc<str> = bearer.or(in_query).unwrap_or_default().into();
+    let Some(owner) = server.tokens.owner_of(&token) else {
         let cause = "a valid token is needed: use the URL that Kerf printed when it started";
         let challenge = [(header::WWW_AUTHENTICATE, "Bearer")];
         return (challenge, Failure::new(StatusCode::UNAUTHORIZED, cause)).into_response();
     };
-    request.extensions_mut().insert(owner);
+    let _connection = Arc::new(server.connections.admit(client));
+    let access = Access { owner, token, _connection };
+    // A command is counted only once it is known not to be a stop, and a WebSocket has its own limit.
+    let is_counted =
+        !["/commands", "/socket"].iter().any(|end| request.uri().path().ends_with(end));
+    let _permit = match is_counted.then(|| server.limits.request()).transpose() {
+        Ok(permit) => permit,
+        Err(busy) => return busy.into_response(),
+    };
+    request.extensions_mut().insert(access.clone());
     next.run(request).await
 }

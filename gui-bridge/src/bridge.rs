@@ -10,7 +10,7 @@ use kerf_nml::keys::{Keys, LiveRoster};
 use kerf_nml::messages::{Answer, BridgeStatus, Command, Status};
 use kerf_nml::{Bus, Port, Process, Role, Ticket};
 
-use crate::access::{self, Tokens};
+use crate::access::{TokenFile, Tokens};
 use crate::machine::{Link, Machine, Machines};
 use crate::{server, tls};
 
@@ -33,7 +33,10 @@ pub async fn start(
     address: Option<SocketAddr>,
 ) -> io::Result<Bridge> {
     let acceptor = server::public(address).map(|_| tls::of_bridge(&keys)).transpose()?;
-    let tokens = Tokens::Machine { own: access::token(folder)?, roster: LiveRoster::follow(keys) };
+    let tokens = Tokens::Machine {
+        own: TokenFile::open(folder.join("token"))?,
+        roster: LiveRoster::follow(keys),
+    };
     let (machine, machines) = (Machine::named(machine), Machines::default());
     machine.link_up(Arc::new(Link::of_bridge(bus).map_err(io::Error::other)?));
     machines.set(vec![machine]);

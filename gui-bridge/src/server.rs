@@ -13,7 +13,9 @@ use tokio::net::TcpListener;
 use tokio_rustls::TlsAcceptor;
 
 use crate::access::{self, Tokens};
+use crate::connections::{Connections, LimitedListener};
 use crate::converter::Converter;
+use crate::limits::Limits;
 use crate::machine::Machines;
 use crate::tls::TlsListener;
 use crate::{api, assets};
@@ -23,6 +25,8 @@ pub(crate) struct Server {
     pub tokens: Tokens,
     pub machines: Machines,
     pub converter: Converter,
+    pub connections: Connections,
+    pub limits: Limits,
 }
 
 /// The address, if other hosts can reach it. It then needs TLS.
@@ -41,17 +45,23 @@ pub(crate) async fn start(
     let is_tls = acceptor.is_some();
     let listener = listen(address, ports).await?;
     let url = format!("{}://{}/", if is_tls { "https" } else { "http" }, listener.local_addr()?);
-    let server = Server { tokens, machines, converter: Converter::default() };
+    let (connections, converter, limits) =
+        (Connections::default(), Converter::default(), Limits::default());
+    tokio::spawn(connections.clone().close_idle());
+    let listener = LimitedListener(listener, connections.clone());
+    let server = Server { tokens, machines, converter, connections, limits };
     let router = Router::new()
         .nest(api::PREFIX, api::router(Arc::new(server)))
         .fallback(get(assets::serve))
-        .layer(from_fn_with_state(is_tls, access::check_origin));
-    let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        .layer(from_fn_with_state(is_tls, access::check_origin))
+        .into_make_service_with_connect_info::<SocketAddr>();
+    // axum gives a request its client's address only from a tapped listener.
     match acceptor {
         Some(acceptor) => {
-            tokio::spawn(axum::serve(TlsListener::new(listener, acceptor), router).into_future())
+            let listener = TlsListener::new(listener, acceptor).tap_io(|_| {});
+            tokio::spawn(axum::serve(listener, router).into_future())
         }
-        None => tokio::spawn(axum::serve(listener, router).into_future()),
+        None => tokio::spawn(axum::serve(listener.tap_io(|_| {}), router).into_future()),
     };
     Ok(url)
 }

@@ -103,7 +103,8 @@ impl Glance {
 
 fn alarms(overview: &Overview) -> Vec<String> {
     let down = REQUIRED_ROLES.into_iter().filter(|&role| !overview.is_alive(role));
-    let mut alarms: Vec<String> = down.map(|role| format!("{role} is not running")).collect();
+    let mut alarms: Vec<String> =
+        down.map(|role| format!("{role} is not running, or is out of reach")).collect();
     alarms.extend(overview.fault.clone());
     if overview.tool_unknown {
         alarms.push("it is not known which tool is in the spindle".to_owned());

@@ -15,7 +15,7 @@ use crate::channel::{DIGEST_PERIOD, HEARTBEAT};
 pub use crate::deprecated::Bell;
 use crate::packet::Packet;
 use crate::timer::FineTimer;
-use crate::{Bus, BusError, Node, Process};
+use crate::{Bus, BusError, Node, Process, Role};
 
 /// The most packets taken between two ticks, so that a flood cannot starve the process's own work.
 const BURST: usize = 64;
@@ -83,6 +83,11 @@ async fn serve<P: Process>(
                 && now >= digest_due - HEARTBEAT / 2.0
             {
                 node.digest(own).inspect(|statuses| bus.send_digest(own.status.role(), statuses));
+                // GUI-BRIDGE's process follows no status; its clients look after its links.
+                if node.role() != Role::GuiBridge {
+                    bus.renew_silent_links(node.peers(), &[Role::Task, Role::Motion, Role::Io]);
+                }
+                node.review_access(&|operator| bus.is_withdrawn(operator));
                 digest_due = f64::max(digest_due, now - HEARTBEAT) + DIGEST_PERIOD;
             }
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use kerf_types::Diagnostic;
 use serde::de::DeserializeOwned;
-use sha2::{Digest, Sha256};
+
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::time::Instant;
 
@@ -16,9 +16,9 @@ use crate::messages::{
     Answer, Command, Document, HalDocument, MotionCommand, PART_SIZE, Part, Reply, TaskCommand,
     UPLOAD_CHUNK,
 };
-use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, Role, timer};
+use crate::{Boot, Bus, BusError, Follow, Notice, Overview, Peers, Role, Upload, timer};
 
-/// The most chunks of an upload, or parts of a document, that are in flight at once.
+/// The most parts of a document that are in flight at once.
 const WINDOW: usize = 4;
 
 /// How many times a part of a document is requested if its answer gets lost.
@@ -150,25 +150,20 @@ impl Client {
         mut program: impl Read,
         mut progress: impl FnMut(u64),
     ) -> Result<(), Diagnostic> {
-        let (mut digest, mut offset, mut in_flight) = (Sha256::new(), 0, VecDeque::new());
-        let mut more = true;
-        while more || !in_flight.is_empty() {
-            while more && in_flight.len() < WINDOW {
-                let mut bytes = Vec::with_capacity(UPLOAD_CHUNK);
-                let read = program.by_ref().take(UPLOAD_CHUNK as u64).read_to_end(&mut bytes);
-                let size = read.map_err(|error| {
-                    Diagnostic::error(format!("cannot read the file: {error}")).in_file(name)
-                })?;
-                digest.update(&bytes);
-                in_flight.push_back(self.send(TaskCommand::Upload { offset, bytes }));
-                (offset, more) = (offset + size as u64, size == UPLOAD_CHUNK);
-            }
-            if let Some(chunk) = in_flight.pop_front() {
-                chunk.await.into_result()?;
-                progress(offset);
+        let (mut upload, mut sent, mut bytes) = (Upload::new(self), 0, Vec::new());
+        loop {
+            bytes.clear();
+            program.by_ref().take(UPLOAD_CHUNK as u64).read_to_end(&mut bytes).map_err(
+                |error| Diagnostic::error(format!("cannot read the file: {error}")).in_file(name),
+            )?;
+            upload.push(&bytes).await?;
+            sent += bytes.len() as u64;
+            progress(sent);
+            if bytes.len() < UPLOAD_CHUNK {
+                break;
             }
         }
-        let sha256 = format!("{:x}", digest.finalize());
+        let sha256 = upload.finish().await?;
         self.call(TaskCommand::Load { name: name.to_owned(), sha256 }).await.map(drop)
     }
 
@@ -259,6 +254,13 @@ async fn serve(
         let next_ask = asks.peek().map_or(f64::INFINITY, |&&due| due - peers.now());
         let (ticked, wait) = (Instant::now(), peers.tick().min(next_ask));
         bus.send_all(&std::mem::take(peers.outgoing())).await;
+        // TASK's digest speaks for MOTION and IO, so their own links are silent while TASK is heard.
+        let expected: &[Role] = match is_slow {
+            true if peers.status(Role::Task).is_some() => &[],
+            true => &[Role::Task, Role::Motion, Role::Io],
+            false => &Role::ALL,
+        };
+        bus.renew_silent_links(&peers, expected);
         for notice in peers.take_notices() {
             let _ = notices.send(notice);
         }

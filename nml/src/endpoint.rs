@@ -27,6 +27,10 @@ impl Endpoint {
         self.host.trim_matches(['[', ']'])
     }
 
+    pub(crate) fn port(&self) -> u16 {
+        self.port
+    }
+
     /// Whether the address is one of this host's. It sends nothing there.
     pub fn is_here(&self) -> bool {
         let is_own = |address: SocketAddr| UdpSocket::bind(address).is_ok();

@@ -20,6 +20,7 @@ pub mod packet;
 mod peers;
 mod role;
 mod timer;
+mod upload;
 pub mod wire;
 
 pub use bus::thread::{share_one_link_thread, share_one_thread};
@@ -35,3 +36,4 @@ pub use node::{Identity, Node, Port, Process};
 pub use overview::Overview;
 pub use peers::{Follow, Notice, Peers};
 pub use role::{Boot, Role};
+pub use upload::Upload;

@@ -11,7 +11,7 @@ use crate::packet::{
     AnswerPacket, AskPacket, CommandPacket, Moment, Packet, PinValues, PinsPacket, PinsVersion,
     StatusPacket,
 };
-use crate::{Boot, Caller, Follow, Peers, Role};
+use crate::{Boot, Caller, Follow, Name, Peers, Role};
 
 /// The least seconds between changed statuses. [`Port::expedite_status`] overrides it.
 const STATUS_GAP: f64 = 0.02;
@@ -47,6 +47,10 @@ pub trait Process {
     fn unsaved(&self) -> Option<Diagnostic> {
         None
     }
+
+    /// Lets the process take away what it has granted to an operator whose credential has been
+    /// withdrawn since. It is called several times a second.
+    fn review_access(&mut self, _port: &mut Port, _is_withdrawn: &dyn Fn(Name) -> bool) {}
 }
 
 /// What identifies one run of a process.
@@ -393,6 +397,14 @@ impl<P: Process> Node<P> {
             }
             _ => None,
         }
+    }
+
+    pub(crate) fn peers(&self) -> &Peers {
+        &self.port.peers
+    }
+
+    pub(crate) fn review_access(&mut self, is_withdrawn: &dyn Fn(Name) -> bool) {
+        self.process.review_access(&mut self.port, is_withdrawn);
     }
 
     /// Takes the new entries for the audit log. Entries are collected only after the first call.

@@ -23,7 +23,7 @@ use crate::{Peers, Role};
 pub struct Overview {
     /// The machine's fixed settings, from its INI file.
     pub machine: MachineInfo,
-    /// Whether the machine is in e-stop, off or on. Without MOTION, it shows an e-stop.
+    /// Whether the machine is in e-stop, off or on. It is unknown while MOTION is not heard.
     pub state: MachineState,
     /// Who has control: `local`, or an operator's name; none without TASK.
     pub control: Option<String>,
@@ -196,7 +196,7 @@ impl Overview {
                 axes: task.map_or(&last_motion.axes, |task| &task.machine.axes).clone(),
                 ..last_task.machine.clone()
             },
-            state: live_motion.state,
+            state: peers.motion().map_or(MachineState::Unknown, |motion| motion.state),
             control: peers.task().map(|task| task.control.clone()),
             mode: last_task.mode,
             activity: peers.task().map_or_else(|| activity_of(live_motion), |task| task.activity),

@@ -66,8 +66,19 @@ pub fn schema() -> serde_json::Value {
 pub(crate) fn subscriptions(role: Option<Role>, caller: Caller, boot: Boot) -> Vec<String> {
     let own =
         |role: Role| [format!("{}/command/**", role.name()), format!("{}/ask/**", role.name())];
+    // zenoh never frees its record of a client that has shared a wildcard subscription with another
+    // peer. So the only wildcard here is in a key that is this client's alone.
     let theirs: &[&str] = match role {
-        None => &["*/status", "*/event"],
+        None => &[
+            "task/status",
+            "motion/status",
+            "io/status",
+            "gui-bridge/status",
+            "task/event",
+            "motion/event",
+            "io/event",
+            "gui-bridge/event",
+        ],
         Some(Role::Task) => &["motion/status", "io/status"],
         Some(Role::Motion) => &["task/status", "io/status", "io/pins"],
         Some(Role::Io) => &["task/status", "motion/status", "motion/pins"],

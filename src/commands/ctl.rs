@@ -7,6 +7,7 @@ use kerf_nml::messages::{Jog, JogTarget, Mode, Route, TaskCommand, TouchTarget};
 use kerf_types::{Axis, Turning};
 
 use super::approach::{self, Options, Start};
+use super::programs;
 use super::routines::{self, MacroAction, ProbeArgs};
 use crate::connection::{Connection, Target};
 
@@ -70,6 +71,24 @@ enum Action {
         /// Look below PROGRAM_PREFIX
         #[arg(long)]
         shared: bool,
+    },
+    /// List the programs on the machine, with their times and sizes
+    Programs {
+        /// List the earlier versions of the stored programs instead
+        #[arg(long)]
+        versions: bool,
+    },
+    /// Delete a stored program; it is kept as an earlier version
+    Delete {
+        /// Its file name
+        name: String,
+    },
+    /// Bring back an earlier version of a stored program, and load it
+    Restore {
+        /// Its file name
+        name: String,
+        /// The version's number [default: the latest]
+        version: Option<u64>,
     },
     /// Give up a check that is under way; it stops no motion
     CancelCheck,
@@ -204,6 +223,9 @@ async fn act(connection: &mut Connection, action: Action) -> anyhow::Result<()> 
         Action::Probe(args) => return routines::probe(connection, args).await,
         Action::Macro(action) => return routines::use_macro(connection, action).await,
         Action::Open { name, shared } => TaskCommand::Open { name, shared },
+        Action::Programs { versions } => return programs::list(connection, versions).await,
+        Action::Delete { name } => TaskCommand::Delete { name },
+        Action::Restore { name, version } => programs::restore(connection, name, version).await?,
         Action::CancelCheck => TaskCommand::Cancel,
         Action::Recover { discard: true, .. } => TaskCommand::DiscardRecovery,
         Action::Recover { options, .. } => {

@@ -16,6 +16,7 @@ pub mod linuxcncrsh;
 pub mod mdi;
 pub mod new;
 pub mod process;
+pub mod programs;
 pub mod routines;
 pub mod run;
 pub mod scope;

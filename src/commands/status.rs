@@ -8,7 +8,7 @@ use kerf_nml::messages::{
     Activity, MachineState, Preflight, ProgramState, ProgramStatus, Recovery, ServoStatus,
 };
 use kerf_nml::{Overview, Role};
-use kerf_types::LengthUnit;
+use kerf_types::{Axis, LengthUnit};
 
 use crate::connection::Target;
 use crate::terminal::format_duration;
@@ -65,10 +65,19 @@ pub fn positions(overview: &Overview) -> [(&str, String); 2] {
     let (units, unit) = shown_units(overview);
     let decimals = if units == LengthUnit::Inch { 4 } else { 3 };
     let system = overview.modes.as_ref().map_or("work", |modes| &modes.work_system);
+    // The machine's own coordinates are always radii.
+    let is_diameter = overview.modes.as_ref().is_some_and(|modes| modes.diameter_mode);
     [(system, &overview.position.work), ("G53", &overview.position.machine)].map(
         |(label, position)| {
+            let shows_diameter = is_diameter && label == system;
+            let note = match shows_diameter {
+                true => ", X as a diameter",
+                false if overview.machine.lathe => ", X as a radius",
+                false => "",
+            };
             let words = position.iter().map(|(axis, value)| {
                 let value = if axis.is_rotary() { *value } else { value / units.mm() };
+                let value = if shows_diameter && *axis == Axis::X { 2.0 * value } else { value };
                 format!("{axis} {value:>10.decimals$}  ")
             });
             (
@@ -76,7 +85,7 @@ pub fn positions(overview: &Overview) -> [(&str, String); 2] {
                 if position.is_empty() {
                     "not known".to_owned()
                 } else {
-                    words.collect::<String>() + unit
+                    words.collect::<String>() + unit + note
                 },
             )
         },
@@ -168,7 +177,7 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     }
     let processes = overview.processes.iter().map(|(role, process)| match process.pid {
         Some(pid) => format!("{role} {pid}"),
-        None => format!("{role} down"),
+        None => format!("{role} not heard"),
     });
     row("processes", processes.collect::<Vec<_>>().join(", "))?;
     Ok(text.trim_end().to_owned())
@@ -179,6 +188,9 @@ fn state(overview: &Overview) -> String {
         MachineState::Estop => "e-stop",
         MachineState::Off => "off",
         MachineState::On => "on",
+        MachineState::Unknown => {
+            return "unknown: MOTION is not running, or is out of reach".into();
+        }
     };
     let activity = match overview.activity {
         Activity::Mdi => "MDI".to_owned(),

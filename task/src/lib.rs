@@ -37,7 +37,7 @@ use std::path::Path;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Answer, Command, MotionCommand, MotionStatus, Report, Status};
-use kerf_nml::{Port, Process, Role, Ticket};
+use kerf_nml::{Name, Port, Process, Role, Ticket};
 use kerf_types::Diagnostic;
 
 use crate::activity::{Activity, Resources};
@@ -168,6 +168,10 @@ impl Process for Task {
 
     fn unsaved(&self) -> Option<Diagnostic> {
         self.resources.tooling.files.unsaved()
+    }
+
+    fn review_access(&mut self, port: &mut Port, is_withdrawn: &dyn Fn(Name) -> bool) {
+        self.clients.control.review(port, is_withdrawn);
     }
 
     fn shut_down(&mut self, port: &mut Port) -> bool {

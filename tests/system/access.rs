@@ -418,6 +418,7 @@ fn tokens_have_their_owners_rights_until_they_are_withdrawn() {
     fails(machine.local("keys add m.ini operator office"), "has been used");
     eventually(|| (0..10).any(|_| socket.read().is_err()));
     assert!(machine.socket(&operator).is_none());
+    eventually(|| machine.status()["control"] == "local");
     eventually(|| text(&machine.remote("kept", "ctl flood on")).contains("withdrawn"));
 
     machine.stop();

@@ -18,8 +18,8 @@ use crate::shop::{Files, assert_has};
 const TASK: usize = 0;
 const MOTION: usize = 1;
 const IO: usize = 2;
-const BRIDGE: usize = 3;
-const OFFICE: usize = 4;
+pub const BRIDGE: usize = 3;
+pub const OFFICE: usize = 4;
 
 /// With these settings, braking takes long enough to be seen, and a busy test host does not trip
 /// the watchdog.
@@ -38,7 +38,7 @@ enum Fault {
 const FAULTS: [Fault; 3] = [Fault::Killed, Fault::Frozen, Fault::CutOff];
 
 /// A child process that is killed when the test ends.
-struct Owned(Child);
+pub struct Owned(pub Child);
 
 impl Drop for Owned {
     fn drop(&mut self) {
@@ -49,7 +49,7 @@ impl Drop for Owned {
 
 /// A network namespace. It has no name, so it disappears with its last process however the test
 /// ends.
-struct Namespace(Owned);
+pub struct Namespace(Owned);
 
 impl Namespace {
     fn new() -> Option<Namespace> {
@@ -70,42 +70,61 @@ impl Namespace {
         command
     }
 
+    /// Makes a host with the address 10.77.0.`number`, and connects it to this switch.
+    fn plug_in(&self, number: usize) -> Namespace {
+        let host = Namespace::new().unwrap();
+        self.shell(&format!(
+            "ip link add p{number} type veth peer name eth0 netns {}; ip link set p{number} master hub up",
+            host.0.0.id()
+        ));
+        host.shell(&format!(
+            "ip link set lo up; ip address add 10.77.0.{number}/24 dev eth0; ip link set eth0 up"
+        ));
+        host
+    }
+
+    /// Drops every packet to and from this host, as a broken switch would.
+    pub fn cut_off(&self) {
+        self.shell(
+            "nft 'add table netdev cut; \
+             add chain netdev cut inward { type filter hook ingress device eth0 priority 0; policy drop; }; \
+             add table inet cut; add chain inet cut outward { type filter hook output priority 0; }; \
+             add rule inet cut outward oifname eth0 drop'",
+        );
+    }
+
+    pub fn reconnect(&self) {
+        self.shell("nft flush ruleset");
+    }
+
     fn shell(&self, script: &str) {
         let output = self.command("sh").args(["-ec", script]).output().unwrap();
         assert!(output.status.success(), "{script}: {}", text(&output));
     }
 }
 
-struct Site {
+pub struct Site {
     running: [Option<Owned>; 5],
     /// Each status that the office has seen.
     seen: Arc<Mutex<Vec<Value>>>,
     hosts: Vec<Namespace>,
-    _switch: Namespace,
+    switch: Namespace,
+    /// How many hosts have been connected to the switch.
+    connected: usize,
     http: &'static str,
     files: Files,
 }
 
 impl Site {
     /// Each host has a folder of its own, with only the files that it needs.
-    fn new() -> Option<Site> {
+    pub fn new() -> Option<Site> {
         let Some(switch) = Namespace::new() else {
             // The notice is written directly, so that the test runner does not hide it.
             let _ = writeln!(std::io::stderr(), "skipped: making network namespaces takes root");
             return None;
         };
         switch.shell("ip link add hub type bridge; ip link set hub up");
-        let plug_in = |number: usize| {
-            let host = Namespace::new().unwrap();
-            switch.shell(&format!(
-                "ip link add p{number} type veth peer name eth0 netns {}; ip link set p{number} master hub up",
-                host.0.0.id()
-            ));
-            host.shell(&format!(
-                "ip link set lo up; ip address add 10.77.0.{number}/24 dev eth0; ip link set eth0 up"
-            ));
-            host
-        };
+        let plug_in = |number| switch.plug_in(number);
         let (hosts, files) = ((1..=5).map(plug_in).collect(), Files::new("XYZ").ini(INI));
         let (ini, maker) = (files.save(), files.folder.path());
         for arguments in [&["init"][..], &["add", "operator", "office"]] {
@@ -123,15 +142,29 @@ impl Site {
             }
         }
         let (running, seen, http) = (Default::default(), Arc::default(), "10.77.0.4:8274");
-        Some(Site { running, seen, hosts, _switch: switch, http, files })
+        Some(Site { running, seen, hosts, switch, connected: 5, http, files })
     }
 
     fn folder(&self, host: usize) -> PathBuf {
         self.files.folder.path().join(host.to_string())
     }
 
-    fn kerf(&self, host: usize) -> Command {
-        let mut command = self.hosts[host].command(env!("CARGO_BIN_EXE_kerf"));
+    pub fn host(&self, host: usize) -> &Namespace {
+        &self.hosts[host]
+    }
+
+    pub fn add_host(&mut self) -> Namespace {
+        self.connected += 1;
+        self.switch.plug_in(self.connected)
+    }
+
+    pub fn kerf(&self, host: usize) -> Command {
+        self.kerf_as(host, &self.hosts[host])
+    }
+
+    /// Runs `kerf` in any namespace, with the files of this host.
+    pub fn kerf_as(&self, host: usize, namespace: &Namespace) -> Command {
+        let mut command = namespace.command(env!("CARGO_BIN_EXE_kerf"));
         command.current_dir(self.folder(host)).env("KERF_HOME", "home");
         command.envs(
             (host == OFFICE).then(|| ("KERF_CREDENTIAL", format!("{KEYS}/office.credential"))),
@@ -154,7 +187,7 @@ impl Site {
         self.start(host, &[ROLES[host], "--supervised"]);
     }
 
-    fn log(&self, host: usize) -> String {
+    pub fn log(&self, host: usize) -> String {
         std::fs::read_to_string(self.folder(host).join("log")).unwrap()
     }
 
@@ -172,7 +205,7 @@ impl Site {
         self.running[OFFICE] = Some(Owned(child));
     }
 
-    fn started(mut self) -> Site {
+    pub fn started(mut self) -> Site {
         [IO, BRIDGE, MOTION, TASK].into_iter().for_each(|host| self.start_process(host));
         eventually(|| self.kerf(OFFICE).arg("status").output().unwrap().status.success());
         self.follow();
@@ -181,7 +214,7 @@ impl Site {
 
     /// Waits for a status that meets the condition, and returns it.
     #[track_caller]
-    fn until(&self, reached: impl Fn(&Value) -> bool) -> Value {
+    pub fn until(&self, reached: impl Fn(&Value) -> bool) -> Value {
         let mut status = Value::Null;
         eventually(|| {
             status = self.seen.lock().unwrap().last().cloned().unwrap_or_default();
@@ -195,12 +228,12 @@ impl Site {
     }
 
     #[track_caller]
-    fn ok(&self, host: usize, line: &str) {
+    pub fn ok(&self, host: usize, line: &str) {
         let output = self.ctl(host, line);
         assert!(output.status.success(), "{line}: {}", text(&output));
     }
 
-    fn power_up(&self, host: usize) {
+    pub fn power_up(&self, host: usize) {
         self.until(|status| status["ready"] == true && status["activity"] == "idle");
         ["take-control", "reset", "on"].into_iter().for_each(|line| self.ok(host, line));
         if self.until(|status| status["state"] == "on")["homed"] == false {
@@ -221,12 +254,7 @@ impl Site {
         match fault {
             Fault::Killed => self.running[host] = None,
             Fault::Frozen => signal(self.running[host].as_ref().unwrap().0.id(), Signal::SIGSTOP),
-            Fault::CutOff => self.hosts[host].shell(
-                "nft 'add table netdev cut; \
-                 add chain netdev cut inward { type filter hook ingress device eth0 priority 0; policy drop; }; \
-                 add table inet cut; add chain inet cut outward { type filter hook output priority 0; }; \
-                 add rule inet cut outward oifname eth0 drop'",
-            ),
+            Fault::CutOff => self.hosts[host].cut_off(),
         }
         self.until(|status| status["processes"][ROLES[host]]["alive"] == false);
     }
@@ -235,7 +263,7 @@ impl Site {
         match fault {
             Fault::Killed => self.start_process(host),
             Fault::Frozen => signal(self.running[host].as_ref().unwrap().0.id(), Signal::SIGCONT),
-            Fault::CutOff => self.hosts[host].shell("nft flush ruleset"),
+            Fault::CutOff => self.hosts[host].reconnect(),
         }
         self.until(|status| {
             status["processes"][ROLES[host]]["alive"] == true
@@ -244,18 +272,33 @@ impl Site {
         })
     }
 
-    fn token(&self) -> String {
+    pub fn token(&self) -> String {
         self.files.read("3/home/machines/test-mill/token").trim().to_owned()
     }
 
     /// Fetches the status from the screen's server, as the office.
-    fn fetch(&self, scheme: &str, token: &str) -> String {
+    pub fn fetch(&self, scheme: &str, token: &str) -> String {
+        self.curl(&[&format!(
+            "{scheme}://{}/api/v1/machines/test-mill/status?token={token}",
+            self.http
+        )])
+    }
+
+    /// Sends a command to the screen's server, as the office.
+    pub fn post(&self, command: &str) -> String {
+        let url = format!(
+            "https://{}/api/v1/machines/test-mill/commands?token={}",
+            self.http,
+            self.token()
+        );
+        self.curl(&["-d", command, &url])
+    }
+
+    fn curl(&self, arguments: &[&str]) -> String {
         let mut curl = self.hosts[OFFICE].command("curl");
         curl.args(["-s", "-m", "20", "--noproxy", "*", "--cacert"]);
         curl.arg(self.files.folder.path().join(KEYS).join("authority.crt"));
-        let url =
-            format!("{scheme}://{}/api/v1/machines/test-mill/status?token={token}", self.http);
-        text(&curl.arg(url).output().unwrap())
+        text(&curl.args(arguments).output().unwrap())
     }
 }
 
@@ -356,7 +399,7 @@ fn losing_the_screen_or_a_client_changes_nothing() {
 }
 
 #[test]
-fn each_host_supervises_its_own_and_losing_motion_is_an_estop() {
+fn each_host_supervises_its_own_and_losing_motion_ends_the_job() {
     let Some(mut site) = Site::new() else { return };
     for host in [BRIDGE, MOTION, TASK, IO] {
         site.start(host, &["up"]);
@@ -374,8 +417,14 @@ fn each_host_supervises_its_own_and_losing_motion_is_an_estop() {
             Fault::Frozen => signal(before.as_u64().unwrap() as u32, Signal::SIGSTOP),
             Fault::CutOff => site.inflict(fault, MOTION),
         }
-        site.until(|status| status["state"] == "estop");
-        eventually(|| site.fetch("https", &site.token()).contains(r#""state":"estop""#));
+        // A MOTION that `kerf up` has started again is in e-stop. Until then, nobody can know.
+        let is_lost =
+            |state: &str| state == "unknown" || (state == "estop" && fault != Fault::CutOff);
+        site.until(|status| status["state"].as_str().is_some_and(is_lost));
+        eventually(|| {
+            let status: Value = serde_json::from_str(&site.fetch("https", &site.token())).unwrap();
+            status["state"].as_str().is_some_and(is_lost)
+        });
         assert!(!run.0.wait().unwrap().success());
         if fault == Fault::CutOff {
             // It has stopped by itself, as its own host can see, and still knows where it is.

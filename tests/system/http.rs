@@ -12,7 +12,7 @@ use crate::web::{Served, Socket, next};
 
 const MILL: &str = "test-mill";
 
-fn started() -> (Served, Files) {
+pub fn started() -> (Served, Files) {
     started_with("")
 }
 

@@ -456,3 +456,46 @@ fn every_command_has_help_and_wrong_usage_is_status_2() {
         );
     }
 }
+
+#[test]
+fn short_lived_clients_leave_nothing_behind() {
+    let files = files();
+    let up = Up::homed(&files);
+    let heap = |pid: u32| -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+        status.split("RssAnon:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap()
+    };
+    let after_clients = || {
+        (0..150).for_each(|_| drop(up.status()));
+        up.pids().map(heap)
+    };
+    // A leak shows in every process, by 4 KiB for each client. The allocator's own growth does not.
+    let (before, after) = (after_clients(), after_clients());
+    let least = after.iter().zip(before).map(|(after, before)| after.saturating_sub(before)).min();
+    assert!(least < Some(200), "{before:?} KiB became {after:?}");
+}
+
+#[test]
+fn stored_programs_are_listed_deleted_and_brought_back() {
+    let files = files();
+    let up = Up::homed(&files);
+    // Each line starts with a date and a time.
+    let list = |options: &[&str]| -> Vec<String> {
+        let printed = text(&up.kerf(&[&["ctl", "programs"], options].concat()));
+        printed.lines().map(|line| line[16..].trim().to_owned()).collect()
+    };
+    for program in ["G0 X1\nM2\n", "G0 X22\nM2\n"] {
+        up.ctl(&["load", files.write("a.ngc", program).to_str().unwrap()]);
+    }
+    assert_eq!(list(&[]), ["10  a.ngc"]);
+    up.ctl(&["delete", "a.ngc"]);
+    assert_eq!(
+        (list(&[]).len(), list(&["--versions"])),
+        (0, vec!["10  a.ngc  version 2".into(), "9  a.ngc  version 1".into()])
+    );
+    up.ctl(&["restore", "a.ngc", "1"]);
+    assert_eq!(
+        (list(&[]), &up.status()["program"]["name"]),
+        (vec!["9  a.ngc".into()], &json!("a.ngc"))
+    );
+}

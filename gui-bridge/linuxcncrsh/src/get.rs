@@ -187,6 +187,7 @@ impl Session {
         // Only TASK knows the machine's units.
         let has_units = now.modes.is_some();
         match name {
+            "estop" | "machine" if now.state == MachineState::Unknown => None,
             "estop" => Some(on_or_off(now.state == MachineState::Estop)),
             "machine" => Some(on_or_off(now.state == MachineState::On)),
             "spindle" => {

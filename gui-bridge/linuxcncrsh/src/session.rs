@@ -285,7 +285,9 @@ impl Session {
     /// Sends a stop. The requests queued after it still run, because the script meant them to
     /// follow it.
     pub async fn stop(&mut self, command: TaskCommand) -> Outcome {
-        let is_estopped = |client: &Client| client.overview().state == MachineState::Estop;
+        let is_estopped = |client: &Client| {
+            !matches!(client.overview().state, MachineState::Off | MachineState::On)
+        };
         let expects_estop = command == TaskCommand::Estop || is_estopped(&self.client);
         let outcome = self.call(command).await;
         self.await_status().await;

@@ -14,7 +14,7 @@ use tokio::time::{Instant, MissedTickBehavior, interval};
 
 use super::failure::Failure;
 use super::socket::{self, HEARTBEAT, Upgrade};
-use crate::access::Tokens;
+use crate::access::{Access, Tokens};
 use crate::server::Server;
 use crate::tile::Tile;
 
@@ -41,26 +41,29 @@ fn tiles(server: &Server, owner: Caller) -> Vec<Tile> {
 
 pub(super) async fn list(
     State(server): State<Arc<Server>>,
-    Extension(owner): Extension<Caller>,
+    Extension(access): Extension<Access>,
 ) -> Json<Vec<Tile>> {
-    Json(tiles(&server, owner))
+    Json(tiles(&server, access.owner))
 }
 
 pub(super) async fn open(
     State(server): State<Arc<Server>>,
-    Extension(owner): Extension<Caller>,
+    Extension(access): Extension<Access>,
     upgrade: Upgrade,
 ) -> Result<Response, Failure> {
-    Ok(socket::limited(upgrade)?
-        .on_upgrade(async move |socket| serve(socket, &server, owner).await))
+    let (upgrade, permit) = (socket::limited(upgrade)?, server.limits.socket(access.owner)?);
+    Ok(upgrade.on_upgrade(async move |socket| {
+        serve(socket, &server, &access).await;
+        drop(permit);
+    }))
 }
 
-async fn serve(mut socket: WebSocket, server: &Server, owner: Caller) {
+async fn serve(mut socket: WebSocket, server: &Server, access: &Access) {
     let station = matches!(server.tokens, Tokens::Station { .. });
     let (mut frames, mut sent, mut shown) =
         (interval(UPDATE_PERIOD), Instant::now(), None::<Vec<Tile>>);
     frames.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    while server.tokens.admits(owner) {
+    while server.tokens.admits(access) {
         tokio::select! {
             frame = socket.recv() => match frame {
                 Some(Ok(Frame::Close(_)) | Err(_)) | None => return,
@@ -68,7 +71,7 @@ async fn serve(mut socket: WebSocket, server: &Server, owner: Caller) {
             },
             _ = frames.tick() => {}
         }
-        let now = tiles(server, owner);
+        let now = tiles(server, access.owner);
         let same = |old: &Vec<Tile>| old.iter().map(Tile::name).eq(now.iter().map(Tile::name));
         let update = match shown.take().filter(same) {
             Some(old) => {

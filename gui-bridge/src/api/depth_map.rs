@@ -90,6 +90,7 @@ async fn convert(
     media: &'static str,
 ) -> Result<Response, Failure> {
     let too_large = Failure::too_large("picture", &format!("{} MiB", MAX_PICTURE >> 20));
+    let _turn = server.limits.upload().await;
     let picture = commands::read(body, MAX_PICTURE, too_large).await?;
     if picture.is_empty() {
         return Err(Failure::new(StatusCode::BAD_REQUEST, "send the picture as the body"));

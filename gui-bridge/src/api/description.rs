@@ -43,6 +43,7 @@ impl Content {
 /// A named parameter of a route. Only `Text` and `Texts` are required.
 pub(super) enum Parameter {
     Text(&'static str),
+    OptionalText(&'static str),
     /// A list of texts, for which the parameter is repeated.
     Texts(&'static str),
     Count(&'static str),
@@ -53,15 +54,21 @@ pub(super) enum Parameter {
 
 impl Parameter {
     pub fn name(&self) -> &'static str {
-        use Parameter::{Choice, Count, Flag, Number, Text, Texts};
-        let (Text(name) | Texts(name) | Count(name) | Number(name) | Flag(name) | Choice(name, _)) =
-            self;
+        use Parameter::{Choice, Count, Flag, Number, OptionalText, Text, Texts};
+        let (Text(name)
+        | OptionalText(name)
+        | Texts(name)
+        | Count(name)
+        | Number(name)
+        | Flag(name)
+        | Choice(name, _)) = self;
         name
     }
 
     fn describe(&self, place: &str) -> Value {
         let (required, schema) = match self {
             Parameter::Text(_) => (true, json!({"type": "string"})),
+            Parameter::OptionalText(_) => (false, json!({"type": "string"})),
             Parameter::Texts(_) => (true, json!({"type": "array", "items": {"type": "string"}})),
             Parameter::Count(_) => (false, json!({"type": "integer", "minimum": 0})),
             Parameter::Number(_) => (false, json!({"type": "number"})),

@@ -49,6 +49,8 @@ pub(super) async fn read(context: RequestContext, document: Document) -> Result<
         Document::Preview => BINARY,
         _ => "application/json",
     };
+    let limits = &context.server.limits;
+    let _turn = if media == TEXT || media == BINARY { limits.download().await } else { None };
     let client = context.link.read_client().await?;
     let bytes = client
         .read(document)

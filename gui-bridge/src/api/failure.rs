@@ -8,6 +8,7 @@ use kerf_types::Diagnostic;
 
 pub(super) const VIEWER_REFUSAL: &str = "a viewer cannot command the machine";
 
+#[derive(Clone)]
 pub(crate) struct Failure(pub(super) StatusCode, pub(super) Diagnostic);
 
 impl Failure {

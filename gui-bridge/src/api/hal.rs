@@ -117,8 +117,13 @@ pub(super) async fn values(
 }
 
 pub(super) async fn open(context: RequestContext, upgrade: Upgrade) -> Result<Response, Failure> {
-    let (upgrade, client) = (socket::limited(upgrade)?, context.link.read_client().await?);
-    Ok(upgrade.on_upgrade(async move |socket| serve(socket, &context, &client).await))
+    let (upgrade, permit) =
+        (socket::limited(upgrade)?, context.server.limits.socket(context.owner)?);
+    let client = context.link.read_client().await?;
+    Ok(upgrade.on_upgrade(async move |socket| {
+        serve(socket, &context, &client).await;
+        drop(permit);
+    }))
 }
 
 /// Answers each request in turn. Nothing is sent unasked, so a slow link gets fewer values instead

@@ -20,8 +20,8 @@ use axum::middleware::from_fn_with_state;
 use axum::routing::{self, MethodRouter};
 use kerf_nml::Overview;
 use kerf_nml::messages::{
-    Capture, Document, JobRecord, Ladder, LadderState, Macro, Panel, ProgramFile, Reply, Report,
-    ScopeStatus, TaskCommand, Wiring, WorkOffsets,
+    Capture, Document, JobRecord, Ladder, LadderState, Macro, Panel, ProgramFile, ProgramVersion,
+    Reply, Report, ScopeStatus, TaskCommand, Wiring, WorkOffsets,
 };
 use kerf_types::ToolTable;
 
@@ -114,7 +114,7 @@ fn routes() -> Vec<Route> {
             method: "put",
             path: "/machines/{machine}/program",
             summary: "Store a program of up to 256 MiB, load it, and wait for its pre-flight.",
-            query: &[Parameter::Text("name")],
+            query: &[Parameter::Text("name"), Parameter::OptionalText("replaces")],
             takes: Content::Bytes(BINARY),
             gives: Content::Nothing,
             handler: routing::put(commands::load),
@@ -127,6 +127,12 @@ fn routes() -> Vec<Route> {
             .gives(Content::Bytes(BINARY), "The loaded program's path: see Document's `preview`."),
         Route::document("listPrograms", "/machines/{machine}/programs", Document::Programs)
             .gives(Content::json::<Vec<ProgramFile>>(), "The programs that can be opened."),
+        Route::document(
+            "listVersions",
+            "/machines/{machine}/programs/versions",
+            Document::Versions,
+        )
+        .gives(Content::json::<Vec<ProgramVersion>>(), "The earlier versions of stored programs."),
         Route::document("getTools", "/machines/{machine}/tools", Document::Tools)
             .gives(Content::json::<ToolTable>(), "The tool table."),
         Route::document("getOffsets", "/machines/{machine}/offsets", Document::Offsets)

@@ -6,7 +6,7 @@ use axum::extract::WebSocketUpgrade;
 use axum::extract::ws::rejection::WebSocketUpgradeRejection;
 use axum::extract::ws::{Message as Frame, WebSocket};
 use axum::response::Response;
-use kerf_nml::messages::{Answer, Command, HalCommand, TaskCommand};
+use kerf_nml::messages::{Answer, TaskCommand};
 use kerf_nml::{Client, Overview};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -91,7 +91,8 @@ pub(super) async fn send(socket: &mut WebSocket, update: &impl Serialize) -> boo
 }
 
 pub(super) async fn open(context: RequestContext, upgrade: Upgrade) -> Result<Response, Failure> {
-    let (upgrade, client) = (limited(upgrade)?, context.link.command_client(context.owner).await?);
+    let (upgrade, permit) = (limited(upgrade)?, context.server.limits.socket(context.owner)?);
+    let client = context.link.command_client(context.owner).await?;
     let status_client = match &client {
         Some(client) => client.clone(),
         None => context.link.read_client().await?,
@@ -100,6 +101,7 @@ pub(super) async fn open(context: RequestContext, upgrade: Upgrade) -> Result<Re
         let (opened, answers) = (Instant::now(), JoinSet::new());
         let mut screen = Screen { client, opened, answers, stops_shown: (0, 0.0) };
         screen.serve(socket, &context, status_client).await;
+        drop(permit);
         // Pending commands run to their end, because losing a screen must change nothing.
         while screen.answers.join_next().await.is_some() {}
     }))
@@ -185,14 +187,7 @@ impl Screen {
     fn relay(&self, request: Request) -> Result<impl Future<Output = Answer> + use<>, String> {
         let client = self.client.as_ref().ok_or(VIEWER_REFUSAL)?;
         let command = commands::parse(request.command)?;
-        let only_brakes = matches!(
-            command,
-            TaskCommand::Pause
-                | TaskCommand::StopJog { .. }
-                | TaskCommand::Bench(HalCommand::Release { .. })
-        );
-        let command = Command::Task(command);
-        if !(only_brakes || command.is_stop()) {
+        if !commands::only_stops(&command) {
             if self.answers.len() >= MAX_PENDING {
                 return Err(format!("{MAX_PENDING} commands are under way already"));
             }

@@ -14,7 +14,7 @@ use kerf_types::Diagnostic;
 use self::connection::Connection;
 pub use self::list::List;
 use self::list::{Address, Entry};
-use crate::access::{self, Tokens};
+use crate::access::{TokenFile, Tokens};
 use crate::machine::{Machine, Machines};
 use crate::{server, tls};
 
@@ -55,12 +55,17 @@ impl Station {
         let folder = self.home.station_folder()?;
         let acceptor = server::public(address).map(|public| tls::of_station(&folder, public.ip()));
         let (own, viewer) =
-            (access::token(&folder)?, access::token_in(&folder.join("viewer-token"))?);
-        let tokens = Tokens::Station { own: own.clone(), viewer: viewer.clone() };
+            (TokenFile::open(folder.join("token"))?, TokenFile::open(folder.join("viewer-token"))?);
+        let [own_token, viewer_token] =
+            [&own, &viewer].map(|file| file.current().unwrap_or_default());
+        let tokens = Tokens::Station { own, viewer };
         let machines = self.machines.clone();
         let url =
             server::start(address, DEFAULT_PORTS, acceptor.transpose()?, tokens, machines).await?;
-        Ok(Urls { operator: format!("{url}?token={own}"), viewer: format!("{url}?token={viewer}") })
+        Ok(Urls {
+            operator: format!("{url}?token={own_token}"),
+            viewer: format!("{url}?token={viewer_token}"),
+        })
     }
 
     /// Returns a function that lists the machines' names, each with its bus if it is connected. It

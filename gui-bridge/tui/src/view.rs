@@ -76,6 +76,7 @@ fn heading(overview: &Overview) -> Line<'static> {
     let down: Vec<String> = down.map(|role| role.to_string()).collect();
     let state = match overview.state {
         _ if down.len() == 3 => " NO LINK ".white().on_magenta(),
+        MachineState::Unknown => " UNKNOWN ".white().on_magenta(),
         MachineState::Estop => " E-STOP ".white().on_red(),
         MachineState::Off => " OFF ".black().on_yellow(),
         MachineState::On => " ON ".black().on_green(),

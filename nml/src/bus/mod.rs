@@ -3,6 +3,7 @@
 mod mailbox;
 mod receiver;
 mod session;
+mod tcp;
 pub(crate) mod thread;
 
 use std::fs::File;
@@ -15,13 +16,17 @@ use zenoh::qos::{CongestionControl, Priority};
 
 pub(crate) use self::receiver::Receiver;
 use self::session::{Links, Tls, open};
+use self::tcp::{SILENCE_LIMIT, TcpLinks};
 use crate::keys::{Credential, Keys, LiveRoster};
 use crate::messages::{Answer, Command, Reply, TaskCommand};
 use crate::packet::{AnswerPacket, Packet, StatusPacket};
-use crate::{Caller, Endpoint, Home, Placement, Role, wire};
+use crate::{Caller, Endpoint, Home, Name, Peers, Placement, Role, wire};
 
 /// How long a client listens for a machine's name.
 const DISCOVERY: std::time::Duration = std::time::Duration::from_secs(2);
+
+/// How long leaving the bus may take. zenoh would wait for each attempt to reach a host that is away.
+const CLOSE_TIMEOUT: std::time::Duration = std::time::Duration::from_millis(200);
 
 /// The packets that are sent between two yields. Each takes a slot in a zenoh queue of 16.
 const BURST: usize = 4;
@@ -62,6 +67,7 @@ pub struct Bus {
     caller: Caller,
     /// The roster against which callers are checked; `None` for a client.
     roster: Option<LiveRoster>,
+    tcp: Arc<TcpLinks>,
     /// Files that must stay open: the role's lock, and the folder through which sockets are named.
     _files: Arc<Vec<File>>,
 }
@@ -110,6 +116,8 @@ impl Bus {
         links.listen.extend(placement.get(&role).map(Endpoint::for_zenoh));
         // One link for each pair: the later role dials the earlier.
         let earlier = Role::ALL.into_iter().filter(|other| *other < role);
+        let dialled = placement.iter().filter(|(other, far)| **other < role && !far.is_here());
+        let tcp = TcpLinks::watch(placement.get(&role).cloned(), with_roles(dialled));
         links.connect = earlier.map(|other| endpoint_of(other, &folder, &placement)).collect();
         if let Some(own) = &credential {
             let roster = keys.roster()?;
@@ -120,7 +128,7 @@ impl Bus {
         // Children inherit zenoh's lock on the socket, so one that outlived this process would keep
         // the next from listening. The role's lock already excludes a second process.
         let _ = std::fs::remove_file(folder.join(format!("{}.sock.lock", role.name())));
-        Ok(Bus { roster: Some(LiveRoster::follow(keys)), ..bus })
+        Ok(Bus { roster: Some(LiveRoster::follow(keys)), tcp, ..bus })
     }
 
     /// Joins as a client of a machine that has a process on this host. Those on other hosts are
@@ -132,27 +140,30 @@ impl Bus {
             ..Links::default()
         };
         let (host, mut caller) = (host_credential(&Keys::of(home, machine)), Caller::Local);
+        let mut dialled = Vec::new();
         if let Some((role, own)) = &host {
-            let elsewhere = own.endpoints.values().filter(|endpoint| !endpoint.is_here());
-            links.connect.extend(elsewhere.map(Endpoint::for_zenoh));
+            dialled = with_roles(own.endpoints.iter().filter(|(_, far)| !far.is_here()));
+            links.connect.extend(dialled.iter().map(|(_, far)| far.for_zenoh()));
             (links.tls, caller) = (Some(Tls::of_client(own)), Caller::Host(*role));
         }
-        Ok(Bus::on(open(links).await?, machine, caller, vec![handle]))
+        let tcp = TcpLinks::watch(None, dialled);
+        Ok(Bus { tcp, ..Bus::on(open(links).await?, machine, caller, vec![handle]) })
     }
 
     /// Joins as a client on any host. It links directly to the credential's endpoints, and to those
     /// in `more`.
     pub async fn remote(own: &Credential, more: &[String]) -> Result<Bus, BusError> {
-        let mut endpoints: Vec<Endpoint> = own.endpoints.values().cloned().collect();
+        let mut dialled = with_roles(own.endpoints.iter());
         for text in more {
             let endpoint = network_endpoint(text)?;
-            if !endpoints.contains(&endpoint) {
-                endpoints.push(endpoint);
+            if dialled.iter().all(|(_, known)| *known != endpoint) {
+                dialled.push((None, endpoint));
             }
         }
-        let connect = endpoints.iter().map(Endpoint::for_zenoh).collect();
+        let connect = dialled.iter().map(|(_, far)| far.for_zenoh()).collect();
         let links = Links { connect, tls: Some(Tls::of_client(own)), ..Links::default() };
-        Ok(Bus::on(open(links).await?, &own.machine, own.caller, Vec::new()))
+        let tcp = TcpLinks::watch(None, dialled);
+        Ok(Bus { tcp, ..Bus::on(open(links).await?, &own.machine, own.caller, Vec::new()) })
     }
 
     /// Joins as a client through one process on this host, which relays its messages. Without a
@@ -177,7 +188,7 @@ impl Bus {
 
     fn on(session: zenoh::Session, machine: &str, caller: Caller, files: Vec<File>) -> Bus {
         let prefix = format!("kerf/{machine}/").into();
-        Bus { session, prefix, caller, roster: None, _files: Arc::new(files) }
+        Bus { session, prefix, caller, roster: None, tcp: Arc::default(), _files: Arc::new(files) }
     }
 
     /// A clone of the session whose clients send commands as another caller. The session's
@@ -199,6 +210,19 @@ impl Bus {
 
     pub(crate) fn caller(&self) -> Caller {
         self.caller
+    }
+
+    /// Has the network link to each of these processes made afresh, if the process is silent
+    /// although the link is up.
+    pub(crate) fn renew_silent_links(&self, peers: &Peers, roles: &[Role]) {
+        let is_silent =
+            |role: &&Role| peers.silence(**role).min(peers.now()) > SILENCE_LIMIT.as_secs_f64();
+        roles.iter().filter(is_silent).for_each(|&role| self.tcp.report_silence(role));
+    }
+
+    /// Whether this operator's credential has been withdrawn. Only a process can tell.
+    pub(crate) fn is_withdrawn(&self, operator: Name) -> bool {
+        self.roster.as_ref().is_some_and(|roster| roster.rejects(Caller::Screen(operator)))
     }
 
     /// Publishes a packet, or drops it if the link is congested. The channels repeat what matters,
@@ -250,10 +274,17 @@ impl Bus {
 
     /// Sends what is still queued, and leaves the bus.
     pub async fn close(self) {
-        if let Err(error) = self.session.close().await {
-            tracing::debug!("the bus did not close cleanly: {error}");
+        let closed = tokio::time::timeout(CLOSE_TIMEOUT, self.session.close()).await;
+        if !matches!(closed, Ok(Ok(()))) {
+            tracing::debug!("the bus did not close cleanly: {closed:?}");
         }
     }
+}
+
+fn with_roles<'a>(
+    endpoints: impl Iterator<Item = (&'a Role, &'a Endpoint)>,
+) -> Vec<(Option<Role>, Endpoint)> {
+    endpoints.map(|(&role, endpoint)| (Some(role), endpoint.clone())).collect()
 }
 
 fn network_endpoint(text: &str) -> Result<Endpoint, BusError> {

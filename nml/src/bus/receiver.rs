@@ -44,7 +44,7 @@ impl Receiver {
     pub fn slow(bus: &Bus, boot: Boot) -> Result<Receiver, BusError> {
         let mut keys = wire::subscriptions(None, bus.caller, boot);
         keys.retain(|key| !key.ends_with("/status"));
-        keys.push("*/digest".to_owned());
+        keys.extend(["task/digest", "motion/digest", "io/digest"].map(String::from));
         Receiver::of(bus, None, keys)
     }
 

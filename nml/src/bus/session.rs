@@ -10,10 +10,6 @@ use crate::{Caller, Role};
 /// Bytes in the largest message.
 const MAX_MESSAGE: usize = 1 << 20;
 
-/// Whether zenoh was built with a short linger time for TLS links. Without it, losing any remote
-/// client would stop the machine.
-const CLOSES_AT_ONCE: bool = option_env!("TLS_LINGER_TIMEOUT").is_some();
-
 #[derive(Default)]
 pub(super) struct Links<'a> {
     /// The session links to one process, which relays its messages to the others on that host.
@@ -47,7 +43,8 @@ pub(super) async fn open(links: Links<'_>) -> zenoh::Result<zenoh::Session> {
             "retry": {"period_init_ms": 20, "period_max_ms": 200, "period_increase_factor": 1.5},
         },
         "transport": {
-            "unicast": {"open_timeout": 4000},
+            // A short attempt keeps TCP from waiting ever longer between its tries to connect.
+            "unicast": {"open_timeout": 2000},
             "link": {
                 "rx": {"max_message_size": MAX_MESSAGE},
                 "tx": {
@@ -66,9 +63,6 @@ pub(super) async fn open(links: Links<'_>) -> zenoh::Result<zenoh::Session> {
         },
     });
     if let Some(Tls { own, peers }) = links.tls {
-        if !CLOSES_AT_ONCE {
-            return Err("for use across hosts, Kerf must be built with the settings in its .cargo/config.toml".into());
-        }
         if !super::thread::links_share_one_thread() {
             return Err(
                 "a program that uses TLS must begin with `kerf_nml::share_one_thread`".into()

@@ -39,6 +39,8 @@ pub enum Document {
     },
     /// A list of [`Macro`](super::Macro), in the order of their buttons.
     Macros,
+    /// A list of [`ProgramVersion`], newest first. It changes with [`Document::Programs`].
+    Versions,
 }
 
 /// How the tool gets to a point of [`Document::Preview`].
@@ -193,6 +195,19 @@ pub struct ProgramFile {
     /// The file's size, in bytes.
     pub size: u64,
     /// When the file was last changed, in seconds since 1970.
+    pub modified: u64,
+}
+
+/// An earlier version of a stored program, from before it was replaced or deleted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct ProgramVersion {
+    /// The program's name.
+    pub name: String,
+    /// Counts the earlier versions of that program, from 1.
+    pub number: u64,
+    /// The file's size, in bytes.
+    pub size: u64,
+    /// When this version was stored, in seconds since 1970.
     pub modified: u64,
 }
 

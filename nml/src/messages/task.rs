@@ -11,6 +11,9 @@ use super::{
     Route, Routine, RoutineStatus,
 };
 
+/// The message with which [`TaskCommand::Store`] fails, if it would replace another text.
+pub const WOULD_REPLACE: &str = "the machine has another program of this name";
+
 /// The most bytes in one [`TaskCommand::Upload`]. Each message has a high fixed cost, so a chunk
 /// nearly fills the largest message that a client may send.
 pub const UPLOAD_CHUNK: usize = 60 * 1024;
@@ -75,7 +78,9 @@ pub enum TaskCommand {
         bytes: Vec<u8>,
     },
     /// Store what this sender has uploaded, and make it the loaded program. It fails with the first
-    /// error of the pre-flight; the program then stays loaded, but does not start.
+    /// error of the pre-flight; the program then stays loaded, but does not start. An upload that is
+    /// damaged, or is not text, changes nothing. A stored program of that name becomes an earlier
+    /// version.
     Load {
         /// The file name to store the program under. Its ending may select a filter.
         name: String,
@@ -268,6 +273,24 @@ pub enum TaskCommand {
     RemoveMacro {
         /// The macro's name.
         name: String,
+    },
+    /// Like `Load`, but it does not replace a program that the sender has not seen. It then fails
+    /// with the message [`WOULD_REPLACE`], and changes nothing.
+    Store {
+        /// The file name to store the program under.
+        name: String,
+        /// The SHA-256 of the whole file, in hex. The upload must match it.
+        sha256: String,
+        /// The SHA-256 of the stored program that may be replaced. Without it, none may.
+        #[serde(default)]
+        replaces: Option<String>,
+    },
+    /// Bring an earlier version of a program back, and load it. The present one becomes a version.
+    Restore {
+        /// The program's name.
+        name: String,
+        /// The version's number, as [`Document::Versions`] lists it.
+        version: u64,
     },
 }
 

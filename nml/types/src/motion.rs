@@ -192,6 +192,9 @@ pub enum MachineState {
     Off,
     /// The amplifiers are enabled.
     On,
+    /// MOTION is not running, or is out of reach, so the machine may be in any state. Only a
+    /// client's overview has this; no process sends it.
+    Unknown,
 }
 
 /// What has control of the joints.

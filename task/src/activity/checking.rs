@@ -1,6 +1,6 @@
 //! Loading a program, and the pre-flight before each run.
 
-use kerf_nml::messages::{Answer, TaskCommand};
+use kerf_nml::messages::{Answer, TaskCommand, WOULD_REPLACE};
 use kerf_nml::{Port, Ticket};
 use kerf_types::Diagnostic;
 
@@ -8,6 +8,7 @@ use super::running::{Running, StartAs};
 use super::{Activity, Next, Resources, recheck};
 use crate::execution::{Purpose, Start};
 use crate::history::{Job, ReplayLog, ResumePoint};
+use crate::host::background::BackgroundTask;
 use crate::preflight::Readiness;
 use crate::program::NamedProgram;
 use crate::program::store::Store;
@@ -16,22 +17,24 @@ pub(crate) struct Checking {
     ticket: Ticket,
     /// How the program starts if it passes. None for a load.
     pub(super) then: Option<StartAs>,
+    /// The first step of a load. Until it has succeeded, the old program stays loaded.
+    finding: Option<BackgroundTask<Result<Found, Diagnostic>>>,
 }
+
+/// A program, and whether it is one below `PROGRAM_PREFIX`.
+type Found = (NamedProgram, bool);
 
 impl Activity {
     /// Loads the program that `find` takes from the store.
     pub fn load(
         &mut self,
         resources: &mut Resources,
-        port: &Port,
         ticket: Ticket,
-        name: String,
+        is_shared: bool,
         find: impl FnOnce(&mut Store) -> Result<NamedProgram, Diagnostic> + Send + 'static,
     ) -> Answer {
-        let snapshot = resources.snapshot(port);
-        resources.offer.withdraw();
-        resources.program.load(&mut resources.library, name, snapshot, find);
-        *self = Activity::Checking(Checking { ticket, then: None });
+        let finding = resources.library.worker.start(move |store| Ok((find(store)?, is_shared)));
+        *self = Activity::Checking(Checking { ticket, then: None, finding: Some(finding) });
         Answer::Accepted
     }
 
@@ -45,13 +48,30 @@ impl Activity {
     ) -> Result<Answer, Diagnostic> {
         let snapshot = resources.snapshot(port);
         resources.program.check_for_start(snapshot)?;
-        *self = Activity::Checking(Checking { ticket, then: Some(start_as) });
+        *self = Activity::Checking(Checking { ticket, then: Some(start_as), finding: None });
         Ok(Answer::Accepted)
     }
 }
 
 impl Checking {
-    pub(super) fn tick(self, resources: &mut Resources, port: &mut Port) -> Next {
+    pub(super) fn tick(mut self, resources: &mut Resources, port: &mut Port) -> Next {
+        match self.finding.as_ref().and_then(BackgroundTask::take) {
+            Some(Ok((source, is_shared))) => {
+                let snapshot = resources.snapshot(port);
+                resources.offer.withdraw();
+                resources.program.load(source, snapshot);
+                (resources.program.is_shared, self.finding) = (is_shared, None);
+                return (Activity::Checking(self), 0.0);
+            }
+            Some(Err(error)) => {
+                // That the sender has to ask its operator first is no news for the others.
+                if &*error.message != WOULD_REPLACE {
+                    port.report(error.clone());
+                }
+                return (self.answer(resources, port, Answer::Failed(error)), 0.0);
+            }
+            None => {}
+        }
         let answer = match (resources.program.take_verdict(), self.then) {
             (None, _) => return (Activity::Checking(self), f64::INFINITY),
             (Some(Err(error)), _) => Answer::Failed(error),

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use kerf_nml::messages::{Answer, Macro, Reply, Routine, RoutineStatus};
 use kerf_nml::{Port, Ticket};
 use kerf_rs274::Canon;
-use kerf_types::{Diagnostic, Modal, Offsets, Pose};
+use kerf_types::{Axis, Diagnostic, Modal, Offsets, Pose};
 
 use super::away::Away;
 use super::manual_run::{ManualRun, start_of_mdi};
@@ -77,6 +77,7 @@ impl Activity {
                 })
             }
         };
+        warn_of_missing_length(resources, port, &routine, &modes);
         self.leave_pause(resources, port);
         let latest = &mut resources.latest.routine;
         *latest = Some(RoutineStatus {
@@ -268,6 +269,25 @@ impl ProbingRun {
             Ok(findings.results)
         });
         results.map_or_else(Answer::Failed, |results| Answer::Done(Reply::Measurements(results)))
+    }
+}
+
+/// A Z origin that is probed under G49 is wrong by the tool's length once a program uses G43.
+fn warn_of_missing_length(
+    resources: &Resources,
+    port: &mut Port,
+    routine: &Routine,
+    modes: &Modal,
+) {
+    let probes_z = matches!(routine, Routine::Edge { axis: Axis::Z, .. } | Routine::Corner { .. });
+    let row = resources.tooling.files.tools().get(modes.tool);
+    if probes_z && !modes.tool_length && row.is_some_and(|row| row.offset[Axis::Z] != 0.0) {
+        let message =
+            format!("Z is probed under G49, without the length that tool {} has", modes.tool);
+        port.report(
+            Diagnostic::warning(message)
+                .with_hint("put the length in force with G43, and probe again"),
+        );
     }
 }
 

@@ -68,6 +68,20 @@ impl Activity {
         self.executor().map_or(resources.tooling.interpreter.modal(), Executor::modal)
     }
 
+    /// The name of the job's program, unless there is no job or a client has stopped it already.
+    pub fn program_to_stop(&self) -> Option<&str> {
+        let is_stopped = match self {
+            Activity::Running(running) => running.executor.has_reason_to_stop(),
+            other => other.away().is_some_and(|away| away.is_over()),
+        };
+        self.job().filter(|_| !is_stopped).map(|job| job.program.name.as_str())
+    }
+
+    /// The name of the job's program, if that is running.
+    pub fn program_to_pause(&self) -> Option<&str> {
+        self.program_to_stop().filter(|_| matches!(self, Activity::Running(_)) && !self.is_paused())
+    }
+
     pub fn waiting(&self) -> Option<Waiting> {
         self.executor()?.waiting()
     }

@@ -104,7 +104,7 @@ impl Request<'_> {
             Document::Tools => Some(revisions.tools),
             Document::Offsets => Some(revisions.offsets),
             Document::Macros => Some(revisions.macros),
-            Document::Programs | Document::Jobs { .. } => None,
+            Document::Programs | Document::Versions | Document::Jobs { .. } => None,
         };
         let documents = &mut self.clients.documents;
         let known = documents.editions.iter().position(|edition| {
@@ -157,6 +157,7 @@ fn compose(
                 .worker
                 .start(move |store| Ok(json(&directory::list(&machine, &store.directory()))))
         }
+        Document::Versions => library.worker.start(|store| Ok(json(&store.list_versions()))),
         Document::Jobs { before, limit } => history.jobs(before, limit, |jobs| json(&jobs))?,
     };
     Ok(Content::Coming(task, Vec::new()))

@@ -16,6 +16,7 @@ use kerf_types::Diagnostic;
 use self::control::Control;
 use self::documents::Documents;
 use crate::activity::{Activity, Resources, StartAs};
+use crate::program::store::MayReplace;
 use crate::restart::ApproachOptions;
 use crate::routines::MacroChange;
 use crate::rules::{self, PublishedPermissions, Situation};
@@ -26,7 +27,7 @@ type Outcome = Result<Answer, Diagnostic>;
 
 /// The side of TASK that faces its clients.
 pub(crate) struct Clients {
-    control: Control,
+    pub control: Control,
     documents: Documents,
     permissions: PublishedPermissions,
     info: MachineInfo,
@@ -147,7 +148,11 @@ impl Request<'_> {
             C::RemoveMacro { name } => self.change_macros(MacroChange::Remove(name)),
 
             C::Upload { offset, bytes } => self.resources.library.upload(ticket, offset, bytes),
-            C::Load { name, sha256 } => self.load(name, sha256),
+            C::Load { name, sha256 } => self.store(name, sha256, MayReplace::Any),
+            C::Store { name, sha256, replaces } => {
+                self.store(name, sha256, MayReplace::Only(replaces))
+            }
+            C::Restore { name, version } => self.restore(name, version),
             C::Open { name, shared } => self.open(name, shared),
             C::Delete { name } => self.delete(name),
             C::Cancel => self.cancel(),
@@ -159,7 +164,7 @@ impl Request<'_> {
                 self.activity.go_on(self.resources, self.port, ticket, StartAs::Run)
             }
             C::Step => self.activity.go_on(self.resources, self.port, ticket, StartAs::Step),
-            C::Pause => Ok(self.activity.pause(self.resources, self.port, ticket)),
+            C::Pause => self.pause(),
             C::Prepare { route, safe_height, along } => {
                 let options = ApproachOptions { safe_height, along };
                 self.activity.prepare(self.resources, self.port, ticket, route, options, None)
@@ -171,10 +176,23 @@ impl Request<'_> {
         }
     }
 
-    fn stop(self, how: MotionCommand, why: &str) -> Outcome {
+    /// Everyone is told who has stopped a job, and its history keeps that as the cause.
+    fn stop(self, how: MotionCommand, what: &str) -> Outcome {
+        let why = format!("{what} {}", control::source_of(self.ticket.caller));
+        if let Some(program) = self.activity.program_to_stop() {
+            self.port.say(format!("{program} has stopped: {why}"));
+        }
         self.activity.stop(self.resources, self.port, how, Answer::cancelled(why));
         self.resources.stops.answer_when_stopped(self.ticket);
         Ok(Answer::Accepted)
+    }
+
+    fn pause(self) -> Outcome {
+        if let Some(program) = self.activity.program_to_pause() {
+            self.port
+                .say(format!("{program} was paused {}", control::source_of(self.ticket.caller)));
+        }
+        Ok(self.activity.pause(self.resources, self.port, self.ticket))
     }
 
     /// Passes the command on to MOTION or IO, whose answer becomes TASK's.

@@ -6,17 +6,25 @@ use kerf_types::Diagnostic;
 
 use super::{Outcome, Request};
 use crate::program::filter::filter_for;
-use crate::program::store::{Store, check_name};
+use crate::program::store::{Declaration, MayReplace, Store, check_name};
 use crate::program::{NamedProgram, directory};
 
 impl Request<'_> {
-    /// Loads the program that the sender has uploaded.
-    pub(super) fn load(self, name: String, sha256: String) -> Outcome {
+    /// Stores the program that the sender has uploaded, and loads it.
+    pub(super) fn store(self, name: String, sha256: String, may_replace: MayReplace) -> Outcome {
         check_name(&name)?;
         self.check_filter(&name)?;
-        let (sender, stored) = (self.ticket.sender, name.clone());
-        let find = move |store: &mut Store| store.finish(sender, &stored, &sha256);
-        Ok(self.activity.load(self.resources, self.port, self.ticket, name, find))
+        let is_text = filter_for(&self.resources.machine, &name).is_none();
+        let (sender, declared) =
+            (self.ticket.sender, Declaration { name, sha256, is_text, may_replace });
+        let find = move |store: &mut Store| store.finish(sender, declared);
+        Ok(self.activity.load(self.resources, self.ticket, false, find))
+    }
+
+    pub(super) fn restore(self, name: String, version: u64) -> Outcome {
+        check_name(&name)?;
+        let find = move |store: &mut Store| store.restore(name, version);
+        Ok(self.activity.load(self.resources, self.ticket, false, find))
     }
 
     /// A filter may be an interpreter such as Python, which would run whatever it is sent.
@@ -36,14 +44,11 @@ impl Request<'_> {
             true => Some(directory::shared_path(&self.resources.machine, &name)?),
             false => check_name(&name).map(|()| None)?,
         };
-        let stored = name.clone();
         let find = move |store: &mut Store| {
-            let path = path.unwrap_or_else(|| store.directory().join(&stored));
-            Ok(NamedProgram::new(stored, path))
+            let path = path.unwrap_or_else(|| store.directory().join(&name));
+            Ok(NamedProgram::new(name, path))
         };
-        let answer = self.activity.load(self.resources, self.port, self.ticket, name, find);
-        self.resources.program.is_shared = shared;
-        Ok(answer)
+        Ok(self.activity.load(self.resources, self.ticket, shared, find))
     }
 
     pub(super) fn delete(self, name: String) -> Outcome {

@@ -176,10 +176,15 @@ impl<C: Copy> Executor<C> {
         self.interrupted.is_some()
     }
 
+    /// Whether it has been interrupted, and knows more of the cause than that MOTION has stopped.
+    pub fn has_reason_to_stop(&self) -> bool {
+        self.interrupted.as_ref().is_some_and(|why| *why != stopped())
+    }
+
     /// Gives up, because the machine is being stopped. `why` becomes the final answer. The first
     /// reason stands, unless it said only that the machine was stopped.
     pub fn interrupt(&mut self, why: Answer) {
-        if self.interrupted.as_ref().is_none_or(|old| *old == stopped()) {
+        if !self.has_reason_to_stop() {
             self.interrupted = Some(why);
         }
         // Dropping an M100 to M199 kills it at once.

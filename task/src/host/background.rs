@@ -124,11 +124,6 @@ impl<T> BackgroundTask<T> {
     pub fn take(&self) -> Option<T> {
         self.0.try_recv().ok()
     }
-
-    /// Blocks until the result is there, so only another worker may call it.
-    pub fn wait(self) -> Option<T> {
-        self.0.recv().ok()
-    }
 }
 
 impl<T> CancellableTask<T> {

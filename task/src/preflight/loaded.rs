@@ -16,7 +16,7 @@ use super::{Snapshot, all_problems, can_be_timed, filter_and_check};
 use crate::host::background::{BackgroundTask, CancellableTask, Environment, OnProgress, Worker};
 use crate::program::NamedProgram;
 use crate::program::library::Library;
-use crate::program::store::{FILTERED, Store};
+use crate::program::store::FILTERED;
 
 /// The most problems that become events. The report has them all.
 const MAX_EVENTS: usize = 120;
@@ -169,23 +169,20 @@ impl LoadedProgram {
         [text, report, preview].into_iter().for_each(|revision| *revision += 1);
     }
 
-    /// Finds a program in the store, runs its filter and checks it. The old program is unloaded at
-    /// once: after a load that has failed, a run must not start the old one.
-    pub fn load(
-        &mut self,
-        library: &mut Library,
-        name: String,
-        snapshot: Snapshot,
-        find: impl FnOnce(&mut Store) -> Result<NamedProgram, Diagnostic> + Send + 'static,
-    ) {
+    /// Runs a program's filter, and checks it. The old program is unloaded at once: if this one
+    /// fails, a run must not start the old one.
+    pub fn load(&mut self, source: NamedProgram, snapshot: Snapshot) {
         self.choose(None);
-        let found = library.worker.start(find);
         let (folder, preview) =
             (self.folder.clone().unwrap_or_default().join(FILTERED), self.spool());
-        self.start_check(Occasion::Load, name, snapshot, move |snapshot, on_progress| {
-            let source = found.wait().ok_or_else(|| Diagnostic::error("the store is gone"))??;
-            filter_and_check(snapshot, source, &folder, preview, on_progress)
-        });
+        self.start_check(
+            Occasion::Load,
+            source.name.clone(),
+            snapshot,
+            move |snapshot, on_progress| {
+                filter_and_check(snapshot, source, &folder, preview, on_progress)
+            },
+        );
     }
 
     /// Checks the program before a run, unless the last check still holds.

@@ -35,15 +35,23 @@ pub(crate) fn list(machine: &Machine, uploaded: &Path) -> Vec<ProgramFile> {
             } else if let Some(file) = fs::metadata(entry.path()).ok().filter(fs::Metadata::is_file)
                 && (!shared || is_offered(machine, &name))
             {
-                let age =
-                    file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
-                let modified = age.map_or(0, |age| age.as_secs());
-                files.push(ProgramFile { name, shared, size: file.len(), modified });
+                files.push(ProgramFile {
+                    name,
+                    shared,
+                    size: file.len(),
+                    modified: modified(&file),
+                });
             }
         }
     }
     files.sort_by_cached_key(|file| (file.shared, file.name.to_lowercase()));
     files
+}
+
+/// When a file was last changed, in seconds since 1970.
+pub(super) fn modified(file: &fs::Metadata) -> u64 {
+    let age = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    age.map_or(0, |age| age.as_secs())
 }
 
 pub(crate) fn shared_path(machine: &Machine, name: &str) -> Result<PathBuf, Diagnostic> {

@@ -5,6 +5,7 @@ pub(crate) mod directory;
 pub(crate) mod filter;
 pub(crate) mod library;
 pub(crate) mod store;
+mod versions;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -34,7 +35,9 @@ impl NamedProgram {
     /// The SHA-256 of what the file holds now, in hex.
     pub fn digest(&self) -> Result<String, Diagnostic> {
         // Opening it as a program refuses a pipe or a device, which might never end.
-        self.open()?;
+        if !self.path.is_file() {
+            self.open()?;
+        }
         let mut digest = Sha256::new();
         let read =
             File::open(&self.path).and_then(|mut file| std::io::copy(&mut file, &mut digest));

@@ -51,7 +51,7 @@ pub(crate) fn rule(command: &TaskCommand) -> Rule {
                                                        => (Needs::Nothing,   &[Idle, Homing, Jogging, Mdi], &[NoJob]),
         C::SetOrigin { .. } | C::SetTool(_) | C::RemoveTool { .. }
                                                        => (Needs::Nothing,   AT_REST, &[CanLeavePause]),
-        C::SetMode { .. } | C::Load { .. } | C::Open { .. }
+        C::SetMode { .. } | C::Load { .. } | C::Store { .. } | C::Restore { .. } | C::Open { .. }
                                                        => (Needs::Nothing,   &[Idle], &[]),
         C::ResetEstop                                  => (Needs::Processes, ALWAYS,  &[NotOvertaken]),
         C::OverrideLimits | C::StopJog { .. } | C::ConfirmToolChange | C::Bench(_)
@@ -92,7 +92,9 @@ pub(crate) fn mode_after(command: &TaskCommand) -> Option<Mode> {
         C::SetMode { mode } => Some(*mode),
         C::Home { .. } | C::Unhome { .. } | C::Jog(_) => Some(Mode::Manual),
         C::Mdi { .. } | C::Routine(_) => Some(Mode::Mdi),
-        C::Load { .. } | C::Open { .. } | C::Run => Some(Mode::Auto),
+        C::Load { .. } | C::Store { .. } | C::Restore { .. } | C::Open { .. } | C::Run => {
+            Some(Mode::Auto)
+        }
         _ => None,
     }
 }

@@ -82,6 +82,8 @@ static EXAMPLES: LazyLock<Vec<(&str, TaskCommand)>> = LazyLock::new(|| {
         ("mdi", C::Mdi { line: text() }),
         ("upload", C::Upload { offset: 0, bytes: Vec::new() }),
         ("load", C::Load { name: text(), sha256: text() }),
+        ("store", C::Store { name: text(), sha256: text(), replaces: None }),
+        ("restore", C::Restore { name: text(), version: 0 }),
         ("open", C::Open { name: text(), shared: false }),
         ("delete", C::Delete { name: text() }),
         ("cancel", C::Cancel),

@@ -131,6 +131,8 @@ fn a_reset_that_a_newer_stop_has_overtaken_is_refused() {
     let mut mill = Mill::new();
     mill.world.borrow_mut().stop();
     mill.world.borrow_mut().motion.state = MachineState::Estop;
+    // TASK now hears of the stop, but its operator has seen only the status from before that.
+    mill.step();
     assert_eq!(mill.error(C::ResetEstop), crate::rules::OVERTAKEN);
 }
 
@@ -156,4 +158,23 @@ fn the_published_reason_is_the_one_that_a_command_is_refused_with() {
     mill.world.borrow_mut().motion.state = MachineState::Estop;
     check(&mut mill, "on", C::On, "the machine is in e-stop");
     assert_eq!(mill.why_not("abort"), "");
+}
+
+#[test]
+fn everyone_is_told_who_has_paused_or_stopped_a_job() {
+    let mut mill = Mill::new();
+    mill.run_to_pause("M0\nG4 P100\nM2");
+    mill.ok(C::Resume);
+    for command in [C::Pause, C::Pause, C::Abort, C::Abort] {
+        mill.ok(command);
+    }
+    let cause = "it was aborted on the machine's computer";
+    assert_eq!(
+        mill.events(),
+        [
+            "part.ngc was paused on the machine's computer".to_owned(),
+            format!("part.ngc has stopped: {cause}")
+        ]
+    );
+    assert_eq!(mill.status().recovery.as_ref().unwrap().cause, cause);
 }

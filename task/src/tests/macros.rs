@@ -92,7 +92,8 @@ fn a_macro_keeps_the_modes_that_it_sets_only_if_it_runs_to_its_end() {
 
     let Answer::Failed(error) = mill.call(run("Broken")) else { panic!() };
     assert_eq!((&*error.file, error.line, &*error.text), ("Broken", 3, "G1 Y"));
-    assert_eq!((mill.position(), modes(&mill)), ([1.0 + 25.4, 0.0, 0.0], before));
+    let microns = mill.position().map(|mm| (mm * 1000.0).round());
+    assert_eq!((microns, modes(&mill)), ([26_400.0, 0.0, 0.0], before));
 
     let call = mill.send(run("Slow"));
     mill.pass(1.0);

@@ -3,4 +3,5 @@
 mod activities;
 mod macros;
 mod probing;
+mod programs;
 mod stand_in;

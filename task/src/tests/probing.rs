@@ -180,3 +180,19 @@ fn what_would_break_the_probe_is_refused_before_anything_moves() {
     assert_eq!(mill.error(C::Routine(CORNER)), "the probe is touching already");
     assert!(mill.world.borrow().path.is_empty());
 }
+
+#[test]
+fn probing_z_without_the_tools_length_warns() {
+    let mut mill = with_part(block);
+    let top =
+        Routine::Edge { axis: Axis::Z, direction: Sign::Minus, becomes: 0.0, probing: PROBING };
+    for (line, warnings) in [("G49", 0), ("M61 Q1", 1), ("G43", 0)] {
+        mill.mdi(line);
+        mill.ok(C::Routine(top.clone()));
+        assert_eq!(
+            mill.events().iter().filter(|text| text.contains("under G49")).count(),
+            warnings,
+            "{line}"
+        );
+    }
+}

@@ -308,6 +308,11 @@ impl Mill {
         self.pass(0.1);
     }
 
+    /// The messages and problems since the last call.
+    pub fn events(&mut self) -> Vec<String> {
+        self.operator.take_notices().iter().map(|notice| notice.event.to_string()).collect()
+    }
+
     pub fn status(&self) -> &TaskStatus {
         self.operator.task().unwrap()
     }

@@ -82,7 +82,9 @@ impl Servo {
 
     fn turn_on(&mut self) -> Result<(), Reason> {
         match (self.state(), self.drives.fault()) {
-            (MachineState::Estop, _) => Err("the machine is in e-stop".into()),
+            (MachineState::Estop | MachineState::Unknown, _) => {
+                Err("the machine is in e-stop".into())
+            }
             (MachineState::On, _) => self.require_ready(),
             (MachineState::Off, Some(fault)) => Err(fault),
             (MachineState::Off, None) => {

@@ -13,9 +13,10 @@ from typing import Any
 import msgpack
 import zenoh
 
+from . import _tcp
 from ._channels import STOPS, Call, Channels, Command, Fields
 from ._errors import Cancelled, Failed, NotConnected, Refused
-from ._session import Target, open_session
+from ._session import ROLES, Target, open_session
 
 PROTOCOL = 1
 NEEDED = ("task", "motion", "io")
@@ -46,8 +47,13 @@ class Link:
         self._renewals: dict[Call, tuple[Command, float]] = {}
         # zenoh's own callback threads would keep the interpreter from ending.
         handler = zenoh.handlers.Callback(self._arrive, indirect=False)
-        for key in ("status", "event", f"answer/{target.caller}/{self.channels.boot:016x}"):
-            self._session.declare_subscriber(f"kerf/{target.machine or '*'}/*/{key}", handler)
+        # zenoh never frees its record of a client that has shared a wildcard subscription.
+        keys = [f"{role}/{kind}" for role in ROLES for kind in ("status", "event")]
+        for key in (*keys, f"*/answer/{target.caller}/{self.channels.boot:016x}"):
+            self._session.declare_subscriber(f"kerf/{target.machine or '*'}/{key}", handler)
+        self._tcp = _tcp.TcpLinks(target.endpoints, (target.credential or {}).get("endpoints", {}))
+        if self._tcp.is_needed:
+            threading.Thread(target=self._tend_links, name="kerf-tcp", daemon=True).start()
         self._worker = threading.Thread(target=self._serve, name="kerf", daemon=True)
         self._worker.start()
         atexit.register(self.close)
@@ -89,6 +95,14 @@ class Link:
                 self._renew()
                 self._flush()
                 self.changed.notify_all()
+
+    def _tend_links(self) -> None:
+        while not self._is_closed:
+            time.sleep(_tcp.INTERVAL)
+            with self.changed:
+                heard = {role: each.heard for role, each in self.channels.processes.items()}
+                too_old = self.channels.now - _tcp.SILENCE_LIMIT
+            self._tcp.tend(role for role in ROLES if heard.get(role, too_old) <= too_old)
 
     def _receive(self, key: str, body: bytes) -> None:
         frame, machine = msgpack.unpackb(body), key.split("/")[1]

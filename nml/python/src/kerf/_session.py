@@ -196,7 +196,11 @@ def open_session(target: Target) -> zenoh.Session:
             "endpoints": target.endpoints,
             "retry": {"period_init_ms": 20, "period_max_ms": 200, "period_increase_factor": 1.5},
         },
-        "transport": {"link": link, "shared_memory": {"enabled": False}},
+        "transport": {
+            "link": link,
+            "shared_memory": {"enabled": False},
+            "unicast": {"open_timeout": 2000},
+        },
     }
     if target.credential:
         link["tls"] = certificates(target.credential)

@@ -109,7 +109,8 @@ class Status:
     # TASK, MOTION and IO are running, and hear each other.
     ready: bool
     title: str
-    state: Literal["estop", "off", "on"]
+    # It is `unknown` while MOTION is not running, or is out of reach.
+    state: Literal["estop", "off", "on", "unknown"]
     mode: Literal["manual", "mdi", "auto"]
     activity: Activity
     homed: bool
@@ -159,7 +160,7 @@ def read_status(raw: Mapping[str, Fields], ready: bool) -> Status:
     return Status(
         ready=ready,
         title=task.get("machine", {}).get("title", ""),
-        state=motion.get("state", "estop"),
+        state=motion.get("state", "unknown"),
         mode=task.get("mode", "manual"),
         activity=task.get("activity", "idle"),
         homed=motion.get("homed", False),
