@@ -1,6 +1,6 @@
 // What the pre-flight has found, written under the lines that it concerns.
 
-import { StateEffect, StateField } from "@codemirror/state";
+import { MapMode, StateEffect, StateField, type Text } from "@codemirror/state";
 import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemirror/view";
 
 import { problem } from "../api/problem";
@@ -40,27 +40,62 @@ class Note extends WidgetType {
   }
 }
 
-const replace = StateEffect.define<DecorationSet>();
+/** A problem, and the position in the text at which its line begins. */
+interface Anchored {
+  at: number;
+  note: Note;
+}
 
-/** The notes move with their lines as the text is edited. */
-const notes = StateField.define<DecorationSet>({
-  create: () => Decoration.none,
-  update: (old, { changes, effects }) => effects.find((effect) => effect.is(replace))?.value ?? old.map(changes),
-  provide: (field) => EditorView.decorations.from(field),
+interface Marks {
+  notes: Anchored[];
+  underlines: DecorationSet;
+}
+
+const replace = StateEffect.define<Marks>();
+
+/** The marks move with their lines as the text is edited. A note goes when the start of its line is deleted. */
+const marks = StateField.define<Marks>({
+  create: () => ({ notes: [], underlines: Decoration.none }),
+  update(old, { changes, effects }) {
+    const given = effects.find((effect) => effect.is(replace))?.value;
+    if (given || changes.empty) return given ?? old;
+    const notes = old.notes.flatMap(({ at, note }) => {
+      const moved = changes.mapPos(at, 1, MapMode.TrackAfter);
+      return moved === null ? [] : [{ at: moved, note }];
+    });
+    return { notes, underlines: old.underlines.map(changes) };
+  },
+  provide: (field) => [
+    EditorView.decorations.from(field, ({ underlines }) => underlines),
+    EditorView.decorations.compute([field], (state) => placeNotes(state.doc, state.field(field).notes)),
+  ],
 });
+
+/**
+ * Each note is placed above the next line. If it were placed after its own line, it would own that line's break, and
+ * CodeMirror would lose the break when it reads typed text back from the page.
+ */
+function placeNotes(doc: Text, notes: Anchored[]): DecorationSet {
+  const ranges = notes.map(({ at, note }) => {
+    const { to } = doc.lineAt(at);
+    const isLast = to === doc.length;
+    return Decoration.widget({ widget: note, block: true, side: isLast ? 1 : -1 }).range(isLast ? to : to + 1);
+  });
+  return Decoration.set(ranges, true);
+}
 
 export function showProblems(view: EditorView, report: Report | undefined): void {
   const { doc } = view.state;
   const found = report
     ? problemsOf(report, MARKED).filter((what) => isInProgram(what, report) && what.line <= doc.lines)
     : [];
-  const ranges = found.flatMap((what) => {
+  const underlines = found.flatMap((what) => {
     const { from, to } = doc.line(what.line);
     const start = Math.min(from + Math.max(what.column - 1, 0), Math.max(from, to - 1));
     const end = what.column > 0 ? start + (/^.\S*/.exec(doc.sliceString(start, to))?.[0].length ?? 0) : to;
-    const underline = end > start ? [Decoration.mark({ class: `faulty ${what.severity}` }).range(start, end)] : [];
-    return [...underline, Decoration.widget({ widget: new Note(what), block: true, side: 1 }).range(to)];
+    return end > start ? [Decoration.mark({ class: `faulty ${what.severity}` }).range(start, end)] : [];
   });
-  if (!view.state.field(notes, false)) view.dispatch({ effects: StateEffect.appendConfig.of(notes) });
-  view.dispatch({ effects: replace.of(Decoration.set(ranges, true)) });
+  const notes = found.map((what) => ({ at: doc.line(what.line).from, note: new Note(what) }));
+  if (!view.state.field(marks, false)) view.dispatch({ effects: StateEffect.appendConfig.of(marks) });
+  view.dispatch({ effects: replace.of({ notes, underlines: Decoration.set(underlines, true) }) });
 }
