@@ -19,6 +19,9 @@ export const isEdited = computed(() => draftText.value !== savedText.value && !d
 /** True while the editor holds a new program. The loaded program's errors are then not shown. */
 export const isNew = signal(false);
 
+/** The name of the program that the draft came from, or was last saved as. */
+export const draftSource = signal<string | null>(null);
+
 const extensions = [
   gcode,
   lineNumbers(),

@@ -6,6 +6,7 @@ import { useLayoutEffect } from "preact/hooks";
 
 import { problem } from "../api/problem";
 import type { Approach, Axis, Leg, Pose, Route } from "../api/types";
+import { whyNotLoadedText } from "../code/unsaved";
 import { toolNumbered } from "../machine/documents";
 import { request, send, status } from "../machine/link";
 import { parseNumber, parseWhole } from "../machine/numbers";
@@ -81,9 +82,11 @@ export function GuidePanel({ shown }: { shown: Guide }) {
     void send({ confirm: { approach: number } });
   }
 
+  // A return and a recovery go on with the text that the job began with.
+  const unsaved = fromLine || route === "outline" ? whyNotLoadedText.value : undefined;
   const blocked =
     approach || refusal
-      ? whyNot(approach && !isEdited ? "confirm" : commandOf(route))
+      ? (whyNot(approach && !isEdited ? "confirm" : commandOf(route)) ?? unsaved)
       : "The approach is being worked out";
   return (
     <section class="card guide" aria-label={title}>

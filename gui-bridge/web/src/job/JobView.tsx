@@ -1,6 +1,7 @@
 import { computed, signal, useSignalEffect } from "@preact/signals";
 import { CirclePause, FileUp, FolderOpen, ListStart, Scan, Slash } from "lucide-preact";
 
+import { whyNotLoadedText } from "../code/unsaved";
 import { programText, report } from "../machine/documents";
 import { send } from "../machine/link";
 import { whyNoLoad } from "../machine/loading";
@@ -114,7 +115,11 @@ function Tools() {
       <Button
         look="small"
         icon={ListStart}
-        blocked={whyNot("run_from_line") ?? (line ? undefined : "Pick a line first, in the program or on the path")}
+        blocked={
+          whyNot("run_from_line") ??
+          whyNotLoadedText.value ??
+          (line ? undefined : "Pick a line first, in the program or on the path")
+        }
         onClick={() => line && void prepare({ from_line: { line } })}
       >
         From line{line && ` ${line}`}
@@ -124,7 +129,11 @@ function Tools() {
         icon={Scan}
         label="Outline"
         title="Go round the program's extents at a safe height"
-        blocked={whyNot("outline") ?? (report.value?.extents ? undefined : "The program has no moves")}
+        blocked={
+          whyNot("outline") ??
+          whyNotLoadedText.value ??
+          (report.value?.extents ? undefined : "The program has no moves")
+        }
         onClick={() => void prepare("outline")}
       >
         Outline

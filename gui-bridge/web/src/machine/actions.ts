@@ -1,6 +1,7 @@
 // The actions that buttons and keys share. Each action also says why it is blocked.
 
 import type { Command } from "../api/types";
+import { whyNotLoadedText, whyNotPausedText } from "../code/unsaved";
 import { guide, prepare } from "../job/guide";
 import { releaseAll, selected } from "./jog";
 import { send, status } from "./link";
@@ -74,7 +75,7 @@ export const overrideLimits = sending(
 
 /** While an approach to another line is shown, a start from the top is surely a mistake. */
 function whyNoStart(command: "run" | "step"): string | undefined {
-  return whyNot(command) ?? (guide.value && "Confirm or cancel the approach first");
+  return whyNot(command) ?? (guide.value && "Confirm or cancel the approach first") ?? whyNotLoadedText.value;
 }
 
 export const run = sending(
@@ -93,14 +94,14 @@ const mustReturn = () => program.value.away && !routine.value?.running;
 
 /** If the tool has left the path, the way back is shown first. */
 export const resume: Action = {
-  blocked: () => whyNot(mustReturn() ? "return" : "resume"),
+  blocked: () => (mustReturn() ? whyNot("return") : (whyNot("resume") ?? whyNotPausedText.value)),
   act: () => void (mustReturn() ? prepare("return") : send("resume")),
 };
 
 export const step = sending(
   () => {
     if (program.value.state === "idle") return whyNoStart("step");
-    return whyNot("step") ?? (program.value.away ? "Return to the path first" : undefined);
+    return whyNot("step") ?? (program.value.away ? "Return to the path first" : whyNotPausedText.value);
   },
   () => "step",
 );

@@ -6,7 +6,17 @@ import { untracked, useSignalEffect } from "@preact/signals";
 import { Download, FilePlus, ListOrdered, Redo2, RefreshCcw, Save, Search, Undo2 } from "lucide-preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 
-import { draftName, draftText, editor, isEdited, isNew, renumber, savedText, startDraft } from "../code/draft";
+import {
+  draftName,
+  draftSource,
+  draftText,
+  editor,
+  isEdited,
+  isNew,
+  renumber,
+  savedText,
+  startDraft,
+} from "../code/draft";
 import { isInProgram, showProblems } from "../code/problems";
 import { loadedText } from "../code/text";
 import { programs, report } from "../machine/documents";
@@ -35,13 +45,14 @@ function nameToSave(loaded: string): string {
 
 function editLoaded(): void {
   isNew.value = !loadedText.value;
+  draftSource.value = loadedText.value ? program.value.name : null;
   ownFile = loadedText.value && !program.value.shared ? program.value.name : null;
   startDraft(loadedText.value ? nameToSave(program.value.name ?? NEW_NAME) : NEW_NAME, loadedText.value ?? Text.empty);
 }
 
 function editNew(): void {
   isNew.value = true;
-  ownFile = null;
+  ownFile = draftSource.value = null;
   startDraft(NEW_NAME, Text.empty);
 }
 
@@ -68,7 +79,7 @@ function save(): void {
 
 async function store(name: string): Promise<void> {
   const [text, before] = [draftText.value, status.value.revisions.text];
-  ownFile = name;
+  ownFile = draftSource.value = name;
   const why = await upload(name, new Blob([text.toString(), "\n"]));
   // A program with an error is stored too. The editor learns so when its text comes back.
   if (!why || status.value.revisions.text !== before) isNew.value = false;
