@@ -11,7 +11,7 @@ import { toolNumbered } from "../machine/documents";
 import { request, send, status } from "../machine/link";
 import { parseNumber, parseWhole } from "../machine/numbers";
 import { whyNot } from "../machine/rules";
-import { machine, part } from "../machine/state";
+import { machine, part, program, recovery } from "../machine/state";
 import {
   coordinate,
   feedRate,
@@ -30,14 +30,17 @@ import { Button } from "../ui/Button";
 import { Field } from "../ui/Field";
 import { Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
-import { commandOf, type Guide, guide, prepare } from "./guide";
+import { commandOf, type Guide, guide, prepare, recoveredInstead } from "./guide";
 
 const progress = part((now) => Math.round(100 * now.program.progress) / 100);
 
 function titleOf(route: Route): [title: string, verb: string] {
   if (route === "outline") return ["Go round the outline", "Go"];
   if (route === "return") return ["Return to the path", "Return and resume"];
-  return [route === "recovery" ? "Recover the job" : `Run from line ${route.from_line.line}`, "Start"];
+  return [
+    route === "recovery" ? `Recover ${recovery.value?.program ?? "the job"}` : `Run from line ${route.from_line.line}`,
+    "Start",
+  ];
 }
 
 export function GuidePanel({ shown }: { shown: Guide }) {
@@ -103,6 +106,12 @@ export function GuidePanel({ shown }: { shown: Guide }) {
             />
           )}
         </div>
+        {recoveredInstead.value !== undefined && (
+          <p class="muted" data-testid="other program">
+            Start loads {recoveredInstead.value} in place of {program.value.name}. Until then, only the approach is
+            drawn.
+          </p>
+        )}
         {refusal && <Problem what={refusal} />}
         {approach && <Steps approach={approach} route={route} />}
         {!approach && !refusal && <Progress label="Reading the program" part={progress.value} />}

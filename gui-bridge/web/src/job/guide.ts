@@ -1,6 +1,6 @@
 // The approach into a program that TASK is planning, or that waits for the operator's confirmation.
 
-import { effect, signal } from "@preact/signals";
+import { computed, effect, signal } from "@preact/signals";
 
 import type { Approach, Diagnostic, Route } from "../api/types";
 import { heard, request } from "../machine/link";
@@ -21,6 +21,14 @@ export const guide = signal<Guide>();
 
 // A job that is started from elsewhere leaves nothing to confirm.
 effect(() => void (heard.value?.program.state === "running" && (guide.value = undefined)));
+
+/** The name of the program whose recovery is shown, if another program is loaded. */
+export const recoveredInstead = computed(() => {
+  if (guide.value?.route !== "recovery") return undefined;
+  const name = guide.value.approach?.program ?? heard.value?.recovery?.program;
+  const loaded = heard.value?.program.name ?? null;
+  return loaded === null || loaded === name ? undefined : name;
+});
 
 /** The name under which TASK's permissions list the preparation of this route. */
 export function commandOf(route: Route): CommandName {

@@ -4,7 +4,7 @@
 import { computed, effect, signal, untracked } from "@preact/signals";
 import { Box3, Vector3 } from "three";
 
-import { guide } from "../job/guide";
+import { guide, recoveredInstead } from "../job/guide";
 import { pickedLine } from "../job/picking";
 import { painted, preview, report, toolNumbered } from "../machine/documents";
 import { status } from "../machine/link";
@@ -81,7 +81,7 @@ export class Scene {
       const ground = {
         around,
         extents: toolpath.value?.box,
-        overtravel: report.value?.overtravel ?? [],
+        overtravel: (recoveredInstead.value === undefined && report.value?.overtravel) || [],
         exact: report.value?.cut_extents,
         unit: unit.value,
       };

@@ -4,6 +4,7 @@ import { computed } from "@preact/signals";
 import { Box3, Vector3 } from "three";
 
 import type { Axis } from "../api/types";
+import { recoveredInstead } from "../job/guide";
 import { preview } from "../machine/documents";
 import { part } from "../machine/state";
 import { AXES } from "../machine/units";
@@ -34,7 +35,10 @@ export interface Toolpath {
 
 const axes = part((now) => now.machine.axes);
 
-export const toolpath = computed(() => preview.value && decode(preview.value, axes.value, placement.value));
+const loadedPath = computed(() => preview.value && decode(preview.value, axes.value, placement.value));
+
+/** The loaded program's path is not shown with the approach into another program. */
+export const toolpath = computed(() => (recoveredInstead.value === undefined ? loadedPath.value : undefined));
 
 function decode(document: ArrayBuffer, machineAxes: Axis[], placement: Placement): Toolpath | undefined {
   const others = machineAxes.map((axis) => AXES.indexOf(axis)).filter((axis) => axis > 2);

@@ -1,6 +1,7 @@
 import { Pause, Play, Square, StepForward } from "lucide-preact";
 
 import type { Status } from "../api/types";
+import { recoveredInstead } from "../job/guide";
 import { abort, pause, resume, run, step } from "../machine/actions";
 import { send, status } from "../machine/link";
 import { whyNot } from "../machine/rules";
@@ -48,6 +49,19 @@ export function RunBar() {
 
 function JobProgress() {
   const now = status.value;
+  if (recoveredInstead.value !== undefined) {
+    return (
+      <div class="job-progress live idle">
+        <div class="line">
+          <strong data-testid="program">{recoveredInstead.value}</strong>
+        </div>
+        <Progress label="Job" part={0} />
+        <div class="line muted">
+          <span data-testid="doing">To be recovered</span>
+        </div>
+      </div>
+    );
+  }
   const isBusy = now.program.state !== "idle" || now.activity === "checking" || now.program.preflight === "checking";
   // Until its check begins, the status is still that of the program before.
   const sent = uploading.value && (uploading.value.part < 1 || !isBusy) ? uploading.value : undefined;
