@@ -8,7 +8,7 @@ import { problem } from "../api/problem";
 import type { Approach, Axis, Leg, Pose, Route } from "../api/types";
 import { whyNotLoadedText } from "../code/unsaved";
 import { toolNumbered } from "../machine/documents";
-import { request, send, status } from "../machine/link";
+import { send } from "../machine/link";
 import { parseNumber, parseWhole } from "../machine/numbers";
 import { whyNot } from "../machine/rules";
 import { machine, part, program, recovery } from "../machine/state";
@@ -30,7 +30,7 @@ import { Button } from "../ui/Button";
 import { Field } from "../ui/Field";
 import { Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
-import { commandOf, type Guide, guide, prepare, recoveredInstead } from "./guide";
+import { cancelGuide, commandOf, type Guide, guide, prepare, recoveredInstead } from "./guide";
 
 const progress = part((now) => Math.round(100 * now.program.progress) / 100);
 
@@ -75,11 +75,6 @@ export function GuidePanel({ shown }: { shown: Guide }) {
     }
   }
 
-  function cancel(): void {
-    if (!approach && !refusal && status.value.activity === "checking") void request("cancel");
-    guide.value = undefined;
-  }
-
   function confirm({ number }: Approach): void {
     guide.value = undefined;
     void send({ confirm: { approach: number } });
@@ -117,7 +112,7 @@ export function GuidePanel({ shown }: { shown: Guide }) {
         {!approach && !refusal && <Progress label="Reading the program" part={progress.value} />}
       </div>
       <footer>
-        <Button onClick={cancel}>Cancel</Button>
+        <Button onClick={cancelGuide}>Cancel</Button>
         {approach && !isEdited ? (
           <Button look="go" icon={Play} blocked={blocked} onClick={() => confirm(approach)}>
             {verb}

@@ -2,7 +2,8 @@
 
 import { computed, effect, signal } from "@preact/signals";
 
-import type { Approach, Diagnostic, Route } from "../api/types";
+import { problem } from "../api/problem";
+import type { Approach, Diagnostic, Route, Status } from "../api/types";
 import { heard, request } from "../machine/link";
 import { dismissErrors } from "../machine/messages";
 import type { CommandName } from "../machine/rules";
@@ -45,4 +46,38 @@ export async function prepare(route: Route, safeHeight?: number): Promise<void> 
   if (result.why) guide.value = { ...asked, refusal: result.why };
   else if (typeof result.reply === "object" && "approach" in result.reply)
     guide.value = { ...asked, approach: result.reply.approach };
+}
+
+/** How many statuses may still be from before an offer, because the answer and the status travel apart. */
+const LAGGING = 5;
+
+/** What an approach is worked out for. TASK refuses to start it once any of this has changed. */
+function basisOf({ stops, position, modes, io }: Status): string {
+  return JSON.stringify([stops, position.machine, modes?.offsets, io.tool]);
+}
+
+let watched: { approach: Approach; basis?: string; statuses: number } | undefined;
+
+// An approach that has lapsed is taken off the screen, so that its moves and its Start cannot mislead.
+effect(() => {
+  const [now, shown] = [heard.value, guide.peek()];
+  if (!now || !shown?.approach) return;
+  if (watched?.approach !== shown.approach) watched = { approach: shown.approach, statuses: 0 };
+  const isOnOffer =
+    !!now.permissions && !now.permissions.refused?.some(({ commands }) => commands?.includes("confirm"));
+  if (isOnOffer) watched.basis ??= basisOf(now);
+  const hasLapsed =
+    watched.basis === undefined ? ++watched.statuses > LAGGING : !isOnOffer || watched.basis !== basisOf(now);
+  if (!hasLapsed) return;
+  const refusal = problem(
+    "This approach has lapsed: the machine has been moved, stopped or changed since. Work it out again.",
+  );
+  guide.value = { ...shown, approach: undefined, refusal: { ...refusal, severity: "warning" } };
+});
+
+/** Closes the approach, and ends its planning if that is still under way. */
+export function cancelGuide(): void {
+  const shown = guide.value;
+  if (shown && !shown.approach && !shown.refusal && heard.value?.activity === "checking") void request("cancel");
+  guide.value = undefined;
 }
