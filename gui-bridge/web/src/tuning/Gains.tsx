@@ -1,6 +1,5 @@
-// A loop's present gains, and the INI or HAL lines that make them permanent.
+// A loop's present gains, and the INI and HAL lines that make them permanent.
 
-import { useSignal } from "@preact/signals";
 import { Copy, FileText, Minus, Plus, Undo2 } from "lucide-preact";
 
 import { figure } from "../hal/figures";
@@ -10,7 +9,6 @@ import { itemNamed, whyNoSet } from "../hal/wiring";
 import { send, status } from "../machine/link";
 import { hint } from "../machine/messages";
 import { Button } from "../ui/Button";
-import { Choice } from "../ui/Choice";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { GAINS, linesOf, type Loop } from "./loops";
 
@@ -86,35 +84,45 @@ export function Gains({ loop }: { loop: Loop }) {
 }
 
 function Lines({ loop }: { loop: Loop }) {
-  const file = useSignal<"ini" | "hal">(loop.joint === undefined ? "hal" : "ini");
   const values = useValues(pinsOf(loop));
-  const text = values.every((value) => typeof value === "number") ? linesOf(loop, values, file.value) : "";
-  const files = [
-    ["ini", "For the INI file"],
-    ["hal", "For the HAL file"],
-  ] as const;
-  const copy = () =>
-    navigator.clipboard.writeText(`${text}\n`).then(
-      () => hint("Copied"),
-      () => hint("The browser does not allow it: select the lines, and copy them"),
-    );
-  const extra = (
-    <Button icon={Copy} onClick={() => void copy()}>
-      Copy
-    </Button>
-  );
+  const lines = values.every((value) => typeof value === "number") ? linesOf(loop, values) : undefined;
   return (
-    <Dialog title={`Keep the gains of ${loop.name}`} extra={extra}>
+    <Dialog title={`Keep the gains of ${loop.name}`} wide>
       <p class="muted">
-        They last until MOTION restarts. Copy them into the machine's files
-        {file.value === "ini" ? ": a key counts only if a HAL file's setp reads it." : "."}
+        They last until MOTION restarts.
+        {lines?.ini !== undefined && " Change both files: a key of the INI file counts only if the HAL file reads it."}
       </p>
-      {loop.joint !== undefined && (
-        <Choice label="File" options={files} value={file.value} onChange={(chosen) => (file.value = chosen)} />
-      )}
-      <pre class="lines" data-testid="gain lines">
+      <div class="kept-gains">
+        {lines?.ini !== undefined && (
+          <FileLines file="INI" text={lines.ini} id="gain lines" advice="Replace or add these keys." />
+        )}
+        {lines && (
+          <FileLines file="HAL" text={lines.hal} id="HAL lines" advice="Replace or add the setp line of each pin." />
+        )}
+      </div>
+    </Dialog>
+  );
+}
+
+function FileLines({ file, text, id, advice }: { file: string; text: string; id: string; advice: string }) {
+  async function copy(): Promise<void> {
+    try {
+      await navigator.clipboard.writeText(`${text}\n`);
+      hint("Copied");
+    } catch {
+      hint("The browser does not allow it: select the lines, and copy them");
+    }
+  }
+  return (
+    <section aria-label={`In the ${file} file`}>
+      <div class="row">
+        <h3 class="spacer">In the {file} file</h3>
+        <Button look="small" icon={Copy} label={`Copy the ${file} lines`} onClick={() => void copy()} />
+      </div>
+      <p class="muted">{advice}</p>
+      <pre class="lines" data-testid={id}>
         {text}
       </pre>
-    </Dialog>
+    </section>
   );
 }

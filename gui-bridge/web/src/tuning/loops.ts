@@ -39,11 +39,21 @@ export const loops = computed(() =>
   }),
 );
 
-/** `values` are in the order of `GAINS`. */
-export function linesOf({ name, joint }: Loop, values: number[], file: "ini" | "hal"): string {
-  const lines = GAINS.map(({ pin, key }, place) => {
-    const value = significant(values[place] ?? NaN, 12);
-    return file === "ini" ? `${key} = ${value}` : `setp ${name}.${pin} ${value}`;
-  });
-  return [...(file === "ini" ? [`[JOINT_${joint}]`] : []), ...lines].join("\n");
+/**
+ * The lines that keep the gains, whose `values` are in the order of `GAINS`. A key of the INI file has no effect
+ * unless a HAL file reads it, so each key comes with the `setp` that does.
+ */
+export function linesOf({ name, joint }: Loop, values: number[]): { ini?: string; hal: string } {
+  // `setp` is refused for a pin that is on a signal.
+  const gains = GAINS.map((gain, place) => ({ ...gain, value: significant(values[place] ?? NaN, 12) })).filter(
+    ({ pin }) => !itemNamed.value.get(`${name}.${pin}`)?.signal,
+  );
+  // Two loops of one joint would overwrite each other's keys.
+  const ownsSection = joint !== undefined && loops.value.filter((loop) => loop.joint === joint).length === 1;
+  if (!ownsSection) return { hal: gains.map(({ pin, value }) => `setp ${name}.${pin} ${value}`).join("\n") };
+  const section = `[JOINT_${joint}]`;
+  return {
+    ini: [section, ...gains.map(({ key, value }) => `${key} = ${value}`)].join("\n"),
+    hal: gains.map(({ pin, key }) => `setp ${name}.${pin} ${section}${key}`).join("\n"),
+  };
 }
