@@ -6,7 +6,7 @@ import { usePoll } from "../api/polling";
 import type { Capture, Edge, PinType, ScopeMode, ScopeSetup, ScopeStatus } from "../api/types";
 import { bulky, quick } from "../hal/reader";
 import { wiring } from "../hal/wiring";
-import { type Result, send, status } from "../machine/link";
+import { request, type Result, send, status } from "../machine/link";
 import { hint } from "../machine/messages";
 import { whyNot } from "../machine/rules";
 import { remembered } from "../machine/settings";
@@ -63,6 +63,7 @@ export function start(mode: ScopeMode): Promise<Result> {
     setup.trigger = { channel: channels.indexOf(trigger.source), level: trigger.level, edge: trigger.edge, before };
   }
   own = [...own.slice(-3), keyOf(setup)];
+  if (keyOf(setup) === trialSetup.value) trialSetup.value = "";
   return send({ bench: { start_scope: setup } });
 }
 
@@ -105,6 +106,23 @@ export async function readTraces(): Promise<Traces | undefined> {
 
 const lastSetup = remembered("scope's last setup", "");
 
+/** The setup of the latest tuning trial. It is not the operator's, so the scope neither adopts nor shows it. */
+const trialSetup = remembered("scope's trial setup", "");
+
+/** Notes the scope's state before a trial uses it. Returns a function that puts that state back. */
+export function borrow(setup: ScopeSetup, former: ScopeStatus | undefined): () => Promise<void> {
+  const wanted = former?.setup && keyOf(former.setup) !== trialSetup.value ? former.setup : undefined;
+  trialSetup.value = keyOf(setup);
+  return async () => {
+    const now = (await quick.read("scope"))?.setup;
+    // Somebody else may have set the scope up meanwhile.
+    if (!wanted || !now || keyOf(now) !== keyOf(setup)) return;
+    // Only a start sets the scope up, so a scope that was stopped is started and stopped again.
+    const { why } = await request({ bench: { start_scope: wanted } });
+    if (!why && former?.state === "stopped") await request({ bench: "stop_scope" });
+  };
+}
+
 /** MOTION's process, and the number of the capture that is shown. */
 let shown = "";
 
@@ -113,7 +131,7 @@ async function readStatus(): Promise<boolean> {
   if (!now) return false;
   if (JSON.stringify(now) !== JSON.stringify(scope.value)) scope.value = now;
   // Whoever starts the scope sets it up for all.
-  if (now.setup && keyOf(now.setup) !== lastSetup.value) {
+  if (now.setup && ![lastSetup.value, trialSetup.value].includes(keyOf(now.setup))) {
     lastSetup.value = keyOf(now.setup);
     if (!own.includes(lastSetup.value)) adopt(now.setup);
   }
@@ -124,7 +142,8 @@ async function readNewCapture(): Promise<boolean> {
   const [motion, latest] = [status.value.processes.motion?.pid, scope.value?.capture];
   if (!latest || shown === `${motion} ${latest}`) return true;
   const read = await readTraces();
-  if (read) [shown, traces.value] = [`${motion} ${read.number}`, read];
+  if (read) shown = `${motion} ${read.number}`;
+  if (read && keyOf(read.setup) !== trialSetup.value) traces.value = read;
   return read !== undefined;
 }
 

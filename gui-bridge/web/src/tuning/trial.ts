@@ -13,7 +13,7 @@ import { startSequence } from "../machine/sequence";
 import { remembered } from "../machine/settings";
 import { joints, machine, situation } from "../machine/state";
 import { MM_IN, UNIT_NAMES } from "../machine/units";
-import { keyOf, readTraces } from "../scope/scope";
+import { borrow, keyOf, readTraces } from "../scope/scope";
 import type { Loop } from "./loops";
 
 /** Milliseconds after the press within which the move must have been sent. */
@@ -76,15 +76,37 @@ export async function runTrial(loop: Loop, direction?: Direction): Promise<void>
   if (recording.value !== undefined) return;
   dismissErrors();
   recording.value = 0;
-  const why = await record(loop, direction);
+  const [pressed, next, mover] = [performance.now(), startSequence(), moverOf(loop)];
+  const setup = setupOf(loop, mover && direction ? (1.1 * mover.distance) / mover.speed + spare : AT_REST);
+  const before = await quick.read("scope");
+  const giveBack = borrow(setup, before);
+  const why = await record({ loop, direction, mover, setup, pressed, next, former: before?.capture });
+  await giveBack();
   recording.value = undefined;
   if (why) complain(why);
 }
 
-async function record(loop: Loop, direction?: Direction): Promise<Diagnostic | undefined> {
-  const [pressed, next, mover] = [performance.now(), startSequence(), moverOf(loop)];
-  const setup = setupOf(loop, mover && direction ? (1.1 * mover.distance) / mover.speed + spare : AT_REST);
-  const former = (await quick.read("scope"))?.capture;
+interface Recording {
+  loop: Loop;
+  direction?: Direction;
+  mover: ReturnType<typeof moverOf>;
+  setup: ScopeSetup;
+  /** The time of the press. */
+  pressed: number;
+  next: ReturnType<typeof startSequence>;
+  /** The number of the scope's capture before the trial. */
+  former?: number;
+}
+
+async function record({
+  loop,
+  direction,
+  mover,
+  setup,
+  pressed,
+  next,
+  former,
+}: Recording): Promise<Diagnostic | undefined> {
   const started = await next({ bench: { start_scope: setup } });
   if (started.why) return started.why;
   let refusal: Diagnostic | undefined;
