@@ -8,6 +8,7 @@ import { problem } from "../api/problem";
 import type { Diagnostic } from "../api/types";
 import { openFile, whyNoLoad } from "../machine/loading";
 import { whyNoStop } from "../machine/rules";
+import { machine } from "../machine/state";
 import { goTo } from "../shell/navigation";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
@@ -125,6 +126,9 @@ function Work({ file }: { file: File }) {
   const shown = result.value?.file === file ? result.value : undefined;
   const isCurrent = shown?.query === query;
   const why = mistake ?? refusal.value;
+  const hasFilter = machine.value.filters.some((ending) =>
+    file.name.toLowerCase().endsWith(`.${ending.toLowerCase()}`),
+  );
   const showsResult = side.value === "result" && shown;
   const unready = doing.value?.what ?? (isCurrent ? undefined : (why?.message ?? "Wait for the result"));
   return (
@@ -158,14 +162,16 @@ function Work({ file }: { file: File }) {
           </p>
         )}
         {refusal.value && !isCurrent && <Button icon={RotateCw} label="Try again" onClick={() => void preview()} />}
-        <Button
-          look="quiet"
-          title="Send the picture as it is, for the machine's own [FILTER]"
-          blocked={whyNoLoad()}
-          onClick={() => void openFile(file)}
-        >
-          Use filter
-        </Button>
+        {hasFilter && (
+          <Button
+            look="quiet"
+            title="Send the picture as it is, for the machine's own [FILTER]"
+            blocked={whyNoLoad()}
+            onClick={() => void openFile(file)}
+          >
+            Use filter
+          </Button>
+        )}
         <Button look="primary" icon={FileUp} blocked={whyNoLoad() ?? unready} onClick={() => void load()}>
           Load program
         </Button>
