@@ -16,7 +16,7 @@ function DeclareTool() {
     return (await request({ declare_tool: { number: parseWhole(typed.value, "The tool", 0, 2 ** 31) } })).why;
   }
   return (
-    <Dialog title="The tool in the spindle" verb="Set" blocked={whyNot("declare_tool")} onSubmit={submit} numbers>
+    <Dialog title="The tool in the spindle" verb="Set" blocked={whyNot("declare_tool")} onSubmit={submit}>
       <div class="fields">
         <Field label="Tool" value={typed.value} onInput={(text) => (typed.value = text)} />
       </div>

@@ -10,7 +10,7 @@ import { modes, part } from "../machine/state";
 import { short } from "../machine/units";
 import { controlTab } from "../shell/navigation";
 import { Button } from "../ui/Button";
-import { GCODE_KEYS, Keypad } from "../ui/Keypad";
+import { Keypad } from "../ui/Keypad";
 
 const KEPT = 100;
 
@@ -95,7 +95,7 @@ export function Mdi() {
           {queued.value > 0 ? `Queue (${queued.value})` : "Send"}
         </Button>
       </form>
-      <Keypad keys={GCODE_KEYS} usual={() => entry.current} />
+      <Keypad place="mdi" />
       {now && (
         <p class="codes live" data-testid="codes" title="Active codes">
           {[...now.codes, `F${short(now.feed, 4)}`, `S${short(now.speed, 4)}`].join(" ")}

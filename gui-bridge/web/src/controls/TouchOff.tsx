@@ -46,13 +46,7 @@ function TouchOff({ axis, first }: { axis: Axis; first: keyof typeof TARGETS }) 
 
   const noTool = kind.value !== "work" && tool === 0 ? "There is no tool in the spindle" : undefined;
   return (
-    <Dialog
-      title={`Touch off ${letter}`}
-      verb={`Set ${letter}`}
-      blocked={whyNoTouchOff() ?? noTool}
-      onSubmit={submit}
-      numbers
-    >
+    <Dialog title={`Touch off ${letter}`} verb={`Set ${letter}`} blocked={whyNoTouchOff() ?? noTool} onSubmit={submit}>
       <div class="fields">
         <Field
           label={diameter ? "Diameter here" : `${letter} here`}

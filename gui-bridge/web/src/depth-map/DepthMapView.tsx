@@ -13,7 +13,7 @@ import { goTo } from "../shell/navigation";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Field } from "../ui/Field";
-import { Keypad, NUMBER_KEYS } from "../ui/Keypad";
+import { Keypad } from "../ui/Keypad";
 import { Empty, Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
 import { Select } from "../ui/Select";
@@ -149,7 +149,7 @@ function Work({ file }: { file: File }) {
         </div>
         <Form />
       </div>
-      <Keypad keys={NUMBER_KEYS} />
+      <Keypad />
       <Progress part={doing.value?.part ?? 0} label="Conversion" />
       <footer>
         {why ? (

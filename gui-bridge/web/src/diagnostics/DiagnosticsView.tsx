@@ -10,6 +10,7 @@ import { ScopeTab } from "../scope/ScopeTab";
 import { goTo, viewName } from "../shell/navigation";
 import { TuningTab } from "../tuning/TuningTab";
 import { Choice } from "../ui/Choice";
+import { Keypad } from "../ui/Keypad";
 import { BrowserTab } from "./BrowserTab";
 import { DiagramTab } from "./DiagramTab";
 import { StatusTab } from "./StatusTab";
@@ -45,6 +46,7 @@ export function DiagnosticsView() {
         />
       </header>
       {wiring.value || shown === "status" ? <Tab /> : <p class="empty">Waiting for MOTION…</p>}
+      <Keypad />
     </section>
   );
 }

@@ -48,7 +48,7 @@ export function SetDialog({ item }: { item: Item }) {
     ["1", "TRUE"],
   ] as const;
   return (
-    <Dialog title={`Set ${name}`} verb="Set" blocked={whyNoSet(item)} numbers={kind !== "bit"} onSubmit={submit}>
+    <Dialog title={`Set ${name}`} verb="Set" blocked={whyNoSet(item)} onSubmit={submit}>
       <p class="muted">
         {pin?.about && `${pin.about}. `}It is <b>{figure(now, kind, 12)}</b> now.
       </p>

@@ -21,7 +21,12 @@ export function Picker({ title, isChosen, toggle }: Props) {
   const found = search(items.value, sought.value).filter(({ source }) => source !== "");
   return (
     <Dialog title={title}>
-      <Field label="Find a pin, parameter or signal" value={sought.value} onInput={(text) => (sought.value = text)} />
+      <Field
+        words
+        label="Find a pin, parameter or signal"
+        value={sought.value}
+        onInput={(text) => (sought.value = text)}
+      />
       <div class="picker">
         {found.slice(0, LISTED).map(({ name, sort, source, kind }) => (
           <button

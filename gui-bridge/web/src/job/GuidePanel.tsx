@@ -28,6 +28,7 @@ import {
 } from "../machine/units";
 import { Button } from "../ui/Button";
 import { Field } from "../ui/Field";
+import { Keypad } from "../ui/Keypad";
 import { Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
 import { cancelGuide, commandOf, type Guide, guide, prepare, recoveredInstead } from "./guide";
@@ -111,6 +112,7 @@ export function GuidePanel({ shown }: { shown: Guide }) {
         {approach && <Steps approach={approach} route={route} />}
         {!approach && !refusal && <Progress label="Reading the program" part={progress.value} />}
       </div>
+      <Keypad />
       <footer>
         <Button onClick={cancelGuide}>Cancel</Button>
         {approach && !isEdited ? (

@@ -10,7 +10,6 @@ import { whyNot } from "../machine/rules";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { Field } from "../ui/Field";
-import { Keypad, TEXT_KEYS } from "../ui/Keypad";
 import { forget, isSame } from "./migration";
 
 interface Props {
@@ -54,7 +53,7 @@ export function MacroForm({ macro, isWaiting }: Props) {
       wide
     >
       <div class="macro-form">
-        <Field label="Name" value={name.value} onInput={(typed) => (name.value = typed)} />
+        <Field words label="Name" value={name.value} onInput={(typed) => (name.value = typed)} />
         <label class="field">
           <span>Lines</span>
           <textarea
@@ -66,7 +65,6 @@ export function MacroForm({ macro, isWaiting }: Props) {
           />
         </label>
       </div>
-      <Keypad keys={TEXT_KEYS} columns={13} />
     </Dialog>
   );
 }

@@ -177,7 +177,7 @@ function Typing({ pin, min, max }: Setting) {
     return (await request({ bench: { set_control: { pin, value } } })).why;
   }
   return (
-    <Dialog title={`Set ${pin}`} verb="Set" numbers blocked={whyNoUse()} onSubmit={submit}>
+    <Dialog title={`Set ${pin}`} verb="Set" blocked={whyNoUse()} onSubmit={submit}>
       <Field label="Value" value={text.value} onInput={(typed) => (text.value = typed)} />
       {range && <p class="muted">It is {range}.</p>}
     </Dialog>

@@ -10,7 +10,7 @@ import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Field } from "../ui/Field";
 import { useForm } from "../ui/form";
-import { Keypad, NUMBER_KEYS } from "../ui/Keypad";
+import { Keypad } from "../ui/Keypad";
 import { Outcome } from "./Outcome";
 import {
   face,
@@ -137,7 +137,7 @@ function Routine() {
               <Field key={props.label} {...props} unit={feedUnit()} />
             ))}
           </div>
-          <Keypad keys={NUMBER_KEYS} />
+          <Keypad place="fixed" />
         </div>
       </div>
       <Outcome />

@@ -40,7 +40,7 @@ export function SamplingDialog() {
       samples: parseWhole(samples.value, "Samples", 2, MAX_SAMPLES),
     });
   return (
-    <Dialog title="Sampling" verb="Apply" numbers blocked={whyNoScope()} onSubmit={apply}>
+    <Dialog title="Sampling" verb="Apply" blocked={whyNoScope()} onSubmit={apply}>
       <div class="fields">
         <Select
           label="Thread"
@@ -85,7 +85,7 @@ export function TriggerDialog() {
     </Button>
   );
   return (
-    <Dialog title="Trigger" verb="Apply" numbers extra={none} blocked={whyNoScope()} onSubmit={apply}>
+    <Dialog title="Trigger" verb="Apply" extra={none} blocked={whyNoScope()} onSubmit={apply}>
       <div class="fields">
         <Select
           label="Source"
@@ -119,7 +119,7 @@ export function ScaleDialog({ name, scale }: { name: string; scale: Scale }) {
     setScale(name, typed);
   }
   return (
-    <Dialog title={`Gain and offset of ${name}`} verb="Apply" numbers onSubmit={apply}>
+    <Dialog title={`Gain and offset of ${name}`} verb="Apply" onSubmit={apply}>
       <div class="fields">
         <Field {...gain.props} />
         <Field {...offset.props} />

@@ -1,6 +1,6 @@
 // The keys, which are those of AXIS, and the list of them that the operator can read.
 
-import { Gamepad2 } from "lucide-preact";
+import { Gamepad2, Keyboard } from "lucide-preact";
 
 import { focusMdi } from "../controls/Mdi";
 import { actual, frame } from "../controls/Readout";
@@ -15,6 +15,7 @@ import { nextPreset } from "../preview/presets";
 import { clearTrail } from "../preview/trail";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
+import { switchKeypad, usesKeypad } from "../ui/Keypad";
 import { controlTab, goTo, usesGamepad } from "./navigation";
 
 interface Binding {
@@ -145,13 +146,18 @@ function Keys() {
       does,
     ]),
   ];
-  const gamepad = (
-    <Button icon={Gamepad2} pressed={usesGamepad.value} onClick={() => (usesGamepad.value = !usesGamepad.value)}>
-      Use a gamepad
-    </Button>
+  const devices = (
+    <>
+      <Button icon={Keyboard} pressed={usesKeypad.value} onClick={switchKeypad}>
+        On-screen keys
+      </Button>
+      <Button icon={Gamepad2} pressed={usesGamepad.value} onClick={() => (usesGamepad.value = !usesGamepad.value)}>
+        Use a gamepad
+      </Button>
+    </>
   );
   return (
-    <Dialog title="Keys" wide extra={gamepad}>
+    <Dialog title="Keys" wide extra={devices}>
       <p class="muted">
         Keys jog while the Jog controls are shown, in the Job, Probe and Offsets views, and never in a field. With a
         gamepad, hold a shoulder button: the cross and the top and bottom buttons jog, and the right one stops.

@@ -124,7 +124,7 @@ function MoveDialog({ mover: { key, label, unit, top, ...move } }: { mover: Move
     moves.value = { ...moves.value, [key]: { distance, speed } };
   }
   return (
-    <Dialog title={`The test move of ${label}`} verb="Apply" numbers onSubmit={apply}>
+    <Dialog title={`The test move of ${label}`} verb="Apply" onSubmit={apply}>
       <div class="fields">
         <Field {...fields[0].props} unit={unit} />
         <Field {...fields[1].props} unit={`${unit}/s`} />

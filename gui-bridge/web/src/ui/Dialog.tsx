@@ -7,7 +7,7 @@ import { useLayoutEffect, useRef } from "preact/hooks";
 import { problem } from "../api/problem";
 import type { Diagnostic } from "../api/types";
 import { Button } from "./Button";
-import { Keypad, NUMBER_KEYS } from "./Keypad";
+import { Keypad } from "./Keypad";
 import { Problem } from "./Problem";
 
 export const dialog = signal<VNode>();
@@ -37,12 +37,10 @@ interface Props {
   /** More buttons, at the left. */
   extra?: ComponentChildren;
   wide?: boolean;
-  /** Its fields take numbers. */
-  numbers?: boolean;
   children: ComponentChildren;
 }
 
-export function Dialog({ title, verb, look = "primary", blocked, onSubmit, extra, wide, numbers, children }: Props) {
+export function Dialog({ title, verb, look = "primary", blocked, onSubmit, extra, wide, children }: Props) {
   const form = useRef<HTMLDivElement>(null);
   const refusal = useSignal<Diagnostic>();
   const isBusy = useSignal(false);
@@ -78,12 +76,12 @@ export function Dialog({ title, verb, look = "primary", blocked, onSubmit, extra
     >
       <h2>{title}</h2>
       <div class="content">{children}</div>
-      {numbers && <Keypad keys={NUMBER_KEYS} />}
       {refusal.value && (
         <div class="refusal" role="alert">
           <Problem what={refusal.value} />
         </div>
       )}
+      <Keypad place="dialog" />
       <footer>
         {extra}
         <div class="row">

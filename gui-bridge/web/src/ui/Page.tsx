@@ -1,6 +1,8 @@
 import type { LucideIcon } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 
+import { Keypad } from "./Keypad";
+
 interface PageProps {
   title: string;
   /** The controls that are shown beside the title. */
@@ -18,6 +20,7 @@ export function Page({ title, tools, children }: PageProps) {
         {tools}
       </header>
       <div class="scroll">{children}</div>
+      <Keypad />
     </section>
   );
 }

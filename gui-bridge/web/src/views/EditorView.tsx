@@ -27,6 +27,7 @@ import { machine, program } from "../machine/state";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { download } from "../ui/download";
+import { Keypad } from "../ui/Keypad";
 
 const NEW_NAME = "new.ngc";
 
@@ -165,6 +166,7 @@ export function EditorView() {
         <p class="code-note error">{[elsewhere.file, elsewhere.message].filter(Boolean).join(": ")}</p>
       )}
       <div ref={frame} class="code" />
+      <Keypad />
     </section>
   );
 }

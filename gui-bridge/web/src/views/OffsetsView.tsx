@@ -25,7 +25,7 @@ export function OffsetsView() {
   return (
     <Page title="Work offsets" tools={<span class="muted">In machine coordinates</span>}>
       {offsets && (
-        <table>
+        <table class={machine.value.axes.length > 3 ? "offsets many" : "offsets"}>
           <thead>
             <tr>
               <th>System</th>
@@ -152,8 +152,8 @@ function OriginForm({ system, number }: { system: System; number: number }) {
       verb="Save"
       blocked={whyNot("set_origin")}
       onSubmit={save}
-      numbers
       extra={extra}
+      wide
     >
       <div class="fields">
         {[...origin.fields].map(([axis, field]) => (

@@ -194,11 +194,11 @@ function ToolForm({ tool, isNew }: { tool: Tool; isNew?: boolean }) {
       verb="Save"
       blocked={whyNot("set_tool")}
       onSubmit={save}
-      numbers
       extra={extra}
+      wide
     >
-      <div class="fields">
-        <Field {...comment.props} wide />
+      <div class="fields tool-form">
+        <Field {...comment.props} words wide />
         <Field {...number.props} readOnly={!isNew} />
         <Field {...pocket.props} />
         <Field {...diameter.props} />
