@@ -59,10 +59,12 @@ function Layout({ name, hasBoard }: Props) {
         <Banners />
         <div class="docked">
           <div class="view">
-            <div class="shown" inert={dialog.value !== undefined}>
-              <Content />
+            <div class="layers">
+              <div class="shown" inert={dialog.value !== undefined}>
+                <Content />
+              </div>
+              {dialog.value}
             </div>
-            {dialog.value}
             <Notices />
           </div>
           <Dock place="side" view={view} />
