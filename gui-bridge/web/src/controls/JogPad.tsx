@@ -5,7 +5,6 @@ import { homeAll, homeOne, isOnSwitch, overrideLimits, unhome } from "../machine
 import {
   type Direction,
   holds,
-  increment,
   jogSpeed,
   type Mover,
   movers,
@@ -19,7 +18,8 @@ import {
 } from "../machine/jog";
 import { holding } from "../machine/lease";
 import { machine } from "../machine/state";
-import { feedRate, feedUnit, fixed } from "../machine/units";
+import { chooseStep, step, stepPlace, steps } from "../machine/steps";
+import { feedRate, feedUnit, rotaryFeed, shortLength, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Slider } from "../ui/Slider";
@@ -30,12 +30,11 @@ const CURVE = 3;
 
 export function JogPad() {
   useEffect(() => releaseAll, []);
-  const { lathe, back_tool, increments } = machine.value;
+  const { lathe, back_tool } = machine.value;
   const [x, y, z] = ["x", "y", "z"].map((letter) => movers.value.find(({ axis }) => axis === letter));
   const [across, away, lift] = lathe ? [z, x, y] : [x, y, z];
   const up = lathe && !back_tool ? -1 : 1;
   const others = movers.value.filter((mover) => ![x, y, z].includes(mover));
-  const steps = increments.map(({ label }, place) => [place, label] as const);
   return (
     <div class="pane jog">
       <div class="jog-top">
@@ -60,15 +59,39 @@ export function JogPad() {
         </div>
         <Homing />
       </div>
-      <Choice
-        label="Jog step"
-        options={[[undefined, "Hold"], ...steps]}
-        value={increment.value}
-        onChange={(step) => (increment.value = step)}
-      />
+      <Steps />
       {movers.value.some(({ angular }) => !angular) && <Speed angular={false} />}
       {movers.value.some(({ angular }) => angular) && <Speed angular />}
     </div>
+  );
+}
+
+/** Each button says how far a press moves each kind of axis that is on the pad. */
+function Steps() {
+  const has = (angular: boolean) => movers.value.some((mover) => mover.angular === angular);
+  const options = steps.value.map(({ label, degrees }, place) => {
+    const both = (
+      <>
+        {label} <small>{degrees}°</small>
+      </>
+    );
+    return [place, !has(true) ? label : has(false) ? both : `${degrees}°`] as const;
+  });
+  const diameter = step.value && `${shortLength(2 * step.value.length)} ${UNIT_NAMES[unit.value]}`;
+  return (
+    <>
+      <Choice
+        label="Jog step"
+        options={[[undefined, "Hold"], ...options]}
+        value={stepPlace.value}
+        onChange={chooseStep}
+      />
+      {movers.value.some(({ axis }) => axis && showsDiameter(axis)) && (
+        <p class="muted step-note" data-testid="step note">
+          X steps are on the radius{diameter && `: ${diameter} on the diameter`}
+        </p>
+      )}
+    </>
   );
 }
 
@@ -105,7 +128,7 @@ function Speed({ angular }: { angular: boolean }) {
       label={angular ? "Rotary" : "Speed"}
       value={(speed / (top || 1)) ** (1 / CURVE)}
       range={[0.1, 1, 0.01]}
-      shown={angular ? `${fixed(speed * 60, 0)} °/min` : `${feedRate(speed)} ${feedUnit()}`}
+      shown={angular ? rotaryFeed(speed) : `${feedRate(speed)} ${feedUnit()}`}
       onChange={(place) => setJogSpeed(angular, top * place ** CURVE)}
     />
   );

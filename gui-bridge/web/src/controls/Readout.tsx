@@ -1,12 +1,25 @@
+import { computed } from "@preact/signals";
 import { ArrowLeftToLine, ArrowRightToLine, CircleHelp, House } from "lucide-preact";
 
-import type { Joint } from "../api/types";
+import type { Joint, Pose } from "../api/types";
 import { toolNumbered } from "../machine/documents";
 import { type Mover, movers, needsJoints, selected, selectedLabel, showsJoints, usesJoints } from "../machine/jog";
 import { status } from "../machine/link";
 import { remembered } from "../machine/settings";
 import { joints, modes, wired } from "../machine/state";
-import { feedRate, feedUnit, fixed, length, showsDiameter, switchUnit, unit, UNIT_NAMES } from "../machine/units";
+import {
+  feedRate,
+  feedUnit,
+  fixed,
+  length,
+  movedAxes,
+  onlyTurns,
+  poseOf,
+  showsDiameter,
+  switchUnit,
+  unit,
+  UNIT_NAMES,
+} from "../machine/units";
 import { Button } from "../ui/Button";
 import { openTouchOff, whyNoTouchOff } from "./TouchOff";
 
@@ -153,13 +166,25 @@ function Aside({ rows, of }: { rows: string[][]; of: string }) {
   );
 }
 
+let before: { pose: Pose; isTurning: boolean } | undefined;
+
+/** Whether only rotary axes are moving. The status does not say so, so it is told from the last change of position. */
+const isTurning = computed(() => {
+  const { position, speed } = status.value;
+  const pose = poseOf(position.machine);
+  const hasMoved = before && movedAxes(before.pose, pose).length > 0;
+  before = { pose, isTurning: speed !== 0 && !!before && (hasMoved ? onlyTurns(before.pose, pose) : before.isTurning) };
+  return before.isTurning;
+});
+
 function Speeds() {
   const { speed, spindle, io } = status.value;
   const tool = toolNumbered(io.tool);
   return (
     <footer class="live">
-      <span>
-        <b>F</b> {feedRate(speed)} <small>{feedUnit()}</small>
+      <span data-testid="feed">
+        <b>F</b> {isTurning.value ? fixed(speed * 60, 0) : feedRate(speed)}{" "}
+        <small>{isTurning.value ? "°/min" : feedUnit()}</small>
       </span>
       {(wired.value.spindle || spindle.on) && (
         <span data-testid="spindle" class={spindle.on ? "turning" : ""}>

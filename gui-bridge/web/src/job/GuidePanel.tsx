@@ -20,6 +20,8 @@ import {
   length,
   MM_IN,
   on,
+  onlyTurns,
+  rotaryFeed,
   showsDiameter,
   toWork,
   unit,
@@ -188,7 +190,12 @@ function describe(
       .join(" ");
   };
   const isSafe = (axis: Axis) => axis === safe?.[0];
-  const at = (speed: number | null) => (speed === null ? "rapid" : `${feedRate(speed)} ${feedUnit()}`);
+  const at = (speed: number | null) =>
+    speed === null
+      ? "rapid"
+      : onlyTurns(from, endOf(leg) ?? from)
+        ? rotaryFeed(speed)
+        : `${feedRate(speed)} ${feedUnit()}`;
   const [up, down] = machine.value.lathe || !safe ? ["Withdraw", "Feed in"] : ["Up to the safe height", "Down"];
   if ("up" in leg) return [up, `${where(leg.up.to, isSafe)}, rapid`];
   if ("across" in leg && isRetraced)

@@ -6,7 +6,7 @@ import type { Diagnostic, Report } from "../api/types";
 import { isInProgram, problemsOf } from "../code/problems";
 import { report, toolNumbered } from "../machine/documents";
 import { machine, program } from "../machine/state";
-import { coordinate, feedRate, feedUnit, on } from "../machine/units";
+import { coordinate, feedRate, feedUnit, fixed, isRotary, movedAxes, on } from "../machine/units";
 import { clock, count } from "../machine/words";
 import { Problem } from "../ui/Problem";
 import { pickedLine } from "./picking";
@@ -52,9 +52,7 @@ export function ReportPanel() {
       <dl class="facts">
         <Fact name="Time">{found.seconds !== null ? clock(found.seconds) : found.passed ? "Estimating…" : "—"}</Fact>
         <Fact name="Moves">{found.moves.toLocaleString("en")}</Fact>
-        {found.feeds && (
-          <Fact name={`Feeds, ${feedUnit()}`}>{[...new Set(found.feeds.map(feedRate))].join(" – ")}</Fact>
-        )}
+        <Feeds found={found} />
       </dl>
       <Tools found={found} />
       <Extents found={found} />
@@ -92,6 +90,16 @@ function Fact({ name, children }: { name: string; children: ComponentChildren })
       <dd>{children}</dd>
     </div>
   );
+}
+
+/** The report has one range for linear and rotary feeds, so with rotary cuts it cannot be converted to inches. */
+function Feeds({ found: { feeds, cut_extents } }: { found: Report }) {
+  if (!feeds) return null;
+  const moved = cut_extents ? movedAxes(cut_extents.min, cut_extents.max) : [];
+  const turns = moved.some(isRotary);
+  const units = !turns ? feedUnit() : moved.every(isRotary) ? "°/min" : "mm/min or °/min";
+  const shown = feeds.map((speed) => (turns ? fixed(speed * 60, 0) : feedRate(speed)));
+  return <Fact name={`Feeds, ${units}`}>{[...new Set(shown)].join(" – ")}</Fact>;
 }
 
 function Tools({ found }: { found: Report }) {

@@ -9,7 +9,8 @@ import { complain, dismissErrors, hint } from "./messages";
 import { whyNot } from "./rules";
 import { remembered } from "./settings";
 import { joints, machine, situation } from "./state";
-import { isRotary, MM_IN } from "./units";
+import { step } from "./steps";
+import { isRotary } from "./units";
 
 export type Direction = 1 | -1;
 
@@ -54,9 +55,6 @@ export const selected = computed(
   () => movers.value.find(({ label }) => label === selectedLabel.value) ?? movers.value[0],
 );
 
-/** The index of the chosen jog increment, or undefined for continuous jogs. */
-export const increment = signal<number>();
-
 /** The jog speeds that the operator has chosen. 0 stands for the machine's default speed. */
 const chosen = { linear: remembered("jog speed", 0), angular: remembered("angular jog speed", 0) };
 
@@ -93,10 +91,8 @@ export function press(hand: string, mover: Mover, direction: Direction, fast = f
   selectedLabel.value = mover.label;
   const { target, angular } = mover;
   const speed = fast ? topSpeed(angular) : jogSpeed(angular);
-  const step = increment.value === undefined ? undefined : machine.value.increments[increment.value];
-  if (step) {
-    // On a rotary axis, a step is as many degrees as it is machine units.
-    const distance = angular ? step.length / MM_IN[machine.value.units] : step.length;
+  if (step.value) {
+    const distance = angular ? step.value.degrees : step.value.length;
     return void send({ jog: { target, velocity: speed, distance: direction * distance } });
   }
   holds.value.forEach((hold, other) => (other === hand || hold.mover.label === mover.label) && release(other));

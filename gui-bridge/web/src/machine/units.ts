@@ -63,6 +63,22 @@ export function feedUnit(): string {
   return `${UNIT_NAMES[unit.value]}/min`;
 }
 
+/** Formats a speed in degrees per second, with its unit. */
+export function rotaryFeed(speed: number): string {
+  return `${fixed(speed * 60, 0)} °/min`;
+}
+
+/** The axes in which two poses differ. */
+export function movedAxes(from: Pose, to: Pose): Axis[] {
+  return AXES.filter((axis) => Math.abs(on(to, axis) - on(from, axis)) > 1e-9);
+}
+
+/** The feed of a move is in degrees if only rotary axes move. */
+export function onlyTurns(from: Pose, to: Pose): boolean {
+  const moved = movedAxes(from, to);
+  return moved.length > 0 && moved.every(isRotary);
+}
+
 export function on(pose: Pose, axis: Axis): number {
   return pose[AXES.indexOf(axis)] ?? 0;
 }

@@ -6,10 +6,11 @@ import { focusMdi } from "../controls/Mdi";
 import { actual, frame } from "../controls/Readout";
 import { openTouchOff } from "../controls/TouchOff";
 import * as actions from "../machine/actions";
-import { increment, jogSpeed, movers, selected, selectedLabel, setJogSpeed, showsJoints } from "../machine/jog";
+import { jogSpeed, movers, selected, selectedLabel, setJogSpeed, showsJoints } from "../machine/jog";
 import { reload } from "../machine/loading";
 import { whyNot } from "../machine/rules";
 import { machine, situation, wired } from "../machine/state";
+import { chooseStep, stepPlace, steps } from "../machine/steps";
 import { switchUnit } from "../machine/units";
 import { nextPreset } from "../preview/presets";
 import { clearTrail } from "../preview/trail";
@@ -45,9 +46,9 @@ function doing(act: (key: number) => void): Binding["action"] {
 }
 
 function stepIncrement(by: number): void {
-  const count = machine.value.increments.length + 1;
-  const place = ((increment.value ?? -1) + 1 + by + count) % count;
-  increment.value = place === 0 ? undefined : place - 1;
+  const count = steps.value.length + 1;
+  const place = ((stepPlace.value ?? -1) + 1 + by + count) % count;
+  chooseStep(place === 0 ? undefined : place - 1);
 }
 
 function select(place: number): void {
@@ -72,11 +73,14 @@ export const BINDINGS: Binding[] = [
   { keys: DIGITS, shown: "` 1…9 0", does: "Feed 0, 10…90, 100 %", action: (key) => actions.overrideFeed(key / 10) },
   { keys: [..."XYZA"], does: "Select an axis", action: doing(select) },
   { keys: ["I", "Shift+I"], does: "Next, previous step", action: doing((key) => stepIncrement(key ? -1 : 1)) },
-  { keys: ["C"], does: "Jog while held", action: doing(() => (increment.value = undefined)) },
+  { keys: ["C"], does: "Jog while held", action: doing(() => chooseStep(undefined)) },
   {
     keys: [",", "."],
     does: "Jog slower, faster",
-    action: doing((key) => setJogSpeed(false, jogSpeed(false) * (key ? 1.25 : 0.8))),
+    action: doing((key) => {
+      const angular = selected.value?.angular ?? false;
+      setJogSpeed(angular, jogSpeed(angular) * (key ? 1.25 : 0.8));
+    }),
   },
   { keys: ["Home"], does: "Home the selected axis", action: () => actions.homeOne },
   { keys: ["Ctrl+Home"], does: "Home all", action: () => actions.homeAll },
