@@ -3,9 +3,9 @@
 import { computed, signal } from "@preact/signals";
 
 import type { Axis, JogTarget } from "../api/types";
-import { onLoss, RENEW_EVERY } from "./lease";
+import { LEASE, onLoss, RENEW_EVERY } from "./lease";
 import { request, send } from "./link";
-import { complain, dismissErrors, hint } from "./messages";
+import { complain, dismissErrors, hint, warn } from "./messages";
 import { whyNot } from "./rules";
 import { remembered } from "./settings";
 import { joints, machine, situation } from "./state";
@@ -80,6 +80,9 @@ interface Hold {
   mover: Mover;
   direction: Direction;
   timer: number;
+  /** When the lease was last renewed, and the longest wait between two renewals, in milliseconds. */
+  renewed: number;
+  longestGap: number;
 }
 
 /** The continuous jogs that are under way, indexed by the key or the pointer that holds each. */
@@ -96,13 +99,37 @@ export function press(hand: string, mover: Mover, direction: Direction, fast = f
     return void send({ jog: { target, velocity: speed, distance: direction * distance } });
   }
   holds.value.forEach((hold, other) => (other === hand || hold.mover.label === mover.label) && release(other));
-  const hold = { mover, direction, timer: setInterval(() => void request({ keep_jogging: { target } }), RENEW_EVERY) };
+  const timer = setInterval(() => renew(hand), RENEW_EVERY);
+  const hold = { mover, direction, timer, renewed: performance.now(), longestGap: 0 };
   holds.value = new Map(holds.value).set(hand, hold);
   dismissErrors();
   void request({ jog: { target, velocity: direction * speed } }).then((result) => {
-    if (holds.value.get(hand) === hold) release(hand);
+    const isHeld = holds.value.get(hand) === hold;
+    if (isHeld) release(hand);
     if (result.why && !result.cancelled) complain(result.why);
+    if (result.why || !isHeld) return;
+    // A renewal that was only a little late may still have missed the lease on its way.
+    if (Math.max(hold.longestGap, performance.now() - hold.renewed) > LEASE - RENEW_EVERY) tellOfStall(mover);
+    else hint(`The jog of ${mover.label} has ended: it is at a limit, or the link was slow`);
   });
+}
+
+/**
+ * A stalled page cannot see a release, so its lease must run out, and only a new press may start the jog again. The
+ * operator is told, because the key is still down.
+ */
+function renew(hand: string): void {
+  const hold = holds.peek().get(hand);
+  if (!hold) return;
+  const now = performance.now();
+  [hold.longestGap, hold.renewed] = [Math.max(hold.longestGap, now - hold.renewed), now];
+  if (hold.longestGap <= LEASE) return void request({ keep_jogging: { target: hold.mover.target } });
+  release(hand);
+  tellOfStall(hold.mover);
+}
+
+function tellOfStall({ label }: Mover): void {
+  warn(`The jog of ${label} has stopped, because the screen was busy for a moment. Let go, and press again.`);
 }
 
 export function release(hand: string): void {

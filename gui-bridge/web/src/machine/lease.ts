@@ -4,8 +4,11 @@ import { effect } from "@preact/signals";
 
 import { health } from "./link";
 
-/** Milliseconds between renewals: a quarter of the lease. */
-export const RENEW_EVERY = 50;
+/** Milliseconds for which MOTION keeps a jog or a press that is not renewed. */
+export const LEASE = 200;
+
+/** Milliseconds between renewals. */
+export const RENEW_EVERY = LEASE / 4;
 
 /** Calls `letGo` when the page may miss a release, or may be unable to renew a lease. */
 export function onLoss(letGo: () => void): void {

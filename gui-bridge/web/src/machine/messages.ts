@@ -47,6 +47,10 @@ export function complain(why: Diagnostic): void {
   add({ id: `own ${++lastId}`, kind: why.severity, time: new Date(), what: why }, { isOwn: true, isNews: true });
 }
 
+export function warn(text: string): void {
+  complain({ ...problem(text), severity: "warning" });
+}
+
 /** Shows and logs a message of the screen's own. */
 export function tell(text: string): void {
   add({ id: `own ${++lastId}`, time: new Date(), ...plain("message", text) }, { isOwn: true, isNews: true });

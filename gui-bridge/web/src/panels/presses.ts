@@ -4,7 +4,7 @@ import { computed, effect, signal } from "@preact/signals";
 
 import { onLoss, RENEW_EVERY } from "../machine/lease";
 import { heard, request } from "../machine/link";
-import { complain, dismissErrors } from "../machine/messages";
+import { complain, dismissErrors, warn } from "../machine/messages";
 
 /** The timer that renews each held button's lease, indexed by the button's pin. */
 export const presses = signal<ReadonlyMap<string, number>>(new Map());
@@ -14,7 +14,11 @@ export function press(pin: string): void {
   const isOwn = () => presses.peek().get(pin) === timer;
   // Once a lease has run out, only a new press starts another.
   const renew = () =>
-    void request({ bench: { keep_pressed: { pin } } }).then(({ why }) => why && isOwn() && release(pin));
+    void request({ bench: { keep_pressed: { pin } } }).then(({ why }) => {
+      if (!why || !isOwn()) return;
+      release(pin);
+      warn(`The machine has let go of ${pin}, although it was still held. Let go, and press again.`);
+    });
   const timer = setInterval(renew, RENEW_EVERY);
   presses.value = new Map(presses.peek()).set(pin, timer);
   dismissErrors();
