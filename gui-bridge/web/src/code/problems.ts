@@ -6,7 +6,7 @@ import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemir
 import { problem } from "../api/problem";
 import type { Diagnostic, Report } from "../api/types";
 import { coordinate } from "../machine/units";
-import { sentence } from "../machine/words";
+import { piecesOf, sentence } from "../machine/words";
 
 /** The most problems that are marked in the text. */
 const MARKED = 500;
@@ -35,8 +35,11 @@ class Note extends WidgetType {
 
   toDOM(): HTMLElement {
     const { severity, message, hint } = this.what;
-    const textContent = sentence(hint ? `${message}: ${hint}` : message).replace(/`([^`]+)`/g, "“$1”");
-    return Object.assign(document.createElement("div"), { className: `code-note ${severity}`, textContent });
+    const note = Object.assign(document.createElement("div"), { className: `code-note ${severity}` });
+    const code = (textContent: string) => Object.assign(document.createElement("code"), { textContent });
+    const pieces = piecesOf(sentence(hint ? `${message}: ${hint}` : message));
+    note.append(...pieces.map((piece, place) => (place % 2 ? code(piece) : piece)));
+    return note;
   }
 }
 

@@ -20,6 +20,7 @@ import { holding } from "../machine/lease";
 import { machine } from "../machine/state";
 import { chooseStep, step, stepPlace, steps } from "../machine/steps";
 import { feedRate, feedUnit, rotaryFeed, shortLength, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
+import { unmarked } from "../machine/words";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Slider } from "../ui/Slider";
@@ -157,7 +158,7 @@ function Key({ mover, direction, icon: Icon, area }: KeyProps) {
       tabIndex={-1}
       aria-label={`Jog ${name}`}
       aria-disabled={blocked !== undefined}
-      title={blocked}
+      title={unmarked(blocked)}
       {...holding(({ pointerId }) => press(`pointer ${pointerId}`, mover, direction), letGo)}
     >
       {Icon && <Icon aria-hidden />}

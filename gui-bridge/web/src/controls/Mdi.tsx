@@ -8,6 +8,7 @@ import { whyNot } from "../machine/rules";
 import { remembered } from "../machine/settings";
 import { modes, part } from "../machine/state";
 import { short } from "../machine/units";
+import { unmarked } from "../machine/words";
 import { controlTab } from "../shell/navigation";
 import { Button } from "../ui/Button";
 import { Keypad } from "../ui/Keypad";
@@ -83,7 +84,7 @@ export function Mdi() {
           ref={entry}
           type="text"
           aria-label="MDI line"
-          placeholder={whyNoMdi() ?? "G0 X0 Y0"}
+          placeholder={unmarked(whyNoMdi()) ?? "G0 X0 Y0"}
           value={typed.value}
           autocomplete="off"
           autocapitalize="characters"

@@ -6,11 +6,12 @@ import { Activity, Eye, SearchX } from "lucide-preact";
 import { DIRECTIONS, significant } from "../hal/figures";
 import { Live, SetButton } from "../hal/Live";
 import { type Item, itemNamed, items, pinsOn, search, wiring } from "../hal/wiring";
-import { count } from "../machine/words";
+import { count, unmarked } from "../machine/words";
 import { hasChannel, toggleChannel, whyNoScope } from "../scope/scope";
 import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Empty } from "../ui/Page";
+import { Prose } from "../ui/Prose";
 import { Search } from "../ui/Search";
 import { SignalLink } from "./DiagramTab";
 import { isWatched, toggleWatch } from "./WatchTab";
@@ -86,12 +87,12 @@ function Row({ item }: { item: Item }) {
     <div class="hal-row">
       <div class="naming">
         {pin ? <code>{name}</code> : <SignalLink name={name} />}
-        <small title={pin?.about}>
+        <small title={unmarked(pin?.about)}>
           <b>
             {kind} {pin && DIRECTIONS[pin.direction]}
           </b>
           {pin && signal !== null && <SignalLink name={signal} />}
-          {about.filter(Boolean).join(". ")}
+          <Prose text={about.filter(Boolean).join(". ")} />
         </small>
       </div>
       <Live name={source} kind={kind} />

@@ -6,6 +6,7 @@ import { ChevronLeft, ChevronRight, SearchX } from "lucide-preact";
 import type { WiredPin } from "../api/types";
 import { Live, SetButton } from "../hal/Live";
 import { type Item, items, pinsOn, search, wiring } from "../hal/wiring";
+import { unmarked } from "../machine/words";
 import { goTo } from "../shell/navigation";
 import { Button } from "../ui/Button";
 import { Empty } from "../ui/Page";
@@ -150,7 +151,7 @@ function Blocks({ blocks, side, none }: { blocks: Block[]; side: string; none: s
             {name} {joined[0]?.component !== name && <small class="muted">{joined[0]?.component}</small>}
           </h3>
           {[...joined, ...onward].map((pin) => (
-            <div key={pin.name} class={joined.includes(pin) ? "pin joined" : "pin"} title={pin.about}>
+            <div key={pin.name} class={joined.includes(pin) ? "pin joined" : "pin"} title={unmarked(pin.about)}>
               <code>{pin.name.slice(name.length + 1) || pin.name}</code>
               {!joined.includes(pin) && (
                 <div>

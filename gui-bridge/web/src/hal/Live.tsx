@@ -9,6 +9,7 @@ import { Button } from "../ui/Button";
 import { Choice } from "../ui/Choice";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { Field } from "../ui/Field";
+import { Prose } from "../ui/Prose";
 import { figure, parseValue } from "./figures";
 import { useValue } from "./values";
 import { type Item, whyFixed, whyNoSet } from "./wiring";
@@ -50,7 +51,7 @@ export function SetDialog({ item }: { item: Item }) {
   return (
     <Dialog title={`Set ${name}`} verb="Set" blocked={whyNoSet(item)} onSubmit={submit}>
       <p class="muted">
-        {pin?.about && `${pin.about}. `}It is <b>{figure(now, kind, 12)}</b> now.
+        {pin?.about && <Prose text={`${pin.about}. `} />}It is <b>{figure(now, kind, 12)}</b> now.
       </p>
       {kind === "bit" ? (
         <Choice<string> label="Value" options={bits} value={text.value} onChange={(bit) => (text.value = bit)} />

@@ -59,6 +59,22 @@ export function sentence(text: string): string {
   return text.replace(/^[a-z](?=[a-z]*(?:[ ,:']|$))/, (first) => first.toUpperCase());
 }
 
+/** Splits one of the controller's texts at its backquotes. Every second piece is code. */
+export function piecesOf(text: string): string[] {
+  // The system's number for an error follows the same in words, and tells an operator nothing more.
+  return text.replace(/ \(os error \d+\)/g, "").split(/`([^`]+)`/);
+}
+
+/** One of the controller's texts for a tooltip, which cannot show code. */
+export function unmarked(text: string | undefined): string | undefined {
+  return (
+    text &&
+    piecesOf(text)
+      .map((piece, place) => (place % 2 ? `“${piece}”` : piece))
+      .join("")
+  );
+}
+
 const REMEDIES: [RegExp, string][] = [
   [/was frozen/, "The controller's computer stood still. Turn the machine on, and home it if it asks for that."],
   [/limit switch/, "Press Override limits, turn the machine on, and jog away from the switch."],

@@ -14,6 +14,7 @@ import { shortLength, unit, UNIT_NAMES } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
 import { EndMill } from "../ui/EndMill";
+import { Prose } from "../ui/Prose";
 import { controlTab } from "./navigation";
 
 export function Banners() {
@@ -40,7 +41,7 @@ export function Banners() {
       <ToolChange />
       <UnknownTool />
       {heldBy.value !== null && (
-        <Banner tone="warning" icon={Pause} title={`Held: ${heldBy.value}`}>
+        <Banner tone="warning" icon={Pause} title={<Prose text={`Held: ${heldBy.value}`} />}>
           The machine goes on by itself once that ends.
         </Banner>
       )}
@@ -68,7 +69,7 @@ function Fault() {
     </Button>
   );
   return (
-    <Banner tone="danger" icon={TriangleAlert} title={sentence(named)} buttons={button}>
+    <Banner tone="danger" icon={TriangleAlert} title={<Prose text={sentence(named)} />} buttons={button}>
       {advice}
     </Banner>
   );
@@ -148,7 +149,7 @@ function Recovery() {
   );
   return (
     <Banner tone="busy" icon={LifeBuoy} title={`${job.program} stopped at line ${job.line}`} buttons={buttons}>
-      {sentence(job.cause)}. {changed && `${changed}.`}
+      <Prose text={sentence(job.cause)} />. {changed && `${changed}.`}
     </Banner>
   );
 }
@@ -156,7 +157,7 @@ function Recovery() {
 interface BannerProps {
   tone: Tone;
   icon: LucideIcon;
-  title: string;
+  title: ComponentChildren;
   buttons?: ComponentChildren;
   children?: ComponentChildren;
 }

@@ -11,6 +11,7 @@ import { clock, describeState, sentence, span, type Tone } from "../machine/word
 import logo from "../shell/logo.svg";
 import { ThemeButton } from "../shell/ThemeButton";
 import { Empty, Progress } from "../ui/Page";
+import { Prose } from "../ui/Prose";
 
 interface Props {
   tiles: ReadonlySignal<Tile[] | undefined>;
@@ -107,7 +108,10 @@ function MachineTile({ tile: { name, title, now, alarms } }: { tile: Tile }) {
       )}
       {alarms.map((alarm) => (
         <p key={alarm} class="alarm">
-          <TriangleAlert aria-hidden /> {sentence(alarm)}
+          <TriangleAlert aria-hidden />{" "}
+          <span>
+            <Prose text={sentence(alarm)} />
+          </span>
         </p>
       ))}
       {now && (

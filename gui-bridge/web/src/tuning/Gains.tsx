@@ -8,6 +8,7 @@ import { useValues } from "../hal/values";
 import { itemNamed, whyNoSet } from "../hal/wiring";
 import { send, status } from "../machine/link";
 import { hint } from "../machine/messages";
+import { unmarked } from "../machine/words";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { GAINS, linesOf, type Loop } from "./loops";
@@ -55,7 +56,7 @@ export function Gains({ loop }: { loop: Loop }) {
             <Button
               look={`small live ${changed.includes(gain) ? "changed" : ""}`}
               label={`Set ${label}`}
-              title={changed.includes(gain) ? `It was ${first}` : item?.pin?.about}
+              title={changed.includes(gain) ? `It was ${first}` : unmarked(item?.pin?.about)}
               blocked={blocked}
               onClick={() => item && openDialog(<SetDialog item={item} />)}
             >

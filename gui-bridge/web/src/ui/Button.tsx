@@ -3,6 +3,7 @@ import type { ComponentChildren } from "preact";
 
 import type { Action } from "../machine/actions";
 import { hint } from "../machine/messages";
+import { unmarked } from "../machine/words";
 
 interface Props {
   /** An action can be given in place of `blocked` and `onClick`. */
@@ -30,7 +31,7 @@ export function Button({ action, icon: Icon, look = "", pressed, label, title, c
       aria-label={label}
       aria-pressed={pressed}
       aria-disabled={blocked !== undefined}
-      title={blocked ?? title ?? label}
+      title={unmarked(blocked) ?? title ?? label}
       // A key that is held down is one press.
       onKeyDown={(event) => event.repeat && event.key === "Enter" && event.preventDefault()}
       onClick={(event) => {

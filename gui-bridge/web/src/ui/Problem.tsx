@@ -3,18 +3,15 @@ import { CircleAlert, Info, TriangleAlert } from "lucide-preact";
 import type { Diagnostic } from "../api/types";
 import type { Entry } from "../machine/messages";
 import { sentence } from "../machine/words";
+import { Prose } from "./Prose";
 
 const ICONS = { error: CircleAlert, warning: TriangleAlert, message: Info, hint: Info };
 
 /** Characters of the faulty line that are shown. */
 const QUOTED = 120;
 
-/** The controller puts code between backquotes. */
-function quoted(text: string) {
-  return sentence(text)
-    .split(/`([^`]+)`/)
-    .map((piece, place) => (place % 2 ? <code key={place}>{piece}</code> : piece));
-}
+/** A plain message may be a program's own, which is shown as it was written. These are the controller's with code. */
+const OWN_MESSAGES = /^control has passed from `|: on the screen, or with `kerf ctl recover`$/;
 
 export function Problem({ what, kind = what.severity }: { what: Diagnostic; kind?: Entry["kind"] }) {
   const Icon = ICONS[kind];
@@ -23,8 +20,18 @@ export function Problem({ what, kind = what.severity }: { what: Diagnostic; kind
     <div class={`problem ${kind}`}>
       <Icon aria-label={kind} />
       <div>
-        <p>{kind === "message" ? what.message : quoted(what.message)}</p>
-        {what.hint && <p class="muted">{quoted(what.hint)}</p>}
+        <p>
+          {kind === "message" && !OWN_MESSAGES.test(what.message) ? (
+            what.message
+          ) : (
+            <Prose text={kind === "message" ? what.message : sentence(what.message)} />
+          )}
+        </p>
+        {what.hint && (
+          <p class="muted">
+            <Prose text={sentence(what.hint)} />
+          </p>
+        )}
         {(place || what.text) && (
           <p class="muted">
             {place} {what.text && <code>{what.text.slice(0, QUOTED)}</code>}

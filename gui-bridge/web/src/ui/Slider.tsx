@@ -1,6 +1,7 @@
 import { useSignal } from "@preact/signals";
 
 import { hint } from "../machine/messages";
+import { unmarked } from "../machine/words";
 
 interface Props {
   label: string;
@@ -19,7 +20,7 @@ export function Slider({ label, value, range: [min, max, step], shown, onChange,
   const place = dragged.value ?? value;
   const change = (to: number) => (blocked === undefined ? onChange(to) : hint(blocked));
   return (
-    <div class="slider" title={blocked} onPointerDown={() => blocked !== undefined && hint(blocked)}>
+    <div class="slider" title={unmarked(blocked)} onPointerDown={() => blocked !== undefined && hint(blocked)}>
       <span>{label}</span>
       <input
         type="range"
@@ -43,7 +44,7 @@ export function Slider({ label, value, range: [min, max, step], shown, onChange,
         <button
           type="button"
           class={value === usual ? "" : "changed"}
-          title={blocked ?? `Reset ${label}`}
+          title={unmarked(blocked) ?? `Reset ${label}`}
           onClick={() => change(usual)}
         >
           {shown}

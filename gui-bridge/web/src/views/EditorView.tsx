@@ -28,6 +28,7 @@ import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { download } from "../ui/download";
 import { Keypad } from "../ui/Keypad";
+import { Prose } from "../ui/Prose";
 
 const NEW_NAME = "new.ngc";
 
@@ -163,7 +164,10 @@ export function EditorView() {
         </Button>
       </header>
       {elsewhere && !isNew.value && (
-        <p class="code-note error">{[elsewhere.file, elsewhere.message].filter(Boolean).join(": ")}</p>
+        <p class="code-note error">
+          {elsewhere.file && `${elsewhere.file}: `}
+          <Prose text={elsewhere.message} />
+        </p>
       )}
       <div ref={frame} class="code" />
       <Keypad />

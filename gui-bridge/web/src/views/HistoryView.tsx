@@ -11,6 +11,7 @@ import { part } from "../machine/state";
 import { clock, count, moment, sentence, span, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
 import { Empty, Page } from "../ui/Page";
+import { Prose } from "../ui/Prose";
 
 /** The number of jobs that the server gives in one answer. */
 const PAGE = 100;
@@ -108,7 +109,7 @@ function Row({ job }: { job: JobRecord }) {
             ))}
             {job.alarms.map(({ line, text }, place) => (
               <p key={place} class="danger">
-                Line {line}: {sentence(text)}
+                Line {line}: <Prose text={sentence(text)} />
               </p>
             ))}
           </td>
