@@ -4,6 +4,7 @@ import { signal } from "@preact/signals";
 
 import { problem } from "../api/problem";
 import type { Diagnostic, Message } from "../api/types";
+import { remembered } from "./settings";
 
 const KEPT = 300;
 const ON_VIEW = 3;
@@ -20,6 +21,8 @@ export interface Entry {
   /** The time of the message, unless it is from before the server connected to the machine. */
   time?: Date;
   what: Diagnostic;
+  /** How often the message has come, if more than once. `time` is that of the latest. */
+  times?: number;
 }
 
 /** All messages, newest first. */
@@ -29,6 +32,10 @@ export const unread = signal(0);
 
 /** The ids of the server's messages, which it sends again on each connection. */
 const known = new Set<string>();
+
+/** The ids of the messages that were cleared, which must not come back when the page is loaded again. */
+const cleared = remembered<string[]>("cleared messages", []);
+
 let lastId = 0;
 let last: { words: string; at: number; isOwn: boolean } | undefined;
 
@@ -36,6 +43,7 @@ let last: { words: string; at: number; isOwn: boolean } | undefined;
 export function hear(messages: Message[], isHistory: boolean): void {
   for (const { id, time, event } of messages.filter(({ id }) => !known.has(id))) {
     known.add(id);
+    if (cleared.peek().includes(id)) continue;
     const said =
       "problem" in event ? { kind: event.problem.severity, what: event.problem } : plain("message", event.message);
     add({ id, time: time === null ? undefined : new Date(time), ...said }, { isOwn: false, isNews: !isHistory });
@@ -70,6 +78,7 @@ export function dismissErrors(): void {
 }
 
 export function clearLog(): void {
+  cleared.value = [...known];
   log.value = notices.value = [];
   unread.value = 0;
 }
@@ -83,10 +92,16 @@ function add(entry: Entry, { isOwn, isNews }: { isOwn: boolean; isNews: boolean 
   const isEcho = last?.words === words && last.isOwn !== isOwn && Date.now() - last.at < ECHO;
   last = isEcho ? undefined : { words, isOwn, at: Date.now() };
   if (isEcho) return;
-  log.value = [entry, ...log.value].slice(0, KEPT);
+  const earlier = log.value.find(({ kind, what }) => kind === entry.kind && isSame(what, entry.what));
+  const counted = earlier ? { ...entry, times: (earlier.times ?? 1) + 1 } : entry;
+  log.value = [counted, ...log.value.filter((other) => other !== earlier)].slice(0, KEPT);
   if (!isNews) return;
   if (!isOwn && entry.kind !== "message") unread.value += 1;
   show(entry);
+}
+
+function isSame(one: Diagnostic, other: Diagnostic): boolean {
+  return (["message", "hint", "file", "line", "text"] as const).every((field) => one[field] === other[field]);
 }
 
 function show(entry: Entry): void {

@@ -31,12 +31,13 @@ export function MessagesView() {
         </div>
       )}
       <div role="log">
-        {log.value.map(({ id, kind, time, what }) => (
+        {log.value.map(({ id, kind, time, what, times }) => (
           <div key={id} class="log-entry">
             <Problem
               kind={kind}
               what={{ ...what, hint: what.hint || (kind === "error" && remedy(what.message)) || "" }}
             />
+            {times && <span class="chip">{times} times</span>}
             <time class="muted">{time ? moment(time) : "Earlier"}</time>
           </div>
         ))}
