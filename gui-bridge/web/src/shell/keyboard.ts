@@ -1,8 +1,10 @@
 // From key presses to jogs and actions. Typing in a field does neither.
 
+import { closeSearchPanel } from "@codemirror/search";
 import { effect } from "@preact/signals";
 
-import { guide } from "../job/guide";
+import { editor } from "../code/draft";
+import { cancelGuide, guide } from "../job/guide";
 import { type Direction, type Mover, movers, press, release, releaseAll, selected } from "../machine/jog";
 import { hint } from "../machine/messages";
 import { machine, situation } from "../machine/state";
@@ -40,7 +42,7 @@ export function jogsByKey(): boolean {
 function keyDown(event: KeyboardEvent): void {
   // While Meta or Alt is down, the system may not report the release of other keys.
   if (event.metaKey || event.altKey) return releaseAll();
-  if (event.key === "Escape" && escapesOnly(event)) return;
+  if (event.key === "Escape" && closesSomething(event)) return;
 
   const isFree = drives() && !isField(event.target);
   const jog = isFree && !event.ctrlKey ? jogOf(event.key) : undefined;
@@ -64,12 +66,24 @@ function keyDown(event: KeyboardEvent): void {
   else hint(blocked);
 }
 
-/** Whether Esc only closes a dialog, an approach or the editor's search. That is so if the machine is at rest. */
-function escapesOnly(event: KeyboardEvent): boolean {
-  const closes = dialog.value !== undefined || guide.value !== undefined || event.defaultPrevented;
-  closeDialog();
-  guide.value = undefined;
-  return closes && ["idle", "paused"].includes(situation.value.activity);
+/** Closes the uppermost thing that is open, and says whether there was one. Only the next Esc then stops the machine. */
+function closesSomething({ target, defaultPrevented }: KeyboardEvent): boolean {
+  if (dialog.value !== undefined) {
+    closeDialog();
+    return true;
+  }
+  if (target instanceof HTMLInputElement && target.type === "search") {
+    target.value = "";
+    target.dispatchEvent(new Event("input", { bubbles: true }));
+    target.blur();
+    return true;
+  }
+  // The Editor closes its search itself if it has the focus.
+  if (currentView().name === "editor" && (defaultPrevented || closeSearchPanel(editor))) return true;
+  if (guide.value === undefined) return false;
+  cancelGuide();
+  // An approach stays open while the operator jogs or sends MDI lines, and those must stop at once.
+  return ["idle", "paused", "checking"].includes(situation.value.activity);
 }
 
 /** The name of a key press, such as `F1`, `R`, `Shift+I`, `Ctrl+K` or `#`. */
