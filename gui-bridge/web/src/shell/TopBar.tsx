@@ -72,6 +72,12 @@ function Control() {
   const others = control === "local" ? "Control at the machine" : `${holder(control)} has control`;
   return (
     <>
+      {/* Release and Take control are on opposite sides of the chip, so a double press cannot undo itself. */}
+      {isOwn && control !== "local" && (
+        <Button look="small" onClick={() => void send("release_control")} title="Give control back to the machine">
+          Release
+        </Button>
+      )}
       <span class={isOwn || user.value?.viewer ? "chip live" : "chip live warning"} data-testid="control">
         <Icon aria-hidden />
         <span>
@@ -82,11 +88,6 @@ function Control() {
       {control !== null && !isOwn && !user.value?.viewer && (
         <Button look="small" action={takeControl}>
           Take control
-        </Button>
-      )}
-      {isOwn && control !== "local" && (
-        <Button look="small" onClick={() => void send("release_control")} title="Give control back to the machine">
-          Release
         </Button>
       )}
     </>
