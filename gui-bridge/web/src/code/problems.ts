@@ -5,20 +5,42 @@ import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemir
 
 import { problem } from "../api/problem";
 import type { Diagnostic, Report } from "../api/types";
-import { coordinate } from "../machine/units";
+import { AXES, coordinate, isRotary, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
 import { piecesOf, sentence } from "../machine/words";
 
 /** The most problems that are marked in the text. */
 const MARKED = 500;
 
+type Violation = Report["overtravel"][number];
+
+const excessOf = ({ reaches, limit }: Violation) => Math.abs(reaches - limit);
+
+/** The moves past a limit. The worst for each end of each axis come first, because they say how far to move the part. */
+function worstFirst({ overtravel }: Report, most: number): Violation[] {
+  const worst = new Map<string, Violation>();
+  for (const violation of overtravel) {
+    const end = `${violation.axis} ${violation.reaches > violation.limit}`;
+    if (excessOf(violation) > excessOf(worst.get(end) ?? { ...violation, reaches: violation.limit }))
+      worst.set(end, violation);
+  }
+  const leading = [...worst.values()].sort((one, other) => AXES.indexOf(one.axis) - AXES.indexOf(other.axis));
+  return [...leading, ...overtravel.slice(0, most).filter((violation) => !leading.includes(violation))];
+}
+
+function describe(violation: Violation): string {
+  const { axis, reaches, limit } = violation;
+  const units = isRotary(axis) ? "°" : ` ${UNIT_NAMES[unit.value]}${showsDiameter(axis) ? " on the radius" : ""}`;
+  const [name, amount] = [axis.toUpperCase(), coordinate(axis, excessOf(violation)) + units];
+  return `Overtravel of ${amount}: ${name} would reach ${coordinate(axis, reaches)}, past its limit of ${coordinate(axis, limit)}`;
+}
+
 /** A report's problems in display order: errors, then moves past a limit, then warnings. */
-export function problemsOf({ problems, overtravel, program }: Report, most: number): Diagnostic[] {
-  const past = overtravel.slice(0, most).map(({ axis, reaches, limit, line, subroutine }) => ({
-    ...problem(
-      `${axis.toUpperCase()} would reach ${coordinate(axis, reaches)}, past its limit of ${coordinate(axis, limit)}`,
-    ),
-    file: subroutine ?? program,
-    line,
+export function problemsOf(report: Report, most: number): Diagnostic[] {
+  const { problems, program } = report;
+  const past = worstFirst(report, most).map((violation) => ({
+    ...problem(describe(violation)),
+    file: violation.subroutine ?? program,
+    line: violation.line,
   }));
   const of = (wanted: Diagnostic["severity"]) => problems.filter(({ severity }) => severity === wanted);
   return [...of("error"), ...past, ...of("warning")].slice(0, most);
@@ -26,6 +48,12 @@ export function problemsOf({ problems, overtravel, program }: Report, most: numb
 
 export function isInProgram({ file, line }: Diagnostic, { program }: Report): boolean {
   return line > 0 && file === program;
+}
+
+/** The first line of the program that has an error. */
+export function firstErrorLine(report: Report): number | undefined {
+  const errors = problemsOf(report, MARKED).filter((what) => what.severity === "error" && isInProgram(what, report));
+  return errors.length > 0 ? Math.min(...errors.map(({ line }) => line)) : undefined;
 }
 
 class Note extends WidgetType {
