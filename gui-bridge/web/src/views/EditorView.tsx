@@ -6,6 +6,7 @@ import { untracked, useSignalEffect } from "@preact/signals";
 import { Download, FilePlus, ListOrdered, Redo2, RefreshCcw, Save, Search, Undo2 } from "lucide-preact";
 import { useLayoutEffect, useRef } from "preact/hooks";
 
+import type { Report } from "../api/types";
 import {
   draftName,
   draftSource,
@@ -17,7 +18,7 @@ import {
   savedText,
   startDraft,
 } from "../code/draft";
-import { isInProgram, showProblems } from "../code/problems";
+import { firstErrorLine, isInProgram, showProblems } from "../code/problems";
 import { loadedText } from "../code/text";
 import { programs, report } from "../machine/documents";
 import { status } from "../machine/link";
@@ -50,6 +51,29 @@ function editLoaded(): void {
   draftSource.value = loadedText.value ? program.value.name : null;
   ownFile = loadedText.value && !program.value.shared ? program.value.name : null;
   startDraft(loadedText.value ? nameToSave(program.value.name ?? NEW_NAME) : NEW_NAME, loadedText.value ?? Text.empty);
+}
+
+/** The loaded text whose first error has been shown since the view was opened. */
+let revealed: Text | undefined;
+
+function markProblems(found: Report | undefined): void {
+  const loaded = loadedText.value;
+  // The problems are marked only in the loaded text, because in any other text their lines would be wrong.
+  if (!loaded?.eq(draftText.value)) return;
+  showProblems(editor, found);
+  const line = found && firstErrorLine(found);
+  if (!line || line > loaded.lines || revealed === loaded) return;
+  revealed = loaded;
+  const { from } = loaded.line(line);
+  // The cursor is never taken from somebody who may be typing.
+  const selection = editor.hasFocus ? undefined : { anchor: from };
+  editor.dispatch({ selection, effects: CodeView.scrollIntoView(from, { y: "center" }) });
+}
+
+function backToLoaded(): void {
+  editLoaded();
+  revealed = undefined;
+  markProblems(report.value);
 }
 
 function editNew(): void {
@@ -94,6 +118,7 @@ async function store(name: string): Promise<void> {
 export function EditorView() {
   const frame = useRef<HTMLDivElement>(null);
   useLayoutEffect(() => {
+    revealed = undefined;
     frame.current?.append(editor.dom);
     if (draftName.value === "") editLoaded();
   }, []);
@@ -107,8 +132,7 @@ export function EditorView() {
       else if (isNews && !isEdited.value) editLoaded();
       else if (isNews && program.value.name === ownFile && !loaded.eq(savedText.value)) ownFile = null;
       followed = loaded ?? followed;
-      // The problems are marked only in the loaded text, because in any other text their lines would be wrong.
-      if (loaded?.eq(draftText.value)) showProblems(editor, found);
+      markProblems(found);
     });
   });
   const elsewhere = report.value?.problems.find(
@@ -140,7 +164,7 @@ export function EditorView() {
             look="quiet small"
             icon={RefreshCcw}
             label="Back to the loaded program"
-            onClick={() => afterDiscarding(editLoaded)}
+            onClick={() => afterDiscarding(backToLoaded)}
           />
           <Button look="quiet small" icon={Undo2} label="Undo" onClick={() => undo(editor)} />
           <Button look="quiet small" icon={Redo2} label="Redo" onClick={() => redo(editor)} />
