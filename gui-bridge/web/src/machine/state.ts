@@ -55,7 +55,7 @@ export const runningLine = part(({ program: { state, subroutine, line } }) =>
 export const heldBy = part((now) => now.held_by);
 
 export const situation = part(
-  ({ state, activity, homed, cartesian, control, fault, tool_unknown, processes, routine }) => ({
+  ({ state, activity, homed, cartesian, control, fault, tool_unknown, processes, routine, overrides }) => ({
     state,
     activity,
     homed,
@@ -63,6 +63,7 @@ export const situation = part(
     control,
     fault,
     tool_unknown,
+    hasNoFeed: overrides.feed === 0,
     running: routine?.running ? ("macro" in routine.routine ? ("Macro" as const) : ("Probing" as const)) : undefined,
     down: (["task", "motion", "io"] as const)
       .filter((role) => !processes[role]?.alive)

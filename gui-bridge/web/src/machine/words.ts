@@ -16,12 +16,18 @@ const ACTIVITIES: Record<Activity, [string, Tone]> = {
 };
 
 export function describeState(
-  now: Pick<Status, "state" | "activity" | "homed" | "tool_unknown"> & { running?: "Probing" | "Macro" },
+  now: Pick<Status, "state" | "activity" | "homed" | "tool_unknown"> & {
+    running?: "Probing" | "Macro";
+    down: string[];
+    hasNoFeed: boolean;
+  },
   awaitsTool: boolean,
 ): [string, Tone] {
   if (now.state === "estop") return ["E-stop", "danger"];
   if (now.state === "off") return ["Off", "warning"];
+  if (now.down.length > 0) return ["Not ready", "danger"];
   if (awaitsTool) return ["Tool change", "warning"];
+  if (now.hasNoFeed && ["running", "mdi"].includes(now.activity)) return ["Feed 0 %", "warning"];
   if (now.running && now.activity === "mdi") return [now.running, "busy"];
   if (now.tool_unknown && now.activity === "idle") return ["Tool unknown", "warning"];
   return now.activity === "idle" && !now.homed ? ["Not homed", "warning"] : ACTIVITIES[now.activity];

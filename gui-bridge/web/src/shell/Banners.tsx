@@ -9,7 +9,7 @@ import { isOnSwitch, overrideLimits, resume } from "../machine/actions";
 import { toolNumbered } from "../machine/documents";
 import { health, send } from "../machine/link";
 import { whyNot } from "../machine/rules";
-import { heldBy, io, joints, program, recovery, situation, wired } from "../machine/state";
+import { heldBy, io, joints, overrides, program, recovery, situation, wired } from "../machine/state";
 import { shortLength, unit, UNIT_NAMES } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
@@ -40,6 +40,7 @@ export function Banners() {
       <Fault />
       <ToolChange />
       <UnknownTool />
+      <ZeroOverride />
       {heldBy.value !== null && (
         <Banner tone="warning" icon={Pause} title={<Prose text={`Held: ${heldBy.value}`} />}>
           The machine goes on by itself once that ends.
@@ -107,6 +108,18 @@ function UnknownTool() {
   return (
     <Banner tone="danger" icon={EndMill} title="Which tool is in the spindle?" buttons={button}>
       A tool change was stopped before its end. See that the changer is clear and not jammed.
+    </Banner>
+  );
+}
+
+/** A machine that stands still only for its override looks idle, and is not. */
+function ZeroOverride() {
+  const { feed, rapid } = overrides.value;
+  if (feed > 0 && rapid > 0) return null;
+  const which = feed > 0 ? "rapid override is" : rapid > 0 ? "feed override is" : "feed and rapid overrides are";
+  return (
+    <Banner tone="warning" icon={Pause} title={`The ${which} at 0 %`}>
+      Moves wait, and go on as soon as the override is raised.
     </Banner>
   );
 }

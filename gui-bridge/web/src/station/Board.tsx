@@ -1,7 +1,7 @@
 // A station's board: a tile for each machine, which opens that machine's screen.
 
 import type { ReadonlySignal } from "@preact/signals";
-import { Factory, TriangleAlert } from "lucide-preact";
+import { Factory, Pause, TriangleAlert } from "lucide-preact";
 import { useMemo } from "preact/hooks";
 
 import { pageUrl } from "../api/http";
@@ -12,6 +12,7 @@ import logo from "../shell/logo.svg";
 import { ThemeButton } from "../shell/ThemeButton";
 import { Empty, Progress } from "../ui/Page";
 import { Prose } from "../ui/Prose";
+import { useDetails } from "./details";
 
 interface Props {
   tiles: ReadonlySignal<Tile[] | undefined>;
@@ -71,8 +72,17 @@ function SteadyTile({ tile }: { tile: Tile }) {
   return useMemo(() => <MachineTile tile={tile} />, [tile]);
 }
 
-function MachineTile({ tile: { name, title, now, alarms } }: { tile: Tile }) {
-  const [state, tone] = now ? describeState(now, now.awaited_tool !== null) : ["Offline", "offline"];
+/** The processes that a tile's alarms report as not running. */
+function downIn(alarms: string[]): string[] {
+  return alarms.flatMap((alarm) => /^(TASK|MOTION|IO) is not running$/.exec(alarm)?.[1] ?? []);
+}
+
+function MachineTile({ tile }: { tile: Tile }) {
+  const { name, title, now, alarms } = tile;
+  const { hasNoFeed = false, recovery } = useDetails(tile) ?? {};
+  const [state, tone] = now
+    ? describeState({ ...now, down: downIn(alarms), hasNoFeed }, now.awaited_tool !== null)
+    : ["Offline", "offline"];
   const hasJob = now !== null && now.program_state !== "idle";
   return (
     <a
@@ -106,10 +116,17 @@ function MachineTile({ tile: { name, title, now, alarms } }: { tile: Tile }) {
           </div>
         </div>
       )}
+      {now && hasNoFeed && (
+        <p class="alarm warning">
+          <Pause aria-hidden /> The feed override is at 0 %
+        </p>
+      )}
       {alarms.map((alarm) => (
         <p key={alarm} class="alarm">
           <TriangleAlert aria-hidden />{" "}
           <span>
+            {/* The tile names the loaded program, which may not be the one that stopped. */}
+            {recovery && alarm.startsWith(`the job stopped at line ${recovery.line}:`) && `${recovery.program}: `}
             <Prose text={sentence(alarm)} />
           </span>
         </p>
