@@ -4,7 +4,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { after, afterEach, before, test } from "node:test";
 
-import { eventually, near, Shop } from "./rig.js";
+import { becomes, eventually, near, Shop } from "./rig.js";
 
 const WAVE = `
 loadrt siggen
@@ -168,6 +168,52 @@ test("a test move shows the following error, which a worse gain raises", async (
   await screen.shows("gain lines", /^\[JOINT_0\]\nP = 120\nI = 2000\n.*FF2 = 0.004\n/s);
   for (const name of ["Close", "Revert"]) await screen.press(name);
   await eventually(() => mill.pin("x-pid.FF2") === 0.005);
+});
+
+test("Keep gives each key of the INI file the HAL line that reads it", async () => {
+  await set("D", "0.01");
+  await screen.press("Keep…");
+  const pins = {
+    P: "Pgain",
+    I: "Igain",
+    D: "Dgain",
+    FF0: "FF0",
+    FF1: "FF1",
+    FF2: "FF2",
+    BIAS: "bias",
+    DEADBAND: "deadband",
+    MAX_OUTPUT: "maxoutput",
+  };
+  const each = (line) => Object.entries(pins).map(line).join("\n");
+  await screen.lists(".kept-gains :is(h3, pre)", [
+    "In the INI file",
+    `[JOINT_0]\n${each(([key, pin]) => `${key} = ${mill.pin(`x-pid.${pin}`)}`)}`,
+    "In the HAL file",
+    each(([key, pin]) => `setp x-pid.${pin} [JOINT_0]${key}`),
+  ]);
+  await screen.photograph("keep");
+  for (const name of ["Close", "Revert"]) await screen.press(name);
+});
+
+test("a trial gives the scope its set-up back, stopped or running", async () => {
+  const scopeNow = async () => {
+    const { setup, state } = await mill.read("scope");
+    return [setup, state === "stopped"];
+  };
+  for (const isStopped of [true, false]) {
+    await screen.tab("Scope");
+    if (!isStopped) await screen.press("Repeat");
+    await screen.shows("scope state", isStopped ? "Stopped" : "Armed");
+    const { setup, capture } = await mill.read("scope");
+    assert.deepEqual(setup.channels, ["@wave", "siggen.0.cosine", "siggen.0.clock"]);
+    await screen.tab("Tuning");
+    await screen.press("Record");
+    await eventually(async () => (await mill.read("scope")).capture > capture);
+    await becomes(scopeNow, [setup, isStopped]);
+  }
+  await screen.tab("Scope");
+  await screen.lists(".channel code", ["@wave", "siggen.0.cosine", "siggen.0.clock"]);
+  await screen.press("Halt");
 });
 
 test("a picture is previewed as a relief, and loaded with the options shown", async () => {

@@ -23,6 +23,12 @@ export async function eventually(look) {
   throw new Error(`it never came about: ${look}`);
 }
 
+/** Waits until `look` gives the wanted value. If it never does, the failure shows the difference. */
+export async function becomes(look, wanted) {
+  await eventually(async () => JSON.stringify(await look()) === JSON.stringify(wanted)).catch(() => undefined);
+  assert.deepEqual(await look(), wanted);
+}
+
 export function near(value, wanted, within) {
   assert.ok(Math.abs(value - wanted) <= within, `${value} is not ${wanted}`);
 }
@@ -169,6 +175,17 @@ class Machine {
     return (await fetch(new URL(`api/v1/machines/${this.name}/${path}${this.url.search}`, this.url))).json();
   }
 
+  /** The text of the loaded program. */
+  async text() {
+    return (await fetch(new URL(`api/v1/machines/${this.name}/program${this.url.search}`, this.url))).text();
+  }
+
+  async command(body) {
+    const url = new URL(`api/v1/machines/${this.name}/commands${this.url.search}`, this.url);
+    const response = await fetch(url, { method: "POST", body: JSON.stringify(body) });
+    assert.ok(response.ok, await response.text());
+  }
+
   /** As a power cut would. */
   kill() {
     const pids = Object.values(this.status().processes).map(({ pid }) => pid);
@@ -217,6 +234,17 @@ class Screen {
 
   says(text) {
     return this.page.getByText(text).first().waitFor();
+  }
+
+  /** Waits until the elements that match have exactly these texts. */
+  lists(selector, wanted) {
+    const texts = async () => (await this.page.locator(selector).allTextContents()).map((text) => text.trim());
+    return becomes(texts, wanted);
+  }
+
+  /** Saves a picture of the page, if SCREENSHOTS names a folder. */
+  async photograph(name) {
+    if (process.env.SCREENSHOTS) await this.page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) });
   }
 
   async drop(name, text) {

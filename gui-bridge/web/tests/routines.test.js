@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { after, afterEach, before, test } from "node:test";
 
-import { eventually, near, Shop } from "./rig.js";
+import { becomes, near, Shop } from "./rig.js";
 
 const shop = new Shop();
 let mill, screen;
@@ -23,12 +23,6 @@ async function command(body) {
 
 const holdMoves = () => command({ feed_override: { factor: 0 } });
 const releaseMoves = () => command({ feed_override: { factor: 1 } });
-
-/** Waits until `look` gives the wanted value. If it never does, the failure shows the difference. */
-async function becomes(look, wanted) {
-  await eventually(async () => JSON.stringify(await look()) === JSON.stringify(wanted)).catch(() => undefined);
-  assert.deepEqual(await look(), wanted);
-}
 
 /** Waits until each named button is blocked for the given reason, or is free if that is null. */
 function blocks(screen, wanted) {

@@ -1,0 +1,174 @@
+// The text that is saved is the text that was typed, and the text that is cut is the text on view.
+
+import assert from "node:assert/strict";
+import { after, afterEach, before, test } from "node:test";
+
+import { becomes, eventually, Shop } from "./rig.js";
+
+const shop = new Shop();
+let mill, screen, page;
+
+before(async () => {
+  mill = (await shop.up("mill")).home();
+  screen = await shop.open(mill.url);
+  page = screen.page;
+});
+afterEach(() => assert.deepEqual(shop.errors.splice(0), []));
+after(() => shop.close());
+
+const line = (number) => page.locator(".editor .cm-line").nth(number - 1);
+
+async function edit(name, text) {
+  await screen.view("Job");
+  await screen.drop(name, text);
+  await screen.shows("program", name);
+  await screen.shows("doing", /Checked|Failed/);
+  await screen.view("Editor");
+  await becomes(() => page.getByRole("textbox", { name: "Name" }).inputValue(), name);
+}
+
+async function saves(wanted) {
+  await screen.press("Save");
+  await becomes(() => mill.text(), wanted);
+  await page.getByText("Edited").waitFor({ state: "detached" });
+}
+
+const NO_FEED = "G21 G90\nG1 Z-3\nX30\nM2\n";
+
+/** Each case has a program with a note, the line to click, the keys to press, and the text that must be saved. */
+const EDITS = {
+  "at the end of a line with a note": [NO_FEED, 2, ["End", ..." F300"], "G21 G90\nG1 Z-3 F300\nX30\nM2\n"],
+  "a new line after a note": [NO_FEED, 2, ["End", "Enter", ..."F3"], "G21 G90\nG1 Z-3\nF3\nX30\nM2\n"],
+  "at the start of the line below a note": [NO_FEED, 3, ["Home", ..."Y1 "], "G21 G90\nG1 Z-3\nY1 X30\nM2\n"],
+  "over the end of a line with a note": [
+    NO_FEED,
+    2,
+    ["End", "Shift+ArrowLeft", ..."4F9"],
+    "G21 G90\nG1 Z-4F9\nX30\nM2\n",
+  ],
+  "into an empty line below a note": ["G21\nG1 Z-3\n\nM2\n", 3, [..."F9"], "G21\nG1 Z-3\nF9\nM2\n"],
+  "on a last line with a note": ["G21\nG1 Z-3\n", 2, ["End", ..."F9", "Enter", ..."M2"], "G21\nG1 Z-3F9\nM2\n"],
+  "between two notes": [
+    "G21 G0 X2000\nG0 X3000\nG0 X0\nM2\n",
+    2,
+    ["End", "Backspace", ..." Y1"],
+    "G21 G0 X2000\nG0 X300 Y1\nG0 X0\nM2\n",
+  ],
+  "in a file with carriage returns": [
+    NO_FEED.replaceAll("\n", "\r\n"),
+    2,
+    ["End", ..." F7"],
+    "G21 G90\nG1 Z-3 F7\nX30\nM2\n",
+  ],
+};
+
+for (const [place, [what, [text, number, keys, wanted]]] of Object.entries(EDITS).entries()) {
+  test(`typing ${what} keeps every line break`, async () => {
+    await edit(`edit-${place}.ngc`, text);
+    await page.locator(".editor .code-note").first().waitFor();
+    await line(number).click();
+    for (const key of keys) await page.keyboard.press(key);
+    await saves(wanted);
+  });
+}
+
+test("the editor opens at the first error", async () => {
+  await edit("long.ngc", `G21\n${"G0 X1\n".repeat(400)}G1 X2,5\n${"G0 X2\n".repeat(400)}M2\n`);
+  await screen.lists(".editor .cm-activeLine", ["G1 X2,5"]);
+  await eventually(async () => {
+    const [note, frame] = await Promise.all(
+      [".code-note", ".code"].map((part) => page.locator(`.editor ${part}`).boundingBox()),
+    );
+    return note.y > frame.y && note.y + note.height < frame.y + frame.height;
+  });
+});
+
+test("a program with unsaved changes does not start", async () => {
+  await edit("short.ngc", "G21 G90 G0 X1\nM2\n");
+  await line(1).click();
+  for (const key of ["End", "2"]) await page.keyboard.press(key);
+  const unsaved = "The Editor has unsaved changes: save or discard them first";
+  assert.deepEqual([await screen.why("Run"), await screen.why("Step")], [unsaved, unsaved]);
+  await screen.view("Job");
+  assert.deepEqual([await screen.why("Run"), await screen.why("Outline")], [unsaved, unsaved]);
+  await page.keyboard.press("r");
+  await screen.lists(".notice.hint", [unsaved]);
+  await screen.view("Editor");
+  await saves("G21 G90 G0 X12\nM2\n");
+  await screen.press("Run");
+  const { position, program } = await mill.until(({ program }) => program.last);
+  assert.deepEqual([position.machine.x, program.job], [12, 1]);
+});
+
+test("Esc closes a dialog or a search, and only the next Esc stops the job", async () => {
+  await edit("slot.ngc", "G21 G90 G0 X0 Y0 Z2\nG1 X900 F60\nM2\n");
+  await screen.press("Run");
+  await mill.until(({ program, position }) => program.line === 2 && position.machine.x > 0.1);
+  const { stops } = mill.status();
+  await screen.press("Find and replace");
+  await page.keyboard.press("Escape");
+  await screen.lists(".cm-search", []);
+  await screen.press("Find and replace");
+  await screen.press("Undo");
+  await page.keyboard.press("Escape");
+  await screen.lists(".cm-search", []);
+  await screen.press("Keys");
+  await page.keyboard.press("Escape");
+  await screen.lists(".dialog", []);
+  await screen.view("Programs");
+  await page.getByRole("searchbox").fill("slot");
+  await page.keyboard.press("Escape");
+  assert.equal(await page.getByRole("searchbox").inputValue(), "");
+  // The page's commands arrive in order, so an abort would have come before this one.
+  await page.getByRole("slider", { name: "Feed" }).fill("0.5");
+  const now = await mill.until(({ overrides }) => overrides.feed === 0.5);
+  assert.deepEqual([now.program.state, now.stops], ["running", stops]);
+  await page.keyboard.press("Escape");
+  await mill.until(({ recovery }) => recovery);
+});
+
+test("deleting the program that can be recovered warns of that", async () => {
+  const warning =
+    "Its job stopped at line 2, and is on offer for recovery. Without the program, the job cannot be recovered.";
+  for (const [name, wanted] of [
+    ["slot.ngc", [warning]],
+    ["short.ngc", []],
+  ]) {
+    await screen.press(`Delete ${name}`);
+    await screen.lists(".dialog .content p", [`${name} will be removed from the machine.`, ...wanted]);
+    await screen.press("Cancel");
+  }
+});
+
+test("a recovery is shown under its own name, and without the open program's path", async () => {
+  await screen.drop("other.ngc", "G21 G90 G1 X0 Y0 F600\nX40\nY20\nM2\n");
+  await screen.shows("program", "other.ngc");
+  await eventually(async () => (await screen.painted("path")).count > 0);
+  await screen.press("Recover…");
+  await screen.lists(".guide h2", ["Recover slot.ngc"]);
+  await screen.shows("program", "slot.ngc");
+  await becomes(async () => (await screen.painted("path")).count, 0);
+  await screen.photograph("recovery");
+  await screen.press("Cancel");
+  await screen.shows("program", "other.ngc");
+  await eventually(async () => (await screen.painted("path")).count > 0);
+});
+
+test("an approach loses its Start after a move, a stop, a touch-off or a cancel from elsewhere", async () => {
+  await screen.press("Recover…");
+  const lapses = [
+    () => mill.command({ jog: { target: { axis: "y" }, velocity: 20, distance: 1 } }),
+    () => mill.ctl("abort"),
+    () => mill.ctl("mdi", "G10 L2 P1 Y1"),
+    () => mill.command("cancel"),
+  ];
+  for (const lapse of lapses) {
+    await screen.button("Start").click({ trial: true });
+    await lapse();
+    await screen.lists(".guide footer button", ["Cancel", "Work it out"]);
+    await screen.lists(".guide .steps", []);
+    await screen.press("Work it out");
+  }
+  await screen.press("Start");
+  assert.equal((await mill.until(({ program }) => program.state === "running")).program.name, "slot.ngc");
+});
