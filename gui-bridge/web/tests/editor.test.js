@@ -169,6 +169,11 @@ test("an approach loses its Start after a move, a stop, a touch-off or a cancel 
     await screen.lists(".guide .steps", []);
     await screen.press("Work it out");
   }
+  // The second half of a double click on Work it out lands on Start.
+  await screen.button("Start").hover();
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
+  await screen.lists(".notice.hint", ["A double press starts nothing. Press again to start."]);
   await screen.press("Start");
   assert.equal((await mill.until(({ program }) => program.state === "running")).program.name, "slot.ngc");
 });

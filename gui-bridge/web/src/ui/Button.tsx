@@ -21,6 +21,9 @@ interface Props {
   children?: ComponentChildren;
 }
 
+/** The text of the button that was pressed last. */
+let lastPressed: string | null = null;
+
 /** A blocked button still takes a press, and answers it with the reason: a finger has no hover. */
 export function Button({ action, icon: Icon, look = "", pressed, label, title, children, ...own }: Props) {
   const blocked = own.blocked ?? action?.blocked();
@@ -37,6 +40,11 @@ export function Button({ action, icon: Icon, look = "", pressed, label, title, c
       onClick={(event) => {
         // The button gives up the focus, or a later Space or Enter would press it again.
         if (event.detail > 0) event.currentTarget.blur();
+        // A button that starts the machine may appear where another one was, in the middle of a double press.
+        const isStray =
+          event.detail > 1 && look.split(" ").includes("go") && lastPressed !== event.currentTarget.textContent;
+        if (isStray) return hint("A double press starts nothing. Press again to start.");
+        lastPressed = event.currentTarget.textContent;
         if (blocked !== undefined) hint(blocked);
         else (own.onClick ?? action?.act)?.();
       }}

@@ -15,9 +15,13 @@ export function Field({ label, value, onInput, unit, words, wide, readOnly }: Pr
   // A tapped number is selected, so that the next key replaces it. A finger cannot aim between two digits.
   function selectNumber(event: MouseEvent): void {
     const isTap = usesKeypad.value || (event as PointerEvent).pointerType === "touch";
-    if (isTap && !words) (event.currentTarget as HTMLInputElement).select();
+    if (!isTap || words) return;
+    // This is done at the press too, because the keypad may appear and move the field away before the release.
+    event.preventDefault();
+    const input = event.currentTarget as HTMLInputElement;
+    input.focus();
+    input.select();
   }
-
   return (
     <label class={wide ? "field wide" : "field"}>
       <span>{label}</span>
@@ -31,6 +35,7 @@ export function Field({ label, value, onInput, unit, words, wide, readOnly }: Pr
           autocomplete="off"
           autocapitalize="off"
           spellcheck={false}
+          onMouseDown={selectNumber}
           onClick={selectNumber}
           onInput={(event) => onInput(event.currentTarget.value)}
         />
