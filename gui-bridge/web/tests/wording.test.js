@@ -72,6 +72,8 @@ test("overtravel leads with the worst of each axis", async () => {
     past("X", 1001, 1000),
     past("X", 1100, 1000),
   ]);
+  await screen.drop("loop.ngc", "G21 G90 G0 X1000\no1 repeat [3]\nG91 X10\no1 endrepeat\nM2\n");
+  await screen.lists(".report .finding p:first-child", [past("X", 1030, 1000)]);
 });
 
 test("an error has its code as code, and no number of the operating system", async () => {

@@ -5,7 +5,7 @@ import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemir
 
 import { problem } from "../api/problem";
 import type { Diagnostic, Report } from "../api/types";
-import { AXES, coordinate, isRotary, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
+import { AXES, coordinate, isRotary, on, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
 import { piecesOf, sentence } from "../machine/words";
 
 /** The most problems that are marked in the text. */
@@ -16,7 +16,7 @@ type Violation = Report["overtravel"][number];
 const excessOf = ({ reaches, limit }: Violation) => Math.abs(reaches - limit);
 
 /** The moves past a limit. The worst for each end of each axis come first, because they say how far to move the part. */
-function worstFirst({ overtravel }: Report, most: number): Violation[] {
+function worstFirst({ overtravel, extents, unknown_from }: Report, most: number): Violation[] {
   const worst = new Map<string, Violation>();
   for (const violation of overtravel) {
     const end = `${violation.axis} ${violation.reaches > violation.limit}`;
@@ -24,7 +24,16 @@ function worstFirst({ overtravel }: Report, most: number): Violation[] {
       worst.set(end, violation);
   }
   const leading = [...worst.values()].sort((one, other) => AXES.indexOf(one.axis) - AXES.indexOf(other.axis));
-  return [...leading, ...overtravel.slice(0, most).filter((violation) => !leading.includes(violation))];
+  // A line in a loop is listed with its first pass only. The extents have the furthest pass, unless they are a guess.
+  const furthest = leading.map((violation) => {
+    if (!extents || unknown_from !== null) return violation;
+    const { axis, reaches, limit } = violation;
+    return {
+      ...violation,
+      reaches: reaches > limit ? Math.max(reaches, on(extents.max, axis)) : Math.min(reaches, on(extents.min, axis)),
+    };
+  });
+  return [...furthest, ...overtravel.slice(0, most).filter((violation) => !leading.includes(violation))];
 }
 
 function describe(violation: Violation): string {
