@@ -41,7 +41,7 @@ export function Banners() {
       <ToolChange />
       <UnknownTool />
       <ZeroOverride />
-      {heldBy.value !== null && (
+      {heldBy.value !== null && !isHeldByOverride() && (
         <Banner tone="warning" icon={Pause} title={<Prose text={`Held: ${heldBy.value}`} />}>
           The machine goes on by itself once that ends.
         </Banner>
@@ -110,6 +110,11 @@ function UnknownTool() {
       A tool change was stopped before its end. See that the changer is clear and not jammed.
     </Banner>
   );
+}
+
+/** That hold has a banner of its own, which says which override it is. */
+function isHeldByOverride(): boolean {
+  return heldBy.value === "the override is at zero" && overrides.value.feed * overrides.value.rapid === 0;
 }
 
 /** A machine that stands still only for its override looks idle, and is not. */
