@@ -2,7 +2,7 @@
 
 import { computed, signal } from "@preact/signals";
 
-import { usePoll } from "../api/polling";
+import { sleep, usePoll } from "../api/polling";
 import type { Capture, Edge, PinType, ScopeMode, ScopeSetup, ScopeStatus } from "../api/types";
 import { bulky, quick } from "../hal/reader";
 import { wiring } from "../hal/wiring";
@@ -110,16 +110,22 @@ const lastSetup = remembered("scope's last setup", "");
 const trialSetup = remembered("scope's trial setup", "");
 
 /** Notes the scope's state before a trial uses it. Returns a function that puts that state back. */
-export function borrow(setup: ScopeSetup, former: ScopeStatus | undefined): () => Promise<void> {
-  const wanted = former?.setup && keyOf(former.setup) !== trialSetup.value ? former.setup : undefined;
+export function borrow(setup: ScopeSetup, former: ScopeStatus): () => Promise<void> {
+  const wanted = former.setup && keyOf(former.setup) !== trialSetup.value ? former.setup : undefined;
   trialSetup.value = keyOf(setup);
   return async () => {
-    const now = (await quick.read("scope"))?.setup;
+    let found = await quick.read("scope");
+    // A trial that has ended for a break in the link must give the scope back too.
+    for (let tries = 0; !found && tries < 20; tries++) {
+      await sleep(500);
+      found = await quick.read("scope");
+    }
+    const now = found?.setup;
     // Somebody else may have set the scope up meanwhile.
     if (!wanted || !now || keyOf(now) !== keyOf(setup)) return;
     // Only a start sets the scope up, so a scope that was stopped is started and stopped again.
     const { why } = await request({ bench: { start_scope: wanted } });
-    if (!why && former?.state === "stopped") await request({ bench: "stop_scope" });
+    if (!why && former.state === "stopped") await request({ bench: "stop_scope" });
   };
 }
 

@@ -79,8 +79,12 @@ export async function runTrial(loop: Loop, direction?: Direction): Promise<void>
   const [pressed, next, mover] = [performance.now(), startSequence(), moverOf(loop)];
   const setup = setupOf(loop, mover && direction ? (1.1 * mover.distance) / mover.speed + spare : AT_REST);
   const before = await quick.read("scope");
+  if (!before) {
+    recording.value = undefined;
+    return complain(problem("The scope did not answer, so nothing was moved"));
+  }
   const giveBack = borrow(setup, before);
-  const why = await record({ loop, direction, mover, setup, pressed, next, former: before?.capture });
+  const why = await record({ loop, direction, mover, setup, pressed, next, former: before.capture });
   await giveBack();
   recording.value = undefined;
   if (why) complain(why);
@@ -95,7 +99,7 @@ interface Recording {
   pressed: number;
   next: ReturnType<typeof startSequence>;
   /** The number of the scope's capture before the trial. */
-  former?: number;
+  former: number;
 }
 
 async function record({
