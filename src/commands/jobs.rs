@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::bail;
 use kerf_nml::Home;
-use kerf_nml::messages::{Document, JobRecord};
+use kerf_nml::messages::{Document, JobRecord, Outcome};
 
 use crate::connection::Target;
 use crate::terminal::{Printable, format_duration};
@@ -127,7 +127,10 @@ fn write_list(jobs: &[JobRecord], out: &mut impl Write) -> std::io::Result<()> {
         );
         let alarms =
             job.alarms.iter().map(|alarm| format!("       line {}: {}", alarm.line, alarm.text));
-        for line in [row].into_iter().chain(alarms) {
+        // The cause of any other stop is among the alarms.
+        let cause = job.cause.iter().filter(|_| job.outcome == Outcome::Aborted);
+        let cause = cause.map(|cause| format!("       line {}: {cause}", job.line));
+        for line in [row].into_iter().chain(alarms).chain(cause) {
             writeln!(out, "{}", line.replace(char::is_control, " "))?;
         }
     }

@@ -37,6 +37,8 @@ fn each_job_is_recorded_with_its_outcome_tools_and_alarms() {
         jobs.iter().map(|job| (job.job, job.outcome, job.alarms.len())).collect();
     use Outcome::{Aborted, CutOff, Failed, Finished};
     assert_eq!(outcomes, [(4, Failed, 1), (3, CutOff, 1), (2, Aborted, 0), (1, Finished, 0)]);
+    assert_eq!(jobs[2].cause.as_deref(), Some("it was aborted on the machine's computer"));
+    assert_eq!(jobs[3].cause, None);
     assert_has(&jobs[0].alarms[0].text, "joint 1");
     assert_eq!((jobs[0].line, jobs[0].alarms[0].line), (5, 5));
     let finished = &jobs[3];

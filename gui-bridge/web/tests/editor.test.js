@@ -177,3 +177,38 @@ test("an approach loses its Start after a move, a stop, a touch-off or a cancel 
   await screen.press("Start");
   assert.equal((await mill.until(({ program }) => program.state === "running")).program.name, "slot.ngc");
 });
+
+const stored = async () => (await mill.read("programs/versions")).filter(({ name }) => name === "twice.ngc").length;
+
+test("an upload asks before it replaces a program, and the old text can be brought back", async () => {
+  mill.ctl("abort");
+  await mill.until(({ activity }) => activity === "idle");
+  const [first, second] = ["G0 X1\nM2\n", "G0 X2\nM2\n"];
+  await edit("twice.ngc", first);
+  await screen.drop("twice.ngc", second);
+  await screen.says("Replace twice.ngc?");
+  await screen.press("Cancel");
+  assert.deepEqual([await mill.text(), await stored()], [first, 0]);
+  await screen.drop("twice.ngc", second);
+  await screen.press("Replace");
+  await becomes(() => mill.text(), second);
+  await screen.view("Programs");
+  await page.getByRole("button", { name: /^Earlier versions/ }).click();
+  await screen.photograph("versions");
+  await screen.press("Restore version 1 of twice.ngc");
+  await becomes(async () => [await mill.text(), await stored()], [first, 2]);
+});
+
+test("Save asks if the stored program has changed since it was opened", async () => {
+  await screen.view("Editor");
+  await screen.lists(".editor .cm-line", ["G0 X1", "M2"]);
+  await line(1).click();
+  for (const key of ["End", "5"]) await page.keyboard.press(key);
+  // The newer text is not the loaded one, so only the machine can know of it.
+  mill.load("twice.ngc", "G0 X3\nM2\n");
+  mill.ctl("open", "short.ngc");
+  await screen.press("Save");
+  await screen.says("It has changed on the machine since you opened it.");
+  await screen.press("Replace");
+  await becomes(() => mill.text(), "G0 X15\nM2\n");
+});

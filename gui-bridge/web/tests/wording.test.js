@@ -131,10 +131,12 @@ test("the screen and the board show a feed override of 0 %, and an alarm names i
     page.routeWebSocket(/v1\/socket/, (browser) =>
       browser
         .connectToServer()
-        .onMessage((text) => browser.send(text.replace(/"alarms":\[.*?\]/g, '"alarms":["TASK is not running"]'))),
+        .onMessage((text) =>
+          browser.send(text.replace(/"alarms":\[.*?\]/g, '"alarms":["TASK is not running, or is out of reach"]')),
+        ),
     ),
   );
-  await withoutTask.lists(".tile :is(.chip, .alarm)", ["Not ready", "TASK is not running"]);
+  await withoutTask.lists(".tile :is(.chip, .alarm)", ["Not ready", "TASK is not running, or is out of reach"]);
   await withoutTask.page.close();
 });
 

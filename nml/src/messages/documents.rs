@@ -263,6 +263,9 @@ pub struct JobRecord {
     pub tools: Vec<ToolTime>,
     /// The problems that were reported during the job.
     pub alarms: Vec<Alarm>,
+    /// Why the job stopped before its end, and who stopped it.
+    #[serde(default)]
+    pub cause: Option<String>,
 }
 
 /// How a job ended.

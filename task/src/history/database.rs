@@ -39,6 +39,9 @@ const SCHEMA: &str = "
         line INTEGER NOT NULL, subroutine TEXT, tool INTEGER NOT NULL, cause TEXT);
     CREATE TABLE course (number INTEGER PRIMARY KEY, entry BLOB NOT NULL);";
 
+/// A table that a file of version 1 may lack. A Kerf that does not know it is not troubled by it.
+const CAUSES: &str = "CREATE TABLE IF NOT EXISTS causes (job INTEGER PRIMARY KEY, cause TEXT NOT NULL)";
+
 const MAX_LISTED: u32 = 1000;
 
 /// The cause that is given for a job whose end was never recorded.
@@ -112,6 +115,7 @@ impl Database {
             change.execute_batch(SCHEMA)?;
             change.pragma_update(None, "user_version", VERSION)?;
         }
+        change.execute(CAUSES, [])?;
         change.execute(
             "INSERT INTO alarms SELECT job, 1000000, ended, line, ? FROM jobs WHERE outcome = 'running'",
             [CUT_OFF],
@@ -222,8 +226,11 @@ impl Database {
         let alarms = "SELECT time, line, text FROM alarms WHERE job = ? ORDER BY number";
         let alarm =
             |row: &Row| Ok(Alarm { time: row.get(0)?, line: row.get(1)?, text: row.get(2)? });
+        let cause = "SELECT cause FROM causes WHERE job = ?";
+        let cause = self.connection.query_row(cause, [job], |row| row.get(0)).ok();
         Ok(JobRecord {
             job: count(row, 0)?,
+            cause: cause.or((outcome == Outcome::CutOff).then(|| CUT_OFF.to_owned())),
             program: row.get(1)?,
             sha256: row.get(2)?,
             start: row.get(3)?,
@@ -289,6 +296,9 @@ fn save_job(change: &Transaction, record: &Record, age: f64) -> Sql<()> {
     for (number, tool) in (0..).zip(&record.tools) {
         let row = params![job, number as i64, tool.tool, tool.seconds, tool.cutting_seconds];
         change.execute("INSERT OR REPLACE INTO tool_times VALUES (?, ?, ?, ?, ?)", row)?;
+    }
+    if let Some(cause) = &record.cause {
+        change.execute("INSERT OR REPLACE INTO causes VALUES (?, ?)", params![job, cause])?;
     }
     let alarm = format!("INSERT OR IGNORE INTO alarms VALUES (?1, ?2, {}, ?4, ?5)", ago(3));
     for (number, (at, line, text)) in (0i64..).zip(&record.alarms) {

@@ -32,6 +32,7 @@ export type PinDirection = Schemas["PinDirection"];
 export type PinType = Schemas["PinType"];
 export type Pose = Schemas["Pose"];
 export type ProgramFile = Schemas["ProgramFile"];
+export type ProgramVersion = Schemas["ProgramVersion"];
 export type Reply = Schemas["Reply"];
 export type Report = Schemas["Report"];
 export type Request = Schemas["Request"];

@@ -9,6 +9,7 @@ import type {
   JobRecord,
   Macro,
   ProgramFile,
+  ProgramVersion,
   Report,
   Status,
   Tool,
@@ -84,6 +85,7 @@ function json<T>(path: string, revision: Source<T>["revision"], ofProgram = fals
 
 export const report = json<Report>("program/report", "report", true);
 export const programs = json<ProgramFile[]>("programs", "programs");
+export const versions = json<ProgramVersion[]>("programs/versions", "programs");
 export const toolTable = json<ToolTable>("tools", "tools");
 export const workOffsets = json<WorkOffsets>("offsets", "offsets");
 export const macros = json<Macro[]>("macros", "macros");

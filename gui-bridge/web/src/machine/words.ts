@@ -23,6 +23,7 @@ export function describeState(
   },
   awaitsTool: boolean,
 ): [string, Tone] {
+  if (now.state === "unknown") return ["Unknown", "danger"];
   if (now.state === "estop") return ["E-stop", "danger"];
   if (now.state === "off") return ["Off", "warning"];
   if (now.down.length > 0) return ["Not ready", "danger"];
@@ -54,6 +55,10 @@ export function moment(time: Date): string {
     undefined,
     isToday ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" },
   );
+}
+
+export function size(bytes: number): string {
+  return bytes < 1e3 ? `${bytes} B` : bytes < 1e6 ? `${(bytes / 1e3).toFixed(0)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
 }
 
 export function count(number: number, noun: string): string {

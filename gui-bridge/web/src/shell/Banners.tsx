@@ -32,9 +32,11 @@ export function Banners() {
         <Banner
           tone="danger"
           icon={Unplug}
-          title={`${down.join(" and ")} ${down.length > 1 ? "are" : "is"} not running`}
+          title={`${down.join(" and ")} ${down.length > 1 ? "are" : "is"} not running, or out of reach`}
         >
-          Nothing can be started until the controller is whole again.
+          {down.includes("MOTION")
+            ? "The machine may still be moving. To stop it, use its own e-stop."
+            : "Nothing can be started until the controller is whole again."}
         </Banner>
       )}
       <Fault />

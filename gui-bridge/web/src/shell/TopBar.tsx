@@ -13,7 +13,7 @@ import { ThemeButton } from "./ThemeButton";
 export function TopBar({ name, hasBoard }: { name: string; hasBoard: boolean }) {
   const now = situation.value;
   const [state, tone] = describeState(now, io.value.awaited_tool !== null);
-  const trouble = health.value !== "live" ? "No link" : now.down.length > 0 && `${now.down.join(", ")} down`;
+  const trouble = health.value !== "live" ? "No link" : now.down.length > 0 && `No ${now.down.join(", ")}`;
   return (
     <header class="top">
       <Button look="estop" icon={OctagonX} action={estop} title="F1. No substitute for a wired e-stop">

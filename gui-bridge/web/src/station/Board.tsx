@@ -74,7 +74,7 @@ function SteadyTile({ tile }: { tile: Tile }) {
 
 /** The processes that a tile's alarms report as not running. */
 function downIn(alarms: string[]): string[] {
-  return alarms.flatMap((alarm) => /^(TASK|MOTION|IO) is not running$/.exec(alarm)?.[1] ?? []);
+  return alarms.flatMap((alarm) => /^(TASK|MOTION|IO) is not running\b/.exec(alarm)?.[1] ?? []);
 }
 
 function MachineTile({ tile }: { tile: Tile }) {

@@ -20,7 +20,7 @@ import {
 } from "../code/draft";
 import { firstErrorLine, isInProgram, showProblems } from "../code/problems";
 import { loadedText } from "../code/text";
-import { programs, report } from "../machine/documents";
+import { report } from "../machine/documents";
 import { status } from "../machine/link";
 import { upload, whyNoLoad } from "../machine/loading";
 import { complain, hint } from "../machine/messages";
@@ -39,6 +39,9 @@ let followed: Text | undefined;
 /** The uploaded program that the draft came from, or was saved as. */
 let ownFile: string | null = null;
 
+/** The SHA-256 of that program, as the editor last saw it. */
+let ownDigest: string | undefined;
+
 /** The name for saving. A filter's output is G-code, and must not get a name that would filter it again. */
 function nameToSave(loaded: string): string {
   const name = loaded.replace(/^.*\//, "");
@@ -50,6 +53,7 @@ function editLoaded(): void {
   isNew.value = !loadedText.value;
   draftSource.value = loadedText.value ? program.value.name : null;
   ownFile = loadedText.value && !program.value.shared ? program.value.name : null;
+  ownDigest = report.value?.sha256;
   startDraft(loadedText.value ? nameToSave(program.value.name ?? NEW_NAME) : NEW_NAME, loadedText.value ?? Text.empty);
 }
 
@@ -94,25 +98,18 @@ function afterDiscarding(then: () => void): void {
 function save(): void {
   const [name, blocked] = [draftName.value.trim(), whyNoLoad()];
   if (blocked ?? name === "") return hint(blocked ?? "Give the program a name");
-  const isTaken = programs.value?.some((file) => !file.shared && file.name === name) ?? true;
-  if (name === ownFile || !isTaken) return void store(name);
-  openDialog(
-    <Dialog title={`Replace ${name}?`} verb="Replace" look="danger" onSubmit={() => void store(name)}>
-      <p>The machine has another program of this name.</p>
-    </Dialog>,
-  );
-}
-
-async function store(name: string): Promise<void> {
   const [text, before] = [draftText.value, status.value.revisions.text];
-  ownFile = draftSource.value = name;
-  const why = await upload(name, new Blob([text.toString(), "\n"]));
-  // A program with an error is stored too. The editor learns so when its text comes back.
-  if (!why || status.value.revisions.text !== before) isNew.value = false;
-  if (!why) savedText.value = text;
-  if (why && why.file === name && why.line > 0 && why.line <= editor.state.doc.lines) {
-    editor.dispatch({ effects: CodeView.scrollIntoView(editor.state.doc.line(why.line).from, { y: "center" }) });
-  } else if (why) complain(why);
+  void upload(name, new Blob([text.toString(), "\n"]), name === ownFile ? ownDigest : undefined, (why) => {
+    // A program with an error is stored too. The editor learns so when its text comes back.
+    if (!why || why.file === name || status.value.revisions.text !== before) {
+      isNew.value = false;
+      ownFile = draftSource.value = name;
+    }
+    if (!why) savedText.value = text;
+    if (why && why.file === name && why.line > 0 && why.line <= editor.state.doc.lines) {
+      editor.dispatch({ effects: CodeView.scrollIntoView(editor.state.doc.line(why.line).from, { y: "center" }) });
+    } else if (why) complain(why);
+  });
 }
 
 export function EditorView() {
@@ -130,7 +127,8 @@ export function EditorView() {
         loaded !== undefined && program.value.name === draftName.value.trim() && loaded.eq(draftText.value);
       if (isDraft) savedText.value = draftText.value;
       else if (isNews && !isEdited.value) editLoaded();
-      else if (isNews && program.value.name === ownFile && !loaded.eq(savedText.value)) ownFile = null;
+      const isSeen = loaded?.eq(savedText.value) && program.value.name === draftName.value.trim();
+      if (found && isSeen && !program.value.shared) [ownFile, ownDigest] = [program.value.name, found.sha256];
       followed = loaded ?? followed;
       markProblems(found);
     });

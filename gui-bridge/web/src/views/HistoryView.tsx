@@ -102,6 +102,11 @@ function Row({ job }: { job: JobRecord }) {
             <p>
               Job {job.job}, from line {job.from_line ?? 1} to line {job.line}.
             </p>
+            {job.outcome === "aborted" && job.cause && (
+              <p>
+                <Prose text={sentence(job.cause)} />.
+              </p>
+            )}
             {job.tools.map(({ tool, cutting_seconds }) => (
               <p key={tool}>
                 {tool ? `Tool ${tool}` : "No tool"}: {clock(cutting_seconds)} in cut

@@ -8,7 +8,7 @@ import { request } from "../machine/link";
 import { openStored } from "../machine/loading";
 import { whyNot } from "../machine/rules";
 import { program, recovery } from "../machine/state";
-import { moment } from "../machine/words";
+import { moment, size } from "../machine/words";
 import { pickFile } from "../shell/DropZone";
 import { goTo } from "../shell/navigation";
 import { Button } from "../ui/Button";
@@ -16,13 +16,10 @@ import { Dialog, openDialog } from "../ui/Dialog";
 import { Empty, Page } from "../ui/Page";
 import { Problem } from "../ui/Problem";
 import { Search } from "../ui/Search";
+import { EarlierVersions } from "./EarlierVersions";
 
 /** The most rows that are shown; the search finds the others. */
 const LISTED = 300;
-
-function size(bytes: number): string {
-  return bytes < 1e3 ? `${bytes} B` : bytes < 1e6 ? `${(bytes / 1e3).toFixed(0)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
 
 export function ProgramsView() {
   const sought = useSignal("");
@@ -88,6 +85,7 @@ export function ProgramsView() {
           <p>Drop a file anywhere on this screen, or press Upload.</p>
         </Empty>
       )}
+      {(words || !folder.value) && <EarlierVersions sought={words} />}
     </Page>
   );
 }
