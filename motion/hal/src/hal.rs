@@ -342,8 +342,9 @@ impl Hal {
 
     /// The value of a pin, parameter or signal, by its own name. Aliases are not searched.
     pub fn value(&self, name: &str) -> Option<f64> {
-        let pin = self.pins.get(name).map(|pin| pin.slot);
-        Some(self.store.get(pin.or_else(|| Some(self.signals.get(name)?.slot))?))
+        let signal = || self.signals.get(name).map(|signal| (signal.kind, signal.slot));
+        let (kind, slot) = self.pins.get(name).map(|pin| (pin.kind, pin.slot)).or_else(signal)?;
+        Some(kind.decode(self.store.get(slot)))
     }
 
     /// A handle on the pin or parameter of this name or, if there is none, on the signal.

@@ -24,6 +24,10 @@ pub enum Kind {
     S32,
     /// An unsigned 32-bit integer.
     U32,
+    /// A signed 64-bit integer.
+    S64,
+    /// An unsigned 64-bit integer.
+    U64,
 }
 
 impl From<PinType> for Kind {
@@ -33,6 +37,8 @@ impl From<PinType> for Kind {
             PinType::Float => Kind::Float,
             PinType::S32 => Kind::S32,
             PinType::U32 => Kind::U32,
+            PinType::S64 => Kind::S64,
+            PinType::U64 => Kind::U64,
         }
     }
 }
@@ -44,18 +50,32 @@ impl From<Kind> for PinType {
             Kind::Float => PinType::Float,
             Kind::S32 => PinType::S32,
             Kind::U32 => PinType::U32,
+            Kind::S64 => PinType::S64,
+            Kind::U64 => PinType::U64,
         }
     }
 }
 
-/// A type that a pin can have. Each is stored as the float of the same value.
+/// A type that a pin can have.
 pub trait Value: Copy + Default + Send + Sync + 'static {
     /// The HAL type that matches this Rust type.
     const KIND: Kind;
-    /// Converts to the stored form, without loss.
+    /// Converts to a float. Only a 64-bit integer can lose digits.
     fn to_float(self) -> f64;
-    /// Converts from the stored form. An integer is truncated, and saturates at its limits.
+    /// Converts from a float. An integer is truncated, and saturates at its limits.
     fn from_float(value: f64) -> Self;
+
+    /// The stored form: a 64-bit integer's own bits, and for other types those of the float.
+    #[inline]
+    fn to_stored(self) -> u64 {
+        self.to_float().to_bits()
+    }
+
+    /// Converts from the stored form.
+    #[inline]
+    fn from_stored(bits: u64) -> Self {
+        Self::from_float(f64::from_bits(bits))
+    }
 }
 
 impl Value for bool {
@@ -94,12 +114,86 @@ number_value!(f64, Float);
 number_value!(i32, S32);
 number_value!(u32, U32);
 
+macro_rules! wide_value {
+    ($type:ty, $kind:ident) => {
+        impl Value for $type {
+            const KIND: Kind = Kind::$kind;
+
+            #[inline]
+            fn to_float(self) -> f64 {
+                self as f64
+            }
+
+            #[inline]
+            fn from_float(value: f64) -> $type {
+                value as $type
+            }
+
+            #[inline]
+            fn to_stored(self) -> u64 {
+                u64::from_ne_bytes(self.to_ne_bytes())
+            }
+
+            #[inline]
+            fn from_stored(bits: u64) -> $type {
+                <$type>::from_ne_bytes(bits.to_ne_bytes())
+            }
+        }
+    };
+}
+
+wide_value!(i64, S64);
+wide_value!(u64, U64);
+
 impl Kind {
     pub(crate) fn from_name(name: &str) -> Result<Kind> {
-        let all = [Kind::Bit, Kind::Float, Kind::S32, Kind::U32];
+        let all = [Kind::Bit, Kind::Float, Kind::S32, Kind::U32, Kind::S64, Kind::U64];
         let found = all.into_iter().find(|kind| kind.to_string().eq_ignore_ascii_case(name));
-        found
-            .map_or_else(|| fail(format!("`{name}` is not a type: use bit, float, s32 or u32")), Ok)
+        let unknown =
+            || fail(format!("`{name}` is not a type: use bit, float, s32, u32, s64 or u64"));
+        found.map_or_else(unknown, Ok)
+    }
+
+    /// The float that a stored value stands for.
+    #[inline]
+    pub(crate) fn decode(self, bits: u64) -> f64 {
+        match self {
+            Kind::S64 => i64::from_stored(bits).to_float(),
+            Kind::U64 => bits.to_float(),
+            _ => f64::from_bits(bits),
+        }
+    }
+
+    /// The stored form of the nearest value that this type can hold.
+    #[inline]
+    pub(crate) fn encode(self, value: f64) -> u64 {
+        match self {
+            Kind::S64 => i64::from_float(value).to_stored(),
+            Kind::U64 => u64::from_float(value),
+            _ => self.round(value).to_bits(),
+        }
+    }
+
+    /// Parses a value into its stored form, with all the digits of a 64-bit integer.
+    pub(crate) fn parse_stored(self, text: &str) -> Result<u64> {
+        let hexadecimal = text.strip_prefix("0x").or_else(|| text.strip_prefix("0X"));
+        let bits = match self {
+            Kind::S64 => parse_integer(text).map(i64::to_stored),
+            Kind::U64 => {
+                u64::from_str_radix(hexadecimal.unwrap_or(text), hexadecimal.map_or(10, |_| 16))
+                    .ok()
+            }
+            _ => Some(self.parse(text)?.to_bits()),
+        };
+        bits.map_or_else(|| fail(format!("`{text}` is not a value of type {self}")), Ok)
+    }
+
+    pub(crate) fn format_stored(self, bits: u64) -> String {
+        match self {
+            Kind::S64 => i64::from_stored(bits).to_string(),
+            Kind::U64 => bits.to_string(),
+            _ => self.format(f64::from_bits(bits)),
+        }
     }
 
     /// The type whose name starts with this letter.
@@ -128,6 +222,7 @@ impl Kind {
                 .or_else(|| whole(f64::MIN..=f64::MAX)),
             Kind::S32 => whole(f64::from(i32::MIN)..=f64::from(i32::MAX)),
             Kind::U32 => whole(0.0..=f64::from(u32::MAX)),
+            Kind::S64 | Kind::U64 => Some(self.decode(self.parse_stored(text)?)),
         };
         value.map_or_else(|| fail(format!("`{text}` is not a value of type {self}")), Ok)
     }
@@ -139,6 +234,8 @@ impl Kind {
             Kind::Float => value,
             Kind::S32 => i32::from_float(value).to_float(),
             Kind::U32 => u32::from_float(value).to_float(),
+            Kind::S64 => i64::from_float(value).to_float(),
+            Kind::U64 => u64::from_float(value).to_float(),
         }
     }
 
@@ -167,6 +264,8 @@ impl fmt::Display for Kind {
             Kind::Float => "float",
             Kind::S32 => "s32",
             Kind::U32 => "u32",
+            Kind::S64 => "s64",
+            Kind::U64 => "u64",
         })
     }
 }
@@ -191,13 +290,13 @@ impl Store {
     }
 
     #[inline]
-    pub fn get(&self, slot: u32) -> f64 {
-        f64::from_bits(self.cell(slot).load(Ordering::Acquire))
+    pub fn get(&self, slot: u32) -> u64 {
+        self.cell(slot).load(Ordering::Acquire)
     }
 
     #[inline]
-    pub fn set(&self, slot: u32, value: f64) {
-        self.cell(slot).store(value.to_bits(), Ordering::Release);
+    pub fn set(&self, slot: u32, bits: u64) {
+        self.cell(slot).store(bits, Ordering::Release);
     }
 
     pub fn link(&self, pin: u32, signal: u32) {
@@ -206,7 +305,7 @@ impl Store {
 
     /// Unlinks a pin, which keeps the value that its signal had.
     pub fn unlink(&self, pin: u32) {
-        self.0[pin as usize].value.store(self.get(pin).to_bits(), Ordering::Release);
+        self.0[pin as usize].value.store(self.get(pin), Ordering::Release);
         self.link(pin, pin);
     }
 }
@@ -227,13 +326,13 @@ impl<T: Value> Pin<T> {
     /// Reads the pin, or its signal if it is linked. This never waits.
     #[inline]
     pub fn get(&self) -> T {
-        T::from_float(self.store.get(self.slot))
+        T::from_stored(self.store.get(self.slot))
     }
 
     /// Writes the pin, or its signal if it is linked. This never waits.
     #[inline]
     pub fn set(&self, value: T) {
-        self.store.set(self.slot, value.to_float());
+        self.store.set(self.slot, value.to_stored());
     }
 
     /// Gives the pin the value that it has until something sets it.
@@ -252,7 +351,8 @@ impl<T: Value> Pin<T> {
 /// A handle on a pin, parameter or signal of any type, with its value as a float.
 #[derive(Clone)]
 pub struct UntypedPin {
-    pub(crate) pin: Pin<f64>,
+    /// The stored form.
+    pub(crate) pin: Pin<u64>,
     pub(crate) kind: Kind,
 }
 
@@ -260,13 +360,13 @@ impl UntypedPin {
     /// Reads the value. A bit reads as 0 or 1.
     #[inline]
     pub fn get(&self) -> f64 {
-        self.pin.get()
+        self.kind.decode(self.pin.get())
     }
 
     /// Writes the value, after converting it to the pin's type.
     #[inline]
     pub fn set(&self, value: f64) {
-        self.pin.set(self.kind.round(value));
+        self.pin.set(self.kind.encode(value));
     }
 
     /// Whether this is a pin that is linked to a signal.

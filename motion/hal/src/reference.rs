@@ -39,7 +39,7 @@ impl Hal {
     /// the same description share a row.
     pub fn describe(&self) -> String {
         let pins = self.pins.iter().filter(|(_, pin)| !pin.about.is_empty()).map(|(name, pin)| {
-            let value = self.store.get(pin.slot);
+            let value = pin.kind.decode(self.store.get(pin.slot));
             let mut text =
                 format!("{} {} | {}", pin.kind, pin.direction.name().to_lowercase(), pin.about);
             if value != 0.0 {

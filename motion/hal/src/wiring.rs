@@ -142,7 +142,7 @@ impl Hal {
         if let Some(signal) = &pin.signal {
             return fail(format!("{name} gets its value from the signal {signal}"));
         }
-        store.set(pin.slot, pin.kind.parse(value)?);
+        store.set(pin.slot, pin.kind.parse_stored(value)?);
         pin.was_set = true;
         Ok(())
     }
@@ -154,7 +154,7 @@ impl Hal {
         {
             return fail(format!("the signal {name} is driven by {writer}"));
         }
-        self.store.set(slot, kind.parse(value)?);
+        self.store.set(slot, kind.parse_stored(value)?);
         self.signals.insert(name.to_owned(), Signal { slot, kind, was_set: true });
         Ok(())
     }

@@ -40,7 +40,8 @@ const SCHEMA: &str = "
     CREATE TABLE course (number INTEGER PRIMARY KEY, entry BLOB NOT NULL);";
 
 /// A table that a file of version 1 may lack. A Kerf that does not know it is not troubled by it.
-const CAUSES: &str = "CREATE TABLE IF NOT EXISTS causes (job INTEGER PRIMARY KEY, cause TEXT NOT NULL)";
+const CAUSES: &str =
+    "CREATE TABLE IF NOT EXISTS causes (job INTEGER PRIMARY KEY, cause TEXT NOT NULL)";
 
 const MAX_LISTED: u32 = 1000;
 

@@ -13,7 +13,13 @@ export const DIRECTIONS: Record<PinDirection, string> = {
   reading: "ro",
 };
 
-const RANGES = { s32: [-(2 ** 31), 2 ** 31 - 1], u32: [0, 2 ** 32 - 1] } as const;
+const RANGES = {
+  s32: [-(2 ** 31), 2 ** 31 - 1],
+  u32: [0, 2 ** 32 - 1],
+  // Larger numbers would lose digits on their way.
+  s64: [Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER],
+  u64: [0, Number.MAX_SAFE_INTEGER],
+} as const;
 
 export function significant(value: number, digits = 7): string {
   const rounded = Number(value.toPrecision(digits));

@@ -19,12 +19,12 @@ impl Shell {
             component: owner(pin.owner).map(|loaded| loaded.name.clone()).unwrap_or_default(),
             about: pin.about.to_owned(),
             signal: pin.signal.clone(),
-            value: hal.store.get(pin.slot),
+            value: pin.kind.decode(hal.store.get(pin.slot)),
         });
         let signals = hal.signals.iter().map(|(name, signal)| WiredSignal {
             name: name.clone(),
             kind: signal.kind.into(),
-            value: hal.store.get(signal.slot),
+            value: signal.kind.decode(hal.store.get(signal.slot)),
         });
         let threads = hal.threads.iter().map(|thread| WiredThread {
             name: thread.name.clone(),

@@ -17,7 +17,7 @@ struct Row {
 }
 
 pub(super) fn value(hal: &Hal, kind: Kind, slot: u32) -> String {
-    kind.format(hal.store.get(slot))
+    kind.format_stored(hal.store.get(slot))
 }
 
 pub(super) fn tables(hal: &Hal, words: &[String]) -> Result<String> {
@@ -162,10 +162,9 @@ fn signals(hal: &Hal) -> Vec<Row> {
 
 /// A value rounded to fit a column.
 fn short_value(hal: &Hal, kind: Kind, slot: u32) -> String {
-    let value = hal.store.get(slot);
-    kind.format(if kind == Kind::Float {
-        format!("{value:.6e}").parse().unwrap_or(value)
-    } else {
-        value
-    })
+    if kind != Kind::Float {
+        return value(hal, kind, slot);
+    }
+    let value = kind.decode(hal.store.get(slot));
+    kind.format(format!("{value:.6e}").parse().unwrap_or(value))
 }

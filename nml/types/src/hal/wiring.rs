@@ -15,6 +15,10 @@ pub enum PinType {
     S32,
     /// An unsigned 32-bit integer.
     U32,
+    /// A signed 64-bit integer. Outside HAL it is a float, which is exact up to 2⁵³.
+    S64,
+    /// An unsigned 64-bit integer. Outside HAL it is a float, which is exact up to 2⁵³.
+    U64,
 }
 
 /// Who may set a pin or a parameter.
