@@ -1,9 +1,13 @@
 //! `kerf interp`: the interpreter on its own, with the flags and the output of LinuxCNC's `rs274`.
 
+use kerf_guests::Surroundings;
+use kerf_task::PythonGuest;
 use std::fs::File;
 use std::io::{self, BufRead, IsTerminal, Read, Write};
+use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::Context;
 use kerf_configs::ini::Ini;
@@ -72,13 +76,22 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 /// Runs the program, and returns whether every line was accepted.
 fn interpret(args: &Args) -> anyhow::Result<bool> {
-    let mut interpreter = load(args)?;
+    let ini = args.ini.as_deref().map(Ini::load).transpose()?;
+    let mut interpreter = load(args, ini.as_ref())?;
     let program = args.input.as_deref().map(open).transpose()?;
     let mut printer = Printer {
         listing: Listing::new(&mut interpreter),
         output: create(args)?,
         all_accepted: true,
     };
+    if let Some(files) = interpreter.config().python.clone() {
+        let python =
+            Mutex::new(PythonGuest::new(Surroundings::without_machine(ini.as_ref()), files));
+        printer.listing.run_python_with(move |request, view| {
+            let mut python = python.lock().unwrap_or_else(PoisonError::into_inner);
+            python.ask(request, view, &mut |_| ControlFlow::Continue(()))
+        });
+    }
     if let Some(startup) = interpreter.config().startup_code.clone() {
         interpreter.open(Program::mdi(&startup)?);
         printer.print(&mut interpreter)?.context("RS274NGC_STARTUP_CODE is refused")?;
@@ -106,10 +119,9 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
     Ok(printer.all_accepted)
 }
 
-fn load(args: &Args) -> Result<Interpreter, Diagnostic> {
-    let ini = args.ini.as_deref().map(Ini::load).transpose()?;
-    ini.iter().flat_map(Ini::warnings).for_each(print_stderr);
-    let mut config = ini.as_ref().map(Config::from_ini).transpose()?.unwrap_or_default();
+fn load(args: &Args, ini: Option<&Ini>) -> Result<Interpreter, Diagnostic> {
+    ini.into_iter().flat_map(Ini::warnings).for_each(print_stderr);
+    let mut config = ini.map(Config::from_ini).transpose()?.unwrap_or_default();
     config.dialect = args.dialect.unwrap_or(config.dialect);
     config.subroutine_folders.push(".".into());
     config.parameter_file = args.parameters.clone().or(config.parameter_file);

@@ -188,6 +188,10 @@ impl MachineModel for PlannerModel {
         self.motion.assume_tool_offset(offset, at)
     }
 
+    fn hal_value(&self, name: &str) -> Option<f64> {
+        self.motion.hal().untyped_pin(name).ok().map(|pin| pin.get())
+    }
+
     fn lacks_hal_item(&self, name: &str) -> bool {
         self.has_hal_files && self.motion.hal().untyped_pin(name).is_err()
     }

@@ -47,6 +47,7 @@ pub use crate::deprecated::*;
 pub use crate::history::{has_history, read_jobs};
 use crate::host::background::POLL_INTERVAL;
 pub use crate::host::background::{Environment, OnProgress};
+pub use crate::host::python::PythonGuest;
 use crate::preflight::Snapshot;
 pub use crate::preflight::{MachineModel, Simulator, all_problems};
 use crate::program::NamedProgram;
@@ -105,7 +106,7 @@ impl Task {
     fn follow_peers(&mut self, port: &mut Port) {
         let (activity, resources) = (&mut self.activity, &mut self.resources);
         let tool = activity.modal(resources).tool;
-        resources.tooling.follow_changer(port, tool);
+        resources.tooling.follow_changer(port, tool, activity.tool_is_in_doubt());
         activity.follow_stops(resources, port);
     }
 

@@ -9,8 +9,8 @@ use serde_json::Value;
 const MAY_USE: [(&str, &[&str]); 6] = [
     ("nml", &[]),
     ("configs", &["nml/types"]),
-    ("task", &["nml", "nml/types", "configs"]),
-    ("motion", &["nml", "nml/types", "configs"]),
+    ("task", &["nml", "nml/types", "configs", "configs/guests"]),
+    ("motion", &["nml", "nml/types", "configs", "configs/guests"]),
     ("io", &["nml", "nml/types", "configs"]),
     ("gui-bridge", &["nml", "nml/types", "configs"]),
 ];

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use kerf_configs::parameters::Parameters;
 use kerf_types::{Diagnostic, Modal, Move, Pose, ToolTable, Turning};
 
+use crate::guest::GuestRequest;
 use crate::listing::Note;
 
 /// A canonical command, with the place in the program that it came from.
@@ -126,6 +127,10 @@ pub enum Canon {
     End,
     /// A detail for a [`Listing`](crate::Listing). It is sent only while a listing is made.
     Note(Note),
+    /// A remapped M6 is about to run. Nothing of it has been read yet.
+    BeginToolChange,
+    /// That remap has returned.
+    EndToolChange,
 }
 
 /// The spindle speed that a program asks for.
@@ -237,6 +242,9 @@ pub enum Question {
     /// The program reads this HAL pin, signal or parameter. Answer with [`Answer::Value`], which is
     /// `None` if there is no such item.
     Hal(String),
+    /// The machine's Python code must run. This need not wait for the machine. Answer with
+    /// [`Interpreter::answer_guest`](crate::Interpreter::answer_guest).
+    Guest(Box<GuestRequest>),
 }
 
 /// An input that M66 reads.

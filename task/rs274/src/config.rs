@@ -8,7 +8,7 @@ use kerf_configs::machine::{read_dialect, read_units};
 use kerf_types::{AXES, Axis, Diagnostic, Dialect, MachineUnits};
 
 use crate::limits;
-use crate::remap::{self, Remap};
+use crate::remap::{self, Code, PythonFiles, Remaps};
 
 /// The interpreter's settings, most of them from the machine's INI file.
 #[derive(Clone, Debug, PartialEq)]
@@ -47,8 +47,9 @@ pub struct Config {
     pub(crate) radius_mismatch: [Option<f64>; 2],
     /// What `#<_ini[section]key>` gives, by `[section]key` in lower case.
     pub(crate) ini_values: BTreeMap<String, f64>,
-    /// The remapped M codes, by number.
-    pub(crate) remaps: BTreeMap<u16, Remap>,
+    pub(crate) remaps: Remaps,
+    /// The machine's Python code, if it has any.
+    pub python: Option<PythonFiles>,
     /// Whether to ask for the machine's position after M66 and after a new tool offset. Kinematics
     /// may be switched at the first, and may read the second.
     pub(crate) input_may_shift: bool,
@@ -94,7 +95,8 @@ impl Default for Config {
             count_arguments: false,
             radius_mismatch: [None; 2],
             ini_values: BTreeMap::new(),
-            remaps: BTreeMap::new(),
+            remaps: Remaps::new(),
+            python: None,
             input_may_shift: false,
             previews_as_task: false,
             has_other_spindles: false,
@@ -103,6 +105,11 @@ impl Default for Config {
 }
 
 impl Config {
+    /// Whether a tool change runs the machine's own code, whose moves only that code knows.
+    pub fn remaps_tool_change(&self) -> bool {
+        [Code::M(6), Code::T].iter().any(|code| self.remaps.contains_key(code))
+    }
+
     /// Reads the interpreter's keys. None is required.
     pub fn from_ini(ini: &Ini) -> Result<Config, Diagnostic> {
         let own = |key| ini.get("RS274NGC", key);
@@ -116,7 +123,7 @@ impl Config {
             let programs = path(ini.get("DISPLAY", "PROGRAM_PREFIX"));
             programs.into_iter().chain(listed.map(|name| ini.resolve(name))).collect()
         };
-        let units = read_units(ini)?;
+        let (units, python) = (read_units(ini)?, PythonFiles::from_ini(ini));
         let startup = own("RS274NGC_STARTUP_CODE").or(ini.get("EMC", "RS274NGC_STARTUP_CODE"));
         Ok(Config {
             dialect: read_dialect(ini)?.0,
@@ -142,7 +149,8 @@ impl Config {
                 ini.number("RS274NGC", "CENTER_ARC_RADIUS_TOLERANCE_INCH")?,
             ],
             ini_values: ini_values(ini),
-            remaps: remap::read(ini)?,
+            remaps: remap::read(ini, python.as_ref())?,
+            python,
             has_other_spindles: ini.number("TRAJ", "SPINDLES")?.is_some_and(|count| count > 1.0),
             previews_as_task: false,
             input_may_shift: (ini.get("KINS", "KINEMATICS"))

@@ -17,6 +17,8 @@ pub enum Cause {
     Elsewhere(Diagnostic),
     /// Not an error: the line must be read again once this HAL item's value is known.
     NeedsHal(String),
+    /// The same for a named parameter that a Python function gives.
+    NeedsPython(String),
 }
 
 /// An error or a warning about the line being read.

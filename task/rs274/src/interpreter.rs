@@ -1,5 +1,6 @@
 //! The interpreter as its callers see it.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use crate::exec::{Core, Role, check_size};
 use crate::execution::Execution;
 use crate::fault::{Basis, Cause, Fault};
 use crate::flow::Program;
+use crate::guest::{GuestAction, GuestView};
 use crate::history::{Checkpoint, History};
 use crate::limits;
 use crate::state::State;
@@ -84,7 +86,8 @@ impl Interpreter {
         let mut memory = self.core.memory.clone();
         memory.leave_to(0);
         memory.forget_to(memory.revision());
-        let core = Core::with(self.core.config.clone(), self.core.state, memory);
+        let mut core = Core::with(self.core.config.clone(), self.core.state, memory);
+        core.expected_hal = self.core.expected_hal.clone();
         Interpreter { block_delete: self.block_delete, ..Interpreter::with(core) }
     }
 
@@ -120,6 +123,8 @@ impl Interpreter {
         self.core.outbox.clear();
         self.core.memory.leave_to(0);
         self.core.hal.clear();
+        self.core.remaps.clear();
+        (self.core.only_built_in, self.core.assume_built_in) = (false, None);
         (self.execution, self.core.question) = (None, None);
     }
 
@@ -135,11 +140,11 @@ impl Interpreter {
         let core = &mut self.core;
         if core.question.is_none() {
             core.outbox.block += 1;
-            let snapshot = core.snapshot();
+            let (snapshot, takes_answer) = (core.snapshot(), execution.reply.is_some());
             if let Err(fault) = execution.advance(core, self.block_delete).and(core.check_inputs())
             {
                 core.restore(&snapshot);
-                return self.refuse(fault);
+                return self.refuse(fault, takes_answer);
             }
             if !core.warnings.is_empty() {
                 execution.send_warnings(core);
@@ -170,8 +175,9 @@ impl Interpreter {
         }
     }
 
+    /// Python may catch the error of a line that it has given, but not a failure of the machine.
     #[cold]
-    fn refuse(&mut self, fault: Fault) -> Result<Step, Diagnostic> {
+    fn refuse(&mut self, fault: Fault, is_of_machine: bool) -> Result<Step, Diagnostic> {
         let Some(execution) = &mut self.execution else {
             return Ok(Step::Done);
         };
@@ -180,6 +186,10 @@ impl Interpreter {
                 execution.read_again();
                 self.core.question = Some(Question::Hal(name.clone()));
                 return Ok(Step::Wait(Question::Hal(name)));
+            }
+            Cause::NeedsPython(name) => {
+                let asked = execution.ask_python_for(&mut self.core, name);
+                return asked.map_or_else(|fault| self.refuse(fault, true), |()| Ok(Step::More));
             }
             Cause::Refused(finding) => {
                 self.fault_basis = finding.basis;
@@ -191,6 +201,9 @@ impl Interpreter {
             }
         };
         self.core.hal.clear();
+        if !is_of_machine && execution.pass_to_guest(&mut self.core, &error.message) {
+            return Ok(Step::More);
+        }
         // A listing leaves the subroutine, as rs274 does. A check stays, to find its other errors.
         if self.core.role == Role::Listing {
             execution.unwind(&mut self.core);
@@ -204,6 +217,33 @@ impl Interpreter {
     /// Answers the question of [`Step::Wait`]. The next step acts on it.
     pub fn answer(&mut self, answer: Answer) {
         self.reply(Some(answer));
+    }
+
+    /// Gives every code of the open program its built-in meaning, whatever is remapped.
+    pub fn ignore_remaps(&mut self) {
+        self.core.only_built_in = true;
+    }
+
+    /// Answers a [`Question::Guest`].
+    pub fn answer_guest(&mut self, action: GuestAction) {
+        let asked = self.core.question.take_if(|question| matches!(question, Question::Guest(_)));
+        if let Some(execution) = self.execution.as_mut().filter(|_| asked.is_some()) {
+            execution.answer_guest(Some(action));
+        }
+    }
+
+    /// What the machine's Python code can read now.
+    pub fn guest_view(&self) -> GuestView {
+        let blocks = self.execution.as_ref().map(|execution| execution.open_blocks(&self.core));
+        let program =
+            self.execution.as_ref().map_or("", |execution| execution.flow().program_name());
+        self.core.guest_view(program, blocks.unwrap_or_default())
+    }
+
+    /// Sets what a check guesses for these HAL items, in place of zero. `None` is for one that does
+    /// not exist.
+    pub fn expect_hal(&mut self, values: Arc<BTreeMap<String, Option<f64>>>) {
+        self.core.expected_hal = values;
     }
 
     /// Answers as the stand-alone `rs274` does, with no machine: a probe stops just short of its
@@ -225,6 +265,9 @@ impl Interpreter {
         else {
             return;
         };
+        if let Question::Guest(_) = question {
+            return execution.answer_guest(None);
+        }
         let caught_up = question == Question::Finish;
         execution.reply = Some((question, answer));
         if caught_up {
@@ -246,6 +289,9 @@ impl Interpreter {
             Cause::Elsewhere(error) => error,
             Cause::NeedsHal(name) => {
                 Diagnostic::error(format!("`{name}` cannot be read from HAL here"))
+            }
+            Cause::NeedsPython(name) => {
+                Diagnostic::error(format!("`{name}` cannot be read from Python here"))
             }
         })
     }

@@ -30,6 +30,7 @@
 //! 3. [`Interpreter::open`] a [`Program`], and step for as long as you want to read ahead. Carry
 //!    the [`Command`]s out in order. The last of every program and MDI line is [`Canon::End`].
 //! 4. On [`Step::Wait`], let the machine finish every command, then [`Interpreter::answer`].
+//!    Only a [`Question::Guest`] need not wait for the machine.
 //! 5. Pass the [`Command::block`] of the command under way to [`Interpreter::reached`].
 //! 6. After an abort or an error, [`Interpreter::roll_back`] to that block, and do step 2 again.
 //!
@@ -44,6 +45,7 @@ mod exec;
 mod execution;
 mod fault;
 mod flow;
+mod guest;
 mod history;
 mod interpreter;
 mod limits;
@@ -64,7 +66,9 @@ pub use config::{Config, ToolChange};
 #[allow(deprecated)]
 pub use deprecated::{Amendment, Beginning};
 pub use flow::Program;
+pub use guest::{GuestAction, GuestFunction, GuestRequest, GuestView};
 pub use interpreter::{Interpreter, Step};
 pub use listing::Listing;
 pub use logs::LogFiles;
+pub use remap::PythonFiles;
 pub use restart::{OperatorEdit, Shift, StartState};

@@ -21,8 +21,6 @@ struct Scope {
     saved: Option<Box<SavedModes>>,
     /// The index in `numbered` of this scope's #1, less one.
     arguments: usize,
-    /// Whether a remapped code has called it.
-    is_remap: bool,
 }
 
 #[derive(Clone)]
@@ -150,6 +148,12 @@ impl Memory {
         self.scopes[0].named.iter().map(|(name, value)| (name.clone(), *value))
     }
 
+    /// The global names, and those of the innermost call.
+    pub fn named_in_reach(&self) -> impl Iterator<Item = (&[u8], f64)> {
+        let globals = self.scopes[0].named.iter().filter(|(name, _)| name.starts_with(b"_"));
+        globals.chain(&self.scopes[self.depth()].named).map(|(name, value)| (&**name, *value))
+    }
+
     /// A new memory with the same set of saved parameters, holding only the given values.
     pub fn refilled(
         &self,
@@ -182,15 +186,6 @@ impl Memory {
             scope.arguments = first - 1;
         }
         self.scopes.push(scope);
-    }
-
-    /// Says that a remapped code has started the present scope.
-    pub fn mark_remap(&mut self) {
-        self.scopes.last_mut().into_iter().for_each(|scope| scope.is_remap = true);
-    }
-
-    pub fn remap_level(&self) -> usize {
-        self.scopes.iter().filter(|scope| scope.is_remap).count()
     }
 
     pub fn leave_to(&mut self, depth: usize) {

@@ -45,6 +45,12 @@ pub struct OperatorEdit {
     /// The tool offset to put in force. With `None`, an offset that came from a changed row follows
     /// that row.
     pub tool_offset: Option<Pose>,
+    /// The tool that is in the spindle, if that is not the one that the program has put there.
+    #[serde(default)]
+    pub tool: Option<u32>,
+    /// Where the machine is, if the program goes on from another point than it had reached.
+    #[serde(default)]
+    pub position: Option<Pose>,
 }
 
 /// How an [`OperatorEdit`] moves the points of the path.
@@ -100,6 +106,7 @@ impl Interpreter {
         let mut interpreter =
             Interpreter::with(Core::with(self.core.config.clone(), state, memory));
         interpreter.block_delete = start_state.block_delete;
+        interpreter.core.expected_hal = self.core.expected_hal.clone();
         interpreter
     }
 
@@ -122,6 +129,17 @@ impl Interpreter {
     pub fn skip_input(&mut self) {
         self.core.skipped_input = Some(self.core.outbox.line);
         self.assume_answer();
+    }
+
+    /// Passes over the remapped M6 whose [`Canon::BeginToolChange`](crate::Canon::BeginToolChange)
+    /// the latest step has given. The new tool counts as in the spindle, with this position and this
+    /// tool offset, which stand in for whatever the remap would have measured.
+    pub fn skip_tool_change(&mut self, like: &StartState) -> Result<(), Diagnostic> {
+        self.execution.iter_mut().for_each(|execution| execution.skip_remap());
+        let (tool_offset, position) = (Some(like.modal.offsets.tool), Some(like.position));
+        self.core.apply_edit(&OperatorEdit { tool_offset, position, ..OperatorEdit::default() })?;
+        self.core.state.modal.tool_length = like.modal.tool_length;
+        Ok(())
     }
 
     /// Whether both interpreters have the same offsets and parameters, to within 1e-6.

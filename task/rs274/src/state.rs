@@ -3,7 +3,7 @@
 use glam::DVec2;
 use kerf_types::{AXES, GCode, LengthUnit, Modal, Pose};
 
-use crate::exec::{Compensation, Cycle};
+use crate::exec::{Compensation, Cycle, StickyWords};
 
 #[derive(Clone, Copy)]
 pub struct State {
@@ -26,6 +26,7 @@ pub struct State {
     pub surface_unit: f64,
     pub compensation: Option<Compensation>,
     pub cycle: Cycle,
+    pub sticky_words: StickyWords,
     /// The direction in which a G5 ended, if that was the latest move.
     pub spline_exit: Option<DVec2>,
     /// How many points the open NURBS has, and its order.
@@ -50,6 +51,7 @@ impl State {
             surface_unit: 0.0,
             compensation: None,
             cycle: Cycle::default(),
+            sticky_words: StickyWords::default(),
             spline_exit: None,
             control_points: 0,
             nurbs_order: 0,

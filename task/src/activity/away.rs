@@ -26,6 +26,8 @@ pub(crate) struct Away {
     left_with: Box<StartState>,
     /// The command that gives the machine back, until MOTION has confirmed it.
     leaving: Option<Call>,
+    /// It was left inside a remapped M6 that may have changed the tool without saying so yet.
+    pub(super) tool_in_doubt: bool,
     /// Why the job is over, once it is.
     ended: Option<Answer>,
 }
@@ -83,6 +85,7 @@ impl Away {
         let motion = port.peers.motion().cloned().unwrap_or_default();
         let (run_point, file_progress) = (executor.run_point(&motion), executor.file_progress());
         job.resume_point = executor.resume_point();
+        let tool_in_doubt = executor.tool_is_in_doubt();
         let way_out = if executor.is_approaching() { way_out } else { Some(WayOut::default()) };
         let (mut link, interpreter) = resources.link(port);
         let (block, stop, leaving) = executor.leave(&mut link, interpreter);
@@ -107,6 +110,7 @@ impl Away {
             file_progress,
             kinematics,
             left_with,
+            tool_in_doubt,
             leaving,
             ended: None,
         }

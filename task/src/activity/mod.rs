@@ -91,6 +91,12 @@ impl Activity {
         }
     }
 
+    /// Whether a remapped M6 is under way that may have taken the tool out, or put another in.
+    pub fn tool_is_in_doubt(&self) -> bool {
+        self.executor().is_some_and(Executor::tool_is_in_doubt)
+            || self.away().is_some_and(|away| away.tool_in_doubt)
+    }
+
     fn executor_mut(&mut self) -> Option<&mut Executor> {
         match self {
             Activity::Running(running) => Some(&mut running.executor),

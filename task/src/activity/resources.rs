@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::Port;
-use kerf_nml::messages::{Answer, Mode, MotionCommand, RoutineStatus};
+use kerf_nml::messages::{Answer, MachineState, Mode, MotionCommand, RoutineStatus};
 use kerf_types::{Diagnostic, Pose};
 
 use super::mdi::MdiCarryOver;
 use super::preparing::Offer;
 use super::relays::Relays;
-use super::stops::Stops;
+use super::stops::{Stops, machine_state};
 use super::switches::Switches;
 use crate::execution::{BusLink, Ending, Executor, Progress, Purpose, Start, UserPrograms};
 use crate::history::{History, LogEntry, ReplayLog};
@@ -51,9 +51,11 @@ pub(crate) struct Latest {
 impl Resources {
     pub fn new(machine: &Machine, environment: &Environment) -> Result<Resources, Diagnostic> {
         let machine = Arc::new(machine.clone());
+        let tooling = Tooling::new(machine.clone(), environment)?;
+        let python = tooling.interpreter.config().python.clone();
         Ok(Resources {
             simulator: None,
-            tooling: Tooling::new(machine.clone(), environment)?,
+            tooling,
             library: Library::new(environment),
             program: LoadedProgram::new(environment),
             macros: Macros::open(environment),
@@ -64,7 +66,7 @@ impl Resources {
             offer: Offer::default(),
             mdi: MdiCarryOver::default(),
             latest: Latest::default(),
-            user_programs: UserPrograms::new(machine.ini.resolve(""), environment),
+            user_programs: UserPrograms::new(&machine, python, environment),
             machine,
         })
     }
@@ -86,9 +88,11 @@ impl Resources {
     /// idle.
     pub fn snapshot(&mut self, port: &Port) -> Snapshot {
         self.tooling.follow_machine(port);
+        let mut interpreter = self.tooling.interpreter.preview();
+        interpreter.expect_hal(self.program.hal_values());
         Snapshot {
             machine: self.machine.clone(),
-            interpreter: self.tooling.interpreter.preview(),
+            interpreter,
             motion: port.peers.motion().cloned().unwrap_or_default(),
             simulator: self.simulator.clone(),
             revision: self.tooling.revision(),
@@ -165,16 +169,32 @@ impl Resources {
         executor: Executor,
         restore: impl FnOnce(&mut Tooling, &mut Port),
     ) -> Ending {
+        let (is_job, is_in_doubt) = (executor.runs_job(), executor.tool_is_in_doubt());
         let (mut link, interpreter) = self.link(port);
         let ending = executor.close(&mut link, interpreter);
+        if is_in_doubt {
+            self.tooling.forget_tool(port);
+        }
         self.tooling.block = ending.block;
         self.tooling.follow_machine(port);
         if ending.answer != Answer::DONE {
             restore(&mut self.tooling, port);
-            self.tooling.run_abort_command(port);
+            let reason = abort_reason(port, &ending.answer, is_job);
+            self.tooling.run_abort_command(port, reason);
         }
         self.tooling.note_changes();
         port.expedite_status();
         ending
+    }
+}
+
+/// The argument of `ON_ABORT_COMMAND`, in LinuxCNC's numbers.
+fn abort_reason(port: &Port, answer: &Answer, is_job: bool) -> u8 {
+    match (machine_state(port), answer) {
+        (MachineState::Estop, _) => 6,
+        (MachineState::On, Answer::Failed(_)) if is_job => 9,
+        (MachineState::On, Answer::Failed(_)) => 10,
+        (MachineState::On, _) => 8,
+        _ => 7,
     }
 }

@@ -27,6 +27,7 @@ pub(crate) fn is_numbered(canon: &Canon) -> bool {
             | Canon::Note(_)
             | Canon::BeginTapping { .. }
             | Canon::EndTapping
+            | Canon::EndToolChange
             | Canon::StopOtherSpindles
     )
 }

@@ -14,6 +14,7 @@ use kerf_types::{Diagnostic, Modal};
 use super::pause::Pause;
 use super::queue_busters::{InProgress, Results};
 use super::read_ahead::{Action, QueueBuster, ReadAhead, Source};
+use super::remaps::RemappedChange;
 use super::sent::{Sent, SentQueue};
 use super::{Instruction, Link, StopPoint};
 use crate::canon::translate;
@@ -84,6 +85,7 @@ pub(crate) struct Executor<C = Call> {
     /// The sequence number of the move that an approach leads into, and the point in that move.
     pub(super) entry: Option<(u64, StopPoint)>,
     pub(super) pause: Pause,
+    pub(super) remapped_change: RemappedChange,
     pub(super) interrupted: Option<Answer>,
     pub(super) last_tick: f64,
 }
@@ -135,6 +137,7 @@ impl<C: Copy> Executor<C> {
             results: Results::default(),
             entry,
             pause: Pause::new(modal.spindle),
+            remapped_change: RemappedChange::default(),
             interrupted: None,
             last_tick: 0.0,
         })
@@ -172,6 +175,10 @@ impl<C: Copy> Executor<C> {
         std::mem::take(&mut self.results.log)
     }
 
+    pub fn runs_job(&self) -> bool {
+        matches!(self.purpose, Purpose::Job(_))
+    }
+
     pub fn is_interrupted(&self) -> bool {
         self.interrupted.is_some()
     }
@@ -187,6 +194,7 @@ impl<C: Copy> Executor<C> {
         if !self.has_reason_to_stop() {
             self.interrupted = Some(why);
         }
+        self.read_ahead.python = Default::default();
         // Dropping an M100 to M199 kills it at once.
         if self.in_progress.as_ref().is_some_and(|buster| buster.call().is_none()) {
             self.in_progress = Some(InProgress::Instant);
@@ -233,7 +241,7 @@ impl<C: Copy> Executor<C> {
         if self.poll_queue_buster(link, interpreter, elapsed)? {
             return Ok(Progress::Finished);
         }
-        let more_to_read = self.read_ahead.read(interpreter);
+        let more_to_read = self.read_ahead.read(interpreter) | self.serve_python(link, interpreter);
         self.plan_step(link);
         let has_sent = self.stream(link);
         if self.begin_call.is_none() {
@@ -288,6 +296,7 @@ impl<C: Copy> Executor<C> {
     }
 
     fn carry_out_locally(&mut self, link: &mut impl Link<Call = C>, canon: Canon) {
+        self.remapped_change.follow(&canon);
         match canon {
             Canon::Modal(modal) => self.modal = *modal,
             Canon::SelectTool(_) if self.interrupted.is_some() => {}

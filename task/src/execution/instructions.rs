@@ -1,11 +1,12 @@
 //! Instructions: what TASK has worked out itself, for an approach or a routine. They take the same
 //! way to the machine as a program's commands, but do not go through the interpreter.
 
-use kerf_rs274::{Canon, Command, Interpreter, Program};
+use kerf_rs274::{Canon, Command, GuestAction, Interpreter, Program};
 use kerf_types::{Diagnostic, Pose};
 
 use super::queue_busters::InProgress;
 use super::read_ahead::{QueueBuster, ReadAhead, Source};
+use super::remaps::RemappedChange;
 use super::{Executor, Link};
 use crate::canon::translate;
 
@@ -27,6 +28,10 @@ pub(crate) struct Handover {
     pub commands: Vec<Command>,
     /// The last block that counts as carried out.
     pub block: u64,
+    /// What the Python function that is under way there has gone on to do.
+    pub python: Vec<GuestAction>,
+    /// It is inside a remapped M6 that has not said yet which tool is in the spindle.
+    pub is_changing_tool: bool,
 }
 
 /// The G-code for [`Instruction::ChangeTool`].
@@ -87,7 +92,7 @@ impl<C: Copy> Executor<C> {
         &mut self,
         link: &mut impl Link<Call = C>,
         interpreter: &mut Interpreter,
-        Handover { interpreter: mut replayed, commands, block }: Handover,
+        Handover { interpreter: mut replayed, commands, block, python, is_changing_tool }: Handover,
     ) {
         // The replay's tool changes did not happen, so only the idle interpreter knows the pockets.
         let mut table = (**replayed.tools()).clone();
@@ -103,7 +108,11 @@ impl<C: Copy> Executor<C> {
         }
         self.source = Source { block, ..self.source.clone() };
         self.pause.spindle = self.modal.spindle;
+        if is_changing_tool {
+            self.remapped_change = RemappedChange::InDoubt;
+        }
         let read_ahead = &mut self.read_ahead;
+        read_ahead.python.made = python.into();
         (read_ahead.source, read_ahead.commands) = (self.source.clone(), commands);
         (read_ahead.is_instructed, read_ahead.is_blocked) = (false, false);
         read_ahead.controls = translate::controls(&self.modal);

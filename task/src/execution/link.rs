@@ -2,10 +2,11 @@
 
 use kerf_nml::messages::{Answer, Command, MotionCommand, MotionStatus};
 use kerf_nml::{Call, Port, Ticket};
-use kerf_rs274::Canon;
+use kerf_rs274::{Canon, GuestAction, GuestRequest, Interpreter};
 use kerf_types::Diagnostic;
 
 use super::UserPrograms;
+use crate::host::background::CancellableTask;
 use crate::tooling::Files;
 
 /// MOTION, IO and the operator, as the executor sees them. The default methods are those of a
@@ -35,6 +36,14 @@ pub(crate) trait Link {
         None
     }
     fn user_programs(&mut self) -> Option<&mut UserPrograms> {
+        None
+    }
+    /// None if no Python runs here.
+    fn ask_python(
+        &mut self,
+        _request: GuestRequest,
+        _interpreter: &Interpreter,
+    ) -> Option<CancellableTask<GuestAction>> {
         None
     }
     /// Whether M1 pauses.
@@ -98,6 +107,23 @@ impl Link for BusLink<'_> {
 
     fn user_programs(&mut self) -> Option<&mut UserPrograms> {
         Some(self.user_programs)
+    }
+
+    fn ask_python(
+        &mut self,
+        request: GuestRequest,
+        interpreter: &Interpreter,
+    ) -> Option<CancellableTask<GuestAction>> {
+        let task = self.user_programs.ask_python(request, interpreter.guest_view());
+        if task.is_none() && !std::mem::replace(&mut self.user_programs.has_warned, true) {
+            let warning =
+                Diagnostic::warning("the machine's Python code is not run in a simulation");
+            self.port
+                .report(warning.with_hint(
+                    "each call is taken to succeed, and a built-in code to do as usual",
+                ));
+        }
+        task
     }
 
     fn optional_stop(&self) -> bool {

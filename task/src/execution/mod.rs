@@ -14,6 +14,7 @@ mod pause;
 mod position;
 mod queue_busters;
 mod read_ahead;
+mod remaps;
 mod sent;
 mod stream;
 mod user_program;

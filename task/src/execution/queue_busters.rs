@@ -121,6 +121,7 @@ impl<C: Copy> Executor<C> {
         interpreter: &mut Interpreter,
         queue_buster: QueueBuster,
     ) -> Result<InProgress<C>, Answer> {
+        self.remapped_change.start(&queue_buster, link.optional_stop());
         Ok(match queue_buster {
             QueueBuster::Motion(step) => self.start_in_motion(link, step),
             QueueBuster::Io(command @ IoCommand::ChangeTool(_)) => {
@@ -151,7 +152,9 @@ impl<C: Copy> Executor<C> {
             QueueBuster::Ask(Question::Hal(name)) => {
                 InProgress::ReadingHal(link.send(MotionCommand::ReadPin { name }))
             }
-            QueueBuster::Ask(Question::Finish | Question::ToolChange | Question::Probe) => {
+            QueueBuster::Ask(
+                Question::Finish | Question::ToolChange | Question::Probe | Question::Guest(_),
+            ) => {
                 self.answer_interpreter(link, interpreter, None);
                 InProgress::Instant
             }
@@ -279,8 +282,13 @@ impl<C: Copy> Executor<C> {
     pub(super) fn seconds_to_poll(&self) -> f64 {
         match self.in_progress {
             Some(InProgress::Instant) => 0.0,
-            Some(InProgress::Dwelling(left)) if !self.is_held() => left,
+            Some(InProgress::Dwelling(left))
+                if !self.is_held() && self.read_ahead.python.task.is_none() =>
+            {
+                left
+            }
             Some(InProgress::UserProgram(_) | InProgress::ReloadingTools(_)) => POLL_INTERVAL,
+            _ if self.read_ahead.python.task.is_some() => POLL_INTERVAL,
             _ => f64::INFINITY,
         }
     }

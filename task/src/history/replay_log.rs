@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use kerf_rs274::{OperatorEdit, StartState};
+use kerf_rs274::{GuestAction, OperatorEdit, StartState};
 use kerf_types::{Pose, ToolTable};
 use serde::{Deserialize, Serialize};
 
@@ -24,6 +24,10 @@ pub(crate) enum LogEntry {
     Value(Option<f64>),
     /// An M66 was passed over, because it comes before the line that the job was run from.
     Skipped,
+    /// The same for a remapped M6.
+    SkippedToolChange,
+    /// What the machine's Python code did next.
+    Python(GuestAction),
     /// Where a probing move stopped, and where it touched.
     Probe { stop: Box<Pose>, contact: Option<Box<Pose>> },
     /// At this sequence number, the machine was not where the program had sent it.

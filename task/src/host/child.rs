@@ -1,4 +1,4 @@
-//! The programs that TASK starts: filters, and M100 to M199.
+//! The programs that TASK starts: filters, M100 to M199, and the machine's Python code.
 
 use std::process::Child;
 

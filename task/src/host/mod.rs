@@ -3,4 +3,5 @@
 pub(crate) mod background;
 pub(crate) mod child;
 pub(crate) mod marker;
+pub(crate) mod python;
 pub(crate) mod saved_file;

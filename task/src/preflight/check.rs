@@ -1,7 +1,7 @@
 //! The check of a whole program: its errors, its extents, and what this machine could not carry
 //! out.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -38,6 +38,8 @@ pub(crate) struct Findings {
     pub mistakes: Vec<Diagnostic>,
     /// The HAL items that have still to be looked for, each with the error if there is none.
     pub hal_items: Vec<(String, Diagnostic)>,
+    /// The names of all HAL items whose values the check has guessed.
+    pub hal_reads: BTreeSet<String>,
 }
 
 impl Findings {
@@ -168,6 +170,7 @@ impl<'a> PathCheck<'a> {
             filter_messages: Vec::new(),
             mistakes,
             hal_items,
+            hal_reads: read.hal_reads,
         }
     }
 

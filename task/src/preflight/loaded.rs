@@ -4,13 +4,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use kerf_configs::stamp::Stamp;
-use kerf_nml::messages::{Answer, MotionCommand, Overrides, Preflight, Reply, Report};
-use kerf_nml::{Call, Port};
+use kerf_nml::Port;
+use kerf_nml::messages::{Overrides, Preflight, Report};
 use kerf_rs274::StartState;
 use kerf_types::{Diagnostic, MachineUnits, Pose, Severity, Turning};
 
 use super::check::{Findings, check};
 use super::estimate::Estimates;
+use super::hal_reads::{HalReads, HalValues};
 use super::spool::Spool;
 use super::{Snapshot, all_problems, can_be_timed, filter_and_check};
 use crate::host::background::{BackgroundTask, CancellableTask, Environment, OnProgress, Worker};
@@ -85,8 +86,7 @@ pub(crate) struct LoadedProgram {
     /// A check has found another text in the file, and the operator has not been told.
     is_unseen: bool,
     check: Option<Check>,
-    /// The names that MOTION has been asked for, each with the error if it has no such HAL item.
-    lookups: Vec<(Call, Diagnostic)>,
+    hal_reads: HalReads,
     /// The result of a check that somebody waits for, until it is taken.
     verdict: Option<Result<(), Diagnostic>>,
     last: LastCheck,
@@ -108,7 +108,7 @@ impl LoadedProgram {
             is_shared: false,
             is_unseen: false,
             check: None,
-            lookups: Vec::new(),
+            hal_reads: HalReads::default(),
             verdict: None,
             last: LastCheck::default(),
             basis: None,
@@ -144,6 +144,10 @@ impl LoadedProgram {
     /// The warnings that are given again at each start.
     pub fn mistakes(&self) -> &[Diagnostic] {
         &self.last.mistakes
+    }
+
+    pub fn hal_values(&self) -> HalValues {
+        self.hal_reads.values.clone()
     }
 
     pub fn status(&self) -> Preflight {
@@ -274,28 +278,29 @@ impl LoadedProgram {
         self.revisions.report += u64::from(self.estimates.tick(port.now(), overrides));
     }
 
-    /// The result of the check, once MOTION has said which of the HAL items that the program reads
-    /// exist. Only the running HAL can tell, because programs and integrators add to it.
+    /// The result of the check, once MOTION has given the HAL items that the program reads. If the
+    /// check has had to guess one blindly, it is made again with the value.
     fn collect(&mut self, port: &mut Port) -> Option<Checked> {
         if self.check.as_ref().is_none_or(|check| check.result.is_none()) {
-            self.lookups.drain(..).for_each(|(call, _)| port.peers.abandon(call));
+            self.hal_reads.abandon(port);
         }
-        let check = self.check.as_mut()?;
-        check.result = check.result.take().or_else(|| check.task.take());
-        if let Ok((_, findings)) = check.result.as_mut()? {
-            let is_running = port.peers.motion().is_some();
-            for (name, error) in findings.hal_items.drain(..).filter(|_| is_running) {
-                self.lookups.push((port.peers.send(MotionCommand::ReadPin { name }), error));
-            }
-            self.lookups.retain(|(call, error)| {
-                let answer = port.peers.answer(*call);
-                if answer == Some(Answer::Done(Reply::Nothing)) {
-                    findings.fail(error.clone());
-                }
-                answer.is_none()
-            });
+        let under_way = self.check.as_mut()?;
+        under_way.result = under_way.result.take().or_else(|| under_way.task.take());
+        let Ok((_, findings)) = under_way.result.as_mut()? else { return under_way.result.take() };
+        if !self.hal_reads.look_up(port, findings)? {
+            return under_way.result.take();
         }
-        check.result.take_if(|_| self.lookups.is_empty())
+        let Check { occasion, name, mut snapshot, result, .. } = self.check.take()?;
+        let ((mut program, first), preview) = (result?.ok()?, self.spool());
+        snapshot.interpreter.expect_hal(self.hal_values());
+        self.start_check(occasion, name, snapshot, move |snapshot, on_progress| {
+            let again = check(snapshot, &mut program, preview, on_progress)?;
+            Ok((
+                program,
+                Findings { filter_messages: first.filter_messages, stamp: first.stamp, ..again },
+            ))
+        });
+        None
     }
 
     fn conclude(&mut self, port: &mut Port, result: Checked) {

@@ -5,13 +5,16 @@ mod check;
 mod estimate;
 mod extents;
 mod feasibility;
+mod hal_reads;
 mod loaded;
 mod model;
 mod preview;
 mod snapshot;
 mod spool;
 
+use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use kerf_nml::messages::{Overrides, Report, Violation};
 use kerf_types::{Diagnostic, MachineUnits, Overtravel};
@@ -47,9 +50,22 @@ pub(crate) fn inspect(
     wants_time: impl FnOnce(&Report) -> bool,
     on_progress: OnProgress,
 ) -> Result<Report, Diagnostic> {
-    let (program, mut found) = filter_and_check(snapshot, source, scratch, None, on_progress)?;
+    let (mut program, mut found) = filter_and_check(snapshot, source, scratch, None, on_progress)?;
+    let (snapshot, mut values) = (&mut snapshot.clone(), BTreeMap::new());
+    let model = (!found.hal_reads.is_empty()).then(|| snapshot.model()).flatten();
+    // The values may lead the program to other lines, which read other items.
+    while let Some(model) =
+        model.as_ref().filter(|_| found.hal_reads.iter().any(|name| !values.contains_key(name)))
+    {
+        let value =
+            |name: &str| model.hal_value(name).or((!model.lacks_hal_item(name)).then_some(0.0));
+        values.extend(found.hal_reads.iter().map(|name| (name.clone(), value(name))));
+        snapshot.interpreter.expect_hal(Arc::new(values.clone()));
+        let again = check::check(snapshot, &mut program, None, on_progress)?;
+        found = Findings { filter_messages: found.filter_messages, ..again };
+    }
     let items = std::mem::take(&mut found.hal_items);
-    if let Some(model) = (!items.is_empty()).then(|| snapshot.model()).flatten() {
+    if let Some(model) = model {
         let missing = items.into_iter().filter(|(name, _)| model.lacks_hal_item(name));
         missing.for_each(|(_, error)| found.fail(error));
     }

@@ -74,6 +74,11 @@ pub trait MachineModel {
         *at
     }
 
+    /// The value that the machine's files give a pin, a parameter or a signal.
+    fn hal_value(&self, _name: &str) -> Option<f64> {
+        None
+    }
+
     /// Whether the machine's files are sure to make no pin, parameter or signal of this name.
     fn lacks_hal_item(&self, _name: &str) -> bool {
         false

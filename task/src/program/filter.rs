@@ -4,11 +4,12 @@ use std::fs::{self, File};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use kerf_configs::ini::Entry;
 use kerf_configs::machine::Machine;
+use kerf_guests::Surroundings;
 use kerf_types::Diagnostic;
 
 use super::store::MAX_SIZE;
@@ -89,13 +90,13 @@ fn start(
         DEPTH_MAPS => ("/proc/self/exe".into(), Some(DEPTH_MAPS)),
         _ => (program.into(), None),
     };
-    Command::new(program)
+    Surroundings::of(machine)
+        .command(program)?
         .args(subcommand)
         .args(arguments)
         .arg(std::path::absolute(input)?)
         // This asks LinuxCNC's filters for their progress.
         .env("AXIS_PROGRESS_BAR", "1")
-        .current_dir(Path::new(".").join(machine.ini.resolve("")))
         .stdin(Stdio::null())
         .stdout(File::create(output)?)
         .stderr(File::create(log)?)

@@ -292,6 +292,12 @@ impl<'a> ApproachBuilder<'a> {
 
     fn change_tool(&mut self, tool: u32, notes: &mut Vec<String>) -> Result<(), Diagnostic> {
         let mut idle = self.snapshot.interpreter.preview();
+        if idle.config().remaps_tool_change() {
+            return Err(Diagnostic::error(format!(
+                "the program has tool {tool} there, and this machine's tool change is remapped"
+            ))
+            .with_hint(format!("change the tool first, with `{}`", tool_change_line(tool))));
+        }
         if idle.modal().tool == 0 {
             notes.push(format!(
                 "Kerf knows of no tool in the spindle; if one is there, say so first, as in `M61 Q{tool}`"
@@ -320,6 +326,10 @@ impl<'a> ApproachBuilder<'a> {
         let (present, wanted) = (self.snapshot.interpreter.modal(), state.commanded.modal);
         self.add(Canon::Modal(Box::new(wanted)));
         self.add(Canon::Enable(Switch::SpindleOverride, wanted.spindle_override));
+        // A remapped M6 may read from the changer's pins which tool is prepared.
+        if self.snapshot.interpreter.config().remaps_tool_change() {
+            self.instructions.extend(state.selection.clone().map(Instruction::Do));
+        }
         if let Some(model) = &mut self.model {
             self.at = model.set_tool_offset(&wanted.offsets.tool, &self.at);
         }

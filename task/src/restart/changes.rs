@@ -92,19 +92,20 @@ impl Changes {
 
     /// The changes as one edit. `tool` is the program's tool where it goes on. After a stop,
     /// any MDI line may have set the modes, so the tool offset in force counts only if it comes
-    /// from a changed row.
-    pub fn to_edit(&self, tool: u32, was_paused: bool) -> Option<OperatorEdit> {
+    /// from a changed row, or if `offset_counts`.
+    pub fn to_edit(&self, tool: u32, offset_counts: bool) -> Option<OperatorEdit> {
         let offset = self.modal.offsets.tool;
         let is_new_row = self.changed_tools.contains(&tool)
             && self.tools.get(tool).is_some_and(|row| are_near(&row.offset, &offset));
         let is_meant =
-            self.modal.tool == tool && self.modal.tool_length && (was_paused || is_new_row);
+            self.modal.tool == tool && self.modal.tool_length && (offset_counts || is_new_row);
         let tools = self.changed_tools.iter().copied();
         let edit = OperatorEdit {
             parameters: self.changed_parameters.clone().into_iter().collect(),
             tools: tools.clone().filter_map(|number| self.tools.get(number).cloned()).collect(),
             removed_tools: tools.filter(|&number| self.tools.get(number).is_none()).collect(),
             tool_offset: (self.tool_offset_changed && is_meant).then_some(offset),
+            ..OperatorEdit::default()
         };
         (edit != OperatorEdit::default()).then_some(edit)
     }

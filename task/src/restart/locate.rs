@@ -25,6 +25,8 @@ struct Search {
     pass: Option<RestartPoint>,
     /// The same, as it was at the start of the block.
     pass_before: Option<RestartPoint>,
+    /// The block of the latest remapped M6.
+    tool_change: RestartPoint,
 }
 
 /// Replays up to the line that the replay is looking for.
@@ -63,6 +65,8 @@ pub(super) fn sequence_point(
         None => Err(Diagnostic::error("the program no longer makes the path that it has cut")
             .with_hint("a subroutine's file or the INI may have changed; run from a line instead")),
         Some(search) if !whole_block => Ok(search.here),
+        // Its measurements, and the states of the changer between its steps, cannot be restored.
+        Some(search) if replay.state.tool_change.is_some() => Ok(search.tool_change),
         Some(Search { pass_before: Some(pass), .. }) => Ok(pass),
         Some(Search { is_busy: true, block, .. }) => Ok(block),
         Some(Search { block, .. }) => past_tool_change(replay, block),
@@ -76,7 +80,19 @@ fn search(
 ) -> Result<Option<Search>, Diagnostic> {
     let mut search = Search::default();
     loop {
-        let Some(here) = next_point(replay)? else { return Ok(None) };
+        let reached = RestartPoint { sequence_number: replay.sequence.number, ..search.here };
+        let here = match next_point(replay) {
+            // The job has ended with this error of its tool change.
+            Err(_)
+                if replay.state.tool_change.is_some()
+                    && replay.wanted.is_none()
+                    && has_arrived(replay, reached) =>
+            {
+                return Ok(Some(search));
+            }
+            other => other?,
+        };
+        let Some(here) = here else { return Ok(None) };
         search.here = here;
         if here.block != search.block.block {
             (search.block, search.is_busy, search.pass_before) = (here, false, search.pass);
@@ -87,6 +103,9 @@ fn search(
         match replay.peek()? {
             Ahead::Command(command) => {
                 search.is_busy |= !approach_can_replace(&command.canon);
+                if command.canon == Canon::BeginToolChange {
+                    search.tool_change = search.block;
+                }
                 if let Canon::Move(step) = &command.canon {
                     let is_thread = matches!(step.feed, Feed::Synchronised(_));
                     search.pass = is_thread.then(|| search.pass.unwrap_or(search.block));
@@ -113,7 +132,15 @@ fn next_point(replay: &mut Replay) -> Result<Option<RestartPoint>, Diagnostic> {
 /// Otherwise the approach would fetch the old tool, only for the program to put it away.
 fn past_tool_change(replay: &mut Replay, start: RestartPoint) -> Result<RestartPoint, Diagnostic> {
     // An error this far on is reported later, by the check of the rest of the program.
-    while let Ok(Ahead::Command(command)) = replay.peek() {
+    let mut block = start;
+    while let Ok(Some(here)) = next_point(replay)
+        && let Ok(Ahead::Command(command)) = replay.peek()
+    {
+        block = if here.block == block.block { block } else { here };
+        // An approach cannot make a remapped change, so the program goes on with it.
+        if command.canon == Canon::BeginToolChange {
+            return Ok(block);
+        }
         let changes_tool = matches!(command.canon, Canon::ChangeTool(_));
         if !changes_tool && !approach_can_replace(&command.canon) {
             break;
@@ -151,6 +178,7 @@ pub(super) fn unknown(replay: &Replay, question: &Question) -> Diagnostic {
     let what = match question {
         Question::Probe => "probes".to_owned(),
         Question::Hal(name) => format!("reads `{name}` from HAL"),
+        Question::Guest(_) => "calls Python".to_owned(),
         _ => "reads an input".to_owned(),
     };
     let (line, file) = replay.interpreter.line_read();

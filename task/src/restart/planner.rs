@@ -1,15 +1,16 @@
 //! Makes the plan for a restart: finds the target in the program, and builds the approach to it.
 
 use kerf_nml::messages::Approach;
-use kerf_rs274::Canon;
-use kerf_types::Diagnostic;
+use kerf_rs274::{Canon, Command, Program, check};
+use kerf_types::{Diagnostic, Modal, ToolTable, Turning};
 
 use super::approach::{ApproachBuilder, Retract};
 use super::replayer::{Arrival, Replayer};
 use super::retrace::WayBack;
 use super::retract_axis::RetractAxis;
 use super::{ApproachOptions, Continuation, Plan, Target};
-use crate::execution::{Instruction, StopPoint};
+use crate::execution::{Instruction, StopPoint, tool_change_line};
+use crate::history::LogEntry;
 use crate::host::background::OnProgress;
 use crate::preflight::Snapshot;
 use crate::program::NamedProgram;
@@ -68,7 +69,20 @@ pub(super) fn plan(
     {
         replayer.start_high(&mut located, retract_axis, &state)?;
     }
-    let Arrival { handover, state, onto_path, sequence, log } = replayer.arrive(&located)?;
+    if snapshot.interpreter.config().remaps_tool_change() {
+        replayer.keep_present_tool(
+            &mut located,
+            retract_axis.clone().ok().flatten().filter(|_| !is_tilted),
+        )?;
+    }
+    let Arrival { handover, mut state, onto_path, sequence, log } = replayer.arrive(&located)?;
+    // The tool in the spindle may be another than the one that the old speed was meant for.
+    if handover.commands.iter().any(|next| next.canon == Canon::BeginToolChange) {
+        state.commanded.modal.spindle = Turning::Stopped;
+    }
+    if log.entries.contains(&LogEntry::SkippedToolChange) {
+        check_skipped_length(snapshot, &state.commanded.modal)?;
+    }
     let mut notes = replayer.notes;
     if is_fresh {
         notes.extend(
@@ -136,4 +150,31 @@ pub(super) fn plan(
         needs_confirmation,
         is_recovery,
     })
+}
+
+/// The tool offset in force stands in for that of a remapped M6 that is passed over. This refuses
+/// one that the remap cannot have left, as after an `ON_ABORT_COMMAND` with G49.
+fn check_skipped_length(snapshot: &Snapshot, wanted: &Modal) -> Result<(), Diagnostic> {
+    let (idle, line) = (&snapshot.interpreter, tool_change_line(wanted.tool));
+    let (mut after, mut tools) = (*idle.modal(), idle.tools().clone());
+    check(idle, Program::mdi(&format!("G49\n{line}"))?, &mut |command: &Command| match &command
+        .canon
+    {
+        Canon::Modal(modal) => after = **modal,
+        Canon::SaveTools(saved) => tools = saved.clone(),
+        _ => {}
+    });
+    let is_row = |modal: &Modal, tools: &ToolTable| {
+        tools.get(wanted.tool).is_some_and(|row| row.offset == modal.offsets.tool)
+    };
+    let is_other = is_row(&after, &tools)
+        && !is_row(wanted, idle.tools())
+        && wanted.offsets.tool == idle.modal().offsets.tool;
+    if after.tool_length && (!wanted.tool_length || is_other) && idle.modal().tool == wanted.tool {
+        return Err(Diagnostic::error(
+            "the tool length that this machine's M6 sets is not in force",
+        )
+        .with_hint(format!("put it in force, or run `{line}` again")));
+    }
+    Ok(())
 }

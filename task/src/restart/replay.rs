@@ -1,8 +1,9 @@
 //! A replay reads a program with no machine, and answers its questions from a replay log.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
-use kerf_rs274::{Answer, Canon, Command, Interpreter, Question, Step};
+use kerf_rs274::{Answer, Canon, Command, Interpreter, Question, StartState, Step};
 use kerf_types::{Diagnostic, Pose};
 
 use super::Line;
@@ -32,12 +33,15 @@ pub(super) struct Replay<'a> {
     pub block: u64,
     question: Option<Question>,
     has_ended: bool,
+    /// A remapped M6 has been called, and nothing of it has been read yet.
+    has_begun_change: bool,
     /// The line that is looked for, with the passes that are still to go.
     pub wanted: Option<Line>,
     /// The block that carries that line out, once it has been read.
     pub found: Option<u64>,
     /// If this is set, it is shown every value that the offsets and tools take.
     pub changes: Option<Changes>,
+    start_state: Arc<StartState>,
     on_progress: OnProgress<'a>,
 }
 
@@ -71,9 +75,11 @@ impl<'a> Replay<'a> {
             block: 0,
             question: None,
             has_ended: false,
+            has_begun_change: false,
             wanted: None,
             found: None,
             changes: None,
+            start_state: log.start_state.clone(),
             on_progress,
         })
     }
@@ -109,6 +115,7 @@ impl<'a> Replay<'a> {
             self.interpreter.set_tools(table);
             self.changes.iter_mut().for_each(|changes| changes.see_all(&self.interpreter));
         }
+        self.has_begun_change |= command.canon == Canon::BeginToolChange;
         self.state.follow(&command);
     }
 
@@ -128,6 +135,12 @@ impl<'a> Replay<'a> {
                 Some(placed) => (position, self.question) = (placed, None),
                 None => return Ok(Some(question)),
             }
+        }
+        if std::mem::take(&mut self.has_begun_change) && self.skips_tool_change() {
+            self.use_entry();
+            self.state.skip("remapped M6", self.interpreter.line_read().0);
+            self.interpreter.skip_tool_change(&self.start_state)?;
+            position = Some(self.start_state.position);
         }
         self.apply_edits()?;
         self.state.commanded.position = position.unwrap_or(self.state.commanded.position);
@@ -172,6 +185,11 @@ impl<'a> Replay<'a> {
             (Question::Input(_) | Question::Hal(_), Some(LogEntry::Value(value))) => {
                 (Answer::Value(*value), None)
             }
+            (Question::Guest(_), Some(LogEntry::Python(action))) => {
+                self.interpreter.answer_guest(action.clone());
+                self.use_entry();
+                return Some(None);
+            }
             (Question::Input(_), Some(LogEntry::Skipped)) => return self.skip_input(),
             (Question::Input(_), None) if self.wanted.is_some() => {
                 self.entries.push(LogEntry::Skipped);
@@ -182,6 +200,17 @@ impl<'a> Replay<'a> {
         self.use_entry();
         self.interpreter.answer(answer);
         Some(position)
+    }
+
+    /// A remapped M6 before the line that a job is run from is not read: it would ask the machine
+    /// about tools that have never been in the spindle.
+    fn skips_tool_change(&mut self) -> bool {
+        if self.next_entry().is_none()
+            && self.wanted.as_ref().is_some_and(|line| line.subroutine.is_none())
+        {
+            self.entries.push(LogEntry::SkippedToolChange);
+        }
+        self.next_entry() == Some(&LogEntry::SkippedToolChange)
     }
 
     fn skip_input(&mut self) -> Option<Option<Pose>> {
@@ -197,6 +226,9 @@ impl<'a> Replay<'a> {
         {
             let shift = self.interpreter.apply_edit(edit)?;
             self.state.shift(&shift, self.interpreter.modal());
+            let commanded = &mut self.state.commanded;
+            commanded.position = edit.position.unwrap_or(commanded.position);
+            commanded.modal.tool = edit.tool.unwrap_or(commanded.modal.tool);
             if let Some(changes) = &mut self.changes {
                 changes.compare_again(edit);
                 changes.see_all(&self.interpreter);

@@ -22,6 +22,10 @@ pub(super) struct ReplayedState {
     pub messages: Vec<String>,
     /// The commands that an approach does not carry out, each with its line.
     pub skipped: Vec<(String, u32)>,
+    /// The latest T word's command.
+    pub selection: Option<Canon>,
+    /// Inside a remapped M6: whether that has said yet which tool is in the spindle.
+    pub tool_change: Option<bool>,
 }
 
 impl ReplayedState {
@@ -33,6 +37,8 @@ impl ReplayedState {
             plunge: None,
             messages: Vec::new(),
             skipped: Vec::new(),
+            selection: None,
+            tool_change: None,
         }
     }
 
@@ -42,7 +48,16 @@ impl ReplayedState {
         }
         self.commanded.apply(&command.canon);
         match &command.canon {
-            Canon::ChangeTool(_) | Canon::SetTool(_) => (self.feed, self.plunge) = (None, None),
+            Canon::ChangeTool(slot) | Canon::SetTool(slot) => {
+                (self.feed, self.plunge) = (None, None);
+                self.tool_change = self.tool_change.map(|_| slot.number != 0);
+                self.selection.take_if(
+                    |own| matches!(own, Canon::SelectTool(own) if own.number == slot.number),
+                );
+            }
+            Canon::SelectTool(_) => self.selection = Some(command.canon.clone()),
+            Canon::BeginToolChange => self.tool_change = Some(false),
+            Canon::EndToolChange => self.tool_change = None,
             Canon::Message(text) => {
                 self.messages.drain(..(self.messages.len() + 1).saturating_sub(REMEMBERED));
                 self.messages.push(text.clone());

@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use kerf_rs274::{Canon, Command, Input, Observer, StartState, Uncertainty, check_rest};
+use kerf_rs274::{
+    Canon, Command, Input, Observer, OperatorEdit, StartState, Uncertainty, check_rest,
+};
 use kerf_types::{Axis, Diagnostic, Feed, Modal, Move, Pose};
 
 use super::changes::{Changes, describe};
@@ -177,7 +179,9 @@ impl<'a> Replayer<'a> {
             return Ok(located);
         };
         let tool = self.arrive(&located)?.state.commanded.modal.tool;
-        if let Some(edit) = changes.to_edit(tool, !stopped) {
+        // A remapped M6 may put the length that it has measured in force without a row.
+        let offset_counts = !stopped || present.config().remaps_tool_change();
+        if let Some(edit) = changes.to_edit(tool, offset_counts) {
             self.notes.push(format!("changed since the program was left: {}", describe(&edit)));
             log.entries.insert(before, LogEntry::OperatorEdit { block, edit: Box::new(edit) });
             located.log = log;
@@ -229,6 +233,38 @@ impl<'a> Replayer<'a> {
         Ok(())
     }
 
+    /// If the program goes on with a remapped M6, and expects another tool than the present one,
+    /// this lets it begin with that one, at the safe height.
+    pub fn keep_present_tool(
+        &mut self,
+        located: &mut Located,
+        retract_axis: Option<RetractAxis>,
+    ) -> Result<(), Diagnostic> {
+        let (present, at) = (self.snapshot.interpreter.modal(), self.snapshot.motion.position);
+        let Arrival { handover, state, log, .. } = self.arrive(located)?;
+        let next = handover.commands.iter().find(|next| next.canon == Canon::BeginToolChange);
+        let Some(next) = next.filter(|_| state.commanded.modal.tool != present.tool) else {
+            return Ok(());
+        };
+        let position = retract_axis.map_or(at, |own| {
+            let height = if own.is_below(&at, own.safe) { own.safe } else { at[own.axis] };
+            own.at(state.commanded.position, height)
+        });
+        let edit = OperatorEdit {
+            tool: Some(present.tool),
+            position: Some(position),
+            tool_offset: (present.tool_length || state.commanded.modal.tool_length)
+                .then_some(present.offsets.tool),
+            ..OperatorEdit::default()
+        };
+        located.log = log;
+        located
+            .log
+            .entries
+            .push(LogEntry::OperatorEdit { block: next.block, edit: Box::new(edit) });
+        Ok(())
+    }
+
     pub fn arrive(&mut self, located: &Located) -> Result<Arrival, Diagnostic> {
         self.replay(&located.log, |mut replay| {
             loop {
@@ -246,7 +282,11 @@ impl<'a> Replayer<'a> {
             let Replay {
                 interpreter, mut entries, used, queue, sequence, mut state, block, ..
             } = replay;
-            entries.truncate(used.len());
+            let python = entries.split_off(used.len()).into_iter().map_while(|entry| match entry {
+                LogEntry::Python(action) => Some(action),
+                _ => None,
+            });
+            let (python, is_changing_tool) = (python.collect(), state.tool_change == Some(false));
             let mut commands = Vec::from(queue);
             // The saves are dropped: the handover saves the files, with the tools in their real
             // pockets.
@@ -261,7 +301,7 @@ impl<'a> Replayer<'a> {
                 }
                 _ => None,
             };
-            let handover = Handover { interpreter, commands, block };
+            let handover = Handover { interpreter, commands, block, python, is_changing_tool };
             Ok(Arrival { handover, state, onto_path, sequence, log })
         })
     }

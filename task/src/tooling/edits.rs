@@ -227,7 +227,7 @@ impl Tooling {
 
     pub(super) fn edit(&mut self, port: &mut Port, lines: &str) -> Result<(), Diagnostic> {
         self.follow_machine(port);
-        self.run_lines(port, lines).map_err(without_location)?;
+        self.run_lines(port, lines, super::Codes::BuiltIn).map_err(without_location)?;
         self.note_changes();
         Ok(())
     }

@@ -17,6 +17,7 @@ use kerf_types::{Diagnostic, Modal};
 pub(crate) use self::edits::{Edit, TypedValue};
 pub(crate) use self::files::{Files, Reloaded};
 use self::spindle_tool::SpindleTool;
+use self::startup_code::Codes;
 use crate::host::background::Environment;
 
 pub(crate) struct Tooling {
@@ -47,7 +48,7 @@ impl Tooling {
             .or(machine.ini.get("EMC", "RS274NGC_STARTUP_CODE"));
         let mut block = 0;
         let startup_commands = entry.map_or(Ok(Vec::new()), |entry| {
-            startup_code::run(&mut interpreter, &mut block, entry.code())
+            startup_code::run(&mut interpreter, &mut block, entry.code(), Codes::Remapped)
                 .map_err(|error| entry.error(error.message).with_hint(error.hint))
         })?;
         let spindle_tool = SpindleTool::new(files.tool_is_in_doubt());
@@ -72,17 +73,20 @@ impl Tooling {
         }
     }
 
-    pub fn run_abort_command(&mut self, port: &mut Port) {
+    pub fn run_abort_command(&mut self, port: &mut Port, reason: u8) {
         let machine = self.machine.clone();
         let Some(entry) = machine.ini.get("RS274NGC", "ON_ABORT_COMMAND") else { return };
-        if let Err(error) = self.run_lines(port, entry.code()) {
+        let code = entry.code().split([';', '(']).next().unwrap_or_default();
+        let is_call = code.to_lowercase().trim_end().ends_with("call");
+        let line = if is_call { format!("{code} [{reason}]") } else { entry.code().to_owned() };
+        if let Err(error) = self.run_lines(port, &line, Codes::Remapped) {
             port.report(entry.error(error.summary()));
         }
     }
 
     /// Carries out G-code that moves and starts nothing.
-    fn run_lines(&mut self, port: &mut Port, lines: &str) -> Result<(), Diagnostic> {
-        let commands = startup_code::run(&mut self.interpreter, &mut self.block, lines)?;
+    fn run_lines(&mut self, port: &mut Port, lines: &str, codes: Codes) -> Result<(), Diagnostic> {
+        let commands = startup_code::run(&mut self.interpreter, &mut self.block, lines, codes)?;
         commands
             .into_iter()
             .for_each(|command| startup_code::apply(port, &mut self.files, command));

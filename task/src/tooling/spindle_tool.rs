@@ -51,8 +51,8 @@ impl Tooling {
 
     /// Settles which tool is in the spindle after a restart of TASK or IO. The one that has not
     /// restarted knows. If both have, a file says whether a tool change was under way. `number` is
-    /// the tool at the block being cut.
-    pub fn follow_changer(&mut self, port: &mut Port, number: u32) {
+    /// the tool at the block being cut, unless a remapped M6 `is_at_work` on it.
+    pub fn follow_changer(&mut self, port: &mut Port, number: u32, is_at_work: bool) {
         let (tool, was_in_doubt) = (&mut self.spindle_tool, self.files.tool_is_in_doubt());
         tool.number_call.take_if(|call| port.peers.answer(*call).is_some());
         let boot = port.peers.status(Role::Io).map(|status| status.at.boot);
@@ -71,8 +71,14 @@ impl Tooling {
         }
         if tool.number_call.is_none() {
             tool.is_unknown = is_unknown;
-            self.files.set_tool_in_doubt(is_unknown || is_changing);
+            self.files.set_tool_in_doubt(is_unknown || is_changing || is_at_work);
         }
+    }
+
+    /// After a remapped M6 that was not finished.
+    pub fn forget_tool(&mut self, port: &mut Port) {
+        self.spindle_tool.is_unknown = true;
+        self.spindle_tool.tell_io(port, IoCommand::ForgetTool);
     }
 
     pub(super) fn declare_tool(&mut self, port: &mut Port, number: u32) -> Result<(), Diagnostic> {

@@ -12,21 +12,36 @@ use crate::canon::translate;
 /// The most blocks that such a line may take, subroutines included.
 const MAX_BLOCKS: usize = 10_000;
 
+/// Which meaning the codes of a line have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Codes {
+    Remapped,
+    BuiltIn,
+}
+
 /// Interprets the line whole, and moves `block` on to its end. After an error nothing has changed.
 pub(super) fn run(
     interpreter: &mut Interpreter,
     block: &mut u64,
     line: &str,
+    codes: Codes,
 ) -> Result<Vec<Command>, Diagnostic> {
-    let commands = read(interpreter, line).inspect_err(|_| interpreter.roll_back(*block))?;
+    let commands = read(interpreter, line, codes).inspect_err(|_| interpreter.roll_back(*block))?;
     *block = commands.last().map_or(*block, |last| last.block);
     interpreter.reached(*block);
     Ok(commands)
 }
 
-fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagnostic> {
+fn read(
+    interpreter: &mut Interpreter,
+    line: &str,
+    codes: Codes,
+) -> Result<Vec<Command>, Diagnostic> {
     let (start, mut commands) = (interpreter.position(), Vec::new());
     interpreter.open(Program::mdi(line)?);
+    if codes == Codes::BuiltIn {
+        interpreter.ignore_remaps();
+    }
     for _ in 0..MAX_BLOCKS {
         let known = commands.len();
         let step = interpreter.step(&mut commands)?;
@@ -45,6 +60,10 @@ fn read(interpreter: &mut Interpreter, line: &str) -> Result<Vec<Command>, Diagn
             Step::Done if !starts => return Ok(commands),
             Step::More if !starts => {}
             Step::Wait(Question::Finish) if !starts => interpreter.assume_answer(),
+            Step::Wait(Question::Guest(_)) => {
+                return Err(Diagnostic::error("a line that runs by itself cannot call Python")
+                    .with_hint("use an O-word subroutine, or call it from a program or from MDI"));
+            }
             _ => {
                 let message = "a line that runs by itself must not move, start or read the machine";
                 return Err(Diagnostic::error(message)

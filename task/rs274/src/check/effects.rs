@@ -9,6 +9,7 @@ use super::unknowns::{FEED, Modes, SPEED, modes};
 use super::{Interval, Unknowns};
 use crate::exec::{Core, G28, G30, G92, INPUT, PROBED, TRIPPED, rotation_of, system_of};
 use crate::fault::Outcome;
+use crate::remap::Code;
 use crate::syntax::codes::Group;
 use crate::syntax::{Block, Reader, Target, Values, WORDS, Word};
 
@@ -86,14 +87,36 @@ impl Values for Lenient<'_> {
         Ok(self.0.named(name).ok().flatten().or(Some(1.0)))
     }
 
-    fn remapped(&self, _: u16) -> Option<u32> {
-        None
+    fn remapped(&self, code: Code) -> Option<(Group, u32)> {
+        self.0.remapped(code)
     }
 }
 
 impl Unknowns {
-    /// Tracks the effects of a block that is about to be executed.
-    pub fn follow(&mut self, core: &Core, code: &[u8], block: &Block) {
+    /// Tracks the effects of a block that is about to be executed from this stage, as far as its
+    /// next remapped code.
+    pub fn follow(&mut self, core: &Core, code: &[u8], block: &Block, stage: usize) {
+        if core.config.remaps.is_empty() && stage == 0 {
+            return self.follow_part(core, code, block);
+        }
+        let (part, remapped) = core.part_before_remap(block, stage);
+        let passed = remapped.and_then(|code| core.remap_of(code));
+        let intervals = self.words(core, code, block).intervals;
+        self.words_unknown = passed.is_some_and(|remap| {
+            let own = match remap.code {
+                Code::T => Some(Word::T),
+                Code::S => Some(Word::S),
+                Code::F => Some(Word::F),
+                Code::M(61) => Some(Word::Q),
+                _ => None,
+            };
+            let mut words = remap.words.iter().map(|(word, _)| *word).chain(own);
+            words.any(|word| intervals[word as usize].is_some())
+        });
+        self.follow_part(core, code, &part);
+    }
+
+    fn follow_part(&mut self, core: &Core, code: &[u8], block: &Block) {
         let (mut words, read_unknown) = (self.words(core, code, block), self.line_unknown.take());
         if read_unknown && is_computed(code, block) {
             self.lose_track();
@@ -108,10 +131,7 @@ impl Unknowns {
             })
             .collect();
         self.assign(&words, code, values.into_iter());
-        if let Some(code) = block.code(Group::User) {
-            let is_remapped = core.config.remaps.contains_key(&code);
-            self.arguments = (Vec::new(), is_remapped && words.any_unknown(Word::ALL));
-        } else if block.code(Group::Stop) == Some(98) && words.any_unknown([Word::L, Word::P]) {
+        if block.code(Group::Stop) == Some(98) && words.any_unknown([Word::L, Word::P]) {
             self.lose_track();
         }
         let (before, contour) = (self.coordinates.swept, core.state.compensation.is_some());
@@ -145,6 +165,9 @@ impl Unknowns {
         // A line of bare axis words may follow another motion code than the one in force.
         let in_force = if block.has_point() { core.state.modal.motion.0.min(10) } else { 0 };
         let _ = block.resolve(in_force, u32::MAX, true);
+        if core.part_before_remap(&block, 0).1.is_some() {
+            return self.lose_track();
+        }
         let words = Words { is_conditional: true, ..self.words(core, code, &block) };
         self.assign(&words, code, std::iter::repeat(Interval::ANY));
         self.apply(&words);

@@ -9,6 +9,7 @@ use crate::exec::Core;
 use crate::execution::Execution;
 use crate::fault::{Basis, Finding};
 use crate::limits;
+use crate::remap::Code;
 use crate::syntax::codes::{Group, is_cycle};
 use crate::syntax::{Block, Word};
 
@@ -84,8 +85,11 @@ impl Mistakes {
         if execution.began_line && (!block.only_moves() || self.old_words != 0) {
             self.follow_block(core, execution);
         }
-        let is_in_machine = matches!(block.code(Group::NonModal), Some(280 | 300 | 530))
-            || commands.iter().any(|command| matches!(command.canon, Canon::ChangeTool(_)));
+        // The moves of a remapped tool change go to a rack or a tool setter, and cut nothing.
+        let is_in_machine =
+            core.remaps.iter().any(|open| matches!(open.code, Code::M(_) | Code::T))
+                || matches!(block.code(Group::NonModal), Some(280 | 300 | 530))
+                || commands.iter().any(|command| matches!(command.canon, Canon::ChangeTool(_)));
         for command in commands {
             match &command.canon {
                 Canon::Move(step) | Canon::RigidTap { step, .. } if !is_in_machine => {
@@ -308,6 +312,13 @@ impl Mistakes {
                 synchronised: true,
                 output: Output::Digital { on: true, .. } | Output::Analog { .. },
             } => spindle.is_excused |= spindle.turning == Turning::Stopped,
+            // What the remap has done to the tool's length, the rest of its line may put right.
+            Canon::EndToolChange
+                if execution.block().code(Group::ToolLength).is_some_and(|code| code != 490) =>
+            {
+                self.unmeasured = None;
+                self.length_of = core.other_tool(execution.block(), Word::H).ok().flatten();
+            }
             Canon::SetTool(slot) => {
                 let is_other = std::mem::replace(&mut self.tool, slot.number) != slot.number;
                 let has_g43 = execution.block().code(Group::ToolLength).is_some();

@@ -8,6 +8,7 @@ mod moves;
 mod offsets;
 mod unknowns;
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
 use kerf_types::{Diagnostic, Mistake, Modal, Pose, Severity};
@@ -89,6 +90,8 @@ pub struct Report {
     pub mistakes: Vec<Diagnostic>,
     /// Each HAL item that the program is certain to read, with the error to give if it is missing.
     pub hal_items: Vec<(String, Diagnostic)>,
+    /// The names of all HAL items that the check has had to guess.
+    pub hal_reads: BTreeSet<String>,
     /// Whether the check has read a subroutine from another file.
     pub calls_files: bool,
     /// The tools that the table lacks, each with the first line that asks for it.
@@ -113,6 +116,9 @@ impl Report {
     /// Records a HAL item that the line needs. Reads under `EXISTS` or in comments do not count.
     fn note_hal_item(&mut self, interpreter: &Interpreter, name: &str) {
         let Some(execution) = &interpreter.execution else { return };
+        if self.hal_reads.len() < limits::CHECK_ERRORS {
+            self.hal_reads.insert(name.to_owned());
+        }
         let (code, item) = (String::from_utf8_lossy(execution.code()), format!("#<_hal[{name}]>"));
         let is_needed = code.contains(&item) && !code.contains(&format!("exists[{item}"));
         let is_conditional =

@@ -13,7 +13,8 @@ use super::coordinates::{Coordinates, Intervals};
 use super::{Interval, Uncertainty};
 use crate::canon::{Answer, Edge, Input, Question};
 use crate::exec::{
-    Core, INPUT, MACHINE_POSITION, POSITION, PROBE_MARGIN, PROBED, TOOL, TOOL_OFFSET, TRIPPED,
+    Core, INPUT, MACHINE_POSITION, Named, POSITION, PROBE_MARGIN, PROBED, TOOL, TOOL_OFFSET,
+    TRIPPED,
 };
 use crate::fault::Basis;
 use crate::memory::ARGUMENTS;
@@ -60,8 +61,10 @@ pub struct Unknowns {
     /// The same for named parameters, by call depth and name. A name here may have no value.
     named: BTreeMap<(usize, Box<[u8]>), Interval>,
     returned: Interval,
-    /// The arguments of the call that is being made, and whether its named ones are unknown.
-    pub(super) arguments: (Vec<Interval>, bool),
+    /// The arguments of the call that is being made, and the names of those that are unknown.
+    arguments: (Vec<Interval>, Vec<String>),
+    /// Whether the words for the next remapped code are unknown.
+    pub(super) words_unknown: bool,
     pub(super) coordinates: Coordinates,
     /// The intervals of the offsets in the tool table, by tool.
     pub(super) tools: BTreeMap<u32, Intervals>,
@@ -107,17 +110,23 @@ impl Core {
         reads_past
     }
 
-    /// Guesses the answer to a question: a probe trips just short of its end, a wait succeeds, and
-    /// all else reads zero. Gives `None` if the question needs no guess.
+    /// Guesses the answer to a question: a probe trips just short of its end, a wait succeeds, a
+    /// HAL item is as expected, and all else reads zero. Gives `None` if the question needs no guess.
     pub fn guess(&mut self, question: &Question) -> Option<Answer> {
         if matches!(question, Question::Finish | Question::ToolChange) {
             return None;
         }
         let mut unknowns = self.unknowns.take().unwrap_or_else(|| Box::new(Unknowns::new(self)));
         unknowns.answers += 1;
+        if let Question::Guest(_) = question {
+            unknowns.lose_track();
+        }
         let answer = match question {
             Question::Probe => unknowns.guess_probe(self),
             Question::Input(input) => unknowns.guess_input(self, input),
+            Question::Hal(name) => {
+                Answer::Value(self.expected_hal.get(name).copied().unwrap_or(Some(0.0)))
+            }
             _ => Answer::Value(Some(0.0)),
         };
         self.unknowns = Some(unknowns);
@@ -131,7 +140,8 @@ impl Unknowns {
             numbered: BTreeMap::new(),
             named: BTreeMap::new(),
             returned: Interval::NONE,
-            arguments: (Vec::new(), false),
+            arguments: Default::default(),
+            words_unknown: false,
             coordinates: Coordinates::default(),
             tools: BTreeMap::new(),
             diameters_unknown: false,
@@ -320,7 +330,7 @@ impl Unknowns {
         }
         match keyword {
             _ if is_skipped => {}
-            Keyword::Call => self.arguments = (values.clone(), false),
+            Keyword::Call => self.arguments = (values.clone(), Vec::new()),
             Keyword::Return | Keyword::EndSub => {
                 let may_return_elsewhere = self.is_in_branch_after(core.memory.depth(), 0);
                 let own = values.first().copied().unwrap_or_default();
@@ -331,14 +341,30 @@ impl Unknowns {
         values
     }
 
+    /// Tracks the values that a remapped code is about to pass to its subroutine.
+    pub fn pass_words(&mut self, given: &[f64], named: &Named) {
+        let is_unknown = self.words_unknown || self.has_unknown_mode(modes(&[Group::ToolChange]));
+        let names = named.iter().filter(|_| is_unknown).map(|(name, _)| name.clone());
+        self.arguments = (vec![Interval::any_if(self.words_unknown); given.len()], names.collect());
+    }
+
+    pub fn knows_returned_value(&self) -> bool {
+        !self.returned.is_some() && !self.is_lost
+    }
+
+    /// Tracks the end of all calls beyond this depth.
+    pub fn leave_to(&mut self, depth: usize) {
+        self.branches.retain(|branch| branch.depth <= depth);
+    }
+
     /// Tracks a call whose scope the memory has just entered. Without `has_arguments`, the call
     /// shares the caller's #1 to #30.
     pub fn enter_call(&mut self, core: &Core, has_arguments: bool) {
-        let (intervals, names_unknown) = std::mem::take(&mut self.arguments);
+        let (intervals, unknown_names) = std::mem::take(&mut self.arguments);
         let depth = core.memory.depth();
         self.named.retain(|(own, _), _| *own < depth);
         self.saved.remove(&depth);
-        self.is_lost |= names_unknown;
+        unknown_names.iter().for_each(|name| self.set_named(core, name.as_bytes(), Interval::ANY));
         if has_arguments {
             // Where arguments that are left out are the caller's, any of them may be unknown.
             let left_out = Interval::any_if(!core.rules.fresh_arguments);

@@ -3,9 +3,10 @@
 use std::fmt::Write;
 use std::path::{Component, Path, PathBuf};
 
-use super::{Core, Role};
+use super::{Core, Ending, Role};
 use crate::canon::{Canon, Log};
-use crate::fault::{Outcome, fault};
+use crate::fault::{Outcome, ensure, fault};
+use crate::guest::GuestFunction;
 use crate::listing::Note;
 use crate::syntax::{Line, Values};
 
@@ -16,8 +17,8 @@ const UNDEFINED: &str = "######";
 impl Core {
     #[inline]
     pub fn comment(&mut self, line: &Line) -> Outcome {
-        if line.remark().is_some_and(|remark| remark.starts_with("py,")) {
-            return Err(python());
+        if let Some(statement) = line.remark().and_then(|remark| remark.strip_prefix("py,")) {
+            self.run_python(statement)?;
         }
         let Some(comment) = line.comment() else {
             return Ok(());
@@ -57,10 +58,18 @@ impl Core {
                 let message = self.expand(text)?.trim().to_owned();
                 return Err(fault(message, "the program stopped itself with (ABORT, …)"));
             }
-            ("py" | "pyrun", Some(_)) => return Err(python()),
+            ("py" | "pyrun", Some(statement)) => return self.run_python(statement),
             _ => return self.list_comment(comment),
         };
         self.outbox.push_ahead(canon);
+        Ok(())
+    }
+
+    fn run_python(&mut self, statement: &str) -> Outcome {
+        let hint = "Python in a program needs [PYTHON]TOPLEVEL in the INI file";
+        ensure(self.config.python.is_some(), "this machine has no Python", hint)?;
+        self.ending =
+            Some(Ending::Python(Box::new(GuestFunction::Statement(statement.to_owned()))));
         Ok(())
     }
 
@@ -132,8 +141,4 @@ enum Piece {
     Text,
     Decimals(u8),
     Value(Option<f64>),
-}
-
-fn python() -> crate::fault::Fault {
-    fault("embedded Python is not supported", "use O-words, or an M100 program")
 }

@@ -5,6 +5,7 @@ mod comments;
 mod compensation;
 mod corners;
 mod cycles;
+mod guest;
 mod lengths;
 mod modes;
 mod motion;
@@ -14,6 +15,7 @@ mod order;
 mod outbox;
 mod parameters;
 mod probing;
+mod remaps;
 mod saved;
 mod signals;
 mod spindle;
@@ -22,6 +24,7 @@ mod threads;
 mod tools;
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 pub use compensation::Compensation;
@@ -33,6 +36,7 @@ pub use order::Ending;
 pub use outbox::Outbox;
 pub use parameters::{MACHINE_POSITION, POSITION, TOOL, TOOL_OFFSET};
 pub use probing::{INPUT, PROBE_MARGIN, PROBED, TRIPPED};
+pub use remaps::{Named, OpenRemap, StickyWords};
 pub use saved::SavedModes;
 
 use crate::canon::{Canon, Question};
@@ -42,6 +46,7 @@ use crate::dialect::Rules;
 use crate::fault::{Basis, Finding, Outcome, fault};
 use crate::listing::Note;
 use crate::memory::Memory;
+use crate::remap::Code;
 use crate::state::State;
 use crate::syntax::Word;
 
@@ -67,8 +72,18 @@ pub struct Core {
     /// What the block needs to know before it can go on.
     pub question: Option<Question>,
     pub ending: Option<Ending>,
-    /// The HAL items that have been fetched for this line.
+    /// The remapped codes that are under way, outermost first.
+    pub remaps: Vec<OpenRemap>,
+    /// Whether a plain move may call a remap, through its F or its motion code.
+    remaps_moves: bool,
+    /// The line comes from Python, which wants its codes in their built-in meaning.
+    pub only_built_in: bool,
+    /// A code whose Python was not run, and whose built-in meaning stands in for that once.
+    pub assume_built_in: Option<Code>,
+    /// The HAL items, and the parameters from Python, that have been fetched for this line.
     pub hal: Vec<(String, Option<f64>)>,
+    /// The values that a check guesses for HAL items; `None` if there is no such item.
+    pub expected_hal: Arc<BTreeMap<String, Option<f64>>>,
     /// The line of an M66 whose answer was skipped.
     pub skipped_input: Option<u32>,
     /// Whether the present line has read the result of that M66.
@@ -107,6 +122,7 @@ impl Core {
         Core {
             rules: Rules::of(config.dialect),
             axis_words: present.map(|axis| Word::of_axis(axis).bit()).sum(),
+            remaps_moves: config.remaps.keys().any(|code| matches!(code, Code::F | Code::G(_))),
             config,
             role: Role::Preview,
             state,
@@ -116,7 +132,11 @@ impl Core {
             warnings: Vec::new(),
             question: None,
             ending: None,
+            remaps: Vec::new(),
+            only_built_in: false,
+            assume_built_in: None,
             hal: Vec::new(),
+            expected_hal: Arc::default(),
             skipped_input: None,
             reads_skipped_input: Cell::new(false),
             probe_start: Pose::ZERO,
@@ -178,7 +198,7 @@ impl Core {
     }
 
     /// Emits a command that rs274 has no call for, and that a listing therefore leaves out.
-    fn emit_for_machine(&mut self, canon: Canon) {
+    pub fn emit_for_machine(&mut self, canon: Canon) {
         if self.role != Role::Listing {
             self.emit(canon);
         }

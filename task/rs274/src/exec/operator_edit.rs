@@ -28,6 +28,8 @@ impl Core {
         if new != old {
             self.follow_shift(&shift);
         }
+        self.state.modal.tool = edit.tool.unwrap_or(self.state.modal.tool);
+        edit.position.into_iter().for_each(|position| self.state.set_position(position));
         Ok(shift)
     }
 

@@ -5,11 +5,13 @@ use kerf_types::{FeedMode, GCode, Plane};
 use super::Core;
 use crate::canon::{Canon, Switch};
 use crate::fault::{Outcome, ensure};
+use crate::guest::GuestFunction;
+use crate::remap::Code;
 use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
 
 /// How a block changes the flow of the program.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub enum Ending {
     /// M2 or M30
     End,
@@ -17,14 +19,41 @@ pub enum Ending {
     Call { program: u32, times: u32 },
     /// M99
     Return,
-    /// An M code of `[RS274NGC]REMAP`.
-    Remapped(u16),
+    /// A code of `[RS274NGC]REMAP`. The rest of the block waits for it.
+    Remapped(Code),
+    /// A call of Python that is no remap.
+    Python(Box<GuestFunction>),
 }
 
 enum Stage {
     Code(Group, fn(&mut Core, &Block, u16) -> Outcome),
+    /// A second part of a code, which no remap takes the place of.
+    After(Group, fn(&mut Core, &Block, u16) -> Outcome),
     Word(Word, fn(&mut Core, &Block) -> Outcome),
     Motion,
+}
+
+impl Stage {
+    /// The block's code at this stage, if it is of a kind that can be remapped, and where it stands.
+    fn code(&self, block: &Block) -> Option<(Code, usize)> {
+        match *self {
+            Stage::Code(group, _) if group as usize >= Group::Stop as usize => {
+                Some((Code::M(block.code(group)?), block.code_index(group)?))
+            }
+            Stage::Word(word, _) if block.has(word) => {
+                let code = match word {
+                    Word::T => Code::T,
+                    Word::S => Code::S,
+                    _ => Code::F,
+                };
+                Some((code, block.word_index(word)))
+            }
+            Stage::Motion => {
+                Some((Code::G(block.motion?), block.code_index(Group::Motion).unwrap_or(0)))
+            }
+            _ => None,
+        }
+    }
 }
 
 const STAGES: [Stage; 27] = [
@@ -34,7 +63,7 @@ const STAGES: [Stage; 27] = [
     Stage::Word(Word::S, Core::set_speed),
     Stage::Word(Word::T, Core::select_tool),
     Stage::Code(Group::InputOutput, Core::input_or_output),
-    Stage::Code(Group::InputOutput, Core::follow_input),
+    Stage::After(Group::InputOutput, Core::follow_input),
     Stage::Code(Group::ToolChange, Core::change_tool),
     Stage::Code(Group::Spindle, Core::spindle_code),
     Stage::Code(Group::Coolant, Core::coolant_code),
@@ -57,6 +86,7 @@ const STAGES: [Stage; 27] = [
     Stage::Code(Group::Stop, Core::stop_code),
 ];
 const STOP: usize = STAGES.len() - 1;
+const NON_MODAL: usize = STOP - 3;
 
 impl Core {
     /// Executes a block whose comment and assignments are done.
@@ -66,7 +96,7 @@ impl Core {
     /// [`Core::resume`].
     #[inline]
     pub fn execute(&mut self, block: &Block) -> Outcome<Option<usize>> {
-        if block.only_moves() {
+        if block.only_moves() && !self.remaps_moves {
             if block.has(Word::F) {
                 self.set_feed(block)?;
             }
@@ -82,13 +112,21 @@ impl Core {
     }
 
     pub fn resume(&mut self, block: &Block, from: usize) -> Outcome<Option<usize>> {
+        let has_remaps = !self.config.remaps.is_empty();
         for (index, stage) in STAGES.iter().enumerate().skip(from) {
+            if index == STOP && from < STOP && self.outbox.busy && block.code(Group::Stop).is_some()
+            {
+                return Ok(Some(STOP));
+            }
+            if has_remaps
+                && let Some((code, at)) = stage.code(block)
+                && self.call_remap(block, code).map_err(|fault| fault.at(at))?
+            {
+                return Ok(Some(index + 1));
+            }
             match *stage {
-                Stage::Code(group, action) => {
+                Stage::Code(group, action) | Stage::After(group, action) => {
                     if let (Some(code), Some(at)) = (block.code(group), block.code_index(group)) {
-                        if index == STOP && from < STOP && self.outbox.busy {
-                            return Ok(Some(STOP));
-                        }
                         action(self, block, code).map_err(|fault| fault.at(at))?;
                     }
                 }
@@ -105,15 +143,40 @@ impl Core {
         Ok(None)
     }
 
+    /// The part of a block from this stage up to its next remapped code, and that code if there is
+    /// one. A check follows a block in such parts, as a remap runs between them.
+    pub fn part_before_remap(&self, block: &Block, from: usize) -> (Block, Option<Code>) {
+        let remapped = |stage: &Stage| Some(self.remap_of(stage.code(block)?.0)?.code);
+        let mut later = STAGES.iter().enumerate().skip(from);
+        let next = later.find_map(|(index, stage)| Some((index, remapped(stage)?)));
+        let (mut part, within) =
+            (block.clone(), from..next.map_or(STAGES.len(), |(index, _)| index));
+        for (_, stage) in STAGES.iter().enumerate().filter(|(index, _)| !within.contains(index)) {
+            match *stage {
+                // The dwell's stage comes first, but only the later one changes anything.
+                Stage::Code(Group::NonModal, _) if within.contains(&NON_MODAL) => {}
+                Stage::Code(group, _) => part.remove_code(group),
+                Stage::After(..) => {}
+                Stage::Word(word, _) => part.remove_word(word),
+                Stage::Motion => part.remove_code(Group::Motion),
+            }
+        }
+        if from > 0 {
+            part.assignments.clear();
+        }
+        (part, next.map(|(_, code)| code))
+    }
+
     /// Tries the rest of a block and undoes it, so that a bad line is refused before it starts.
     fn dry_run(&mut self, block: &Block, stage: usize) -> Outcome {
         // After the move nothing can fail. A held move could be cut back, which cannot be undone.
-        if stage >= STOP || self.outbox.is_holding() {
+        // What follows a remap depends on what that does.
+        if stage >= STOP || self.outbox.is_holding() || self.ending.is_some() {
             return Ok(());
         }
         let (snapshot, question) = (self.snapshot(), self.question.clone());
         let mut rest = Some(stage);
-        while let Some(stage) = rest {
+        while let Some(stage) = rest.filter(|_| self.ending.is_none()) {
             if let Some(question) = self.question.take() {
                 self.take_answer(question, None)?;
             }

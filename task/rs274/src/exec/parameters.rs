@@ -5,7 +5,9 @@ use kerf_types::{Axis, Dialect, FeedMode, LengthUnit, Pose, Tool, Turning};
 use super::probing::INPUT;
 use super::{Core, Role};
 use crate::fault::{Cause, Fault, Outcome, fault};
+use crate::remap::Code;
 use crate::state::unscaled;
+use crate::syntax::codes::Group;
 use crate::syntax::{Block, Line, Target, Values};
 
 /// The first of each group of parameters that reports the state.
@@ -15,8 +17,8 @@ pub const TOOL: u16 = 5400;
 pub const POSITION: u16 = 5420;
 
 impl Values for Core {
-    fn remapped(&self, code: u16) -> Option<u32> {
-        self.config.remaps.get(&code).map(crate::remap::Remap::uses)
+    fn remapped(&self, code: Code) -> Option<(Group, u32)> {
+        self.config.remaps.get(&code).map(|remap| (remap.group, remap.uses()))
     }
 
     #[inline]
@@ -38,11 +40,15 @@ impl Values for Core {
             return Ok(Some(value));
         }
         let name = String::from_utf8_lossy(name);
-        if let Some(item) = name.strip_prefix("_hal[").and_then(|rest| rest.strip_suffix(']')) {
+        let fetched = |item: &str, need: fn(String) -> Cause| {
             let fetched = self.hal.iter().find(|(fetched, _)| fetched == item);
-            return fetched
-                .map(|(_, value)| *value)
-                .ok_or_else(|| Fault(Box::new(Cause::NeedsHal(item.into()))));
+            fetched.map(|(_, value)| *value).ok_or_else(|| Fault(Box::new(need(item.into()))))
+        };
+        if let Some(item) = name.strip_prefix("_hal[").and_then(|rest| rest.strip_suffix(']')) {
+            return fetched(item, Cause::NeedsHal);
+        }
+        if self.is_from_python(&name) {
+            return fetched(&name, Cause::NeedsPython);
         }
         match name.strip_prefix("_ini") {
             Some(key) if key.starts_with('[') => Ok(self.config.ini_values.get(key).copied()),
@@ -89,10 +95,15 @@ impl Core {
         Ok(())
     }
 
-    fn is_reserved(&self, name: &[u8]) -> bool {
+    fn is_from_python(&self, name: &str) -> bool {
+        self.config.python.as_ref().is_some_and(|files| files.parameters.contains(name))
+    }
+
+    pub(super) fn is_reserved(&self, name: &[u8]) -> bool {
         self.memory.named(name).is_none()
             && (name.starts_with(b"_ini[")
                 || name.starts_with(b"_hal[")
+                || self.is_from_python(&String::from_utf8_lossy(name))
                 || self.predefined(&String::from_utf8_lossy(name)).is_some())
     }
 
@@ -131,7 +142,7 @@ impl Core {
         unscaled(&self.state.in_machine(&self.tool_position()), self.state.scale())
     }
 
-    fn predefined(&self, name: &str) -> Option<f64> {
+    pub(super) fn predefined(&self, name: &str) -> Option<f64> {
         let name = name.strip_prefix('_')?;
         let axis = |letter: &str| letter.parse().ok().and_then(Axis::from_letter);
         if let Some(axis) = axis(name) {
@@ -183,7 +194,7 @@ impl Core {
             // The version of the language, which programs test before they use a feature.
             "vmajor" => 2.9,
             "vminor" => 0.0,
-            "remap_level" => self.memory.remap_level() as f64,
+            "remap_level" => self.remaps.len() as f64,
             "line" => self.outbox.line.into(),
             "motion_mode" => modal.motion.0.into(),
             "plane" => modal.plane.code().0.into(),

@@ -3,16 +3,10 @@
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
-use kerf_types::Turning;
-
-use super::{Core, Ending};
+use super::Core;
 use crate::canon::{Canon, Edge, Input, Output, Question};
 use crate::fault::{Outcome, ensure, fault};
-use crate::remap::Remap;
-use crate::syntax::codes::Group;
 use crate::syntax::{Block, Word};
-
-const REMAPPED: &str = "it calls a subroutine, as REMAP in the INI file says";
 
 impl Core {
     pub(super) fn input_or_output(&mut self, block: &Block, code: u16) -> Outcome {
@@ -45,28 +39,7 @@ impl Core {
         Ok(())
     }
 
-    fn check_remapped(&self, block: &Block, code: u16, remap: &Remap) -> Outcome {
-        let (name, modal) = (format!("M{code}"), &self.state.modal);
-        let lack = if !block.only_has(Group::User) {
-            "a line of its own"
-        } else if remap.needs_feed && modal.feed <= 0.0 {
-            "a feed"
-        } else if remap.needs_spindle && (modal.speed <= 0.0 || modal.spindle == Turning::Stopped) {
-            "a turning spindle"
-        } else {
-            let mut required = remap.words.iter().filter(|(_, is_required)| *is_required);
-            return required
-                .try_for_each(|(word, _)| block.require(*word, &name, REMAPPED).map(drop));
-        };
-        Err(fault(format!("{name} needs {lack}"), REMAPPED))
-    }
-
     pub(super) fn run_user_code(&mut self, block: &Block, code: u16) -> Outcome {
-        if let Some(remap) = self.config.remaps.get(&code) {
-            self.check_remapped(block, code, remap)?;
-            self.ending = Some(Ending::Remapped(code));
-            return Ok(());
-        }
         let is_executable = |path: &PathBuf| {
             path.metadata()
                 .is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)

@@ -85,17 +85,25 @@ impl Core {
                 "the first row counts: delete the other",
             );
         }
+        self.prepare_tool(slot);
+        Ok(())
+    }
+
+    pub(super) fn prepare_tool(&mut self, slot: ToolSlot) {
         self.state.modal.selected_tool = Some(slot.number);
         self.outbox.push_ahead(Canon::SelectTool(slot));
-        Ok(())
+    }
+
+    pub fn declare_tool(&mut self, slot: ToolSlot) {
+        self.emit(Canon::SetTool(slot));
+        self.load_tool(slot);
     }
 
     pub(super) fn change_tool(&mut self, block: &Block, code: u16) -> Outcome {
         if code == 61 {
             block.require(Word::Q, "M61", "Q is the number of the tool in the spindle")?;
             let slot = self.slot(block.count(Word::Q)?.unwrap_or_default())?;
-            self.emit(Canon::SetTool(slot));
-            self.load_tool(slot);
+            self.declare_tool(slot);
             return Ok(());
         }
         self.refuse_if_exclusive("change tools")?;

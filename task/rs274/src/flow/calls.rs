@@ -7,11 +7,11 @@ use kerf_configs::text::Lines;
 use super::constructs::Construct;
 use super::skipping::Until;
 use super::{Flow, LineCache, Source, SourcePosition};
-use crate::exec::Core;
+use crate::exec::{Core, Named};
 use crate::fault::{Fault, Outcome, ensure, fault};
 use crate::limits;
 use crate::memory::ARGUMENTS;
-use crate::syntax::{Block, Keyword, Label, Reader};
+use crate::syntax::{Keyword, Label, Reader};
 
 /// A label, and whether it is that of a numbered program.
 pub type Callee = (Label, bool);
@@ -19,7 +19,7 @@ pub type Callee = (Label, bool);
 #[derive(Clone)]
 pub enum CallKind {
     /// An `o… call` with its arguments. A remapped code also has the local names that it sets.
-    Arguments(Vec<f64>, Option<Vec<(String, f64)>>),
+    Arguments(Vec<f64>, Option<Named>),
     /// An M98, with the number of times to run the program.
     Numbered(u32),
 }
@@ -29,18 +29,19 @@ pub struct Call {
     back: SourcePosition,
     /// For a numbered program, how often it has yet to run.
     remaining: Option<u32>,
+    is_remap: bool,
     /// The caller's loops and conditions, which are restored on return.
     constructs: BTreeMap<Label, Construct>,
 }
 
-pub fn arguments(reader: &mut Reader<Core>) -> Outcome<CallKind> {
+pub fn arguments(reader: &mut Reader<Core>) -> Outcome<Vec<f64>> {
     let mut values = Vec::new();
     while let Some(value) = reader.argument()? {
         let hint = "pass the rest in global parameters";
         ensure(values.len() < ARGUMENTS, "the call has more than 30 arguments", hint)?;
         values.push(value);
     }
-    Ok(CallKind::Arguments(values, None))
+    Ok(values)
 }
 
 impl Flow {
@@ -72,24 +73,38 @@ impl Flow {
         }
     }
 
-    pub fn call_remapped(&mut self, core: &mut Core, code: u16, block: &Block) -> Outcome {
-        let Some(remap) = core.config.remaps.get(&code) else { return Ok(()) };
-        let words = remap.words.iter().filter_map(|&(word, _)| Some((word, block.get(word)?)));
-        let words = words.map(|(word, value)| (word.to_string().to_lowercase(), value));
-        let (mut named, mut given): (Vec<_>, _) = (words.collect(), Vec::new());
-        if remap.positional {
-            given.extend(named.drain(..).map(|(_, value)| value));
-        }
-        named.extend(remap.passes_line.then(|| ("n".to_owned(), self.line_number().into())));
-        let label = Label::Name(remap.subroutine.as_str().into());
-        self.call(core, label, CallKind::Arguments(given, Some(named)))
+    pub fn call_remapped(
+        &mut self,
+        core: &mut Core,
+        name: &str,
+        given: Vec<f64>,
+        named: Named,
+    ) -> Outcome {
+        self.call(core, Label::named(name), CallKind::Arguments(given, Some(named)))
     }
 
-    pub(super) fn call(&mut self, core: &mut Core, label: Label, kind: CallKind) -> Outcome {
+    /// Starts the scope that a Python function runs in.
+    pub fn enter_python(
+        &mut self,
+        core: &mut Core,
+        given: Vec<f64>,
+        named: Option<Named>,
+    ) -> Outcome {
+        self.check_depth()?;
+        self.enter(core, self.next(), self.next(), CallKind::Arguments(given, named));
+        Ok(())
+    }
+
+    fn check_depth(&self) -> Outcome {
         if self.calls.len() == limits::CALL_DEPTH {
             let message = format!("calls are nested more than {} deep", limits::CALL_DEPTH);
             return Err(fault(message, "does a subroutine call itself without end?"));
         }
+        Ok(())
+    }
+
+    pub(super) fn call(&mut self, core: &mut Core, label: Label, kind: CallKind) -> Outcome {
+        self.check_depth()?;
         let (numbered, back) = (matches!(kind, CallKind::Numbered(_)), self.next());
         let callee = (label, numbered);
         if let Some(&body) = self.subroutines.get(&callee) {
@@ -129,6 +144,7 @@ impl Flow {
         self.sources.push(Source {
             file: Some(lines.name().into()),
             frontier: lines.position(),
+            called_at: None,
             lines,
         });
         Ok(Some(self.sources.len() - 1))
@@ -141,6 +157,7 @@ impl Flow {
         back: SourcePosition,
         kind: CallKind,
     ) {
+        let is_remap = matches!(kind, CallKind::Arguments(_, Some(_)));
         let remaining = match kind {
             CallKind::Arguments(given, named) => {
                 let left_out = |index: usize| match core.rules.fresh_arguments {
@@ -149,11 +166,8 @@ impl Flow {
                 };
                 let values = std::array::from_fn(|i| given.get(i).copied().unwrap_or(left_out(i)));
                 core.memory.enter(Some(values));
-                if let Some(named) = named {
-                    core.memory.mark_remap();
-                    for (name, value) in named {
-                        core.memory.set_named(name.as_bytes(), value);
-                    }
+                for (name, value) in named.into_iter().flatten() {
+                    core.memory.set_named(name.as_bytes(), value);
                 }
                 core.state.returned = None;
                 if core.config.count_arguments {
@@ -168,7 +182,7 @@ impl Flow {
         };
         core.track(|unknowns, core| unknowns.enter_call(core, remaining.is_none()));
         let constructs = std::mem::take(&mut self.constructs);
-        self.calls.push(Call { body, back, remaining, constructs });
+        self.calls.push(Call { body, back, remaining, is_remap, constructs });
         self.go_to(body);
     }
 
@@ -180,7 +194,10 @@ impl Flow {
         let inside = self.calls.last().is_some_and(|call| call.remaining.is_none());
         let hint = "it belongs after `o… sub`; a program that M98 calls ends with M99";
         ensure(inside, "`endsub` or `return` outside a subroutine", hint)?;
-        self.leave(core)?;
+        self.has_returned = self.calls.last().is_some_and(|call| call.is_remap);
+        if !self.has_returned {
+            self.leave(core)?;
+        }
         core.state.returned = value;
         Ok(())
     }
@@ -199,7 +216,7 @@ impl Flow {
         }
     }
 
-    fn leave(&mut self, core: &mut Core) -> Outcome {
+    pub fn leave(&mut self, core: &mut Core) -> Outcome {
         core.track(|unknowns, core| unknowns.leave_call(core));
         core.restore_modes_on_return()?;
         if let Some(call) = self.calls.pop() {
@@ -210,11 +227,16 @@ impl Flow {
         Ok(())
     }
 
-    /// Abandons every call, and continues after the outermost. Returns false if there is none.
-    pub fn unwind(&mut self, core: &mut Core) -> bool {
-        let Some(outermost) = self.calls.drain(..).next() else { return false };
-        core.memory.leave_to(0);
-        (self.constructs, self.skip) = (outermost.constructs, None);
+    /// Abandons the calls beyond this depth, and continues after the outermost of them. Returns
+    /// false if there is none.
+    pub fn unwind_to(&mut self, core: &mut Core, depth: usize) -> bool {
+        (self.skip, self.has_returned) = (None, false);
+        let Some(outermost) = self.calls.drain(depth.min(self.calls.len())..).next() else {
+            return false;
+        };
+        core.track(|unknowns, _| unknowns.leave_to(depth));
+        core.memory.leave_to(depth);
+        self.constructs = outermost.constructs;
         self.go_to(outermost.back);
         true
     }

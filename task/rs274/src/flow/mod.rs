@@ -14,8 +14,9 @@ use kerf_configs::text::{LinePosition, Lines};
 use kerf_types::Diagnostic;
 
 pub use self::line_cache::LineCache;
-use crate::exec::Core;
+use crate::exec::{Core, Ending};
 use crate::fault::Outcome;
+use crate::guest::GuestFunction;
 use crate::syntax::{Keyword, Label, Line, Reader, Statement};
 
 /// A program or an MDI line, ready to be read once.
@@ -47,6 +48,8 @@ struct Source {
     file: Option<Arc<str>>,
     /// The first line that has never been read.
     frontier: LinePosition,
+    /// For text that Python has given: the line that called Python, which its commands belong to.
+    called_at: Option<u32>,
 }
 
 /// The start of a line in one of the sources.
@@ -71,13 +74,22 @@ pub struct Flow {
     constructs: BTreeMap<Label, constructs::Construct>,
     calls: Vec<calls::Call>,
     skip: Option<skipping::Skip>,
+    /// The innermost call is a remap's, and has returned. Its scope stays for the epilog.
+    pub has_returned: bool,
+    /// The source that holds the text from Python, for each level of nesting.
+    executed: BTreeMap<usize, usize>,
 }
 
 impl Flow {
     pub fn new(program: Program) -> Flow {
         let start = program.lines.position();
         Flow {
-            sources: vec![Source { lines: program.lines, file: None, frontier: start }],
+            sources: vec![Source {
+                lines: program.lines,
+                file: None,
+                frontier: start,
+                called_at: None,
+            }],
             here: SourcePosition { source: 0, mark: start },
             start,
             typed: program.typed,
@@ -86,6 +98,8 @@ impl Flow {
             constructs: BTreeMap::new(),
             calls: Vec::new(),
             skip: None,
+            has_returned: false,
+            executed: BTreeMap::new(),
         }
     }
 
@@ -117,7 +131,7 @@ impl Flow {
     }
 
     #[inline]
-    fn next(&self) -> SourcePosition {
+    pub fn next(&self) -> SourcePosition {
         SourcePosition {
             source: self.here.source,
             mark: self.sources[self.here.source].lines.position(),
@@ -125,7 +139,7 @@ impl Flow {
     }
 
     #[inline]
-    fn go_to(&mut self, position: SourcePosition) {
+    pub fn go_to(&mut self, position: SourcePosition) {
         self.here.source = position.source;
         self.sources[position.source].lines.go_to(position.mark);
     }
@@ -138,15 +152,54 @@ impl Flow {
         self.go_to(SourcePosition { source: 0, mark: self.start });
     }
 
-    /// Makes an earlier line the present one, so that an error can be reported there.
-    fn revisit(&mut self, position: SourcePosition, cache: &mut LineCache) -> Outcome {
+    /// Makes an earlier line the present one, to report an error there or to go on after it.
+    pub fn revisit(&mut self, position: SourcePosition, cache: &mut LineCache) -> Outcome {
         self.go_to(position);
         self.read(cache).map(drop)
     }
 
     #[inline]
     pub fn line_number(&self) -> u32 {
-        self.here.mark.line()
+        self.sources[self.here.source].called_at.unwrap_or(self.here.mark.line())
+    }
+
+    /// The line that was read last.
+    pub fn here(&self) -> SourcePosition {
+        self.here
+    }
+
+    /// The number of a line, and its subroutine file if it is in one.
+    pub fn place_of(&self, position: SourcePosition) -> (u32, Option<Arc<str>>) {
+        let source = &self.sources[position.source];
+        (source.called_at.unwrap_or(position.mark.line()), source.file.clone())
+    }
+
+    /// Goes on in a text that Python has given, on behalf of the line `origin`. `level` tells it
+    /// from the texts that wait for it.
+    pub fn execute(&mut self, text: &str, origin: SourcePosition, level: usize) -> Outcome {
+        let (lines, (line, file)) =
+            (Lines::from_bytes("", text.as_bytes().into())?, self.place_of(origin));
+        let text = Source { frontier: lines.position(), lines, file, called_at: Some(line) };
+        let (mark, source) =
+            (text.frontier, *self.executed.entry(level).or_insert(self.sources.len()));
+        self.subroutines.retain(|_, body| body.source != source);
+        match self.sources.get_mut(source) {
+            Some(old) => *old = text,
+            None => self.sources.push(text),
+        }
+        self.go_to(SourcePosition { source, mark });
+        Ok(())
+    }
+
+    /// Whether the text that is being read has come from Python.
+    #[inline]
+    pub fn is_executing(&self) -> bool {
+        self.sources[self.here.source].called_at.is_some()
+    }
+
+    /// How many calls are open.
+    pub fn depth(&self) -> usize {
+        self.calls.len()
     }
 
     /// The subroutine file that is being read, if it is one.
@@ -193,7 +246,16 @@ impl Flow {
             Keyword::Sub => reader.finish().and_then(|()| self.define(label)),
             Keyword::Call => {
                 let arguments = calls::arguments(&mut reader)?;
-                self.call(core, label, arguments)
+                let procedures = core.config.python.iter().flat_map(|files| &files.procedures);
+                let is_named = |own: &&String| matches!(&label, Label::Name(name) if own.eq_ignore_ascii_case(name));
+                let Some(name) = { procedures }.find(is_named) else {
+                    return self.call(core, label, calls::CallKind::Arguments(arguments, None));
+                };
+                core.ending = Some(Ending::Python(Box::new(GuestFunction::Procedure(
+                    name.clone(),
+                    arguments,
+                ))));
+                Ok(())
             }
             Keyword::EndSub | Keyword::Return => {
                 let value = reader.argument()?;

@@ -26,12 +26,20 @@ pub struct Skip {
     origin: SourcePosition,
     /// Whether the skip is inside a subroutine's definition, whose labels are local to it.
     in_definition: bool,
+    /// An `endsub` has been passed. That may have been an early return inside a branch.
+    has_passed_end: bool,
 }
 
 impl Flow {
     #[inline]
     pub(super) fn skip(&mut self, label: Label, until: Until) {
-        self.skip = Some(Skip { label, until, origin: self.here, in_definition: false });
+        self.skip = Some(Skip {
+            label,
+            until,
+            origin: self.here,
+            in_definition: false,
+            has_passed_end: false,
+        });
     }
 
     /// Whether the lines that are being passed over are a branch or a loop, and not a definition.
@@ -78,7 +86,11 @@ impl Flow {
                 self.read_again();
                 true
             }
-            (_, Keyword::EndSub) if !skip.in_definition => return self.abandon_skip(cache),
+            (_, Keyword::EndSub) if !skip.in_definition => {
+                skip.has_passed_end = true;
+                false
+            }
+            (_, Keyword::Sub) if skip.has_passed_end => return self.abandon_skip(cache),
             (_, Keyword::Sub | Keyword::EndSub) => {
                 skip.in_definition = keyword == Keyword::Sub;
                 false

@@ -17,6 +17,7 @@ use printer::Printer;
 
 use crate::canon::{Answer, Canon, Command, Log, Output, Question, SpindleSpeed, Switch};
 use crate::exec::Role;
+use crate::guest::{GuestAction, GuestRequest, GuestView};
 use crate::interpreter::{Interpreter, Step};
 use crate::state::unscaled;
 
@@ -42,7 +43,10 @@ pub struct Listing {
     labelled_line: u32,
     new_pitch: bool,
     replaced: bool,
+    python: Option<Python>,
 }
+
+type Python = Box<dyn FnMut(&GuestRequest, &GuestView) -> GuestAction + Send + Sync>;
 
 impl Listing {
     /// Starts a listing with the interpreter's state, and makes it send what the listing needs.
@@ -64,12 +68,21 @@ impl Listing {
             labelled_line: 0,
             new_pitch: false,
             replaced: false,
+            python: None,
         };
         listing.note(&Kind::Units(modal.units));
         listing.show_offsets(Shown::WorkSystem { system: modal.work_system, g92: true });
         listing.call("SET_FEED_REFERENCE(CANON_XYZ)");
         listing.call("ON_RESET()");
         listing
+    }
+
+    /// Has `python` run the machine's Python code. Without that, each call is taken to succeed.
+    pub fn run_python_with(
+        &mut self,
+        python: impl FnMut(&GuestRequest, &GuestView) -> GuestAction + Send + Sync + 'static,
+    ) {
+        self.python = Some(Box::new(python));
     }
 
     /// Adds the line with which rs274 ends.
@@ -103,9 +116,12 @@ impl Listing {
         if let Step::Wait(question) = &step {
             self.asks_position |= *question == Question::ToolChange;
             self.probed |= *question == Question::Probe;
-            match question {
+            match (question, &mut self.python) {
                 // There is no HAL here.
-                Question::Hal(_) => interpreter.answer(Answer::Value(None)),
+                (Question::Hal(_), _) => interpreter.answer(Answer::Value(None)),
+                (Question::Guest(request), Some(python)) => {
+                    interpreter.answer_guest(python(request, &interpreter.guest_view()))
+                }
                 _ => interpreter.assume_answer(),
             }
         } else if (self.asks_position || self.probed) && !interpreter.is_mid_block() {

@@ -11,16 +11,19 @@ use super::words::{WORDS, Word, bits};
 use crate::dialect::NOT_NIST;
 use crate::fault::{Fault, Outcome, ensure, fault};
 use crate::limits;
+use crate::remap::Code;
 
 const MAX_M_CODES: u32 = 4;
 
 /// The left side of an assignment.
+#[derive(Clone)]
 pub enum Target {
     Numbered(u16),
     /// A name, as a range of the line's code.
     Named(Range<usize>),
 }
 
+#[derive(Clone)]
 pub struct Assignment {
     pub target: Target,
     pub value: f64,
@@ -30,7 +33,7 @@ pub struct Assignment {
 }
 
 /// The words of one line. It is reused from line to line, so only what the masks cover is valid.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Block {
     words: u32,
     values: [f64; WORDS],
@@ -40,6 +43,10 @@ pub struct Block {
     code_indices: [u16; GROUPS],
     /// The words that the codes on the line use, other than the motion code.
     used: u32,
+    /// Whether the line has a remapped code, beside which any word may stand.
+    has_remap: bool,
+    /// The words that stand beside such a code, and that no code uses.
+    ignored: u32,
     pub assignments: Vec<Assignment>,
     /// The motion code that acts, whether written or in force.
     pub motion: Option<u16>,
@@ -93,9 +100,19 @@ impl Block {
         self.groups == 1 << Group::Stop as u32 && self.words & !self.used == 0
     }
 
-    /// Whether the line has no code of another group, and does not move.
-    pub fn only_has(&self, group: Group) -> bool {
-        self.has_no_other_code(group) && self.motion.is_none()
+    /// A word that only a remapped code lets stand on the line, if there is one.
+    pub fn ignored_word(&self) -> Option<Word> {
+        first_of(self.ignored)
+    }
+
+    /// Takes the code of this group off the line, and with the motion group, the move.
+    pub fn remove_code(&mut self, group: Group) {
+        self.groups &= !(1 << group as u32);
+        self.motion = self.motion.filter(|_| group != Group::Motion);
+    }
+
+    pub fn remove_word(&mut self, word: Word) {
+        self.words &= !word.bit();
     }
 
     pub fn has_no_other_code(&self, group: Group) -> bool {
@@ -143,6 +160,7 @@ impl Block {
     #[inline]
     pub fn clear(&mut self) {
         (self.words, self.groups, self.used, self.motion) = (0, 0, 0, None);
+        (self.has_remap, self.ignored) = (false, 0);
         self.assignments.clear();
     }
 
@@ -196,8 +214,10 @@ impl Block {
             Some(code) => return Err(no_such_g(code as f64)),
             None => in_tenths(reader.value()?)?,
         };
-        let (group, uses) = codes::g_code(tenths).ok_or_else(|| codes::unknown_g(tenths))?;
-        if !reader.rules.extensions && !codes::is_nist_g(tenths) {
+        let remapped = || reader.values.remapped(Code::G(tenths));
+        let (group, uses) =
+            codes::g_code(tenths).or_else(remapped).ok_or_else(|| codes::unknown_g(tenths))?;
+        if !reader.rules.extensions && !codes::is_nist_g(tenths) && remapped().is_none() {
             return Err(fault(format!("{} is not in this dialect", GCode(tenths)), NOT_NIST));
         }
         match self.code(group) {
@@ -218,10 +238,11 @@ impl Block {
         let code = whole(value).and_then(|code| u16::try_from(code).ok());
         let hint = "M codes are whole numbers from 0 to 999";
         let code = code.ok_or_else(|| fault(format!("unknown code M{value}"), hint))?;
-        let (group, uses) = codes::m_code(code)
-            .or_else(|| Some((Group::User, reader.values.remapped(code)?)))
-            .ok_or_else(|| codes::unknown_m(code))?;
-        if !reader.rules.extensions && !codes::is_nist_m(code) {
+        let remapped = reader.values.remapped(Code::M(code));
+        let (group, uses) =
+            remapped.or_else(|| codes::m_code(code)).ok_or_else(|| codes::unknown_m(code))?;
+        self.has_remap |= remapped.is_some();
+        if !reader.rules.extensions && !codes::is_nist_m(code) && remapped.is_none() {
             return Err(fault(format!("M{code} is not in this dialect"), NOT_NIST));
         }
         if let Some(other) = self.code(group) {
@@ -279,7 +300,9 @@ impl Block {
             None => (self.has_point() || continues_arc).then_some(in_force),
         };
         let mut used = self.used | const { bits("fst") };
-        used |= self.motion.and_then(codes::g_code).map_or(0, |(_, uses)| uses);
+        // A motion code that is not built in is remapped, and may take any word.
+        used |=
+            self.motion.map_or(0, |code| codes::g_code(code).map_or(u32::MAX, |(_, uses)| uses));
         if self.words & !used != 0 {
             used |= if self.has(Word::S) { Word::Spindle.bit() } else { 0 };
             used |= self.old_tool_offset().map_or(0, |_| const { bits("ik") });
@@ -291,7 +314,10 @@ impl Block {
             used &= !(if takes_p { 0 } else { Word::P.bit() });
             used &= !(if self.motion == Some(830) { 0 } else { Word::Q.bit() });
         }
-        first_of(self.words & !used).map_or(Ok(()), |word| Err(self.unused(word)))
+        if self.has_remap {
+            self.ignored = self.words & !used & !POINT;
+        }
+        first_of(self.words & !used & !self.ignored).map_or(Ok(()), |word| Err(self.unused(word)))
     }
 
     /// The X and Z offsets of EMC2's `G43 H-1 I K`, if the line is one.

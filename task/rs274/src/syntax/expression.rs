@@ -13,8 +13,8 @@ pub trait Values {
     fn numbered(&self, number: u16) -> f64;
     /// `None` if there is no such name.
     fn named(&self, name: &[u8]) -> Outcome<Option<f64>>;
-    /// The words that a remapped M code uses, if it is one.
-    fn remapped(&self, code: u16) -> Option<u32>;
+    /// The group of a remapped code and the words that it uses, if it is one.
+    fn remapped(&self, code: crate::remap::Code) -> Option<(super::codes::Group, u32)>;
 }
 
 #[derive(Clone, Copy, PartialEq)]

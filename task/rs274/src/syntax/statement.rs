@@ -13,6 +13,14 @@ pub enum Label {
 }
 
 impl Label {
+    /// The label that `o<name>` is. A name that is a number is the same as that number.
+    pub fn named(name: &str) -> Label {
+        match name.parse::<i64>() {
+            Ok(number) if number.to_string() == name => Label::Number(number),
+            _ => Label::Name(name.into()),
+        }
+    }
+
     /// The name of the file that would hold this subroutine.
     pub fn file_name(&self) -> String {
         match self {
@@ -64,10 +72,7 @@ impl Statement {
     pub fn read<V: Values>(reader: &mut Reader<V>) -> Outcome<Statement> {
         reader.index += 1;
         let label = match reader.name()?.map(String::from_utf8_lossy) {
-            Some(name) => match name.parse::<i64>() {
-                Ok(number) if number.to_string() == name => Label::Number(number),
-                _ => Label::Name(name.into()),
-            },
+            Some(name) => Label::named(&name),
             None => Label::Number(reader.integer()?.ok_or_else(|| {
                 fault("an O-word's number must be whole", "ROUND makes a computed value whole")
             })?),

@@ -154,7 +154,10 @@ impl ReadAhead {
         match canon {
             Canon::SetTool(_) => self.tool_unknown = false,
             Canon::Spindle(Turning::Stopped) => {}
-            Canon::Spindle(_) | Canon::Orient { .. } | Canon::ChangeTool(_)
+            Canon::Spindle(_)
+            | Canon::Orient { .. }
+            | Canon::ChangeTool(_)
+            | Canon::BeginToolChange
                 if self.tool_unknown =>
             {
                 return Err(translate::tool_unknown());

@@ -15,6 +15,7 @@ use kerf_rs274::{self as rs274, Canon, Interpreter, Question};
 use kerf_types::{Diagnostic, Modal, Pose, Turning};
 
 use self::actions::{Constraints, Waits};
+use super::remaps::PythonCall;
 use super::{Handover, Instruction};
 use crate::canon::{CommandedState, Sequence, translate};
 
@@ -113,6 +114,7 @@ pub(super) struct ReadAhead {
     pub outputs: Vec<Output>,
     /// A tool change was not finished, and no M61 has been read since.
     pub tool_unknown: bool,
+    pub python: PythonCall,
     constraints: Constraints,
     waits: Waits,
 }
@@ -135,6 +137,7 @@ impl ReadAhead {
             controls: translate::controls(modal),
             outputs: Vec::new(),
             tool_unknown: false,
+            python: PythonCall::default(),
             constraints: Constraints::new(machine, motion),
             waits: Waits {
                 for_speed: !spindle.at_speed,
@@ -223,6 +226,9 @@ impl ReadAhead {
         match step {
             rs274::Step::More => {}
             rs274::Step::Done => self.is_blocked = !std::mem::take(&mut self.is_changing_tool),
+            rs274::Step::Wait(Question::Guest(request)) => {
+                (self.python.request, self.is_blocked) = (Some(request), true)
+            }
             rs274::Step::Wait(question) => {
                 let source = Source { sequence: self.sequence, ..self.source.clone() };
                 self.actions.push_back((source, Action::QueueBuster(QueueBuster::Ask(question))));

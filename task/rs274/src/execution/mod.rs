@@ -1,12 +1,16 @@
 //! The execution of one program or MDI line, a line at a time.
 
+mod handlers;
+
 use kerf_types::Diagnostic;
 
+use self::handlers::{Callee, Frame};
 use crate::canon::{Answer, Canon, Question};
 use crate::dialect::NOT_NIST;
 use crate::exec::{Core, Ending, Role};
 use crate::fault::{Basis, Finding, Outcome, ensure, fault};
 use crate::flow::{Flow, LineCache, Program};
+use crate::guest::GuestFunction;
 use crate::limits;
 use crate::listing::Note;
 use crate::syntax::{Block, Reader};
@@ -31,6 +35,10 @@ pub struct Execution {
     tape: Tape,
     /// The stage at which the present block paused.
     rest: Option<usize>,
+    /// That block has waited for a call, which has just returned.
+    has_called: bool,
+    /// The lines that wait for a remap or for Python, outermost first.
+    frames: Vec<Frame>,
     /// A question and its answer that have not been acted on yet. `None` is an assumed answer.
     pub reply: Option<(Question, Option<Answer>)>,
     /// Lines read again since the machine last had something to do.
@@ -52,6 +60,8 @@ impl Execution {
             block: Block::default(),
             tape: Tape::Leader,
             rest: None,
+            has_called: false,
+            frames: Vec::new(),
             reply: None,
             idle: 0,
             warned: Vec::new(),
@@ -75,7 +85,8 @@ impl Execution {
 
     /// After an error inside a subroutine, goes on in the main program.
     pub fn unwind(&mut self, core: &mut Core) {
-        if self.flow.unwind(core) {
+        let was_in_frame = self.unwind_frames(core);
+        if (self.flow.in_call() && self.flow.unwind_to(core, 0)) || was_in_frame {
             (self.can_go_on, self.idle) = (true, 0);
         }
     }
@@ -92,14 +103,22 @@ impl Execution {
         self.flow.read_again();
     }
 
+    /// Has Python give a named parameter, after which the line is read again.
+    pub fn ask_python_for(&mut self, core: &mut Core, name: String) -> Outcome {
+        self.open_frame(core, Callee::Python(GuestFunction::Parameter(name)))
+    }
+
     /// Carries out the next line, or the next part of the present one.
     #[inline]
     pub fn advance(&mut self, core: &mut Core, block_delete: bool) -> Outcome {
         core.outbox.busy = false;
-        self.began_line = !self.is_mid_block() && !self.flow.is_skipping();
+        self.began_line = false;
         if self.is_mid_block() {
             self.resume(core)?;
+        } else if self.frame_is_due() {
+            self.advance_frame(core)?;
         } else {
+            self.began_line = !self.flow.is_skipping() && !self.flow.is_executing();
             self.next_line(core, block_delete)?;
             core.hal.clear();
         }
@@ -120,6 +139,12 @@ impl Execution {
             core.take_answer(question, answer)?;
         }
         if let Some(stage) = rest {
+            if std::mem::take(&mut self.has_called) {
+                core.track(|unknowns, core| {
+                    unknowns.begin_line();
+                    unknowns.follow(core, self.cache.line().code(), &self.block, stage)
+                });
+            }
             let busy = std::mem::take(&mut core.outbox.busy);
             self.rest = core.resume(&self.block, stage)?;
             core.outbox.busy |= busy;
@@ -182,7 +207,7 @@ impl Execution {
                 let basis = if reader.used_parameters { Basis::Values } else { Basis::Text };
                 let resolved = self.block.resolve(in_force, core.axis_words, core.rules.extensions);
                 core.track(|unknowns, core| {
-                    unknowns.follow(core, self.cache.line().code(), &self.block)
+                    unknowns.follow(core, self.cache.line().code(), &self.block, 0)
                 });
                 resolved.map_err(|fault| fault.based_on(basis))?;
                 if first.is_some() && self.tape != Tape::Opened {
@@ -201,7 +226,8 @@ impl Execution {
         let block = &self.block;
         core.assign(block, self.cache.line())?;
         core.comment(self.cache.line())?;
-        self.rest = core.execute(block)?;
+        // A comment that calls Python acts before the codes.
+        self.rest = if core.ending.is_some() { Some(0) } else { core.execute(block)? };
         Ok(())
     }
 
@@ -247,6 +273,9 @@ impl Execution {
         if self.flow.is_skipping() {
             return self.flow.abandon_skip(&mut self.cache);
         }
+        if self.end_executed_text(core) {
+            return Ok(());
+        }
         if self.flow.in_call() {
             return Err(self.flow.unended_call());
         }
@@ -267,7 +296,11 @@ impl Execution {
         self.can_go_on = false;
         match ending {
             Ending::Call { program, times } => self.flow.call_numbered(core, program, times),
-            Ending::Remapped(code) => self.flow.call_remapped(core, code, &self.block),
+            Ending::Remapped(code) => match core.config.remaps.get(&code).cloned() {
+                Some(remap) => self.open_frame(core, Callee::Remap(remap)),
+                None => Ok(()),
+            },
+            Ending::Python(function) => self.open_frame(core, Callee::Python(*function)),
             Ending::Return if self.flow.in_call() => self.flow.return_from_numbered(core),
             // M99 makes an endless program, which only a machine can run.
             Ending::Return if core.role == Role::Machine && !self.flow.typed => {

@@ -1,0 +1,1 @@
+"""What the modules and commands that stand in for those of LinuxCNC have in common."""
