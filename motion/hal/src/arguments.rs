@@ -76,6 +76,21 @@ impl Arguments {
         }
     }
 
+    /// The instances of a component that has one for each item of another argument.
+    pub(crate) fn exactly(&mut self, prefix: &str, count: usize) -> Result<Vec<String>> {
+        if count > MAX_INSTANCES as usize {
+            return fail(format!("the limit is {MAX_INSTANCES} instances"));
+        }
+        let names = self.instances(prefix, count)?;
+        if names.len() != count {
+            return fail(format!(
+                "{} instances are asked for, but {count} are described",
+                names.len()
+            ));
+        }
+        Ok(names)
+    }
+
     /// The instances, each with its number from `personality=`.
     pub(crate) fn personalities(
         &mut self,

@@ -1,5 +1,7 @@
 //! Helpers that several components share.
 
+use std::time::Instant;
+
 use crate::Pin;
 
 /// Finds the edges of a bit, by remembering its level from one cycle to the next.
@@ -17,6 +19,19 @@ impl EdgeDetector {
 
     pub fn rose(&mut self, level: bool) -> bool {
         self.to(level) == Some(true)
+    }
+}
+
+/// Measures the real time from one cycle of a thread to the next.
+#[derive(Default)]
+pub struct PeriodMeter(Option<Instant>);
+
+impl PeriodMeter {
+    /// The nanoseconds since the last call, and by how many they exceed the period.
+    pub fn measure(&mut self, period: f64) -> Option<(i32, i32)> {
+        let now = Instant::now();
+        let interval = now.duration_since(self.0.replace(now)?).as_secs_f64();
+        Some(((interval * 1e9).round() as i32, ((interval - period) * 1e9).round() as i32))
     }
 }
 

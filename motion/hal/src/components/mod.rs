@@ -1,11 +1,21 @@
 //! The library of components. To add one, write its file and list it in `LIBRARY`.
 
 mod abs;
+mod anglejog;
+mod axistest;
+mod biquad;
+mod bitmerge;
 mod bitslice;
 mod bitwise;
+mod bldc;
+mod bldc_rotor;
 mod blend;
 mod blocks;
+mod boss_plc;
+mod carousel;
+mod carousel_sensors;
 mod charge_pump;
+mod clarke;
 mod common;
 mod comp;
 mod constant;
@@ -16,40 +26,64 @@ mod ddt;
 mod deadzone;
 mod debounce;
 mod demux;
+mod differential;
+mod div2;
 mod edge;
 mod encoder;
 mod encoder_ratio;
+mod enumeration;
 mod estop_latch;
+mod feedcomp;
+mod filter_kalman;
 mod flipflop;
+mod gantry;
 mod gates;
 mod gearchange;
 mod gray;
+mod histogram;
 mod hypot;
 mod ilowpass;
 mod integ;
 mod invert;
+mod joyhandle;
 mod knob2float;
+mod laserpower;
+mod lcd;
+mod led_dim;
 mod limit;
+mod limit_axis;
 mod lincurve;
 mod logic;
 mod lowpass;
 mod lut5;
 mod maj3;
 mod match8;
+mod matrix_kb;
+mod max31855;
 mod minmax;
+mod modmath;
+mod momentary2nist;
+mod moveoff;
 mod mult2;
+mod multiclick;
+mod multiswitch;
 mod mux;
 mod mux16;
 mod mux_generic;
 mod near;
 mod not;
 mod offset;
+mod ohmic;
 mod oneshot;
 mod orient;
+mod output_buffer;
 mod pid;
 mod pid_tuner;
 mod pwmgen;
 mod quadrature;
+mod radiobutton;
+mod reset;
+mod safety_latch;
 mod sample_hold;
 mod scale;
 mod scaled_s32_sums;
@@ -64,34 +98,51 @@ mod sim_motor;
 mod sim_parport;
 mod sim_part;
 mod sim_spindle;
+mod simple_tp;
 mod sphereprobe;
+mod spindle;
+mod spindle_monitor;
 mod step_pulses;
 mod stepgen;
 mod streams;
 mod sum2;
 mod supply;
+mod thc;
 mod threads;
+mod threadtest;
 mod time;
 mod timedelay;
+mod timedelta;
 mod timers;
 mod toggle;
 mod toggle2nist;
+mod tp;
+mod trapezoid;
 mod tristate;
 mod updown;
 mod watchdog;
 mod wcomp;
 mod weighted_sum;
+mod xhc_hb04_util;
 
 use crate::component::{Component, Load};
 use crate::{Arguments, ComponentBuilder, Result, unknown};
 
 static LIBRARY: &[&[Component]] = &[
     abs::COMPONENTS,
+    anglejog::COMPONENTS,
+    axistest::COMPONENTS,
+    biquad::COMPONENTS,
+    bitmerge::COMPONENTS,
     bitslice::COMPONENTS,
     bitwise::COMPONENTS,
+    bldc::COMPONENTS,
     blend::COMPONENTS,
     blocks::COMPONENTS,
+    boss_plc::COMPONENTS,
+    carousel::COMPONENTS,
     charge_pump::COMPONENTS,
+    clarke::COMPONENTS,
     comp::COMPONENTS,
     constant::COMPONENTS,
     conv::COMPONENTS,
@@ -101,40 +152,64 @@ static LIBRARY: &[&[Component]] = &[
     deadzone::COMPONENTS,
     debounce::COMPONENTS,
     demux::COMPONENTS,
+    differential::COMPONENTS,
+    div2::COMPONENTS,
     edge::COMPONENTS,
     encoder::COMPONENTS,
     encoder_ratio::COMPONENTS,
+    enumeration::COMPONENTS,
     estop_latch::COMPONENTS,
+    feedcomp::COMPONENTS,
+    filter_kalman::COMPONENTS,
     flipflop::COMPONENTS,
+    gantry::COMPONENTS,
     gates::COMPONENTS,
     gearchange::COMPONENTS,
     gray::COMPONENTS,
+    histogram::COMPONENTS,
     hypot::COMPONENTS,
     ilowpass::COMPONENTS,
     integ::COMPONENTS,
     invert::COMPONENTS,
+    joyhandle::COMPONENTS,
     knob2float::COMPONENTS,
     crate::ladder::COMPONENTS,
+    laserpower::COMPONENTS,
+    lcd::COMPONENTS,
+    led_dim::COMPONENTS,
     limit::COMPONENTS,
+    limit_axis::COMPONENTS,
     lincurve::COMPONENTS,
     logic::COMPONENTS,
     lowpass::COMPONENTS,
     lut5::COMPONENTS,
     maj3::COMPONENTS,
     match8::COMPONENTS,
+    matrix_kb::COMPONENTS,
+    max31855::COMPONENTS,
     minmax::COMPONENTS,
+    modmath::COMPONENTS,
+    momentary2nist::COMPONENTS,
+    moveoff::COMPONENTS,
     mult2::COMPONENTS,
+    multiclick::COMPONENTS,
+    multiswitch::COMPONENTS,
     mux::COMPONENTS,
     mux16::COMPONENTS,
     mux_generic::COMPONENTS,
     near::COMPONENTS,
     not::COMPONENTS,
     offset::COMPONENTS,
+    ohmic::COMPONENTS,
     oneshot::COMPONENTS,
     orient::COMPONENTS,
+    output_buffer::COMPONENTS,
     pid::COMPONENTS,
     pwmgen::COMPONENTS,
+    radiobutton::COMPONENTS,
     crate::remote::COMPONENTS,
+    reset::COMPONENTS,
+    safety_latch::COMPONENTS,
     sample_hold::COMPONENTS,
     scale::COMPONENTS,
     scaled_s32_sums::COMPONENTS,
@@ -149,22 +224,30 @@ static LIBRARY: &[&[Component]] = &[
     sim_parport::COMPONENTS,
     sim_part::COMPONENTS,
     sim_spindle::COMPONENTS,
+    simple_tp::COMPONENTS,
     sphereprobe::COMPONENTS,
+    spindle::COMPONENTS,
+    spindle_monitor::COMPONENTS,
     stepgen::COMPONENTS,
     streams::COMPONENTS,
     sum2::COMPONENTS,
     supply::COMPONENTS,
+    thc::COMPONENTS,
     threads::COMPONENTS,
+    threadtest::COMPONENTS,
     time::COMPONENTS,
     timedelay::COMPONENTS,
+    timedelta::COMPONENTS,
     timers::COMPONENTS,
     toggle::COMPONENTS,
     toggle2nist::COMPONENTS,
+    tp::COMPONENTS,
     tristate::COMPONENTS,
     updown::COMPONENTS,
     watchdog::COMPONENTS,
     wcomp::COMPONENTS,
     weighted_sum::COMPONENTS,
+    xhc_hb04_util::COMPONENTS,
 ];
 
 pub(crate) fn all() -> impl Iterator<Item = &'static Component> {
