@@ -8,8 +8,9 @@ pub const COMPONENTS: &[Component] = &[Component::custom(
     "bldc",
     "Commutates a three-phase motor. Each item of `cfg` is the letters of one motor. Its feedback \
      is `n` none, `h` Hall sensors, `f` Fanuc's Gray code, `a` an absolute encoder, `q` an \
-     incremental one and `i` its index. The outputs are three values, or `B` bits, `6` one for each \
-     transistor, `H` Hall signals or `F` Fanuc's code. `T` forces trapezoidal commutation.",
+     incremental one and `i` its index. The outputs are three values, or `B` bits, `6` one for \
+     each transistor, `H` Hall signals or `F` Fanuc's code. `T` forces trapezoidal \
+     commutation.",
     "cfg=qi,qhB6,fH,aF",
     load,
 )];

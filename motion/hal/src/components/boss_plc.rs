@@ -4,7 +4,7 @@ use crate::{Arguments, ComponentBuilder, Result};
 
 pub const COMPONENTS: &[Component] = &[Component::custom(
     "boss_plc",
-    "The machine logic of a Bridgeport Boss mill: feed hold, limits, amplifiers, spindle and brake.",
+    "The logic of a Bridgeport Boss mill: feed hold, limits, amplifiers, spindle and brake.",
     "count=1",
     load,
 )];

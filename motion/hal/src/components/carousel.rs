@@ -304,7 +304,8 @@ impl Carousel {
             return self.finish();
         }
         self.motor.set_velocity(-self.align_speed.get());
-        if self.direction.get() > 0 { State::BackOntoMark } else { State::BackOffMark }
+        let has_overrun = self.direction.get() > 0 && !self.sensors.is_on_mark();
+        if has_overrun { State::BackOntoMark } else { State::BackOffMark }
     }
 
     fn finish(&mut self) -> State {

@@ -207,7 +207,7 @@ impl Sensors {
     /// Notes that a move was stopped. Returns the present counts, if the carousel has counts.
     ///
     /// After a stop between two pockets, the position is still that of the last one. A move the
-    /// other way would count its pulse again and bring the wrong tool. So the next move homes first.
+    /// other way would count its pulse again and bring the wrong tool. So the next move homes.
     pub fn interrupt(&self, was_turning: bool) -> Option<f64> {
         if was_turning {
             self.homed.set(false);

@@ -4,7 +4,7 @@ use crate::{Arguments, ComponentBuilder, Pin, Result, fail};
 pub const COMPONENTS: &[Component] = &[Component::custom(
     "enum",
     "Turns a number into named bits (`D`), or named bits into a number (`E`). Each item of `enums` \
-     is that letter and the labels from 0 on, with `;` between them. An empty label skips a number.",
+     is that letter and the labels from 0 on, separated by `;`. An empty label skips a number.",
     "enums=D;stop;run,E;stop;run",
     load,
 )];

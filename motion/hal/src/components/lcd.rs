@@ -8,7 +8,7 @@ pub const COMPONENTS: &[Component] = &[Component::custom(
     "lcd",
     "Sends text and values to a display such as the Mesa 7I73's, one byte in each period. In \
      `fmt_strings`, a comma starts the next display and `|` the next page. `%f`, `%d`, `%u`, `%x`, \
-     `%o` and `%c` each make a pin and show it as printf would, but as asterisks if it is too wide. \
+     `%o` and `%c` each make a pin and show it as printf would, but as asterisks if too wide. \
      `%bYN` shows a bit as Y or N. `\\n` ends a line, and `\\2C` is a byte in hexadecimal.",
     "fmt_strings=X%8.3f",
     load,
@@ -21,8 +21,11 @@ const CURSOR_OFF: u8 = 0x11;
 const BLANK_NEXT_LINE: [u8; 3] = [b'\r', b'\n', ERASE_TO_END];
 const END_LINE: [u8; 3] = [ERASE_TO_END, b'\n', b'\r'];
 const NEW_PAGE: [u8; 3] = [CURSOR_OFF, 0x1e, 0x1a];
-const TO_TOP_LEFT: [u8; 4] = [ESCAPE, b'=', b' ', b' '];
+/// LinuxCNC sends a zero byte after each page, before the cursor goes back.
+const TO_TOP_LEFT: [u8; 5] = [0, ESCAPE, b'=', b' ', b' '];
 
+/// The periods of silence at the start, in which the link to the display comes up.
+const START_DELAY: usize = 100;
 const MAX_WIDTH: usize = 20;
 
 /// The text of one number, which refuses what does not fit and so never allocates.
@@ -174,7 +177,7 @@ struct Display {
     out: Pin<u32>,
     /// It is filled only when it is empty, and with less than its capacity.
     queue: VecDeque<u8>,
-    shown_page: usize,
+    shown_page: Option<usize>,
     shown_contrast: u8,
     next_item: usize,
 }
@@ -185,7 +188,8 @@ impl Display {
         for (number, page) in text.split('|').enumerate() {
             pages.push(parse_page(&mut builder.within(&format!("page.{number:02}")), page)?);
         }
-        let mut queue = VecDeque::with_capacity(2 * MAX_WIDTH);
+        let mut queue = VecDeque::with_capacity(START_DELAY + MAX_WIDTH);
+        queue.resize(START_DELAY, 0u8);
         queue.extend(BLANK_NEXT_LINE.repeat(4));
         queue.push_back(CURSOR_OFF);
         let separator = builder.rw_param::<u32>("decimal-separator", "The decimal point's byte");
@@ -196,7 +200,7 @@ impl Display {
             separator: separator.initially(u32::from(b'.')),
             out: builder.output("out", "The next byte, or 0 if there is no such page"),
             queue,
-            shown_page: 0,
+            shown_page: None,
             shown_contrast: b' ',
             next_item: 0,
         })
@@ -206,7 +210,7 @@ impl Display {
         let number = self.page.get() as usize;
         let Some(page) = self.pages.get(number) else { return };
         let contrast = b' ' + ((self.contrast.get() * 159.0) as u8).min(159);
-        if std::mem::replace(&mut self.shown_page, number) != number {
+        if self.shown_page.replace(number) != Some(number) {
             self.next_item = 0;
             return self.queue.extend(NEW_PAGE);
         }

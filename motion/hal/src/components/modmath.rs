@@ -23,7 +23,7 @@ fn build(builder: &mut ComponentBuilder) {
     let max = builder.io::<i32>("max-num", "The highest place").initially(15);
     let wrap = builder.io::<bool>("wrap", "The way may pass the ends").initially(true);
     let [up, down] = ["up", "down"].map(|name| builder.output::<bool>(name, "The way to go"));
-    let there = builder.output::<bool>("on-target", "The two places are the same");
+    let there = builder.output::<bool>("on-target", "The two places are the same").initially(true);
     builder.update(move |_| {
         let lowest = i64::from(min.get());
         let size = i64::from(max.get()) - lowest + 1;

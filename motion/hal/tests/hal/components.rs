@@ -80,6 +80,42 @@ knob2float | scale=0.25 enable=1 counts=9 > out=1 | counts=8 > out=0.75 | enable
 ton | pt=0.0015 in=1 > q=0 | > q=0 | > q=1 | in=0 > q=0
 tof | pt=0.0015 in=1 > q=1 | in=0 > q=1 | > q=1 | > q=0
 counter | position-scale=4 phase-A=1 index-enable=1 > counts=1 | phase-Z=1 > position=0 index-enable=0 rawcounts=1
+tp | pt=0.0015 in=1 > q=1 | in=0 > q=1 | > q=0
+div2 | in0=3 in1=-2 > out=-1.5 | in1=0 deadband=0.5 > out=6
+feedcomp | in=8 vel=1 > out=8 | enable=1 > out=0 | feed=4 > out=2
+differential | roll-cmd=3 pitch-cmd=1 motor0-fb=4 motor1-fb=2 > motor0-cmd=4 motor1-cmd=2 roll-fb=3 pitch-fb=1
+clarke3 | a=2 b=-1 c=-1 > x=2 y=0 h=0
+clarkeinv | y=2 theta=0.25 > a=-2 b=1 c=1
+filter_kalman | Rk=1 Qk=0 zk=6 > xk-out=3 | > xk-out=4 | zk=NaN > xk-out=4 | reset=1 > xk-out=0
+biquad | in=4 > out=4 valid=0 | enable=1 n0=0.5 d1=-0.5 > out=2 valid=1 | > out=3 | > out=3.5
+biquad | enable=1 type=1 Q=0.5 in=1 > out=0.25 | in=0 > out=0.5 | > out=0.25 | > out=0
+biquad | enable=1 type=2 Q=0.5 in=1 > out=0.5 | in=0 > out=0 | in=-1 > out=0 | in=0 > out=0
+biquad | enable=1 type=1 f0=501 in=3 > out=3 valid=0
+joyhandle | in=0.5 > out=0.25 | in=-0.5 inverse=1 > out=-0.75 | in=7 scale=2 offset=1 > out=3 | in=NaN > out=0
+joyhandle | deadband=0.5 in=0.4 > out=0 | in=0.75 > out=0.375 | power=1 > out=0.5
+multiswitch cfg=3 | > bit-00=1 | down=1 > bit-02=1 bit-00=0 | > position=2 | up=1 > position=0 | position=1 > bit-01=1
+radiobutton personality=3 | input-00=4 input-02=5 > value=4 | sel-02=1 > | sel-02=0 > value=5 out-02=1 out-00=0
+matrix_kb config=4x8 | keycode=201 > key.r1c1=1 | > | keycode=192 > key.r0c0=1 | keycode=223 > key.r3c7=0 | keycode=137 > key.r1c1=0 key.r0c0=1 | keycode=0 > key.r0c0=0
+matrix_kb config=2x2s | negative-logic=0 > row-01-out=1 | col-01-in=1 > key.r1c1=0 | col-01-in=0 > | col-01-in=1 > key.r1c1=1 key.r0c1=0 keycode=195
+sim_matrix_kb | button.c01.r02=1 > out=209 | > out=64 | button.c01.r02=0 > out=145 | > out=0
+multiclick | in=1 > single-click=0 | in=0 > single-click=1 | in=1 > | in=0 > double-click=1 double-click-only=0 | max-space-ns=1500000 > | > double-click-only=1 single-click-only=0 state=0
+multiclick | max-hold-ns=1500000 in=1 > | > | > state=9 | in=0 > single-click=0 state=0
+modmath mod_dir=1 | actual=1 desired=14 > down=1 | wrap=0 > up=1 | desired=17 > on-target=1
+limit_axis personality=2 | enable-01=1 max-range-01=5 max-limit-01=9 fb=3 > max-output=9 current-range=1 | fb=6 > error-no-range=1 max-output=9
+spindle | simulate-encoder=1 enable=1 accel.0=100000 max.0=150 commanded-speed=-900 > output=100 reverse=1 | > output=150 limited=1 | enable=0 > output=0 reverse=0
+spindle_monitor | threshold=5 spindle-is-on=1 spindle-command=99 > | spindle-feedback=97 > spindle-at-speed=1 | spindle-feedback=9 > spindle-underspeed=1
+xhc_hb04_util | is-idle=1 start-or-pause=1 > run=0 | start-or-pause=0 > | start-or-pause=1 > run=1
+histobins | > | input=2.5 index=2 > binvalue=1 | input=20 > pextra=1 mean=7.5
+bldc cfg=h | value=2 hall1=1 hall3=1 > A-value=-2 B-value=2 C-value=0 | hall2=1 > B-value=0 hall-error=1
+bldc cfg=a | value=2 lead-angle=0 > A-value=2 B-value=-1 C-value=-1 | value=NaN > A-value=0
+bitmerge personality=3 | in-01=1 in-02=1 > out=6
+output_buffer personality=2 | in-1=1 > out-1=0 | enable=1 > out-1=1
+momentary2nist | > | in=1 > on=0 | > on=1 | is-on=1 > on=0 off=0
+safety_latch | threshold=2 error-in=1 > ok-out=1 | > error-out=1 | error-in=0 > error-out=1 | reset=1 > ok-out=1
+reset | reset-s32=4 > out-s32=0 | trigger=1 > out-s32=4 | out-s32=1 > out-s32=1
+led_dim | in=0.42 > out=0.125 | in=3 > out=1
+laserpower | max-power=10 req-velocity=2 cur-velocity=1 vector-power=80 distance-to-go=4 > power=0 | enabled=1 distance-to-go=2 > power=2
+conv_s64_u32 | in=-1 > out=4294967295 out-of-range=1 | clamp=1 > out=0
 ";
 
 #[test]
@@ -163,6 +199,12 @@ fn bad_arguments_are_refused_with_their_cause() {
         ("logic count=2 personality=0x102", "a number for each"),
         ("logic personality=0x1ff", "up to 32"),
         ("mux_generic config=fé2", "two of b, f, s and u"),
+        ("carousel pockets=8 encoding=grey", "not an encoding"),
+        ("carousel pockets=40 encoding=single", "up to 32 pockets"),
+        ("matrix_kb config=4x4,4x4 names=a", "2 are described"),
+        ("matrix_kb config=4", "like 4x8"),
+        ("bldc cfg=aq", "do not work together"),
+        ("lcd fmt_strings=%4", "not complete"),
         ("sampler cfg=fx depth=9", "letters b, f, s and u"),
         ("streamer cfg=f,f depth=9", "an item each"),
     ] {
