@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use kerf_nml::messages::{Answer, Command, Status};
-use kerf_nml::{Port, Process, Role, Ticket};
+use kerf_nml::{Name, Port, Process, Role, Ticket};
 use sd_notify::NotifyState;
 
 /// The environment variables that systemd sets. They are hidden from supervised processes, so that
@@ -34,6 +34,8 @@ pub fn keep_alive() {
 /// A process whose ticks feed the watchdog.
 pub struct Watched<P>(pub P);
 
+// A method that is not passed on would silently get the default.
+#[deny(clippy::missing_trait_methods)]
 impl<P: Process> Process for Watched<P> {
     fn role(&self) -> Role {
         self.0.role()
@@ -54,6 +56,10 @@ impl<P: Process> Process for Watched<P> {
 
     fn unsaved(&self) -> Option<kerf_types::Diagnostic> {
         self.0.unsaved()
+    }
+
+    fn review_access(&mut self, port: &mut Port, is_withdrawn: &dyn Fn(Name) -> bool) {
+        self.0.review_access(port, is_withdrawn);
     }
 
     fn shut_down(&mut self, port: &mut Port) -> bool {

@@ -212,7 +212,7 @@ fn the_servo_thread_stops_by_itself_when_the_planner_thread_hangs() {
     assert_eq!((shop.speed(0), spindle.get()), (0.0, 0.0));
     assert_eq!(
         (shop.overview().state, shop.overview().homed, shop.task().activity),
-        (MachineState::Estop, false, Activity::Idle)
+        (MachineState::Unknown, false, Activity::Idle)
     );
 }
 

@@ -140,7 +140,8 @@ fn without_task_the_other_processes_are_still_heard() {
     eventually(|| is_whole(&station, "test-mill"));
     let task = &machine.get("machines/test-mill/status")["processes"]["task"]["pid"];
     let _frozen = Frozen::all([machine.pid(), task.as_u64().unwrap() as u32].into_iter());
-    eventually(|| tile(&station, "test-mill")["alarms"][0] == "TASK is not running");
+    let alarm = "TASK is not running, or is out of reach";
+    eventually(|| tile(&station, "test-mill")["alarms"][0] == alarm);
     let stops = || station.get("machines/test-mill/status")["stops"].as_u64();
     let before = stops();
     assert_eq!(station.command("test-mill", json!("estop")).0, 200);
