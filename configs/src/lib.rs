@@ -12,6 +12,7 @@ pub mod panel;
 pub mod parameters;
 pub mod remote;
 pub mod samples;
+pub mod screen;
 pub mod stamp;
 pub mod text;
 pub mod tools;

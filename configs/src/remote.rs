@@ -37,6 +37,8 @@ pub const MODBUS: &str = "mb2hal";
 pub const HAS_MODBUS: &str = "has modbus";
 /// A flag that MOTION sends with the pins: the servo thread has stalled, so the values are stale.
 pub const IS_STALLED: &str = "is stalled";
+/// A flag that MOTION sends with the pins: HAL has pins of another screen for IO to serve.
+pub const HAS_SCREEN: &str = "has screen";
 /// A flag that IO sends with the pins: a Modbus device that a job depends on does not answer.
 pub const DEVICE_IS_SILENT: &str = "device is silent";
 

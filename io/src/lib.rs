@@ -7,6 +7,7 @@ mod halui;
 mod manual;
 mod modbus;
 mod pins;
+mod screen;
 
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Answer, Command, IoCommand, IoStatus, MachineState, Movement, Status};
@@ -17,6 +18,7 @@ use crate::halui::Halui;
 use crate::manual::ManualChange;
 use crate::modbus::Modbus;
 use crate::pins::Pins;
+use crate::screen::ScreenPins;
 
 /// Seconds for which `user-request-enable` stays true, long enough for a relay or a ladder.
 const REQUEST_PULSE: f64 = 0.1;
@@ -44,6 +46,7 @@ pub struct Io {
     manual: ManualChange,
     tool_change_timeout: Option<f64>,
     halui: Halui,
+    screen: ScreenPins,
     /// `None` if no device may be opened, as in a simulation.
     modbus: Option<Modbus>,
     /// The commands that are done once their pins have reached HAL, each with the version of the
@@ -78,6 +81,7 @@ impl Io {
             manual: ManualChange::default(),
             tool_change_timeout: machine.jobs.tool_change_timeout,
             halui: Halui::new(machine),
+            screen: ScreenPins::new(machine),
             modbus: None,
             pending_commands: Vec::new(),
             motion: None,
@@ -104,6 +108,7 @@ impl Io {
             awaited_tool: self.manual.awaited,
             changing: self.changer.is_changing(),
             tool_unknown: self.changer.tool_unknown,
+            resume_inhibited: self.pins.bit("screen.resume-inhibit"),
         }
     }
 
@@ -213,6 +218,7 @@ impl Process for Io {
         self.changer.tick(pins, port);
         self.manual.tick(pins, port);
         self.halui.tick(pins, port, &status);
+        self.screen.tick(pins, port, &status);
         self.modbus.iter_mut().for_each(|modbus| modbus.tick(pins, port));
         let version = pins.publish(port);
         self.changer.published(version);

@@ -8,6 +8,8 @@ use kerf_nml::messages::{HalCommand, HalDocument, MAX_VALUES, PART_SIZE, Part};
 use kerf_types::Diagnostic;
 use serde::Serialize;
 
+use crate::preference_saver::PreferenceSaver;
+
 /// Seconds for which an edition is kept after its last use.
 const KEEP: f64 = 5.0;
 const MAX_EDITIONS: usize = 16;
@@ -24,6 +26,7 @@ pub(crate) struct HalDiagnostics {
     last_number: u64,
     /// Counts the changes that have been made to HAL.
     changes: u64,
+    pub saver: PreferenceSaver,
 }
 
 struct Edition {
@@ -44,6 +47,7 @@ impl HalDiagnostics {
             editions: Vec::new(),
             last_number: 0,
             changes: 0,
+            saver: PreferenceSaver::default(),
         }
     }
 
@@ -75,7 +79,10 @@ impl HalDiagnostics {
             HalCommand::Press { pin } => hal.press(&pin, now)?,
             HalCommand::KeepPressed { pin } => hal.keep_pressed(&pin, now)?,
             HalCommand::Release { pin } => hal.release(&pin, now)?,
-            HalCommand::SetControl { pin, value } => hal.set_control(&pin, value)?,
+            HalCommand::SetControl { pin, value } => {
+                hal.set_control(&pin, value)?;
+                self.saver.save(hal.preferences_behind(&pin));
+            }
             HalCommand::Turn { pin, counts } => hal.turn_wheel(&pin, counts)?,
             HalCommand::AttachRemote { component, holder } => {
                 hal.attach_remote(&component, holder, now)?

@@ -33,6 +33,7 @@ pub(crate) struct IoPins {
     /// The servo thread's latest cycle, and the time at which it was first seen.
     latest_cycle: (u64, f64),
     is_stalled: bool,
+    has_screen: bool,
 }
 
 impl IoPins {
@@ -47,6 +48,16 @@ impl IoPins {
             } else {
                 self.inputs.push((pin.name, probe, f64::NAN));
             }
+        }
+    }
+
+    /// Mirrors a pin of another screen, under the name by which IO knows it.
+    pub fn mirror(&mut self, name: String, pin: UntypedPin, is_output: bool) {
+        self.has_screen = true;
+        if is_output {
+            self.outputs.push((name, pin))
+        } else {
+            self.inputs.push((name, pin, f64::NAN))
         }
     }
 
@@ -126,7 +137,11 @@ impl IoPins {
             let set = self.inputs.iter().filter(|(_, _, value)| *value != 0.0);
             let mut values: PinValues =
                 set.map(|(name, _, value)| (name.clone(), *value)).collect();
-            let flags = [(remote::HAS_MODBUS, self.has_modbus()), (remote::IS_STALLED, is_stalled)];
+            let flags = [
+                (remote::HAS_MODBUS, self.has_modbus()),
+                (remote::IS_STALLED, is_stalled),
+                (remote::HAS_SCREEN, self.has_screen),
+            ];
             values.extend(flags.iter().filter(|flag| flag.1).map(|flag| (flag.0.to_owned(), 1.0)));
             port.set_pins(values, self.seen);
         }

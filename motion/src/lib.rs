@@ -7,6 +7,7 @@ mod deprecated;
 mod hal_diagnostics;
 mod io_pins;
 mod position_file;
+mod preference_saver;
 mod process;
 mod queue;
 pub mod realtime;

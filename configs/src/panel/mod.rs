@@ -5,7 +5,7 @@ mod literal;
 mod options;
 mod style;
 mod widgets;
-mod xml;
+pub(crate) mod xml;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -14,7 +14,7 @@ pub(super) const MAX_DEPTH: usize = 40;
 const MAX_BYTES: u64 = 4 << 20;
 
 #[derive(Default)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub tag: String,
     pub attributes: Vec<(String, String)>,
     pub children: Vec<Node>,
@@ -27,10 +27,25 @@ impl Node {
     pub fn error(&self, message: impl Into<Box<str>>) -> Diagnostic {
         Diagnostic::error(message).in_file(&self.file).at_line(self.line, "")
     }
+
+    pub fn attribute(&self, name: &str) -> Option<&str> {
+        self.attributes.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str())
+    }
+
+    /// The first node that is wanted, of this one and all within it.
+    pub fn find(&self, is_wanted: &dyn Fn(&Node) -> bool) -> Option<&Node> {
+        let inner = || self.children.iter().find_map(|child| child.find(is_wanted));
+        if is_wanted(self) { Some(self) } else { inner() }
+    }
 }
 
 /// Reads a file into a node whose children are the file's top-level elements.
 pub(super) fn read(path: &Path) -> Result<Node, Diagnostic> {
+    read_nested(path, MAX_DEPTH)
+}
+
+/// Like [`read`], with another limit on the nesting.
+pub(crate) fn read_nested(path: &Path, max_depth: usize) -> Result<Node, Diagnostic> {
     let file: Rc<str> = path.display().to_string().into();
     if path.metadata().is_ok_and(|found| found.len() > MAX_BYTES) {
         let message = format!("a panel may have {} MiB at most", MAX_BYTES >> 20);
@@ -50,8 +65,8 @@ pub(super) fn read(path: &Path) -> Result<Node, Diagnostic> {
         let broken = |cause: String| format!("the XML is broken: {cause:.200}");
         match reader.read_event() {
             Err(error) => return Err(at(reader.error_position()).error(broken(error.to_string()))),
-            Ok(Event::Start(_)) if parents.len() == MAX_DEPTH => {
-                return Err(here.error(format!("elements nest more than {MAX_DEPTH} deep")));
+            Ok(Event::Start(_)) if parents.len() == max_depth => {
+                return Err(here.error(format!("elements nest more than {max_depth} deep")));
             }
             Ok(Event::Start(start)) => {
                 let attributes =

@@ -1,4 +1,4 @@
-//! halui's jog buttons and joysticks.
+//! The jog buttons and joysticks of halui, and of other screens.
 
 use std::collections::BTreeMap;
 
@@ -20,19 +20,28 @@ struct ContinuousJog {
     renewed: f64,
 }
 
-pub(super) struct Jogs {
+/// Gives the jog speed in machine units a minute, for `joint` or `axis` and for a rotary one or not.
+type SpeedPin = fn(&Pins, &str, bool) -> f64;
+
+pub(crate) struct Jogs {
+    /// The first part of the pins' names.
+    prefix: &'static str,
+    speed: SpeedPin,
     units: MachineUnits,
-    joint_scales: Vec<f64>,
+    /// The scale of each joint, and whether it is angular.
+    joints: Vec<(f64, bool)>,
     /// The controls that are held, by the prefix of their pins. The value is `None` once the jog
     /// has been refused or has ended by itself: the control must be released before it jogs again.
     held: BTreeMap<String, Option<ContinuousJog>>,
 }
 
 impl Jogs {
-    pub fn new(machine: &Machine) -> Jogs {
+    pub fn new(machine: &Machine, prefix: &'static str, speed: SpeedPin) -> Jogs {
         Jogs {
+            prefix,
+            speed,
             units: machine.units,
-            joint_scales: machine.joints.iter().map(|joint| joint.scale).collect(),
+            joints: machine.joints.iter().map(|joint| (joint.scale, joint.angular)).collect(),
             held: BTreeMap::new(),
         }
     }
@@ -42,7 +51,7 @@ impl Jogs {
         self.held.values_mut().for_each(|held| *held = None);
     }
 
-    /// What `halui.<kind>.<name>` jogs, its speed in mm/s or degrees/s, and the mm or degrees in
+    /// What `<prefix>.<kind>.<name>` jogs, its speed in mm/s or degrees/s, and the mm or degrees in
     /// one unit of its pins.
     fn control(
         &self,
@@ -51,10 +60,10 @@ impl Jogs {
         pins: &Pins,
         selected: Selected,
     ) -> Option<(JogTarget, f64, f64)> {
-        let (target, unit) = match kind {
+        let (target, (unit, is_angular)) = match kind {
             "joint" => {
                 let number = if name == "selected" { selected.0 } else { name.parse().ok()? };
-                (JogTarget::Joint(number), *self.joint_scales.get(usize::from(number))?)
+                (JogTarget::Joint(number), *self.joints.get(usize::from(number))?)
             }
             _ => {
                 let axis = if name == "selected" {
@@ -62,22 +71,22 @@ impl Jogs {
                 } else {
                     Axis::from_letter(name.chars().next()?)?
                 };
-                (JogTarget::Axis(axis), self.units.scale(axis))
+                (JogTarget::Axis(axis), (self.units.scale(axis), axis.is_rotary()))
             }
         };
-        Some((target, pins.get(&format!("halui.{kind}.jog-speed")).abs() / 60.0 * unit, unit))
+        Some((target, (self.speed)(pins, kind, is_angular).abs() / 60.0 * unit, unit))
     }
 
     pub fn step(
         &self,
         kind: &str,
         name: &str,
-        forward: bool,
+        (forward, increment): (bool, f64),
         pins: &Pins,
         selected: Selected,
     ) -> Option<TaskCommand> {
         let (target, speed, unit) = self.control(kind, name, pins, selected)?;
-        let distance = Some(pins.get(&format!("halui.{kind}.{name}.increment")) * unit);
+        let distance = Some(increment * unit);
         Some(TaskCommand::Jog(Jog {
             target,
             velocity: if forward { speed } else { -speed },
@@ -85,6 +94,8 @@ impl Jogs {
         }))
     }
 
+    /// Starts, renews and ends the continuous jogs. None starts while the prefix's `jog-increment`
+    /// pin asks for steps.
     pub fn tick(
         &mut self,
         pins: &Pins,
@@ -92,11 +103,13 @@ impl Jogs {
         selected: Selected,
         calls: &mut Vec<Call>,
     ) {
+        let prefix = self.prefix;
+        let may_start = !pins.bit(&format!("{prefix}.jog-increment"));
         let fraction = |control: &str, value: &dyn Fn(&str) -> f64| {
             let kind = control.split('.').nth(1).unwrap_or_default();
             let analog = value(&format!("{control}.analog")).clamp(-1.0, 1.0);
             let buttons = value(&format!("{control}.plus")) - value(&format!("{control}.minus"));
-            if analog.abs() > pins.get(&format!("halui.{kind}.jog-deadband")) {
+            if analog.abs() > pins.get(&format!("{prefix}.{kind}.jog-deadband")) {
                 analog
             } else {
                 buttons
@@ -110,7 +123,7 @@ impl Jogs {
         });
         let pressed: Vec<String> = touched
             .filter(|control| {
-                fraction(control, &before) == 0.0 && !self.held.contains_key(*control)
+                may_start && fraction(control, &before) == 0.0 && !self.held.contains_key(*control)
             })
             .map(str::to_owned)
             .collect();
@@ -120,10 +133,11 @@ impl Jogs {
         for (control, mut held, fresh) in
             controls.chain(pressed.into_iter().map(|control| (control, None, true)))
         {
-            let ["halui", kind, name] = control.split('.').collect::<Vec<_>>()[..] else {
+            let [owner, kind, name] = control.split('.').collect::<Vec<_>>()[..] else {
                 continue;
             };
-            let Some((target, speed, _)) = self.control(kind, name, pins, selected) else {
+            let found = self.control(kind, name, pins, selected).filter(|_| owner == prefix);
+            let Some((target, speed, _)) = found else {
                 continue;
             };
             let fraction = fraction(&control, &|name| pins.get(name));

@@ -10,7 +10,7 @@ use kerf_nml::messages::{
 use kerf_nml::{Call, Port};
 use kerf_types::{Axis, MachineUnits, Turning};
 
-use self::jog::Jogs;
+pub(crate) use self::jog::Jogs;
 use crate::pins::Pins;
 
 pub(crate) struct Halui {
@@ -35,22 +35,18 @@ pub(crate) struct Halui {
 
 impl Halui {
     pub fn new(machine: &Machine) -> Halui {
-        let fastest = machine
-            .joints
-            .iter()
-            .filter(|joint| !joint.angular)
-            .map(|joint| joint.limits.velocity)
-            .fold(0.0, f64::max);
         Halui {
             units: machine.units,
             operator: machine.operator.clone(),
-            top_speed: machine.trajectory.max_speed.unwrap_or(fastest),
+            top_speed: top_speed(machine),
             spindle_steps: machine.spindles.iter().map(|spindle| spindle.increment).collect(),
             mdi: machine.ini.all("HALUI", "MDI_COMMAND").map(|entry| entry.value.clone()).collect(),
             joint: 0,
             axis: Axis::X,
             joint_mode: false,
-            jogs: Jogs::new(machine),
+            jogs: Jogs::new(machine, "halui", |pins, kind, _| {
+                pins.get(&format!("halui.{kind}.jog-speed"))
+            }),
             requested: None,
             calls: Vec::new(),
         }
@@ -72,13 +68,7 @@ impl Halui {
             self.calls.extend(command.map(|command| port.peers.send(command)));
         }
         self.jogs.tick(pins, port, (self.joint, self.axis), &mut self.calls);
-        for call in std::mem::take(&mut self.calls) {
-            match port.peers.answer(call) {
-                None => self.calls.push(call),
-                Some(Answer::Refused(why)) => port.report(why),
-                Some(_) => {}
-            }
-        }
+        report_refusals(&mut self.calls, port);
         if self.calls.is_empty() {
             self.requested = None;
         }
@@ -120,7 +110,7 @@ impl Halui {
             [kind, name, button @ ("increment-plus" | "increment-minus")] => self.jogs.step(
                 kind,
                 name,
-                *button == "increment-plus",
+                (*button == "increment-plus", pins.get(&format!("halui.{kind}.{name}.increment"))),
                 pins,
                 (self.joint, self.axis),
             )?,
@@ -210,6 +200,24 @@ impl Halui {
         };
         self.requested = Some(requested);
         Some(command)
+    }
+}
+
+/// The highest speed that a top-speed knob can set, in mm/s.
+pub(crate) fn top_speed(machine: &Machine) -> f64 {
+    let linear = machine.joints.iter().filter(|joint| !joint.angular);
+    let fastest = linear.map(|joint| joint.limits.velocity).fold(0.0, f64::max);
+    machine.trajectory.max_speed.unwrap_or(fastest)
+}
+
+/// Drops the calls that have been answered. A refusal becomes an event.
+pub(crate) fn report_refusals(calls: &mut Vec<Call>, port: &mut Port) {
+    for call in std::mem::take(calls) {
+        match port.peers.answer(call) {
+            None => calls.push(call),
+            Some(Answer::Refused(why)) => port.report(why),
+            Some(_) => {}
+        }
     }
 }
 

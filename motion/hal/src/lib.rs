@@ -34,7 +34,7 @@ pub use hal::Hal;
 pub use pin::{Kind, Pin, UntypedPin, Value};
 pub use reference::reference;
 pub use scope::Scope;
-pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UserProgram};
+pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UnservedPin, UserProgram};
 pub use stream_program::StreamProgram;
 pub use thread::{Runner, Stalls};
 

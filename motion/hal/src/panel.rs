@@ -1,9 +1,13 @@
 //! The pins of virtual panels. HAL owns them, so they keep their values when a screen closes.
 
+mod rules;
+mod screen;
+
 use std::collections::BTreeMap;
 
 use kerf_types::hal::{PRESS_LEASE, Panel, PinText, Setting, Widget, WidgetKind};
 
+use self::screen::LiveScreen;
 use crate::{ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail, unknown};
 
 /// The least seconds that a click keeps its pin true, so that halui sees it too.
@@ -12,9 +16,11 @@ const SHORTEST_PRESS: f64 = 0.06;
 pub(crate) struct LivePanel {
     /// The id of its component.
     pub owner: usize,
-    layout: Panel,
+    layouts: Vec<Panel>,
     /// The controls, by the name of the pin with which a screen addresses each.
     controls: BTreeMap<String, Control>,
+    /// The other screen or panel that this one stands in for. A PyVCP panel has none.
+    screen: Option<LiveScreen>,
 }
 
 struct Control {
@@ -28,6 +34,8 @@ enum Behaviour {
     Button(Option<(f64, f64)>),
     /// A check box, with the pin that toggles it and that pin's last value.
     Check(Pin<bool>, bool),
+    /// A check box that only the operator toggles.
+    Toggle,
     /// A radio button, with the pins of its whole group.
     Choice(Vec<UntypedPin>),
     /// A spin box, slider or dial. `follows` is an input that sets it, with that input's last
@@ -136,7 +144,7 @@ impl Control {
     fn set(&self, value: f64) -> Result<()> {
         match &self.kind {
             _ if !value.is_finite() => return fail("the value is not a number"),
-            Behaviour::Check(..) => self.pin.set(value),
+            Behaviour::Check(..) | Behaviour::Toggle => self.pin.set(value),
             Behaviour::Choice(_) if value == 0.0 => return fail("choose another one instead"),
             Behaviour::Choice(_) if self.pin.get() != 0.0 => {}
             Behaviour::Choice(group) => {
@@ -178,7 +186,10 @@ impl Control {
                 let passed = last.replace(now).filter(|_| run.get()).map_or(0.0, |last| now - last);
                 self.pin.set(if reset.get() { 0.0 } else { self.pin.get() + passed });
             }
-            Behaviour::Choice(_) | Behaviour::Number { .. } | Behaviour::Wheel { .. } => {}
+            Behaviour::Toggle
+            | Behaviour::Choice(_)
+            | Behaviour::Number { .. }
+            | Behaviour::Wheel { .. } => {}
         }
     }
 }
@@ -195,19 +206,26 @@ impl Hal {
             layout.widgets.iter().for_each(|widget| widget.walk(&mut visit));
             Ok(())
         })?;
-        self.panels.push(LivePanel { owner: self.loading, layout, controls });
+        self.panels.push(LivePanel {
+            owner: self.loading,
+            layouts: vec![layout],
+            controls,
+            screen: None,
+        });
         Ok(())
     }
 
     /// The layouts of the loaded panels.
     pub fn panels(&self) -> impl Iterator<Item = &Panel> {
-        self.panels.iter().map(|panel| &panel.layout)
+        self.panels.iter().flat_map(|panel| &panel.layouts)
     }
 
     /// Ends the button presses that have expired, and updates the widgets from their input pins.
     pub fn tick_panels(&mut self, now: f64) {
-        let controls = self.panels.iter_mut().flat_map(|panel| panel.controls.values_mut());
-        controls.for_each(|control| control.tick(now));
+        for LivePanel { controls, screen, .. } in &mut self.panels {
+            controls.values_mut().for_each(|control| control.tick(now));
+            screen.iter_mut().for_each(|screen| screen.apply_rules(controls, now));
+        }
     }
 
     fn control(&mut self, pin: &str) -> Result<&mut Control> {

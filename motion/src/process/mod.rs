@@ -321,6 +321,7 @@ impl Process for Motion {
             self.timing = (threads.status(), port.now() + TIMING_AGE);
         }
         self.hal_diagnostics.tick(&mut self.shell, port.now());
+        self.hal_diagnostics.saver.failures().for_each(|error| port.report(error));
         self.io_pins.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
         if self.queue.plan_ahead() {
             return 0.0;

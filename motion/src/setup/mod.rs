@@ -5,6 +5,7 @@ mod basic_sim;
 mod motmod;
 mod programs;
 mod review;
+mod screens;
 mod simulated;
 mod windows;
 
@@ -12,7 +13,7 @@ use std::sync::Arc;
 
 use kerf_configs::ini::Entry;
 use kerf_configs::machine::Machine;
-use kerf_configs::{modbus, panel, remote};
+use kerf_configs::{modbus, remote};
 use kerf_drivers::{DRIVERS, Driver};
 use kerf_hal::{Arguments, ComponentBuilder, Hal, Host, Pass, Runner, Shell, UserProgram};
 use kerf_servo::EstopChain;
@@ -78,6 +79,7 @@ pub fn load_with(
 ) -> Result<Loaded, Diagnostic> {
     let ((mut builder, mut shell), ini) = (Builder::new(machine, purpose)?, &machine.ini);
     builder.drivers = drivers;
+    shell.expect_screens(machine)?;
     let has_two_passes = ini.get("HAL", "TWOPASS").is_some_and(|entry| !entry.word().is_empty());
     if has_two_passes {
         shell.pass = Pass::Loading;
@@ -92,9 +94,7 @@ pub fn load_with(
     if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
         add_remote(&mut shell.hal, &mut builder.io_pins, machine, remote::MANUAL_TOOL_CHANGE)?;
     }
-    for (request, entry) in panel::Request::from_ini(ini)? {
-        shell.load_panel(&request).map_err(|error| located(error, entry))?;
-    }
+    builder.load_screens(&mut shell)?;
     builder.run_files(&mut shell, "POSTGUI_HALFILE")?;
     builder.run_commands(&mut shell, "POSTGUI_HALCMD")?;
     builder.finish(shell)
@@ -180,7 +180,8 @@ impl<'a> Builder<'a> {
             || (name == basic_sim::NAME && !self.machine.ini.resolve(name).exists())
     }
 
-    fn finish(self, mut shell: Shell) -> Result<Loaded, Diagnostic> {
+    fn finish(mut self, mut shell: Shell) -> Result<Loaded, Diagnostic> {
+        let unserved = self.finish_screens(&mut shell)?;
         let (machine, purpose, ini) = (self.machine, self.purpose, &self.machine.ini);
         let in_hal = |message: &str, hint: &str| {
             ini.error_at_section("HAL", message.to_owned()).with_hint(hint)
@@ -210,7 +211,7 @@ impl<'a> Builder<'a> {
         left_out.extend(their_wiring);
         warnings.extend(self.warnings.into_iter().chain(windows));
         warnings.extend(kerf_drivers::review(&shell.hal, machine)?);
-        let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out);
+        let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out, &unserved);
         warnings.extend(doubts.into_iter().chain(defects.iter().cloned()));
         let has_hardware = shell.hal.has_drivers() || self.io_pins.has_modbus();
         let Controller { link, queue, period } = controller;

@@ -1,10 +1,12 @@
 //! Finds the wiring with which a machine loads but cannot work: a motor that is never driven, a
 //! handshake that is never answered, a stop button that is not connected.
 
+mod unserved;
+
 use std::collections::BTreeSet;
 
 use kerf_configs::machine::Machine;
-use kerf_hal::{Hal, LeftOut, WiringAnalysis};
+use kerf_hal::{Hal, LeftOut, UnservedPin, WiringAnalysis};
 use kerf_types::Diagnostic;
 
 const ESTOP_CHAIN: &str = "iocontrol.0.emc-enable-in";
@@ -40,7 +42,12 @@ struct Review<'a> {
     findings: Findings,
 }
 
-pub(super) fn review(hal: &Hal, machine: &Machine, left_out: Vec<LeftOut>) -> Findings {
+pub(super) fn review(
+    hal: &Hal,
+    machine: &Machine,
+    left_out: Vec<LeftOut>,
+    unserved: &[UnservedPin],
+) -> Findings {
     let mut review =
         Review { hal, flow: hal.analyse_wiring(), machine, findings: Findings::default() };
     review.motors();
@@ -49,6 +56,7 @@ pub(super) fn review(hal: &Hal, machine: &Machine, left_out: Vec<LeftOut>) -> Fi
     review.fixed_inputs();
     review.idle_estops();
     review.lost_stops(left_out);
+    review.unserved_pins(unserved);
     review.findings
 }
 

@@ -10,7 +10,8 @@ use super::{Builder, Loaded, Purpose, basic_sim};
 const INDEXER: &str = "net J#:unlock joint.#.unlock => joint.#.is-unlocked\n";
 
 /// Loads the controller and the kinematics as they are in `real`, which is the machine's own HAL.
-/// The rest is ideal: motors, e-stop chain, tool changer and spindle. Each joint homes in place.
+/// The rest is ideal: motors, e-stop chain, tool changer and spindle. Each joint homes in place. The
+/// pins of screens and panels are there with their values, for the subroutines that read them.
 pub fn load_simulated(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnostic> {
     let mut machine = machine.clone();
     machine.trajectory.position_file = None;
@@ -34,5 +35,6 @@ pub fn load_simulated(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnosti
     ];
     let (mut builder, mut shell) = Builder::new(&machine, Purpose::Rehearse)?;
     shell.run_text("the stand-in", &script.concat(), &mut builder)?;
+    shell.hal.copy_panels(real)?;
     builder.finish(shell)
 }

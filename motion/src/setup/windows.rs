@@ -13,6 +13,7 @@ pub(super) fn leave_out(ini: &Ini, shell: &mut Shell) -> (Vec<Diagnostic>, Vec<L
         let words: Vec<&str> = entry.word().split_whitespace().collect();
         let what = match (entry.section.as_str(), entry.key.as_str(), &words[..]) {
             (_, _, []) | ("DISPLAY", "EMBED_TAB_COMMAND", [PYVCP, ..]) => continue,
+            ("DISPLAY", ..) if shell.has_served(entry.word()) => continue,
             ("DISPLAY", "GLADEVCP" | "EMBED_TAB_COMMAND", _) => "a panel that Kerf cannot show",
             ("APPLICATIONS", "APP", _) => "a program that Kerf does not start",
             ("DISPLAY", "DISPLAY", _) => "",

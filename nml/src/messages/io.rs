@@ -78,4 +78,6 @@ pub struct IoStatus {
     pub changing: bool,
     /// A change was stopped before its end. `tool` is 0 until someone says which is in the spindle.
     pub tool_unknown: bool,
+    /// The pin `axisui.resume-inhibit` is true, so nothing that is paused may go on.
+    pub resume_inhibited: bool,
 }

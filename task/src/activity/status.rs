@@ -34,6 +34,9 @@ impl Activity {
     pub fn situation(&self, resources: &Resources, port: &Port) -> Situation {
         let (motion, modal) = (port.peers.motion(), self.modal(resources));
         let paused = self.executor().filter(|executor| executor.is_paused()).zip(motion);
+        let inhibit = paused.and(port.peers.io()).filter(|io| io.resume_inhibited);
+        let inhibit =
+            inhibit.map(|_| kerf_types::Diagnostic::error("the pin axisui.resume-inhibit is true"));
         Situation {
             missing: [Role::Motion, Role::Io]
                 .into_iter()
@@ -58,7 +61,8 @@ impl Activity {
             can_pause: self.can_pause(),
             cannot_leave: motion.and_then(|motion| self.cannot_leave(resources, motion)),
             cannot_resume: paused
-                .and_then(|(executor, motion)| executor.check_spindle(motion).err()),
+                .and_then(|(executor, motion)| executor.check_spindle(motion).err())
+                .or(inhibit),
             cannot_probe: motion.and_then(|motion| ProbingObstacle::find(motion, modal)),
         }
     }

@@ -4,6 +4,7 @@ mod commands;
 mod diagnostics;
 mod save;
 mod screens;
+mod served;
 mod show;
 mod words;
 
@@ -16,6 +17,7 @@ use kerf_types::Diagnostic;
 
 pub use self::commands::COMMANDS;
 pub use self::screens::LeftOut;
+pub use self::served::UnservedPin;
 use crate::{Arguments, ComponentBuilder, Hal, Result, fail, unknown};
 
 /// How deeply `source` may nest.
@@ -137,6 +139,7 @@ impl Shell {
             return Ok(String::new());
         }
         words.retain(|word| !["=>", "<=", "<=>"].contains(&word.as_str()));
+        self.serve_screen_line(&mut words, host)?;
         self.take_over_tool_prompt(&mut words, host);
         self.leave_out_screen_pins(&mut words);
         let Some((name, arguments)) = words.split_first() else { return Ok(String::new()) };

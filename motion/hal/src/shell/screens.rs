@@ -1,5 +1,5 @@
-//! Skips the parts of a HAL file that belong to LinuxCNC's screens, GTK and Qt panels and 3D
-//! models. Those programs cannot see Kerf's HAL, and a machine runs without them. Each skipped part
+//! Skips the parts of a HAL file that belong to a screen, a panel or a 3D model whose pins Kerf does
+//! not know. Those programs cannot see Kerf's HAL, and a machine runs without them. Each skipped part
 //! gives a warning, and the rest of the file still loads.
 
 use std::path::{Path, PathBuf};
@@ -8,6 +8,7 @@ use kerf_configs::ini::text_lines;
 use kerf_configs::remote::MANUAL_TOOL_CHANGE;
 use kerf_types::Diagnostic;
 
+use super::served::Served;
 use super::{Host, MAX_DEPTH, Pass, Shell, UserProgram, words};
 use crate::Result;
 
@@ -34,7 +35,7 @@ const TOOL_PROMPTS: [(&str, &str); 11] = [
 ];
 
 /// The commands that join pins.
-const JOINS: [&str; 4] = ["net", "linksp", "linkps", "linkpp"];
+pub(super) const JOINS: [&str; 4] = ["net", "linksp", "linkps", "linkpp"];
 
 /// A line of wiring that was not carried out, or not in full.
 #[derive(Clone, Debug)]
@@ -54,6 +55,7 @@ pub(super) struct Screens {
     components: Vec<String>,
     /// The signals that were not made, since all their pins were left out.
     signals: Vec<String>,
+    pub served: Served,
 }
 
 fn is_screen(name: &str) -> bool {
@@ -153,14 +155,15 @@ impl Shell {
     pub(super) fn take_over_tool_prompt(&mut self, words: &mut [String], host: &mut dyn Host) {
         let is_joining = words.first().is_some_and(|command| JOINS.contains(&command.as_str()));
         for word in words.iter_mut().skip(1) {
-            let Some((_, leaf)) = TOOL_PROMPTS.iter().find(|(pin, _)| pin == word) else {
-                continue;
-            };
+            let stock = TOOL_PROMPTS.iter().find(|(pin, _)| pin == word).map(|(_, leaf)| *leaf);
+            let Some(leaf) = stock.or_else(|| self.hal.prompt_pin(word)) else { continue };
             // A remote component may stand in for the screen.
             if self.hal.find_pin(word).is_some() || !self.load_tool_prompt(host) {
                 continue;
             }
-            *word = format!("{MANUAL_TOOL_CHANGE}.{leaf}");
+            // The screen's name for the pin stays, because a subroutine may read it.
+            let own = std::mem::replace(word, format!("{MANUAL_TOOL_CHANGE}.{leaf}"));
+            self.hal.old_names.insert(own, word.clone());
             // An earlier file may have wired the prompt that the screen's was to replace.
             if is_joining {
                 let _ = self.hal.unlink(word);
@@ -169,7 +172,7 @@ impl Shell {
     }
 
     pub(super) fn leave_out_screen_pins(&mut self, words: &mut Vec<String>) {
-        let Screens { components, signals, .. } = &mut self.screens;
+        let Screens { components, signals, served, .. } = &mut self.screens;
         let first_pin = match &words[..] {
             [command, signal, ..]
                 if command == "sets"
@@ -187,17 +190,19 @@ impl Shell {
         let custom = display.map_or("", |entry| entry.word()).split_whitespace().skip(1);
         let absent = |word: &mut String| {
             let owner = word.split_once('.').map_or("", |(owner, _)| owner);
-            (is_screen(owner)
-                || custom
-                    .clone()
-                    .chain(components.iter().map(String::as_str))
-                    .any(|name| name == owner))
-                && !self.hal.is_loaded(owner)
-                && self.hal.untyped_pin(word).is_err()
+            let mut others = custom.clone().chain(components.iter().map(String::as_str));
+            let is_missing = (is_screen(owner) || others.any(|name| name == owner))
+                && !self.hal.is_loaded(owner);
+            let is_known =
+                || self.hal.find_pin(word).is_some() || self.hal.signals.contains_key(word);
+            self.hal.may_be_screen_pin(word).unwrap_or(is_missing) && !is_known()
         };
         let dropped: Vec<String> = words.extract_if(first_pin.., absent).collect();
         if dropped.is_empty() {
             return;
+        }
+        if words[0] == "net" {
+            served.dropped.extend(dropped.iter().map(|pin| (pin.clone(), words[1].clone())));
         }
         let names = JOINS.contains(&words[0].as_str()).then(|| words[1..].to_vec());
         if first_pin == 1 || words.len() == 2 {
