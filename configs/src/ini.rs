@@ -192,6 +192,20 @@ fn read_nothing(_: &Path) -> Result<String, Diagnostic> {
     Err(Diagnostic::error("no other file can be read here"))
 }
 
+impl Ini {
+    /// Takes the letters off each number such as `0s` under one of these keys, with a warning.
+    pub(crate) fn drop_unit_suffixes(&mut self, keys: &[&str]) {
+        for entry in self.entries.iter_mut().filter(|entry| keys.contains(&entry.key.as_str())) {
+            let number = entry.word().trim_end_matches(char::is_alphabetic).to_owned();
+            if entry.integer().is_err() && entry.number().is_err() && number.parse::<f64>().is_ok()
+            {
+                self.warnings.push(entry.warning(format!("{} is read as {number}", entry.name())));
+                entry.value = number;
+            }
+        }
+    }
+}
+
 impl Entry {
     /// The value without a trailing comment.
     pub fn bare(&self) -> &str {
@@ -244,9 +258,10 @@ impl Entry {
     }
 
     /// Reads the value as a boolean: `1`, `yes`, `true` or `on`, or `0`, `no`, `false` or `off`, in
-    /// any case.
+    /// any case. A remark in brackets may follow it, as in `0 (stay down)`.
     pub fn flag(&self) -> Result<bool, Diagnostic> {
-        match self.word().to_ascii_lowercase().as_str() {
+        let value = self.word().split(['(', '[']).next().unwrap_or_default();
+        match value.trim_end().to_ascii_lowercase().as_str() {
             "1" | "yes" | "true" | "on" => Ok(true),
             "0" | "no" | "false" | "off" => Ok(false),
             _ => Err(self.invalid("YES or NO")),

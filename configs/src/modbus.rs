@@ -21,6 +21,15 @@ const INHERITED_KEYS: &str = "LINK_TYPE TCP_IP TCP_PORT SERIAL_PORT SERIAL_BAUD 
     SERIAL_PARITY SERIAL_STOP SERIAL_DELAY_MS MB_SLAVE_ID MB_RESPONSE_TIMEOUT_MS MB_BYTE_TIMEOUT_MS \
     MAX_UPDATE_RATE DEBUG STOP_WHEN_SILENT";
 
+/// The keys whose numbers owners write with a unit. mb2hal stops reading at the first letter.
+const TIME_KEYS: [&str; 5] = [
+    "SLOWDOWN",
+    "SERIAL_DELAY_MS",
+    "MB_RESPONSE_TIMEOUT_MS",
+    "MB_BYTE_TIMEOUT_MS",
+    "MAX_UPDATE_RATE",
+];
+
 /// Each function's name in the file, and the most elements that Modbus allows in one request.
 const FUNCTIONS: [(&str, Function, i64); 8] = [
     ("fnct_01_read_coils", Function::ReadCoils, 2000),
@@ -160,7 +169,9 @@ impl fmt::Display for Link {
 impl Map {
     /// Reads an mb2hal file, with the files that it includes.
     pub fn load(path: &Path) -> Result<Map, Diagnostic> {
-        Map::from_ini(&Ini::load(path)?)
+        let mut ini = Ini::load(path)?;
+        ini.drop_unit_suffixes(&TIME_KEYS);
+        Map::from_ini(&ini)
     }
 
     /// Reads text such as [`Map::text`]. It may repeat a section, but cannot include a file.

@@ -62,6 +62,8 @@ impl Parameters {
                 continue;
             }
             let (number, value) = parse_row(body).map_err(error)?;
+            // A file that was written before any work system was chosen has a 0 here, for G54.
+            let value = if number == WORK_SYSTEM && value == 0.0 { 1.0 } else { value };
             if found.insert(number, value).is_some_and(|earlier| earlier != value) {
                 return Err(error(format!("parameter {number} is given two values")));
             }
@@ -204,7 +206,7 @@ mod tests {
 
     #[test]
     fn a_bad_row_is_an_error() {
-        for row in ["5221", "5221 1,5", "5221 nan", "9999 1", "5220 0", "100 2", "x 1"] {
+        for row in ["5221", "5221 1,5", "5221 nan", "9999 1", "5220 10", "100 2", "x 1"] {
             assert_eq!(Parameters::parse(&format!("100 1\n{row}\n")).unwrap_err().line, 2, "{row}");
         }
         assert_eq!(Parameters::parse("5221 1,5\n5222 1\n").unwrap_err().line, 1);

@@ -162,6 +162,7 @@ fn iocontrol(list: &mut PinList) {
         .output(Bit, "tool-change", "Asks the changer to put it in the spindle")
         .input(Bit, "tool-changed", "The changer has")
         .output(S32, "tool-number", "The tool in the spindle")
+        .output(S32, "tool-from-pocket", "The pocket that it came from")
         .output(Bit, "pallet-shuttle", "Asks for the pallets to be swapped (M30, M60)")
         .input(Bit, "pallet-shuttled", "They have been; true unless it is wired")
         .initial_value(1.0);

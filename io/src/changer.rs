@@ -51,6 +51,8 @@ pub(crate) struct Changer {
     /// A change was stopped before its end, so any tool or none may be in the spindle.
     pub tool_unknown: bool,
     pub prepared: Option<ToolPlace>,
+    /// Where the last change took its tool from.
+    taken_from: ToolPlace,
     /// The tool that the `tool-prep` pins name.
     on_pins: ToolPlace,
     requests: VecDeque<(Option<Ticket>, Request)>,
@@ -137,6 +139,19 @@ impl Changer {
         pins.set("iocontrol.0.tool-prep-pocket", self.on_pins.pocket);
         pins.set("iocontrol.0.tool-prep-index", self.on_pins.index);
         pins.set("iocontrol.0.tool-number", self.tool);
+        pins.set("iocontrol.0.tool-from-pocket", self.source_pocket(port));
+    }
+
+    /// The pocket that the tool in the spindle came from. After M61 or a restart, only the tool table
+    /// can tell.
+    fn source_pocket(&self, port: &Port) -> u32 {
+        let task =
+            port.peers.task().filter(|task| task.modal.is_some_and(|it| it.tool == self.tool));
+        match self.tool {
+            0 => 0,
+            tool if tool == self.taken_from.number => self.taken_from.pocket,
+            _ => task.map_or(0, |task| task.tool_pocket),
+        }
     }
 
     /// Records which tool is in the spindle; `None` means that it is unknown.
@@ -176,6 +191,7 @@ impl Changer {
                     Request::Prepare(place) => self.prepared = Some(place),
                     Request::Change(_) => {
                         self.set_tool(Some(self.on_pins.number));
+                        self.taken_from = self.on_pins;
                         (self.prepared, self.on_pins) = (None, ToolPlace::default());
                     }
                     Request::Shuttle => {}

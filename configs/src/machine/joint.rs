@@ -4,7 +4,7 @@ use kerf_types::{Axis, Diagnostic, MachineUnits};
 
 use super::screw::{self, ScrewPoint};
 use super::{Limits, MAX_JOINTS, Section};
-use crate::ini::Ini;
+use crate::ini::{Entry, Ini};
 
 /// Millimetres by which homing may rack a gantry, unless the INI says otherwise.
 const DEFAULT_SKEW: f64 = 15.0;
@@ -180,7 +180,7 @@ fn read(
         }
         None => Vec::new(),
     };
-    let homing = read_homing(section, scale, old_layout, limits.velocity)?;
+    let homing = read_homing(section, scale, old_layout, limits.velocity, warnings)?;
     if let Some(entry) =
         section.get("HOME").filter(|_| !(limits.min..=limits.max).contains(&homing.position))
     {
@@ -208,6 +208,7 @@ fn read_homing(
     scale: f64,
     old_layout: bool,
     top_speed: f64,
+    warnings: &mut Vec<Diagnostic>,
 ) -> Result<Homing, Diagnostic> {
     let length = |key| Ok::<_, Diagnostic>(section.number(key)?.unwrap_or(0.0) * scale);
     let velocity = |key| Ok::<_, Diagnostic>(length(key)?.clamp(-top_speed, top_speed));
@@ -215,7 +216,7 @@ fn read_homing(
     let sequence = section
         .integer("HOME_SEQUENCE", -99..=999)?
         .filter(|&number| number < 100 && !(old_layout && number < 0));
-    let homing = Homing {
+    let mut homing = Homing {
         position: length("HOME")?,
         offset: length("HOME_OFFSET")?,
         search_velocity: velocity("HOME_SEARCH_VEL")?,
@@ -238,15 +239,17 @@ fn read_homing(
         volatile: section.flag("VOLATILE_HOME")?,
     };
     if homing.latch_velocity == 0.0 && homing.absolute.is_none() {
-        for (key, needs_latch) in [
-            ("HOME_SEARCH_VEL", homing.search_velocity != 0.0),
-            ("HOME_USE_INDEX", homing.use_index),
-        ] {
-            if let Some(entry) = section.get(key).filter(|_| needs_latch) {
-                return Err(
-                    entry.error(format!("{} needs a HOME_LATCH_VEL that is not 0", entry.name()))
-                );
-            }
+        let needs_latch =
+            |entry: &Entry| format!("{} needs a HOME_LATCH_VEL that is not 0", entry.name());
+        if let Some(entry) =
+            section.get("HOME_SEARCH_VEL").filter(|_| homing.search_velocity != 0.0)
+        {
+            return Err(entry.error(needs_latch(entry)));
+        }
+        if let Some(entry) = section.get("HOME_USE_INDEX").filter(|_| homing.use_index) {
+            warnings
+                .push(entry.warning(needs_latch(entry) + ", so the joint homes where it stands"));
+            homing.use_index = false;
         }
     }
     Ok(homing)

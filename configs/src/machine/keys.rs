@@ -40,7 +40,13 @@ pub(super) fn check(ini: &Ini) -> Result<Vec<Diagnostic>, Diagnostic> {
     for line in ini.malformed_lines() {
         let message = "this line is not `KEY = value`, a `[SECTION]` or a comment";
         let hint = "a comment starts with `#` or `;`";
-        match line.value.split_whitespace().next().and_then(|word| closest_key(&line.section, word))
+        let words: Vec<&str> = line.value.split_whitespace().collect();
+        // A sentence that happens to start with a key is no key whose `=` was forgotten.
+        let is_sentence = words.len() > 2 && words[1].chars().all(char::is_lowercase);
+        match words
+            .first()
+            .filter(|_| !is_sentence)
+            .and_then(|word| closest_key(&line.section, word))
         {
             Some(key) => return Err(line.error(message).with_hint(format!("write `{key} = …`"))),
             None => warnings.push(line.warning(message).with_hint(hint)),

@@ -13,6 +13,19 @@ use super::SERVO_THREAD;
 use crate::position_file;
 use crate::queue::Queue;
 
+/// The arguments that name general pins: each with the pins' usual stem, and the start of the new
+/// names.
+const NAMED_PINS: [(&str, &str, &str); 5] = [
+    ("names_din", "digital-in", "din"),
+    ("names_dout", "digital-out", "dout"),
+    ("names_ain", "analog-in", "ain"),
+    ("names_aout", "analog-out", "aout"),
+    ("names_misc_errors", "misc-error", "err"),
+];
+
+/// The most general pins of one kind.
+const MAX_PINS: usize = 64;
+
 /// The half of the controller that stays outside the servo thread.
 pub(super) struct Controller {
     pub link: ProcessEnd,
@@ -28,7 +41,8 @@ pub(super) fn load(
     arguments: &mut Arguments,
 ) -> kerf_hal::Result<Controller> {
     let period = make_threads(machine, part, arguments)?;
-    let counts = read_counts(machine, arguments)?;
+    let names = NAMED_PINS.map(|(argument, ..)| arguments.list(argument));
+    let counts = read_counts(machine, arguments, &names)?;
     let unusable = |error: kerf_planner::ConfigError| machine.ini.error(error.to_string());
     let allocation = LimitAllocation::new(machine, &**kinematics);
     let start = position_file::read(machine)?;
@@ -36,6 +50,12 @@ pub(super) fn load(
         Setup { machine, period, kinematics, allocation: &allocation, counts, start: &start };
     let (mut servo, planner, process_end) =
         Servo::new(part, &setup, estop_chain).map_err(unusable)?;
+    for ((_, stem, prefix), names) in NAMED_PINS.iter().zip(&names) {
+        for (number, name) in names.iter().enumerate() {
+            let pin = format!("{stem}-{number:02}");
+            part.named("motion").add_old_name(&pin, format!("motion.{prefix}-{name}"));
+        }
+    }
     let functions = &mut part.named("");
     functions.function(
         "motion-command-handler",
@@ -75,7 +95,12 @@ fn make_threads(
     Ok(servo)
 }
 
-fn read_counts(machine: &Machine, arguments: &mut Arguments) -> kerf_hal::Result<PinCounts> {
+/// `names` has the lists of [`NAMED_PINS`].
+fn read_counts(
+    machine: &Machine,
+    arguments: &mut Arguments,
+    names: &[Vec<String>; 5],
+) -> kerf_hal::Result<PinCounts> {
     // These arguments are accepted and ignored: every thread has floating point, every joint has
     // its unlock pins, and nothing uses shared memory.
     for accepted in ["base_thread_fp", "unlock_joints_mask", "key"] {
@@ -94,12 +119,16 @@ fn read_counts(machine: &Machine, arguments: &mut Arguments) -> kerf_hal::Result
     if arguments.integer("num_extrajoints", 0..=MAX_JOINTS as i64)?.is_some_and(|count| count > 0) {
         return Err(Diagnostic::error("Kerf has no extra joints (num_extrajoints)"));
     }
-    let mut count = |name, default| {
-        Ok::<_, Diagnostic>(arguments.integer(name, 0..=64)?.unwrap_or(default) as usize)
+    let mut count = |name, default: usize, lists: &[Vec<String>]| {
+        let given = arguments.integer(name, 0..=MAX_PINS as i64)?.map_or(default, |it| it as usize);
+        match lists.iter().map(Vec::len).fold(given, usize::max) {
+            count @ ..=MAX_PINS => Ok(count),
+            _ => Err(Diagnostic::error(format!("motmod takes up to {MAX_PINS} names in a list"))),
+        }
     };
     Ok(PinCounts {
-        digital: count("num_dio", 4)?,
-        analog: count("num_aio", 4)?,
-        errors: count("num_misc_error", 0)?,
+        digital: count("num_dio", 4, &names[..2])?,
+        analog: count("num_aio", 4, &names[2..4])?,
+        errors: count("num_misc_error", 0, &names[4..])?,
     })
 }

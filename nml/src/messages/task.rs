@@ -364,6 +364,8 @@ pub struct TaskStatus {
     pub modal: Option<Modal>,
     /// The diameter of the tool in the spindle.
     pub tool_diameter: f64,
+    /// The pocket that the tool table gives that tool; 0 if it has none.
+    pub tool_pocket: u32,
     /// The number of MDI lines in the queue.
     pub queued_mdi: u32,
     /// Lines that start with `/` are skipped.

@@ -44,6 +44,7 @@ impl Clients {
             program: activity.program_status(resources, port),
             modal: Some(modal),
             tool_diameter: resources.tooling.diameter_of(modal.tool),
+            tool_pocket: resources.tooling.pocket_of(modal.tool),
             queued_mdi: activity.queued_mdi(),
             block_delete: resources.switches.block_delete,
             optional_stop: resources.switches.optional_stop,

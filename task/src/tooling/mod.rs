@@ -114,6 +114,10 @@ impl Tooling {
         self.files.tools().get(tool).map_or(0.0, |row| row.diameter)
     }
 
+    pub fn pocket_of(&self, tool: u32) -> u32 {
+        self.files.tools().get(tool).map_or(0, |row| row.pocket)
+    }
+
     pub fn revision(&self) -> u64 {
         self.revision
     }
