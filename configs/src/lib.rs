@@ -5,6 +5,7 @@ pub mod bus;
 mod deprecated;
 mod halui_names;
 pub mod ini;
+pub mod iov2;
 pub mod ladder;
 pub mod machine;
 pub mod modbus;

@@ -3,6 +3,7 @@
 
 pub use kerf_types::hal::PinType;
 
+use crate::iov2::Iov2;
 use crate::machine::Machine;
 use crate::modbus::{Function, Map};
 
@@ -46,7 +47,12 @@ pub const DEVICE_IS_SILENT: &str = "device is silent";
 pub fn pins(component: &str, machine: &Machine) -> Option<Vec<RemotePin>> {
     let mut list = PinList::default();
     match component {
-        IOCONTROL => iocontrol(list.with_prefix("iocontrol.0")),
+        IOCONTROL => {
+            iocontrol(list.with_prefix("iocontrol.0"));
+            if Iov2::read(&machine.ini).is_some() {
+                iov2(&mut list);
+            }
+        }
         MANUAL_TOOL_CHANGE => manual_tool_change(list.with_prefix(MANUAL_TOOL_CHANGE)),
         HALUI => halui(&mut list, machine),
         _ => return None,
@@ -166,6 +172,21 @@ fn iocontrol(list: &mut PinList) {
         .output(Bit, "pallet-shuttle", "Asks for the pallets to be swapped (M30, M60)")
         .input(Bit, "pallet-shuttled", "They have been; true unless it is wired")
         .initial_value(1.0);
+}
+
+fn iov2(list: &mut PinList) {
+    list.output(Bit, "emc-abort", "The machine has been stopped")
+        .output(S32, "emc-reason", "Why it was stopped")
+        .input(Bit, "emc-abort-ack", "The changer has taken note; true unless it is wired")
+        .initial_value(1.0)
+        .output(Bit, "start-change", "An M6 begins, and has not moved anything yet")
+        .input(Bit, "start-change-ack", "The changer is ready for that")
+        .input(Bit, "toolchanger-fault", "The changer has a fault")
+        .input(S32, "toolchanger-reason", "The number of that fault")
+        .output(Bit, "toolchanger-fault-ack", "The fault has been read")
+        .output(Bit, "toolchanger-faulted", "There has been a fault, so M6 fails")
+        .input(Bit, "toolchanger-clear-fault", "Clears that, once the fault has gone")
+        .output(S32, "state", "0 idle, 1 preparing, 2 starting, 3 changing, 4 aborting");
 }
 
 fn manual_tool_change(list: &mut PinList) {

@@ -16,6 +16,8 @@ const WARNING_DELAY: f64 = 20.0;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Request {
     Prepare(ToolPlace),
+    /// iov2's warning that a change begins.
+    Start,
     Change(ToolPlace),
     Shuttle,
 }
@@ -25,6 +27,7 @@ impl Request {
     fn pins(self) -> (&'static str, &'static str) {
         match self {
             Request::Prepare(_) => ("iocontrol.0.tool-prepare", "iocontrol.0.tool-prepared"),
+            Request::Start => ("iocontrol.0.start-change", "iocontrol.0.start-change-ack"),
             Request::Change(_) => ("iocontrol.0.tool-change", "iocontrol.0.tool-changed"),
             Request::Shuttle => ("iocontrol.0.pallet-shuttle", "iocontrol.0.pallet-shuttled"),
         }
@@ -62,9 +65,32 @@ pub(crate) struct Changer {
     /// When the wait for the changer began, and whether the operator has been warned of it. The
     /// wait begins anew after the operator has had to act.
     waiting: Option<(f64, bool)>,
+    /// Each change must follow a [`Request::Start`].
+    pub starts_change: bool,
+    has_started: bool,
+    /// The fault that an iov2 changer has reported. No change can be made until it is cleared.
+    pub fault: Option<Diagnostic>,
+    /// A change has failed because of that fault.
+    pub has_failed: bool,
+    /// An iov2 changer has not acknowledged the last abort, so no request may begin.
+    pub awaits_abort_ack: bool,
 }
 
 impl Changer {
+    pub fn new(starts_change: bool) -> Changer {
+        Changer { starts_change, ..Changer::default() }
+    }
+
+    /// The value of iov2's `state` pin.
+    pub fn state(&self) -> i32 {
+        match self.requests.front().filter(|_| self.stage == Stage::AwaitAck) {
+            Some((_, Request::Prepare(_))) => 1,
+            Some((_, Request::Start)) => 2,
+            Some((_, Request::Change(_))) => 3,
+            Some((_, Request::Shuttle)) | None => 0,
+        }
+    }
+
     pub fn request(&mut self, ticket: Ticket, request: Request) -> Answer {
         if self.requests.len() == MAX_WAITING {
             return Answer::refused("too many requests are waiting for the tool changer");
@@ -89,6 +115,7 @@ impl Changer {
 ));
             self.set_tool(None);
         }
+        self.has_started = false;
         let keep = usize::from(self.stage == Stage::Release);
         for ticket in self.requests.drain(keep..).filter_map(|(ticket, _)| ticket) {
             port.answer(ticket, answer.clone());
@@ -100,14 +127,16 @@ impl Changer {
 
     /// Warns of a changer that does not answer, and fails its request after `timeout` seconds.
     pub fn check_timeout(&mut self, port: &mut Port, awaits_operator: bool, timeout: Option<f64>) {
-        let active =
-            self.requests.front().filter(|_| self.stage == Stage::AwaitAck && !awaits_operator);
+        let is_blocked = self.stage == Stage::Idle && self.awaits_abort_ack;
+        let is_waiting = is_blocked || (self.stage == Stage::AwaitAck && !awaits_operator);
+        let active = self.requests.front().filter(|_| is_waiting);
         let Some(&(_, request)) = active else { return self.waiting = None };
         let (since, has_warned) = self.waiting.get_or_insert((port.now(), false));
         let seconds = port.now() - *since;
         let what = if request == Request::Shuttle { "pallet shuttle" } else { "tool changer" };
         let silence = || format!("the {what} has not answered for {seconds:.0} s: is it jammed?");
-        let hint = || format!("Kerf waits for the pin {}", request.pins().1);
+        let pin = if is_blocked { "iocontrol.0.emc-abort-ack" } else { request.pins().1 };
+        let hint = || format!("Kerf waits for the pin {pin}");
         if timeout.is_some_and(|timeout| seconds > timeout) {
             self.cancel_requests(
                 port,
@@ -130,9 +159,12 @@ impl Changer {
             .front()
             .filter(|_| self.stage == Stage::AwaitAck)
             .map(|(_, request)| request.pins().0);
-        for request in
-            [Request::Prepare(self.on_pins), Request::Change(self.on_pins), Request::Shuttle]
-        {
+        for request in [
+            Request::Prepare(self.on_pins),
+            Request::Start,
+            Request::Change(self.on_pins),
+            Request::Shuttle,
+        ] {
             pins.set(request.pins().0, active == Some(request.pins().0));
         }
         pins.set("iocontrol.0.tool-prep-number", self.on_pins.number);
@@ -176,8 +208,22 @@ impl Changer {
         let &(ticket, request) = self.requests.front()?;
         let applied = self.version.is_some_and(|version| pins.is_applied(version));
         match (self.stage, request) {
+            (Stage::Idle | Stage::Setup | Stage::AwaitAck, Request::Start | Request::Change(_))
+                if self.fault.is_some() =>
+            {
+                self.cancel_requests(port, &Answer::Failed(self.fault.clone()?));
+                self.has_failed = true;
+                Some(Stage::Idle)
+            }
+            // A fault ends the wait for a tool. It is the M6 that then fails.
+            (Stage::AwaitAck, Request::Prepare(_)) if self.fault.is_some() => Some(Stage::Release),
+            (Stage::Idle, _) if self.awaits_abort_ack => None,
             (Stage::Idle, Request::Change(place)) if self.prepared != Some(place) => {
                 self.requests.push_front((None, Request::Prepare(place)));
+                Some(Stage::Idle)
+            }
+            (Stage::Idle, Request::Change(_)) if self.starts_change && !self.has_started => {
+                self.requests.push_front((None, Request::Start));
                 Some(Stage::Idle)
             }
             (Stage::Idle, Request::Prepare(place)) => {
@@ -189,7 +235,9 @@ impl Changer {
             (Stage::AwaitAck, _) if applied && pins.bit(request.pins().1) => {
                 match request {
                     Request::Prepare(place) => self.prepared = Some(place),
+                    Request::Start => self.has_started = true,
                     Request::Change(_) => {
+                        self.has_started = false;
                         self.set_tool(Some(self.on_pins.number));
                         self.taken_from = self.on_pins;
                         (self.prepared, self.on_pins) = (None, ToolPlace::default());

@@ -4,17 +4,20 @@
 
 mod changer;
 mod halui;
+mod iov2;
 mod manual;
 mod modbus;
 mod pins;
 mod screen;
 
+use kerf_configs::iov2::Iov2;
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{Answer, Command, IoCommand, IoStatus, MachineState, Movement, Status};
 use kerf_nml::{Boot, Port, Process, Role, Ticket};
 
 use crate::changer::{Changer, Request};
 use crate::halui::Halui;
+use crate::iov2::Handshakes;
 use crate::manual::ManualChange;
 use crate::modbus::Modbus;
 use crate::pins::Pins;
@@ -43,6 +46,7 @@ pub struct Io {
     flood: bool,
     lube: bool,
     changer: Changer,
+    iov2: Option<Handshakes>,
     manual: ManualChange,
     tool_change_timeout: Option<f64>,
     halui: Halui,
@@ -70,6 +74,7 @@ struct MotionSnapshot {
 impl Io {
     /// Creates the process in e-stop, with all outputs off. It opens no Modbus device.
     pub fn new(machine: &Machine) -> Io {
+        let iov2 = Iov2::read(&machine.ini).filter(|iov2| iov2.has_handshakes);
         Io {
             pins: Pins::default(),
             enabled: false,
@@ -77,7 +82,8 @@ impl Io {
             mist: false,
             flood: false,
             lube: false,
-            changer: Changer::default(),
+            changer: Changer::new(iov2.as_ref().is_some_and(|iov2| iov2.starts_change)),
+            iov2: iov2.as_ref().map(Handshakes::new),
             manual: ManualChange::default(),
             tool_change_timeout: machine.jobs.tool_change_timeout,
             halui: Halui::new(machine),
@@ -115,6 +121,7 @@ impl Io {
     fn abort(&mut self, port: &mut Port) {
         (self.mist, self.flood) = (false, false);
         self.changer.abort(port);
+        self.iov2.iter_mut().for_each(|iov2| iov2.has_stopped = true);
     }
 
     fn estop(&mut self, port: &mut Port) {
@@ -175,7 +182,10 @@ impl Process for Io {
         );
         let changes = matches!(
             command,
-            IoCommand::PrepareTool(_) | IoCommand::ChangeTool(_) | IoCommand::ShuttlePallets
+            IoCommand::PrepareTool(_)
+                | IoCommand::ChangeTool(_)
+                | IoCommand::ShuttlePallets
+                | IoCommand::StartToolChange
         );
         if (starts || changes) && !self.enabled {
             return Answer::refused("the machine is in e-stop");
@@ -198,6 +208,12 @@ impl Process for Io {
                 return self.changer.request(ticket, Request::Change(place));
             }
             IoCommand::ShuttlePallets => return self.changer.request(ticket, Request::Shuttle),
+            IoCommand::StartToolChange if self.changer.starts_change => {
+                return self.changer.request(ticket, Request::Start);
+            }
+            IoCommand::StartToolChange => {
+                return Answer::refused("the changer has no start-change pin");
+            }
             IoCommand::ConfirmToolChange if self.manual.confirm() => {}
             IoCommand::ConfirmToolChange => return Answer::refused("no tool change is waiting"),
         }
@@ -215,13 +231,18 @@ impl Process for Io {
         pins.set("iocontrol.0.coolant-flood", self.flood);
         pins.set("iocontrol.0.lube", self.lube);
         self.changer.check_timeout(port, self.manual.awaited.is_some(), self.tool_change_timeout);
+        self.iov2.iter_mut().for_each(|iov2| iov2.read(pins, &mut self.changer));
         self.changer.tick(pins, port);
+        self.iov2
+            .iter_mut()
+            .for_each(|iov2| iov2.write(pins, port, &mut self.changer, self.enabled));
         self.manual.tick(pins, port);
         self.halui.tick(pins, port, &status);
         self.screen.tick(pins, port, &status);
         self.modbus.iter_mut().for_each(|modbus| modbus.tick(pins, port));
         let version = pins.publish(port);
         self.changer.published(version);
+        self.iov2.iter_mut().for_each(|iov2| iov2.published(version));
         let applied = |carried_by: &mut Option<u64>| {
             pins.is_applied(*carried_by.get_or_insert(version)) || self.motion.is_none()
         };

@@ -80,7 +80,6 @@ fn unsupported(entry: &Entry) -> Option<&'static str> {
         ("TRAJ", "TPMOD") if program != "tpmod" => Some("a planner module"),
         ("EMCMOT", "HOMEMOD") if program != "homemod" => Some("a homing module"),
         ("EMCIO", "DB_PROGRAM") => Some("a tool database program"),
-        ("EMCIO", "EMCIO") if program == "iov2" => Some("the second tool-changer protocol"),
         ("TASK", "INTERPRETER") => Some("another interpreter"),
         (section, "OFFSET_AV_RATIO")
             if section.starts_with("AXIS_") && entry.number() != Ok(0.0) =>

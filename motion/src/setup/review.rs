@@ -5,6 +5,7 @@ mod unserved;
 
 use std::collections::BTreeSet;
 
+use kerf_configs::iov2::Iov2;
 use kerf_configs::machine::Machine;
 use kerf_hal::{Hal, LeftOut, UnservedPin, WiringAnalysis};
 use kerf_types::Diagnostic;
@@ -187,6 +188,12 @@ impl<'a> Review<'a> {
                 "without a changer, add `net prepare iocontrol.0.tool-prepare => iocontrol.0.tool-prepared`",
             ),
         ];
+        if let Some(iov2) = Iov2::read(&self.machine.ini).filter(|iov2| iov2.has_handshakes) {
+            let effect = "after a stop, T and M6 can never begin";
+            waits.push(("iocontrol.0.emc-abort-ack".to_owned(), effect, ""));
+            let start = ("iocontrol.0.start-change-ack".to_owned(), "M6 can never begin", "");
+            waits.extend(iov2.starts_change.then_some(start));
+        }
         for number in 0..self.machine.spindles.len() {
             let effect = "a cut would wait for the spindle for ever";
             waits.push((

@@ -1,5 +1,6 @@
 //! Simulates a machine whose HAL files drive real hardware.
 
+use kerf_configs::iov2::Iov2;
 use kerf_configs::machine::{Homing, Machine};
 use kerf_hal::Hal;
 use kerf_servo::kinematics;
@@ -8,6 +9,8 @@ use kerf_types::Diagnostic;
 use super::{Builder, Loaded, Purpose, basic_sim};
 
 const INDEXER: &str = "net J#:unlock joint.#.unlock => joint.#.is-unlocked\n";
+const START_CHANGE: &str =
+    "net start-change iocontrol.0.start-change => iocontrol.0.start-change-ack\n";
 
 /// Loads the controller and the kinematics as they are in `real`, which is the machine's own HAL.
 /// The rest is ideal: motors, e-stop chain, tool changer and spindle. Each joint homes in place. The
@@ -32,6 +35,7 @@ pub fn load_simulated(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnosti
         &basic_sim::motors(&machine),
         &basic_sim::for_each_joint(&machine, INDEXER),
         &basic_sim::peripherals(false, true),
+        if Iov2::read(&machine.ini).is_some() { START_CHANGE } else { "" },
     ];
     let (mut builder, mut shell) = Builder::new(&machine, Purpose::Rehearse)?;
     shell.run_text("the stand-in", &script.concat(), &mut builder)?;

@@ -43,6 +43,8 @@ pub enum IoCommand {
     ConfirmToolChange,
     /// Nobody knows which tool is in the spindle, until `SetTool` says.
     ForgetTool,
+    /// Done once an iov2 changer is ready for an M6 to begin its moves.
+    StartToolChange,
 }
 
 /// A tool, and where the changer finds it.

@@ -1,5 +1,6 @@
 //! The actions for each canonical command, with the checks and the waits that must come before it.
 
+use kerf_configs::iov2::Iov2;
 use kerf_configs::machine::Machine;
 use kerf_nml::messages::{
     FeedControls, IoCommand, MotionStatus, Output, PathMove, ProgramStep, SpindleSetting,
@@ -27,6 +28,8 @@ pub(super) struct Constraints {
     has_feedback: bool,
     /// Nothing but the program can have started the spindle.
     owns_spindle: bool,
+    /// The changer must be told of each M6 before that stops the spindle or moves anything.
+    starts_change: bool,
 }
 
 /// What the commands so far oblige a later one to wait for.
@@ -57,7 +60,17 @@ impl Constraints {
                 || motion.wired.spindle_feedback
                 || motion.wired.spindle_encoder,
             owns_spindle: !translate::spindle_is_external(&motion.wired),
+            starts_change: Iov2::read(&machine.ini).is_some_and(|iov2| iov2.starts_change),
         }
+    }
+
+    /// The index of the command before which the changer must be told of a block's tool change.
+    pub fn start_of_change(&self, block: &[kerf_rs274::Command]) -> Option<usize> {
+        let is_change = |canon: &Canon| matches!(canon, Canon::ChangeTool(_));
+        let acts =
+            |canon: &Canon| is_change(canon) || matches!(canon, Canon::Spindle(_) | Canon::Move(_));
+        let must_tell = self.starts_change && block.iter().any(|command| is_change(&command.canon));
+        must_tell.then(|| block.iter().position(|command| acts(&command.canon)))?
     }
 }
 

@@ -208,7 +208,8 @@ impl ReadAhead {
             Some(_) => rs274::Step::More,
         };
         let progress = interpreter.progress();
-        for rs274::Command { block, line, file, canon } in commands.drain(..) {
+        let start_of_change = self.constraints.start_of_change(&commands);
+        for (at, rs274::Command { block, line, file, canon }) in commands.drain(..).enumerate() {
             if self.is_instructed {
                 self.source.block = block;
                 if canon == Canon::End {
@@ -217,6 +218,9 @@ impl ReadAhead {
             } else {
                 self.source = Source { block, line, file, progress, sequence: self.sequence };
                 self.sequence.count(&canon);
+            }
+            if start_of_change == Some(at) {
+                self.bust_queue(QueueBuster::Io(IoCommand::StartToolChange));
             }
             self.add(canon).map_err(|error| {
                 error.in_file(self.source.file.as_deref().unwrap_or_default()).at_line(line, "")
