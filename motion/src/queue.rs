@@ -53,9 +53,9 @@ impl Queue {
             machine.units,
             machine.joints.iter().map(|joint| joint.scale).collect(),
         );
-        let linkage = (!kinematics.is_cartesian(allocation.joints.len())).then(|| Linkage {
+        let linkage = (!kinematics.is_cartesian(machine.kinematic_joints())).then(|| Linkage {
             kinematics,
-            limits: allocation.joints.clone(),
+            limits: allocation.kinematic_joints().to_vec(),
             scales,
         });
         Queue {

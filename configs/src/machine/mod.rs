@@ -46,6 +46,9 @@ pub struct Machine {
     pub axes: Vec<MachineAxis>,
     /// The joints, by number.
     pub joints: Vec<Joint>,
+    /// How many of the last joints are left out of the kinematics: `num_extrajoints` in
+    /// `[EMCMOT]EMCMOT`.
+    pub extra_joints: usize,
     /// The spindles, by number. There is at least one.
     pub spindles: Vec<Spindle>,
     /// The settings of `[TRAJ]` for the planner.
@@ -205,6 +208,7 @@ impl Machine {
             operator: Operator::read(&ini, units, &joints)?,
             jobs: Jobs::read(&ini, units)?,
             axes,
+            extra_joints: read_extra_joints(&ini, joints.len())?,
             joints,
             spindles: read_spindles(&ini)?,
             trajectory,
@@ -217,6 +221,11 @@ impl Machine {
     /// The letters of the machine's axes, in the order XYZABCUVW.
     pub fn axis_names(&self) -> Vec<Axis> {
         self.axes.iter().map(|axis| axis.axis).collect()
+    }
+
+    /// How many joints the kinematics drive. They come first.
+    pub fn kinematic_joints(&self) -> usize {
+        self.joints.len() - self.extra_joints
     }
 
     /// The path that a key names, relative to the INI's folder; `None` if the key is absent or
@@ -233,6 +242,16 @@ fn read_coordinates(ini: &Ini) -> Result<Vec<Axis>, Diagnostic> {
     let axes: Option<Vec<Axis>> = letters.map(Axis::from_letter).collect();
     axes.filter(|axes| !axes.is_empty())
         .ok_or_else(|| entry.invalid("letters from X Y Z A B C U V W"))
+}
+
+fn read_extra_joints(ini: &Ini, joints: usize) -> Result<usize, Diagnostic> {
+    let Some(entry) = ini.get("EMCMOT", "EMCMOT") else { return Ok(0) };
+    let mut words = entry.word().split_whitespace();
+    let given = words.find_map(|word| word.strip_prefix("num_extrajoints="));
+    let count = given.map_or(Some(0), |count| count.parse().ok()).filter(|count| *count < joints);
+    count.ok_or_else(|| {
+        entry.error(format!("num_extrajoints must be less than the {joints} joints"))
+    })
 }
 
 fn read_axes(

@@ -30,6 +30,8 @@ pub(crate) struct Flags {
     pub has_drivers: AtomicBool,
     /// The most nanoseconds by which a cycle has been late since [`Stalls::take`].
     longest_stall: AtomicU64,
+    /// The nanoseconds between the starts of the servo thread's last two cycles.
+    last_servo_period: AtomicU64,
 }
 
 /// Tells the motion controller when one of HAL's threads has stalled.
@@ -39,6 +41,11 @@ impl Stalls {
     /// The most seconds by which any thread's cycle has been late since the last call.
     pub fn take(&self) -> f64 {
         self.0.longest_stall.swap(0, Ordering::Relaxed) as f64 / 1e9
+    }
+
+    /// The nanoseconds between the starts of the servo thread's last two cycles.
+    pub fn last_servo_period(&self) -> u64 {
+        self.0.last_servo_period.load(Ordering::Relaxed)
     }
 }
 
@@ -132,6 +139,9 @@ impl Runner {
         }
         let (began, period) = (clock(), (self.period * 1e9) as u64);
         let gap = began.saturating_sub(self.last_began.replace(began).unwrap_or(began));
+        if self.name == "servo-thread" {
+            self.flags.last_servo_period.store(gap, Ordering::Relaxed);
+        }
         if gap > 2 * period {
             self.flags.longest_stall.fetch_max(gap - period, Ordering::Relaxed);
         }

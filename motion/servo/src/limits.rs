@@ -22,6 +22,8 @@ pub struct LimitAllocation {
     pub axes: Vec<(Axis, Limits)>,
     /// The limits for each joint's moves, by joint number.
     pub joints: Vec<Limits>,
+    /// How many of the joints the kinematics drive.
+    kinematic_joints: usize,
     /// The limits for each joint's compensation; `None` for a joint without any.
     pub(crate) compensation: Vec<Option<Limits>>,
 }
@@ -41,12 +43,13 @@ impl LimitAllocation {
             .enumerate()
             .map(|(number, joint)| split_limits(joint, axis_limits(number)));
         let (joints, compensation): (Vec<_>, Vec<_>) = shares.unzip();
+        let kinematic_joints = machine.kinematic_joints();
         let axes = machine.axes.iter().map(|axis| {
             let copies =
                 (0..joints.len()).filter(|&joint| kinematics.axis_of(joint) == Some(axis.axis));
             let mut limits = copies.fold(axis.limits, |limits, joint| limits.and(joints[joint]));
-            if !kinematics.is_cartesian(joints.len()) {
-                limits = fill_from_weakest_joint(limits, &joints);
+            if !kinematics.is_cartesian(kinematic_joints) {
+                limits = fill_from_weakest_joint(limits, &joints[..kinematic_joints]);
             }
             if !axis.axis.is_rotary() {
                 limits.velocity =
@@ -57,7 +60,12 @@ impl LimitAllocation {
             }
             (axis.axis, limits)
         });
-        LimitAllocation { axes: axes.collect(), joints, compensation }
+        LimitAllocation { axes: axes.collect(), joints, kinematic_joints, compensation }
+    }
+
+    /// The limits of the joints that the kinematics drive.
+    pub fn kinematic_joints(&self) -> &[Limits] {
+        &self.joints[..self.kinematic_joints]
     }
 
     /// The planner's settings for these limits and a servo period in seconds.
@@ -68,11 +76,13 @@ impl LimitAllocation {
         period: f64,
     ) -> Config {
         let mut config = Config::new(period);
-        config.linkage = (!kinematics.is_cartesian(self.joints.len())).then(|| {
+        config.linkage = (!kinematics.is_cartesian(self.kinematic_joints)).then(|| {
             let kinematics = kinematics.clone();
             Linkage {
                 joints: Arc::new(move |pose| Some(Pose(*kinematics.inverse(pose)?.first_chunk()?))),
-                limits: std::array::from_fn(|joint| self.joints.get(joint).map(planner_limits)),
+                limits: std::array::from_fn(|joint| {
+                    self.kinematic_joints().get(joint).map(planner_limits)
+                }),
             }
         });
         for (axis, limits) in &self.axes {

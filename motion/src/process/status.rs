@@ -32,7 +32,7 @@ impl Motion {
             estops: snapshot.estops,
             fault: snapshot.fault.map(|fault| fault.to_string()),
             axes: self.machine.axis_names(),
-            cartesian: self.kinematics.is_cartesian(self.machine.joints.len()),
+            cartesian: self.kinematics.is_cartesian(self.machine.kinematic_joints()),
             kinematics: self
                 .kinematics
                 .switch()

@@ -116,8 +116,10 @@ fn read_counts(
             return Err(Diagnostic::error(format!("{name} is {given}, but {key} is {count}")));
         }
     }
-    if arguments.integer("num_extrajoints", 0..=MAX_JOINTS as i64)?.is_some_and(|count| count > 0) {
-        return Err(Diagnostic::error("Kerf has no extra joints (num_extrajoints)"));
+    let extra = arguments.integer("num_extrajoints", 0..=MAX_JOINTS as i64)?;
+    if let Some(given) = extra.filter(|&given| given as usize != machine.extra_joints) {
+        return Err(Diagnostic::error(format!("the INI does not have {given} extra joints"))
+            .with_hint(format!("write `EMCMOT = motmod num_extrajoints={given}` in [EMCMOT]")));
     }
     let mut count = |name, default: usize, lists: &[Vec<String>]| {
         let given = arguments.integer(name, 0..=MAX_PINS as i64)?.map_or(default, |it| it as usize);

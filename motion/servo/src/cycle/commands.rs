@@ -112,6 +112,7 @@ impl Servo {
     }
 
     fn home(&mut self, command_id: CommandId, joint: Option<u8>) -> CommandResult {
+        self.require_extra_joints_at_rest()?;
         let homing = Homing::start(&self.drives.joints, joint)?;
         self.admit_homing(homing.first_moves(&self.drives.joints))?;
         self.drives.joints.iter_mut().for_each(|joint| joint.jog.prepare(joint.position, false));
@@ -121,6 +122,7 @@ impl Servo {
 
     fn unhome(&mut self, number: Option<u8>) -> Result<(), Reason> {
         self.require_idle()?;
+        self.require_extra_joints_at_rest()?;
         let joints = match number.map(usize::from) {
             Some(number) => {
                 self.drives.joints.get_mut(number..=number).ok_or("there is no such joint")?

@@ -9,8 +9,10 @@ use kerf_planner::{ConfigError, Goal};
 use kerf_types::{Axis, LengthUnit, MachineUnits, Pose};
 
 use super::Setup;
+use super::extra_joint::ExtraJoint;
 use super::handwheel::Handwheel;
 use super::jog::JogControl;
+use super::jog_pins::JogPins;
 use super::joint::Joint;
 use super::pins::MotionPins;
 use super::spindle::Spindle;
@@ -29,6 +31,8 @@ pub(super) struct AxisDrive {
     pub axis: Axis,
     pub jog: JogControl,
     position: Pin<f64>,
+    jog_velocity: Pin<f64>,
+    jog_pins: JogPins,
 }
 
 pub(super) struct Drives {
@@ -41,7 +45,8 @@ pub(super) struct Drives {
     pub pins: MotionPins,
     pub kinematics: Arc<dyn Kinematics>,
     pub is_cartesian: bool,
-    joint_limits: Vec<Limits>,
+    /// The limits of the joints that the kinematics drive. Any joints after those are extra.
+    pub joint_limits: Vec<Limits>,
     /// The first guess of the forward kinematics until the machine is homed.
     home: Pose,
     /// The last pose under each type of switchable kinematics, as the first guess after a switch
@@ -74,7 +79,11 @@ impl Drives {
                 start[number],
             )
         });
-        let joints = joints.collect::<Result<_, _>>()?;
+        let mut joints: Vec<Joint> = joints.collect::<Result<_, _>>()?;
+        for (number, joint) in joints.iter_mut().enumerate().skip(machine.kinematic_joints()) {
+            let part = &mut part.named(format!("joint.{number}"));
+            joint.extra = Some(ExtraJoint::new(part, period, &allocation.joints[number])?);
+        }
         let axes = allocation.axes.iter().map(|&(axis, limits)| {
             let part = &mut part.named(format!("axis.{}", axis.letter().to_ascii_lowercase()));
             let jog =
@@ -83,6 +92,8 @@ impl Drives {
                 axis,
                 jog,
                 position: part.output("pos-cmd", "Commanded position of the axis"),
+                jog_velocity: part.output("teleop-vel-cmd", "The velocity of the axis's jog"),
+                jog_pins: JogPins::new(part, "teleop"),
             })
         });
         let axes = axes.collect::<Result<_, _>>()?;
@@ -115,8 +126,8 @@ impl Drives {
                 .collect(),
             pins: MotionPins::new(part, counts),
             pose: kinematics.forward(start, &home).unwrap_or(home),
-            is_cartesian: kinematics.is_cartesian(machine.joints.len()),
-            joint_limits: allocation.joints.clone(),
+            is_cartesian: kinematics.is_cartesian(machine.kinematic_joints()),
+            joint_limits: allocation.kinematic_joints().to_vec(),
             home,
             last_pose_by_type: [home; TYPES],
             has_pose: false,
@@ -178,7 +189,7 @@ impl Drives {
     /// Whether the kinematics' pins have changed, so that the pose no longer fits the joints.
     pub fn has_new_geometry(&self) -> bool {
         let fits = |wanted: JointPositions| {
-            (0..self.joints.len()).all(|joint| {
+            (0..self.joint_limits.len()).all(|joint| {
                 (wanted[joint] + self.skew[joint] - self.joints_at_pose[joint]).abs()
                     < SKEW_TOLERANCE
             })
@@ -203,7 +214,8 @@ impl Drives {
     }
 
     fn positions(&self) -> JointPositions {
-        std::array::from_fn(|number| self.joints.get(number).map_or(0.0, |joint| joint.position))
+        let kinematic = &self.joints[..self.joint_limits.len()];
+        std::array::from_fn(|number| kinematic.get(number).map_or(0.0, |joint| joint.position))
     }
 
     /// The pose that the feedback gives.
@@ -246,7 +258,7 @@ impl Drives {
         }
         let wanted = self.kinematics.inverse(&self.pose).ok_or(UNREACHABLE)?;
         let homed = self.is_homed();
-        for (number, joint) in self.joints.iter_mut().enumerate() {
+        for (number, joint) in self.joints.iter_mut().enumerate().take(self.joint_limits.len()) {
             self.skew[number] = joint.position - wanted[number];
             joint.jog.prepare(joint.position, false);
         }
@@ -263,7 +275,11 @@ impl Drives {
 
     pub fn is_skewed(&self) -> bool {
         self.is_homed()
-            && self.skew.iter().take(self.joints.len()).any(|skew| skew.abs() > SKEW_TOLERANCE)
+            && self
+                .skew
+                .iter()
+                .take(self.joint_limits.len())
+                .any(|skew| skew.abs() > SKEW_TOLERANCE)
     }
 
     pub fn set_tool_offset(&mut self, offset: Pose) {
@@ -283,11 +299,14 @@ impl Drives {
                 .joints
                 .iter()
                 .zip(self.skew)
+                .take(self.joint_limits.len())
                 .all(|(joint, skew)| !wanted(skew) && joint.jog.jogger.at_rest())
         {
             return true;
         }
-        for (joint, skew) in self.joints.iter_mut().zip(&mut self.skew) {
+        for (joint, skew) in
+            self.joints.iter_mut().zip(&mut self.skew).take(self.joint_limits.len())
+        {
             let target = joint.position - *skew;
             let goal = if brake {
                 Goal::STOP
@@ -308,7 +327,8 @@ impl Drives {
                 .kinematics
                 .inverse(&pose)
                 .ok_or("the path leads to a pose that the machine cannot take")?;
-            for (number, joint) in self.joints.iter_mut().enumerate() {
+            for (number, joint) in self.joints.iter_mut().enumerate().take(self.joint_limits.len())
+            {
                 joint.position = wanted[number] + self.skew[number];
                 self.joints_at_pose[number] = joint.position;
             }
@@ -331,7 +351,10 @@ impl Drives {
             .iter_mut()
             .for_each(|spindle| spindle.write(self.pose[Axis::X], spindle_override));
         for drive in &self.axes {
-            drive.position.set(self.pose[drive.axis] / self.units.scale(drive.axis));
+            let (position, scale) = (self.pose[drive.axis], self.units.scale(drive.axis));
+            drive.position.set(position / scale);
+            drive.jog_velocity.set(drive.jog.jogger.velocity() / scale);
+            drive.jog_pins.write(&drive.jog, position, scale);
         }
     }
 }

@@ -109,6 +109,15 @@ impl JogControl {
         }
     }
 
+    /// Where a jog that is under way is to end, and its speed. A held jog has no end but its limit,
+    /// so its present position stands for that.
+    pub fn aim(&self) -> Option<(f64, f64)> {
+        self.active.then(|| match self.goal {
+            Goal::Position { speed, .. } => (self.target(), speed),
+            Goal::Velocity(velocity) => (self.jogger.position(), velocity.abs()),
+        })
+    }
+
     /// Renews the lease of a held jog. Returns false if there is none.
     pub fn renew(&mut self) -> bool {
         self.lease.as_mut().map(|lease| *lease = JOG_LEASE).is_some()

@@ -6,14 +6,19 @@ use kerf_planner::{ConfigError, Jogger};
 use kerf_types::motion::JointStatus;
 
 use super::compensation::Compensation;
+use super::extra_joint::ExtraJoint;
 use super::handwheel::Handwheel;
 use super::jog::JogControl;
+use super::jog_pins::JogPins;
 use crate::limits::planner_limits;
 
 pub(super) struct Joint {
     pub config: machine::Joint,
     pub pins: Pins,
     pub jog: JogControl,
+    jog_pins: JogPins,
+    /// What moves the joint once it is homed, if the kinematics do not.
+    pub extra: Option<ExtraJoint>,
     compensation: Option<Compensation>,
     /// The commanded position, in millimetres or degrees.
     pub position: f64,
@@ -41,6 +46,7 @@ pub(super) struct Pins {
     motor_command: Pin<f64>,
     motor_feedback: Pin<f64>,
     position: Pin<f64>,
+    coarse_position: Pin<f64>,
     actual: Pin<f64>,
     velocity: Pin<f64>,
     acceleration: Pin<f64>,
@@ -102,6 +108,7 @@ impl Pins {
             motor_command: pins.output("motor-pos-cmd", "Commanded position of the motor"),
             motor_feedback: pins.input("motor-pos-fb", "Measured position of the motor"),
             position: pins.output("pos-cmd", "Commanded position of the joint"),
+            coarse_position: pins.output("coarse-pos-cmd", "The same as `pos-cmd`"),
             actual: pins.output("pos-fb", "Measured position of the joint"),
             velocity: pins.output("vel-cmd", "Commanded velocity"),
             acceleration: pins.output("acc-cmd", "Commanded acceleration"),
@@ -153,6 +160,8 @@ impl Joint {
         Ok(Joint {
             pins: Pins::new(part, number, config.active),
             jog: JogControl::new(period, moves, Handwheel::new(part, config.scale))?,
+            jog_pins: JogPins::new(part, "free"),
+            extra: None,
             compensation: filter.map(|filter| Compensation::new(config, filter)),
             config: config.clone(),
             position,
@@ -301,7 +310,13 @@ impl Joint {
     }
 
     fn is_following(&self) -> bool {
-        self.following_error.abs() <= self.following_limit()
+        // The feedback of a homed extra joint is HAL's to watch.
+        self.follows_posthome() || self.following_error.abs() <= self.following_limit()
+    }
+
+    /// Whether it is an extra joint that its `posthome-cmd` pin has taken over.
+    pub fn follows_posthome(&self) -> bool {
+        self.extra.is_some() && self.homed
     }
 
     /// Latches, or clears, the pins that say which joint turned the machine off.
@@ -333,6 +348,8 @@ impl Joint {
         pins.motor_command.set((self.position + self.correction() + self.motor_offset) * unit);
         pins.enable.set(enabled && self.config.active);
         pins.position.set(self.position * unit);
+        pins.coarse_position.set(self.position * unit);
+        self.jog_pins.write(&self.jog, self.position, self.config.scale);
         pins.actual.set(self.actual * unit);
         pins.velocity.set(velocity * unit);
         pins.motor_offset.set(self.motor_offset * unit);

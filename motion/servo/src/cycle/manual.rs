@@ -58,7 +58,8 @@ impl Servo {
         let is_moved = |number: usize| match target {
             JogTarget::Joint(joint) => usize::from(joint) == number,
             JogTarget::Axis(axis) => {
-                drives.kinematics.axis_of(number).is_none_or(|own| own == axis)
+                drives.joints[number].extra.is_none()
+                    && drives.kinematics.axis_of(number).is_none_or(|own| own == axis)
             }
         };
         let mut homed = true;
@@ -69,6 +70,12 @@ impl Servo {
                 return Err(Reason::of_joint(
                     number,
                     "is a locking indexer, which only G0 can move",
+                ));
+            }
+            if joint.follows_posthome() {
+                return Err(Reason::of_joint(
+                    number,
+                    "is an extra joint, which HAL moves once it is homed",
                 ));
             }
             homed &= joint.homed;

@@ -44,6 +44,7 @@ pub(super) struct MotionPins {
     pub feeds: [(Pin<f64>, f64); 4],
     pub feed_in_program_units: Pin<f64>,
     pub tool_offset: [Pin<f64>; AXES],
+    pub last_period: (Pin<u32>, Pin<f64>),
     pub digital_in: Vec<Pin<bool>>,
     pub analog_in: Vec<Pin<f64>>,
     pub other_errors: Vec<Pin<bool>>,
@@ -57,6 +58,7 @@ impl MotionPins {
     pub fn new(part: &mut ComponentBuilder, counts: PinCounts) -> MotionPins {
         let part = &mut part.named("motion");
         part.add_old_name("in-position", "motion.motion-inpos");
+        part.output::<bool>("tp-reverse", "Always false, because no path runs backwards");
         let numbered =
             |name: &'static str, count| (0..count).map(move |number| format!("{name}-{number:02}"));
         MotionPins {
@@ -102,6 +104,10 @@ impl MotionPins {
                     "The tool offset in force",
                 )
             }),
+            last_period: (
+                part.output("servo.last-period", "Nanoseconds since the servo cycle before"),
+                part.output("servo.last-period-ns", "The same"),
+            ),
             digital_in: numbered("digital-in", counts.digital)
                 .map(|name| part.input(&name, "For M66 P"))
                 .collect(),

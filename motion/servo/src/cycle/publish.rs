@@ -44,6 +44,9 @@ impl Servo {
         self.drives.write(self.enabled, self.overrides.spindle);
         let (drives, pins, movement) = (&self.drives, &self.drives.pins, self.movement());
         let ((at_rest, speed, distance_to_go), homed) = (self.progress(), drives.is_homed());
+        let last_period = self.stalls.last_servo_period() as f64;
+        pins.last_period.0.set(last_period as u32);
+        pins.last_period.1.set(last_period);
         pins.enabled.set(self.enabled);
         pins.all_homed.set(homed);
         pins.in_position.set(at_rest);

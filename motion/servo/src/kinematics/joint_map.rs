@@ -21,7 +21,7 @@ impl JointMap {
         letters: &str,
         computed: &'static [Axis],
     ) -> kerf_hal::Result<JointMap> {
-        let count = machine.joints.len();
+        let count = machine.kinematic_joints();
         let coordinates: Option<Vec<Axis>> = letters
             .chars()
             .filter(|letter| !letter.is_whitespace())
@@ -33,7 +33,10 @@ impl JointMap {
         if coordinates.len() < count {
             return Err(Diagnostic::error(format!(
                 "`{letters}` names fewer axes than the {count} joints of the INI"
-            )));
+            ))
+            .with_hint(
+                "joints that no axis moves are counted by num_extrajoints in [EMCMOT]EMCMOT",
+            ));
         }
         if count > AXES && !computed.is_empty() {
             return Err(Diagnostic::error(format!("these kinematics drive at most {AXES} joints")));
