@@ -5,6 +5,7 @@
 
 mod deprecated;
 mod hal_diagnostics;
+mod ini_pins;
 mod io_pins;
 mod position_file;
 mod preference_saver;

@@ -73,6 +73,18 @@ impl Queue {
         }
     }
 
+    /// Goes on with another planner and other limits. No move may be waiting.
+    pub fn retune(
+        &mut self,
+        planner: Planner,
+        machine: &Machine,
+        kinematics: Arc<dyn Kinematics>,
+        allocation: &LimitAllocation,
+    ) {
+        let new = Queue::new(planner, machine, kinematics, allocation, self.counts);
+        *self = Queue { epoch: self.epoch, accepted: self.accepted, end: self.end, ..new };
+    }
+
     /// Takes up a new epoch, and restarts the planner wherever the servo thread has come to rest.
     pub fn follow(&mut self, snapshot: &Snapshot) {
         if snapshot.epoch != self.epoch {

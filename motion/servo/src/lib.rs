@@ -10,5 +10,5 @@ mod limits;
 pub mod link;
 pub mod workspace;
 
-pub use cycle::{EstopChain, PinCounts, SETTLE_CYCLES, Servo, Setup, TapTrial, time_tap};
+pub use cycle::{EstopChain, PinCounts, Retuning, SETTLE_CYCLES, Servo, Setup, TapTrial, time_tap};
 pub use limits::LimitAllocation;

@@ -1,6 +1,6 @@
 //! The wait-free queues between the servo thread and MOTION's planner thread, and what they carry.
 //!
-//! No message owns heap memory, so the servo thread never has to free any.
+//! The servo thread never has to free memory: the one message that owns any is sent back.
 
 use std::fmt;
 use std::sync::Arc;
@@ -14,6 +14,8 @@ use kerf_types::motion::{
 };
 use kerf_types::{Overrides, Pose};
 use rtrb::{Consumer, Producer, RingBuffer};
+
+use crate::Retuning;
 
 /// The most commands, other than stops, that may be unanswered at once. The queues are longer than
 /// this, so that a stop always fits.
@@ -330,6 +332,8 @@ pub(crate) struct ServoEnd {
     pub commands: Consumer<(CommandId, ServoCommand)>,
     pub synced_commands: Consumer<QueuedSyncedCommand>,
     pub tags: Consumer<MoveTag>,
+    pub tunings: Consumer<Box<Retuning>>,
+    pub old_tunings: Producer<Box<Retuning>>,
     pub reports: Reports,
     pub snapshots: triple_buffer::Input<Snapshot>,
     /// The planner thread counts this up to show that it is alive.
@@ -344,6 +348,10 @@ pub struct ProcessEnd {
     pub synced_commands: Producer<QueuedSyncedCommand>,
     /// Takes a tag for each move, before the planner gets that move.
     pub tags: Producer<MoveTag>,
+    /// Takes new limits and homing values, one set at a time.
+    pub tunings: Producer<Box<Retuning>>,
+    /// Gives each such set back, with the parts that it has replaced.
+    pub old_tunings: Consumer<Box<Retuning>>,
     /// Gives the exit path as the tool travels it.
     pub exit_points: Consumer<ExitPoint>,
     /// Gives answers and faults.
@@ -381,6 +389,7 @@ pub(crate) fn link() -> (ServoEnd, Producer<ExitPoint>, ProcessEnd) {
     let (command_in, command_out) = RingBuffer::new(2 * MAX_OPEN_COMMANDS);
     let (synced_in, synced_out) = RingBuffer::new(SYNCED_COMMANDS);
     let (tag_in, tag_out) = RingBuffer::new(MOVES);
+    let ((tuning_in, tuning_out), (old_in, old_out)) = (RingBuffer::new(1), RingBuffer::new(1));
     let (report_in, report_out) = RingBuffer::new(4 * MAX_OPEN_COMMANDS);
     let (snapshot_in, snapshot_out) = triple_buffer::triple_buffer(&Snapshot::default());
     let heartbeat = Arc::new(AtomicU64::new(0));
@@ -390,6 +399,8 @@ pub(crate) fn link() -> (ServoEnd, Producer<ExitPoint>, ProcessEnd) {
             commands: command_out,
             synced_commands: synced_out,
             tags: tag_out,
+            tunings: tuning_out,
+            old_tunings: old_in,
             reports,
             snapshots: snapshot_in,
             heartbeat: heartbeat.clone(),
@@ -399,6 +410,8 @@ pub(crate) fn link() -> (ServoEnd, Producer<ExitPoint>, ProcessEnd) {
             commands: command_in,
             synced_commands: synced_in,
             tags: tag_in,
+            tunings: tuning_in,
+            old_tunings: old_out,
             exit_points: exit_out,
             reports: report_out,
             snapshots: snapshot_out,

@@ -139,6 +139,9 @@ impl Motion {
         if epoch != self.snapshot.epoch {
             return Ok(Answer::cancelled("the machine was stopped or moved"));
         }
+        if matches!(step, ProgramStep::ReadInput { .. }) {
+            self.retune_waiting_program();
+        }
         let limited = self.is_homed();
         let wait = ProgramCommand::Wait;
         let mut until = Completion::Taken;

@@ -2,6 +2,7 @@
 
 mod commands;
 mod estimator;
+mod retune;
 mod status;
 mod watchdog;
 
@@ -22,8 +23,10 @@ use kerf_servo::link::{
 use kerf_types::Diagnostic;
 
 pub use self::estimator::CycleTimeEstimator;
+use self::retune::Retuner;
 use self::watchdog::Watchdog;
 use crate::hal_diagnostics::HalDiagnostics;
+use crate::ini_pins::IniPins;
 use crate::io_pins::IoPins;
 use crate::position_file;
 use crate::queue::Queue;
@@ -75,6 +78,7 @@ pub struct Motion {
     exit_path: Vec<kerf_types::Pose>,
     wired: Wired,
     queue: Queue,
+    retuner: Retuner,
     io_pins: IoPins,
     watchdog: Watchdog,
     threads: Option<Threads>,
@@ -108,6 +112,7 @@ pub(crate) struct Parts {
     pub kinematics: Arc<dyn Kinematics>,
     pub link: ProcessEnd,
     pub queue: Queue,
+    pub ini_pins: IniPins,
     pub io_pins: IoPins,
     pub period: f64,
 }
@@ -128,6 +133,7 @@ impl Motion {
             exit_path: Vec::new(),
             overrides: Overrides::default(),
             queue: parts.queue,
+            retuner: Retuner::new(parts.ini_pins),
             io_pins: parts.io_pins,
             threads: None,
             timing: (ServoStatus { period: parts.period, ..ServoStatus::default() }, 0.0),
@@ -202,6 +208,7 @@ impl Motion {
     /// Takes the newest snapshot, and the reports that it already shows the results of.
     fn read_servo_reports(&mut self, port: &mut Port) {
         let old = std::mem::replace(&mut self.snapshot, *self.link.snapshots.read());
+        self.finish_retuning(port);
         let new = &self.snapshot;
         self.queue.follow(new);
         while let Ok(point) = self.link.exit_points.pop() {
@@ -317,6 +324,7 @@ impl Process for Motion {
         self.link.heartbeat.fetch_add(1, Ordering::Relaxed);
         self.read_servo_reports(port);
         self.watch_processes(port);
+        self.retune_if_still(port);
         if let Some(threads) = self.threads.as_ref().filter(|_| port.now() >= self.timing.1) {
             self.timing = (threads.status(), port.now() + TIMING_AGE);
         }
@@ -328,6 +336,7 @@ impl Process for Motion {
         }
         let awaits_reply = self.sent_after_cycle == Some(self.snapshot.cycle);
         let busy = self.snapshot.movement != Movement::Still
+            || self.is_retuning()
             || self.io_pins.is_settling()
             || !self.unanswered.is_empty();
         match (self.watchdog.servo_is_dead, awaits_reply, busy) {

@@ -214,13 +214,14 @@ impl<'a> Builder<'a> {
         let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out, &unserved);
         warnings.extend(doubts.into_iter().chain(defects.iter().cloned()));
         let has_hardware = shell.hal.has_drivers() || self.io_pins.has_modbus();
-        let Controller { link, queue, period } = controller;
+        let Controller { link, queue, ini_pins, period } = controller;
         let parts = Parts {
             shell,
             user_programs: self.user_programs,
             kinematics,
             link,
             queue,
+            ini_pins,
             io_pins: self.io_pins,
             period,
         };

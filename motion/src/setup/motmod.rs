@@ -10,6 +10,7 @@ use kerf_servo::{EstopChain, LimitAllocation, PinCounts, Servo, Setup};
 use kerf_types::Diagnostic;
 
 use super::SERVO_THREAD;
+use crate::ini_pins::IniPins;
 use crate::position_file;
 use crate::queue::Queue;
 
@@ -30,6 +31,7 @@ const MAX_PINS: usize = 64;
 pub(super) struct Controller {
     pub link: ProcessEnd,
     pub queue: Queue,
+    pub ini_pins: IniPins,
     pub period: f64,
 }
 
@@ -66,6 +68,7 @@ pub(super) fn load(
     Ok(Controller {
         link: process_end,
         queue: Queue::new(planner, machine, kinematics.clone(), &allocation, counts),
+        ini_pins: IniPins::new(part, machine),
         period,
     })
 }

@@ -55,8 +55,13 @@ impl Compensation {
 
     /// Keeps the correction as it is, because the amplifier is off and the motor cannot follow.
     pub fn freeze(&mut self) {
-        self.wanted = self.filter.position();
-        self.filter.reset(self.wanted);
+        self.start_from(self.filter.position());
+    }
+
+    /// Makes this the correction in force, until the joint next moves.
+    pub fn start_from(&mut self, correction: f64) {
+        self.wanted = correction;
+        self.filter.reset(correction);
     }
 
     fn screw_correction(&self, position: f64) -> f64 {

@@ -46,6 +46,12 @@ impl JogControl {
         })
     }
 
+    /// Exchanges the jogger and its limits for others. The jog must be at rest.
+    pub fn swap_limits(&mut self, (jogger, limits): &mut (Jogger, Limits)) {
+        std::mem::swap(&mut self.jogger, jogger);
+        std::mem::swap(&mut self.limits, limits);
+    }
+
     /// Puts the jog at rest at `position`, with or without its soft limits.
     pub fn prepare(&mut self, position: f64, limited: bool) {
         self.jogger.reset(position);

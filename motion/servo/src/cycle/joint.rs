@@ -184,6 +184,16 @@ impl Joint {
         self.compensation.as_ref().map_or(0.0, Compensation::value)
     }
 
+    /// Exchanges the compensation for another, without moving the motor.
+    pub fn swap_compensation(&mut self, other: &mut Option<Compensation>) {
+        let correction = self.correction();
+        std::mem::swap(&mut self.compensation, other);
+        match &mut self.compensation {
+            Some(new) => new.start_from(correction),
+            None => self.motor_offset += correction,
+        }
+    }
+
     fn measure(&self) -> f64 {
         self.pins.motor_feedback.get() * self.config.scale - self.motor_offset - self.correction()
     }

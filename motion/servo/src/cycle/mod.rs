@@ -18,6 +18,7 @@ mod manual;
 mod pins;
 mod program;
 mod publish;
+mod retune;
 mod spindle;
 mod spindle_ramp;
 mod tap;
@@ -40,6 +41,7 @@ use self::exit_path::ExitPathRecorder;
 use self::homing::Homing;
 pub use self::pins::PinCounts;
 use self::program::Program;
+pub use self::retune::Retuning;
 pub use self::tap_timing::{TapTrial, time_tap};
 use crate::kinematics::{JointPositions, Kinematics, Switch};
 use crate::limits::LimitAllocation;
@@ -172,6 +174,7 @@ impl Servo {
                 .into_iter()
                 .for_each(|outcome| self.link.reports.answer(Some(command_id), outcome));
         }
+        self.retune();
         self.handle_alarms();
         self.handle_kinematics_switch();
         self.check();
