@@ -5,6 +5,7 @@
 mod changer;
 mod halui;
 mod iov2;
+mod ladder_server;
 mod manual;
 mod modbus;
 mod pins;
@@ -18,6 +19,7 @@ use kerf_nml::{Boot, Port, Process, Role, Ticket};
 use crate::changer::{Changer, Request};
 use crate::halui::Halui;
 use crate::iov2::Handshakes;
+use crate::ladder_server::LadderServer;
 use crate::manual::ManualChange;
 use crate::modbus::Modbus;
 use crate::pins::Pins;
@@ -53,6 +55,8 @@ pub struct Io {
     screen: ScreenPins,
     /// `None` if no device may be opened, as in a simulation.
     modbus: Option<Modbus>,
+    /// It listens only if devices may be opened.
+    ladder_server: Option<LadderServer>,
     /// The commands that are done once their pins have reached HAL, each with the version of the
     /// outputs that carries it.
     pending_commands: Vec<(Ticket, Option<u64>)>,
@@ -89,6 +93,7 @@ impl Io {
             halui: Halui::new(machine),
             screen: ScreenPins::new(machine),
             modbus: None,
+            ladder_server: LadderServer::new(machine),
             pending_commands: Vec::new(),
             motion: None,
             has_joined: false,
@@ -240,7 +245,10 @@ impl Process for Io {
         self.halui.tick(pins, port, &status);
         self.screen.tick(pins, port, &status);
         self.modbus.iter_mut().for_each(|modbus| modbus.tick(pins, port));
+        let mut server = self.ladder_server.as_mut().filter(|_| self.modbus.is_some());
+        server.iter_mut().for_each(|server| server.tick(pins, port));
         let version = pins.publish(port);
+        server.iter_mut().for_each(|server| server.published(version));
         self.changer.published(version);
         self.iov2.iter_mut().for_each(|iov2| iov2.published(version));
         let applied = |carried_by: &mut Option<u64>| {
@@ -253,7 +261,12 @@ impl Process for Io {
         {
             port.answer(ticket, Answer::DONE);
         }
-        if self.modbus.as_ref().is_some_and(Modbus::is_in_use) { MODBUS_TICK } else { TICK }
+        let serves = self.ladder_server.as_ref().is_some_and(LadderServer::is_listening);
+        if serves || self.modbus.as_ref().is_some_and(Modbus::is_in_use) {
+            MODBUS_TICK
+        } else {
+            TICK
+        }
     }
 
     fn status(&self, _: &Port) -> Status {

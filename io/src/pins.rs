@@ -60,6 +60,11 @@ impl Pins {
         }
     }
 
+    /// Sets to 0 every output whose name starts with this.
+    pub fn clear_outputs_under(&mut self, prefix: &str) {
+        self.outputs.retain(|name, _| !name.starts_with(prefix));
+    }
+
     /// Sends the outputs, and returns their version.
     pub fn publish(&self, port: &mut Port) -> u64 {
         if port.own_pins().is_none_or(|sent| sent.values != self.outputs) {

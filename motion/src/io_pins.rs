@@ -51,9 +51,9 @@ impl IoPins {
         }
     }
 
-    /// Mirrors a pin of another screen, under the name by which IO knows it.
+    /// Mirrors a pin that exists already, under the name by which IO knows it.
     pub fn mirror(&mut self, name: String, pin: UntypedPin, is_output: bool) {
-        self.has_screen = true;
+        self.has_screen |= name.starts_with(kerf_configs::screen::IO_PREFIX);
         if is_output {
             self.outputs.push((name, pin))
         } else {

@@ -2,6 +2,7 @@
 
 mod archive;
 mod expression;
+mod modbus;
 mod rung;
 mod variable;
 
@@ -12,6 +13,7 @@ use kerf_types::Diagnostic;
 
 use self::archive::{Archive, Line};
 pub use self::expression::{Expression, Operator, VariableRef};
+pub use self::modbus::{Master, ModbusLink, SERVER, WRITE_BASE, server_address};
 pub use self::rung::{Element, Operand, Rung};
 pub use self::variable::{Class, Variable};
 #[allow(deprecated)]

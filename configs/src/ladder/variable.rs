@@ -9,8 +9,7 @@ use super::MAX_COUNT;
 pub enum Class {
     /// `%Bn`: an internal bit.
     Bit,
-    /// `%En`: an error bit. Kerf's ladder has no Modbus master to set it, so it acts as an internal
-    /// bit.
+    /// `%En`: an error bit. `%E0` is true while a request of the Modbus master fails.
     ErrorBit,
     /// `%In`: a bit from the pin `in-NN`.
     Input,

@@ -2,6 +2,7 @@
 
 mod bare;
 mod basic_sim;
+mod ladder;
 mod motmod;
 mod programs;
 mod review;
@@ -181,7 +182,8 @@ impl<'a> Builder<'a> {
     }
 
     fn finish(mut self, mut shell: Shell) -> Result<Loaded, Diagnostic> {
-        let unserved = self.finish_screens(&mut shell)?;
+        let unserved = self.finish_screens(&mut shell);
+        self.link_ladder(&mut shell.hal)?;
         let (machine, purpose, ini) = (self.machine, self.purpose, &self.machine.ini);
         let in_hal = |message: &str, hint: &str| {
             ini.error_at_section("HAL", message.to_owned()).with_hint(hint)

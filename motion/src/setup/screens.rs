@@ -72,14 +72,11 @@ impl Builder<'_> {
     }
 
     /// Hands IO the pins that it serves. Returns the wired pins that nothing serves.
-    pub(super) fn finish_screens(
-        &mut self,
-        shell: &mut Shell,
-    ) -> Result<Vec<UnservedPin>, Diagnostic> {
+    pub(super) fn finish_screens(&mut self, shell: &mut Shell) -> Vec<UnservedPin> {
         let unserved = shell.finish_screens();
         for (name, pin, is_output) in shell.hal.pins_for_io() {
             self.io_pins.mirror(name, pin, is_output);
         }
-        Ok(unserved)
+        unserved
     }
 }

@@ -4,12 +4,14 @@
 mod blocks;
 mod drawing;
 mod memory;
+mod modbus;
 mod scan;
 
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use kerf_configs::ladder::{Class, Program, Variable};
+use kerf_configs::remote::IOCONTROL;
 use kerf_types::Diagnostic;
 use kerf_types::hal::{Ladder, LadderState};
 
@@ -83,6 +85,9 @@ pub(crate) struct Plc {
     /// The real-time thread never waits for this lock. It skips a scan while a program is replaced.
     engine: Arc<Mutex<Option<Engine>>>,
     loaded: Option<(String, Program, triple_buffer::Output<LadderState>)>,
+    modbus: modbus::Options,
+    /// The machine's files have been loaded, so Modbus can no longer be set up.
+    is_linked: bool,
 }
 
 struct Refresh {
@@ -131,7 +136,14 @@ fn load(builder: &mut ComponentBuilder, arguments: &mut Arguments) -> Result<()>
         "Reads the inputs, scans the rungs and sets the outputs, at most once a millisecond";
     builder.function("0.refresh", about, move |period| refresh.run(period));
     // A second PLC has already failed, because its pins' names are taken.
-    builder.hal.plc.get_or_insert(Plc { owner: builder.hal.loading, counts, engine, loaded: None });
+    builder.hal.plc.get_or_insert(Plc {
+        owner: builder.hal.loading,
+        counts,
+        engine,
+        loaded: None,
+        modbus: Default::default(),
+        is_linked: false,
+    });
     Ok(())
 }
 
@@ -149,7 +161,9 @@ impl Refresh {
             let values = engine.memory.of_mut(bank.class).iter_mut();
             values.zip(pins).for_each(|(value, pin)| *value = pin.get() as i32);
         }
+        engine.modbus.read(&mut engine.memory);
         let runs = engine.scan(milliseconds);
+        engine.modbus.write(&engine.memory, runs);
         for (bank, pins) in banks(true) {
             let values = engine.memory.of_mut(bank.class).iter();
             values
@@ -165,17 +179,11 @@ impl Hal {
     /// Does what `loadusr classicladder` does with these arguments. A program that was running is
     /// replaced, and all variables start at 0.
     pub(crate) fn load_ladder(&mut self, arguments: &[String], folder: &Path) -> Result<()> {
-        let mut file = None;
+        let (mut file, mut modbus, has_io) =
+            (None, modbus::Options::default(), self.is_loaded(IOCONTROL));
         for word in arguments {
             match word.split('=').next().unwrap_or_default() {
-                "--modmaster" | "--modslave" | "--modbus_port" => {
-                    let message = format!(
-                        "{word} asks for ClassicLadder's own Modbus, which Kerf does not run"
-                    );
-                    return Err(Diagnostic::error(message).with_hint(
-                        "map the device with mb2hal, and wire its pins to the ladder's",
-                    ));
-                }
+                _ if modbus.take(word)? => {}
                 "--nogui" | "--debug" => {}
                 option if option.starts_with('-') => {
                     return fail(format!("{PROGRAM} has no option {option}"));
@@ -189,10 +197,18 @@ impl Hal {
         };
         // Without a file, ClassicLadder only opens its editor, so there is nothing to do.
         let Some(path) = file else { return Ok(()) };
+        let has_modbus = modbus.is_wanted() || plc.modbus.is_wanted();
+        if has_modbus && (plc.is_linked || !has_io) {
+            return fail(
+                "a ladder with its own Modbus can be loaded only from a machine's HAL files",
+            );
+        }
         let located =
             |why: Diagnostic| if why.line > 0 { why } else { Diagnostic::error(why.summary()) };
         let program = Program::load(&path).map_err(located)?;
-        let counts = plc.counts_for(&program).map_err(|why| why.in_file(path.display()))?;
+        let mut counts = plc.counts_for(&program).map_err(|why| why.in_file(path.display()))?;
+        modbus.read_master(&path, &mut counts)?;
+        plc.modbus = modbus;
         let (engine, state) = Engine::new(&program, counts);
         let old = plc.engine.lock().unwrap_or_else(PoisonError::into_inner).replace(engine);
         drop(old);

@@ -5,6 +5,7 @@ use kerf_types::hal::{ElementKind, ElementState, LadderState, RUNG_COLUMNS, RUNG
 
 use super::blocks::{Block, BlockState};
 use super::memory::Memory;
+use super::modbus::Exchange;
 
 /// How many rungs one scan may run through jumps and calls, beyond running each rung once. More
 /// than that, or calls nested deeper than `MAX_CALLS`, count as an endless loop.
@@ -19,6 +20,7 @@ const ALL_ROWS: u8 = (1 << RUNG_ROWS) - 1;
 pub(super) struct Engine {
     program: Program,
     pub memory: Memory,
+    pub modbus: Exchange,
     state: State,
     shown: triple_buffer::Input<LadderState>,
     since_shown: i32,
@@ -72,6 +74,7 @@ impl Engine {
         let engine = Engine {
             program: program.clone(),
             memory: Memory::new(program, counts),
+            modbus: Exchange::default(),
             state: State {
                 rungs,
                 internal: counts.map(|count| vec![BlockState::default(); count as usize]),
