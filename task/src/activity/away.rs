@@ -5,6 +5,7 @@ use kerf_nml::{Call, Port};
 use kerf_rs274::{Interpreter, StartState};
 use kerf_types::{Diagnostic, Turning};
 
+use super::resources::abort_reason;
 use super::running::Running;
 use super::{Activity, Next, Resources, stops};
 use crate::execution::{RunPoint, StopPoint};
@@ -173,7 +174,10 @@ impl Away {
             return (Activity::Away(self), f64::INFINITY);
         };
         self.leaving.into_iter().for_each(|call| port.peers.abandon(call));
-        resources.tooling.run_abort_command(port);
+        if self.tool_in_doubt {
+resources.tooling.forget_tool(port);
+}
+        resources.tooling.run_abort_command(port, abort_reason(port, &answer, true));
         resources.end_job(port, self.job, answer);
         (Activity::Idle, 0.0)
     }

@@ -189,7 +189,7 @@ impl Resources {
 }
 
 /// The argument of `ON_ABORT_COMMAND`, in LinuxCNC's numbers.
-fn abort_reason(port: &Port, answer: &Answer, is_job: bool) -> u8 {
+pub(super) fn abort_reason(port: &Port, answer: &Answer, is_job: bool) -> u8 {
     match (machine_state(port), answer) {
         (MachineState::Estop, _) => 6,
         (MachineState::On, Answer::Failed(_)) if is_job => 9,

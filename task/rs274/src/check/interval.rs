@@ -6,6 +6,8 @@ use std::ops::{Add, Sub};
 use super::Unknowns;
 use crate::exec::Core;
 use crate::fault::Outcome;
+use crate::remap::Code;
+use crate::syntax::codes::Group;
 use crate::syntax::{Reader, Values};
 
 /// An expression that reads more unknown values than this is not worked out for each combination.
@@ -97,7 +99,7 @@ impl Values for AtEnds<'_> {
         Ok(self.core.named(name)?.map(|value| value + shift))
     }
 
-    fn remapped(&self, code: u16) -> Option<u32> {
+    fn remapped(&self, code: Code) -> Option<(Group, u32)> {
         self.core.remapped(code)
     }
 }

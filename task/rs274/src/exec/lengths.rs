@@ -8,6 +8,8 @@ use super::offsets::{G28, G30, G92, origin_of};
 use super::parameters::{MACHINE_POSITION, POSITION, TOOL, TOOL_OFFSET};
 use super::probing::PROBED;
 use crate::fault::Outcome;
+use crate::remap::Code;
+use crate::syntax::codes::Group;
 use crate::syntax::{Line, Reader, Values};
 
 const DIAMETER: u16 = 5410;
@@ -73,7 +75,7 @@ impl Values for InUnits<'_> {
         Ok(self.core.named(name)?.map(|value| value * factor))
     }
 
-    fn remapped(&self, code: u16) -> Option<u32> {
+    fn remapped(&self, code: Code) -> Option<(Group, u32)> {
         self.core.remapped(code)
     }
 }

@@ -218,6 +218,14 @@ impl Core {
         Ok(())
     }
 
+    /// Takes the prepared tool to be in the spindle, in place of a remapped M6.
+    pub fn assume_tool_change(&mut self) -> Outcome {
+        let modal = self.state.modal;
+        self.stop_all_spindles();
+        self.declare_tool(self.slot(modal.selected_tool.unwrap_or(modal.tool))?);
+        Ok(())
+    }
+
     /// Has the changer put a tool in, where the machine stands and with the spindle as it is.
     pub fn commit_tool_change(&mut self, tool: u32) -> Outcome {
         self.refuse_if_compensating("change tools")?;

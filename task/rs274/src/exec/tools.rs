@@ -94,7 +94,7 @@ impl Core {
         self.outbox.push_ahead(Canon::SelectTool(slot));
     }
 
-    pub fn declare_tool(&mut self, slot: ToolSlot) {
+    pub(super) fn declare_tool(&mut self, slot: ToolSlot) {
         self.emit(Canon::SetTool(slot));
         self.load_tool(slot);
     }

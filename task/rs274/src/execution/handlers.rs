@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use kerf_types::{GCode, Turning};
+use kerf_types::GCode;
 
 use super::Execution;
 use crate::canon::{Canon, Question};
@@ -195,11 +195,7 @@ impl Execution {
                 None => (Phase::End, None),
             },
             (Phase::Skipped, _) => {
-                core.emit(Canon::Spindle(Turning::Stopped));
-                core.state.modal.spindle = Turning::Stopped;
-                let modal = core.state.modal;
-                core.declare_tool(core.slot(modal.selected_tool.unwrap_or(modal.tool))?);
-                return Ok(false);
+                return core.assume_tool_change().map(|()| false);
             }
             (Phase::End, _) => return self.flow.leave(core).map(|()| false),
         };
