@@ -17,8 +17,8 @@ use kerf_nml::Role;
 use tracing_subscriber::EnvFilter;
 
 use crate::commands::{
-    check, ctl, depth_map, emulate, factory, hal, halrun, interp, jobs, keys, latency, linuxcncrsh,
-    mdi, new, process, run, simulate, station, status, tui, up,
+    check, comp, ctl, depth_map, emulate, factory, hal, halrun, interp, jobs, keys, latency,
+    linuxcncrsh, mdi, new, process, relay, run, simulate, station, status, tui, up,
 };
 use crate::terminal::show_error;
 
@@ -72,6 +72,8 @@ enum Command {
     Hal(hal::Args),
     /// Run HAL by itself, with no machine
     Halrun(halrun::Args),
+    /// Compile components that are written for halcompile
+    Comp(comp::Args),
     /// Stand in for a Mesa board or a spindle's drive, to try a machine without its hardware
     Emulate(emulate::Args),
     /// Measure this computer's latency, and tell which servo period is safe
@@ -88,6 +90,9 @@ enum Command {
     GuiBridge(process::BridgeArgs),
     /// Print the completions for a shell
     Completions { shell: clap_complete::Shell },
+    /// Pass a script's packets to the bus
+    #[command(hide = true)]
+    Relay(relay::Args),
     /// Write the man pages into a folder
     #[command(hide = true)]
     ManPages { folder: std::path::PathBuf },
@@ -158,6 +163,8 @@ fn dispatch(command: Command) -> anyhow::Result<ExitCode> {
         Command::Linuxcncrsh(args) => block_on(linuxcncrsh::run(args)),
         Command::Hal(args) => hal::run(args),
         Command::Halrun(args) => halrun::run(&args),
+        Command::Comp(args) => comp::run(&args),
+        Command::Relay(args) => block_on(relay::run(args)),
         Command::Emulate(args) => block_on(emulate::run(args)),
         Command::Latency(args) => block_on(latency::run(args)),
         Command::Keys(args) => keys::run(&args),

@@ -17,7 +17,14 @@ const MAX_EVENTS: usize = 256;
 
 /// Writes a line to the standard error, which may be closed.
 pub fn print_stderr(message: impl Display) {
-    let _ = Printable(std::io::stderr()).write_all(format!("{message}\n").as_bytes());
+    let mut text = format!("{message}\n");
+    // The system's number for an error adds nothing to its words.
+    while let Some(start) = text.find(" (os error ")
+        && let Some(length) = text[start..].find(')')
+    {
+        text.replace_range(start..=start + length, "");
+    }
+    let _ = Printable(std::io::stderr()).write_all(text.as_bytes());
 }
 
 /// Writes text with a blank in place of each control character but tab and newline. Names and

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use kerf_types::Diagnostic;
 
+use crate::moved::{self, moved};
 use crate::text;
 
 /// How deeply `#INCLUDE` may nest; this is also what ends a file that includes itself.
@@ -132,6 +133,19 @@ impl Ini {
     /// the user's home folder.
     pub fn resolve(&self, name: &str) -> PathBuf {
         resolve_in(self.path.parent().unwrap_or(Path::new("")), name)
+    }
+
+    /// A warning for each absolute path that leads nowhere, and that [`Ini::resolve`] finds in the
+    /// INI's folder.
+    pub fn moved_paths(&self) -> impl Iterator<Item = Diagnostic> {
+        let folder = self.path.parent().unwrap_or(Path::new(""));
+        let names = self
+            .entries
+            .iter()
+            .flat_map(|entry| entry.word().split([':', ' ']).map(move |name| (entry, name)));
+        names.filter(|(_, name)| name.starts_with(['/', '~'])).filter_map(move |(entry, name)| {
+            Some(entry.warning(moved::describe(name, &moved(folder, &as_written(folder, name))?)))
+        })
     }
 
     /// All `KEY = value` lines in the order of the file, except those of ignored repeated sections.
@@ -359,6 +373,11 @@ fn unquoted(word: &str) -> &str {
 }
 
 fn resolve_in(folder: &Path, name: &str) -> PathBuf {
+    let path = as_written(folder, name);
+    moved(folder, &path).filter(|_| name.starts_with(['/', '~'])).unwrap_or(path)
+}
+
+fn as_written(folder: &Path, name: &str) -> PathBuf {
     match (name.strip_prefix("~/"), std::env::home_dir()) {
         (Some(rest), Some(home)) => home.join(rest),
         _ => folder.join(name),

@@ -9,6 +9,7 @@ pub mod iov2;
 pub mod ladder;
 pub mod machine;
 pub mod modbus;
+pub mod moved;
 pub mod panel;
 pub mod parameters;
 pub mod remote;

@@ -11,6 +11,7 @@ use anyhow::Context;
 use kerf_configs::machine::{Machine, read_dialect};
 use kerf_motion::Loaded;
 use kerf_nml::messages::Report;
+use kerf_task::{Environment, Task};
 use kerf_types::{Diagnostic, Pose, Severity};
 
 use crate::machine;
@@ -37,7 +38,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
     let (machine, _scratch) = machine::open_to_read(&args.machine)?;
-    let (loaded, task) = machine::dry_run(&machine)?;
+    let (loaded, task) = machine::dry_run(&machine).map_err(|first| report_all(&machine, first))?;
     super::process::placement(&machine)?;
     let mut out = Printable(std::io::stdout());
     fail_on_defects(&loaded)?;
@@ -78,6 +79,17 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         writeln!(out, "  --time adds how long it takes")?;
     }
     Ok(if report.passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Prints all that keeps the machine from starting, so that one run tells what it lacks.
+fn report_all(machine: &Machine, first: Diagnostic) -> AlreadyReported {
+    let mut errors = kerf_motion::all_errors(machine);
+    errors.extend(Task::new(machine, Environment::Rehearsal).err());
+    if errors.iter().all(|error| error.message != first.message) {
+        errors.insert(0, first);
+    }
+    errors.into_iter().for_each(print_stderr);
+    AlreadyReported
 }
 
 /// Prints the warnings. A defect, which is something that cannot work, fails the check even though

@@ -2,6 +2,7 @@
 
 pub mod approach;
 pub mod check;
+pub mod comp;
 pub mod ctl;
 pub mod depth_map;
 pub mod emulate;
@@ -17,6 +18,7 @@ pub mod mdi;
 pub mod new;
 pub mod process;
 pub mod programs;
+pub mod relay;
 pub mod routines;
 pub mod run;
 pub mod scope;

@@ -135,6 +135,8 @@ fn start_motion(machine: &Machine, timing: Timing) -> anyhow::Result<Motion> {
         timing.require(kerf_motion::load(machine, Purpose::Rehearse)?.motion.hal())?;
     }
     let mut loaded = kerf_motion::load(machine, Purpose::Run)?;
+    // Without its socket the machine still runs, as no program of its HAL files has needed that.
+    loaded.motion.open_to_programs().unwrap_or_else(|error| tracing::warn!("{}", error.summary()));
     // The defects are logged here because MOTION may have been started without `kerf up`.
     loaded.defects.iter().for_each(|defect| tracing::warn!("{}", defect.summary()));
     let has_drivers = loaded.motion.hal().has_drivers();

@@ -100,6 +100,9 @@ pub fn program(program: &ProgramStatus) -> String {
     };
     let percent = program.progress * 100.0;
     let detail = match (program.state, program.preflight) {
+        (_, Preflight::Failed) if program.name.is_none() => {
+            ": the last one could not be loaded".to_owned()
+        }
         (ProgramState::Idle, Preflight::Failed) => ", which fails its check".to_owned(),
         (ProgramState::Idle, Preflight::Checking) => format!(", checking {percent:.0} %"),
         (ProgramState::Idle, _) => time(program.seconds, "long"),
@@ -135,6 +138,9 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     positions(overview).into_iter().try_for_each(|(label, words)| row(label, words))?;
     let (units, unit) = shown_units(overview);
     row("program", program(&overview.program))?;
+    if let Some(source) = &overview.program.paused_by {
+        row("paused", source.clone())?;
+    }
     if let Some(Recovery { program, line, changed, .. }) = &overview.recovery {
         let advice =
             if *changed { "the file has changed since" } else { "`kerf ctl recover` goes on" };

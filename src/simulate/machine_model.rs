@@ -193,7 +193,8 @@ impl MachineModel for PlannerModel {
     }
 
     fn lacks_hal_item(&self, name: &str) -> bool {
-        self.has_hal_files && self.motion.hal().untyped_pin(name).is_err()
+        let hal = self.motion.hal();
+        self.has_hal_files && hal.untyped_pin(name).is_err() && !hal.may_be_trusted(name)
     }
 
     fn change_tool(&mut self, now: f64, tool: ToolPlace) -> f64 {

@@ -113,8 +113,8 @@ class component:
         if kind not in _TYPES or direction not in _DIRECTIONS:
             raise error(f"`{name}` has a type or a direction that HAL does not know")
         full = f"{self._prefix}.{name}"
-        number = shared().ask(f"pin {self._name} {_TYPES[kind]} {_DIRECTIONS[direction]} {full}")
-        self._items[name] = make(name, number, _TYPES[kind], direction)
+        reply = shared().ask(f"pin {self._name} {_TYPES[kind]} {_DIRECTIONS[direction]} {full}")
+        self._items[name] = make(name, reply.split()[0], _TYPES[kind], direction)
         return self._items[name]
 
     def newpin(self, name: str, type: int, direction: int) -> Any:

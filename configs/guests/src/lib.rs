@@ -3,6 +3,7 @@
 //! Those are built into Kerf, and unpacked into its cache when the first program needs them. Only
 //! the programs that Kerf starts have them on their paths, so an installed LinuxCNC is not touched.
 
+mod search;
 mod support;
 
 use std::ffi::{OsStr, OsString};
@@ -16,7 +17,8 @@ use kerf_configs::ini::Ini;
 use kerf_configs::machine::Machine;
 use sha2::{Digest, Sha256};
 
-pub use self::support::support_folder;
+pub use self::search::on_path;
+pub use self::support::{is_own_command, support_folder};
 
 /// The variable that names the socket through which a program reaches HAL.
 pub const HAL_SOCKET: &str = "KERF_HAL";
@@ -26,6 +28,9 @@ pub const HAL_SOCKET: &str = "KERF_HAL";
 pub struct Surroundings {
     ini: Option<PathBuf>,
     machine: Option<String>,
+    /// The name of HAL's socket, if the programs may reach one.
+    socket: Option<String>,
+    component_path: Vec<PathBuf>,
 }
 
 impl Surroundings {
@@ -33,16 +38,27 @@ impl Surroundings {
     pub fn of(machine: &Machine) -> Surroundings {
         Surroundings {
             machine: Some(machine.name.clone()),
+            socket: Some(machine.name.clone()),
             ..Surroundings::without_machine(Some(&machine.ini))
         }
     }
 
-    /// For programs that must not reach any machine, as under `kerf interp` and `kerf halrun`.
-    pub fn without_machine(ini: Option<&Ini>) -> Surroundings {
+    /// For programs that reach this process's HAL, but no machine, as under `kerf halrun`.
+    pub fn of_bare_hal(ini: Option<&Ini>) -> Surroundings {
         Surroundings {
-            ini: ini.and_then(|ini| std::path::absolute(ini.path()).ok()),
-            machine: None,
+            socket: Some(format!("halrun.{}", std::process::id())),
+            ..Surroundings::without_machine(ini)
         }
+    }
+
+    /// For programs that reach nothing, as under `kerf interp`.
+    pub fn without_machine(ini: Option<&Ini>) -> Surroundings {
+        let listed = ini.into_iter().flat_map(|ini| {
+            let names = ini.all("HAL", "COMPONENT_PATH").flat_map(|entry| entry.word().split(':'));
+            names.map(|name| ini.resolve(name.trim()))
+        });
+        let path = ini.and_then(|ini| std::path::absolute(ini.path()).ok());
+        Surroundings { ini: path, component_path: listed.collect(), ..Surroundings::default() }
     }
 
     /// The folder in which programs run: the INI file's, or else the present one.
@@ -53,12 +69,17 @@ impl Surroundings {
     /// The socket at which the machine's MOTION serves HAL, if it runs on this host.
     pub fn hal_socket(&self) -> io::Result<Option<PathBuf>> {
         let path = |name| Ok(cache_folder("hal")?.join(format!("{name}.socket")));
-        self.machine.as_ref().map(path).transpose()
+        self.socket.as_ref().map(path).transpose()
     }
 
     /// A command for a program, with its folder and its environment set.
     pub fn command(&self, program: impl AsRef<OsStr>) -> io::Result<Command> {
-        let (support, mut command) = (support_folder()?, Command::new(program));
+        let (support, path) = (support_folder()?, Path::new(&program));
+        let mut command = Command::new(path);
+        if path.is_absolute() && search::needs_python(path) {
+            command = Command::new("python3");
+            command.arg(path);
+        }
         command.current_dir(self.folder());
         command.env("PATH", prepended(support.join("bin"), "PATH"));
         command.env("PYTHONPATH", prepended(support.join("python"), "PYTHONPATH"));

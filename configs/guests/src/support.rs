@@ -26,6 +26,11 @@ const PACKAGE: &[(&str, &str)] = &files!("../../../nml/python/src/kerf/" => "pyt
 const COMMANDS: [&str; 5] = ["halcmd", "halstreamer", "halsampler", "axis-remote", "inivar"];
 const COMMAND: &str = "#!/bin/sh\nexec python3 -m kerf_guest.commands \"${0##*/}\" \"$@\"\n";
 
+/// Whether this is one of LinuxCNC's commands that Kerf brings its own version of.
+pub fn is_own_command(name: &str) -> bool {
+    COMMANDS.contains(&name)
+}
+
 /// The folder that holds `python/` and `bin/`. Each build of Kerf has its own.
 pub fn support_folder() -> io::Result<PathBuf> {
     let texts = MODULES.iter().chain(PACKAGE).map(|(_, text)| text.as_bytes());

@@ -42,6 +42,7 @@ const SECTIONS: [(&str, &[&str]); 10] = [
 /// Returns an error for the first line that cannot be obeyed, or else the warnings.
 pub(super) fn check(ini: &Ini) -> Result<Vec<Diagnostic>, Diagnostic> {
     let mut warnings = ini.warnings().to_vec();
+    warnings.extend(ini.moved_paths());
     for line in ini.malformed_lines() {
         let message = "this line is not `KEY = value`, a `[SECTION]` or a comment";
         let hint = "a comment starts with `#` or `;`";

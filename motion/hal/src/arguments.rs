@@ -45,7 +45,8 @@ impl Arguments {
         self.text(name).map(|text| integer_in(name, &text, &range)).transpose()
     }
 
-    pub(crate) fn integers(
+    /// Takes a comma-separated list of such numbers.
+    pub fn integers(
         &mut self,
         name: &str,
         range: std::ops::RangeInclusive<i64>,
@@ -116,6 +117,11 @@ impl Arguments {
             return fail(format!("{name} needs from 1 to {MAX_INSTANCES} numbers"));
         }
         Ok(numbers.into_iter().map(|number| number as usize).collect())
+    }
+
+    /// Takes all that are left, each as its name and its value.
+    pub fn rest(&mut self) -> Vec<(String, String)> {
+        std::mem::take(&mut self.pairs)
     }
 
     pub(crate) fn finish(&self, component: &str) -> Result<()> {

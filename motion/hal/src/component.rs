@@ -115,7 +115,17 @@ impl ComponentBuilder<'_> {
         is_output: bool,
         about: &'static str,
     ) -> UntypedPin {
-        let direction = if is_output { Direction::Out } else { Direction::In };
+        self.untyped_item(name, kind, if is_output { Direction::Out } else { Direction::In }, about)
+    }
+
+    /// The same for any pin or parameter.
+    pub fn untyped_item(
+        &mut self,
+        name: &str,
+        kind: Kind,
+        direction: Direction,
+        about: &'static str,
+    ) -> UntypedPin {
         let slot = self.hal.add_pin(self.full_name(name), kind, direction, about);
         UntypedPin { pin: Pin::new(self.hal.store.clone(), slot), kind }
     }
@@ -155,6 +165,11 @@ impl ComponentBuilder<'_> {
     /// Adds the only function of an instance, which has the instance's name.
     pub(crate) fn update(&mut self, body: impl FnMut(f64) + Send + 'static) {
         self.function("", "Updates the outputs", body);
+    }
+
+    /// Whether this is a dry run, which runs none of the owner's code.
+    pub fn is_dry_run(&self) -> bool {
+        self.hal.is_dry_run
     }
 
     /// Declares that the component is a driver. It must call this before it opens any device. False
@@ -206,7 +221,7 @@ impl ComponentBuilder<'_> {
         self.hal.add_thread(name, period, timer)
     }
 
-    fn timer(&mut self) -> crate::thread::Timer {
+    pub(crate) fn timer(&mut self) -> crate::thread::Timer {
         crate::thread::Timer { last: self.output("time", ""), worst: self.rw_param("tmax", "") }
     }
 }

@@ -9,11 +9,14 @@ pub(crate) use kerf_types::hal::PinDirection as Direction;
 
 use crate::ladder::Plc;
 use crate::name_listener::NameListener;
+use crate::notices::NoticeSource;
 use crate::panel::LivePanel;
 use crate::pin::{Kind, Pin, SLOTS, Store, UntypedPin};
 use crate::remote::LiveRemote;
 use crate::stream_program::Queue;
 use crate::thread::{Flags, Function, Runner, Thread, Timer};
+use crate::trust::Trusted;
+use crate::user::UserComponent;
 use crate::wiring::Signal;
 use crate::{Alarms, ComponentBuilder, Result, fail, unknown};
 
@@ -72,6 +75,11 @@ pub struct Hal {
     pub(crate) plc: Option<Plc>,
     pub(crate) panels: Vec<LivePanel>,
     pub(crate) remotes: BTreeMap<String, LiveRemote>,
+    pub(crate) users: Vec<UserComponent>,
+    pub(crate) trusted: Vec<Trusted>,
+    pub(crate) notices: Vec<Diagnostic>,
+    /// Each with the id of its component.
+    pub(crate) notice_sources: Vec<(NoticeSource, usize)>,
     pub(crate) flags: Arc<Flags>,
     pub(crate) is_dry_run: bool,
 }
@@ -98,6 +106,10 @@ impl Default for Hal {
             plc: None,
             panels: Vec::new(),
             remotes: BTreeMap::new(),
+            users: Vec::new(),
+            trusted: Vec::new(),
+            notices: Vec::new(),
+            notice_sources: Vec::new(),
             flags: Arc::default(),
             is_dry_run: false,
         }
@@ -133,6 +145,8 @@ impl Hal {
     /// Removes a component with its pins and functions. Any threads that it made remain.
     pub(crate) fn remove(&mut self, id: usize) {
         self.remove_remotes(id);
+        self.remove_user(id);
+        self.notice_sources.retain(|(_, owner)| *owner != id);
         let is_thread_timer = |name: &str| {
             name.rsplit_once('.')
                 .is_some_and(|(prefix, _)| self.threads.iter().any(|thread| thread.name == prefix))
@@ -243,6 +257,11 @@ impl Hal {
         self.is_dry_run = true;
     }
 
+    /// Whether this is a dry run, which runs none of the owner's code.
+    pub fn is_dry_run(&self) -> bool {
+        self.is_dry_run
+    }
+
     /// Whether a driver of real hardware has been loaded.
     pub fn has_drivers(&self) -> bool {
         self.flags.has_drivers.load(Ordering::Relaxed)
@@ -253,7 +272,8 @@ impl Hal {
         self.flags.started.store(started, Ordering::Relaxed);
     }
 
-    pub(crate) fn is_started(&self) -> bool {
+    /// Whether the threads run their functions.
+    pub fn is_started(&self) -> bool {
         self.flags.started.load(Ordering::Relaxed)
     }
 

@@ -13,6 +13,7 @@ mod deprecated;
 mod hal;
 mod ladder;
 mod name_listener;
+mod notices;
 mod panel;
 mod pin;
 mod recording;
@@ -22,21 +23,26 @@ mod scope;
 mod shell;
 mod stream_program;
 mod thread;
+mod trust;
+mod user;
 mod wiring;
 
 pub use alarm::{Alarm, AlarmEffect, Alarms};
 pub use analysis::WiringAnalysis;
 pub use arguments::Arguments;
 pub use component::ComponentBuilder;
+pub use components::has_component;
 #[allow(deprecated)]
 pub use deprecated::{Harm, Part, Probe, Pump};
 pub use hal::Hal;
 pub use pin::{Kind, Pin, UntypedPin, Value};
 pub use reference::reference;
 pub use scope::Scope;
+pub use shell::lacked_by_kerf;
 pub use shell::{COMMANDS, Host, LeftOut, NoHost, Pass, Shell, UnservedPin, UserProgram};
 pub use stream_program::StreamProgram;
 pub use thread::{Runner, Stalls};
+pub use user::{ComponentState, DIRECTIONS};
 
 /// The result of a HAL operation. The caller that reads a file adds the file and line to an error.
 pub type Result<T> = std::result::Result<T, kerf_types::Diagnostic>;

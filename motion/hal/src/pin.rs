@@ -146,7 +146,8 @@ wide_value!(i64, S64);
 wide_value!(u64, U64);
 
 impl Kind {
-    pub(crate) fn from_name(name: &str) -> Result<Kind> {
+    /// The type that halcmd calls by this name.
+    pub fn from_name(name: &str) -> Result<Kind> {
         let all = [Kind::Bit, Kind::Float, Kind::S32, Kind::U32, Kind::S64, Kind::U64];
         let found = all.into_iter().find(|kind| kind.to_string().eq_ignore_ascii_case(name));
         let unknown =
@@ -367,6 +368,44 @@ impl UntypedPin {
     #[inline]
     pub fn set(&self, value: f64) {
         self.pin.set(self.kind.encode(value));
+    }
+
+    /// Its type.
+    pub fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The value as halcmd prints it, with all the digits of a 64-bit integer.
+    pub fn text(&self) -> String {
+        self.kind.format_stored(self.pin.get())
+    }
+
+    /// Writes a value as halcmd reads it. A float may also be infinite, or no number.
+    pub fn set_text(&self, text: &str) -> Result<()> {
+        let float = text.parse::<f64>().ok().filter(|_| self.kind == Kind::Float);
+        float
+            .map_or_else(|| self.kind.parse_stored(text), |value| Ok(value.to_bits()))
+            .map(|bits| self.pin.set(bits))
+    }
+
+    /// The value as C has it in memory: a float's bits, or the integer's.
+    #[inline]
+    pub fn raw(&self) -> u64 {
+        match self.kind {
+            Kind::Bit | Kind::U32 => self.get() as u64,
+            Kind::S32 => u64::from((self.get() as i32).cast_unsigned()),
+            Kind::Float | Kind::S64 | Kind::U64 => self.pin.get(),
+        }
+    }
+
+    /// Writes a value of that form.
+    #[inline]
+    pub fn set_raw(&self, raw: u64) {
+        match self.kind {
+            Kind::Bit | Kind::U32 => self.set(raw as f64),
+            Kind::S32 => self.set((raw as u32).cast_signed().into()),
+            Kind::Float | Kind::S64 | Kind::U64 => self.pin.set(raw),
+        }
     }
 
     /// Whether this is a pin that is linked to a signal.

@@ -53,11 +53,7 @@ impl StreamProgram {
         let options = Options::parse(user, is_streamer)?;
         let name =
             format!("{}.{}", if is_streamer { "streamer" } else { "sampler" }, options.channel);
-        let known = hal.queues.keys().map(String::as_str);
-        let (queue, _) = hal.queues.get(&name).ok_or_else(|| unknown("queue", &name, known))?;
-        if Arc::strong_count(&queue.end) > 1 {
-            return fail(format!("another {} is using {name}", user.program));
-        }
+        let queue = hal.free_queue(&name)?;
         let (queue, path) = (queue.clone(), options.file.map(|file| folder.join(file)));
         let stop = Arc::<AtomicBool>::default();
         let stopped = stop.clone();
@@ -143,15 +139,7 @@ fn read_rows(path: &Path, columns: &[Kind]) -> Result<Vec<f64>> {
     let mut values = Vec::new();
     for (number, line) in (1..).zip(kerf_configs::text::read(path)?.lines()) {
         let locate = |error: Diagnostic| error.in_file(path.display()).at_line(number, line);
-        let words: Vec<&str> = line.split('#').next().unwrap_or("").split_whitespace().collect();
-        if !words.is_empty() && words.len() != columns.len() {
-            let (wanted, found) = (columns.len(), words.len());
-            return fail(format!("a row needs {wanted} values, but this has {found}"))
-                .map_err(locate);
-        }
-        for (kind, word) in columns.iter().zip(words) {
-            values.push(kind.parse(word).map_err(locate)?);
-        }
+        values.extend(parse_row(line, columns).map_err(locate)?);
     }
     Ok(values)
 }
@@ -192,19 +180,66 @@ impl Queue {
                 }
                 std::thread::sleep(POLL);
             }
-            let number = end.pop().map_err(io::Error::other)? as i32;
+            let (number, values) = pop_row(end, &self.columns);
             if expected.replace(number.wrapping_add(1)).is_some_and(|next| next != number) {
                 writeln!(out, "overrun")?;
             }
             if tagged {
                 write!(out, "{number} ")?;
             }
-            for kind in &self.columns {
-                let decimals = if *kind == Kind::Float { 6 } else { 0 };
-                write!(out, "{:.decimals$} ", end.pop().map_err(io::Error::other)?)?;
-            }
-            writeln!(out)?;
+            writeln!(out, "{values}")?;
         }
         out.flush()
+    }
+}
+
+/// A sampler's next row: its number, and its values as `halsampler` prints them.
+fn pop_row(end: &mut rtrb::Consumer<f64>, columns: &[Kind]) -> (i32, String) {
+    let mut next = || end.pop().unwrap_or_default();
+    let number = next() as i32;
+    let values = columns
+        .iter()
+        .map(|kind| format!("{:.*} ", if *kind == Kind::Float { 6 } else { 0 }, next()));
+    (number, values.collect())
+}
+
+fn parse_row(line: &str, columns: &[Kind]) -> Result<Vec<f64>> {
+    let words: Vec<&str> = line.split('#').next().unwrap_or("").split_whitespace().collect();
+    if !words.is_empty() && words.len() != columns.len() {
+        let (wanted, found) = (columns.len(), words.len());
+        return fail(format!("a row needs {wanted} values, but this has {found}"));
+    }
+    columns.iter().zip(words).map(|(kind, word)| kind.parse(word)).collect()
+}
+
+/// The same queues for programs in other processes. Neither method waits.
+impl Hal {
+    fn free_queue(&self, name: &str) -> Result<&Queue> {
+        let known = self.queues.keys().map(String::as_str);
+        let (queue, _) = self.queues.get(name).ok_or_else(|| unknown("queue", name, known))?;
+        if Arc::strong_count(&queue.end) > 1 {
+            return fail(format!("another program is using {name}"));
+        }
+        Ok(queue)
+    }
+
+    /// Gives a streamer as many of these rows as it has room for, and returns their number.
+    pub fn stream(&self, channel: &str, rows: &[&str]) -> Result<usize> {
+        let queue = self.free_queue(&format!("streamer.{channel}"))?;
+        let End::Streamer(end) = &mut *queue.lock() else { return Ok(0) };
+        let rows = &rows[..rows.len().min(end.slots() / queue.columns.len())];
+        for row in rows {
+            parse_row(row, &queue.columns)?.into_iter().for_each(|value| _ = end.push(value));
+        }
+        Ok(rows.len())
+    }
+
+    /// Takes up to so many rows from a sampler, each as a line that starts with its number.
+    pub fn sample(&self, channel: &str, most: usize) -> Result<String> {
+        let queue = self.free_queue(&format!("sampler.{channel}"))?;
+        let End::Sampler(end) = &mut *queue.lock() else { return Ok(String::new()) };
+        let rows = (0..most.min(end.slots() / (queue.columns.len() + 1)))
+            .map(|_| pop_row(end, &queue.columns));
+        Ok(rows.map(|(number, values)| format!("{number} {values}\n")).collect())
     }
 }

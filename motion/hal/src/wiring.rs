@@ -67,6 +67,7 @@ impl Hal {
     /// Joins the pins to the signal, making it if need be: all of them or, on an error, none.
     /// With `steal`, a pin may come from another signal.
     pub(crate) fn join(&mut self, signal: &str, pins: &[&str], steal: bool) -> Result<()> {
+        self.retype_trusted(signal, pins);
         let (kind, newcomers) = self.check_join(signal, pins, steal)?;
         if !self.signals.contains_key(signal) {
             self.new_signal(signal, kind)?;
@@ -134,8 +135,11 @@ impl Hal {
     }
 
     pub(crate) fn set_pin(&mut self, name: &str, value: &str) -> Result<()> {
-        let store = self.store.clone();
+        let (store, is_trusted) = (self.store.clone(), self.is_trusted(name));
         let pin = self.pin_mut(name)?;
+        if is_trusted && pin.signal.is_none() && pin.kind.parse(value).is_err() {
+            pin.kind = Kind::Bit;
+        }
         if matches!(pin.direction, Direction::Out | Direction::Reading) {
             return fail(format!("{name} is set by its component"));
         }

@@ -221,34 +221,44 @@ impl Motion {
     /// Runs a line of halcmd. Rewiring is allowed at any time, but nothing may take the servo cycle
     /// away from a machine that is on.
     fn halcmd(&mut self, line: &str) -> Checked<String> {
-        // Quotes, arrows, a comment or a substitution must not hide a command from these checks.
-        let bare = line.split('#').next().unwrap_or_default().replace(['"', '\''], "");
-        let words: Vec<&str> =
-            bare.split_whitespace().filter(|word| !["=>", "<=", "<=>"].contains(word)).collect();
-        let checked = if matches!(words[..], ["delf" | "loadrt", ..]) { 2 } else { 1 };
-        if words.iter().take(checked).any(|word| word.contains(['$', '['])) {
-            return Err(Diagnostic::error("on a running machine, write the command's name out"));
-        }
-        let halts = matches!(
-            words[..],
-            ["stop", ..]
-                | ["source", ..]
-                | ["delf", ..]
-                | ["unload" | "unloadrt" | "unloadusr" | "loadusr", ..]
-        );
-        if halts && self.snapshot.state == MachineState::On {
-            return Err(Diagnostic::error(format!("turn the machine off before `{}`", words[0])));
-        }
-        if matches!(words[..], ["delf", SERVO_FUNCTION, ..] | ["loadrt", "threads", ..]) {
-            return Err(Diagnostic::error(
-                "a machine's threads and its motion-controller are set in its HAL files",
-            ));
-        }
-        let printed = self.shell.execute(line, &mut LiveHost);
-        self.hal_diagnostics.note_change();
-        self.wired = super::status::wired(&self.shell.hal, self.machine.joints.len());
+        check_halcmd(line, self.snapshot.state)?;
+        let printed = self.shell.execute(line, &mut LiveHost(&self.surroundings));
+        self.note_hal_change();
         printed
     }
+
+    pub(super) fn note_hal_change(&mut self) {
+        self.hal_diagnostics.note_change();
+        self.wired = super::status::wired(&self.shell.hal, self.machine.joints.len());
+    }
+}
+
+/// Refuses a line that could take the controller, or a part of the wiring, from a running machine.
+pub(super) fn check_halcmd(line: &str, state: MachineState) -> Checked<()> {
+    // Quotes, arrows, a comment or a substitution must not hide a command from these checks.
+    let bare = line.split('#').next().unwrap_or_default().replace(['"', '\''], "");
+    let words: Vec<&str> =
+        bare.split_whitespace().filter(|word| !["=>", "<=", "<=>"].contains(word)).collect();
+    let checked = if matches!(words[..], ["delf" | "loadrt", ..]) { 2 } else { 1 };
+    if words.iter().take(checked).any(|word| word.contains(['$', '['])) {
+        return Err(Diagnostic::error("on a running machine, write the command's name out"));
+    }
+    let halts = matches!(
+        words[..],
+        ["stop", ..]
+            | ["source", ..]
+            | ["delf", ..]
+            | ["unload" | "unloadrt" | "unloadusr" | "loadusr", ..]
+    );
+    if halts && state == MachineState::On {
+        return Err(Diagnostic::error(format!("turn the machine off before `{}`", words[0])));
+    }
+    if matches!(words[..], ["delf", SERVO_FUNCTION, ..] | ["loadrt", "threads", ..]) {
+        return Err(Diagnostic::error(
+            "a machine's threads and its motion-controller are set in its HAL files",
+        ));
+    }
+    Ok(())
 }
 
 fn finite(number: f64) -> Checked<f64> {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod estimator;
+mod owner;
 mod retune;
 mod status;
 mod watchdog;
@@ -29,9 +30,11 @@ use crate::hal_diagnostics::HalDiagnostics;
 use crate::ini_pins::IniPins;
 use crate::io_pins::IoPins;
 use crate::position_file;
+use crate::programs::{Applications, UserPrograms};
 use crate::queue::Queue;
 use crate::realtime::Threads;
-use crate::setup::{LiveHost, Purpose, UserPrograms};
+use crate::setup::{LiveHost, Purpose};
+use kerf_guests::Surroundings;
 
 /// Seconds between ticks while the machine moves or a command is under way.
 const BUSY_TICK: f64 = 0.001;
@@ -69,7 +72,10 @@ pub struct Motion {
     purpose: Purpose,
     shell: Shell,
     hal_diagnostics: HalDiagnostics,
-    _user_programs: UserPrograms,
+    user_programs: UserPrograms,
+    surroundings: Surroundings,
+    applications: Applications,
+    attention: owner::Attention,
     kinematics: Arc<dyn Kinematics>,
     link: ProcessEnd,
     snapshot: Snapshot,
@@ -109,6 +115,7 @@ enum Closing {
 pub(crate) struct Parts {
     pub shell: Shell,
     pub user_programs: UserPrograms,
+    pub applications: Applications,
     pub kinematics: Arc<dyn Kinematics>,
     pub link: ProcessEnd,
     pub queue: Queue,
@@ -126,7 +133,10 @@ impl Motion {
             wired: status::wired(&parts.shell.hal, machine.joints.len()),
             shell: parts.shell,
             hal_diagnostics: HalDiagnostics::new(machine.operator.integrators.clone()),
-            _user_programs: parts.user_programs,
+            surroundings: parts.user_programs.surroundings().clone(),
+            user_programs: parts.user_programs,
+            applications: parts.applications,
+            attention: owner::Attention::default(),
             kinematics: parts.kinematics,
             link: parts.link,
             snapshot: Snapshot::default(),
@@ -150,6 +160,16 @@ impl Motion {
     /// Reports the timing of these threads, and stops them when it is dropped.
     pub fn attach(&mut self, threads: Threads) {
         self.threads = Some(threads);
+    }
+
+    /// Lets programs on this host reach HAL, and tells the operator if a component's crash has ended
+    /// the MOTION before this one. Only the machine's one running MOTION may call it.
+    pub fn open_to_programs(&mut self) -> Result<(), Diagnostic> {
+        let socket = self.surroundings.hal_socket().ok().flatten();
+        let report =
+            socket.and_then(|path| kerf_comp::keep_crash_reports_in(&path.with_extension("crash")));
+        report.into_iter().for_each(|text| self.shell.hal.notify(Diagnostic::error(text)));
+        self.user_programs.listen()
     }
 
     /// The machine's HAL, for reading and setting pins by name.
@@ -293,7 +313,7 @@ impl Motion {
             return;
         }
         if let Some(entry) = self.machine.ini.get("HAL", "SHUTDOWN")
-            && let Err(error) = self.shell.run_file(entry.word(), &mut LiveHost)
+            && let Err(error) = self.shell.run_file(entry.word(), &mut LiveHost(&self.surroundings))
         {
             port.report(error);
         }
@@ -328,6 +348,7 @@ impl Process for Motion {
         if let Some(threads) = self.threads.as_ref().filter(|_| port.now() >= self.timing.1) {
             self.timing = (threads.status(), port.now() + TIMING_AGE);
         }
+        self.serve_programs(port);
         self.hal_diagnostics.tick(&mut self.shell, port.now());
         self.hal_diagnostics.saver.failures().for_each(|error| port.report(error));
         self.io_pins.publish(port, self.snapshot.cycle, self.watchdog.servo_is_dead);
@@ -337,6 +358,7 @@ impl Process for Motion {
         let awaits_reply = self.sent_after_cycle == Some(self.snapshot.cycle);
         let busy = self.snapshot.movement != Movement::Still
             || self.is_retuning()
+            || port.now() < self.attention.until
             || self.io_pins.is_settling()
             || !self.unanswered.is_empty();
         match (self.watchdog.servo_is_dead, awaits_reply, busy) {

@@ -4,7 +4,6 @@ mod bare;
 mod basic_sim;
 mod ladder;
 mod motmod;
-mod programs;
 mod review;
 mod screens;
 mod simulated;
@@ -23,11 +22,12 @@ use kerf_types::Diagnostic;
 
 pub use self::bare::load_bare;
 use self::motmod::Controller;
-pub use self::programs::UserPrograms;
 use self::review::Findings;
 pub use self::simulated::load_simulated;
 use crate::io_pins::IoPins;
 use crate::process::{Motion, Parts};
+use crate::programs::{self, Applications, UserPrograms};
+use kerf_guests::Surroundings;
 
 pub(crate) const SERVO_THREAD: &str = "servo-thread";
 
@@ -50,7 +50,8 @@ pub struct Loaded {
     pub warnings: Vec<Diagnostic>,
     /// The warnings about what cannot work. A machine with one starts, but is not sound.
     pub defects: Vec<Diagnostic>,
-    /// The HAL files load a driver or a Modbus device, so they do not simulate the machine.
+    /// The HAL files load a driver, a Modbus device, or code that a dry run does not run. They
+    /// then do not simulate the machine.
     pub has_hardware: bool,
 }
 
@@ -78,27 +79,20 @@ pub fn load_with(
     purpose: Purpose,
     drivers: &[Driver],
 ) -> Result<Loaded, Diagnostic> {
-    let ((mut builder, mut shell), ini) = (Builder::new(machine, purpose)?, &machine.ini);
+    let (mut builder, mut shell) = Builder::new(machine, purpose)?;
     builder.drivers = drivers;
-    shell.expect_screens(machine)?;
-    let has_two_passes = ini.get("HAL", "TWOPASS").is_some_and(|entry| !entry.word().is_empty());
-    if has_two_passes {
-        shell.pass = Pass::Loading;
-        builder.run_files(&mut shell, "HALFILE")?;
-        shell.pass = Pass::Wiring;
-    }
-    builder.run_files(&mut shell, "HALFILE")?;
-    shell.pass = Pass::Whole;
-    builder.run_commands(&mut shell, "HALCMD")?;
-    // LinuxCNC's qtvcp screens make the tool-change component themselves, so their HAL files expect
-    // it to exist.
-    if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
-        add_remote(&mut shell.hal, &mut builder.io_pins, machine, remote::MANUAL_TOOL_CHANGE)?;
-    }
-    builder.load_screens(&mut shell)?;
-    builder.run_files(&mut shell, "POSTGUI_HALFILE")?;
-    builder.run_commands(&mut shell, "POSTGUI_HALCMD")?;
+    builder.run_all(&mut shell)?;
     builder.finish(shell)
+}
+
+/// Every error in the machine's HAL files, where [`load`] gives only the first.
+pub fn all_errors(machine: &Machine) -> Vec<Diagnostic> {
+    let Ok((mut builder, mut shell)) = Builder::new(machine, Purpose::Rehearse) else {
+        return Vec::new();
+    };
+    shell.collect_errors();
+    let last = builder.run_all(&mut shell).err();
+    shell.take_errors().into_iter().chain(last).collect()
 }
 
 /// Points an error that names no file at the INI entry that led to it.
@@ -141,22 +135,51 @@ impl<'a> Builder<'a> {
             kinematics: None,
             controller: None,
             io_pins,
-            user_programs: UserPrograms::of_machine(&machine.name),
+            user_programs: UserPrograms::new(Surroundings::of(machine)),
             warnings: Vec::new(),
         };
         Ok((builder, shell))
     }
 
+    fn run_all(&mut self, shell: &mut Shell) -> Result<(), Diagnostic> {
+        let (machine, ini) = (self.machine, &self.machine.ini);
+        shell.expect_screens(machine)?;
+        let has_two_passes =
+            ini.get("HAL", "TWOPASS").is_some_and(|entry| !entry.word().is_empty());
+        if has_two_passes {
+            shell.pass = Pass::Loading;
+            self.run_files(shell, "HALFILE")?;
+            shell.pass = Pass::Wiring;
+        }
+        self.run_files(shell, "HALFILE")?;
+        shell.pass = Pass::Whole;
+        self.run_commands(shell, "HALCMD")?;
+        // LinuxCNC's qtvcp screens make the tool-change component themselves, so their HAL files
+        // expect it to exist.
+        if ini.get("DISPLAY", "DISPLAY").is_some_and(|entry| entry.word().starts_with("qtvcp")) {
+            add_remote(&mut shell.hal, &mut self.io_pins, machine, remote::MANUAL_TOOL_CHANGE)?;
+        }
+        self.load_screens(shell).or_else(|error| shell.go_past(error))?;
+        self.run_files(shell, "POSTGUI_HALFILE")?;
+        self.run_commands(shell, "POSTGUI_HALCMD")
+    }
+
     fn run_files(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
         let mut entries = self.machine.ini.all("HAL", key).filter(|entry| !entry.word().is_empty());
         entries.try_for_each(|entry| {
-            self.run_file(shell, entry).map_err(|error| located(error, entry))
+            match self.run_file(shell, entry).map_err(|error| located(error, entry)) {
+                Err(error) if self.controller.is_some() => shell.go_past(error),
+                other => other,
+            }
         })
     }
 
     fn run_commands(&mut self, shell: &mut Shell, key: &str) -> Result<(), Diagnostic> {
         for entry in self.machine.ini.all("HAL", key) {
-            shell.execute(&entry.value, self).map_err(|error| located(error, entry))?;
+            shell
+                .execute(&entry.value, self)
+                .map(drop)
+                .or_else(|error| shell.go_past(located(error, entry)))?;
         }
         Ok(())
     }
@@ -167,7 +190,9 @@ impl<'a> Builder<'a> {
                 shell.run_text(name, &basic_sim::script(self.machine, options)?, self)?
             }
             // Only Tcl files take arguments; a HAL file may have blanks in its name.
-            [name, ..] if name.ends_with(".tcl") => shell.run_file(name, self)?,
+            [name, ref arguments @ ..] if name.ends_with(".tcl") => {
+                shell.run_tcl(name, arguments, self)?
+            }
             _ => shell.run_file(entry.word(), self)?,
         };
         printed.lines().for_each(|line| tracing::info!("{line}"));
@@ -182,6 +207,17 @@ impl<'a> Builder<'a> {
     }
 
     fn finish(mut self, mut shell: Shell) -> Result<Loaded, Diagnostic> {
+        let trusted = shell.hal.settle_trusted();
+        self.warnings.extend(trusted.iter().filter(|(_, pins)| !pins.is_empty()).map(
+            |(maker, pins)| {
+                Diagnostic::warning(format!(
+                    "{maker} is not run here, so these pins are taken on trust: {}",
+                    pins.join(", ")
+                ))
+            },
+        ));
+        let applications =
+            Applications::read(&self.machine.ini, &self.user_programs, &mut self.warnings)?;
         let unserved = self.finish_screens(&mut shell);
         self.link_ladder(&mut shell.hal)?;
         let (machine, purpose, ini) = (self.machine, self.purpose, &self.machine.ini);
@@ -215,11 +251,13 @@ impl<'a> Builder<'a> {
         warnings.extend(kerf_drivers::review(&shell.hal, machine)?);
         let Findings { defects, doubts } = review::review(&shell.hal, machine, left_out, &unserved);
         warnings.extend(doubts.into_iter().chain(defects.iter().cloned()));
-        let has_hardware = shell.hal.has_drivers() || self.io_pins.has_modbus();
+        let has_hardware =
+            shell.hal.has_drivers() || self.io_pins.has_modbus() || shell.hal.has_code_not_run();
         let Controller { link, queue, ini_pins, period } = controller;
         let parts = Parts {
             shell,
             user_programs: self.user_programs,
+            applications,
             kinematics,
             link,
             queue,
@@ -249,7 +287,7 @@ impl<'a> Builder<'a> {
 
 impl Host for Builder<'_> {
     fn has_module(&self, name: &str) -> bool {
-        LiveHost.has_module(name)
+        is_module(name)
     }
 
     fn load_module(
@@ -284,28 +322,53 @@ impl Host for Builder<'_> {
         Ok(())
     }
 
-    fn load_user(&mut self, hal: &mut Hal, user: &UserProgram) -> kerf_hal::Result<String> {
-        if user.program.rsplit('/').next() == Some(remote::MODBUS) {
-            return self.load_modbus(hal, user).map(|()| String::new());
+    fn load_own(
+        &mut self,
+        name: &str,
+        part: &mut ComponentBuilder,
+        arguments: &mut Arguments,
+    ) -> Option<kerf_hal::Result<()>> {
+        self.user_programs.load_own(name, part, arguments)
+    }
+
+    fn start_user(&mut self, shell: &mut Shell, user: &UserProgram) -> kerf_hal::Result<String> {
+        let (hal, name) = (&mut shell.hal, user.program.rsplit('/').next().unwrap_or_default());
+        match remote::pins(name, self.machine) {
+            _ if name == remote::MODBUS => self.load_modbus(hal, user)?,
+            Some(_) => add_remote(hal, &mut self.io_pins, self.machine, name)?,
+            None => return self.user_programs.start_with(shell, user),
         }
-        match remote::pins(&user.program, self.machine) {
-            Some(_) => add_remote(hal, &mut self.io_pins, self.machine, &user.program)
-                .map(|()| String::new()),
-            None => {
-                self.user_programs.start(hal, user, &self.machine.ini.resolve(""), self.purpose)
-            }
-        }
+        Ok(String::new())
+    }
+
+    fn await_user(&mut self, shell: &mut Shell, name: &str) -> kerf_hal::Result<bool> {
+        self.user_programs.wait_with(shell, name)
+    }
+
+    fn await_pin(&mut self, shell: &mut Shell, name: &str) -> kerf_hal::Result<()> {
+        self.user_programs.await_pin(shell, name)
     }
 }
 
-/// The host for commands on a running machine: it loads no second controller and starts no program.
-pub(crate) struct LiveHost;
+fn is_module(name: &str) -> bool {
+    name == "motmod" || kinematics::loader(name).is_some() || Driver::named(name).is_some()
+}
 
-impl Host for LiveHost {
+/// The host for commands on a running machine: it loads no second controller and starts no program.
+pub(crate) struct LiveHost<'a>(pub &'a Surroundings);
+
+impl Host for LiveHost<'_> {
     fn has_module(&self, name: &str) -> bool {
-        name == "motmod"
-            || kinematics::loader(name).is_some()
-            || kerf_drivers::Driver::named(name).is_some()
+        is_module(name)
+    }
+
+    fn load_own(
+        &mut self,
+        name: &str,
+        part: &mut ComponentBuilder,
+        arguments: &mut Arguments,
+    ) -> Option<kerf_hal::Result<()>> {
+        programs::load_own(self.0, name, part, arguments)
     }
 
     fn load_module(

@@ -1,4 +1,4 @@
-//! The panels and programs that an INI asks LinuxCNC's screens to start, and that Kerf does not.
+//! The panels that an INI asks LinuxCNC's screens to start, and that Kerf does not.
 
 use kerf_configs::ini::Ini;
 use kerf_configs::panel::PYVCP;
@@ -15,7 +15,6 @@ pub(super) fn leave_out(ini: &Ini, shell: &mut Shell) -> (Vec<Diagnostic>, Vec<L
             (_, _, []) | ("DISPLAY", "EMBED_TAB_COMMAND", [PYVCP, ..]) => continue,
             ("DISPLAY", ..) if shell.has_served(entry.word()) => continue,
             ("DISPLAY", "GLADEVCP" | "EMBED_TAB_COMMAND", _) => "a panel that Kerf cannot show",
-            ("APPLICATIONS", "APP", _) => "a program that Kerf does not start",
             ("DISPLAY", "DISPLAY", _) => "",
             _ => continue,
         };

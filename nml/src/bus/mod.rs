@@ -2,6 +2,7 @@
 
 mod mailbox;
 mod receiver;
+mod relay;
 mod session;
 mod tcp;
 pub(crate) mod thread;

@@ -489,6 +489,8 @@ pub struct ProgramStatus {
     pub subroutine: Option<String>,
     /// How far the check or the job has got, from 0 to 1.
     pub progress: f64,
+    /// Who has paused the job, as in "on the machine's own screen"; none if it has paused by itself.
+    pub paused_by: Option<String>,
     /// The tool is away from the paused program's path, or may be.
     pub away: bool,
     /// The machine is on its way to where the program goes on.

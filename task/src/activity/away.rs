@@ -175,8 +175,8 @@ impl Away {
         };
         self.leaving.into_iter().for_each(|call| port.peers.abandon(call));
         if self.tool_in_doubt {
-resources.tooling.forget_tool(port);
-}
+            resources.tooling.forget_tool(port);
+        }
         resources.tooling.run_abort_command(port, abort_reason(port, &answer, true));
         resources.end_job(port, self.job, answer);
         (Activity::Idle, 0.0)

@@ -42,6 +42,8 @@ pub(crate) struct Resources {
 #[derive(Default)]
 pub(crate) struct Latest {
     pub mode: Mode,
+    /// Who has paused the job. It is forgotten when the job runs again.
+    pub paused_by: Option<String>,
     /// Where the last probing move touched.
     pub probed: Option<Pose>,
     /// The routine that is running, or else the last one.

@@ -46,6 +46,7 @@ impl Running {
     pub(super) fn tick(mut self: Box<Self>, resources: &mut Resources, port: &mut Port) -> Next {
         let wait = resources.execute(port, &mut self.executor, Some(&mut self.job.log));
         self.job.resume_point = self.executor.resume_point();
+        resources.latest.paused_by.take_if(|_| !self.executor.is_paused());
         if let Some(seconds) = wait {
             return (Activity::Running(self), seconds);
         }

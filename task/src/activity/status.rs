@@ -138,6 +138,7 @@ impl Activity {
                 .or(point.map(|(_, by_file)| by_file))
                 .unwrap_or_default()
                 .clamp(0.0, 1.0),
+            paused_by: resources.latest.paused_by.clone().filter(|_| !is_running),
             away: self.away().is_some(),
             approaching: executor.is_some_and(Executor::is_approaching),
             // Rounded to tenths, so that a paused machine's status changes less often.

@@ -189,8 +189,9 @@ impl Request<'_> {
 
     fn pause(self) -> Outcome {
         if let Some(program) = self.activity.program_to_pause() {
-            self.port
-                .say(format!("{program} was paused {}", control::source_of(self.ticket.caller)));
+            let source = control::source_of(self.ticket.caller);
+            self.port.say(format!("{program} was paused {source}"));
+            self.resources.latest.paused_by = Some(source);
         }
         Ok(self.activity.pause(self.resources, self.port, self.ticket))
     }

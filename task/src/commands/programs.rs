@@ -55,6 +55,11 @@ impl Request<'_> {
         check_name(&name)?;
         let loaded = &self.resources.program;
         let is_loaded = loaded.name() == Some(&name) && !loaded.is_shared;
+        if self.resources.history.journal.as_ref().is_some_and(|job| job.program.name == name) {
+            let warning =
+                Diagnostic::warning(format!("the interrupted job cannot go on without {name}"));
+            self.port.report(warning.with_hint("its earlier versions can still be brought back"));
+        }
         let answer = self.resources.library.delete(self.ticket, name)?;
         if is_loaded {
             self.resources.program.choose(None);

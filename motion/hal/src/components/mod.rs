@@ -60,6 +60,7 @@ mod maj3;
 mod match8;
 mod matrix_kb;
 mod max31855;
+mod message;
 mod minmax;
 mod modmath;
 mod momentary2nist;
@@ -187,6 +188,7 @@ static LIBRARY: &[&[Component]] = &[
     match8::COMPONENTS,
     matrix_kb::COMPONENTS,
     max31855::COMPONENTS,
+    message::COMPONENTS,
     minmax::COMPONENTS,
     modmath::COMPONENTS,
     momentary2nist::COMPONENTS,
@@ -264,7 +266,12 @@ pub(crate) fn load(
     arguments: &mut Arguments,
 ) -> Result<()> {
     let component = all().find(|component| component.name == name);
-    match component.ok_or_else(|| unknown("component", name, names()))?.load {
+    match component
+        .ok_or_else(|| {
+            crate::lacked_by_kerf(name).unwrap_or_else(|| unknown("component", name, names()))
+        })?
+        .load
+    {
         Load::Custom { load, .. } => load(builder, arguments),
         Load::Simple(build) => {
             for instance in arguments.instances(&name.replace('_', "-"), 1)? {
@@ -273,4 +280,9 @@ pub(crate) fn load(
             Ok(())
         }
     }
+}
+
+/// Whether `loadrt` has a component of this name built in.
+pub fn has_component(name: &str) -> bool {
+    names().any(|own| own == name)
 }

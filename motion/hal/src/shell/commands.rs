@@ -47,7 +47,7 @@ pub static COMMANDS: &[Command] = &[
     command("newinst", "COMPONENT NAME", "Load one more instance", 2..=2, WIRES,
         |shell, words, host| loadrt(shell, &[words[0].clone(), format!("names={}", words[1])], host)),
     command("loadusr", "[-W] [-Wn NAME] [-w] [-i] PROGRAM [ARGUMENT…]", "Start a program", 1..=MANY, WIRES, loadusr),
-    command("waitusr", "COMPONENT", "Wait for halstreamer or halsampler to end", 1..=1, READS, waitusr),
+    command("waitusr", "COMPONENT", "Wait for a program to end", 1..=1, READS, waitusr),
     command("unload", "COMPONENT|all", "Unload a component", 1..=1, WIRES, unload),
     command("unloadrt", "COMPONENT|all", "The same", 1..=1, WIRES, unload),
     command("unloadusr", "COMPONENT|all", "The same, for what loadusr loaded", 1..=1, WIRES, unloadusr),
@@ -100,7 +100,9 @@ fn loadrt(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<St
     shell.hal.add(name, |builder| {
         match host.has_module(name) {
             true => host.load_module(name, builder, &mut arguments)?,
-            false => components::load(name, builder, &mut arguments)?,
+            false => host
+                .load_own(name, builder, &mut arguments)
+                .unwrap_or_else(|| components::load(name, builder, &mut arguments))?,
         }
         arguments.finish(name)
     })?;
@@ -136,7 +138,7 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
         Some(PYVCP) => no_output(shell.load_panel(&Request::from_arguments(&user.arguments)?))?,
         Some(ladder::PROGRAM) => no_output(shell.hal.load_ladder(&user.arguments, &folder))?,
         _ if shell.leave_out_screen(&user, host) => String::new(),
-        _ => host.load_user(&mut shell.hal, &user)?,
+        _ => host.start_user(shell, &user)?,
     };
     let newest = shell.hal.components.last();
     if shell.hal.loading > before && newest.is_some_and(|newest| newest.command.is_none()) {
@@ -146,8 +148,8 @@ fn loadusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<S
 }
 
 fn waitusr(shell: &mut Shell, words: &[String], host: &mut dyn Host) -> Result<String> {
-    // The other user components are built in, and never end.
-    if !host.wait_user(&shell.hal, &words[0])? {
+    // A user component that is built in never ends.
+    if !host.await_user(shell, &words[0])? {
         loaded(shell, &words[0])?;
     }
     no_output(Ok(()))

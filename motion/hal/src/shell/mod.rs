@@ -2,20 +2,24 @@
 
 mod commands;
 mod diagnostics;
+mod lacks;
 mod save;
 mod screens;
 mod served;
 mod show;
+mod tcl;
 mod words;
 
 use std::path::{Path, PathBuf};
 
 use kerf_configs::ini::{Ini, text_lines};
+use kerf_configs::moved::{self, moved};
 use kerf_configs::panel::Request;
 use kerf_configs::text;
 use kerf_types::Diagnostic;
 
 pub use self::commands::COMMANDS;
+pub use self::lacks::lacked_by_kerf;
 pub use self::screens::LeftOut;
 pub use self::served::UnservedPin;
 use crate::{Arguments, ComponentBuilder, Hal, Result, fail, unknown};
@@ -44,6 +48,13 @@ pub struct UserProgram {
     pub ignore_status: bool,
 }
 
+impl UserProgram {
+    /// The name that `-Wn` gives its component.
+    pub fn component(&self) -> Option<&str> {
+        self.component.as_deref()
+    }
+}
+
 /// The program that embeds HAL. It can supply more components, and start user programs.
 pub trait Host {
     /// Whether the host supplies the component of this name for `loadrt`.
@@ -69,6 +80,32 @@ pub trait Host {
     /// Waits until the programs of this name have ended. Returns false if there are none.
     fn wait_user(&mut self, _hal: &Hal, _name: &str) -> Result<bool> {
         Ok(false)
+    }
+
+    /// [`Host::load_user`], for a host whose programs may give commands while they are waited for.
+    fn start_user(&mut self, shell: &mut Shell, user: &UserProgram) -> Result<String> {
+        self.load_user(&mut shell.hal, user)
+    }
+
+    /// [`Host::wait_user`], for such a host.
+    fn await_user(&mut self, shell: &mut Shell, name: &str) -> Result<bool> {
+        self.wait_user(&shell.hal, name)
+    }
+
+    /// A line is about to fail for lack of this pin. A program that is still starting may make it.
+    fn await_pin(&mut self, _shell: &mut Shell, _name: &str) -> Result<()> {
+        Ok(())
+    }
+
+    /// Builds the component from the owner's source of this name, if there is one. It hides a
+    /// built-in component.
+    fn load_own(
+        &mut self,
+        _name: &str,
+        _builder: &mut ComponentBuilder,
+        _arguments: &mut Arguments,
+    ) -> Option<Result<()>> {
+        None
     }
 }
 
@@ -121,6 +158,7 @@ pub struct Shell {
     exited: bool,
     warnings: Vec<Diagnostic>,
     screens: screens::Screens,
+    survey: Option<lacks::Survey>,
 }
 
 impl Shell {
@@ -131,7 +169,10 @@ impl Shell {
 
     /// Carries out one line, and returns what it prints. A line that fails changes nothing.
     pub fn execute(&mut self, line: &str, host: &mut dyn Host) -> Result<String> {
-        let mut words = words::split(line, self.ini.as_ref())?;
+        self.execute_words(words::split(line, self.ini.as_ref())?, host)
+    }
+
+    fn execute_words(&mut self, mut words: Vec<String>, host: &mut dyn Host) -> Result<String> {
         if words.get(1).is_some_and(|word| word == "=") {
             words[1] = std::mem::replace(&mut words[0], "setp".to_owned());
         }
@@ -139,6 +180,7 @@ impl Shell {
             return Ok(String::new());
         }
         words.retain(|word| !["=>", "<=", "<=>"].contains(&word.as_str()));
+        self.follow_moved_files(&mut words);
         self.serve_screen_line(&mut words, host)?;
         self.take_over_tool_prompt(&mut words, host);
         self.leave_out_screen_pins(&mut words);
@@ -164,12 +206,36 @@ impl Shell {
             "alias" => &arguments[1..2],
             _ => &[],
         };
+        for name in names {
+            let is_function = matches!(command.name, "addf" | "delf");
+            if !is_function && self.hal.find_pin(name).is_none() {
+                host.await_pin(self, name)?;
+            }
+        }
         let printed = names
             .iter()
-            .try_for_each(|name| self.hal.announce_name(name))
+            .try_for_each(|name| {
+                self.hal
+                    .announce_name(name)
+                    .map(|()| self.hal.make_on_trust(name, command.name == "addf"))
+            })
             .and_then(|()| (command.run)(self, arguments, host));
         self.warnings.append(&mut self.hal.warnings);
         printed
+    }
+
+    /// Replaces each absolute path from another computer that has a match in the machine's folder.
+    fn follow_moved_files(&mut self, words: &mut [String]) {
+        let names_files = matches!(words.first().map(String::as_str), Some("loadusr" | "source"));
+        for word in words.iter_mut().filter(|_| names_files) {
+            let start = word.find("=/").map_or(0, |sign| sign + 1);
+            if let Some(path) = moved(&self.folder(), Path::new(&word[start..]))
+                .and_then(|path| std::path::absolute(path).ok())
+            {
+                self.warnings.push(Diagnostic::warning(moved::describe(&word[start..], &path)));
+                word.replace_range(start.., &path.to_string_lossy());
+            }
+        }
     }
 
     /// Makes a virtual panel's pins.
@@ -209,7 +275,10 @@ impl Shell {
             };
             if !self.exited {
                 let known = (self.warnings.len(), self.screens.left_out.len());
-                printed += &self.execute(&line, host).map_err(locate)?;
+                match self.execute(&line, host) {
+                    Ok(text) => printed += &text,
+                    Err(error) => self.go_past_line(&line, locate(error))?,
+                }
                 let left_out = self.screens.left_out[known.1..].iter_mut();
                 for warning in self.warnings[known.0..]
                     .iter_mut()
@@ -227,10 +296,7 @@ impl Shell {
     /// Runs a HAL file. An error in finding or opening it has no file and line of its own.
     pub fn run_file(&mut self, name: &str, host: &mut dyn Host) -> Result<String> {
         if name.ends_with(".tcl") {
-            return Err(Diagnostic::error(format!(
-                "{name} is a Tcl file, which Kerf does not run"
-            ))
-            .with_hint("write the same commands in a .hal file"));
+            return self.run_tcl(name, &[], host);
         }
         let path = self.find(name)?;
         let text = text::read(&path).map_err(|error| {

@@ -6,11 +6,10 @@ import threading
 import time
 from collections.abc import Iterator, Mapping
 
-import msgpack
-
 from ._channels import Fields
 from ._errors import CommandError, KerfError, NotConnected
 from ._link import Link
+from ._packing import unpack
 
 Value = bool | int | float
 
@@ -128,7 +127,7 @@ class Component(Mapping[str, Value]):
         kinds = {"bit": bool, "float": float}
         with self._turn:
             asked = time.monotonic()
-            remote = msgpack.unpackb(self._link.read("motion", {"remote": {"name": self.name}}))
+            remote = unpack(self._link.read("motion", {"remote": {"name": self.name}}))
             pins = remote["pins"]
             self._values = {pin["name"]: kinds.get(pin["kind"], int)(pin["value"]) for pin in pins}
             self._outputs = {pin["name"] for pin in pins if pin["output"]}

@@ -2,24 +2,27 @@
 
 import atexit
 import contextlib
-import os
 import queue
 import secrets
 import threading
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
 
-import msgpack
-import zenoh
-
-from . import _tcp
 from ._channels import STOPS, Call, Channels, Command, Fields
 from ._errors import Cancelled, Failed, NotConnected, Refused
-from ._session import ROLES, Target, open_session
+from ._packing import pack, unpack
 
 PROTOCOL = 1
 NEEDED = ("task", "motion", "io")
+ROLES = (*NEEDED, "gui-bridge")
+
+# Seconds between two looks at the network links.
+TENDING = 0.25
+
+# A connection that is this many seconds old, to a process that has been silent for as long, is
+# made afresh.
+SILENCE_LIMIT = 3.0
 
 # Seconds between ticks, and between renewals of a held jog.
 TICK = 0.02
@@ -32,28 +35,33 @@ MAX_COMMAND = 63 << 10
 TRIES = 8
 
 
+class Transport(Protocol):
+    """A way to the bus."""
+
+    machine: str | None
+    caller: str
+
+    def listen(self, arrive: Callable[[str, bytes], None]) -> None: ...
+    def put(self, key: str, body: bytes, call: Call | None) -> None: ...
+    def tend(self, silent: Iterable[str]) -> None: ...
+    def close(self) -> None: ...
+
+
 class Link:
-    def __init__(self, target: Target) -> None:
-        self._target = target
-        self._session = open_session(target)
-        self.machine = target.machine
-        self.caller = target.caller
-        self.channels = Channels(target.caller, secrets.randbits(64), time.monotonic())
+    def __init__(self, open_transport: Callable[[int], Transport]) -> None:
+        """`open_transport` is given the link's boot id."""
+        boot = secrets.randbits(64)
+        self.transport = open_transport(boot)
+        self.machine, self.caller = self.transport.machine, self.transport.caller
+        self.channels = Channels(self.caller, boot, time.monotonic())
         # This lock guards the channels.
         self.changed = threading.Condition()
         self.other_protocol: object = None
         self._is_closed = False
         self._arrivals: queue.SimpleQueue[tuple[str, bytes] | None] = queue.SimpleQueue()
         self._renewals: dict[Call, tuple[Command, float]] = {}
-        # zenoh's own callback threads would keep the interpreter from ending.
-        handler = zenoh.handlers.Callback(self._arrive, indirect=False)
-        # zenoh never frees its record of a client that has shared a wildcard subscription.
-        keys = [f"{role}/{kind}" for role in ROLES for kind in ("status", "event")]
-        for key in (*keys, f"*/answer/{target.caller}/{self.channels.boot:016x}"):
-            self._session.declare_subscriber(f"kerf/{target.machine or '*'}/{key}", handler)
-        self._tcp = _tcp.TcpLinks(target.endpoints, (target.credential or {}).get("endpoints", {}))
-        if self._tcp.is_needed:
-            threading.Thread(target=self._tend_links, name="kerf-tcp", daemon=True).start()
+        self.transport.listen(lambda key, body: self._arrivals.put((key, body)))
+        threading.Thread(target=self._tend_links, name="kerf-tcp", daemon=True).start()
         self._worker = threading.Thread(target=self._serve, name="kerf", daemon=True)
         self._worker.start()
         atexit.register(self.close)
@@ -67,13 +75,7 @@ class Link:
         atexit.unregister(self.close)
         self._arrivals.put(None)
         self._worker.join()
-        with contextlib.suppress(zenoh.ZError):
-            self._session.close()  # type: ignore[no-untyped-call]
-        for descriptor in self._target.descriptors:
-            os.close(descriptor)
-
-    def _arrive(self, sample: zenoh.Sample) -> None:
-        self._arrivals.put((str(sample.key_expr), sample.payload.to_bytes()))
+        self.transport.close()
 
     def _serve(self) -> None:
         while True:
@@ -98,14 +100,14 @@ class Link:
 
     def _tend_links(self) -> None:
         while not self._is_closed:
-            time.sleep(_tcp.INTERVAL)
+            time.sleep(TENDING)
             with self.changed:
                 heard = {role: each.heard for role, each in self.channels.processes.items()}
-                too_old = self.channels.now - _tcp.SILENCE_LIMIT
-            self._tcp.tend(role for role in ROLES if heard.get(role, too_old) <= too_old)
+                too_old = self.channels.now - SILENCE_LIMIT
+            self.transport.tend(role for role in ROLES if heard.get(role, too_old) <= too_old)
 
     def _receive(self, key: str, body: bytes) -> None:
-        frame, machine = msgpack.unpackb(body), key.split("/")[1]
+        frame, machine = unpack(body), key.split("/")[1]
         self.machine = self.machine or machine
         if frame["protocol"] != PROTOCOL:
             self.other_protocol = frame["protocol"]
@@ -123,19 +125,8 @@ class Link:
     def _flush(self) -> None:
         outgoing, self.channels.outgoing = self.channels.outgoing, []
         for key, packet, call in outgoing:
-            priority = zenoh.Priority.DATA
-            if call and call.is_stop:
-                priority = zenoh.Priority.REAL_TIME
-            elif call and "upload" in call.command:
-                priority = zenoh.Priority.DATA_LOW
-            with contextlib.suppress(zenoh.ZError):
-                self._session.put(
-                    f"kerf/{self.machine}/{key}",
-                    msgpack.packb({"protocol": PROTOCOL, "packet": packet}),
-                    congestion_control=zenoh.CongestionControl.DROP,
-                    priority=priority,
-                    express=True,
-                )
+            body = pack({"protocol": PROTOCOL, "packet": packet})
+            self.transport.put(f"kerf/{self.machine}/{key}", body, call)
 
     def check_open(self) -> None:
         if self._is_closed:
@@ -150,10 +141,10 @@ class Link:
 
     def send(self, command: Command, receiver: str = "task") -> "Pending":
         # Whatever cannot be sent must fail here, in the caller's thread.
-        body = msgpack.packb(command)
+        body = pack(command)
         if len(body) > MAX_COMMAND:
             raise Refused(f"the command is larger than {MAX_COMMAND >> 10} KiB")
-        command = msgpack.unpackb(body)
+        command = unpack(body)
         with self.changed:
             self.check_open()
             self.channels.set_time(time.monotonic())

@@ -13,14 +13,13 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import msgpack
-
 from ._channels import Command, Fields
 from ._component import Component
 from ._errors import CommandError, Failed, NotConnected
 from ._link import NEEDED, Link, Pending
+from ._packing import unpack
 from ._probing import CORNERS, DEFAULT_PROBING, Corner, Probing, read_direction
-from ._session import find
+from ._relay import Relay
 from ._status import AXES, Event, JobEnd, Status, Tool, read_results, read_status
 
 # Bytes in a chunk of an upload, and how many chunks may be under way.
@@ -40,7 +39,14 @@ def connect(
     With a credential from `kerf keys add`, it connects to that machine from anywhere. It waits up
     to `timeout` seconds for all the processes, and then makes do with those that it hears.
     """
-    link = Link(find(name, credential, [endpoints] if isinstance(endpoints, str) else [*endpoints]))
+    # The copy of this package that is built into Kerf has no zenoh, and reaches only its machine.
+    if not Path(__file__).with_name("_zenoh.py").exists() and "KERF_PROGRAM" in os.environ:
+        return connect_by_relay(timeout)
+    from ._session import find
+    from ._zenoh import Session
+
+    target = find(name, credential, [endpoints] if isinstance(endpoints, str) else [*endpoints])
+    link = Link(lambda boot: Session(target, boot))
     machine = Machine(link)
     if link.wait(lambda: machine.status().ready, timeout) or machine.status().raw:
         return machine
@@ -51,6 +57,16 @@ def connect(
         "the machine does not answer: it is not running, cannot be reached, "
         "or does not accept this credential"
     )
+
+
+def connect_by_relay(timeout: float) -> "Machine":
+    """The machine may still be starting, and waiting for this very script."""
+    if not (name := os.environ.get("KERF_MACHINE")):
+        raise NotConnected("no machine has started this script")
+    link = Link(lambda boot: Relay(os.environ["KERF_PROGRAM"], name, boot))
+    machine = Machine(link)
+    link.wait(lambda: machine.status().ready, 0.2 if "KERF_STARTING" in os.environ else timeout)
+    return machine
 
 
 def jog_target(axis: str | int) -> Fields:
@@ -308,7 +324,7 @@ class Machine:
         return value
 
     def _hal_values(self, names: list[str]) -> list[float | None]:
-        return list(msgpack.unpackb(self._link.read("motion", {"values": {"names": names}})))
+        return list(unpack(self._link.read("motion", {"values": {"names": names}})))
 
     def component(self, name: str, watchdog: float | None = None) -> Component:
         """Takes over the pins of a `loadrt remote name=NAME` in the machine's HAL files.

@@ -15,8 +15,7 @@ from typing import Any
 import zenoh
 
 from ._errors import NotConnected
-
-ROLES = ("task", "motion", "io", "gui-bridge")
+from ._link import ROLES
 
 # The longest path that fits in a Unix socket's address, in bytes.
 MAX_SOCKET_PATH = 100

@@ -13,15 +13,10 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+from ._link import SILENCE_LIMIT
+
 # A connection fails when its data has not been acknowledged for this many milliseconds.
 USER_TIMEOUT = 2500
-
-# A connection that is this many seconds old, to a process that has been silent for as long, is
-# made afresh.
-SILENCE_LIMIT = 3.0
-
-# Seconds between two looks at the sockets.
-INTERVAL = 0.25
 
 
 class TcpLinks:

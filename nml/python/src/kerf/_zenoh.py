@@ -8,7 +8,8 @@ import zenoh
 
 from . import _tcp
 from ._channels import Call
-from ._session import ROLES, Target, open_session
+from ._link import ROLES
+from ._session import Target, open_session
 
 
 class Session:

@@ -172,6 +172,17 @@ class command:
             except OSError as cause:
                 raise Refused(f"cannot read {path}: {cause.strerror}") from None
 
+    def reload(self) -> None:
+        """Has the loaded program read again from the machine's store."""
+        with self._next():
+            program = self._machine.status().raw["task"]["program"]
+            if not program["name"]:
+                raise Refused("no program is loaded")
+            self._begin({"open": {"name": program["name"], "shared": program["shared"]}})
+
+    def load_tool_table(self) -> None:
+        self.mdi("G10 L0")
+
     def auto(self, action: int, line: int = 0) -> None:
         if action == c.AUTO_PAUSE:
             return self._start("pause")

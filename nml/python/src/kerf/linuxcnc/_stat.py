@@ -55,7 +55,8 @@ class stat:
         self._tools: tuple[int, list[tool]] | None = None
 
     def poll(self) -> None:
-        raw = self._shared.machine.status().raw
+        machine = self._shared.machine
+        raw = {**getattr(machine._link.transport, "placeholder", {}), **machine.status().raw}
         if missing := [role.upper() for role in ("task", "motion", "io") if role not in raw]:
             raise error(f"{missing[0]} is not running")
         task, motion, io = raw["task"], raw["motion"], raw["io"]
@@ -173,7 +174,8 @@ class stat:
         self.probed_position = self._pose(task["probed"] or [0.0] * len(AXES))
         self.axes = len(motion["axes"])
         self.axis_mask = sum(1 << AXES.index(axis) for axis in motion["axes"])
-        low, high = (self._pose(motion["travel"][end]) for end in ("min", "max"))
+        travel = motion["travel"] or dict.fromkeys(("min", "max"), motion["position"])
+        low, high = (self._pose(travel[end]) for end in ("min", "max"))
         self.axis = tuple(
             {"min_position_limit": ends[0], "max_position_limit": ends[1]}
             for ends in zip(low, high, strict=True)

@@ -1,0 +1,51 @@
+//! Looks after the owner's programs and components while the machine runs.
+
+use kerf_nml::Port;
+use kerf_types::Diagnostic;
+
+use super::Motion;
+use crate::setup::LiveHost;
+
+/// Seconds for which MOTION ticks quickly after a program's request, as more tend to follow.
+const ATTENTION: f64 = 0.1;
+
+/// Seconds within which the same notice is not given again, and the most within that time.
+const REPEAT_TIME: f64 = 2.0;
+const MAX_NOTICES: usize = 16;
+
+#[derive(Default)]
+pub(super) struct Attention {
+    pub until: f64,
+    recent: Vec<(Diagnostic, f64)>,
+}
+
+impl Motion {
+    pub(super) fn serve_programs(&mut self, port: &mut Port) {
+        let (now, state, mut has_changed) = (port.now(), self.snapshot.state, false);
+        let surroundings = &self.surroundings;
+        let has_served = self.user_programs.serve(&mut self.shell, &mut |shell, line| {
+            super::commands::check_halcmd(line, state)?;
+            has_changed |= !["getp", "gets", "show", "list"]
+                .iter()
+                .any(|word| line.trim_start().starts_with(word));
+            shell.execute(line, &mut LiveHost(surroundings))
+        });
+        if has_changed {
+            self.note_hal_change();
+        }
+        let attention = &mut self.attention;
+        attention.until = if has_served { now + ATTENTION } else { attention.until };
+        attention.recent.retain(|(_, time)| now - time < REPEAT_TIME);
+        let unstarted = self.applications.tick(&mut self.user_programs, &mut self.shell, now);
+        for notice in
+            [unstarted, self.user_programs.take_failures(), self.shell.hal.take_notices()].concat()
+        {
+            if attention.recent.len() < MAX_NOTICES
+                && attention.recent.iter().all(|(old, _)| *old != notice)
+            {
+                attention.recent.push((notice.clone(), now));
+                port.report(notice);
+            }
+        }
+    }
+}

@@ -1,0 +1,376 @@
+//! The owner's programs and components: what `loadusr` and `[APPLICATIONS]` start, and the `.comp`
+//! files that `loadrt` finds.
+
+mod applications;
+mod group;
+mod lookup;
+mod requests;
+mod socket;
+
+use std::io::{Read, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use kerf_comp::Source;
+use kerf_guests::Surroundings;
+use kerf_hal::{
+    Arguments, ComponentBuilder, ComponentState, Hal, Result, Shell, StreamProgram, UserProgram,
+};
+use kerf_types::Diagnostic;
+
+pub(crate) use self::applications::Applications;
+use self::group::Group;
+use self::lookup::Program;
+pub use self::requests::Halcmd;
+use self::socket::HalSocket;
+use crate::setup::{LiveHost, Purpose};
+
+/// LinuxCNC's windows that only look at HAL. They cannot see Kerf's, and a machine runs without them.
+const VIEWERS: [&str; 5] = ["halmeter", "halscope", "halshow", "halreport", "sim_pin"];
+
+/// LinuxCNC's program of this name could not reach Kerf, so Kerf's own command is run in its place.
+const SHELL_SERVER: &str = "linuxcncrsh";
+
+/// How long a program may take to make its component, and to end once it is asked to.
+const READY_TIME: Duration = Duration::from_secs(60);
+const ENDING_TIME: Duration = Duration::from_secs(1);
+const POLL: Duration = Duration::from_millis(5);
+
+/// The most requests that are answered in one tick.
+const REQUESTS_PER_TICK: usize = 16;
+
+/// The programs that have been started and are still running. Dropping this ends them.
+#[derive(Default)]
+pub struct UserPrograms {
+    surroundings: Surroundings,
+    children: Vec<Started>,
+    /// The programs that Kerf has built in, such as `halsampler`, each with its name.
+    pumps: Vec<(String, StreamProgram)>,
+    group: Option<Group>,
+    socket: Option<HalSocket>,
+}
+
+struct Started {
+    name: String,
+    child: Child,
+    /// What its components may be called.
+    components: Vec<String>,
+}
+
+fn cannot_run(name: &str) -> impl Fn(std::io::Error) -> Diagnostic {
+    move |error| Diagnostic::error(format!("cannot run `{name}`: {error}"))
+}
+
+impl UserPrograms {
+    /// For programs with these surroundings.
+    pub fn new(surroundings: Surroundings) -> UserPrograms {
+        let mut own = UserPrograms::default();
+        own.surroundings = surroundings;
+        own
+    }
+
+    /// The surroundings that its programs get.
+    pub fn surroundings(&self) -> &Surroundings {
+        &self.surroundings
+    }
+
+    /// Lets programs on this host reach HAL, as long as [`UserPrograms::serve`] is called.
+    pub fn listen(&mut self) -> Result<()> {
+        if self.socket.is_some() {
+            return Ok(());
+        }
+        let opened =
+            self.surroundings.hal_socket().and_then(|path| path.map(HalSocket::open).transpose());
+        self.socket = opened
+            .map_err(|error| Diagnostic::error(format!("cannot make HAL's socket: {error}")))?;
+        Ok(())
+    }
+
+    /// Builds a component from the owner's `.comp` file, if there is one of that name.
+    pub fn load_own(
+        &self,
+        name: &str,
+        builder: &mut ComponentBuilder,
+        arguments: &mut Arguments,
+    ) -> Option<Result<()>> {
+        load_own(&self.surroundings, name, builder, arguments)
+    }
+
+    /// Starts a program in `folder`, without a shell, and without HAL's socket. Returns what it
+    /// printed, if it is waited for.
+    pub fn start(
+        &mut self,
+        hal: &Hal,
+        user: &UserProgram,
+        folder: &Path,
+        purpose: Purpose,
+    ) -> Result<String> {
+        if let Some(printed) = self.start_built_in(hal, user, folder, purpose)? {
+            return Ok(printed);
+        } else if user.makes_component {
+            return Err(Diagnostic::error(format!(
+                "`{}` cannot make a component here",
+                user.program
+            )));
+        } else if purpose == Purpose::Rehearse {
+            return Ok(String::new());
+        }
+        let mut command = Command::new(&user.program);
+        command.current_dir(Path::new(".").join(folder));
+        self.launch(command, user, Vec::new(), None)
+    }
+
+    /// Starts the program of a `loadusr` line, and answers its requests while it is waited for. A
+    /// dry run only finds it, and takes its pins on trust.
+    pub fn start_with(&mut self, shell: &mut Shell, user: &UserProgram) -> Result<String> {
+        let (name, folder) = (&user.program, self.surroundings.folder().to_owned());
+        let purpose = if shell.hal.is_dry_run() { Purpose::Rehearse } else { Purpose::Run };
+        if let Some(printed) = self.start_built_in(&shell.hal, user, &folder, purpose)? {
+            return Ok(printed);
+        }
+        let program = match name.as_str() {
+            SHELL_SERVER => Program::File(std::env::current_exe().map_err(cannot_run(name))?),
+            _ => lookup::find(&self.surroundings, name)?,
+        };
+        let (path, mut components) = match program {
+            Program::Source(source) if !source.is_userspace() => {
+                return Err(Diagnostic::error(format!("{name} is a real-time component"))
+                    .with_hint("load it with `loadrt`"));
+            }
+            Program::Source(source) if purpose == Purpose::Rehearse => {
+                return declare(&mut shell.hal, &source, user);
+            }
+            Program::Source(source) => (source.compile()?, vec![source.name().to_owned()]),
+            Program::File(path) if name == SHELL_SERVER => (path, Vec::new()),
+            Program::File(path) => {
+                (path.clone(), lookup::component_names(&folder, &path, &user.arguments))
+            }
+        };
+        components.splice(..0, user.component().map(str::to_owned));
+        if purpose == Purpose::Rehearse {
+            return trust(&mut shell.hal, user, &components);
+        }
+        self.listen()?;
+        let mut command = self.surroundings.command(path).map_err(cannot_run(name))?;
+        if name == SHELL_SERVER {
+            // The first line that `kerf up` prints is its screen's URL.
+            command.arg(SHELL_SERVER).stdout(Stdio::null());
+        }
+        if !shell.hal.is_started() {
+            command.env("KERF_STARTING", "1");
+        }
+        self.launch(command, user, components, Some(shell))
+    }
+
+    /// None if the program is not one of those that Kerf has in itself, or leaves out.
+    fn start_built_in(
+        &mut self,
+        hal: &Hal,
+        user: &UserProgram,
+        folder: &Path,
+        purpose: Purpose,
+    ) -> Result<Option<String>> {
+        let name = &user.program;
+        if VIEWERS.contains(&name.as_str()) {
+            return Ok(Some(format!("{name} is LinuxCNC's own, and was not started\n")));
+        } else if !StreamProgram::PROGRAMS.contains(&name.as_str()) {
+            return Ok(None);
+        } else if purpose == Purpose::Run {
+            let pump = StreamProgram::start(hal, user, folder)?;
+            match user.wait_for_exit {
+                true => pump.wait(hal)?,
+                false => self.pumps.push((name.clone(), pump)),
+            }
+        }
+        Ok(Some(String::new()))
+    }
+
+    fn launch(
+        &mut self,
+        mut command: Command,
+        user: &UserProgram,
+        components: Vec<String>,
+        mut shell: Option<&mut Shell>,
+    ) -> Result<String> {
+        let (name, failed) = (&user.program, cannot_run(&user.program));
+        // Unlike a pipe, a file is not held open by what the program leaves running.
+        let mut output =
+            user.wait_for_exit.then(tempfile::tempfile).transpose().map_err(&failed)?;
+        if let Some(file) = &output {
+            command.stdout(file.try_clone().map_err(&failed)?);
+        }
+        let group = match &mut self.group {
+            Some(group) => group,
+            None => self.group.insert(Group::new().map_err(&failed)?),
+        };
+        let child = group.spawn(command.args(&user.arguments)).map_err(&failed)?;
+        self.children.push(Started { name: name.clone(), child, components });
+        let newest = self.children.len() - 1;
+        if let Some(shell) = shell.as_deref_mut().filter(|_| user.makes_component) {
+            self.await_ready(shell, newest, user.component())?;
+        }
+        let Some(file) = &mut output else { return Ok(String::new()) };
+        let (status, mut printed) = (self.await_end(shell, newest)?, Vec::new());
+        file.rewind().and_then(|()| file.read_to_end(&mut printed)).map_err(&failed)?;
+        match status.success() || user.ignore_status {
+            true => Ok(String::from_utf8_lossy(&printed).into_owned()),
+            false => Err(Diagnostic::error(format!("`{name}` ended with {status}"))),
+        }
+    }
+
+    /// Answers a request, or waits a moment for one.
+    fn serve_while_waiting(&mut self, shell: Option<&mut Shell>) {
+        let Some((shell, socket)) = shell.zip(self.socket.as_ref()) else {
+            return std::thread::sleep(POLL);
+        };
+        if let Ok(request) = socket.requests.recv_timeout(POLL) {
+            requests::answer(request, shell, &mut |shell, line| {
+                shell.execute(line, &mut LiveHost(&self.surroundings))
+            });
+        }
+    }
+
+    fn await_ready(&mut self, shell: &mut Shell, index: usize, wanted: Option<&str>) -> Result<()> {
+        let deadline = Instant::now() + READY_TIME;
+        loop {
+            let Started { name, child, components } = &mut self.children[index];
+            let mut names =
+                components.iter().filter(|own| wanted.is_none_or(|wanted| wanted == *own));
+            if names.any(|own| shell.hal.state_of(own) == ComponentState::Ready) {
+                return Ok(());
+            }
+            let wanted = components.first().unwrap_or(name);
+            let problem = match child.try_wait().map_err(cannot_run(name))? {
+                Some(status) => {
+                    format!("`{name}` ended with {status}, before the component {wanted} was ready")
+                }
+                None if Instant::now() > deadline => {
+                    format!("`{name}` has not made the component {wanted} within {READY_TIME:?}")
+                }
+                None => {
+                    self.serve_while_waiting(Some(shell));
+                    continue;
+                }
+            };
+            return Err(Diagnostic::error(problem).with_hint("what it has printed is in the log"));
+        }
+    }
+
+    fn await_end(&mut self, mut shell: Option<&mut Shell>, index: usize) -> Result<ExitStatus> {
+        loop {
+            let Started { name, child, .. } = &mut self.children[index];
+            if let Some(status) = child.try_wait().map_err(cannot_run(name))? {
+                self.children.remove(index);
+                return Ok(status);
+            }
+            self.serve_while_waiting(shell.as_deref_mut());
+        }
+    }
+
+    /// Waits for a program that was started without `-W`, if this would be a pin of its component.
+    pub fn await_pin(&mut self, shell: &mut Shell, pin: &str) -> Result<()> {
+        let is_owner = |name: &String| {
+            pin.strip_prefix(name.as_str()).is_some_and(|rest| rest.starts_with('.'))
+        };
+        let owner = self.children.iter().position(|own| own.components.iter().any(is_owner));
+        owner.map_or(Ok(()), |index| self.await_ready(shell, index, None))
+    }
+
+    /// Waits for the built-in programs of this name. False if none was started.
+    pub fn wait(&mut self, hal: &Hal, name: &str) -> Result<bool> {
+        let mut named = self.pumps.extract_if(.., |(program, _)| program == name);
+        named.try_fold(false, |_, (_, pump)| pump.wait(hal).map(|()| true))
+    }
+
+    /// The same for any program, by its own name or its component's.
+    pub fn wait_with(&mut self, shell: &mut Shell, name: &str) -> Result<bool> {
+        match self
+            .children
+            .iter()
+            .position(|own| own.name == name || own.components.iter().any(|own| own == name))
+        {
+            Some(index) => self.await_end(Some(shell), index).map(|_| true),
+            None => self.wait(&shell.hal, name),
+        }
+    }
+
+    /// Answers the requests that wait. Returns true if there were any.
+    pub fn serve(&mut self, shell: &mut Shell, halcmd: Halcmd) -> bool {
+        let waiting = self.socket.iter().flat_map(|socket| socket.requests.try_iter());
+        waiting
+            .take(REQUESTS_PER_TICK)
+            .map(|request| requests::answer(request, shell, halcmd))
+            .count()
+            > 0
+    }
+
+    /// An error for each program that has failed since the last call.
+    pub fn take_failures(&mut self) -> Vec<Diagnostic> {
+        let mut failures = Vec::new();
+        self.children.retain_mut(|Started { name, child, .. }| {
+            let status = child.try_wait().ok().flatten();
+            failures.extend(
+                status
+                    .filter(|own| !own.success())
+                    .map(|own| Diagnostic::error(format!("`{name}` ended with {own}"))),
+            );
+            status.is_none()
+        });
+        failures
+    }
+}
+
+impl Drop for UserPrograms {
+    /// The programs get a moment to put their devices at rest.
+    fn drop(&mut self) {
+        self.group.iter_mut().for_each(Group::end);
+        let deadline = Instant::now() + ENDING_TIME;
+        while !self.children.is_empty() && Instant::now() < deadline {
+            self.take_failures();
+            self.socket
+                .iter()
+                .flat_map(|socket| socket.requests.try_iter())
+                .for_each(|request| _ = request.reply.send(Ok(socket::Reply::Text(String::new()))));
+            std::thread::sleep(POLL);
+        }
+        self.children
+            .iter_mut()
+            .for_each(|own| _ = own.child.kill().and_then(|()| own.child.wait()));
+    }
+}
+
+/// A file in a subfolder may be an old copy, so it does not hide a component of Kerf's.
+pub(crate) fn load_own(
+    surroundings: &Surroundings,
+    name: &str,
+    builder: &mut ComponentBuilder,
+    arguments: &mut Arguments,
+) -> Option<Result<()>> {
+    let file = format!("{name}.comp");
+    let nearby = || -> Option<PathBuf> {
+        (!kerf_hal::has_component(name)).then(|| surroundings.find_nearby(&file))?
+    };
+    let path = surroundings.find(&file).or_else(|| {
+        nearby().inspect(|path| builder.warn(format!("{name} is built from {}", path.display())))
+    })?;
+    Some(Source::read(&path).and_then(|source| source.load(builder, arguments)))
+}
+
+fn declare(hal: &mut Hal, source: &Source, user: &UserProgram) -> Result<String> {
+    let words = user
+        .arguments
+        .iter()
+        .filter(|word| word.starts_with("count=") || word.starts_with("names="));
+    let mut arguments = Arguments::parse(&words.cloned().collect::<Vec<_>>())?;
+    hal.add(source.name(), |builder| source.declare(builder, &mut arguments))
+        .map(|()| String::new())
+}
+
+fn trust(hal: &mut Hal, user: &UserProgram, components: &[String]) -> Result<String> {
+    let Some(name) = components.first() else { return Ok(String::new()) };
+    hal.add(name, |builder| {
+        builder.trust(&user.program, components.iter().map(|name| format!("{name}.")).collect());
+        Ok(String::new())
+    })
+}
