@@ -53,6 +53,9 @@ fn each_sample_is_described_and_loads_without_a_warning() {
         if sample.name == "7i96s" {
             assert_has(&warnings.remove(0).message, "board_ip is empty");
         }
+        if sample.name == "tool-setter" {
+            assert_has(&warnings.remove(0).message, "on trust: lube.pump, lube.working");
+        }
         assert_eq!(warnings, [], "{}", sample.name);
         let has_drivers = sample.name == "stepper" || sample.name.starts_with("7i96s");
         assert_eq!(loaded.motion.hal().has_drivers(), has_drivers);

@@ -190,15 +190,15 @@ fn a_new_m_code_calls_its_subroutine_with_its_words() {
     let levels = "o<named> sub / G0 X#<_remap_level> / o<named> endsub / G0 Y#<_remap_level> X9";
     let mut machine = interpreter(from_ini(remaps).unwrap());
     assert_eq!(run_on(&mut machine, &format!("{levels} / M400 P1")).text(), "rapid X9, rapid X1");
+    assert_eq!(does("G0 Z1 M400 P2"), "rapid X2, rapid Z1");
     for (line, cause) in [
         ("M400 Q1", "M400 needs the word P"),
         ("M12 P1", "M12 needs a feed"),
-        ("G0 X1 M400 P1", "M400 needs a line of its own"),
         ("M401", "unknown code M401"),
     ] {
         assert_eq!(does(line), format!("error: {cause}"));
     }
-    for remap in ["M6 ngc=change", "G88.1 ngc=a", "M400 python=a", "M400 argspec=X ngc=a", "M400"] {
+    for remap in ["M3 ngc=a", "G1 ngc=a", "M400 python=a", "M400 modalgroup=77 ngc=a", "M400"] {
         assert!(
             from_ini(&format!("[RS274NGC]\nREMAP = {remap}"))
                 .unwrap_err()

@@ -1,0 +1,271 @@
+//! An owner's own programs, components and Tcl files.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use kerf_configs::samples::Sample;
+use nix::sys::signal::Signal;
+
+use crate::processes::{Up, eventually, files, kerf, signal, text};
+use crate::shop::{Files, assert_has, assert_near};
+
+fn script(files: &Files, name: &str, text: &str) {
+    std::fs::set_permissions(files.write(name, text), std::fs::Permissions::from_mode(0o755))
+        .unwrap();
+}
+
+fn run(files: &Files, arguments: &[&str]) -> (bool, String) {
+    let mut command = kerf(&files.folder.path().join("home"));
+    let output = command.args(arguments).current_dir(&files.folder).output().unwrap();
+    (output.status.success(), text(&output))
+}
+
+fn check(files: &Files) -> (bool, String) {
+    run(files, &["check", files.save().to_str().unwrap()])
+}
+
+fn hal(up: &Up, line: &str) -> String {
+    text(&up.kerf(&["hal", line])).trim().to_owned()
+}
+
+fn is_running(pid: &str) -> bool {
+    std::fs::read_to_string(Path::new("/proc").join(pid).join("stat"))
+        .is_ok_and(|stat| !stat.contains(") Z "))
+}
+
+#[test]
+fn the_sample_measures_its_tools_with_its_own_component_and_oils_with_its_script() {
+    let files = Files::new("X");
+    let ini = Sample::named("tool-setter").unwrap().copy_to(files.folder.path()).unwrap();
+    files.write(
+        "tool-setter.ini",
+        &format!("[BUS]\nWATCHDOG = 2\n{}", files.read("tool-setter.ini")),
+    );
+    let up = Up::start_with(files.folder.path().join("home"), &ini, &[]);
+    ["reset", "on", "home"].into_iter().for_each(|command| up.ctl(&[command]));
+    let job = files.write("job.ngc", "T1 M6 G43\nG0 X0 Y0 Z-30\nT4 M6 G43\nG0 X0 Y0 Z-30\nM2\n");
+    let output = up.kerf(&["run", job.to_str().unwrap()]);
+    assert!(output.status.success(), "{}", text(&output));
+    assert_near(up.status()["position"]["machine"]["z"].as_f64().unwrap(), 24.0 - 30.0, 0.01);
+    assert_eq!(hal(&up, "gets lube-pump"), "FALSE");
+    up.ctl(&["mdi", "S100 M3"]);
+    eventually(|| hal(&up, "gets lube-pump") == "TRUE");
+}
+
+const PENDANT: &str = r#"#!/usr/bin/python
+import hal, linuxcnc, os, time
+status = linuxcnc.stat()
+status.poll()
+own = hal.component("pendant")
+for name, kind in (("on", hal.HAL_BIT), ("counts", hal.HAL_S32), ("x", hal.HAL_FLOAT), ("pid", hal.HAL_U32)):
+    own.newpin(name, kind, hal.HAL_OUT)
+own.on, own.counts, own.pid = True, -40, os.getpid()
+own.ready()
+while True:
+    status.poll()
+    own.x = status.position[0]
+    time.sleep(0.02)
+"#;
+
+#[test]
+fn scripts_reach_hal_and_the_machine_and_a_dead_components_outputs_fall() {
+    let wiring = "loadusr pendant\nnet on pendant.on\nnet counts pendant.counts\nnet x pendant.x\nnewsig set float";
+    let files = files().hal(wiring).ini("[RS274NGC]\nUSER_M_PATH = .\n[APPLICATIONS]\nAPP = sh -c 'halcmd sets set 1; echo $$ > app; exec sleep 1000'");
+    files.write("pendant.py", PENDANT);
+    script(&files, "M101", "#!/bin/sh\nhalcmd sets set $(halcmd getp pendant.x)\n");
+    script(
+        &files,
+        "M102",
+        "#!/usr/bin/env python3\nimport linuxcnc\nlinuxcnc.command().error_msg('no air')\n",
+    );
+    let (passes, printed) = check(&files);
+    assert!(passes && !files.folder.path().join("app").exists(), "{printed}");
+    assert_has(&printed, "taken on trust: pendant.counts, pendant.on, pendant.x");
+
+    let up = Up::homed(&files);
+    eventually(|| hal(&up, "gets set") == "1");
+    up.ctl(&["mdi", "G0 X12"]);
+    eventually(|| hal(&up, "gets x") == "12");
+    up.ctl(&["mdi", "M101"]);
+    assert_eq!(hal(&up, "gets set"), "12");
+    let job = files.write("job.ngc", "M102\nG4 P1\nM2\n");
+    assert_has(&text(&up.kerf(&["run", job.to_str().unwrap()])), "no air");
+
+    let pid = hal(&up, "getp pendant.pid");
+    script(&files, "M101", &format!("#!/bin/sh\nkill -9 {pid}\n"));
+    let job = files.write("job.ngc", "M101\nG4 P1\nM2\n");
+    assert_has(
+        &text(&up.kerf(&["run", job.to_str().unwrap()])),
+        "the user component pendant has ended",
+    );
+    assert_eq!(
+        ["on", "x", "counts"].map(|name| hal(&up, &format!("gets {name}"))),
+        ["FALSE", "0", "-40"]
+    );
+
+    let app = files.read("app");
+    assert!(is_running(app.trim()));
+    signal(up.pids()[1], Signal::SIGKILL);
+    eventually(|| !is_running(app.trim()));
+}
+
+const MIXER: &str = r#"component mixer "it has a ; in its text";
+// pin out bit commented;
+pin in float in-##[4 : personality & 7] = 1 """a "long" text;""";
+pin out float sum_;
+pin out s64 wide if personality & 8;
+pin io s32 calls = -2;
+param rw unsigned gain = 2;
+variable double *start;
+option extra_setup;
+function _ nofp;
+license "MIT";
+;;
+static int bias;
+RTAPI_MP_INT(bias, "");
+EXTRA_SETUP() { start = hal_malloc(sizeof *start); *start = bias + extra_arg; return bias < 0 ? -EINVAL : 0; }
+FUNCTION(_) {
+    sum_ = *start;
+    for (int i = 0; i < (personality & 7); i++) sum_ += gain * in(i);
+    if (personality & 8) wide = (1LL << 60) + period;
+    if (calls < 0 && ++calls == 0) rtapi_print_msg(RTAPI_MSG_ERR, "gain %u\n", gain);
+    if (gain == 13) *(volatile int *)0 = 1;
+}
+"#;
+
+#[test]
+fn a_component_has_the_same_pins_compiled_as_declared_and_runs() {
+    let load = "loadrt mixer names=a,b personality=1,0xa bias=100";
+    let files =
+        files().hal(&format!("{load}\nnet wide b.wide\nsetp b.in-01 5\naddf b servo-thread"));
+    files.write("mixer.comp", &MIXER.replace('\n', "\r\n"));
+    assert!(check(&files).0);
+    assert!(!files.folder.path().join("home/cache").exists());
+    let (passes, printed) = check(
+        &self::files()
+            .hal(&format!("{load}\nnet wide a.wide"))
+            .ini(&format!("[HAL]\nCOMPONENT_PATH = {}", files.folder.path().display())),
+    );
+    assert!(!passes);
+    assert_has(&printed, "there is no pin or parameter named `a.wide`");
+
+    let wait = "loadusr -w sh -c 'until halcmd getp b.calls | grep -qx 0; do sleep 0.1; done'";
+    let lines = format!(
+        "loadrt threads name1=t period1=1000000\n{load}\nsetp b.in-01 5\naddf b t\nstart\n{wait}\nlist pin a.\ngetp b.sum\ngetp b.wide\n"
+    );
+    files.write("run.hal", &lines);
+    let (passes, printed) = run(&files, &["halrun", "run.hal"]);
+    assert!(passes, "{printed}");
+    assert_has(&printed, "a.calls a.in-00 a.sum a.time");
+    assert_has(&printed, "\n113\n1152921504607846976\n");
+    assert_has(&printed, "error: gain 2");
+
+    for (line, cause) in [
+        ("loadrt mixer bias=-1", "mixer has refused to load"),
+        ("loadrt mixer bais=1", "no argument `bais`"),
+        ("loadrt mixer personality=5", "too many of in-##"),
+    ] {
+        files.write("run.hal", line);
+        assert_has(&run(&files, &["halrun", "run.hal"]).1, cause);
+    }
+    files.write("mixer.comp", &MIXER.replace("sum_ = *start", "sum_ = strat"));
+    assert_has(&run(&files, &["comp", "mixer.comp"]).1, "mixer.comp:17:");
+}
+
+#[test]
+fn a_crash_in_a_component_is_motions_death_and_names_it() {
+    let files = files().hal("loadrt mixer\naddf mixer.0 servo-thread");
+    files.write("mixer.comp", MIXER);
+    let up = Up::homed(&files);
+    let first = up.pids()[1];
+    hal(&up, "setp mixer.0.gain 13");
+    eventually(|| up.pids()[1] != first);
+    eventually(|| up.status().to_string().contains("crash in the component mixer"));
+}
+
+#[test]
+fn a_userspace_component_is_compiled_and_started_and_streams_pass_through_scripts() {
+    let files = Files::new("X");
+    let code = "#include <unistd.h>\nvoid user_mainloop(void) { for (;; usleep(1000)) FOR_ALL_INSTS() out = in * 2; }";
+    files.write("twice.comp", &format!("component twice;\npin in float in = 4;\npin out float out;\noption userspace;\n;;\n{code}\n"));
+    files.write("feed.sh", "printf '1.5 1\\n-2 0\\n' | halstreamer\nhalcmd start\nhalsampler -n 2\nhalcmd setp twice.1.in 21\nuntil [ $(halcmd getp twice.1.out) = 42 ]; do sleep 0.05; done\n");
+    files.write(
+        "run.hal",
+        "loadusr -W twice count=2\nloadrt threads name1=t period1=1000000\nloadrt streamer depth=8 cfg=fb\nloadrt sampler depth=8 cfg=fb
+         net f streamer.0.pin.0 sampler.0.pin.0\nnet b streamer.0.pin.1 sampler.0.pin.1\naddf streamer.0 t\naddf sampler.0 t
+         loadusr -w sh feed.sh\ngetp twice.0.out\n",
+    );
+    assert_eq!(
+        run(&files, &["halrun", "run.hal"]),
+        (true, "1.500000 1 \n-2.000000 0 \n8\n".into())
+    );
+}
+
+#[test]
+fn a_tcl_file_has_the_ini_and_its_arguments_and_a_check_lets_it_touch_nothing() {
+    let files = files().ini("[HAL]\nPOSTGUI_HALFILE = more.tcl 3\n[GAINS]\nGAIN = 2\nGAIN = 5");
+    let tcl = "loadrt scale count=[lindex $::argv 0]\nset n 0\nforeach gain $::GAINS(GAIN) {\n  setp scale.$n.gain [expr {$gain * $::KINS(JOINTS)}]\n  incr n\n}\n";
+    files.write(
+        "more.tcl",
+        &format!("{tcl}setp scale.2.gain [getp scale.1.gain]\nexec touch ran\n"),
+    );
+    let (passes, printed) = check(&files);
+    assert!(passes && !files.folder.path().join("ran").exists(), "{printed}");
+    assert_has(&printed, "more.tcl:8: the rest of this file is not checked");
+    let shop = files.start();
+    assert_eq!(
+        [0, 1, 2].map(|number| shop.get(&format!("scale.{number}.gain"))),
+        [6.0, 15.0, 15.0]
+    );
+
+    let files = self::files().ini("[HAL]\nPOSTGUI_HALFILE = more.tcl");
+    files.write("more.tcl", "if {[catch {getp nothing}]} {loadrt not}\n\nsetp not.0.inn 1\n");
+    assert_eq!(check(&files).1.lines().filter(|line| line.starts_with("error")).count(), 1);
+    assert_has(&check(&files).1, "more.tcl:3: there is no pin or parameter named `not.0.inn`");
+}
+
+#[test]
+fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
+    let files = files().ini("[RS274NGC]\nREMAP = M400 modalgroup=77 ngc=a").hal(
+        "loadrt hal_ppmc\naddf ppmc.0.read servo-thread\nnet stop ppmc.0.din.00.in\nloadrt nott\nloadusr -Wn vfd gs2_vfd
+         net speed spindle.0.speed-out vfd.speed-command\nnet a motion.feed-holt\nsets a 1\nloadusr no-such-script",
+    );
+    let (passes, printed) = check(&files);
+    let errors: Vec<&str> = printed
+        .lines()
+        .filter_map(|line| line.strip_prefix("error: ")?.splitn(2, ": ").nth(1))
+        .collect();
+    let expected = [
+        "LinuxCNC has hal_ppmc, and Kerf does not yet",
+        "there is no component named `nott`",
+        "LinuxCNC has gs2_vfd, and Kerf does not yet",
+        "there is no pin or parameter named `motion.feed-holt`",
+        "the program `no-such-script` was not found",
+    ];
+    assert!(
+        !passes && errors.len() == 6 && errors[..5] == expected && errors[5].contains("REMAP"),
+        "{printed}"
+    );
+}
+
+#[test]
+fn a_path_from_the_old_computer_is_found_in_the_machines_folder() {
+    let old = "/home/nobody-here/linuxcnc/configs/mill";
+    let files = files()
+        .ini(&format!("[RS274NGC]\nSUBROUTINE_PATH = {old}/subs"))
+        .hal(&format!("source {old}/subs/more.hal"));
+    std::fs::create_dir(files.folder.path().join("subs")).unwrap();
+    files.write(
+        "subs/more.hal",
+        "loadrt message names=air messages=\"no air\"\naddf air servo-thread",
+    );
+    files.write("subs/go.ngc", "o<go> sub\nG0 X7\no<go> endsub\n");
+    assert_eq!(check(&files).1.matches("is not on this computer").count(), 2);
+    let mut shop = files.ready();
+    shop.mdi("o<go> call");
+    assert_eq!(shop.xyz()[0], 7.0);
+    assert!(!shop.said().contains("no air"));
+    shop.halcmd("setp air.trigger 1");
+    shop.pass(3.0);
+    assert_eq!(shop.said().matches("no air").count(), 1);
+}
