@@ -11,7 +11,7 @@ pub(super) type Found<T> = Result<Option<T>, Diagnostic>;
 impl Node {
     /// Reads an option from a child element or an attribute. Options are parsed on demand, so an
     /// unused one may hold any Python.
-    pub fn option(&self, name: &str) -> Found<Literal> {
+    pub(super) fn option(&self, name: &str) -> Found<Literal> {
         let child = self.children.iter().rfind(|child| child.tag == name && child.is_option());
         let attribute = self.attributes.iter().find(|(key, _)| key == name);
         let (value, node, text) = match (child, attribute) {

@@ -29,7 +29,7 @@ pub fn load_simulated(machine: &Machine, real: &Hal) -> Result<Loaded, Diagnosti
         };
     }
     let is_kinematics = |name: &str| kinematics::loader(name).is_some();
-    let script = [
+    let script: [&str; _] = [
         &real.excerpt(|name| name == "motmod" || is_kinematics(name), is_kinematics),
         "addf motion-controller servo-thread\n",
         &basic_sim::motors(&machine),

@@ -96,7 +96,7 @@ impl Servo {
     }
 
     fn swap_tuning(&mut self, new: &mut Retuning) {
-        let (drives, is_homed) = (&mut self.drives, self.drives.is_homed());
+        let (is_homed, drives) = (self.drives.is_homed(), &mut self.drives);
         swap(&mut self.path, &mut new.path);
         swap(&mut drives.joint_limits, &mut new.kinematic_limits);
         for (joint, new) in drives.joints.iter_mut().zip(&mut new.joints) {
