@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use kerf_types::hal::{PRESS_LEASE, Panel, PinText, Setting, Widget, WidgetKind};
 
 use self::screen::LiveScreen;
+use crate::hal::Direction;
 use crate::{ComponentBuilder, Hal, Kind, Pin, Result, UntypedPin, fail, unknown};
 
 /// The least seconds that a click keeps its pin true, so that halui sees it too.
@@ -126,10 +127,14 @@ fn declare(builder: &mut ComponentBuilder, widget: &Widget) -> Vec<(String, Cont
         W::Timer { seconds, run, reset } => {
             let (run, reset) =
                 (builder.input(run, "The timer counts"), builder.input(reset, "Clears it"));
-            let pin = UntypedPin {
-                pin: builder.ro_param(seconds, "The timer's time"),
-                kind: Kind::Float,
-            };
+            let slot = builder.hal.add_pin(
+                seconds.clone(),
+                Kind::Float,
+                Direction::Reading,
+                "The timer's time",
+            );
+            let pin =
+                UntypedPin { pin: Pin::new(builder.hal.store.clone(), slot), kind: Kind::Float };
             return vec![control(seconds, pin, Behaviour::Timer { run, reset, last: None })];
         }
     }
