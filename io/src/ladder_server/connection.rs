@@ -13,8 +13,10 @@ const MAX_CLIENTS: usize = 16;
 /// The most bytes of a request's function and data.
 const MAX_REQUEST: usize = 253;
 
-/// A request's function and data, and the way back for those of its reply.
-pub(super) type Query = (Vec<u8>, oneshot::Sender<Vec<u8>>);
+/// Takes the function and data of a reply.
+pub(super) type Client = oneshot::Sender<Vec<u8>>;
+/// A request's function and data, and the client that has sent it.
+pub(super) type Query = (Vec<u8>, Client);
 
 /// Dropping the set of tasks closes the port and all connections.
 pub(super) fn listen(address: SocketAddr) -> io::Result<(mpsc::Receiver<Query>, JoinSet<()>)> {

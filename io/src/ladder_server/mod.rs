@@ -9,10 +9,10 @@ use kerf_configs::ladder::{SERVER, WRITE_BASE, server_address};
 use kerf_configs::machine::Machine;
 use kerf_nml::Port;
 use kerf_types::Diagnostic;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use self::connection::Query;
+use self::connection::{Client, Query};
 use self::request::Variables;
 use crate::pins::Pins;
 
@@ -29,7 +29,7 @@ pub(crate) struct LadderServer {
     writes: f64,
     /// The reply to a write, which waits until the ladder has run with the version of the pins that
     /// carries it. Otherwise a second write could hide the first from the ladder.
-    unconfirmed: Option<(oneshot::Sender<Vec<u8>>, Vec<u8>, Option<u64>)>,
+    unconfirmed: Option<(Client, Vec<u8>, Option<u64>)>,
 }
 
 /// The ladder's variables, as the pins mirror them.

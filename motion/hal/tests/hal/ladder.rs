@@ -236,7 +236,7 @@ fn what_cannot_be_run_is_refused_by_name_and_the_old_program_stays() {
         |text: &str| one("99 99 20/0/0", &format!("arithmetic_expressions.csv: 0000,{text}"));
     let mut harness = plc(&[&["~ 50/60/1"]], &[]);
     for (text, options, cause) in [
-        (good.clone(), "--modmaster", "own Modbus"),
+        (good.clone(), "--modmaster", "only from a machine"),
         (
             one("9", "sections.csv: #NAME000=Steps; 000,1,-1,0,0,0"),
             "",
