@@ -8,8 +8,6 @@ use kerf_types::hal::{
 
 use super::{Face, Screen, ScreenPin};
 
-/// How many controls stand side by side in a tab. Two fit a display that is 1024 pixels wide.
-const TAB_COLUMNS: u32 = 2;
 /// The most radio buttons in one row. A longer set is a column.
 const RADIO_ROW: usize = 4;
 
@@ -30,9 +28,8 @@ impl Screen {
             (self.name.clone(), &self.title, PanelPlace::Tab, others),
         ];
         let panel = |(name, title, place, pins): (String, &str, _, Vec<&ScreenPin>)| {
-            let columns = if place == PanelPlace::Tab { TAB_COLUMNS } else { 1 };
             let groups = gathered(&pins, |pin| Some(&pin.group));
-            let widgets = groups.iter().map(|pins| frame(pins, columns)).collect();
+            let widgets = groups.iter().map(|pins| frame(pins)).collect();
             Panel { name, title: title.to_owned(), place, widgets, images: BTreeMap::new() }
         };
         panels.into_iter().filter(|panel| !panel.3.is_empty()).map(panel).collect()
@@ -54,27 +51,27 @@ fn gathered<'a>(
     sets
 }
 
-fn frame(pins: &[&ScreenPin], columns: u32) -> Widget {
+/// Each control has a row of its own, because two do not fit a tab on a display 1024 pixels wide.
+fn frame(pins: &[&ScreenPin]) -> Widget {
     let sets = gathered(pins, |pin| match &pin.face {
         Face::Choice(set) => Some(set),
         Face::Legend => Some(""),
         _ => None,
     });
     let mut cells = Vec::new();
-    for (place, set) in (0..).zip(&sets) {
-        let (row, column) = (place / columns, place % columns * 2);
+    for (row, set) in (0..).zip(&sets) {
         let mut put = |column, columns, widget| {
             cells.push(TableCell { row, column, rows: 1, columns, sticky: "w".into(), widget })
         };
         let (kind, has_own_text) = control(set);
         let control = Widget { disable: set[0].disable.clone(), ..widget(kind) };
         if has_own_text {
-            put(column, 2, control);
+            put(0, 2, control);
         } else {
             let label = widget(WidgetKind::Label { text: set[0].label.clone(), image: None });
             let style = WidgetStyle { pad_x: Some(8.0), ..WidgetStyle::default() };
-            put(column, 1, Widget { style, ..label });
-            put(column + 1, 1, control);
+            put(0, 1, Widget { style, ..label });
+            put(1, 1, control);
         }
     }
     let table =

@@ -69,6 +69,11 @@ impl Preferences {
         &self.path
     }
 
+    /// Whether the file exists with nothing in it, as a power cut can leave it.
+    pub fn is_emptied(&self) -> bool {
+        self.text.trim().is_empty() && self.path.is_file()
+    }
+
     fn rows(&self) -> impl Iterator<Item = Row<'_>> {
         let mut section = "";
         self.text.lines().enumerate().filter_map(move |(at, line)| {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use kerf_types::Diagnostic;
-use kerf_types::hal::PinDirection::Io;
+use kerf_types::hal::PinDirection::{In, Io, Out};
 use kerf_types::hal::PinType::{self, Bit, Float, S32, U32};
 
 use super::builder::words_of;
@@ -190,7 +190,7 @@ impl Screen {
         match widget.class {
             "HalLedIndicator" => {
                 shown(".on", Bit);
-                self.input(&widget.pin(".flash"), Bit);
+                shown(".flash", Bit);
                 self.input(&widget.pin(".flash-rate"), U32);
             }
             "HalLabel" => {
@@ -240,6 +240,33 @@ impl Screen {
             }
             _ => {}
         }
+    }
+
+    /// Adds a pin of a QtPyVCP widget that is in none of the machine's files, as in a changed copy of
+    /// Probe Basic. The last part of the name tells the kind of widget, and `kind` is the type of
+    /// its signal, if that is known. Returns false for any other name.
+    pub fn guess_qtpyvcp_pin(&mut self, name: &str, kind: Option<PinType>) -> bool {
+        let Some(leaf) = name.strip_prefix("qtpyvcp.") else { return false };
+        let Some((stem, end)) = leaf.rsplit_once('.') else { return false };
+        let (way, kind, face) = match (end, kind) {
+            ("enable", _) => (In, Bit, Face::Hidden),
+            ("on" | "flash", _) => (In, Bit, Face::Display),
+            ("in" | "in-f" | "in-i", kind) => (In, kind.unwrap_or(Float), Face::Display),
+            ("min-val" | "max-val", _) => (In, Float, Face::Hidden),
+            ("checked", _) => (Out, Bit, Face::Toggle),
+            ("out", None | Some(Bit)) => (Out, Bit, Face::Button),
+            _ => return false,
+        };
+        let enable = format!("{stem}.enable");
+        if !self.has(&self.full(&enable)) {
+            self.input(&enable, Bit).initially(1.0);
+        }
+        if leaf != enable {
+            let start = self.pins.len();
+            self.add(leaf, kind, way).face(face).label(&words_of(stem)).if_wired();
+            self.disable_from(start, &[(enable, false)]);
+        }
+        true
     }
 
     /// Hides the unwired buttons and displays from index `start` on. A whole screen has many, which

@@ -146,11 +146,10 @@ impl Screen {
             pin.initial = defaults.get(leaf).copied().unwrap_or(0.0);
         }
         for (leaf, prompt) in PROMPT {
-            let name = self.full(leaf);
-            let at = self.pins[start..].iter().position(|pin| pin.name == name);
+            let ending = format!(".{leaf}");
+            let at = self.pins[start..].iter().position(|pin| pin.name.ends_with(&ending));
             if let Some(at) = at.filter(|_| self.prompt.iter().all(|(_, own)| *own != prompt)) {
-                self.pins.remove(start + at);
-                self.prompt.push((name, prompt));
+                self.prompt.push((self.pins.remove(start + at).name, prompt));
             } else if let Some(at) = at {
                 self.pins[start + at].unserved = None;
             }
@@ -178,10 +177,14 @@ impl Screen {
             if !is_setting || !is_new || pin.direction != PinDirection::Out {
                 continue;
             }
-            let leaf = pin.name.strip_prefix(&format!("{}.", self.name)).unwrap_or(&pin.name);
+            // A script may have put the pin in a component of its own.
+            let in_own = pin.name.strip_prefix(&format!("{}.", self.name));
+            let leaf =
+                in_own.or(pin.name.split_once('.').map(|(_, leaf)| leaf)).unwrap_or_default();
             let (is_bit, is_scripted) = (pin.kind == PinType::Bit, pin.unserved.is_some());
             let keys = [leaf.to_owned(), format!("chk_{leaf}"), leaf.trim_end_matches("-f").into()];
-            let found = files.iter().find_map(|file| {
+            // Only a script saves in the screen's file, which is the last.
+            let found = files[..files.len() - usize::from(!is_scripted)].iter().find_map(|file| {
                 keys.iter().find_map(|key| Some(file.get(file.section_of(key)?, key, is_bit)))
             });
             let is_owners = found.is_some();

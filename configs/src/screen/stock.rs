@@ -16,6 +16,9 @@ const BASIC_PROBE: &str = "qtbasicprobe";
 /// The sections of an INI that show that its M6 measures the tool.
 const TOOL_SETTER_SECTIONS: [&str; 3] = ["TOOLSENSOR", "VERSA_TOOLSETTER", "TOOL_SENSOR"];
 
+/// The first choice for the handwheel of a screen that starts with no axis chosen.
+const NO_USE: (&str, &str, Option<&str>) = ("wheel.off", "Off", None);
+
 /// A setting's pin, its key in the preference file, its label, its type and its default.
 type ToolSetting = (&'static str, &'static str, &'static str, PinType, f64);
 
@@ -69,6 +72,7 @@ fn axis(machine: &Machine) -> Screen {
 fn gscreen(machine: &Machine) -> Screen {
     let mut screen = Screen::new("gscreen", "Gscreen");
     let uses = [
+        NO_USE,
         ("f-override-enable-out", "Feed", None),
         ("s-override-enable-out", "Spindle", None),
         ("mv-override-enable-out", "Top speed", None),
@@ -150,7 +154,7 @@ fn qt_screen(component: &str, family: &str, machine: &Machine) -> Screen {
         }
         "qttouchy" => {
             let leaf = |letter| format!("jogwheel.{letter}-enable");
-            screen.add_handwheel(machine, &leaf, &[], Some("jogwheel.increment"));
+            screen.add_handwheel(machine, &leaf, &[NO_USE], Some("jogwheel.increment"));
             screen.for_io("cycle-start-in", Bit, "cycle-start");
             screen.for_io("abort", Bit, "abort");
         }
@@ -161,7 +165,7 @@ fn qt_screen(component: &str, family: &str, machine: &Machine) -> Screen {
         }
         _ if family.contains("dragon") || component.contains("dragon") => {
             let leaf = |letter| format!("axistoolbutton_{letter}-axis");
-            screen.add_handwheel(machine, &leaf, &[], None);
+            screen.add_handwheel(machine, &leaf, &[NO_USE], None);
             qtdragon(&mut screen, machine);
         }
         _ => {}
@@ -307,6 +311,13 @@ impl Screen {
             pin.initially(usual).preference = Some(preference);
         }
         let measures = TOOL_SETTER_SECTIONS.iter().any(|name| machine.ini.has_section(name));
+        if measures && file.is_emptied() {
+            let error =
+                Diagnostic::error("the preference file is empty").in_file(file.path().display());
+            return Err(error.with_hint(
+                "copy its .bak over it, or delete it and enter the tool setter's values again",
+            ));
+        }
         if measures && !missing.is_empty() {
             let warning =
                 Diagnostic::warning(format!("no value is saved for {}", missing.join(", ")));

@@ -172,7 +172,10 @@ impl Window {
         let stems = scripts.iter().filter_map(|script| Some(script.file_stem()?.to_string_lossy()));
         files.extend(stems.flat_map(|stem| [format!("{stem}.save"), format!("{stem}.ini")]));
         screen.find_saved_values(machine, &files)?;
-        if !scripts.is_empty() || screen.pins.is_empty() {
+        let is_action = |class: &str| class.contains("Action");
+        let has_actions =
+            root.find(&|node| node.attribute("class").is_some_and(is_action)).is_some();
+        if !scripts.is_empty() || has_actions || screen.pins.is_empty() {
             let message =
                 "Kerf shows only this panel's HAL pins, and does not run its script or actions";
             screen.warnings.push(Diagnostic::warning(message).in_file(path.display()));

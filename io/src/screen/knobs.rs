@@ -39,7 +39,8 @@ impl Knobs {
         }
     }
 
-    pub fn tick(&mut self, pins: &mut Pins, port: &mut Port) {
+    /// With `reads_all`, a potentiometer counts even if it has not been moved.
+    pub fn tick(&mut self, pins: &mut Pins, port: &mut Port, reads_all: bool) {
         report_refusals(&mut self.calls, port);
         let Some(present) = port.peers.motion().map(|motion| motion.overrides) else { return };
         let now = port.now();
@@ -50,7 +51,8 @@ impl Knobs {
         }
         let mut wanted = self.requested.map_or(present, |(overrides, _)| overrides);
         let turn = |knob, value: &mut f64, range| {
-            let turned = turned(pins, knob, *value, range, repeats).filter(|new| new != value);
+            let turned =
+                turned(pins, knob, *value, range, (repeats, reads_all)).filter(|new| new != value);
             turned.inspect(|new| *value = *new)
         };
         let top = self.top_speed;
@@ -79,14 +81,20 @@ impl Knobs {
 }
 
 /// The factor that a knob's pins ask for, if they ask for one.
-fn turned(pins: &Pins, knob: &str, factor: f64, range: (f64, f64), repeats: bool) -> Option<f64> {
+fn turned(
+    pins: &Pins,
+    knob: &str,
+    factor: f64,
+    range: (f64, f64),
+    (repeats, reads_all): (bool, bool),
+) -> Option<f64> {
     let (pin, (min, max)) = (|name: &str| format!("screen.{knob}.{name}"), range);
     let is_held = |name| pins.rose(&pin(name)) || (repeats && pins.bit(&pin(name)));
     let counted = pins.change(&pin("counts")).filter(|_| pins.bit(&pin("count-enable")));
     let has_moved = pins.change(&pin("direct-value")).is_some() || pins.rose(&pin("analog-enable"));
     let percent = if pins.rose(&pin("reset")) {
         100.0
-    } else if has_moved && pins.bit(&pin("analog-enable")) {
+    } else if (has_moved || reads_all) && pins.bit(&pin("analog-enable")) {
         // Rounding keeps the noise of a potentiometer off the bus.
         ((min + (max - min) * pins.get(&pin("direct-value"))) * 100.0).round()
     } else if let Some((before, now)) = counted {

@@ -45,7 +45,7 @@ impl Lamps {
         let is_at_work = !matches!(task.activity, Activity::Idle | Activity::Stopping);
         let has_started = !std::mem::replace(&mut self.was_at_work, is_at_work) && is_at_work;
         let failed = program.last.as_ref();
-        let failed = failed.filter(|end| end.problem.as_ref().is_some_and(|it| it.is_error()));
+        let failed = failed.filter(|end| end.problem.is_some() && !end.aborted);
         let errors = (motion.fault.clone(), failed.map(|end| end.job));
         let is_new = (errors.0.is_some() && errors.0 != self.errors.0)
             || (errors.1.is_some() && errors.1 != self.errors.1);

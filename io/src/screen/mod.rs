@@ -10,7 +10,7 @@ mod messages;
 use kerf_configs::machine::Machine;
 use kerf_configs::remote::HAS_SCREEN;
 use kerf_configs::screen::IO_PREFIX;
-use kerf_nml::messages::{IoStatus, Jog, JogTarget, Mode, ProgramState, TaskCommand};
+use kerf_nml::messages::{IoStatus, Jog, JogTarget, MachineState, Mode, ProgramState, TaskCommand};
 use kerf_nml::{Call, Port};
 use kerf_types::Axis;
 
@@ -30,6 +30,7 @@ pub(crate) struct ScreenPins {
     hard_buttons: HardButtons,
     messages: Messages,
     lamps: Lamps,
+    was_on: bool,
     /// The commands that have no final answer yet.
     calls: Vec<Call>,
 }
@@ -56,6 +57,7 @@ impl ScreenPins {
             hard_buttons: HardButtons::new(machine),
             messages: Messages::new(machine),
             lamps: Lamps::new(machine),
+            was_on: false,
             calls: Vec::new(),
         }
     }
@@ -64,7 +66,12 @@ impl ScreenPins {
         if !pins.bit(HAS_SCREEN) {
             return self.jogs.stop_renewing();
         }
-        for name in pins.changed() {
+        // A switch or a potentiometer may have stood where it is since before Kerf started.
+        let is_on = port.peers.task().is_some_and(|task| task.state == MachineState::On);
+        let has_come_on = !std::mem::replace(&mut self.was_on, is_on) && is_on;
+        let switches = ["screen.block-delete", "screen.optional-stop"].into_iter();
+        let standing = switches.filter(|name| has_come_on && pins.bit(name)).map(str::to_owned);
+        for name in standing.chain(pins.changed()) {
             let [IO_PREFIX, words @ ..] = &name.split('.').collect::<Vec<_>>()[..] else {
                 continue;
             };
@@ -79,7 +86,7 @@ impl ScreenPins {
         }
         self.jogs.tick(pins, port, UNSELECTED, &mut self.calls);
         report_refusals(&mut self.calls, port);
-        self.knobs.tick(pins, port);
+        self.knobs.tick(pins, port, has_come_on);
         self.hard_buttons.tick(pins, port);
         self.messages.tick(pins, port);
         self.lamps.tick(pins, port, io);

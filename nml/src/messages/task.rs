@@ -548,4 +548,7 @@ pub struct JobEnd {
     pub seconds: f64,
     /// Why the job did not run to its end; `None` if it did.
     pub problem: Option<Diagnostic>,
+    /// Someone has stopped it, so `problem` is no fault of the program's or the machine's.
+    #[serde(default)]
+    pub aborted: bool,
 }

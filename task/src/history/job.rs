@@ -146,7 +146,8 @@ impl Job {
         let record = self.record(now, outcome, cause.clone());
         let Job { number: job, program, log, resume_point, switches, .. } = self;
         let (line, seconds) = (resume_point.line, record.seconds);
-        history.last_end = Some(JobEnd { job, line, seconds, problem });
+        history.last_end =
+            Some(JobEnd { job, line, seconds, problem, aborted: outcome == Outcome::Aborted });
         history.journal = cause.filter(|_| record.log_tail.is_some()).map(|cause| Journal {
             job,
             program,

@@ -21,6 +21,28 @@ pub(super) struct LiveScreen {
 }
 
 impl LiveScreen {
+    /// Makes the description's pins from index `start` on, with their controls and its new rules.
+    fn make_pins(
+        &mut self,
+        hal: &mut Hal,
+        start: usize,
+        controls: &mut BTreeMap<String, Control>,
+    ) -> Result<()> {
+        let screen = &self.description;
+        for pin in &screen.pins[start..] {
+            hal.add_pin(pin.name.clone(), pin.kind.into(), pin.direction, ABOUT);
+            hal.untyped_pin(&pin.name)?.set(pin.initial);
+            hal.old_names.extend(pin.aliases.iter().map(|alias| (alias.clone(), pin.name.clone())));
+        }
+        for pin in &screen.pins[start..] {
+            controls.extend(control(hal, screen, pin)?.map(|it| (pin.name.clone(), it)));
+        }
+        for rule in &screen.rules[self.rules.len()..] {
+            self.rules.push(LiveRule::new(hal, rule)?);
+        }
+        Ok(())
+    }
+
     pub fn apply_rules(&mut self, controls: &BTreeMap<String, Control>, now: f64) {
         let elapsed = (now - std::mem::replace(&mut self.last_tick, now)).clamp(0.0, LONGEST_STEP);
         self.rules.iter_mut().for_each(|rule| rule.apply(controls, elapsed));
@@ -59,25 +81,28 @@ fn is_slip(one: &str, other: &str) -> bool {
 }
 
 impl Hal {
-    pub(crate) fn add_screen(&mut self, screen: Screen) -> Result<()> {
-        let (controls, rules) = self.add(&screen.name, |builder| {
-            let hal = &mut *builder.hal;
-            for pin in &screen.pins {
-                hal.add_pin(pin.name.clone(), pin.kind.into(), pin.direction, ABOUT);
-                hal.untyped_pin(&pin.name)?.set(pin.initial);
-                let aliases = pin.aliases.iter().map(|alias| (alias.clone(), pin.name.clone()));
-                hal.old_names.extend(aliases);
-            }
-            let mut controls = BTreeMap::new();
-            for pin in &screen.pins {
-                controls.extend(control(hal, &screen, pin)?.map(|it| (pin.name.clone(), it)));
-            }
-            let rules = screen.rules.iter().map(|rule| LiveRule::new(hal, rule));
-            Ok((controls, rules.collect::<Result<_>>()?))
-        })?;
-        let screen = Some(LiveScreen { description: screen, rules, last_tick: 0.0 });
-        self.panels.push(LivePanel { owner: self.loading, layouts: Vec::new(), controls, screen });
+    pub(crate) fn add_screen(&mut self, description: Screen) -> Result<()> {
+        let name = description.name.clone();
+        let mut screen = LiveScreen { description, rules: Vec::new(), last_tick: 0.0 };
+        let mut controls = BTreeMap::new();
+        self.add(&name, |builder| screen.make_pins(builder.hal, 0, &mut controls))?;
+        let (owner, screen) = (self.loading, Some(screen));
+        self.panels.push(LivePanel { owner, layouts: Vec::new(), controls, screen });
         Ok(())
+    }
+
+    /// Makes a pin of QtPyVCP's from its name alone. Returns false if the name tells too little.
+    pub(crate) fn guess_screen_pin(&mut self, name: &str, kind: Option<Kind>) -> Result<bool> {
+        let (mut panels, newest) = (std::mem::take(&mut self.panels), self.loading);
+        let made = panels.iter_mut().find_map(|panel| {
+            let screen = panel.screen.as_mut().filter(|it| it.description.name == "qtpyvcp")?;
+            let start = screen.description.pins.len();
+            self.loading = panel.owner;
+            let is_guessed = screen.description.guess_qtpyvcp_pin(name, kind.map(Into::into));
+            is_guessed.then(|| screen.make_pins(self, start, &mut panel.controls))
+        });
+        (self.panels, self.loading) = (panels, newest);
+        self.fault.take().map_or(made.transpose().map(|made| made.is_some()), Err)
     }
 
     fn screens(&self) -> impl Iterator<Item = &Screen> {
@@ -104,19 +129,22 @@ impl Hal {
         Some(!screen.is_complete && !screen.pins.iter().any(|pin| is_slip(&pin.name, name)))
     }
 
-    /// Gives each unwired display among `names` the type of number that the signal, or another of
-    /// the pins, has.
-    pub(crate) fn fit_displays(&mut self, signal: &str, names: &[String]) {
-        let flexible = |name: &&String| {
-            let mut pins = self.screens().filter_map(|screen| screen.pin(name));
-            pins.next().is_some_and(|pin| pin.takes_any_number)
-        };
-        let (displays, others): (Vec<&String>, Vec<&String>) = names.iter().partition(flexible);
-        let of_pins = || others.iter().find_map(|name| Some(self.find_pin(name)?.1.kind));
-        let kind = self.signals.get(signal).map(|signal| signal.kind).or_else(of_pins);
+    /// The type that a signal has, or will get from these pins. A display that takes any number has
+    /// no say in it.
+    pub(crate) fn kind_on(&self, signal: &str, names: &[String]) -> Option<Kind> {
+        let mut fixed = names.iter().filter(|name| !self.takes_any_number(name));
+        let of_pins = || fixed.find_map(|name| Some(self.find_pin(name)?.1.kind));
+        self.signals.get(signal).map(|signal| signal.kind).or_else(of_pins)
+    }
+
+    fn takes_any_number(&self, name: &str) -> bool {
+        self.screens().find_map(|screen| screen.pin(name)).is_some_and(|pin| pin.takes_any_number)
+    }
+
+    /// Gives a pin this type, if it is an unwired display that takes any number.
+    pub(crate) fn fit_display(&mut self, name: &str, kind: Kind) {
         // These three types are stored alike, so the handles on the pin stay right.
-        let Some(kind @ (Kind::Float | Kind::S32 | Kind::U32)) = kind else { return };
-        for name in displays {
+        if matches!(kind, Kind::Float | Kind::S32 | Kind::U32) && self.takes_any_number(name) {
             let unwired = self.pin_mut(name).ok().filter(|pin| pin.signal.is_none());
             unwired.into_iter().for_each(|pin| pin.kind = kind);
         }

@@ -3,6 +3,7 @@
 
 use kerf_configs::machine::Machine;
 use kerf_configs::screen::{self, Screen, Unserved, Window};
+use kerf_types::Diagnostic;
 use kerf_types::hal::PinDirection;
 
 use super::screens::JOINS;
@@ -123,8 +124,19 @@ impl Shell {
         } else if JOINS.contains(&command) || command == "setp" {
             let first_pin = if command == "net" { 2 } else { 1 };
             words.iter().skip(first_pin).try_for_each(|name| self.load_screen_of(name))?;
-            if let ("net", [_, signal, pins @ ..]) = (command, &words[..]) {
-                self.hal.fit_displays(signal, pins);
+            let pins = words.get(first_pin..).unwrap_or_default();
+            let signal = words.get(1).filter(|_| command == "net");
+            let kind = signal.and_then(|signal| self.hal.kind_on(signal, pins));
+            for pin in pins {
+                let is_unknown = self.hal.find_pin(pin).is_none()
+                    && self.hal.may_be_screen_pin(pin) == Some(true);
+                if is_unknown && self.hal.guess_screen_pin(pin, kind)? {
+                    let message = format!(
+                        "{pin} is in none of the machine's .ui files, so its name chose its control"
+                    );
+                    self.warnings.push(Diagnostic::warning(message));
+                }
+                kind.into_iter().for_each(|kind| self.hal.fit_display(pin, kind));
             }
         }
         Ok(())
