@@ -102,8 +102,11 @@ impl Ini {
                 }
                 let included =
                     resolve_in(path.parent().unwrap_or(Path::new("")), without_comment(name));
-                let text = read(&included)
-                    .map_err(|cause| entry.error(format!("cannot include: {}", cause.summary())))?;
+                let text = read(&included).map_err(|cause| {
+                    entry
+                        .error(format!("cannot include: {}", cause.summary()))
+                        .with_hint("copy the file there, or take the line out")
+                })?;
                 self.add(&included, &text, read, depth + 1)?;
             } else if let Some(header) = body.strip_prefix('[') {
                 let (name, _) = header

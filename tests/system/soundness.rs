@@ -11,14 +11,14 @@ use crate::processes::{self, Up, kerf, text};
 use crate::shop::{Files, assert_has};
 
 /// Runs `kerf check`. Returns whether it passed, and its output.
-fn check(ini: &Path) -> (bool, String) {
+pub fn check(ini: &Path) -> (bool, String) {
     let output = kerf(&ini.with_file_name("home")).arg("check").arg(ini).output().unwrap();
     assert_eq!(output.status.success(), text(&output).contains("are sound"), "{}", text(&output));
     (output.status.success(), text(&output))
 }
 
 #[track_caller]
-fn assert_unsound(ini: &Path, cause: &str) {
+pub fn assert_unsound(ini: &Path, cause: &str) {
     let (passes, printed) = check(ini);
     let mut errors = printed.lines().filter(|line| line.starts_with("error"));
     assert!(!passes && errors.any(|error| error.contains(cause)), "no `{cause}` in:\n{printed}");

@@ -229,3 +229,25 @@ test("five axes fit the panel, and the rotary ones move in degrees", async () =>
   await panel.tap("Stop");
   await panel.page.close();
 });
+
+test("another screen's tool setter and handwheel are set by touch", async () => {
+  const machine = await shop.up("mill", {
+    name: "setter",
+    ini: (text) => text.replace("[DISPLAY]", "[DISPLAY]\nDISPLAY = gmoccapy"),
+    hal: (text) => `${text}\nnet step gmoccapy.jog.jog-increment\nnet key gmoccapy.h-button.button-2\n`,
+  });
+  const panel = await openPanel(machine);
+  await panel.page.getByRole("radio", { name: "0.1 mm", exact: true }).last().tap();
+  await becomes(() => machine.pin("gmoccapy.jog.jog-increment"), 0.1);
+  await panel.photograph("setter-job");
+  await panel.view("Setup");
+  await panel.tap("Set gmoccapy.probeheight");
+  await becomes(() => panel.hidden(IN_DIALOG), []);
+  await panel.field("Value").tap();
+  await panel.type("-61.5", ".dialog");
+  await panel.page.getByRole("dialog").getByRole("button", { name: "Set", exact: true }).tap();
+  await becomes(() => machine.pin("gmoccapy.probeheight"), -61.5);
+  await panel.photograph("setter-setup");
+  assert.deepEqual(await panel.hidden(".page .vcp button"), []);
+  await panel.page.close();
+});
