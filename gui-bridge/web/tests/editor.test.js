@@ -212,3 +212,43 @@ test("Save asks if the stored program has changed since it was opened", async ()
   await screen.press("Replace");
   await becomes(() => mill.text(), "G0 X15\nM2\n");
 });
+
+const FIRST = "G21 G90 G0 X0 Y0 Z2\nG1 X900 F60\nM2\n";
+
+/** Runs the loaded program and stops it, so that its job is on offer for recovery. */
+async function interrupt() {
+  mill.ctl("run");
+  await mill.until(({ program, position }) => program.line === 2 && position.machine.x > 0.1);
+  mill.ctl("abort");
+  await mill.until(({ recovery, activity }) => recovery && activity === "idle");
+}
+
+async function addToFeed(digit) {
+  await line(2).click();
+  for (const key of ["End", digit]) await page.keyboard.press(key);
+}
+
+test("a job is not recovered while its program has unsaved changes", async () => {
+  await edit("a.ngc", FIRST);
+  await interrupt();
+  const unsaved = "The Editor has unsaved changes to a.ngc: discard them to recover the job";
+  await screen.press("Recover…");
+  await screen.button("Start").click({ trial: true });
+  await screen.view("Editor");
+  await addToFeed("0");
+  await screen.view("Job");
+  assert.equal(await screen.why("Start"), unsaved);
+  await screen.press("Cancel");
+  assert.equal(await screen.why("Recover…"), unsaved);
+  mill.load("b.ngc", "M2\n");
+  await screen.shows("program", "b.ngc");
+  await screen.view("Editor");
+  assert.equal(await screen.why("Recover…"), unsaved);
+
+  await screen.press("Back to the loaded program");
+  await page.getByRole("dialog").getByRole("button", { name: "Discard" }).click();
+  for (const name of ["Recover…", "Start"]) await screen.press(name);
+  assert.equal((await mill.until(({ program }) => program.state === "running")).program.name, "a.ngc");
+  mill.ctl("abort");
+  await mill.until(({ activity }) => activity === "idle");
+});

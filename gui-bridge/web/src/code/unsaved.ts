@@ -2,7 +2,7 @@
 
 import { computed } from "@preact/signals";
 
-import { program } from "../machine/state";
+import { program, recovery } from "../machine/state";
 import { viewName } from "../shell/navigation";
 import { draftName, draftSource, draftText, isEdited, isNew } from "./draft";
 import { loadedText } from "./text";
@@ -13,13 +13,24 @@ const showsOtherText = computed(
     viewName.value === "editor" && (isEdited.value || isNew.value || loadedText.value?.eq(draftText.value) === false),
 );
 
+/** Whether the draft came from this program, or would be saved as it. */
+function isDraftOf(name: string | null): boolean {
+  return name !== null && [draftSource.value, draftName.value.trim()].includes(name);
+}
+
 /** Why the loaded program must not be started, as far as the Editor is concerned. */
 export const whyNotLoadedText = computed(() => {
-  const { name } = program.value;
-  const isOfLoaded = name !== null && [draftSource.value, draftName.value.trim()].includes(name);
-  if (isEdited.value && (isOfLoaded || showsOtherText.value))
+  if (isEdited.value && (isDraftOf(program.value.name) || showsOtherText.value))
     return "The Editor has unsaved changes: save or discard them first";
   return showsOtherText.value ? "The Editor does not show the loaded program: go to the Job view first" : undefined;
+});
+
+/** A recovery goes on with the text that its job began with, so saving the changes would not help. */
+export const whyNotRecoveredText = computed(() => {
+  const name = recovery.value?.program ?? null;
+  return isEdited.value && isDraftOf(name)
+    ? `The Editor has unsaved changes to ${name}: discard them to recover the job`
+    : undefined;
 });
 
 /** Nothing can be saved in a pause, so a paused job is held back only while the other text is on view. */

@@ -6,7 +6,7 @@ import { useLayoutEffect } from "preact/hooks";
 
 import { problem } from "../api/problem";
 import type { Approach, Axis, Leg, Pose, Route } from "../api/types";
-import { whyNotLoadedText } from "../code/unsaved";
+import { whyNotLoadedText, whyNotRecoveredText } from "../code/unsaved";
 import { toolNumbered } from "../machine/documents";
 import { send } from "../machine/link";
 import { parseNumber, parseWhole } from "../machine/numbers";
@@ -83,8 +83,9 @@ export function GuidePanel({ shown }: { shown: Guide }) {
     void send({ confirm: { approach: number } });
   }
 
-  // A return and a recovery go on with the text that the job began with.
-  const unsaved = fromLine || route === "outline" ? whyNotLoadedText.value : undefined;
+  // Nothing can be saved in a pause, so a return is not held back.
+  const unsaved =
+    route === "return" ? undefined : (route === "recovery" ? whyNotRecoveredText : whyNotLoadedText).value;
   const blocked =
     approach || refusal
       ? (whyNot(approach && !isEdited ? "confirm" : commandOf(route)) ?? unsaved)

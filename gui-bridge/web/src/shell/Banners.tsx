@@ -3,6 +3,7 @@
 import { LifeBuoy, type LucideIcon, Pause, TriangleAlert, Unplug } from "lucide-preact";
 import type { ComponentChildren } from "preact";
 
+import { whyNotRecoveredText } from "../code/unsaved";
 import { openDeclareTool } from "../controls/DeclareTool";
 import { guide, prepare } from "../job/guide";
 import { isOnSwitch, overrideLimits, resume } from "../machine/actions";
@@ -156,7 +157,7 @@ function Recovery() {
   const job = recovery.value;
   if (!job || program.value.state !== "idle" || situation.value.state !== "on") return null;
   const changed = job.changed ? "The file has changed since, so the job cannot go on" : undefined;
-  const blocked = changed ?? whyNot("recover");
+  const blocked = changed ?? whyNot("recover") ?? whyNotRecoveredText.value;
   const buttons = (
     <>
       <Button blocked={whyNot("discard_recovery")} onClick={() => void send("discard_recovery")}>
