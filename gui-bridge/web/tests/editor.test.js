@@ -252,3 +252,52 @@ test("a job is not recovered while its program has unsaved changes", async () =>
   mill.ctl("abort");
   await mill.until(({ activity }) => activity === "idle");
 });
+
+test("whatever would replace the text of a job that can be recovered asks first", async () => {
+  const name = "step-relief.ngc";
+  mill.load(name, "M2\n");
+  mill.load(name, FIRST);
+  await interrupt();
+  const asks = (reason) =>
+    screen.lists(".dialog :is(h2, p)", [
+      `Replace ${name}?`,
+      reason,
+      "That text is kept as an earlier version, under Programs.",
+      "Its job stopped at line 2, and is on offer for recovery. With another text, the job cannot be recovered.",
+    ]);
+  const state = async () => [await mill.text(), mill.status().recovery.changed];
+  async function cancel() {
+    await screen.press("Cancel");
+    assert.deepEqual(await state(), [FIRST, false]);
+  }
+  async function restore(version) {
+    await screen.view("Programs");
+    await page.getByRole("button", { name: /^Earlier versions/ }).click();
+    await screen.press(`Restore version ${version} of ${name}`);
+  }
+
+  await screen.drop(name, "G0 X1\nM2\n");
+  await asks("The machine has another program of this name.");
+  await cancel();
+  await screen.drop("step.pgm", `P2 40 30 255 ${"0 255 ".repeat(600)}\n`);
+  await screen.press("Load program");
+  await asks("The machine has another program of this name.");
+  await cancel();
+  await restore(1);
+  await asks("Version 1 replaces the stored text.");
+  await cancel();
+
+  await screen.view("Editor");
+  await screen.lists(".editor .cm-line", FIRST.trim().split("\n"));
+  const [answer] = await Promise.all([page.waitForResponse(/program\?name=/), screen.press("Save")]);
+  assert.equal(answer.status(), 204);
+  await addToFeed("0");
+  await screen.press("Save");
+  await asks("Saving replaces the stored text.");
+  await screen.photograph("replace-recoverable");
+  await cancel();
+  for (const button of ["Save", "Replace"]) await screen.press(button);
+  await becomes(state, [FIRST.replace("F60", "F600"), true]);
+  await restore(2);
+  await becomes(state, [FIRST, false]);
+});

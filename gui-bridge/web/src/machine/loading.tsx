@@ -3,6 +3,7 @@
 import { put } from "../api/http";
 import { problem } from "../api/problem";
 import type { Diagnostic } from "../api/types";
+import { isOnOffer, RecoveryWarning } from "../job/RecoveryWarning";
 import { goTo } from "../shell/navigation";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { machinePath, send, status } from "./link";
@@ -33,7 +34,8 @@ async function sendFile(name: string, content: Blob, replaces?: string): Promise
 
 /**
  * Uploads and loads a program, and calls `then` with its first error, if it has one. The operator is asked
- * before any stored text is replaced, unless its SHA-256 is `seen`. `then` is not called if they cancel.
+ * before any stored text is replaced, unless its SHA-256 is `seen` and no recovery needs it. `then` is not called
+ * if they cancel.
  */
 export async function upload(
   name: string,
@@ -41,19 +43,26 @@ export async function upload(
   seen: string | undefined,
   then: (why: Diagnostic | undefined) => void,
 ): Promise<void> {
-  const why = await sendFile(name, content, seen ?? "nothing");
-  if (why?.message !== WOULD_REPLACE) return then(why);
+  async function store(replaces: string, ifRefused: () => void): Promise<void> {
+    const why = await sendFile(name, content, replaces);
+    if (why?.message === WOULD_REPLACE) ifRefused();
+    else then(why);
+  }
+  const askToOverwrite = (reason: string) => () =>
+    askToReplace(name, reason, () => void sendFile(name, content).then(then));
+  if (seen === undefined) return store("nothing", askToOverwrite("The machine has another program of this name."));
+  const replaceSeen = () => store(seen, askToOverwrite("It has changed on the machine since you opened it."));
+  if (!isOnOffer(name)) return replaceSeen();
+  // The machine takes an unchanged text without replacing anything, so only a real change is asked about.
+  return store("nothing", () => askToReplace(name, "Saving replaces the stored text.", () => void replaceSeen()));
+}
+
+export function askToReplace(name: string, reason: string, replace: () => void): void {
   openDialog(
-    <Dialog
-      title={`Replace ${name}?`}
-      verb="Replace"
-      look="danger"
-      onSubmit={() => void sendFile(name, content).then(then)}
-    >
-      <p>
-        {seen ? "It has changed on the machine since you opened it." : "The machine has another program of this name."}
-      </p>
+    <Dialog title={`Replace ${name}?`} verb="Replace" look="danger" onSubmit={replace}>
+      <p>{reason}</p>
       <p>That text is kept as an earlier version, under Programs.</p>
+      <RecoveryWarning name={name} />
     </Dialog>,
   );
 }

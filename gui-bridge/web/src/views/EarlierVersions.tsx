@@ -4,8 +4,10 @@ import { useSignal } from "@preact/signals";
 import { ChevronDown, ChevronRight } from "lucide-preact";
 
 import type { ProgramVersion } from "../api/types";
-import { versions } from "../machine/documents";
+import { isOnOffer } from "../job/RecoveryWarning";
+import { programs, versions } from "../machine/documents";
 import { send } from "../machine/link";
+import { askToReplace } from "../machine/loading";
 import { whyNot } from "../machine/rules";
 import { moment, size } from "../machine/words";
 import { goTo } from "../shell/navigation";
@@ -15,8 +17,14 @@ import { Button } from "../ui/Button";
 const LISTED = 100;
 
 function restore({ name, number }: ProgramVersion): void {
-  goTo("job");
-  void send({ restore: { name, version: number } });
+  function replace(): void {
+    goTo("job");
+    void send({ restore: { name, version: number } });
+  }
+  // If the program has been deleted, there is no text left that a recovery could lose.
+  const isStored = programs.value?.some((file) => file.name === name && !file.shared) ?? true;
+  if (isStored && isOnOffer(name)) askToReplace(name, `Version ${number} replaces the stored text.`, replace);
+  else replace();
 }
 
 export function EarlierVersions({ sought }: { sought: string }) {

@@ -1,20 +1,19 @@
 import { useSignal } from "@preact/signals";
 import { ChevronLeft, FileCode, FileUp, Folder, FolderOpen, Mountain, Trash2 } from "lucide-preact";
 
-import { problem } from "../api/problem";
 import type { ProgramFile } from "../api/types";
+import { RecoveryWarning } from "../job/RecoveryWarning";
 import { programs } from "../machine/documents";
 import { request } from "../machine/link";
 import { openStored } from "../machine/loading";
 import { whyNot } from "../machine/rules";
-import { program, recovery } from "../machine/state";
+import { program } from "../machine/state";
 import { moment, size } from "../machine/words";
 import { pickFile } from "../shell/DropZone";
 import { goTo } from "../shell/navigation";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { Empty, Page } from "../ui/Page";
-import { Problem } from "../ui/Problem";
 import { Search } from "../ui/Search";
 import { EarlierVersions } from "./EarlierVersions";
 
@@ -100,7 +99,7 @@ function Row({ file: { name, shared, size: bytes, modified }, shown }: { file: P
         onSubmit={async () => (await request({ delete: { name } })).why}
       >
         <p>{name} will be removed from the machine.</p>
-        <RecoveryWarning name={name} />
+        <RecoveryWarning name={name} deletes />
       </Dialog>,
     );
   return (
@@ -133,11 +132,4 @@ function Row({ file: { name, shared, size: bytes, modified }, shown }: { file: P
       </td>
     </tr>
   );
-}
-
-function RecoveryWarning({ name }: { name: string }) {
-  const job = recovery.value;
-  if (job?.program !== name || job.changed) return null;
-  const warning = `Its job stopped at line ${job.line}, and is on offer for recovery. Without the program, the job cannot be recovered.`;
-  return <Problem kind="warning" what={problem(warning)} />;
 }
