@@ -251,3 +251,39 @@ test("another screen's tool setter and handwheel are set by touch", async () => 
   assert.deepEqual(await panel.hidden(".page .vcp button"), []);
   await panel.page.close();
 });
+
+test("every field follows its caret", async () => {
+  const panel = await openPanel(mill);
+  /** Where a field's text is scrolled to: its start, its end, or neither. A short text is at both. */
+  const scrolled = (field) =>
+    field.evaluate((field) => {
+      const axis = field.tagName === "TEXTAREA" ? "scrollTop" : "scrollLeft";
+      const now = field[axis];
+      field[axis] = 1e6;
+      const most = field[axis];
+      field[axis] = now;
+      return [now < 3 && "start", most - now < 3 && "end"].filter(Boolean).join(" and ");
+    });
+  async function follows(field, text, within, name) {
+    await field.tap();
+    await panel.type(text, within);
+    const seen = [await field.inputValue(), await scrolled(field)];
+    await panel.photograph(name);
+    for (const arrow of "←→") {
+      await panel.type(arrow.repeat(text.length), within);
+      seen.push(await scrolled(field));
+    }
+    assert.deepEqual(seen, [text, "end", "start", "end"]);
+  }
+
+  await panel.tab("MDI");
+  await follows(panel.field("MDI line"), "G83X10.123Y20.456Z-15.789R2.5Q1.25F120.5", ".mdi", "caret-mdi");
+  await panel.tab("Macros");
+  await panel.tap("Add a macro");
+  await follows(panel.field("Name"), "WWWWWWWWWWWWWWW1", "main", "caret-name");
+  await follows(panel.page.locator(".dialog textarea"), "X1\nX2\nX3\nX4\nX5\nX6\n", "main", "caret-lines");
+  await panel.tap("Cancel");
+  await panel.view("Programs");
+  await follows(panel.page.getByRole("searchbox"), "WWWWWWWWWWWWWWW1", "main", "caret-search");
+  await panel.page.close();
+});

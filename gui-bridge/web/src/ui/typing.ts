@@ -3,6 +3,8 @@
 import { cursorCharLeft, cursorCharRight, deleteCharBackward } from "@codemirror/commands";
 import { EditorView } from "@codemirror/view";
 
+import { followCaret } from "./caret";
+
 export const BACKSPACE = "⌫";
 
 /** Selects all that can be typed into. */
@@ -19,7 +21,10 @@ function isInput(field: HTMLElement): field is HTMLInputElement | HTMLTextAreaEl
 }
 
 export function typeInto(field: HTMLElement, key: string): void {
-  if (isInput(field)) return typeIntoInput(field, key);
+  if (isInput(field)) {
+    typeIntoInput(field, key);
+    return reveal(field);
+  }
   const view = EditorView.findFromDOM(field);
   view?.focus();
   if (view && isEdit(key)) EDITS[key](view);
@@ -43,7 +48,10 @@ function typeIntoInput(field: HTMLInputElement | HTMLTextAreaElement, key: strin
 
 /** Scrolls to the place at which the next key would be typed. */
 export function reveal(field: HTMLElement): void {
-  if (isInput(field)) return field.scrollIntoView({ block: "nearest" });
+  if (isInput(field)) {
+    followCaret(field);
+    return field.scrollIntoView({ block: "nearest" });
+  }
   const view = EditorView.findFromDOM(field);
   view?.dispatch({ effects: EditorView.scrollIntoView(view.state.selection.main) });
 }
