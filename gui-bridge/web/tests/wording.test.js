@@ -102,7 +102,7 @@ test("Use filter is not offered without a filter for the picture", async () => {
 
 const LONG_NAME = "bracket-left-hand-second-operation-finishing-revision-12.ngc";
 
-test("the screen and the board show a feed override of 0 %, and an alarm names its own program", async () => {
+test("the screen and the board show a feed or spindle override of 0 %, and an alarm names its own program", async () => {
   const list = join(shop.home, "shop.txt");
   writeFileSync(list, "mill\n");
   const { urls } = await shop.serve(["station", list, "--http", "127.0.0.1:0"], 2);
@@ -115,7 +115,18 @@ test("the screen and the board show a feed override of 0 %, and an alarm names i
   const board = await shop.open(urls[0]);
   await board.lists(".tile :is(.chip, .alarm)", ["Feed 0 %", "The feed override is at 0 %"]);
 
+  await mill.command({ spindle_override: { factor: 0 } });
+  await screen.lists(".banner strong", ["The feed override is at 0 %", "The spindle override is at 0 %"]);
   await mill.command({ feed_override: { factor: 1 } });
+  await screen.lists(".state, .banner :is(strong, p > span)", [
+    "Spindle 0 %",
+    "The spindle override is at 0 %",
+    "The spindle does not turn, but moves go on. Raise the override before the tool cuts.",
+  ]);
+  await screen.photograph("spindle-zero");
+  await board.lists(".tile :is(.chip, .alarm)", ["Spindle 0 %", "The spindle override is at 0 %"]);
+
+  await mill.command({ spindle_override: { factor: 1 } });
   mill.ctl("abort");
   const { cause } = (await mill.until(({ recovery, activity }) => recovery && activity === "idle")).recovery;
   mill.load(LONG_NAME, "M2\n");

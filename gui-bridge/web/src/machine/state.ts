@@ -64,6 +64,7 @@ export const situation = part(
     fault,
     tool_unknown,
     hasNoFeed: overrides.feed === 0,
+    hasNoSpindleSpeed: overrides.spindle === 0,
     running: routine?.running ? ("macro" in routine.routine ? ("Macro" as const) : ("Probing" as const)) : undefined,
     down: (["task", "motion", "io"] as const)
       .filter((role) => !processes[role]?.alive)

@@ -20,6 +20,7 @@ export function describeState(
     running?: "Probing" | "Macro";
     down: string[];
     hasNoFeed: boolean;
+    hasNoSpindleSpeed: boolean;
   },
   awaitsTool: boolean,
 ): [string, Tone] {
@@ -28,7 +29,9 @@ export function describeState(
   if (now.state === "off") return ["Off", "warning"];
   if (now.down.length > 0) return ["Not ready", "danger"];
   if (awaitsTool) return ["Tool change", "warning"];
-  if (now.hasNoFeed && ["running", "mdi"].includes(now.activity)) return ["Feed 0 %", "warning"];
+  const isWorking = ["running", "mdi"].includes(now.activity);
+  if (now.hasNoFeed && isWorking) return ["Feed 0 %", "warning"];
+  if (now.hasNoSpindleSpeed && isWorking) return ["Spindle 0 %", "warning"];
   if (now.running && now.activity === "mdi") return [now.running, "busy"];
   if (now.tool_unknown && now.activity === "idle") return ["Tool unknown", "warning"];
   return now.activity === "idle" && !now.homed ? ["Not homed", "warning"] : ACTIVITIES[now.activity];

@@ -44,6 +44,11 @@ export function Banners() {
       <ToolChange />
       <UnknownTool />
       <ZeroOverride />
+      {situation.value.hasNoSpindleSpeed && (
+        <Banner tone="warning" icon={TriangleAlert} title="The spindle override is at 0 %">
+          The spindle does not turn, but moves go on. Raise the override before the tool cuts.
+        </Banner>
+      )}
       {heldBy.value !== null && !isHeldByOverride() && (
         <Banner tone="warning" icon={Pause} title={<Prose text={`Held: ${heldBy.value}`} />}>
           The machine goes on by itself once that ends.

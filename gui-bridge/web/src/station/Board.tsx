@@ -79,9 +79,9 @@ function downIn(alarms: string[]): string[] {
 
 function MachineTile({ tile }: { tile: Tile }) {
   const { name, title, now, alarms } = tile;
-  const { hasNoFeed = false, recovery } = useDetails(tile) ?? {};
+  const { hasNoFeed = false, hasNoSpindleSpeed = false, recovery } = useDetails(tile) ?? {};
   const [state, tone] = now
-    ? describeState({ ...now, down: downIn(alarms), hasNoFeed }, now.awaited_tool !== null)
+    ? describeState({ ...now, down: downIn(alarms), hasNoFeed, hasNoSpindleSpeed }, now.awaited_tool !== null)
     : ["Offline", "offline"];
   const hasJob = now !== null && now.program_state !== "idle";
   return (
@@ -119,6 +119,11 @@ function MachineTile({ tile }: { tile: Tile }) {
       {now && hasNoFeed && (
         <p class="alarm warning">
           <Pause aria-hidden /> The feed override is at 0 %
+        </p>
+      )}
+      {now && hasNoSpindleSpeed && (
+        <p class="alarm warning">
+          <TriangleAlert aria-hidden /> The spindle override is at 0 %
         </p>
       )}
       {alarms.map((alarm) => (

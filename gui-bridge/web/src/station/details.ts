@@ -15,7 +15,12 @@ const PATIENCE = 5000;
 
 interface Details {
   hasNoFeed: boolean;
+  hasNoSpindleSpeed: boolean;
   recovery: Status["recovery"];
+}
+
+function detailsOf({ overrides, recovery }: Status): Details {
+  return { hasNoFeed: overrides.feed === 0, hasNoSpindleSpeed: overrides.spindle === 0, recovery };
 }
 
 export function useDetails({ name, now, alarms }: Tile): Details | undefined {
@@ -30,7 +35,7 @@ export function useDetails({ name, now, alarms }: Tile): Details | undefined {
       const status = await get(`machines/${encodeURIComponent(name)}/status`, AbortSignal.timeout(PATIENCE))
         .then((response) => (response.ok ? (response.json() as Promise<Status>) : undefined))
         .catch(() => undefined);
-      if (isWanted) details.value = status && { hasNoFeed: status.overrides.feed === 0, recovery: status.recovery };
+      if (isWanted) details.value = status && detailsOf(status);
       // A read that has failed is not tried again any sooner, so that the board adds no load to a slow station.
       return true;
     }
