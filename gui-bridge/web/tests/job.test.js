@@ -258,7 +258,7 @@ test("the editor asks before it replaces another program", async () => {
 });
 
 test("names, comments and messages are shown as text", async () => {
-  const markup = "<img src=x onerror=alert`1`>";
+  const markup = "<img src=x onerror=alert>";
   await open(`${markup}.ngc`, `(MSG, ${markup})\nG0 X[${markup}]\nM2\n`);
   await screen.mdi(`(MSG, said ${markup})`);
   for (const view of ["Job", "Programs", "Editor", "Messages"]) {

@@ -52,7 +52,7 @@ test("repeated messages are counted, and Clear outlasts a reload", async () => {
   await screen.view("Messages");
   await screen.press("Clear");
   for (const text of ["one", "`two`", "one", "one"]) mill.ctl("mdi", `(MSG, ${text})`);
-  await screen.lists(entries, ["one", "3 times", "`two`"]);
+  await screen.lists(entries, ["one", "3 times", "two"]);
   await screen.press("Clear");
   mill.ctl("mdi", "(MSG, three)");
   await screen.lists(entries, ["three"]);
@@ -184,4 +184,33 @@ test("a double click on Take control keeps control", async () => {
   assert.equal((await mill.until(({ block_delete }) => block_delete)).control, "office");
   await screen.view("Messages");
   await screen.lists(".log-entry:has(time):first-child p code", ["local", "office"]);
+});
+
+test("no notice, banner, message or tooltip has backquotes", async () => {
+  const bob = await mill.admit("operator", "bob");
+  const withBackquotes = () =>
+    bob.page.evaluate(() => {
+      const tips = [...document.querySelectorAll("[title]")].map(({ title }) => title);
+      return [...document.body.innerText.split("\n"), ...tips].filter((text) => text.includes("`"));
+    });
+  await bob.press("Take control");
+  await bob.shows("control", "You have control");
+  await bob.drop("l.ngc", "G21 G90\nG1 X900 F60\nM2\n");
+  await bob.shows("program", "l.ngc");
+  await bob.press("Run");
+  await bob.shows("state", "Running");
+  await bob.press("Pause");
+  await bob.lists(".notice:last-child p", ["l.ngc was paused by bob"]);
+  assert.deepEqual(await withBackquotes(), []);
+  await bob.press("Stop");
+  await bob.lists(".notice:last-child p", ["l.ngc has stopped: it was aborted by bob"]);
+  await bob.button("Recover…").waitFor();
+  assert.deepEqual(await withBackquotes(), []);
+  await bob.view("Messages");
+  await bob.lists(".log-entry:has(time):nth-child(-n + 2) p", [
+    "l.ngc has stopped: it was aborted by bob",
+    "l.ngc was paused by bob",
+  ]);
+  assert.deepEqual(await withBackquotes(), []);
+  await bob.page.close();
 });

@@ -20,6 +20,7 @@ import {
   unit,
   UNIT_NAMES,
 } from "../machine/units";
+import { unmarked } from "../machine/words";
 import { Button } from "../ui/Button";
 import { openTouchOff, whyNoTouchOff } from "./TouchOff";
 
@@ -143,7 +144,7 @@ function Figures({ mover: { axis, angular, label, joints: numbers } }: { mover: 
         data-testid={`position-${label}`}
         aria-label={`Touch off ${label}`}
         aria-disabled={whyNoTouchOff() !== undefined}
-        title={whyNoTouchOff() ?? `Touch off ${label} (End)`}
+        title={unmarked(whyNoTouchOff()) ?? `Touch off ${label} (End)`}
         onClick={() => openTouchOff(axis)}
       >
         {shown(isWork ? work : machine, scale)}

@@ -9,7 +9,7 @@ import { macros } from "../machine/documents";
 import { send } from "../machine/link";
 import { whyNot } from "../machine/rules";
 import { routine, situation } from "../machine/state";
-import { count } from "../machine/words";
+import { count, unmarked } from "../machine/words";
 import { Button } from "../ui/Button";
 import { openDialog } from "../ui/Dialog";
 import { Progress } from "../ui/Page";
@@ -71,7 +71,7 @@ function WaitingMacros() {
     <div class="waiting-macros" data-testid="waiting macros">
       <p class="muted">
         {count(waiting.value.length, "macro")} in this browser {waiting.value.length === 1 ? "waits" : "wait"} to move
-        to the machine. {blocked?.replace(/\.?$/, ".")}
+        to the machine. {unmarked(blocked)?.replace(/\.?$/, ".")}
       </p>
       {waiting.value.map((macro) => {
         const failure = blocked === undefined && importFailures.value.get(macro.name);

@@ -11,6 +11,7 @@ import { holding } from "../machine/lease";
 import { request, send } from "../machine/link";
 import { hint } from "../machine/messages";
 import { whyNot } from "../machine/rules";
+import { unmarked } from "../machine/words";
 import { Button } from "../ui/Button";
 import { Dialog, openDialog } from "../ui/Dialog";
 import { Field } from "../ui/Field";
@@ -40,7 +41,7 @@ export function Push({ pin, text, image, css, isDisabled }: Kind<"button"> & { c
       style={css}
       aria-label={text.trim() || pin}
       aria-disabled={blocked !== undefined}
-      title={blocked}
+      title={unmarked(blocked)}
       {...holding(down, up)}
       // The button must not take the focus, or a later Space or Enter would press it again.
       onMouseDown={(event) => event.preventDefault()}
@@ -72,7 +73,7 @@ function Toggle({
       role={role}
       aria-checked={isOn ?? false}
       aria-disabled={blocked !== undefined}
-      title={blocked}
+      title={unmarked(blocked)}
       onMouseDown={(event) => event.preventDefault()}
       onKeyDown={(event) => event.repeat && event.key === "Enter" && event.preventDefault()}
       onClick={() => (blocked === undefined ? set() : hint(blocked))}
@@ -195,7 +196,7 @@ export function Scale({ setting, horizontal, reversed }: Kind<"slider">) {
   return (
     <div
       class={`slider scale live ${horizontal ? "" : "upright"} ${reversed ? "reversed" : ""}`}
-      title={blocked}
+      title={unmarked(blocked)}
       onPointerDown={() => blocked !== undefined && hint(blocked)}
     >
       <input

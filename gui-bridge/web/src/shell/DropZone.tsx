@@ -7,6 +7,7 @@ import { useEffect } from "preact/hooks";
 
 import { openFile, whyNoLoad } from "../machine/loading";
 import { hint } from "../machine/messages";
+import { unmarked } from "../machine/words";
 import { isPicture, openPicture } from "../depth-map/conversion";
 import { Empty } from "../ui/Page";
 
@@ -56,7 +57,7 @@ export function DropZone() {
       <input ref={picker} type="file" hidden onChange={(event) => picked(event.currentTarget)} />
       {depth.value > 0 && (
         <div class="drop">
-          <Empty icon={Upload} title={whyNoLoad() ?? "Drop a program or a picture to open it"} />
+          <Empty icon={Upload} title={unmarked(whyNoLoad()) ?? "Drop a program or a picture to open it"} />
         </div>
       )}
     </>

@@ -10,9 +10,6 @@ const ICONS = { error: CircleAlert, warning: TriangleAlert, message: Info, hint:
 /** Characters of the faulty line that are shown. */
 const QUOTED = 120;
 
-/** A plain message may be a program's own, which is shown as it was written. These are the controller's with code. */
-const OWN_MESSAGES = /^control has passed from `|: on the screen, or with `kerf ctl recover`$/;
-
 export function Problem({ what, kind = what.severity }: { what: Diagnostic; kind?: Entry["kind"] }) {
   const Icon = ICONS[kind];
   const place = [what.file, what.file && what.line > 0 && `line ${what.line}`].filter(Boolean).join(", ");
@@ -21,11 +18,8 @@ export function Problem({ what, kind = what.severity }: { what: Diagnostic; kind
       <Icon aria-label={kind} />
       <div>
         <p>
-          {kind === "message" && !OWN_MESSAGES.test(what.message) ? (
-            what.message
-          ) : (
-            <Prose text={kind === "message" ? what.message : sentence(what.message)} />
-          )}
+          {/* A plain message may be a program's own, which keeps its small letters. */}
+          <Prose text={kind === "message" ? what.message : sentence(what.message)} />
         </p>
         {what.hint && (
           <p class="muted">
