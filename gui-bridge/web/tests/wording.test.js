@@ -214,3 +214,63 @@ test("no notice, banner, message or tooltip has backquotes", async () => {
   assert.deepEqual(await withBackquotes(), []);
   await bob.page.close();
 });
+
+test("every X of a lathe says whether it is a radius or a diameter", async () => {
+  const lathe = (await shop.up("lathe")).home();
+  const turner = await shop.open(lathe.url);
+  lathe.ctl("mdi", "T2 M6 G43");
+  await turner.mdi("G8 G0 X250");
+  await turner.lists(".notice.error p:first-child", [
+    "The move would take X to ⌀500.000, past its limit of ⌀400.000 (machine coordinates)",
+  ]);
+  await turner.drop("far.ngc", "G21 G8 G0 X210\nM2\n");
+  await turner.lists(".report .finding p:first-child", [
+    "Overtravel of 20.000 mm on the diameter: X would reach ⌀420.000, past its limit of ⌀400.000",
+  ]);
+
+  lathe.ctl("mdi", "G0 X30 Z0");
+  await turner.drop("t.ngc", "G21 G8 G0 X20 Z0\nG1 Z-90 F60\nG0 X30\nM2\n");
+  await turner.shows("doing", "Checked");
+  await turner.tab("Pre-flight");
+  await turner.lists(".report table:last-child tbody tr:first-child td", [
+    "X (diameter)",
+    "40.000",
+    "60.000",
+    "20.000",
+  ]);
+  await turner.photograph("lathe-report");
+  lathe.ctl("run");
+  await lathe.until(({ position }) => position.machine.z < -0.1);
+  lathe.ctl("abort");
+  await turner.press("Recover…");
+  const name = "Safe machine X (diameter)";
+  const fields = () =>
+    turner.page.locator(".guide input").evaluateAll((all) => all.map(({ ariaLabel, value }) => [ariaLabel, value]));
+  await becomes(fields, [[name, "400.000"]]);
+  await turner.fill(name, "30");
+  await turner.press("Work it out");
+  await turner.lists(".guide .problem p", [
+    "The safe height must clear X ⌀40.000, where the program works (machine coordinates)",
+  ]);
+  await becomes(fields, [[name, "30.000"]]);
+  await turner.fill(name, "100");
+  await turner.press("Work it out");
+  await turner.lists(".steps li:first-child", ["Withdraw X⌀100.000, rapid"]);
+  await becomes(fields, [[name, "100.000"]]);
+  await turner.photograph("lathe-recover");
+  await turner.press("Cancel");
+
+  await turner.view("Probe");
+  await turner.press("X−");
+  await turner.lists(".routine .field > span:first-child", [
+    "Probe diameter",
+    "Diameter becomes",
+    "Search (radius)",
+    "Search feed",
+    "Measuring feed",
+  ]);
+  await turner.press("Axes");
+  await turner.lists(".readout .name", ["J0R", "J1"]);
+  await turner.photograph("lathe-joints");
+  await turner.page.close();
+});

@@ -5,7 +5,17 @@ import { Decoration, type DecorationSet, EditorView, WidgetType } from "@codemir
 
 import { problem } from "../api/problem";
 import type { Diagnostic, Report } from "../api/types";
-import { AXES, coordinate, isRotary, on, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
+import {
+  AXES,
+  coordinate,
+  isRotary,
+  on,
+  readoutPosition,
+  readoutScale,
+  showsDiameter,
+  unit,
+  UNIT_NAMES,
+} from "../machine/units";
 import { piecesOf, sentence } from "../machine/words";
 
 /** The most problems that are marked in the text. */
@@ -38,9 +48,9 @@ function worstFirst({ overtravel, extents, unknown_from }: Report, most: number)
 
 function describe(violation: Violation): string {
   const { axis, reaches, limit } = violation;
-  const units = isRotary(axis) ? "°" : ` ${UNIT_NAMES[unit.value]}${showsDiameter(axis) ? " on the radius" : ""}`;
-  const [name, amount] = [axis.toUpperCase(), coordinate(axis, excessOf(violation)) + units];
-  return `Overtravel of ${amount}: ${name} would reach ${coordinate(axis, reaches)}, past its limit of ${coordinate(axis, limit)}`;
+  const units = isRotary(axis) ? "°" : ` ${UNIT_NAMES[unit.value]}${showsDiameter(axis) ? " on the diameter" : ""}`;
+  const [name, amount] = [axis.toUpperCase(), coordinate(axis, excessOf(violation) * readoutScale(axis)) + units];
+  return `Overtravel of ${amount}: ${name} would reach ${readoutPosition(axis, reaches)}, past its limit of ${readoutPosition(axis, limit)}`;
 }
 
 /** A report's problems in display order: errors, then moves past a limit, then warnings. */

@@ -15,6 +15,7 @@ import {
   movedAxes,
   onlyTurns,
   poseOf,
+  readoutScale,
   showsDiameter,
   switchUnit,
   unit,
@@ -77,6 +78,7 @@ function Row({ mover }: { mover: Mover }) {
       >
         {label}
         {axis && showsDiameter(axis) && <small title="Diameter">⌀</small>}
+        {!axis && own.some((joint) => joint.axis && showsDiameter(joint.axis)) && <small title="Radius">R</small>}
       </button>
       <Marks label={label} own={own} />
       <Figures mover={mover} />
@@ -131,7 +133,7 @@ function Figures({ mover: { axis, angular, label, joints: numbers } }: { mover: 
       </>
     );
   }
-  const scale = showsDiameter(axis) ? 2 : 1;
+  const scale = readoutScale(axis);
   const work = (actual.value ? position.actual_work : position.work)[axis];
   const machine = (actual.value ? position.actual : position.machine)[axis];
   const isWork = frame.value === "work";

@@ -13,7 +13,6 @@ import { parseNumber, parseWhole } from "../machine/numbers";
 import { whyNot } from "../machine/rules";
 import { machine, part, program, recovery } from "../machine/state";
 import {
-  coordinate,
   feedRate,
   feedUnit,
   fixed,
@@ -21,8 +20,10 @@ import {
   MM_IN,
   on,
   onlyTurns,
+  readoutName,
+  readoutPosition,
+  readoutScale,
   rotaryFeed,
-  showsDiameter,
   toWork,
   unit,
   UNIT_NAMES,
@@ -47,14 +48,15 @@ function titleOf(route: Route): [title: string, verb: string] {
 }
 
 export function GuidePanel({ shown }: { shown: Guide }) {
-  const { route, approach, refusal } = shown;
+  const { route, approach, refusal, safeAxis = "z" } = shown;
   const [title, verb] = titleOf(route);
   const fromLine = typeof route === "object" ? route.from_line : undefined;
   const safe = approach?.safe?.[1] ?? shown.safeHeight;
+  const scale = readoutScale(safeAxis);
   const asked = {
     line: String(fromLine?.line ?? ""),
     pass: String(fromLine?.pass ?? 1),
-    safe: safe === undefined ? "" : length(safe),
+    safe: safe === undefined ? "" : length(safe * scale),
   };
   const typed = useSignal(asked);
   useLayoutEffect(() => void (typed.value = asked), Object.values(asked));
@@ -67,12 +69,13 @@ export function GuidePanel({ shown }: { shown: Guide }) {
   function prepareAgain(): void {
     try {
       const { line, pass, safe } = typed.value;
-      const height = safe === asked.safe ? shown.safeHeight : parseNumber(safe, "The safe height") * MM_IN[unit.value];
+      const height =
+        safe === asked.safe ? shown.safeHeight : (parseNumber(safe, "The safe height") * MM_IN[unit.value]) / scale;
       const place = fromLine && {
         line: parseWhole(line, "The line", 1, 2 ** 28),
         pass: parseWhole(pass, "The pass", 1, 2 ** 31),
       };
-      void prepare(place ? { from_line: place } : route, height);
+      void prepare(place ? { from_line: place } : route, height, safeAxis);
     } catch (error) {
       guide.value = { ...shown, approach: undefined, safeHeight: safe, refusal: problem((error as Error).message) };
     }
@@ -98,11 +101,7 @@ export function GuidePanel({ shown }: { shown: Guide }) {
           {fromLine && <Field label="Line" {...field("line")} />}
           {fromLine && <Field label="Pass" {...field("pass")} />}
           {safe !== undefined && (
-            <Field
-              label={`Safe machine ${approach?.safe?.[0].toUpperCase() ?? "height"}`}
-              unit={UNIT_NAMES[unit.value]}
-              {...field("safe")}
-            />
+            <Field label={`Safe machine ${readoutName(safeAxis)}`} unit={UNIT_NAMES[unit.value]} {...field("safe")} />
           )}
         </div>
         {recoveredInstead.value !== undefined && (
@@ -183,8 +182,7 @@ function describe(
   const where = (pose: Pose, wanted: (axis: Axis) => boolean) => {
     const moves = (axis: Axis) => Math.abs(on(pose, axis) - on(from, axis)) > 1e-6;
     const work = toWork(pose, modal.offsets);
-    const shown = (axis: Axis) =>
-      `${axis.toUpperCase()}${coordinate(axis, on(work, axis) * (showsDiameter(axis) ? 2 : 1))}`;
+    const shown = (axis: Axis) => `${axis.toUpperCase()}${readoutPosition(axis, on(work, axis))}`;
     return machine.value.axes
       .filter((axis) => wanted(axis) || moves(axis))
       .map(shown)

@@ -2,11 +2,21 @@ import { CircleAlert, CircleCheck, LoaderCircle, TriangleAlert } from "lucide-pr
 import type { ComponentChildren } from "preact";
 
 import { problem } from "../api/problem";
-import type { Diagnostic, Report } from "../api/types";
+import type { Axis, Diagnostic, Report } from "../api/types";
 import { isInProgram, problemsOf } from "../code/problems";
 import { report, toolNumbered } from "../machine/documents";
 import { machine, program } from "../machine/state";
-import { coordinate, feedRate, feedUnit, fixed, isRotary, movedAxes, on } from "../machine/units";
+import {
+  coordinate,
+  feedRate,
+  feedUnit,
+  fixed,
+  isRotary,
+  movedAxes,
+  on,
+  readoutName,
+  readoutScale,
+} from "../machine/units";
 import { clock, count } from "../machine/words";
 import { Problem } from "../ui/Problem";
 import { pickedLine } from "./picking";
@@ -131,6 +141,7 @@ function Tools({ found }: { found: Report }) {
 
 function Extents({ found: { extents, overtravel } }: { found: Report }) {
   if (!extents) return null;
+  const shown = (axis: Axis, value: number) => coordinate(axis, value * readoutScale(axis));
   return (
     <table class="compact">
       <thead>
@@ -145,11 +156,11 @@ function Extents({ found: { extents, overtravel } }: { found: Report }) {
         {machine.value.axes.map((axis) => (
           <tr key={axis} class={overtravel.some((violation) => violation.axis === axis) ? "danger" : ""}>
             <td>
-              <b>{axis.toUpperCase()}</b>
+              <b>{readoutName(axis)}</b>
             </td>
-            <td class="number">{coordinate(axis, on(extents.min, axis))}</td>
-            <td class="number">{coordinate(axis, on(extents.max, axis))}</td>
-            <td class="number">{coordinate(axis, on(extents.max, axis) - on(extents.min, axis))}</td>
+            <td class="number">{shown(axis, on(extents.min, axis))}</td>
+            <td class="number">{shown(axis, on(extents.max, axis))}</td>
+            <td class="number">{shown(axis, on(extents.max, axis) - on(extents.min, axis))}</td>
           </tr>
         ))}
       </tbody>

@@ -3,7 +3,7 @@
 import { computed, effect, signal } from "@preact/signals";
 
 import { problem } from "../api/problem";
-import type { Approach, Diagnostic, Route, Status } from "../api/types";
+import type { Approach, Axis, Diagnostic, Route, Status } from "../api/types";
 import { heard, request } from "../machine/link";
 import { dismissErrors } from "../machine/messages";
 import type { CommandName } from "../machine/rules";
@@ -13,6 +13,8 @@ export interface Guide {
   route: Route;
   /** The safe height as a machine coordinate, if the operator has chosen one. */
   safeHeight?: number;
+  /** The axis that the safe height is on. It outlasts a refusal, so that the field keeps its meaning. */
+  safeAxis?: Axis;
   /** While both `approach` and `refusal` are undefined, TASK is still planning. */
   approach?: Approach;
   refusal?: Diagnostic;
@@ -37,15 +39,17 @@ export function commandOf(route: Route): CommandName {
 }
 
 /** Asks TASK for the approach, and shows it. Nothing moves. */
-export async function prepare(route: Route, safeHeight?: number): Promise<void> {
-  const asked = (guide.value = { route, safeHeight });
+export async function prepare(route: Route, safeHeight?: number, safeAxis?: Axis): Promise<void> {
+  const asked = (guide.value = { route, safeHeight, safeAxis });
   dismissErrors();
   goTo("job");
   const result = await request({ prepare: { route, safe_height: safeHeight } });
   if (guide.value !== asked) return;
   if (result.why) guide.value = { ...asked, refusal: result.why };
-  else if (typeof result.reply === "object" && "approach" in result.reply)
-    guide.value = { ...asked, approach: result.reply.approach };
+  else if (typeof result.reply === "object" && "approach" in result.reply) {
+    const { approach } = result.reply;
+    guide.value = { ...asked, approach, safeAxis: approach.safe?.[0] ?? safeAxis };
+  }
 }
 
 /** How many statuses may still be from before an offer, because the answer and the status travel apart. */

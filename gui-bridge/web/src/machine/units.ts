@@ -31,6 +31,16 @@ export function showsDiameter(axis: Axis): boolean {
   return axis === "x" && machine.value.lathe;
 }
 
+/** The controller's X is always a radius. This is what the readout multiplies an axis's coordinate by. */
+export function readoutScale(axis: Axis): number {
+  return showsDiameter(axis) ? 2 : 1;
+}
+
+/** An axis's name, for the label of a value that is multiplied by `readoutScale`. */
+export function readoutName(axis: Axis): string {
+  return showsDiameter(axis) ? "X (diameter)" : axis.toUpperCase();
+}
+
 /** Formats a number with a fixed count of decimals, and never as "-0.000". */
 export function fixed(value: number, digits: number): string {
   const text = value.toFixed(digits);
@@ -52,6 +62,21 @@ export function shortLength(mm: number): string {
 
 export function coordinate(axis: Axis, value: number): string {
   return isRotary(axis) ? fixed(value, 3) : length(value);
+}
+
+/** Formats a position as the readout has it, for use in a sentence. A diameter gets its sign. */
+export function readoutPosition(axis: Axis, value: number): string {
+  return `${showsDiameter(axis) ? "⌀" : ""}${coordinate(axis, value * readoutScale(axis))}`;
+}
+
+/** The controller's messages that give positions in X, in the units of the machine's files. */
+const X_POSITIONS =
+  /(?:would take X to [-\d.]+, past its limit of [-\d.]+ |must clear X [-\d.]+, where the program works )(?=\(machine coordinates\))/g;
+
+/** One of the controller's messages, with a lathe's radii turned into the readout's diameters. */
+export function withDiameters(message: string): string {
+  const asDiameter = (radius: string) => readoutPosition("x", Number(radius) * MM_IN[machine.value.units]);
+  return message.replace(X_POSITIONS, (part) => (showsDiameter("x") ? part.replace(/-?[\d.]+/g, asDiameter) : part));
 }
 
 /** Formats a speed in mm/s as a feed rate in the displayed units per minute. */

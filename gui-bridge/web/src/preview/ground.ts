@@ -158,7 +158,7 @@ function drawEnvelope(pen: Pen, palette: Palette, { around: { envelope }, overtr
 }
 
 /** Each size is written beside the edge of that direction that is furthest from the middle. */
-function drawExtents(pen: Pen, palette: Palette, box: Box3, { unit, overtravel, exact }: Ground): void {
+function drawExtents(pen: Pen, palette: Palette, box: Box3, { around, unit, overtravel, exact }: Ground): void {
   const edges = edgesOf(box);
   pen.lines(edges, palette.envelope, 1, [1, 4]);
   const [middleX, middleY] = pen.projection.of(box.getCenter(new Vector3()).toArray());
@@ -180,7 +180,7 @@ function drawExtents(pen: Pen, palette: Palette, box: Box3, { unit, overtravel, 
     const [x, y] = middles.reduce((best, spot) => (outward(spot) > outward(best) ? spot : best));
     const colour = overtravel.some((violation) => violation.axis === letter) ? palette.over : palette.label;
     pen.label(
-      `${letter.toUpperCase()} ${Number(length(size, unit))}`,
+      `${letter.toUpperCase()} ${Number(length(size, unit))}${around.lathe && letter === "x" ? " (radius)" : ""}`,
       [x + 34 * outX, y + 14 * outY],
       colour,
       palette.ground,

@@ -3,7 +3,7 @@
 import { problem } from "../api/problem";
 import type { Diagnostic } from "../api/types";
 import { situation } from "../machine/state";
-import { length, showsDiameter, unit, UNIT_NAMES } from "../machine/units";
+import { length, readoutName, readoutScale, unit, UNIT_NAMES } from "../machine/units";
 import { Progress } from "../ui/Page";
 import { Problem } from "../ui/Problem";
 import { kindOf, onlyMeasures, outcome, type ProbingRun } from "./session";
@@ -45,14 +45,15 @@ function Results({ run: { routine, results } }: { run: ProbingRun }) {
   const wasSet = !onlyMeasures(routine);
   // A position is in the work coordinates from before the routine set the origin.
   const labelOf = (name: string) =>
-    LENGTHS[name] ?? `${FEATURES[kindOf(routine)]}, ${name.toUpperCase()}${wasSet ? ", was" : ""}`;
+    LENGTHS[name] ??
+    `${FEATURES[kindOf(routine)]}, ${name === "x" ? readoutName(name) : name.toUpperCase()}${wasSet ? ", was" : ""}`;
   return (
     <dl class="outcome good facts" data-testid="findings">
       {results.map(({ name, value }) => (
         <div key={name}>
           <dt>{labelOf(name)}</dt>
           <dd>
-            {length(name === "x" && showsDiameter(name) ? 2 * value : value)} <small>{UNIT_NAMES[unit.value]}</small>
+            {length(name === "x" ? value * readoutScale(name) : value)} <small>{UNIT_NAMES[unit.value]}</small>
           </dd>
         </div>
       ))}

@@ -130,9 +130,10 @@ function Routine() {
           <p>{ADVICE[kind.value]}</p>
           <Way />
           <div class="fields">
-            {[...own, reach].map(({ props }) => (
+            {own.map(({ props }) => (
               <Field key={props.label} {...props} />
             ))}
+            <Field {...reach.props} label={isDiameter ? "Search (radius)" : reach.props.label} />
             {[fast, slow].map(({ props }) => (
               <Field key={props.label} {...props} unit={feedUnit()} />
             ))}

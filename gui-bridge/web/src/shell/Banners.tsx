@@ -11,7 +11,7 @@ import { toolNumbered } from "../machine/documents";
 import { health, send } from "../machine/link";
 import { whyNot } from "../machine/rules";
 import { heldBy, io, joints, overrides, program, recovery, situation, wired } from "../machine/state";
-import { shortLength, unit, UNIT_NAMES } from "../machine/units";
+import { shortLength, unit, UNIT_NAMES, withDiameters } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
 import { EndMill } from "../ui/EndMill";
@@ -175,7 +175,7 @@ function Recovery() {
   );
   return (
     <Banner tone="busy" icon={LifeBuoy} title={`${job.program} stopped at line ${job.line}`} buttons={buttons}>
-      <Prose text={sentence(job.cause)} />. {changed && `${changed}.`}
+      <Prose text={sentence(withDiameters(job.cause))} />. {changed && `${changed}.`}
     </Banner>
   );
 }

@@ -2,6 +2,7 @@ import { CircleAlert, Info, TriangleAlert } from "lucide-preact";
 
 import type { Diagnostic } from "../api/types";
 import type { Entry } from "../machine/messages";
+import { withDiameters } from "../machine/units";
 import { sentence } from "../machine/words";
 import { Prose } from "./Prose";
 
@@ -19,7 +20,7 @@ export function Problem({ what, kind = what.severity }: { what: Diagnostic; kind
       <div>
         <p>
           {/* A plain message may be a program's own, which keeps its small letters. */}
-          <Prose text={kind === "message" ? what.message : sentence(what.message)} />
+          <Prose text={kind === "message" ? what.message : sentence(withDiameters(what.message))} />
         </p>
         {what.hint && (
           <p class="muted">

@@ -8,6 +8,7 @@ import { jobs } from "../machine/documents";
 import { machinePath } from "../machine/link";
 import { complain } from "../machine/messages";
 import { part } from "../machine/state";
+import { withDiameters } from "../machine/units";
 import { clock, count, moment, sentence, span, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
 import { Empty, Page } from "../ui/Page";
@@ -104,7 +105,7 @@ function Row({ job }: { job: JobRecord }) {
             </p>
             {job.outcome === "aborted" && job.cause && (
               <p>
-                <Prose text={sentence(job.cause)} />.
+                <Prose text={sentence(withDiameters(job.cause))} />.
               </p>
             )}
             {job.tools.map(({ tool, cutting_seconds }) => (
@@ -114,7 +115,7 @@ function Row({ job }: { job: JobRecord }) {
             ))}
             {job.alarms.map(({ line, text }, place) => (
               <p key={place} class="danger">
-                Line {line}: <Prose text={sentence(text)} />
+                Line {line}: <Prose text={sentence(withDiameters(text))} />
               </p>
             ))}
           </td>
