@@ -287,3 +287,57 @@ test("every field follows its caret", async () => {
   await follows(panel.page.getByRole("searchbox"), "WWWWWWWWWWWWWWW1", "main", "caret-search");
   await panel.page.close();
 });
+
+test("banners and notices leave room for the fields, the keys and the newest error", async () => {
+  const lathe = (await shop.up("lathe", { name: "crowded" })).home();
+  const panel = await openPanel(lathe);
+  const banners = ".banner :is(strong, button)";
+  for (const line of ["T99 M6 G43", "G8 G0 X10 Z5"]) lathe.ctl("mdi", line);
+  lathe.load("t.ngc", "G21 G8 G0 X10 Z5\nG1 Z90 F6\nZ91\nZ92\nM2\n");
+  lathe.ctl("run");
+  await lathe.until(({ position }) => position.machine.z > 5.01);
+  lathe.ctl("abort");
+  await lathe.until(({ recovery, activity }) => recovery && activity === "idle");
+
+  await panel.view("Probe");
+  await panel.enter("Search feed", "3000");
+  await panel.enter("Measuring feed", "300");
+  await panel.tap("Start probing");
+  await panel.shows("findings", /Set$/);
+  await lathe.command({ feed_override: { factor: 0 } });
+  await panel.lists(".banner strong", ["The feed override is at 0 %", "t.ngc stopped at line 2"]);
+
+  /** Under a fresh notice, none of these is hidden. */
+  async function fits(name, selector) {
+    lathe.ctl("mdi", `(MSG, ${name})`);
+    await panel.lists(".notice:last-child", [name]);
+    await panel.photograph(`crowded-${name}`);
+    assert.deepEqual(await panel.hidden(`${selector}, ${banners}, .notice:last-child p`), []);
+  }
+  await fits("probe", ".probing :is(input, button, dd)");
+  await panel.tap("X−");
+  await fits("probe-x", ".probing :is(input, button)");
+  await panel.view("Tools");
+  await panel.tap("Edit tool 99");
+  await fits("tool", `${IN_DIALOG}, .dialog p`);
+  await panel.tap("Cancel", "Touch off X");
+  await fits("touch-off", IN_DIALOG);
+  await panel.tap("Cancel");
+  await panel.view("Editor");
+  await panel.tap("Find and replace");
+  await panel.enter("Find", "Z");
+  await fits("find", ".editor :is(.cm-line:nth-child(-n + 4), .cm-textfield, .keypad button)");
+
+  await panel.tap("Hide the keypad");
+  await panel.tab("MDI");
+  for (const view of ["Job", "Tools", "Probe"]) {
+    await panel.view(view);
+    for (const text of ["one", "two"]) lathe.ctl("mdi", `(MSG, ${text})`);
+    await panel.fill("MDI line", "G0 X999");
+    await panel.tap("Send");
+    await panel.page.locator(".notice.error:last-child").waitFor();
+    await panel.photograph(`crowded-notices-${view}`);
+    assert.deepEqual(await panel.hidden(".notice:last-child :is(p:first-child, button)"), []);
+  }
+  await panel.page.close();
+});

@@ -138,10 +138,12 @@ function Routine() {
               <Field key={props.label} {...props} unit={feedUnit()} />
             ))}
           </div>
-          <Keypad place="fixed" />
         </div>
       </div>
       <Outcome />
+      <div class="routine-keys" inert={isRunning.value}>
+        <Keypad place="fixed" />
+      </div>
       <footer>
         <Choice
           label="Result"

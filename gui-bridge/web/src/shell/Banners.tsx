@@ -19,6 +19,14 @@ import { Prose } from "../ui/Prose";
 import { controlTab } from "./navigation";
 
 export function Banners() {
+  return (
+    <div class="banners">
+      <Current />
+    </div>
+  );
+}
+
+function Current() {
   const { down } = situation.value;
   if (health.value !== "live") {
     return (
@@ -100,6 +108,7 @@ function ToolChange() {
       icon={EndMill}
       title={number === 0 ? "Take the tool out" : `Put in tool ${number}${facts ? `: ${facts}` : ""}`}
       buttons={button}
+      staysWhole
     >
       The machine moves again when you confirm.
     </Banner>
@@ -185,12 +194,14 @@ interface BannerProps {
   icon: LucideIcon;
   title: ComponentChildren;
   buttons?: ComponentChildren;
+  /** The text is shown even where the banners are short of room. That of a `danger` always is. */
+  staysWhole?: boolean;
   children?: ComponentChildren;
 }
 
-function Banner({ tone, icon: Icon, title, buttons, children }: BannerProps) {
+function Banner({ tone, icon: Icon, title, buttons, staysWhole = tone === "danger", children }: BannerProps) {
   return (
-    <div class={`banner ${tone}`} role="alert">
+    <div class={`banner ${tone} ${staysWhole ? "whole" : ""}`} role="alert">
       <Icon aria-hidden />
       <p>
         <strong>{title}</strong>

@@ -1,5 +1,6 @@
 import { useSignalEffect } from "@preact/signals";
 import { X } from "lucide-preact";
+import { useLayoutEffect, useRef } from "preact/hooks";
 
 import { report } from "../machine/documents";
 import { dismiss, type Entry, notices } from "../machine/messages";
@@ -34,10 +35,13 @@ export function Notices() {
   const shown = notices.value.filter(
     (notice) => !hasBanner(notice) && (report.isCurrent.value || !mayBeFinding(notice)),
   );
+  // The newest is laid out first, so that it is the older ones that are cut off where room is short.
+  const list = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => void list.current?.scrollTo(0, 0), [shown.at(-1)?.id]);
   return (
-    <div class="notices" role="status">
-      {shown.map(({ id, kind, what }) => (
-        <div key={id} class={`notice ${kind}`}>
+    <div ref={list} class="notices" role="status">
+      {shown.map(({ id, kind, what }, place) => (
+        <div key={id} class={`notice ${kind}`} style={{ order: -place }}>
           <Problem what={what} kind={kind} />
           <Button look="quiet small" icon={X} label="Dismiss" onClick={() => dismiss(id)} />
         </div>

@@ -197,15 +197,16 @@ function ToolForm({ tool, isNew }: { tool: Tool; isNew?: boolean }) {
       extra={extra}
       wide
     >
-      <div class="fields tool-form">
+      <div class={`fields tool-form ${machine.value.lathe ? "lathe" : ""}`}>
         <Field {...comment.props} words wide />
         <Field {...number.props} readOnly={!isNew} />
         <Field {...pocket.props} />
+        {machine.value.lathe && <Field {...orientation.props} />}
         <Field {...diameter.props} />
         {[...offset.fields].map(([axis, field]) => (
           <Field key={axis} {...field.props} />
         ))}
-        {machine.value.lathe && [orientation, front, back].map(({ props }) => <Field key={props.label} {...props} />)}
+        {machine.value.lathe && [front, back].map(({ props }) => <Field key={props.label} {...props} />)}
       </div>
       {tool.number === io.value.tool && (
         <p class="muted">A new offset comes into force with the next G43, or when a paused program goes on.</p>
