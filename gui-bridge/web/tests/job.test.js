@@ -147,7 +147,7 @@ test("a reload and a killed bridge leave the job running", async () => {
 
 test("a jog in a pause is followed by a guided return to the same point", async () => {
   await screen.press("Pause");
-  await screen.says("Paused on the path");
+  await screen.says("You can jog away");
   const paused = (await mill.until(({ speed }) => speed === 0)).position.machine;
   await screen.tab("Jog");
   await page.keyboard.down("PageUp");

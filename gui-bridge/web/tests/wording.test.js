@@ -215,6 +215,22 @@ test("no notice, banner, message or tooltip has backquotes", async () => {
   await bob.page.close();
 });
 
+test("the banner of a pause says who paused", async () => {
+  const ann = await mill.admit("operator", "ann");
+  await ann.press("Take control");
+  await ann.shows("control", "You have control");
+  await ann.press("Run");
+  await ann.shows("state", "Running");
+  await ann.press("Pause");
+  await ann.lists(".banner strong", ["Paused by ann"]);
+  await ann.photograph("paused-by");
+  for (const name of ["Jog away", "1 mm", "Jog Y+"]) await ann.press(name);
+  await ann.lists(".banner strong", ["Away from the path. Paused by ann"]);
+  await ann.press("Stop");
+  await atRest();
+  await ann.page.close();
+});
+
 test("every X of a lathe says whether it is a radius or a diameter", async () => {
   const lathe = (await shop.up("lathe")).home();
   const turner = await shop.open(lathe.url);

@@ -52,6 +52,9 @@ export const runningLine = part(({ program: { state, subroutine, line } }) =>
   state === "idle" || subroutine !== null ? 0 : line,
 );
 
+/** Who has paused the job, as in "by `bob`" or "with a button on the machine". */
+export const pausedBy = part((now) => now.program.paused_by ?? null);
+
 export const heldBy = part((now) => now.held_by);
 
 export const situation = part(

@@ -10,7 +10,7 @@ import { isOnSwitch, overrideLimits, resume } from "../machine/actions";
 import { toolNumbered } from "../machine/documents";
 import { health, send } from "../machine/link";
 import { whyNot } from "../machine/rules";
-import { heldBy, io, joints, overrides, program, recovery, situation, wired } from "../machine/state";
+import { heldBy, io, joints, overrides, pausedBy, program, recovery, situation, wired } from "../machine/state";
 import { shortLength, unit, UNIT_NAMES, withDiameters } from "../machine/units";
 import { remedy, sentence, type Tone } from "../machine/words";
 import { Button } from "../ui/Button";
@@ -147,10 +147,16 @@ function ZeroOverride() {
 }
 
 function Paused() {
+  const paused = pausedBy.value === null ? undefined : `Paused ${pausedBy.value}`;
   if (!program.value.away) {
     const button = <Button onClick={() => (controlTab.value = "jog")}>Jog away</Button>;
     return (
-      <Banner tone="warning" icon={Pause} title="Paused on the path" buttons={controlTab.value !== "jog" && button}>
+      <Banner
+        tone="warning"
+        icon={Pause}
+        title={<Prose text={paused ?? "Paused on the path"} />}
+        buttons={controlTab.value !== "jog" && button}
+      >
         You can jog away, stop the spindle and touch off the tool. Kerf knows the way back.
       </Banner>
     );
@@ -161,7 +167,12 @@ function Paused() {
     </Button>
   );
   return (
-    <Banner tone="warning" icon={Pause} title="Away from the path" buttons={button}>
+    <Banner
+      tone="warning"
+      icon={Pause}
+      title={<Prose text={paused ? `Away from the path. ${paused}` : "Away from the path"} />}
+      buttons={button}
+    >
       When you are ready, look over the way back. Nothing moves until you confirm it.
     </Banner>
   );
