@@ -8,6 +8,7 @@ use nix::sys::signal::Signal;
 
 use crate::processes::{Up, eventually, files, kerf, signal, text};
 use crate::shop::{Files, assert_has, assert_near};
+use crate::web::Served;
 
 fn script(files: &Files, name: &str, text: &str) {
     std::fs::set_permissions(files.write(name, text), std::fs::Permissions::from_mode(0o755))
@@ -176,11 +177,19 @@ fn a_component_has_the_same_pins_compiled_as_declared_and_runs() {
 fn a_crash_in_a_component_is_motions_death_and_names_it() {
     let files = files().hal("loadrt mixer\naddf mixer.0 servo-thread");
     files.write("mixer.comp", MIXER);
-    let up = Up::homed(&files);
-    let first = up.pids()[1];
-    hal(&up, "setp mixer.0.gain 13");
-    eventually(|| up.pids()[1] != first);
-    eventually(|| up.status().to_string().contains("crash in the component mixer"));
+    let home = files.folder.path().join("home");
+    let machine = Served::machine(&home, &files.save());
+    let motion = || machine.get("machines/test-mill/status")["processes"]["motion"]["pid"].as_u64();
+    eventually(|| motion().is_some());
+    let first = motion();
+    run(&files, &["hal", "setp mixer.0.gain 13"]);
+    eventually(|| motion().is_some_and(|pid| Some(pid) != first));
+    eventually(|| {
+        machine
+            .get("machines/test-mill/events")
+            .to_string()
+            .contains("crash in the component mixer")
+    });
 }
 
 #[test]
@@ -228,7 +237,7 @@ fn a_tcl_file_has_the_ini_and_its_arguments_and_a_check_lets_it_touch_nothing() 
 fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
     let files = files().ini("[RS274NGC]\nREMAP = M400 modalgroup=77 ngc=a").hal(
         "loadrt hal_ppmc\naddf ppmc.0.read servo-thread\nnet stop ppmc.0.din.00.in\nloadrt nott\nloadusr -Wn vfd gs2_vfd
-         net speed spindle.0.speed-out vfd.speed-command\nnet a motion.feed-holt\nsets a 1\nloadusr no-such-script",
+         net speed spindle.0.speed-out vfd.speed-command\nnet a motion.feed-holt\nsets a 1\nloadusr no-such-script\nnet b lube.pump",
     );
     let (passes, printed) = check(&files);
     let errors: Vec<&str> = printed
@@ -240,12 +249,13 @@ fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
         "there is no component named `nott`",
         "LinuxCNC has gs2_vfd, and Kerf does not yet",
         "there is no pin or parameter named `motion.feed-holt`",
-        "the program `no-such-script` was not found",
+        "there is no pin or parameter named `lube.pump`",
     ];
     assert!(
         !passes && errors.len() == 6 && errors[..5] == expected && errors[5].contains("REMAP"),
         "{printed}"
     );
+    assert_has(&printed, "`loadusr -Wn lube no-such-script`");
 }
 
 #[test]

@@ -192,11 +192,13 @@ fn a_stop_button_on_a_panel_that_is_not_shown_is_found() {
 
 #[test]
 fn a_panel_with_lamps_and_a_program_that_is_not_started_are_only_warnings() {
-    let ini = "[DISPLAY]\nGLADEVCP = -H panel.hal panel.ui\n[APPLICATIONS]\nAPP = touch ran";
+    let ini = "[DISPLAY]\nGLADEVCP = -H panel.hal panel.ui\n[APPLICATIONS]\nAPP = no-such-program";
     let files = with_panel(ini, "net abort gmoccapy.lamp", "net estop => gladevcp.lamp");
     let (passes, printed) = check(&files.save());
     assert!(passes, "{printed}");
-    for warning in ["m.ini:5: panel.hal is not run", "m.ini:7: [APPLICATIONS]APP names a program"] {
+    for warning in
+        ["m.ini:5: panel.hal is not run", "m.ini:7: the program `no-such-program` is not on PATH"]
+    {
         assert_has(&printed, warning);
     }
 }

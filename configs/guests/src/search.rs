@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use crate::Surroundings;
@@ -19,12 +20,13 @@ impl Surroundings {
         folders.map(|folder| folder.join(name)).find(|path| path.is_file())
     }
 
-    /// The same below the machine's folder, and in the folders beside it that have `comp` in their
-    /// names. The nearest wins.
+    /// The same below the machine's folder, and in the folders beside it that are the same user's, and
+    /// are named `src` or have `comp` in their names. The nearest wins.
     pub fn find_nearby(&self, name: &str) -> Option<PathBuf> {
         let is_for_components = |path: &PathBuf| {
-            path.file_name()
-                .is_some_and(|own| own.to_string_lossy().to_lowercase().contains("comp"))
+            path.file_name().is_some_and(|own| {
+                own == "src" || own.to_string_lossy().to_lowercase().contains("comp")
+            }) && owner(path) == owner(self.folder())
         };
         let beside = self
             .ini
@@ -38,6 +40,10 @@ impl Surroundings {
         });
         levels.take(DEPTH).flatten().map(|folder| folder.join(name)).find(|path| path.is_file())
     }
+}
+
+fn owner(path: &Path) -> Option<u32> {
+    path.metadata().ok().map(|own| own.uid())
 }
 
 fn subfolders(folder: &Path) -> Vec<PathBuf> {
@@ -68,8 +74,7 @@ pub(crate) fn needs_python(path: &Path) -> bool {
     let Some(line) = start.split('\n').next().and_then(|line| line.strip_prefix("#!")) else {
         return path.is_file() && path.extension().is_some_and(|own| own == "py");
     };
-    let is_executable =
-        path.metadata().is_ok_and(|own| std::os::unix::fs::MetadataExt::mode(&own) & 0o111 != 0);
+    let is_executable = path.metadata().is_ok_and(|own| own.mode() & 0o111 != 0);
     line.split([' ', '\t']).find(|word| word.contains("python")).is_some_and(|python| {
         !is_executable || python.contains("python2") || on_path(python).is_none()
     })

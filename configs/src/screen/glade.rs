@@ -165,8 +165,13 @@ impl Screen {
             }
             "HAL_LightButton" => {
                 let (button, label) = (own("-button"), property(node, "button_text").unwrap_or(""));
-                let latches = is_set(node, "button_halio_pin");
-                let (way, face) = if latches { (Io, Face::Toggle) } else { (Out, Face::Button) };
+                let latches = property(node, "button_halio_pin").is_none()
+                    || is_set(node, "button_halio_pin");
+                let (way, face) = match (latches, is_set(node, "is_momentary")) {
+                    (true, _) => (Io, Face::Toggle),
+                    (false, true) => (Out, Face::Button),
+                    (false, false) => (Out, Face::Toggle),
+                };
                 self.add(&button, Bit, way).face(face).label(&without_markup(label));
                 self.opposite(&button);
                 self.input(&own("-light"), Bit).face(Face::Display).if_wired();

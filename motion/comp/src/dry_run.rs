@@ -38,7 +38,7 @@ pub(crate) fn declare(
         true => arguments.integers("personality", i32::MIN.into()..=u32::MAX.into())?,
         false => Vec::new(),
     };
-    let is_fixed = !own.has("extra_setup") || !own.code.contains("personality");
+    let is_fixed = !own.has("extra_setup") || !sets_personality(&own.code);
     for (index, instance) in instances.iter().enumerate() {
         let personality = given.get(index).copied().unwrap_or(number("default_personality", 0));
         let builder = &mut builder.named(instance);
@@ -54,6 +54,14 @@ pub(crate) fn declare(
         );
     }
     Ok(())
+}
+
+fn sets_personality(code: &str) -> bool {
+    let operators = code
+        .split("personality")
+        .skip(1)
+        .map(|rest| rest.trim_start().trim_start_matches(['|', '&', '^', '+', '-', '*']));
+    { operators }.any(|rest| rest.starts_with('=') && !rest.starts_with("=="))
 }
 
 /// The arguments of `loadrt` that the component declares itself.

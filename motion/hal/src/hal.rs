@@ -342,8 +342,21 @@ impl Hal {
 
     /// Finds a pin or parameter by its name, its alias or an old name. Also returns its own name.
     pub(crate) fn pin(&self, name: &str) -> Result<(&str, &PinEntry)> {
-        self.find_pin(name)
-            .ok_or_else(|| unknown("pin or parameter", name, self.pins.keys().map(String::as_str)))
+        self.find_pin(name).ok_or_else(|| self.no_such_pin(name))
+    }
+
+    fn no_such_pin(&self, name: &str) -> Diagnostic {
+        let error = unknown("pin or parameter", name, self.pins.keys().map(String::as_str));
+        let owner = format!("{}.", name.split('.').next().unwrap_or_default());
+        match self.newest_program() {
+            _ if name.contains(".eoffset") && ["axis.", "motion."].contains(&owner.as_str()) => {
+                Diagnostic::error("LinuxCNC has the pins of external offsets, and Kerf does not yet")
+            }
+            Some(program) if error.hint.is_empty() && !self.pins.keys().any(|known| known.starts_with(&owner)) => {
+                error.with_hint(format!("if `loadusr {program}` makes it, name its component there: `loadusr -Wn {} {program}`", owner.trim_end_matches('.')))
+            }
+            _ => error,
+        }
     }
 
     /// Like `pin`, but without the costly search for a similar name to put in an error.

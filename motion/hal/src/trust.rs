@@ -48,6 +48,13 @@ impl Hal {
         self.truster_of(name).is_some()
     }
 
+    /// The latest program that is not run, and of which no pin has been named.
+    pub(crate) fn newest_program(&self) -> Option<&str> {
+        let mut programs =
+            self.trusted.iter().filter(|own| !own.maker.is_empty() && !own.prefixes.is_empty());
+        programs.rfind(|own| own.pins.is_empty()).map(|own| own.maker.as_str())
+    }
+
     /// Makes the pin or the function of this name, if it is unknown and can be trusted.
     pub(crate) fn make_on_trust(&mut self, name: &str, is_function: bool) {
         let is_known = if is_function {

@@ -4,6 +4,7 @@ use kerf_configs::ini::{Entry, Ini};
 use kerf_hal::{Shell, UserProgram};
 use kerf_types::Diagnostic;
 
+use super::lookup::Program;
 use super::{UserPrograms, VIEWERS, lookup};
 
 /// The programs that have yet to start.
@@ -36,6 +37,7 @@ impl Applications {
                 _ if is_window => warnings.push(
                     entry.warning(format!("{program} needs LinuxCNC's HAL, and is not started")),
                 ),
+                Ok(Program::Missing) => warnings.push(entry.warning(lookup::not_found(program))),
                 Ok(_) => own.waiting.push((entry.clone(), user)),
                 Err(error) => {
                     warnings.push(entry.warning(format!("{}, so it is not started", error.message)))

@@ -15,6 +15,8 @@ const MAX_READ: u64 = 1 << 20;
 pub(super) enum Program {
     File(PathBuf),
     Source(Box<Source>),
+    /// It is not on this computer, which need not be the machine's.
+    Missing,
 }
 
 fn start_of(path: &Path) -> String {
@@ -52,15 +54,20 @@ pub(super) fn find(surroundings: &Surroundings, name: &str) -> Result<Program> {
         }
         is_for_linuxcnc = true;
     }
-    Err(lacked_by_kerf(leaf).unwrap_or_else(|| match is_for_linuxcnc {
-        true => Diagnostic::error(format!(
+    match lacked_by_kerf(leaf) {
+        Some(lack) => Err(lack),
+        None if is_for_linuxcnc => Err(Diagnostic::error(format!(
             "`{name}` is built against LinuxCNC's own library, and cannot reach Kerf"
         ))
-        .with_hint(format!("if it comes from {leaf}.comp, put that in the machine's folder")),
-        false => Diagnostic::error(format!("the program `{name}` was not found")).with_hint(
-            "it is looked for on PATH, in the machine's folder and on [HAL]COMPONENT_PATH",
-        ),
-    }))
+        .with_hint(format!("if it comes from {leaf}.comp, put that in the machine's folder"))),
+        None => Ok(Program::Missing),
+    }
+}
+
+pub(super) fn not_found(name: &str) -> String {
+    format!(
+        "the program `{name}` is not on PATH, near the machine's files or on [HAL]COMPONENT_PATH"
+    )
 }
 
 /// The names that the program's components and pins may start with: its file's, and those that its

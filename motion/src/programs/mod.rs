@@ -142,6 +142,12 @@ impl UserPrograms {
                 return declare(&mut shell.hal, &source, user);
             }
             Program::Source(source) => (source.compile()?, vec![source.name().to_owned()]),
+            Program::Missing if purpose == Purpose::Run => {
+                return Err(Diagnostic::error(lookup::not_found(name)));
+            }
+            Program::Missing => {
+                (PathBuf::new(), lookup::component_names(&folder, Path::new(name), &user.arguments))
+            }
             Program::File(path) if name == SHELL_SERVER => (path, Vec::new()),
             Program::File(path) => {
                 (path.clone(), lookup::component_names(&folder, &path, &user.arguments))
@@ -149,7 +155,7 @@ impl UserPrograms {
         };
         components.splice(..0, user.component().map(str::to_owned));
         if purpose == Purpose::Rehearse {
-            return trust(&mut shell.hal, user, &components);
+            return trust(&mut shell.hal, user, &components, path.as_os_str().is_empty());
         }
         self.listen()?;
         let mut command = self.surroundings.command(path).map_err(cannot_run(name))?;
@@ -347,7 +353,14 @@ pub(crate) fn load_own(
     builder: &mut ComponentBuilder,
     arguments: &mut Arguments,
 ) -> Option<Result<()>> {
-    let file = format!("{name}.comp");
+    let (file, modbus) = (format!("{name}.comp"), format!("{name}.mod"));
+    if !kerf_hal::has_component(name)
+        && surroundings.find(&modbus).or_else(|| surroundings.find_nearby(&modbus)).is_some()
+    {
+        return Some(Err(Diagnostic::error(format!(
+            "LinuxCNC has Modbus on Mesa's serial ports, for {modbus}, and Kerf does not yet"
+        ))));
+    }
     let nearby = || -> Option<PathBuf> {
         (!kerf_hal::has_component(name)).then(|| surroundings.find_nearby(&file))?
     };
@@ -367,9 +380,20 @@ fn declare(hal: &mut Hal, source: &Source, user: &UserProgram) -> Result<String>
         .map(|()| String::new())
 }
 
-fn trust(hal: &mut Hal, user: &UserProgram, components: &[String]) -> Result<String> {
+fn trust(
+    hal: &mut Hal,
+    user: &UserProgram,
+    components: &[String],
+    is_missing: bool,
+) -> Result<String> {
     let Some(name) = components.first() else { return Ok(String::new()) };
     hal.add(name, |builder| {
+        if is_missing {
+            builder.warn(format!(
+                "{}, and the machine will not start without it",
+                lookup::not_found(&user.program)
+            ));
+        }
         builder.trust(&user.program, components.iter().map(|name| format!("{name}.")).collect());
         Ok(String::new())
     })

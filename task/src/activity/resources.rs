@@ -35,7 +35,7 @@ pub(crate) struct Resources {
     pub offer: Offer,
     pub mdi: MdiCarryOver,
     pub latest: Latest,
-    user_programs: UserPrograms,
+    pub user_programs: UserPrograms,
 }
 
 /// What the status says of the past.

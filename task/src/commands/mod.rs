@@ -68,6 +68,14 @@ impl Clients {
             .control
             .check(ticket.caller, &command)
             .and_then(|()| rules::rule(&command).check(&situation));
+        // Giving control back must not make a line that is under way, or waits, a trusted one.
+        if allowed.is_ok() && !rules::needs_no_control(&command) {
+            let is_remote =
+                ticket.caller.holder() != Name::LOCAL && !resources.machine.jobs.remote_filters;
+            let programs = &mut resources.user_programs;
+            programs.is_untrusted =
+                is_remote || (programs.is_untrusted && !matches!(activity, Activity::Idle));
+        }
         let request = Request { ticket, port, activity, resources, clients: self };
         let answer =
             allowed.and_then(|()| request.dispatch(command)).unwrap_or_else(Answer::Refused);

@@ -38,6 +38,10 @@ pub(crate) trait Link {
     fn user_programs(&mut self) -> Option<&mut UserPrograms> {
         None
     }
+    /// Whether the program or the MDI line itself may have `;py,` comments.
+    fn trusts_comments(&self) -> bool {
+        true
+    }
     /// None if no Python runs here.
     fn ask_python(
         &mut self,
@@ -124,6 +128,10 @@ impl Link for BusLink<'_> {
                 ));
         }
         task
+    }
+
+    fn trusts_comments(&self) -> bool {
+        !self.user_programs.is_untrusted
     }
 
     fn optional_stop(&self) -> bool {

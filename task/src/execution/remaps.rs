@@ -4,13 +4,16 @@
 use std::collections::VecDeque;
 
 use kerf_nml::messages::{IoCommand, ProgramStep};
-use kerf_rs274::{Canon, GuestAction, GuestRequest, Interpreter};
+use kerf_rs274::{Canon, GuestAction, GuestFunction, GuestRequest, Interpreter};
 use kerf_types::Turning;
 
 use super::read_ahead::QueueBuster;
 use super::{Executor, Link};
 use crate::history::LogEntry;
 use crate::host::background::CancellableTask;
+
+const REMOTE_PYTHON: &str =
+    "an operator on another host can run Python in a comment only with [FILTER]ALLOW_REMOTE = 1";
 
 /// The interpreter's question to the machine's Python code. The machine goes on meanwhile.
 #[derive(Default)]
@@ -84,7 +87,16 @@ impl<C: Copy> Executor<C> {
             if matches!(*request, GuestRequest::Call { depth: 0, .. }) {
                 call.made.clear();
             }
-            action = call.made.pop_front();
+            let is_comment = matches!(
+                *request,
+                GuestRequest::Call { function: GuestFunction::Statement(_), .. }
+            );
+            let is_barred =
+                is_comment && interpreter.line_read().1.is_none() && !link.trusts_comments();
+            action = call
+                .made
+                .pop_front()
+                .or(is_barred.then(|| GuestAction::Fail(REMOTE_PYTHON.into())));
             if action.is_none() {
                 call.task = link.ask_python(*request, interpreter);
                 if call.task.is_none() {

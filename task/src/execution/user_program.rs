@@ -22,6 +22,8 @@ pub(crate) struct UserPrograms {
     worker: Option<Worker<()>>,
     surroundings: Surroundings,
     python: Option<Worker<PythonGuest>>,
+    /// What is running may come from another host, whose operator may not run any Python they like.
+    pub is_untrusted: bool,
     /// The operator has been told that Python does not run here.
     pub(super) has_warned: bool,
 }
@@ -39,6 +41,7 @@ impl UserPrograms {
             worker: may_start.then(|| Worker::new(environment, ())),
             python: python.map(|python| Worker::new(environment, python)),
             surroundings,
+            is_untrusted: false,
             has_warned: false,
         }
     }

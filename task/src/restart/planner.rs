@@ -1,7 +1,7 @@
 //! Makes the plan for a restart: finds the target in the program, and builds the approach to it.
 
 use kerf_nml::messages::Approach;
-use kerf_rs274::{Canon, Command, Program, check};
+use kerf_rs274::{Canon, Program, Step};
 use kerf_types::{Diagnostic, Modal, ToolTable, Turning};
 
 use super::approach::{ApproachBuilder, Retract};
@@ -14,6 +14,9 @@ use crate::history::LogEntry;
 use crate::host::background::OnProgress;
 use crate::preflight::Snapshot;
 use crate::program::NamedProgram;
+
+/// The most blocks of a remapped M6 that are read to see what it does to the tool offset.
+const TRIAL_BLOCKS: usize = 100_000;
 
 pub(super) fn plan(
     snapshot: &Snapshot,
@@ -156,18 +159,21 @@ pub(super) fn plan(
 /// one that the remap cannot have left, as after an `ON_ABORT_COMMAND` with G49.
 fn check_skipped_length(snapshot: &Snapshot, wanted: &Modal) -> Result<(), Diagnostic> {
     let (idle, line) = (&snapshot.interpreter, tool_change_line(wanted.tool));
-    let (mut after, mut tools) = (*idle.modal(), idle.tools().clone());
-    check(idle, Program::mdi(&format!("G49\n{line}"))?, &mut |command: &Command| match &command
-        .canon
-    {
-        Canon::Modal(modal) => after = **modal,
-        Canon::SaveTools(saved) => tools = saved.clone(),
-        _ => {}
-    });
+    let (mut trial, mut commands) = (idle.preview(), Vec::new());
+    trial.open(Program::mdi(&format!("G49\n{line}"))?);
+    for _ in 0..TRIAL_BLOCKS {
+        match trial.step(&mut commands) {
+            Ok(Step::Done) => break,
+            Ok(Step::Wait(_)) => trial.guess_answer(),
+            // An error may come of a guess, and the rest of the change still counts.
+            Ok(Step::More) | Err(_) => commands.clear(),
+        }
+    }
+    let (after, tools) = (*trial.modal(), trial.tools());
     let is_row = |modal: &Modal, tools: &ToolTable| {
         tools.get(wanted.tool).is_some_and(|row| row.offset == modal.offsets.tool)
     };
-    let is_other = is_row(&after, &tools)
+    let is_other = is_row(&after, tools)
         && !is_row(wanted, idle.tools())
         && wanted.offsets.tool == idle.modal().offsets.tool;
     if after.tool_length && (!wanted.tool_length || is_other) && idle.modal().tool == wanted.tool {

@@ -7,8 +7,8 @@ pub const COMPONENTS: &[Component] = &[Component::custom(
     "carousel",
     "Turns a tool carousel or a turret to a pocket. Each argument lists a value for each carousel, \
      and a short list repeats its last value. `encoding` is `gray`, `binary`, `bcd`, `single`, \
-     `index`, `edge` or `counts`. The last three home on their first move, and homing goes on \
-     without `enable`. `dir=1` turns forward only. `parity=1` is odd parity.",
+     `index`, `edge` or `counts`. The last three home on their first move. \
+     `dir=1` turns forward only. `parity=1` is odd parity.",
     "pockets=8 encoding=gray num_sense=4 dir=2",
     load,
 )];
@@ -129,7 +129,7 @@ struct Carousel {
     direction: Pin<i32>,
     target: Pin<i32>,
     state: State,
-    /// The move was started by `enable`, and ends with it. A jog and homing do not.
+    /// The move was started by `enable`, and ends with it. A jog does not.
     is_change: bool,
     /// The periods for which the sensors have shown the target.
     settled: u32,
@@ -224,6 +224,7 @@ impl Carousel {
         self.active.set(true);
         self.settled = 0;
         if self.sensors.needs_homing() {
+            self.is_change = jog == 0;
             self.sensors.arm_index();
             self.turn(self.pockets);
             return State::Homing;
@@ -338,6 +339,7 @@ impl Carousel {
 
     fn home(&mut self) -> State {
         let Some(counts) = self.sensors.find_index() else { return State::Homing };
+        self.is_change = false;
         self.counts_target.set(counts);
         self.motor.hold();
         self.active.set(false);

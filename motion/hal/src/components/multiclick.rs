@@ -50,11 +50,11 @@ fn build(builder: &mut ComponentBuilder) {
         let is_down = input.get() != invert.get();
         let next = match state {
             State::Idle if is_down => Some(State::Down(0)),
-            State::Down(_) if elapsed > longest_press.get() => Some(State::Ignored),
             State::Down(clicks) if !is_down => {
                 at_once[clicks].left = width.get().max(1);
                 Some(State::Up(clicks + 1))
             }
+            State::Down(_) if elapsed > longest_press.get() => Some(State::Ignored),
             State::Up(clicks) if elapsed > longest_gap.get() => {
                 at_end[clicks - 1].left = width.get().max(1);
                 Some(State::Idle)

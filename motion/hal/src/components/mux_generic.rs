@@ -94,7 +94,9 @@ fn multiplexer(builder: &mut ComponentBuilder, from: Kind, to: Kind, size: usize
     let out = builder.untyped_pin(&format!("out-{to}"), to, true, "The chosen value");
     builder.update(move |period| {
         if let Some(number) = selector.choose(period) {
-            out.set(inputs[number].get());
+            let value = inputs[number].get();
+            // What is left of a rounding error must not count as true.
+            out.set(if to == Kind::Bit && value.abs() <= 2e-7 { 0.0 } else { value });
         }
     });
 }

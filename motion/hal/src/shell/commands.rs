@@ -84,6 +84,7 @@ pub static COMMANDS: &[Command] = &[
     command("source", "FILE", "Run a HAL file", 1..=1, READS, |shell, words, host| shell.run_file(&words[0], host)),
     command("print", "[MESSAGE]", "Print a message", 0..=MANY, READS, |_, words, _| Ok(words.join(" ") + "\n")),
     command("debug", "LEVEL", "Accepted, and does nothing", 0..=1, READS, |_, _, _| no_output(Ok(()))),
+    command("setexact_for_test_suite_only", "", "Asks for exact periods, which Kerf's always are", 0..=0, READS, |_, _, _| no_output(Ok(()))),
     command("help", "[COMMAND]", "Describe the commands", 0..=1, READS, help),
     command("exit", "", "End the file or the prompt", 0..=0, READS, exit),
     command("quit", "", "The same", 0..=0, READS, exit),

@@ -318,9 +318,11 @@ impl Shell {
         let libraries =
             folders.chain(LINUXCNC_LIBRARIES.map(PathBuf::from)).map(|folder| folder.join(name));
         beside.into_iter().chain(libraries).find(|path| Path::is_file(path)).ok_or_else(|| {
-            Diagnostic::error(format!("the HAL file {name} was not found")).with_hint(
-                "it is looked for beside the INI, on HALLIB_PATH and in LinuxCNC's library",
-            )
+            lacked_by_kerf(name).unwrap_or_else(|| {
+                Diagnostic::error(format!("the HAL file {name} was not found")).with_hint(
+                    "it is looked for beside the INI, on HALLIB_PATH and in LinuxCNC's library",
+                )
+            })
         })
     }
 

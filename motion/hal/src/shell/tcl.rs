@@ -78,7 +78,15 @@ impl Shell {
                 ["hal", file, line, ref words @ ..] => {
                     let (words, known) = (hal_words(words), self.warnings.len());
                     let result = self.execute_words(words.clone(), host).or_else(|error| {
-                        self.go_past_words(&words, at(error, file, line)).map(|()| String::new())
+                        // The file may catch any other error, and take another way.
+                        let loads =
+                            words.first().is_some_and(|command| command.starts_with("load"));
+                        let error = at(error, file, line);
+                        if loads {
+                            self.go_past_words(&words, error).map(|()| String::new())
+                        } else {
+                            Err(error)
+                        }
                     });
                     self.warnings[known..]
                         .iter_mut()

@@ -85,9 +85,10 @@ impl Listing {
         self.python = Some(Box::new(python));
     }
 
-    /// Adds the line with which rs274 ends.
+    /// Adds the two lines with which rs274 ends.
     pub fn finish(&mut self) {
         self.printer.label = None;
+        self.call("ON_RESET()");
         self.call("ON_RESET()");
     }
 
