@@ -66,5 +66,11 @@ fn sample(name: &Path) -> anyhow::Result<Option<&'static Sample>> {
 pub fn dry_run(machine: &Machine) -> Result<(Loaded, Task), Diagnostic> {
     let mut loaded = kerf_motion::load(machine, Purpose::Rehearse)?;
     loaded.warnings.splice(..0, machine.warnings.iter().cloned());
+    for (code, name) in kerf_rs274::Config::from_ini(&machine.ini)?.missing_subroutines() {
+        let warning = Diagnostic::warning(format!(
+            "{code} is remapped to {name}.ngc, which is not on SUBROUTINE_PATH"
+        ));
+        loaded.warnings.insert(0, warning.in_file(machine.ini.path().display()));
+    }
     Ok((loaded, Task::new(machine, Environment::Rehearsal)?))
 }

@@ -174,6 +174,23 @@ fn a_component_has_the_same_pins_compiled_as_declared_and_runs() {
 }
 
 #[test]
+fn a_function_that_waits_for_the_next_period_holds_up_nothing() {
+    let files = Files::new("XYZ").hal("loadrt turret\naddf turret.0 servo-thread");
+    let code = "for (;;) { while (!go) rtapi_wait(); for (int i = 0; i < 50; i++, rtapi_wait()) steps++; go = 0; }";
+    files.write(
+        "turret.comp",
+        &format!(
+            "component turret;\npin io bit go;\npin out u32 steps;\nfunction _;\n;;\n{code}\n"
+        ),
+    );
+    let mut shop = files.ready();
+    shop.pin("turret.0.go").set(1.0);
+    assert_near(shop.until(|shop| !shop.is("turret.0.go")), 0.051, 0.0011);
+    shop.mdi("G0 X5");
+    assert_eq!(shop.get("turret.0.steps"), 50.0);
+}
+
+#[test]
 fn a_crash_in_a_component_is_motions_death_and_names_it() {
     let files = files().hal("loadrt mixer\naddf mixer.0 servo-thread");
     files.write("mixer.comp", MIXER);
@@ -256,6 +273,22 @@ fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
         "{printed}"
     );
     assert_has(&printed, "`loadusr -Wn lube no-such-script`");
+}
+
+#[test]
+fn names_that_only_look_like_a_screens_pins_or_like_slips_are_not_taken_for_them() {
+    let ini = "[DISPLAY]\nDISPLAY = probe_basic\n[HAL]\nPOSTGUI_HALFILE = after.hal\n[RS274NGC]\nREMAP = M400 ngc=beside\nREMAP = M401 ngc=nowhere";
+    let files = files().ini(ini);
+    files.write("after.hal", "source qtpyvcp.hal");
+    files.write(
+        "qtpyvcp.hal",
+        "net a motion.digital-out-00 qtpyvcp.laser-ok.on qtpyvcp.laser-on.on",
+    );
+    files.write("beside.ngc", "o<beside> sub\nM64 P0\no<beside> endsub\n");
+    assert_has(&check(&files).1, "M401 is remapped to nowhere.ngc, which is not on");
+    let mut shop = files.ready();
+    shop.mdi("M400");
+    assert!(shop.is("qtpyvcp.laser-on.on"));
 }
 
 #[test]

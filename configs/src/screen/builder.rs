@@ -37,6 +37,7 @@ impl Screen {
             group: String::new(),
             shown_with: Vec::new(),
             is_docked: false,
+            is_guessed: false,
             disable: None,
             io_names: Vec::new(),
             is_set_by_io: false,

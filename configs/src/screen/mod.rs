@@ -69,6 +69,8 @@ pub struct ScreenPin {
     pub shown_with: Vec<String>,
     /// The control is needed while the machine runs, so it is always in view.
     pub is_docked: bool,
+    /// Only a HAL file has named it, so its spelling may be wrong too.
+    pub is_guessed: bool,
     /// The pin that greys the control out.
     pub disable: Option<String>,
     /// The names under which IO reads the pin or, with `is_set_by_io`, sets it.

@@ -46,6 +46,9 @@ long long rtapi_get_clocks(void);
 void rtapi_delay(long time);
 long rtapi_delay_max(void);
 
+/* Goes on in the next period. Only a real-time function may call it. */
+void rtapi_wait(void);
+
 #define rtapi_div_u64(a, b) ((rtapi_u64)(a) / (rtapi_u32)(b))
 #define rtapi_div_s64(a, b) ((rtapi_s64)(a) / (rtapi_s32)(b))
 #define rtapi_strxcpy(to, from) rtapi_snprintf(to, sizeof(to), "%s", from)

@@ -61,11 +61,64 @@ int hal_exit(int id)
     return 0;
 }
 
+#ifdef KERF_WAITS
+#include <ucontext.h>
+
+/* A function that calls rtapi_wait() may never return. It runs on a stack of its own, so that the
+   rest of its thread goes on meanwhile. */
+struct coroutine {
+    void (*run)(void *, long);
+    void *argument;
+    long period;
+    ucontext_t own, caller;
+    char stack[256 << 10];
+};
+
+static __thread struct coroutine *running __attribute__((tls_model("initial-exec")));
+
+void rtapi_wait(void)
+{
+    if (running)
+        swapcontext(&running->own, &running->caller);
+}
+
+static void run_for_ever(void)
+{
+    for (struct coroutine *self = running;; rtapi_wait())
+        self->run(self->argument, self->period);
+}
+
+static void resume(void *coroutine, long period)
+{
+    running = coroutine;
+    running->period = period;
+    swapcontext(&running->caller, &running->own);
+    running = NULL;
+}
+
+static struct coroutine *new_coroutine(void (*run)(void *, long), void *argument)
+{
+    struct coroutine *self = calloc(1, sizeof *self);
+    if (!self || getcontext(&self->own))
+        return NULL;
+    self->run = run;
+    self->argument = argument;
+    self->own.uc_stack = (stack_t){.ss_sp = self->stack, .ss_size = sizeof self->stack};
+    makecontext(&self->own, run_for_ever, 0);
+    return self;
+}
+#endif
+
 int hal_export_funct(const char *name, void (*run)(void *, long), void *argument, int uses_floats,
                      int reentrant, int id)
 {
     if (!run || strlen(name) > HAL_NAME_LEN)
         return -EINVAL;
+#ifdef KERF_WAITS
+    if (!(argument = new_coroutine(run, argument)))
+        return -ENOMEM;
+    run = resume;
+#endif
     struct function *more = realloc(functions, (function_count + 1) * sizeof *functions);
     if (!more)
         return -ENOMEM;

@@ -69,6 +69,11 @@ impl Source {
         }
         let scratch = tempfile::tempdir_in(cache)?;
         unpack(scratch.path())?;
+        let waits = parts
+            .iter()
+            .map(|(_, text)| text)
+            .chain([&source])
+            .any(|text| text.contains("rtapi_wait"));
         fs::write(scratch.path().join("component.c"), source)?;
         let kind: &[&str] = match self.is_userspace() {
             true => &["-DULAPI", "-D_GNU_SOURCE", "user.c", "-pthread"],
@@ -90,6 +95,7 @@ impl Source {
         compiler
             .args(shlex::split(&extra).filter(|_| self.is_userspace()).unwrap_or_default())
             .arg("-lm");
+        compiler.args(waits.then_some("-DKERF_WAITS"));
         let output = compiler.current_dir(&scratch).stdin(Stdio::null()).output()?;
         if !output.status.success() {
             let said = String::from_utf8_lossy(&output.stderr);

@@ -32,7 +32,18 @@ impl Source {
     /// Reads the file. Its component must have the file's name.
     pub fn read(path: &Path) -> Result<Source, Diagnostic> {
         let in_file = |error: Diagnostic| error.in_file(path.display());
-        let own = Declarations::parse(&kerf_configs::text::read(path)?).map_err(in_file)?;
+        let mut own = Declarations::parse(&kerf_configs::text::read(path)?).map_err(in_file)?;
+        // A header that is named by its place in LinuxCNC's tree may have come along with the file.
+        for header in own
+            .includes
+            .iter_mut()
+            .filter(|name| !path.with_file_name("").join(name.trim_matches('"')).exists())
+        {
+            let leaf = header.trim_matches('"').rsplit('/').next().unwrap_or_default();
+            if path.with_file_name(leaf).is_file() {
+                *header = format!("\"{leaf}\"");
+            }
+        }
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let problem = if stem.replace('-', "_") != own.name.replace('-', "_") {
             format!("the component is named {}, and its file must be named after it", own.name)

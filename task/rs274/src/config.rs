@@ -8,7 +8,7 @@ use kerf_configs::machine::{read_dialect, read_units};
 use kerf_types::{AXES, Axis, Diagnostic, Dialect, MachineUnits};
 
 use crate::limits;
-use crate::remap::{self, Code, PythonFiles, Remaps};
+use crate::remap::{self, Body, Code, PythonFiles, Remaps};
 
 /// The interpreter's settings, most of them from the machine's INI file.
 #[derive(Clone, Debug, PartialEq)]
@@ -110,6 +110,21 @@ impl Config {
         [Code::M(6), Code::T].iter().any(|code| self.remaps.contains_key(code))
     }
 
+    /// The subroutines that remaps name, and that no folder has a file for.
+    pub fn missing_subroutines(&self) -> impl Iterator<Item = (String, &str)> {
+        let exists = |name: &str| {
+            self.subroutine_folders
+                .iter()
+                .any(|folder| folder.join(format!("{name}.ngc")).is_file())
+        };
+        self.remaps.values().filter_map(move |remap| match &remap.body {
+            Body::Subroutine(name) if !exists(name) => {
+                Some((remap.code.to_string(), name.as_str()))
+            }
+            _ => None,
+        })
+    }
+
     /// Reads the interpreter's keys. None is required.
     pub fn from_ini(ini: &Ini) -> Result<Config, Diagnostic> {
         let own = |key| ini.get("RS274NGC", key);
@@ -130,7 +145,10 @@ impl Config {
             units,
             axes: axes(ini)?,
             wrapped: wrapped(ini)?,
-            subroutine_folders: folders("SUBROUTINE_PATH"),
+            subroutine_folders: folders("SUBROUTINE_PATH")
+                .into_iter()
+                .chain([ini.resolve("")])
+                .collect(),
             user_m_folders: folders("USER_M_PATH"),
             log_folder: path(own("LOG_FOLDER")).unwrap_or_else(|| ini.resolve("logs")),
             tool_table: path(ini.get("EMCIO", "TOOL_TABLE")),

@@ -99,6 +99,7 @@ impl Hal {
             let start = screen.description.pins.len();
             self.loading = panel.owner;
             let is_guessed = screen.description.guess_qtpyvcp_pin(name, kind.map(Into::into));
+            screen.description.pins[start..].iter_mut().for_each(|pin| pin.is_guessed = true);
             is_guessed.then(|| screen.make_pins(self, start, &mut panel.controls))
         });
         (self.panels, self.loading) = (panels, newest);
@@ -126,7 +127,10 @@ impl Hal {
             name.strip_prefix(&screen.name).is_some_and(|rest| rest.starts_with('.'))
         };
         let screen = self.screens().filter(owns).max_by_key(|screen| screen.name.len())?;
-        Some(!screen.is_complete && !screen.pins.iter().any(|pin| is_slip(&pin.name, name)))
+        Some(
+            !screen.is_complete
+                && !screen.pins.iter().any(|pin| !pin.is_guessed && is_slip(&pin.name, name)),
+        )
     }
 
     /// The type that a signal has, or will get from these pins. A display that takes any number has

@@ -182,7 +182,7 @@ impl Shell {
                 return words.clear();
             }
             [command, _, ..] if command == "net" => 2,
-            [command, ..] if command != "loadusr" => 1,
+            [command, ..] if !["loadusr", "loadrt", "source"].contains(&command.as_str()) => 1,
             _ => return,
         };
         // A custom screen's component has the name that the INI gives to its program.

@@ -182,9 +182,9 @@ impl Core {
         };
         if has_failed {
             let cause = match (glue, value) {
-                (Glue::CheckChange, -1.0) => ", as the search speed is not above zero",
-                (Glue::CheckChange, -2.0) => ", as the probing speed is not above zero",
-                (Glue::CheckChange, -3.0) => ", as the probe did not touch",
+                (Glue::CheckChange, -1.0) => ", which for gmoccapy means no search speed",
+                (Glue::CheckChange, -2.0) => ", which for gmoccapy means no probing speed",
+                (Glue::CheckChange, -3.0) => ", which for gmoccapy means no touch",
                 _ => "",
             };
             return Err(fault(

@@ -105,12 +105,16 @@ fn functions(folders: &[PathBuf], module: &str, depth: usize) -> BTreeMap<String
 pub(super) fn is_standard_glue(text: &str) -> bool {
     let is_among = |names: &str, name: &str| names.split_whitespace().any(|own| own == name);
     let mut names = text.split(|c: char| !(c.is_alphanumeric() || "_.".contains(c)));
+    let forgives =
+        text.split_once("return_value == -").is_some_and(|(_, rest)| rest.contains("INTERP_OK"));
     let mut keys = text.split("self.params[").skip(1).filter_map(|rest| rest.split(']').next());
-    names.all(|name| match name.split('.').collect::<Vec<_>>()[..] {
-        [owner @ ("self" | "emccanon"), leaf, ..] => {
-            is_among(GLUE_NAMES, &format!("{owner}.{leaf}"))
-        }
-        [first, ..] => !is_among("import open hal linuxcnc os subprocess time", first),
-        [] => true,
-    }) && keys.all(|key| is_among(GLUE_PARAMETERS, key.trim_matches([' ', '"', '\''])))
+    !forgives
+        && names.all(|name| match name.split('.').collect::<Vec<_>>()[..] {
+            [owner @ ("self" | "emccanon"), leaf, ..] => {
+                is_among(GLUE_NAMES, &format!("{owner}.{leaf}"))
+            }
+            [first, ..] => !is_among("import open hal linuxcnc os subprocess time", first),
+            [] => true,
+        })
+        && keys.all(|key| is_among(GLUE_PARAMETERS, key.trim_matches([' ', '"', '\''])))
 }
