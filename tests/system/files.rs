@@ -35,7 +35,7 @@ fn a_fault_in_the_ini_names_its_line_and_cause() {
         ("KINS", "JOINTS = 17", "from 1 to 16"),
         ("EMCMOT", "SERVO_PERIOD = 0.001", "whole number"),
         ("HAL", "HALFILE = absent.hal", "absent.hal was not found"),
-        ("HAL", "HALFILE = wiring.tcl", "Tcl"),
+        ("HAL", "HALFILE = wiring.tcl", "wiring.tcl was not found"),
         ("HAL", "HALCMD = setp nothing 1", "no pin or parameter named `nothing`"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = G0 X5", "must not move"),
         ("RS274NGC", "RS274NGC_STARTUP_CODE = S100 M3", "must not move, start"),
@@ -64,7 +64,7 @@ fn a_fault_in_a_hal_file_names_its_line_and_cause() {
         ("setp joint.0.jog-scale [JOINT_0]SCALE", "has no [JOINT_0]SCALE"),
         ("setp joint.0.jog-scale 0,5", "not a value of type float"),
         ("addf motion-command-handler base-thread", "no thread named"),
-        ("loadusr -W gs2_vfd", "user component"),
+        ("loadusr -W gs2_vfd", "LinuxCNC has gs2_vfd"),
         ("ent a b", "did you mean net?"),
     ] {
         let error = fault(&Files::new("XYZ").hal(line));

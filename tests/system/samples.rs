@@ -209,9 +209,9 @@ fn basic_sim_makes_a_whole_machine_with_linuxcncs_signal_names() {
 }
 
 #[test]
-fn other_tcl_and_unknown_options_are_refused_by_name() {
+fn missing_tcl_and_unknown_options_are_refused_by_name() {
     for (file, cause) in [
-        ("LIB:xhc-hb04.tcl 2", "xhc-hb04.tcl is a Tcl file"),
+        ("LIB:absent.tcl 2", "absent.tcl was not found"),
         ("basic_sim.tcl -fast", "no option `-fast`"),
     ] {
         let machine = Machine::load(&minimal(&Files::new("X"), file)).unwrap();

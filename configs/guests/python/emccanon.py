@@ -58,7 +58,7 @@ def STRAIGHT_PROBE(line: int, *values: float) -> None:
 def ARC_FEED(
     line: int, end1: float, end2: float, centre1: float, centre2: float, turns: int, *rest: float
 ) -> None:
-    first, second, normal = {1: "xyz", 2: "yzx", 3: "zxy"}[this.plane]
+    first, second, normal = tuple({1: "xyz", 2: "yzx", 3: "zxy"}[this.plane])
     ends = {first: end1, second: end2, normal: rest[0]}
     is_absolute = this.ijk_distance_mode == 0
     centre = [

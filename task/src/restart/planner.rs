@@ -80,10 +80,11 @@ pub(super) fn plan(
     }
     let Arrival { handover, mut state, onto_path, sequence, log } = replayer.arrive(&located)?;
     // The tool in the spindle may be another than the one that the old speed was meant for.
-    if handover.commands.iter().any(|next| next.canon == Canon::BeginToolChange) {
+    let changes_tool = handover.commands.iter().any(|next| next.canon == Canon::BeginToolChange);
+    if changes_tool {
         state.commanded.modal.spindle = Turning::Stopped;
     }
-    if log.entries.contains(&LogEntry::SkippedToolChange) {
+    if !changes_tool && log.entries.contains(&LogEntry::SkippedToolChange) {
         check_skipped_length(snapshot, &state.commanded.modal)?;
     }
     let mut notes = replayer.notes;

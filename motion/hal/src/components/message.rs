@@ -8,7 +8,7 @@ use crate::{Arguments, ComponentBuilder, Result, fail};
 pub(crate) const COMPONENTS: &[Component] = &[Component::custom(
     "message",
     "Shows the operator a text when a pin changes.",
-    "names=air messages=\"no air\"",
+    "names=air messages=Pressure",
     load,
 )];
 

@@ -85,10 +85,10 @@ while {[llength [set entry [receive]]] == 3} {
 }
 
 if {[catch {interp eval $owner [list source $file]} message] == 1} {
-    lassign [list $file 0] where line
+    lassign [list $file 0] where line command package
     regexp {\(file "([^"]*)" line (\d+)\)} $::errorInfo - where line
     regexp {invalid command name "([^"]*)"|can't find package (\S+)} $message - command package
-    set is_barred [expr {$is_safe && [info exists command] && ($package ne "" || $command in [interp hidden $owner])}]
+    set is_barred [expr {$is_safe && ($package ne "" || $command in [interp hidden $owner])}]
     tell [expr {$is_barred ? "barred" : "error"}] $where $line $message
 } else {
     tell done

@@ -174,7 +174,7 @@ class stat:
         self.probed_position = self._pose(task["probed"] or [0.0] * len(AXES))
         self.axes = len(motion["axes"])
         self.axis_mask = sum(1 << AXES.index(axis) for axis in motion["axes"])
-        travel = motion["travel"] or dict.fromkeys(("min", "max"), motion["position"])
+        travel: Fields = motion["travel"] or dict.fromkeys(("min", "max"), motion["position"])
         low, high = (self._pose(travel[end]) for end in ("min", "max"))
         self.axis = tuple(
             {"min_position_limit": ends[0], "max_position_limit": ends[1]}
