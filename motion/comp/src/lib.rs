@@ -31,8 +31,13 @@ pub struct Source {
 impl Source {
     /// Reads the file. Its component must have the file's name.
     pub fn read(path: &Path) -> Result<Source, Diagnostic> {
+        Source::parse(path, &kerf_configs::text::read(path)?)
+    }
+
+    /// The same for the text of the file at `path`.
+    pub fn parse(path: &Path, text: &str) -> Result<Source, Diagnostic> {
         let in_file = |error: Diagnostic| error.in_file(path.display());
-        let mut own = Declarations::parse(&kerf_configs::text::read(path)?).map_err(in_file)?;
+        let mut own = Declarations::parse(text).map_err(in_file)?;
         // A header that is named by its place in LinuxCNC's tree may have come along with the file.
         for header in own
             .includes

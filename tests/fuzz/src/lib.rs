@@ -4,12 +4,14 @@
 //! took them. libFuzzer calls them through `fuzz_targets/`, and the system tests with seeded
 //! mutations of sample files.
 
+mod comp;
 mod gcode;
 mod ini;
 mod parameters;
 mod text;
 mod tools;
 
+pub use comp::comp;
 pub use gcode::gcode;
 pub use ini::ini;
 pub use parameters::parameters;

@@ -198,7 +198,7 @@ fn a_new_m_code_calls_its_subroutine_with_its_words() {
     ] {
         assert_eq!(does(line), format!("error: {cause}"));
     }
-    for remap in ["M3 ngc=a", "G1 ngc=a", "M400 python=a", "M400 modalgroup=77 ngc=a", "M400"] {
+    for remap in ["M2 ngc=a", "G1 ngc=a", "M400 python=a", "M400 modalgroup=77 ngc=a", "M400"] {
         assert!(
             from_ini(&format!("[RS274NGC]\nREMAP = {remap}"))
                 .unwrap_err()

@@ -11,4 +11,5 @@ mod machine;
 mod manual;
 mod properties;
 mod refusals;
+mod remaps;
 mod unknowns;
