@@ -129,6 +129,8 @@ pub enum ProgramCommand {
         /// Which holds may delay the start.
         controls: FeedControls,
     },
+    /// Choose the spindle that G95 moves, threads and taps follow from here on.
+    FollowSpindle(u8),
 }
 
 /// What a program can wait for.

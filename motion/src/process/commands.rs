@@ -162,6 +162,7 @@ impl Motion {
             ProgramStep::Leave { afresh } => ProgramCommand::Leave { afresh },
             ProgramStep::BeginTapping(controls) => ProgramCommand::BeginTapping(controls),
             ProgramStep::EndTapping => ProgramCommand::EndTapping,
+            ProgramStep::FollowSpindle { spindle } => ProgramCommand::FollowSpindle(spindle),
             ProgramStep::AwaitStandstill => wait(Condition::Standstill, f64::INFINITY),
             ProgramStep::Spindle { spindle, setting } => {
                 check_speed(setting.speed).map(|()| ProgramCommand::Spindle(spindle, setting))?

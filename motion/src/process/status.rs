@@ -1,5 +1,6 @@
 //! MOTION's status, from the servo thread's snapshot.
 
+use kerf_configs::machine::MAX_SPINDLES;
 use kerf_hal::Hal;
 use kerf_nml::messages::{JointStatus, MachineState, MotionStatus, SpindleStatus, Wired};
 use kerf_servo::kinematics::Switch;
@@ -15,9 +16,11 @@ impl Motion {
     /// have never run.
     pub fn status_at_home(&self) -> MotionStatus {
         let mut status = self.describe();
-        let at_speed = self.shell.hal.untyped_pin("spindle.0.at-speed");
-        let reports_speed = at_speed.is_ok_and(|pin| pin.is_linked());
-        status.spindles.fill(SpindleStatus { at_speed: true, reports_speed, ..Default::default() });
+        for (number, spindle) in status.spindles.iter_mut().enumerate() {
+            let at_speed = self.shell.hal.untyped_pin(&format!("spindle.{number}.at-speed"));
+            let reports_speed = at_speed.is_ok_and(|pin| pin.is_linked());
+            *spindle = SpindleStatus { at_speed: true, reports_speed, ..Default::default() };
+        }
         MotionStatus { homed: true, position: self.home_pose(), ..status }
     }
 
@@ -71,12 +74,18 @@ pub(super) fn wired(hal: &Hal, joints: usize) -> Wired {
         pins.split(' ')
             .any(|pin| hal.untyped_pin(&format!("{owner}.{pin}")).is_ok_and(|pin| pin.is_linked()))
     };
-    let signed = any("spindle.0", "speed-out speed-out-rps speed-cmd-rps");
-    let spindle_speed = signed || any("spindle.0", "speed-out-abs speed-out-rps-abs");
+    let is_signed = |owner: &str| any(owner, "speed-out speed-out-rps speed-cmd-rps");
+    let has_speed = |owner: &str| is_signed(owner) || any(owner, "speed-out-abs speed-out-rps-abs");
+    let is_driven = |owner: &str| has_speed(owner) || any(owner, "on forward reverse");
+    let has_encoder = |owner: &str| any(owner, "revs") && any(owner, "index-enable");
+    let others = |is_wired: &dyn Fn(&str) -> bool| -> u8 {
+        let wired = (1..MAX_SPINDLES).filter(|number| is_wired(&format!("spindle.{number}")));
+        wired.map(|number| 1 << number).sum()
+    };
     Wired {
-        spindle: spindle_speed || any("spindle.0", "on forward reverse"),
-        spindle_reverse: signed || any("spindle.0", "reverse"),
-        spindle_speed,
+        spindle: is_driven("spindle.0"),
+        spindle_reverse: is_signed("spindle.0") || any("spindle.0", "reverse"),
+        spindle_speed: has_speed("spindle.0"),
         brake: any("spindle.0", "brake"),
         mist: any("iocontrol.0", "coolant-mist"),
         flood: any("iocontrol.0", "coolant-flood"),
@@ -86,7 +95,10 @@ pub(super) fn wired(hal: &Hal, joints: usize) -> Wired {
             .any(|joint| any(&format!("joint.{joint}"), "neg-lim-sw-in pos-lim-sw-in")),
         ladder: hal.has_ladder(),
         panels: hal.panels().next().is_some(),
-        spindle_encoder: any("spindle.0", "revs") && any("spindle.0", "index-enable"),
+        spindle_encoder: has_encoder("spindle.0"),
         spindle_feedback: any("spindle.0", "speed-in"),
+        other_spindles: others(&is_driven),
+        other_spindle_encoders: others(&has_encoder),
+        other_spindle_feedbacks: others(&|owner| any(owner, "speed-in")),
     }
 }

@@ -204,6 +204,12 @@ pub enum ProgramStep {
     BeginTapping(FeedControls),
     /// Let holds act again, once the tap is out of its hole.
     EndTapping,
+    /// Choose the spindle that G95 moves, threads and taps follow from here on. `Begin` chooses
+    /// spindle 0.
+    FollowSpindle {
+        /// The spindle's number, from 0.
+        spindle: u8,
+    },
 }
 
 /// One entry of MOTION's queue.
@@ -325,6 +331,33 @@ pub struct Wired {
     pub spindle_encoder: bool,
     /// `spindle.0.speed-in` is wired.
     pub spindle_feedback: bool,
+    /// What `spindle` says of spindle 0, for the others: bit N is set for spindle N.
+    pub other_spindles: u8,
+    /// The same for `spindle_encoder`.
+    pub other_spindle_encoders: u8,
+    /// The same for `spindle_feedback`.
+    pub other_spindle_feedbacks: u8,
+}
+
+impl Wired {
+    /// Whether some output is wired that can start the spindle with this number.
+    pub fn drives_spindle(&self, spindle: u8) -> bool {
+        is_wired(self.spindle, self.other_spindles, spindle)
+    }
+
+    /// Whether the `revs` and `index-enable` pins of this spindle are wired.
+    pub fn has_spindle_encoder(&self, spindle: u8) -> bool {
+        is_wired(self.spindle_encoder, self.other_spindle_encoders, spindle)
+    }
+
+    /// Whether the `speed-in` pin of this spindle is wired.
+    pub fn has_spindle_feedback(&self, spindle: u8) -> bool {
+        is_wired(self.spindle_feedback, self.other_spindle_feedbacks, spindle)
+    }
+}
+
+fn is_wired(first: bool, others: u8, spindle: u8) -> bool {
+    if spindle == 0 { first } else { others.unbounded_shr(spindle.into()) & 1 != 0 }
 }
 
 /// Where the tool has been taken since a program was left, in machine coordinates.

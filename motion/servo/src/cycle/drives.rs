@@ -42,6 +42,8 @@ pub(super) struct Drives {
     pub joints: Vec<Joint>,
     pub axes: Vec<AxisDrive>,
     pub spindles: Vec<Spindle>,
+    /// The index of the spindle that a program's G95 moves, threads and taps follow.
+    pub followed: usize,
     pub pins: MotionPins,
     pub kinematics: Arc<dyn Kinematics>,
     pub is_cartesian: bool,
@@ -113,6 +115,7 @@ impl Drives {
             is_beam: machine.jobs.spindle_is_beam,
         };
         Ok(Drives {
+            followed: 0,
             has_laser: machine.jobs.spindle_is_laser,
             period,
             units: machine.units,

@@ -34,9 +34,9 @@ pub(super) struct Gate {
     jog_inhibit: bool,
     homing_inhibit: bool,
     spindle_coasts: bool,
-    /// The first spindle is not driven, or its feedback shows no speed.
+    /// The followed spindle is not driven, or its feedback shows no speed.
     spindle_stands: bool,
-    /// The first spindle is switched on, but inhibited or overridden to zero.
+    /// The followed spindle is switched on, but inhibited or overridden to zero.
     spindle_is_held: bool,
     /// A tap in a floating holder is in its hole, and its spindle is held.
     tap_is_held: bool,
@@ -116,8 +116,8 @@ impl Servo {
             jog_inhibit: pins.jog_inhibit.get() || pins.jog_stop.iter().any(Pin::get),
             homing_inhibit: pins.homing_inhibit.get(),
             spindle_coasts: spindles.iter().any(Spindle::may_coast),
-            spindle_stands: spindles[0].is_stationary(),
-            spindle_is_held: spindles[0].is_held(),
+            spindle_stands: spindles[self.drives.followed].is_stationary(),
+            spindle_is_held: spindles[self.drives.followed].is_held(),
             tap_is_held: false,
         }
     }
@@ -128,7 +128,8 @@ impl Servo {
         let gate = self.gate();
         let is_held = matches!(&self.mode, Mode::Program(program) if program.speed == 0.0
             && (gate.paused || (program.held_by.is_some() && (gate.feed_hold || gate.feed_inhibit))));
-        self.drives.spindles[0].is_blanked = self.drives.has_laser && is_held;
+        let is_blanked = self.drives.has_laser && is_held;
+        self.drives.spindles.iter_mut().for_each(|spindle| spindle.is_blanked = is_blanked);
     }
 
     /// Refuses unless the machine is on, and not braking from a stop.

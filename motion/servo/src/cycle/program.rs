@@ -151,8 +151,10 @@ impl Servo {
             ProgramCommand::Probe { id, seek } => {
                 QueueBuster::Probe { id, seek, start: self.drives.pose, contact: None }
             }
-            ProgramCommand::Tap { .. } if !self.drives.spindles[0].has_encoder() => {
-                return Err(NO_ENCODER.into());
+            ProgramCommand::Tap { .. }
+                if !self.drives.spindles[self.drives.followed].has_encoder() =>
+            {
+                return Err(no_encoder(self.drives.followed));
             }
             ProgramCommand::Tap { id, end, pitch, retract_factor, controls } => {
                 let tap = Tap::start(&mut self.drives, end, pitch, retract_factor)?;
@@ -171,6 +173,12 @@ impl Servo {
             }
             ProgramCommand::Orient { spindle, angle, mode } => {
                 self.spindle(spindle)?.orient(angle, mode);
+                return DONE;
+            }
+            ProgramCommand::FollowSpindle(spindle) => {
+                self.spindle(spindle)?;
+                let before = std::mem::replace(&mut self.drives.followed, spindle.into());
+                self.drives.spindles[before].seek_index(false);
                 return DONE;
             }
             ProgramCommand::SetOutput(output) => {
@@ -201,6 +209,7 @@ impl Servo {
         self.admit_program()?;
         self.drives.enter_world_mode()?;
         (self.mode, self.fault) = (Mode::Program(Program::default()), None);
+        self.drives.followed = 0;
         DONE
     }
 
@@ -291,11 +300,11 @@ impl Servo {
         let output = self.path.step(&Inputs {
             abort: stopping || touched,
             stop_after: program.stop_after,
-            spindle: drives.spindles[0].feedback(),
+            spindle: drives.spindles[drives.followed].feedback(),
             ..gate.path_inputs(held)
         });
         drives.move_to(output.pose)?;
-        drives.spindles[0].seek_index(output.wants_index);
+        drives.spindles[drives.followed].seek_index(output.wants_index);
         program.finished = program.finished.max(output.finished.unwrap_or(0));
         (program.moving, program.has_moves) =
             (output.state == State::Moving, output.current.is_some());
@@ -321,10 +330,11 @@ impl Servo {
             .into_iter()
             .for_each(|outcome| program.finish_queue_buster(outcome, &mut self.link.reports));
         let too_fast = drives.tag.top_spindle_speed.is_some_and(|top| {
-            drives.tag.id > program.finished && drives.spindles[0].rpm().abs() / 60.0 > top
+            drives.tag.id > program.finished
+                && drives.spindles[drives.followed].rpm().abs() / 60.0 > top
         });
-        Ok(if output.wants_index && !drives.spindles[0].has_encoder() {
-            Some(NO_ENCODER.into())
+        Ok(if output.wants_index && !drives.spindles[drives.followed].has_encoder() {
+            Some(no_encoder(drives.followed))
         } else {
             too_fast.then(|| {
                 "the axes cannot keep up with the spindle in this thread: lower its speed".into()
@@ -427,5 +437,11 @@ impl Servo {
     }
 }
 
-const NO_ENCODER: &str =
-    "a move locked to the spindle needs the pins spindle.0.revs and spindle.0.index-enable";
+fn no_encoder(spindle: usize) -> Reason {
+    Reason::from(match spindle {
+        0 => {
+            "a move locked to the spindle needs the pins spindle.0.revs and spindle.0.index-enable"
+        }
+        _ => "a move locked to a spindle needs the revs and index-enable pins of that spindle",
+    })
+}

@@ -74,10 +74,10 @@ impl Tap {
         {
             return Err("a rigid tap needs a pitch, and a depth along X, Y or Z alone".into());
         }
-        if !drives.spindles[0].is_on() {
+        if !drives.spindles[drives.followed].is_on() {
             return Err("a rigid tap needs a turning spindle".into());
         }
-        if !drives.spindles[0].may_reverse() {
+        if !drives.spindles[drives.followed].may_reverse() {
             return Err("a rigid tap needs a spindle that may turn in reverse".into());
         }
         let direction = travel * (1.0 / depth);
@@ -133,7 +133,7 @@ impl Tap {
         let can_wait = matches!(self.phase, Phase::Held | Phase::AwaitIndex | Phase::AwaitThread);
         if can_wait {
             self.phase = Phase::Held;
-            drives.spindles[0].seek_index(false);
+            drives.spindles[drives.followed].seek_index(false);
         }
         can_wait
     }
@@ -182,7 +182,7 @@ impl Tap {
 
     /// Moves through the phases, and gives the speed along the line.
     fn follow(&mut self, drives: &mut Drives, along: f64) -> (f64, Option<Reason>) {
-        let (period, spindle) = (drives.period, &mut drives.spindles[0]);
+        let (period, spindle) = (drives.period, &mut drives.spindles[drives.followed]);
         if self.phase == Phase::Held {
             if let Err(fault) = self.check(spindle) {
                 return (0.0, Some(fault));
