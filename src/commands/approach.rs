@@ -135,6 +135,11 @@ fn describe(
                 format!("spindle forward at {rpm:.0} rpm")
             }
             Leg::Spindle { rpm, .. } => format!("spindle in reverse at {rpm:.0} rpm"),
+            Leg::OtherSpindle { spindle, turning, rpm } => match turning {
+                Turning::Stopped => format!("stop spindle {spindle}"),
+                Turning::Clockwise => format!("spindle {spindle} forward at {rpm:.0} rpm"),
+                Turning::Anticlockwise => format!("spindle {spindle} in reverse at {rpm:.0} rpm"),
+            },
             Leg::Coolant { mist, flood } => {
                 format!("mist {}, flood {}", switch(*mist), switch(*flood))
             }

@@ -26,7 +26,7 @@ use crate::ini::{Entry, Ini};
 /// The most joints that a machine can have.
 pub const MAX_JOINTS: usize = 16;
 /// The most spindles that a machine can have.
-pub const MAX_SPINDLES: usize = 8;
+pub const MAX_SPINDLES: usize = kerf_types::MAX_SPINDLES;
 
 /// A machine's checked configuration.
 #[derive(Clone, Debug)]

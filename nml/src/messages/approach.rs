@@ -97,6 +97,15 @@ pub enum Leg {
         /// The speed in mm/s.
         speed: f64,
     },
+    /// Set a spindle other than the first, and wait until it is at speed.
+    OtherSpindle {
+        /// The spindle's number, from 1.
+        spindle: u8,
+        /// The direction of rotation.
+        turning: Turning,
+        /// The speed. Under G96, it is the speed at the point of entry.
+        rpm: f64,
+    },
 }
 
 /// A job that did not finish, and can be resumed.

@@ -17,7 +17,9 @@ mod units;
 pub use diagnostic::{Diagnostic, Severity};
 pub use geometry::{Extents, Helix, Overtravel};
 pub use mistake::Mistake;
-pub use modal::{FeedMode, GCode, Modal, Offsets, Plane, Turning};
+pub use modal::{
+    FeedMode, FollowedSpindles, GCode, MAX_SPINDLES, Modal, Offsets, Plane, SpindleModes, Turning,
+};
 pub use moves::{Arc, Feed, Move, PathMode, PlannerProgress};
 pub use overrides::Overrides;
 pub use pose::{AXES, Axis, Pose};

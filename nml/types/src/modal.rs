@@ -5,7 +5,7 @@ use std::fmt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Axis, LengthUnit, PathMode, Pose};
+use crate::{Axis, Feed, LengthUnit, PathMode, Pose};
 
 /// A G code in tenths: `GCode(382)` is G38.2.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -82,6 +82,56 @@ pub enum Turning {
     Clockwise,
     /// M4
     Anticlockwise,
+}
+
+/// The most spindles that a machine can have.
+pub const MAX_SPINDLES: usize = 8;
+
+/// The modes that each spindle has for itself.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct SpindleModes {
+    /// M3, M4 or M5.
+    pub turning: Turning,
+    /// S, as it was written.
+    pub speed: f64,
+    /// S is a surface speed, and not rpm (G96).
+    pub surface_speed: bool,
+    /// The spindle override is enabled (M51).
+    pub overridable: bool,
+}
+
+impl Default for SpindleModes {
+    fn default() -> SpindleModes {
+        let turning = Turning::Stopped;
+        SpindleModes { turning, speed: 0.0, surface_speed: false, overridable: true }
+    }
+}
+
+/// The spindles that moves depend on, by their numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct FollowedSpindles {
+    /// The `$` of G95.
+    pub feed: u8,
+    /// The `$` of the latest thread, tap or boring cycle.
+    pub motion: u8,
+}
+
+impl FollowedSpindles {
+    /// The spindle that gives a move its speed, if one does.
+    #[inline]
+    pub fn of(self, feed: Feed) -> Option<u8> {
+        match feed {
+            Feed::PerRevolution(_) => Some(self.feed),
+            Feed::Synchronised(_) => Some(self.motion),
+            Feed::Rapid | Feed::Speed(_) | Feed::Duration(_) => None,
+        }
+    }
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
 }
 
 /// What lies between a program's coordinates and the machine's, in millimetres and degrees.
@@ -184,6 +234,12 @@ pub struct Modal {
     pub tool: u32,
     /// The tool that the last T word chose.
     pub selected_tool: Option<u32>,
+    /// The modes of spindles 1 to 7. The fields above are those of spindle 0.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub other_spindles: [SpindleModes; MAX_SPINDLES - 1],
+    /// The spindles that G95 and the motion code follow.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub followed: FollowedSpindles,
 }
 
 impl Modal {
@@ -215,6 +271,50 @@ impl Modal {
             feed_hold: true,
             tool: 0,
             selected_tool: None,
+            other_spindles: Default::default(),
+            followed: FollowedSpindles::default(),
+        }
+    }
+
+    /// The modes of the spindle with this number. One that no machine can have is stopped.
+    #[inline]
+    pub fn spindle_modes(&self, spindle: u8) -> SpindleModes {
+        match usize::from(spindle).checked_sub(1) {
+            Some(other) => self.other_spindles.get(other).copied().unwrap_or_default(),
+            None => SpindleModes {
+                turning: self.spindle,
+                speed: self.speed,
+                surface_speed: self.surface_speed,
+                overridable: self.spindle_override,
+            },
+        }
+    }
+
+    /// Changes the modes of the spindle with this number.
+    pub fn change_spindle(&mut self, spindle: u8, change: impl FnOnce(&mut SpindleModes)) {
+        let mut modes = self.spindle_modes(spindle);
+        change(&mut modes);
+        match usize::from(spindle).checked_sub(1) {
+            Some(other) => {
+                self.other_spindles.get_mut(other).into_iter().for_each(|own| *own = modes)
+            }
+            None => {
+                (self.spindle, self.speed) = (modes.turning, modes.speed);
+                (self.surface_speed, self.spindle_override) =
+                    (modes.surface_speed, modes.overridable);
+            }
+        }
+    }
+
+    /// Which way each spindle turns, by its number.
+    pub fn turnings(&self) -> [Turning; MAX_SPINDLES] {
+        std::array::from_fn(|spindle| self.spindle_modes(spindle as u8).turning)
+    }
+
+    /// Sets which way the spindles turn, from spindle 0 on.
+    pub fn set_turnings(&mut self, turnings: impl IntoIterator<Item = Turning>) {
+        for (spindle, turning) in (0..MAX_SPINDLES as u8).zip(turnings) {
+            self.change_spindle(spindle, |modes| modes.turning = turning);
         }
     }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use kerf_configs::parameters::Parameters;
-use kerf_types::{Diagnostic, Modal, Move, Pose, ToolTable, Turning};
+use kerf_types::{Diagnostic, FollowedSpindles, Modal, Move, Pose, ToolTable, Turning};
 
 use crate::guest::GuestRequest;
 use crate::listing::Note;
@@ -120,8 +120,8 @@ pub enum Canon {
     },
     /// The tap is out again, so holds may act.
     EndTapping,
-    /// Stops all spindles but the first, on a machine that has several. Programs drive only the
-    /// first, but M2, M6 and `M5 $-1` also stop those that were started by hand.
+    /// Stops all spindles but the first, on a machine that has several. M2, M6 and `M5 $-1`
+    /// send it, whether the program or the operator has started them.
     StopOtherSpindles,
     /// The last command of a program or an MDI line.
     End,
@@ -131,6 +131,66 @@ pub enum Canon {
     BeginToolChange,
     /// That remap has returned.
     EndToolChange,
+    /// A command for a spindle other than the first, which has variants of its own.
+    /// [`Canon::spindle_command`] reads both kinds alike.
+    OtherSpindle {
+        /// The spindle's number, from 1.
+        spindle: u8,
+        /// What it is to do.
+        command: SpindleCommand,
+    },
+    /// The spindles that the moves from here on follow. It is sent only when they change.
+    FollowSpindles(FollowedSpindles),
+}
+
+impl Canon {
+    /// The canonical command that gives a command to the spindle with this number.
+    pub fn for_spindle(spindle: u8, command: SpindleCommand) -> Canon {
+        match command {
+            _ if spindle > 0 => Canon::OtherSpindle { spindle, command },
+            SpindleCommand::Turn(turning) => Canon::Spindle(turning),
+            SpindleCommand::Speed(speed) => Canon::SpindleSpeed(speed),
+            SpindleCommand::Orient { degrees, direction } => Canon::Orient { degrees, direction },
+            SpindleCommand::WaitForOrient(seconds) => Canon::WaitForOrient(seconds),
+            SpindleCommand::Override(on) => Canon::Enable(Switch::SpindleOverride, on),
+        }
+    }
+
+    /// The spindle's number and its command, if this is for one spindle. It undoes
+    /// [`Canon::for_spindle`].
+    #[inline]
+    pub fn spindle_command(&self) -> Option<(u8, SpindleCommand)> {
+        let command = match *self {
+            Canon::OtherSpindle { spindle, command } => return Some((spindle, command)),
+            Canon::Spindle(turning) => SpindleCommand::Turn(turning),
+            Canon::SpindleSpeed(speed) => SpindleCommand::Speed(speed),
+            Canon::Orient { degrees, direction } => SpindleCommand::Orient { degrees, direction },
+            Canon::WaitForOrient(seconds) => SpindleCommand::WaitForOrient(seconds),
+            Canon::Enable(Switch::SpindleOverride, on) => SpindleCommand::Override(on),
+            _ => return None,
+        };
+        Some((0, command))
+    }
+}
+
+/// What a program can tell one spindle.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum SpindleCommand {
+    /// Starts, reverses or stops it, at its latest speed.
+    Turn(Turning),
+    /// Sets its speed. That never starts it.
+    Speed(SpindleSpeed),
+    /// Stops it at an angle.
+    Orient {
+        /// The angle, including `[RS274NGC]ORIENT_OFFSET`.
+        degrees: f64,
+        /// Which way it turns to get there.
+        direction: Direction,
+    },
+    /// Fails unless it is oriented within this many seconds.
+    WaitForOrient(f64),
+    /// Enables or disables the spindle override for it (M51).
+    Override(bool),
 }
 
 /// The spindle speed that a program asks for.

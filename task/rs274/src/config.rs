@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use kerf_configs::ini::{Entry, Ini};
 use kerf_configs::machine::{read_dialect, read_units};
-use kerf_types::{AXES, Axis, Diagnostic, Dialect, MachineUnits};
+use kerf_types::{AXES, Axis, Diagnostic, Dialect, MAX_SPINDLES, MachineUnits};
 
 use crate::limits;
 use crate::remap::{self, Body, Code, PythonFiles, Remaps};
@@ -55,7 +55,8 @@ pub struct Config {
     pub(crate) input_may_shift: bool,
     /// Whether `#<_task>` is 1 in a check too, so that it reads the lines that the machine will.
     pub previews_as_task: bool,
-    pub(crate) has_other_spindles: bool,
+    /// How many spindles the machine has; at least 1.
+    pub(crate) spindles: u8,
 }
 
 /// The settings for M6, mostly from the INI file's `[EMCIO]` section.
@@ -99,7 +100,7 @@ impl Default for Config {
             python: None,
             input_may_shift: false,
             previews_as_task: false,
-            has_other_spindles: false,
+            spindles: 1,
         }
     }
 }
@@ -132,7 +133,7 @@ impl Config {
         let path = |entry: Option<&Entry>| {
             entry.map(Entry::word).filter(|name| !name.is_empty()).map(|name| ini.resolve(name))
         };
-        let folders = |key| {
+        let folders = |key| -> Vec<PathBuf> {
             let listed = own(key).into_iter().flat_map(|entry| entry.word().split(':'));
             let listed = listed.map(str::trim).filter(|name| !name.is_empty());
             let programs = path(ini.get("DISPLAY", "PROGRAM_PREFIX"));
@@ -169,7 +170,8 @@ impl Config {
             ini_values: ini_values(ini),
             remaps: remap::read(ini, python.as_ref())?,
             python,
-            has_other_spindles: ini.number("TRAJ", "SPINDLES")?.is_some_and(|count| count > 1.0),
+            spindles: (ini.number("TRAJ", "SPINDLES")?)
+                .map_or(1, |count| (count as u8).clamp(1, MAX_SPINDLES as u8)),
             previews_as_task: false,
             input_may_shift: (ini.get("KINS", "KINEMATICS"))
                 .is_some_and(|entry| !entry.word().starts_with("trivkins")),

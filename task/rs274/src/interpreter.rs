@@ -351,11 +351,18 @@ impl Interpreter {
 
     /// Records what a button did to the spindle. Give `rpm` if it set a speed too, which ends G96.
     pub fn set_spindle(&mut self, turning: Turning, rpm: Option<f64>) {
+        self.set_numbered_spindle(0, turning, rpm);
+    }
+
+    /// Like [`Interpreter::set_spindle`], for the spindle with this number.
+    pub fn set_numbered_spindle(&mut self, spindle: u8, turning: Turning, rpm: Option<f64>) {
         self.change_all_states(|state| {
-            state.modal.spindle = turning;
-            if let Some(rpm) = rpm.filter(|rpm| rpm.is_finite()) {
-                (state.modal.speed, state.modal.surface_speed) = (rpm.abs(), false);
-            }
+            state.modal.change_spindle(spindle, |modes| {
+                modes.turning = turning;
+                if let Some(rpm) = rpm.filter(|rpm| rpm.is_finite()) {
+                    (modes.speed, modes.surface_speed) = (rpm.abs(), false);
+                }
+            })
         });
     }
 

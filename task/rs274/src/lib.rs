@@ -58,8 +58,8 @@ mod state;
 mod syntax;
 
 pub use canon::{
-    Answer, Canon, Command, Direction, Edge, Input, Log, Output, Question, SpindleSpeed, Switch,
-    ToolSlot,
+    Answer, Canon, Command, Direction, Edge, Input, Log, Output, Question, SpindleCommand,
+    SpindleSpeed, Switch, ToolSlot,
 };
 pub use check::{Observer, Report, Uncertainty, check, check_rest};
 pub use config::{Config, ToolChange};

@@ -1,11 +1,11 @@
 //! Restarting a program: its state at the start, and the changes made while it was stopped.
 
-use kerf_types::{Axis, Diagnostic, Modal, Offsets, Pose, Tool, ToolTable};
+use kerf_types::{Axis, Diagnostic, MAX_SPINDLES, Modal, Offsets, Pose, Tool, ToolTable};
 use serde::{Deserialize, Serialize};
 
 use crate::exec::Core;
 use crate::interpreter::Interpreter;
-use crate::state::State;
+use crate::state::{State, Surface};
 
 /// The interpreter's state at the start of a program. With the machine's answers, it determines the
 /// whole run.
@@ -20,6 +20,9 @@ pub struct StartState {
     rotary_feed: f64,
     max_rpm: Option<f64>,
     surface_unit: f64,
+    /// The same two values for the spindles from 1 on.
+    #[serde(default)]
+    other_surfaces: [Surface; MAX_SPINDLES - 1],
     /// The numbered parameters that are not zero.
     numbered: Vec<(u16, f64)>,
     named: Vec<(Box<[u8]>, f64)>,
@@ -78,13 +81,15 @@ impl Interpreter {
     /// The present state, to start a program from again. Take it while no program is open.
     pub fn start_state(&self) -> StartState {
         let Core { state, memory, .. } = &self.core;
+        let [first, other_surfaces @ ..] = state.surfaces;
         StartState {
             modal: state.modal,
             position: state.machine,
             tools: (**memory.tools()).clone(),
             rotary_feed: state.rotary_feed,
-            max_rpm: state.max_rpm,
-            surface_unit: state.surface_unit,
+            max_rpm: first.max_rpm,
+            surface_unit: first.unit,
+            other_surfaces,
             numbered: memory.numbered_globals().collect(),
             named: memory.named_globals().collect(),
             block_delete: self.block_delete,
@@ -95,7 +100,9 @@ impl Interpreter {
     pub fn at_start_state(&self, start_state: &StartState) -> Interpreter {
         let &StartState { modal, position, rotary_feed, max_rpm, surface_unit, .. } = start_state;
         let mut state = State::new(modal.units);
-        state = State { modal, machine: position, rotary_feed, max_rpm, surface_unit, ..state };
+        state = State { modal, machine: position, rotary_feed, ..state };
+        state.surfaces[0] = Surface { max_rpm, unit: surface_unit };
+        state.surfaces[1..].copy_from_slice(&start_state.other_surfaces);
         state.point = state.in_program(&position);
         state.cancel_compensation();
         let memory = self.core.memory.refilled(

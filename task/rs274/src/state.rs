@@ -1,7 +1,8 @@
 //! The part of the interpreter's state that is small enough to copy for every block.
 
 use glam::DVec2;
-use kerf_types::{AXES, GCode, LengthUnit, Modal, Pose};
+use kerf_types::{AXES, GCode, LengthUnit, MAX_SPINDLES, Modal, Pose};
+use serde::{Deserialize, Serialize};
 
 use crate::exec::{Compensation, Cycle, StickyWords};
 
@@ -20,10 +21,8 @@ pub struct State {
     pub last_length_squared: f64,
     /// F in degrees per minute, which a change of length units leaves alone.
     pub rotary_feed: f64,
-    /// The D of G96.
-    pub max_rpm: Option<f64>,
-    /// The millimetres per second for S1 under G96. It is fixed when S is read.
-    pub surface_unit: f64,
+    /// By spindle number.
+    pub surfaces: [Surface; MAX_SPINDLES],
     pub compensation: Option<Compensation>,
     pub cycle: Cycle,
     pub sticky_words: StickyWords,
@@ -37,6 +36,15 @@ pub struct State {
     pub returned: Option<f64>,
 }
 
+/// What one spindle needs for G96, beside its modes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Surface {
+    /// The D of G96.
+    pub max_rpm: Option<f64>,
+    /// The millimetres per second for S1 under G96. It is fixed when S is read.
+    pub unit: f64,
+}
+
 impl State {
     pub fn new(units: LengthUnit) -> State {
         State {
@@ -47,8 +55,7 @@ impl State {
             anchored: 0,
             last_length_squared: 0.0,
             rotary_feed: 0.0,
-            max_rpm: None,
-            surface_unit: 0.0,
+            surfaces: Default::default(),
             compensation: None,
             cycle: Cycle::default(),
             sticky_words: StickyWords::default(),

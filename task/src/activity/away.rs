@@ -91,11 +91,11 @@ impl Away {
         let (mut link, interpreter) = resources.link(port);
         let (block, stop, leaving) = executor.leave(&mut link, interpreter);
         // A torch or a laser would cut wherever it is jogged.
-        if let Some(spindle) =
-            motion.spindles.first().filter(|_| resources.machine.jobs.spindle_is_beam)
-        {
-            let setting = SpindleSetting { turning: Turning::Stopped, ..spindle.setting };
-            port.peers.send_and_forget(MotionCommand::Spindle { spindle: 0, setting });
+        if resources.machine.jobs.spindle_is_beam {
+            for (spindle, status) in (0..).zip(&motion.spindles) {
+                let setting = SpindleSetting { turning: Turning::Stopped, ..status.setting };
+                port.peers.send_and_forget(MotionCommand::Spindle { spindle, setting });
+            }
         }
         let tooling = &mut resources.tooling;
         let left_with = Box::new(tooling.interpreter.start_state());

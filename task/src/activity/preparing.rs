@@ -216,8 +216,10 @@ impl Activity {
         {
             return Err(changed);
         }
-        if plan.continuation.is_some() && plan.approach.modal.spindle != Turning::Stopped {
-            require_free_spindle(motion, &plan.approach.modal)?;
+        for (spindle, turning) in (0..).zip(plan.approach.modal.turnings()) {
+            if plan.continuation.is_some() && turning != Turning::Stopped {
+                require_free_spindle(motion, &plan.approach.modal, spindle)?;
+            }
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Sequence numbers, which name a point in the run of a program.
 
-use kerf_rs274::Canon;
+use kerf_rs274::{Canon, SpindleCommand};
 use kerf_types::Feed;
 
 /// A point in a run, named by the canonical commands before it. Unlike a line number, this is
@@ -29,6 +29,8 @@ pub(crate) fn is_numbered(canon: &Canon) -> bool {
             | Canon::EndTapping
             | Canon::EndToolChange
             | Canon::StopOtherSpindles
+            | Canon::OtherSpindle { command: SpindleCommand::Override(_), .. }
+            | Canon::FollowSpindles(_)
     )
 }
 

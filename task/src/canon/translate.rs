@@ -1,13 +1,13 @@
 //! Turns the interpreter's types into the bus's, and holds the errors that the run and the
 //! pre-flight both give.
 
-use kerf_configs::machine::Machine;
+use kerf_configs::machine::{Machine, Spindle};
 use kerf_nml::messages::{
     FeedControls, Input, InputWait, Output, ProgramStep, SpindleSetting, SpindleSpeed, ToolPlace,
     Wired,
 };
 use kerf_rs274 as canon;
-use kerf_types::{Diagnostic, Modal, Turning};
+use kerf_types::{Diagnostic, Modal, SpindleModes, Turning};
 
 pub(crate) fn speed(speed: canon::SpindleSpeed) -> SpindleSpeed {
     match speed {
@@ -20,14 +20,20 @@ pub(crate) fn speed(speed: canon::SpindleSpeed) -> SpindleSpeed {
 
 /// The spindle speed that the modes stand for. `last` is MOTION's last setting, which alone has the
 /// details of G96.
-pub(crate) fn current_speed(modal: &Modal, last: SpindleSpeed) -> SpindleSpeed {
-    if modal.surface_speed { last } else { SpindleSpeed::Rpm(modal.speed) }
+pub(crate) fn current_speed(modes: SpindleModes, last: SpindleSpeed) -> SpindleSpeed {
+    if modes.surface_speed { last } else { SpindleSpeed::Rpm(modes.speed) }
 }
 
 /// The rpm that MOTION commands with the tool at machine X `x` and the override at `factor`;
 /// negative in reverse.
-pub(crate) fn rpm(machine: &Machine, setting: SpindleSetting, x: f64, factor: f64) -> f64 {
-    let Some(limits) = machine.spindles.first() else { return 0.0 };
+pub(crate) fn rpm(
+    machine: &Machine,
+    spindle: u8,
+    setting: SpindleSetting,
+    x: f64,
+    factor: f64,
+) -> f64 {
+    let Some(limits) = machine.spindles.get(usize::from(spindle)) else { return 0.0 };
     let (wanted, cap) = (setting.speed.rpm_at(x) * factor, setting.speed.cap());
     match setting.turning {
         Turning::Stopped => 0.0,
@@ -38,27 +44,39 @@ pub(crate) fn rpm(machine: &Machine, setting: SpindleSetting, x: f64, factor: f6
 
 /// Refuses a command that needs a spindle that can reverse. This is done before the block begins,
 /// because a tap that has gone in could not come out.
-pub(crate) fn check_reversal(command: &canon::Canon, may_reverse: bool) -> Result<(), Diagnostic> {
-    match command {
-        canon::Canon::Spindle(Turning::Anticlockwise) | canon::Canon::RigidTap { .. }
-            if !may_reverse =>
-        {
-            Err(Diagnostic::error("this spindle must not turn in reverse")
-                .with_hint("M4 and tapping need that, and the INI's MAX_REVERSE_VELOCITY is 0"))
-        }
-        _ => Ok(()),
+pub(crate) fn check_reversal(
+    command: &canon::Canon,
+    modal: &Modal,
+    limits: &[Spindle],
+) -> Result<(), Diagnostic> {
+    let spindle = match (command, command.spindle_command()) {
+        (canon::Canon::RigidTap { .. }, _) => modal.followed.motion,
+        (_, Some((spindle, canon::SpindleCommand::Turn(Turning::Anticlockwise)))) => spindle,
+        _ => return Ok(()),
+    };
+    if limits.get(usize::from(spindle)).is_none_or(Spindle::may_reverse) {
+        return Ok(());
     }
+    let name = if spindle == 0 { "this spindle".to_owned() } else { spindle_name(spindle) };
+    Err(Diagnostic::error(format!("{name} must not turn in reverse"))
+        .with_hint("M4 and tapping need that, and the INI's MAX_REVERSE_VELOCITY is 0"))
+}
+
+/// What a message calls the spindle with this number.
+pub(crate) fn spindle_name(spindle: u8) -> String {
+    if spindle == 0 { "the spindle".to_owned() } else { format!("spindle {spindle}") }
 }
 
 /// The error for a G95 move that would wait for ever.
-pub(crate) fn spindle_is_off() -> Diagnostic {
-    Diagnostic::error("the move feeds by the spindle's turns (G95), and the spindle is off")
+pub(crate) fn spindle_is_off(spindle: u8) -> Diagnostic {
+    let name = spindle_name(spindle);
+    Diagnostic::error(format!("the move feeds by the spindle's turns (G95), and {name} is off"))
         .with_hint("start it with M3 or M4, or choose G94")
 }
 
-/// Whether the spindle has switches of its own, so that Kerf only measures its speed.
-pub(crate) fn spindle_is_external(wired: &Wired) -> bool {
-    wired.spindle_feedback && !wired.spindle
+/// Whether a spindle has switches of its own, so that Kerf only measures its speed.
+pub(crate) fn spindle_is_external(wired: &Wired, spindle: u8) -> bool {
+    wired.has_spindle_feedback(spindle) && !wired.drives_spindle(spindle)
 }
 
 pub(crate) fn tool_unknown() -> Diagnostic {
@@ -66,10 +84,6 @@ pub(crate) fn tool_unknown() -> Diagnostic {
         "a tool change was not finished, so it is not known which tool is in the spindle",
     )
     .with_hint("say which it is: on the screen, with `kerf ctl tool`, or with M61")
-}
-
-pub(crate) fn may_reverse(machine: &Machine) -> bool {
-    machine.spindles.first().is_none_or(|spindle| spindle.may_reverse())
 }
 
 pub(crate) fn controls(modal: &Modal) -> FeedControls {

@@ -34,16 +34,16 @@ impl Request<'_> {
         if rpm.is_some_and(|rpm| !(0.0..1e9).contains(&rpm)) {
             return Err(Diagnostic::error("the spindle speed must be a number, and not negative"));
         }
-        // The S word is the first spindle's speed, but a paused program keeps its own.
-        let shares_s_word = spindle == 0 && !self.activity.has_machine();
+        // The S word is the spindle's speed, but a paused program keeps its own.
+        let shares_s_word = !self.activity.has_machine();
         let interpreter = &mut self.resources.tooling.interpreter;
         if shares_s_word {
-            speed = translate::current_speed(interpreter.modal(), speed);
+            speed = translate::current_speed(interpreter.modal().spindle_modes(spindle), speed);
         }
         let has_no_speed = speed == SpindleSpeed::Rpm(0.0) && turning != Turning::Stopped;
         let rpm = rpm.or(has_no_speed.then_some(self.resources.machine.operator.spindle_speed));
         if shares_s_word && rpm.is_some() {
-            interpreter.set_spindle(turning, rpm);
+            interpreter.set_numbered_spindle(spindle, turning, rpm);
         }
         let setting = SpindleSetting { turning, speed: rpm.map_or(speed, SpindleSpeed::Rpm) };
         self.activity.note_spindle_by_hand();

@@ -136,7 +136,7 @@ impl<C: Copy> Executor<C> {
             in_progress: None,
             results: Results::default(),
             entry,
-            pause: Pause::new(modal.spindle),
+            pause: Pause::new(modal.turnings()),
             remapped_change: RemappedChange::default(),
             interrupted: None,
             last_tick: 0.0,

@@ -107,7 +107,7 @@ impl<C: Copy> Executor<C> {
             files.save_changes(interpreter);
         }
         self.source = Source { block, ..self.source.clone() };
-        self.pause.spindle = self.modal.spindle;
+        self.pause.spindles = self.modal.turnings();
         if is_changing_tool {
             self.remapped_change = RemappedChange::InDoubt;
         }

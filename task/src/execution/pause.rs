@@ -2,21 +2,22 @@
 
 use kerf_nml::Ticket;
 use kerf_nml::messages::{Answer, MotionCommand, MotionStatus, SpindleSpeed};
-use kerf_types::{Diagnostic, Modal, Turning};
+use kerf_types::{Diagnostic, MAX_SPINDLES, Modal, Turning};
 
 use super::queue_busters::InProgress;
 use super::read_ahead::Source;
 use super::sent::Sent;
 use super::{Executor, Link};
+use crate::canon::translate::spindle_name;
 
 pub(super) struct Pause {
     is_requested: bool,
     /// The tap of a G74 or G84 is in its hole, so a pause has to wait.
     pub is_tapping: bool,
     step: Option<SingleStep>,
-    /// How the program has left the spindle.
-    pub spindle: Turning,
-    /// The operator has switched the spindle or its brake in this pause.
+    /// How the program has left each spindle.
+    pub spindles: [Turning; MAX_SPINDLES],
+    /// The operator has switched a spindle or its brake in this pause.
     spindle_by_hand: bool,
 }
 
@@ -35,12 +36,12 @@ struct StepEnd {
 }
 
 impl Pause {
-    pub fn new(spindle: Turning) -> Pause {
+    pub fn new(spindles: [Turning; MAX_SPINDLES]) -> Pause {
         Pause {
             is_requested: false,
             is_tapping: false,
             step: None,
-            spindle,
+            spindles,
             spindle_by_hand: false,
         }
     }
@@ -105,7 +106,7 @@ impl<C: Copy> Executor<C> {
         self.last_tick = now;
     }
 
-    /// Notes that the operator has switched the spindle or its brake.
+    /// Notes that the operator has switched a spindle or its brake.
     pub fn note_spindle_by_hand(&mut self) {
         self.pause.spindle_by_hand = true;
     }
@@ -113,21 +114,27 @@ impl<C: Copy> Executor<C> {
     /// Refuses to resume with a spindle that was stopped in the pause: it would be fed into the work.
     pub fn check_spindle(&self, motion: &MotionStatus) -> Result<(), Diagnostic> {
         let pause = &self.pause;
-        let should_turn = pause.is_requested
-            && pause.spindle != Turning::Stopped
-            && !matches!(self.in_progress, Some(InProgress::SwitchingSpindle(_)));
-        let Some(spindle) = motion.spindles.first().filter(|_| should_turn) else { return Ok(()) };
-        let is_at_zero = pause.spindle_by_hand
-            && spindle.setting.speed == SpindleSpeed::Rpm(0.0)
-            && self.modal.speed > 0.0;
-        if spindle.setting.turning != pause.spindle || is_at_zero {
-            return Err(Diagnostic::error("the spindle is not turning as the program left it")
-                .with_hint("start it again first"));
+        if !pause.is_requested || matches!(self.in_progress, Some(InProgress::SwitchingSpindle(_)))
+        {
+            return Ok(());
         }
-        require_free_spindle(motion, &self.modal)?;
-        // After the program's own M3, a move that has not been sent yet waits for the speed anyway.
-        if !spindle.at_speed && (self.sent.has_unfinished_move() || pause.spindle_by_hand) {
-            return Err(Diagnostic::error("the spindle is not up to speed yet"));
+        let spindles = (0..).zip(&motion.spindles).zip(pause.spindles);
+        for ((number, spindle), turning) in spindles.filter(|(_, own)| *own != Turning::Stopped) {
+            let name = spindle_name(number);
+            let is_at_zero = pause.spindle_by_hand
+                && spindle.setting.speed == SpindleSpeed::Rpm(0.0)
+                && self.modal.spindle_modes(number).speed > 0.0;
+            if spindle.setting.turning != turning || is_at_zero {
+                return Err(Diagnostic::error(format!(
+                    "{name} is not turning as the program left it"
+                ))
+                .with_hint("start it again first"));
+            }
+            require_free_spindle(motion, &self.modal, number)?;
+            // After the program's own M3, a move that has not been sent yet waits for the speed anyway.
+            if !spindle.at_speed && (self.sent.has_unfinished_move() || pause.spindle_by_hand) {
+                return Err(Diagnostic::error(format!("{name} is not up to speed yet")));
+            }
         }
         Ok(())
     }
@@ -185,13 +192,17 @@ impl<C: Copy> Executor<C> {
 }
 
 /// A cut must not go on with a spindle that is switched on but cannot turn.
-pub(crate) fn require_free_spindle(motion: &MotionStatus, modal: &Modal) -> Result<(), Diagnostic> {
-    let cause = if motion.spindles.first().is_some_and(|spindle| spindle.inhibited) {
-        "the pin spindle.0.inhibit is true"
-    } else if modal.spindle_override && motion.overrides.spindle == 0.0 {
-        "its override is at zero"
+pub(crate) fn require_free_spindle(
+    motion: &MotionStatus,
+    modal: &Modal,
+    spindle: u8,
+) -> Result<(), Diagnostic> {
+    let cause = if motion.spindles.get(usize::from(spindle)).is_some_and(|own| own.inhibited) {
+        format!("the pin spindle.{spindle}.inhibit is true")
+    } else if modal.spindle_modes(spindle).overridable && motion.overrides.spindle == 0.0 {
+        "its override is at zero".to_owned()
     } else {
         return Ok(());
     };
-    Err(Diagnostic::error(format!("the spindle cannot turn: {cause}")))
+    Err(Diagnostic::error(format!("{} cannot turn: {cause}", spindle_name(spindle))))
 }

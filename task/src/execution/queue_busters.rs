@@ -179,12 +179,12 @@ impl<C: Copy> Executor<C> {
         let in_progress: fn(C) -> InProgress<C> = match step {
             ProgramStep::BeginTapping(_) => |call| InProgress::Tapping(call, true),
             ProgramStep::EndTapping => |call| InProgress::Tapping(call, false),
-            ProgramStep::Spindle { spindle: 0, setting } => {
-                self.pause.spindle = setting.turning;
+            ProgramStep::Spindle { spindle, setting } => {
+                self.pause.spindles[usize::from(spindle)] = setting.turning;
                 InProgress::SwitchingSpindle
             }
-            ProgramStep::Orient { .. } => {
-                self.pause.spindle = Turning::Stopped;
+            ProgramStep::Orient { spindle, .. } => {
+                self.pause.spindles[usize::from(spindle)] = Turning::Stopped;
                 InProgress::Calling
             }
             ProgramStep::AwaitSpindles

@@ -1,8 +1,8 @@
 //! Finds what this machine is sure to refuse in a valid program, apart from overtravel. These are
 //! the checks that MOTION makes as it runs, made beforehand.
 
-use kerf_rs274::{Canon, Input, Output};
-use kerf_types::{Axis, Diagnostic, Feed, Move, Pose, Turning};
+use kerf_rs274::{Canon, Input, Output, SpindleCommand};
+use kerf_types::{Axis, Diagnostic, Feed, MAX_SPINDLES, Move, Pose, Turning};
 
 use super::{MachineModel, Snapshot};
 use crate::canon::{CommandedState, translate};
@@ -15,8 +15,9 @@ pub(super) struct Feasibility<'a> {
     /// The machine model, which is built when it is first needed.
     model: Option<Option<Box<dyn MachineModel>>>,
 
-    /// The program has paused, so the operator may have started the spindle.
-    has_paused: bool,
+    /// For each spindle: the program has paused since it last switched it, so the operator may have
+    /// started it.
+    has_paused: [bool; MAX_SPINDLES],
     has_probed: bool,
     /// The spindle's acceleration, which is measured when it is first needed.
     rpm_per_second: Option<Option<f64>>,
@@ -27,7 +28,7 @@ impl<'a> Feasibility<'a> {
         Feasibility {
             snapshot,
             model: None,
-            has_paused: false,
+            has_paused: [false; MAX_SPINDLES],
             has_probed: false,
             rpm_per_second: None,
         }
@@ -52,8 +53,12 @@ impl<'a> Feasibility<'a> {
             Canon::RigidTap { step, retract_factor } => {
                 self.check_move(step, before, *retract_factor)?
             }
-            Canon::Spindle(_) => self.has_paused = false,
-            Canon::Pause { .. } => self.has_paused = true,
+            Canon::Spindle(_) => self.has_paused[0] = false,
+            Canon::OtherSpindle { spindle, command: SpindleCommand::Turn(_) } => {
+                self.has_paused[usize::from(*spindle)] = false
+            }
+            Canon::StopOtherSpindles => self.has_paused[1..].fill(false),
+            Canon::Pause { .. } => self.has_paused.fill(true),
             Canon::Output { output: Output::Digital { index, .. }, .. } => {
                 self.check_pin(*index, false, "output")?
             }
@@ -62,7 +67,7 @@ impl<'a> Feasibility<'a> {
             }
             _ => {}
         }
-        translate::check_reversal(canon, translate::may_reverse(&self.snapshot.machine))
+        translate::check_reversal(canon, &before.modal, &self.snapshot.machine.spindles)
     }
 
     pub fn check_input(&self, input: &Input) -> Result<(), Diagnostic> {
@@ -94,8 +99,15 @@ impl<'a> Feasibility<'a> {
             && !motion.axes.is_empty()
     }
 
-    fn rpm(&self, state: &CommandedState) -> f64 {
-        translate::rpm(&self.snapshot.machine, state.spindle(), state.position[Axis::X], 1.0).abs()
+    fn rpm(&self, state: &CommandedState, spindle: u8) -> f64 {
+        translate::rpm(
+            &self.snapshot.machine,
+            spindle,
+            state.spindle(spindle),
+            state.position[Axis::X],
+            1.0,
+        )
+        .abs()
     }
 
     /// `factor` is by how much a tap comes out faster than it went in.
@@ -105,9 +117,11 @@ impl<'a> Feasibility<'a> {
         before: &CommandedState,
         factor: f64,
     ) -> Result<(), Diagnostic> {
+        let Some(spindle) = before.modal.followed.of(step.feed) else { return Ok(()) };
         let (motion, rpm, line) =
-            (&self.snapshot.motion, self.rpm(before), step.end - before.position);
-        let may_turn = self.has_paused || translate::spindle_is_external(&motion.wired);
+            (&self.snapshot.motion, self.rpm(before, spindle), step.end - before.position);
+        let may_turn = self.has_paused[usize::from(spindle)]
+            || translate::spindle_is_external(&motion.wired, spindle);
         let unless_by_hand = |error: Diagnostic| match may_turn {
             true => Diagnostic::warning(format!("{}, unless it is started by hand", error.message))
                 .with_hint(error.hint),
@@ -115,20 +129,25 @@ impl<'a> Feasibility<'a> {
         };
         match step.feed {
             Feed::PerRevolution(_)
-                if before.modal.spindle == Turning::Stopped
+                if before.spindle(spindle).turning == Turning::Stopped
                     && (line != Pose::ZERO || step.arc.is_some()) =>
             {
-                Err(unless_by_hand(translate::spindle_is_off()))
+                Err(unless_by_hand(translate::spindle_is_off(spindle)))
             }
             // While MOTION is not running, nothing is known of its pins.
-            Feed::Synchronised(_) if !motion.wired.spindle_encoder && !motion.axes.is_empty() => {
-                Err(Diagnostic::error(
-                    "a move locked to the spindle needs the pins spindle.0.revs and spindle.0.index-enable",
-                ))
+            Feed::Synchronised(_)
+                if !motion.wired.has_spindle_encoder(spindle) && !motion.axes.is_empty() =>
+            {
+                Err(Diagnostic::error(format!(
+                    "a move locked to the spindle needs the pins spindle.{spindle}.revs and spindle.{spindle}.index-enable"
+                )))
             }
             Feed::Synchronised(_) if rpm == 0.0 => Err(unless_by_hand(
-                Diagnostic::error("the move is locked to the spindle, whose speed is zero")
-                    .with_hint("set it with an S word"),
+                Diagnostic::error(format!(
+                    "the move is locked to {}, whose speed is zero",
+                    translate::spindle_name(spindle)
+                ))
+                .with_hint("set it with an S word"),
             )),
             Feed::Synchronised(pitch) => {
                 let top = self.model().map_or(f64::INFINITY, |model| model.top_speed(&line));
@@ -150,12 +169,17 @@ impl<'a> Feasibility<'a> {
     ///
     /// A spindle that slows down evenly takes the tap half as far as one that keeps its speed.
     pub fn tap_bottom(&mut self, step: &Move, before: &CommandedState) -> (Pose, bool) {
+        let spindle = before.modal.followed.motion;
         let (Feed::Synchronised(pitch), rpm, line) =
-            (step.feed, self.rpm(before), step.end - before.position)
+            (step.feed, self.rpm(before, spindle), step.end - before.position)
         else {
             return (step.end, true);
         };
-        let rate = self.rpm_per_second(rpm);
+        // The machine model has only the first spindle.
+        let rate = match spindle {
+            0 => self.rpm_per_second(rpm),
+            _ => self.snapshot.machine.jobs.spindle_rpm_per_second,
+        };
         let run_on = pitch * rpm / 60.0 * rate.map_or(USUAL_STOP_TIME, |rate| rpm / rate) / 2.0;
         (step.end + line * (run_on / line.length().max(f64::MIN_POSITIVE)), rate.is_some())
     }

@@ -7,7 +7,7 @@ use kerf_configs::stamp::Stamp;
 use kerf_nml::Port;
 use kerf_nml::messages::{Overrides, Preflight, Report};
 use kerf_rs274::StartState;
-use kerf_types::{Diagnostic, MachineUnits, Pose, Severity, Turning};
+use kerf_types::{Diagnostic, MAX_SPINDLES, MachineUnits, Pose, Severity, Turning};
 
 use super::check::{Findings, check};
 use super::estimate::Estimates;
@@ -54,7 +54,7 @@ struct LastCheck {
     stamp: Option<Stamp>,
     /// The program calls subroutine files, which may have changed, so each run needs its own check.
     calls_files: bool,
-    spindle: Turning,
+    spindles: [Turning; MAX_SPINDLES],
     /// MOTION's epoch and the revision of the tools and offsets with which the program passed.
     passed: Option<Readiness>,
 }
@@ -193,7 +193,7 @@ impl LoadedProgram {
     pub fn check_for_start(&mut self, snapshot: Snapshot) -> Result<(), Diagnostic> {
         self.program()?;
         let still_holds = self.cleared(readiness(&snapshot)).is_ok()
-            && self.last.spindle == snapshot.interpreter.modal().spindle;
+            && self.last.spindles == snapshot.interpreter.modal().turnings();
         if still_holds && self.check.is_none() && !self.last.calls_files {
             self.verdict = Some(Ok(()));
         } else {
@@ -330,7 +330,8 @@ impl LoadedProgram {
     ) -> Report {
         let (last, mut report) = (&mut self.last, findings.report);
         (last.stamp, last.calls_files) = (findings.stamp, findings.calls_files);
-        (last.mistakes, last.spindle) = (findings.mistakes, snapshot.interpreter.modal().spindle);
+        (last.mistakes, last.spindles) =
+            (findings.mistakes, snapshot.interpreter.modal().turnings());
         if occasion == Occasion::Load {
             last.filter_messages = findings.filter_messages;
         }
@@ -383,7 +384,8 @@ fn readiness(snapshot: &Snapshot) -> Readiness {
 fn basis(snapshot: &Snapshot) -> (StartState, bool) {
     let mut start_state = snapshot.interpreter.start_state();
     let modal = &mut start_state.modal;
-    (modal.spindle, modal.mist, modal.flood) = (Turning::Stopped, false, false);
+    modal.set_turnings([Turning::Stopped; MAX_SPINDLES]);
+    (modal.mist, modal.flood) = (false, false);
     start_state.position = Pose::ZERO;
     (start_state, snapshot.travel().is_some())
 }

@@ -46,7 +46,6 @@ impl Snapshot {
 
     /// The commanded state of this machine at the start of a program with these modes.
     pub fn commanded(&self, position: Pose, modal: Modal) -> CommandedState {
-        let spindle = self.motion.spindles.first().copied().unwrap_or_default();
-        CommandedState::new(position, modal, spindle.setting.speed)
+        CommandedState::new(position, modal, &self.motion.spindles)
     }
 }

@@ -4,7 +4,7 @@
 use std::collections::VecDeque;
 
 use kerf_nml::messages::{Leg, SpindleSetting};
-use kerf_rs274::{Canon, Command, Output, Program, Switch, check};
+use kerf_rs274::{Canon, Command, Output, Program, SpindleCommand, check};
 use kerf_types::{Axis, Diagnostic, Feed, Move, PathMode, Pose, Turning};
 
 use super::replayed_state::ReplayedState;
@@ -33,7 +33,7 @@ pub(super) struct ApproachBuilder<'a> {
     snapshot: &'a Snapshot,
     /// The machine model, on a machine whose joints are not its axes.
     pub(super) model: Option<Box<dyn MachineModel>>,
-    /// An earlier leg has stopped the spindle.
+    /// An earlier leg has stopped the spindles.
     has_stopped: bool,
     /// Where the legs so far leave the machine.
     pub at: Pose,
@@ -81,13 +81,13 @@ impl<'a> ApproachBuilder<'a> {
         let starts_in_place = self.snapshot.machine.jobs.spindle_is_beam || has_no_z;
         let changes_tool = self.snapshot.interpreter.modal().tool != state.commanded.modal.tool;
         if starts_in_place && (changes_tool || !rest.is_empty() || differ(&self.at, entry)) {
-            self.stop_spindle();
+            self.stop_spindles();
         }
         let crosses = self.get_clear(retract, entry, state, starts_in_place, notes)?;
         self.set_modes(state);
         if !starts_in_place {
             self.set_outputs(state, notes);
-            self.set_spindle(state);
+            self.set_spindles(state);
         }
         match retract {
             Retract::None if has_no_z && rest.is_empty() => self.across(*entry, None)?,
@@ -126,7 +126,7 @@ impl<'a> ApproachBuilder<'a> {
         let retraced = (self.legs.len() - before) as u32;
         if starts_in_place {
             self.set_outputs(state, notes);
-            self.set_spindle(state);
+            self.set_spindles(state);
         }
         // The synchronised outputs wait for the program's first move.
         let with_move = state.commanded.outputs.values().filter(|(_, synchronised)| *synchronised);
@@ -145,9 +145,9 @@ impl<'a> ApproachBuilder<'a> {
     ) -> Result<bool, Diagnostic> {
         let (present, wanted) = (self.snapshot.interpreter.modal(), &state.commanded.modal);
         let changes_tool = present.tool != wanted.tool;
-        let starts = wanted.spindle != Turning::Stopped
-            && wanted.spindle != present.spindle
-            && !starts_in_place;
+        let starts = !starts_in_place
+            && (wanted.turnings().into_iter().zip(present.turnings()))
+                .any(|(wanted, present)| wanted != Turning::Stopped && wanted != present);
         let is_above = match retract {
             Retract::None => true,
             Retract::Along(retract_axis, _) => {
@@ -213,12 +213,21 @@ impl<'a> ApproachBuilder<'a> {
         if is_down { self.descend(to, speed) } else { self.across(to, Some(speed)) }
     }
 
-    pub fn stop_spindle(&mut self) {
-        if self.snapshot.interpreter.modal().spindle != Turning::Stopped {
-            self.legs.push(Leg::Spindle { turning: Turning::Stopped, rpm: 0.0 });
-            self.add(Canon::Spindle(Turning::Stopped));
-            self.has_stopped = true;
+    pub fn stop_spindles(&mut self) {
+        for (spindle, turning) in (0..).zip(self.snapshot.interpreter.modal().turnings()) {
+            if turning != Turning::Stopped {
+                self.turn(spindle, Turning::Stopped, 0.0);
+                self.has_stopped = true;
+            }
         }
+    }
+
+    fn turn(&mut self, spindle: u8, turning: Turning, rpm: f64) {
+        self.legs.push(match spindle {
+            0 => Leg::Spindle { turning, rpm },
+            _ => Leg::OtherSpindle { spindle, turning, rpm },
+        });
+        self.add(Canon::for_spindle(spindle, SpindleCommand::Turn(turning)));
     }
 
     /// Why the machine cannot make a move, if it cannot.
@@ -325,7 +334,11 @@ impl<'a> ApproachBuilder<'a> {
     fn set_modes(&mut self, state: &ReplayedState) {
         let (present, wanted) = (self.snapshot.interpreter.modal(), state.commanded.modal);
         self.add(Canon::Modal(Box::new(wanted)));
-        self.add(Canon::Enable(Switch::SpindleOverride, wanted.spindle_override));
+        self.add(Canon::FollowSpindles(wanted.followed));
+        for spindle in 0..self.snapshot.machine.spindles.len() as u8 {
+            let is_enabled = wanted.spindle_modes(spindle).overridable;
+            self.add(Canon::for_spindle(spindle, SpindleCommand::Override(is_enabled)));
+        }
         // A remapped M6 may read from the changer's pins which tool is prepared.
         if self.snapshot.interpreter.config().remaps_tool_change() {
             self.instructions.extend(state.selection.clone().map(Instruction::Do));
@@ -355,22 +368,31 @@ impl<'a> ApproachBuilder<'a> {
         }
     }
 
-    fn set_spindle(&mut self, state: &ReplayedState) {
-        let status = self.snapshot.motion.spindles.first().copied().unwrap_or_default();
-        let speed = state.commanded.speed.map_or(status.setting.speed, translate::speed);
-        let turning = state.commanded.modal.spindle;
-        state.commanded.speed.into_iter().for_each(|speed| self.add(Canon::SpindleSpeed(speed)));
-        if let Some(orient) = &state.commanded.orient {
-            self.add(orient.clone());
-            return self.add(Canon::WaitForOrient(ORIENT_TIME));
+    fn set_spindles(&mut self, state: &ReplayedState) {
+        for spindle in 0..self.snapshot.machine.spindles.len() as u8 {
+            self.set_spindle(spindle, state);
+        }
+    }
+
+    fn set_spindle(&mut self, spindle: u8, state: &ReplayedState) {
+        let index = usize::from(spindle);
+        let status = self.snapshot.motion.spindles.get(index).copied().unwrap_or_default();
+        let wanted = state.commanded.spindles[index];
+        let speed = wanted.speed.map_or(status.setting.speed, translate::speed);
+        let turning = state.commanded.spindle(spindle).turning;
+        if let Some(speed) = wanted.speed {
+            self.add(Canon::for_spindle(spindle, SpindleCommand::Speed(speed)));
+        }
+        if let Some(orient) = wanted.orient {
+            self.add(Canon::for_spindle(spindle, orient));
+            return self
+                .add(Canon::for_spindle(spindle, SpindleCommand::WaitForOrient(ORIENT_TIME)));
         }
         let is_off = [turning, status.setting.turning] == [Turning::Stopped; 2];
         if is_off || (status.setting == SpindleSetting { turning, speed } && !self.has_stopped) {
             return;
         }
-        self.legs
-            .push(Leg::Spindle { turning, rpm: speed.rpm_at(state.commanded.position[Axis::X]) });
-        self.add(Canon::Spindle(turning));
+        self.turn(spindle, turning, speed.rpm_at(state.commanded.position[Axis::X]));
         match (turning, status.reports_speed) {
             (Turning::Stopped, _) => {}
             (_, true) => self.instructions.push_back(Instruction::AwaitSpindle),

@@ -163,6 +163,7 @@ fn approach_can_replace(canon: &Canon) -> bool {
         | Canon::SpindleSpeed(_)
         | Canon::Orient { .. }
         | Canon::WaitForOrient(_)
+        | Canon::OtherSpindle { .. }
         | Canon::Mist(_)
         | Canon::Flood(_)
         | Canon::Enable(..)

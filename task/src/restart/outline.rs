@@ -39,7 +39,7 @@ pub(super) fn plan(
     let mut legs = ApproachBuilder::new(snapshot);
     legs.leave_tilted(&extents)?;
     if snapshot.machine.jobs.spindle_is_beam {
-        legs.stop_spindle();
+        legs.stop_spindles();
     }
     // A boring bar may still be in its bore.
     let is_lathe = snapshot.machine.operator.lathe;

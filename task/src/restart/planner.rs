@@ -2,7 +2,7 @@
 
 use kerf_nml::messages::Approach;
 use kerf_rs274::{Canon, Program, Step};
-use kerf_types::{Diagnostic, Modal, ToolTable, Turning};
+use kerf_types::{Diagnostic, MAX_SPINDLES, Modal, ToolTable, Turning};
 
 use super::approach::{ApproachBuilder, Retract};
 use super::replayer::{Arrival, Replayer};
@@ -82,7 +82,7 @@ pub(super) fn plan(
     // The tool in the spindle may be another than the one that the old speed was meant for.
     let changes_tool = handover.commands.iter().any(|next| next.canon == Canon::BeginToolChange);
     if changes_tool {
-        state.commanded.modal.spindle = Turning::Stopped;
+        state.commanded.modal.set_turnings([Turning::Stopped; MAX_SPINDLES]);
     }
     if !changes_tool && log.entries.contains(&LogEntry::SkippedToolChange) {
         check_skipped_length(snapshot, &state.commanded.modal)?;

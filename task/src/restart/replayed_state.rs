@@ -91,7 +91,9 @@ impl ReplayedState {
             Feed::Speed(speed) => speed,
             Feed::Duration(seconds) => length / seconds,
             Feed::PerRevolution(distance) => {
-                distance * translate::speed(self.commanded.speed?).rpm_at(start[Axis::X]) / 60.0
+                let spindle =
+                    &self.commanded.spindles[usize::from(self.commanded.modal.followed.feed)];
+                distance * translate::speed(spindle.speed?).rpm_at(start[Axis::X]) / 60.0
             }
         };
         Some(speed).filter(|speed| *speed > 0.0)
@@ -109,8 +111,10 @@ impl ReplayedState {
         let state = &mut self.commanded;
         state.position = shift.apply(&state.position);
         (state.modal.offsets, state.modal.tool_length) = (modal.offsets, modal.tool_length);
-        if let Some(SpindleSpeed::Surface { centre_x, .. }) = &mut state.speed {
-            *centre_x = modal.offsets.to_machine(&Pose::ZERO)[Axis::X];
+        for spindle in &mut state.spindles {
+            if let Some(SpindleSpeed::Surface { centre_x, .. }) = &mut spindle.speed {
+                *centre_x = modal.offsets.to_machine(&Pose::ZERO)[Axis::X];
+            }
         }
     }
 }

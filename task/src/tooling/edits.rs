@@ -6,7 +6,7 @@
 use kerf_configs::tools;
 use kerf_nml::Port;
 use kerf_nml::messages::TouchTarget;
-use kerf_types::{Axis, Diagnostic, LengthUnit, Modal, Pose, Tool, ToolTable};
+use kerf_types::{Axis, Diagnostic, FeedMode, LengthUnit, Modal, Pose, Tool, ToolTable};
 
 use super::Tooling;
 use super::expression::as_expression;
@@ -211,6 +211,10 @@ impl Tooling {
         };
         let (mut lines, present) = (wanted.active_codes(), now.active_codes());
         lines.retain(|code| !present.contains(code));
+        // The active codes do not say which spindle G95 follows.
+        if saved.feed_mode == FeedMode::PerRevolution && saved.followed.feed != now.followed.feed {
+            lines.push(format!("G95 ${}", saved.followed.feed));
+        }
         if !lines.is_empty() || now.feed != saved.feed {
             lines.push(format!("F{:.12}", saved.feed));
             self.edit(port, &lines.join("\n"))?;

@@ -147,8 +147,8 @@ impl Tooling {
 fn follow_machine(interpreter: &mut Interpreter, tool: &SpindleTool, port: &Port) {
     if let Some(motion) = port.peers.motion() {
         interpreter.set_position(motion.position);
-        if let Some(spindle) = motion.spindles.first() {
-            interpreter.set_spindle(spindle.setting.turning, None);
+        for (number, spindle) in (0..).zip(&motion.spindles) {
+            interpreter.set_numbered_spindle(number, spindle.setting.turning, None);
         }
     }
     if let Some(io) = port.peers.io() {

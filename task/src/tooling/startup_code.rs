@@ -3,7 +3,7 @@
 
 use kerf_nml::Port;
 use kerf_nml::messages::{IoCommand, MotionCommand};
-use kerf_rs274::{Canon, Command, Interpreter, Output, Program, Question, Step};
+use kerf_rs274::{Canon, Command, Interpreter, Output, Program, Question, SpindleCommand, Step};
 use kerf_types::{Diagnostic, Turning};
 
 use super::Files;
@@ -47,11 +47,15 @@ fn read(
         let step = interpreter.step(&mut commands)?;
         let starts = commands[known..].iter().any(|command| match &command.canon {
             Canon::Move(step) => step.end != start || step.arc.is_some(),
-            Canon::Spindle(turning) => *turning != Turning::Stopped,
+            Canon::Spindle(turning)
+            | Canon::OtherSpindle { command: SpindleCommand::Turn(turning), .. } => {
+                *turning != Turning::Stopped
+            }
             Canon::Mist(on) | Canon::Flood(on) => *on,
             Canon::Probe { .. }
             | Canon::RigidTap { .. }
             | Canon::Orient { .. }
+            | Canon::OtherSpindle { command: SpindleCommand::Orient { .. }, .. }
             | Canon::ChangeTool(_)
             | Canon::Run { .. } => true,
             _ => false,

@@ -210,6 +210,12 @@ function describe(
       "Coolant",
       [leg.coolant.flood && "flood", leg.coolant.mist && "mist"].filter(Boolean).join(" and ") || "off",
     ];
+  if ("other_spindle" in leg) {
+    const { spindle, turning, rpm } = leg.other_spindle;
+    return turning === "stopped"
+      ? [`Stop spindle ${spindle}`, ""]
+      : [`Spindle ${spindle} up to speed`, `${fixed(Math.abs(rpm), 0)} rpm, ${turning}`];
+  }
   const { turning, rpm } = leg.spindle;
   return turning === "stopped"
     ? ["Stop the spindle", ""]

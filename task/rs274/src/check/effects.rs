@@ -253,7 +253,13 @@ impl Unknowns {
 
     fn set_modes(&mut self, words: &Words) {
         let (block, (at_last_statement, before)) = (words.block, self.at_last_statement);
+        // All spindles share these bits, and a line that sets one spindle says nothing of the others.
+        let shared = match words.core.config.spindles {
+            1 => 0,
+            _ => SPEED | modes(&[Group::Spindle, Group::SpeedMode]),
+        };
         let mut set = |bit: Modes, is_unknown: bool| {
+            let is_unknown = is_unknown || self.modes & bit & shared != 0;
             self.modes = if is_unknown { self.modes | bit } else { self.modes & !bit };
         };
         for group in GROUPS {
@@ -264,15 +270,20 @@ impl Unknowns {
             };
             // A branch that ends with the mode that it began with has changed nothing.
             let differs = || {
-                at_last_statement & modes(&[group]) != 0 || !before.active_codes().contains(&name)
+                at_last_statement & modes(&[group]) != 0
+                    || !before.active_codes().contains(&name)
+                    || (shared != 0 && block.has(Word::Spindle))
             };
             if !matches!(code, 70..=73) || group != Group::Spindle {
-                set(modes(&[group]), words.is_conditional && differs());
+                set(
+                    modes(&[group]),
+                    (words.is_conditional && differs()) || words.any_unknown([Word::Spindle]),
+                );
             }
         }
         for (word, bit) in [(Word::F, FEED), (Word::S, SPEED)] {
             if block.has(word) {
-                set(bit, words.is_conditional || words.any_unknown([word]));
+                set(bit, words.is_conditional || words.any_unknown([word, Word::Spindle]));
             }
         }
         // M6 takes the tool of the last T word, so that cannot make the tool known again.

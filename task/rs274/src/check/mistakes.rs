@@ -1,10 +1,10 @@
 //! Warns of things that a valid program does, but that are seldom intended.
 
 use kerf_types::{
-    Axis, Diagnostic, Feed, FeedMode, LengthUnit, Mistake, Modal, Move, Pose, Turning,
+    Axis, Diagnostic, Feed, FeedMode, LengthUnit, MAX_SPINDLES, Mistake, Modal, Move, Pose, Turning,
 };
 
-use crate::canon::{Canon, Command, Output, SpindleSpeed};
+use crate::canon::{Canon, Command, Output, SpindleCommand, SpindleSpeed};
 use crate::exec::Core;
 use crate::execution::Execution;
 use crate::fault::{Basis, Finding};
@@ -37,8 +37,9 @@ pub(super) struct Mistakes {
 }
 
 struct Spindle {
-    turning: Turning,
-    has_speed: bool,
+    /// By spindle number, like `has_speed`. Any spindle may be the one that cuts.
+    turning: [Turning; MAX_SPINDLES],
+    has_speed: [bool; MAX_SPINDLES],
     /// Whether cuts with the spindle off go unreported until it is next started, because one has
     /// been found already or is plausible.
     is_excused: bool,
@@ -46,6 +47,19 @@ struct Spindle {
     pending: Option<Diagnostic>,
     /// Whether the last move was a probing move, so that the next one only backs off.
     has_probed: bool,
+}
+
+impl Spindle {
+    fn are_all_off(&self) -> bool {
+        self.turning == [Turning::Stopped; MAX_SPINDLES]
+    }
+
+    fn can_cut(&self) -> bool {
+        self.turning
+            .iter()
+            .zip(self.has_speed)
+            .any(|(turning, has_speed)| has_speed && *turning != Turning::Stopped)
+    }
 }
 
 impl Mistakes {
@@ -60,8 +74,8 @@ impl Mistakes {
             before: modal,
             at: core.state.machine,
             spindle: Spindle {
-                turning: modal.spindle,
-                has_speed: modal.speed > 0.0,
+                turning: modal.turnings(),
+                has_speed: std::array::from_fn(|own| modal.spindle_modes(own as u8).speed > 0.0),
                 is_excused: false,
                 pending: None,
                 has_probed: false,
@@ -253,13 +267,10 @@ impl Mistakes {
             && Axis::ALL.into_iter().all(|axis| axis == Axis::Z || step.end[axis] == from[axis]);
         if step.feed != Feed::Rapid && !backs_off && !only_rises {
             self.check_lengths();
-            let Spindle { turning, has_speed, is_excused, .. } = self.spindle;
-            if !is_excused && (turning == Turning::Stopped || !has_speed) {
-                let (message, hint) = match turning {
-                    Turning::Stopped => {
-                        ("the tool cuts with the spindle off", "start it first, with M3 or M4")
-                    }
-                    _ => {
+            if !self.spindle.is_excused && !self.spindle.can_cut() {
+                let (message, hint) = match self.spindle.are_all_off() {
+                    true => ("the tool cuts with the spindle off", "start it first, with M3 or M4"),
+                    false => {
                         ("the tool cuts with the spindle at no speed", "give it one with an S word")
                     }
                 };
@@ -284,7 +295,28 @@ impl Mistakes {
         }
     }
 
+    fn follow_spindle(&mut self, number: usize, command: SpindleCommand) {
+        let spindle = &mut self.spindle;
+        match command {
+            SpindleCommand::Turn(Turning::Stopped) | SpindleCommand::Orient { .. } => {
+                spindle.turning[number] = Turning::Stopped
+            }
+            SpindleCommand::Turn(turning) => {
+                (spindle.turning[number], spindle.is_excused) = (turning, false);
+                self.finish();
+            }
+            // A laser's programs set S0 between their cuts.
+            SpindleCommand::Speed(
+                SpindleSpeed::Rpm(speed) | SpindleSpeed::Surface { speed, .. },
+            ) => spindle.has_speed[number] |= speed > 0.0,
+            SpindleCommand::WaitForOrient(_) | SpindleCommand::Override(_) => {}
+        }
+    }
+
     fn follow_other(&mut self, core: &Core, execution: &Execution, canon: &Canon) {
+        if let Some((number, command)) = canon.spindle_command() {
+            return self.follow_spindle(number.into(), command);
+        }
         let spindle = &mut self.spindle;
         match canon {
             Canon::Move(step) => self.at = step.end,
@@ -295,23 +327,13 @@ impl Mistakes {
                 spindle.is_excused &= spindle.pending.take().is_none();
                 spindle.has_probed = true;
             }
-            Canon::Spindle(Turning::Stopped) | Canon::Orient { .. } => {
-                spindle.turning = Turning::Stopped
-            }
-            Canon::Spindle(turning) => {
-                (spindle.turning, spindle.is_excused) = (*turning, false);
-                self.finish();
-            }
-            // A laser's programs set S0 between their cuts.
-            Canon::SpindleSpeed(SpindleSpeed::Rpm(speed) | SpindleSpeed::Surface { speed, .. }) => {
-                spindle.has_speed |= *speed > 0.0
-            }
+            Canon::StopOtherSpindles => spindle.turning[1..].fill(Turning::Stopped),
             // The operator may start the spindle in the pause, or an output may switch a laser.
             Canon::Pause { optional: false }
             | Canon::Output {
                 synchronised: true,
                 output: Output::Digital { on: true, .. } | Output::Analog { .. },
-            } => spindle.is_excused |= spindle.turning == Turning::Stopped,
+            } => spindle.is_excused |= spindle.are_all_off(),
             // What the remap has done to the tool's length, the rest of its line may put right.
             Canon::EndToolChange
                 if execution.block().code(Group::ToolLength).is_some_and(|code| code != 490) =>

@@ -5,7 +5,7 @@ use kerf_types::{Axis, FeedMode, GCode, PathMode, Turning};
 
 use super::Core;
 use super::motion::Rate;
-use crate::canon::{Canon, Direction, Switch};
+use crate::canon::{Canon, Direction, SpindleCommand, Switch};
 use crate::fault::{Basis, Outcome, ensure, fault};
 use crate::limits;
 use crate::listing::Note;
@@ -102,17 +102,32 @@ impl Core {
         }
         let name = GCode(code).to_string();
         match code {
-            740 if modal.spindle != Turning::Anticlockwise => {
-                Err(fault("G74 needs the spindle turning anticlockwise", "start it with M4")
-                    .based_on(Basis::Spindle))
-            }
-            840 if modal.spindle != Turning::Clockwise => {
-                Err(fault("G84 needs the spindle turning clockwise", "start it with M3")
-                    .based_on(Basis::Spindle))
-            }
+            740 => self.check_tap(&name, Turning::Anticlockwise),
+            840 => self.check_tap(&name, Turning::Clockwise),
             860..=880 => self.require_turning(&name),
             _ => Ok(()),
         }
+    }
+
+    fn check_tap(&self, code: &str, needed: Turning) -> Outcome {
+        let (modal, (spindle, turning)) = (&self.state.modal, self.motion_spindle());
+        if turning != needed {
+            let (way, hint) = match needed {
+                Turning::Clockwise => ("clockwise", "start it with M3"),
+                _ => ("anticlockwise", "start it with M4"),
+            };
+            let message = format!("{code} needs {} turning {way}", self.spindle_name(spindle));
+            return Err(fault(message, hint).based_on(Basis::Spindle));
+        }
+        let feed = modal.followed.feed;
+        if modal.feed_mode == FeedMode::PerRevolution && feed != spindle {
+            let message =
+                format!("{code} taps with spindle {spindle}, but G95 follows spindle {feed}");
+            return Err(
+                fault(message, "give both the same `$`, or choose G94").based_on(Basis::Feed)
+            );
+        }
+        Ok(())
     }
 
     fn read_cycle_words(&mut self, block: &Block, code: u16, repeated: bool) -> Outcome {
@@ -224,73 +239,73 @@ impl Core {
     }
 
     fn tap(&mut self, hole: &Hole) -> Outcome {
-        let modal = self.state.modal;
-        let reverse = match modal.spindle {
+        let (modal, (spindle, turning)) = (self.state.modal, self.motion_spindle());
+        let reverse = match turning {
             Turning::Clockwise => Turning::Anticlockwise,
             _ => Turning::Clockwise,
         };
         self.enable(Switch::FeedOverride, false);
-        self.enable(Switch::SpindleOverride, false);
+        self.enable_spindle_override(spindle, false);
         self.emit_for_machine(Canon::BeginTapping { feed_override: modal.feed_override });
         self.go_along(hole.bottom, Rate::Programmed)?;
-        self.set_spindle(Turning::Stopped);
-        self.set_spindle(reverse);
+        self.set_spindle(spindle, Turning::Stopped);
+        self.set_spindle(spindle, reverse);
         if self.rules.extensions {
             self.wait(self.state.cycle.dwell.unwrap_or_default());
         }
         self.go_along(hole.clear, Rate::Programmed)?;
-        self.set_spindle(Turning::Stopped);
-        self.set_spindle(modal.spindle);
+        self.set_spindle(spindle, Turning::Stopped);
+        self.set_spindle(spindle, turning);
         self.enable(Switch::FeedOverride, modal.feed_override);
-        self.enable(Switch::SpindleOverride, modal.spindle_override);
+        self.enable_spindle_override(spindle, modal.spindle_modes(spindle).overridable);
         self.announce();
         self.emit_for_machine(Canon::EndTapping);
         Ok(())
     }
 
     fn withdraw_stopped(&mut self, clear: f64, by_hand: bool) -> Outcome {
-        let turning = self.state.modal.spindle;
-        self.set_spindle(Turning::Stopped);
+        let (spindle, turning) = self.motion_spindle();
+        self.set_spindle(spindle, Turning::Stopped);
         if by_hand {
             self.emit(Canon::Pause { optional: false });
             // The next move assumes that the tool is out, so a rapid makes sure of it.
             self.note(|_| Note::instead("COMMENT(\"interpreter: tool withdrawn\")".into()));
         }
         self.go_along(clear, Rate::Rapid)?;
-        self.set_spindle(turning);
+        self.set_spindle(spindle, turning);
         Ok(())
     }
 
     fn back_bore(&mut self, hole: &Hole) -> Outcome {
-        let (turning, [i, j, k]) = (self.state.modal.spindle, self.state.cycle.back_bore);
+        let ((spindle, turning), [i, j, k]) = (self.motion_spindle(), self.state.cycle.back_bore);
         let top = if self.state.modal.incremental { hole.bottom + k } else { k };
         let centre = self.project(&self.state.point);
         let aside = centre + DVec2::new(i, j);
         self.go_across(aside)?;
-        self.stop_oriented(turning);
+        self.stop_oriented(spindle, turning);
         self.go_along(hole.bottom, Rate::Rapid)?;
         self.go_across(centre)?;
-        self.set_spindle(turning);
+        self.set_spindle(spindle, turning);
         self.go_along(top, Rate::Programmed)?;
         self.go_along(hole.bottom, Rate::Programmed)?;
-        self.stop_oriented(turning);
+        self.stop_oriented(spindle, turning);
         self.go_across(aside)?;
         self.go_along(hole.clear, Rate::Rapid)?;
         self.go_across(centre)?;
-        self.set_spindle(turning);
+        self.set_spindle(spindle, turning);
         Ok(())
     }
 
-    fn stop_oriented(&mut self, turning: Turning) {
-        self.set_spindle(Turning::Stopped);
+    fn stop_oriented(&mut self, spindle: u8, turning: Turning) {
+        self.set_spindle(spindle, Turning::Stopped);
         // In this one place, rs274 numbers the directions from 2.
         let (direction, listed) = match turning {
             Turning::Anticlockwise => (Direction::Anticlockwise, 3),
             _ => (Direction::Clockwise, 2),
         };
         let degrees = self.config.orient_offset;
-        self.note(|_| Note::instead(format!("ORIENT_SPINDLE(0, {degrees:.4}, {listed})")));
-        self.emit(Canon::Orient { degrees, direction });
-        self.emit(Canon::WaitForOrient(ORIENT_TIMEOUT));
+        self.note(|_| Note::instead(format!("ORIENT_SPINDLE({spindle}, {degrees:.4}, {listed})")));
+        self.command_spindle(spindle, SpindleCommand::Orient { degrees, direction });
+        self.command_spindle(spindle, SpindleCommand::WaitForOrient(ORIENT_TIMEOUT));
     }
 }

@@ -1,6 +1,6 @@
 //! Feed, plane, units, path and the other simple modes; dwell, coolant and overrides.
 
-use kerf_types::{FeedMode, LengthUnit, PathMode, Plane};
+use kerf_types::{FeedMode, FollowedSpindles, LengthUnit, PathMode, Plane};
 
 use super::Core;
 use crate::canon::{Canon, Switch};
@@ -13,21 +13,24 @@ use crate::syntax::{Block, Word};
 const SUSPECT_DWELL: f64 = 250.0;
 
 impl Core {
-    pub(super) fn set_feed_mode(&mut self, _: &Block, code: u16) -> Outcome {
+    pub(super) fn set_feed_mode(&mut self, block: &Block, code: u16) -> Outcome {
         let (mode, name) = match code {
             930 => (FeedMode::InverseTime, "inverse time"),
             940 => (FeedMode::PerMinute, "units per minute"),
             _ => (FeedMode::PerRevolution, "units per revolution"),
         };
         self.note_mode(&format!("feed mode set to {name}"));
-        self.use_feed_mode(mode);
+        let spindle = if code == 950 { self.single_spindle(block, "G95")? } else { 0 };
+        self.use_feed_mode(mode, spindle);
         Ok(())
     }
 
-    /// Sets the feed mode. The old F means nothing in a new mode, so it is dropped.
-    pub(super) fn use_feed_mode(&mut self, mode: FeedMode) {
+    /// Sets the feed mode, and the spindle that G95 follows. The old F means nothing in a new mode,
+    /// so it is dropped.
+    pub(super) fn use_feed_mode(&mut self, mode: FeedMode, spindle: u8) {
         let per_revolution = u8::from(mode == FeedMode::PerRevolution);
-        self.note_call(format_args!("SET_FEED_MODE(0, {per_revolution})"));
+        self.note_call(format_args!("SET_FEED_MODE({spindle}, {per_revolution})"));
+        self.follow_spindles(FollowedSpindles { feed: spindle, ..self.state.modal.followed });
         let old = std::mem::replace(&mut self.state.modal.feed_mode, mode);
         if old != mode || self.rules.feed_mode_drops_feed {
             self.use_feed(0.0);
@@ -177,14 +180,15 @@ impl Core {
     pub(super) fn override_code(&mut self, block: &Block, code: u16) -> Outcome {
         self.refuse_if_exclusive("lock or free the overrides")?;
         let on = block.get(Word::P) != Some(0.0);
+        let spindles = self.named_spindles(block).unwrap_or(self.all_spindles());
         match code {
             50 => self.enable(Switch::FeedOverride, on),
-            51 => self.enable(Switch::SpindleOverride, on),
+            51 => spindles.for_each(|spindle| self.enable_spindle_override(spindle, on)),
             52 => self.enable(Switch::AdaptiveFeed, on),
             53 => self.enable(Switch::FeedHold, on),
             _ => {
                 self.enable(Switch::FeedOverride, code == 48);
-                self.enable(Switch::SpindleOverride, code == 48);
+                spindles.for_each(|spindle| self.enable_spindle_override(spindle, code == 48));
             }
         }
         Ok(())

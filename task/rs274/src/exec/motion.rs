@@ -59,6 +59,9 @@ impl Core {
         if !matches!(code, 52 | 53) {
             self.check_no_open_nurbs()?;
         }
+        if matches!(code, 330 | 331 | 740 | 760 | 840 | 860 | 870 | 880) {
+            self.choose_motion_spindle(block, code, before == code)?;
+        }
         match code {
             0 | 10 => self.line(block, code),
             20 | 30 => self.arc(block, code),
@@ -105,8 +108,11 @@ impl Core {
                 ensure(block.has(Word::F), "the move has no F word", hint)?;
             }
             FeedMode::PerRevolution => {
-                let hint = "G95 feeds by the spindle's turns: set S first";
-                ensure(modal.speed > 0.0, "the spindle's speed is zero", hint)?;
+                let spindle = modal.followed.feed;
+                if modal.spindle_modes(spindle).speed <= 0.0 {
+                    let message = format!("{}'s speed is zero", self.spindle_name(spindle));
+                    return Err(fault(message, "G95 feeds by the spindle's turns: set S first"));
+                }
             }
             FeedMode::PerMinute => {}
         }

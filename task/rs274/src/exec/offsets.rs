@@ -124,8 +124,10 @@ impl Core {
             let here = self.state.in_machine(&self.state.point);
             self.state.modal.offsets = offsets;
             self.state.point = self.state.in_program(&here);
-            if self.state.modal.surface_speed {
-                self.send_speed();
+            for spindle in self.all_spindles() {
+                if self.state.modal.spindle_modes(spindle).surface_speed {
+                    self.send_speed(spindle);
+                }
             }
         }
         Ok(())

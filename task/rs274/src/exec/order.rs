@@ -230,14 +230,7 @@ impl Core {
         if !modal.feed_override {
             self.enable(Switch::FeedOverride, true);
         }
-        if !modal.spindle_override {
-            self.enable(Switch::SpindleOverride, true);
-        }
-        self.stop_all_spindles();
-        self.use_speed_mode(false, None);
-        if modal.surface_speed {
-            self.send_speed();
-        }
+        self.reset_spindles();
         self.set_coolant(modal.mist.then_some(false), modal.flood.then_some(false));
         let modal = &mut self.state.modal;
         (modal.incremental, modal.feed_mode, modal.motion) =

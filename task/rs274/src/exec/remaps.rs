@@ -49,6 +49,7 @@ impl Core {
             }
             return Err(fault(format!("{code} is used inside its own remap"), REMAPPED));
         };
+        self.check_remapped_spindle(block, code)?;
         self.check_argspec(block, &remap)?;
         if let Some(word) = block.ignored_word().filter(|_| !remap.has_python()) {
             let hint = "its argspec in the INI file lists the words that it takes";
@@ -65,6 +66,17 @@ impl Core {
         }
         self.ending = Some(Ending::Remapped(code));
         Ok(true)
+    }
+
+    /// Refuses a `$` that is meant for a remapped code, because a remap is not told of that word.
+    fn check_remapped_spindle(&self, block: &Block, code: Code) -> Outcome {
+        let is_meant = block.ignores(Word::Spindle)
+            || matches!(code, Code::S | Code::G(_) | Code::M(3..=5 | 19 | 48 | 49 | 51));
+        if is_meant && self.named_spindles(block).is_some_and(|spindles| spindles != (0..1)) {
+            let message = format!("a remapped {code} cannot be given a spindle with `$`");
+            return Err(block.fault(Word::Spindle, message, REMAPPED));
+        }
+        Ok(())
     }
 
     fn check_argspec(&self, block: &Block, remap: &Remap) -> Outcome {
@@ -212,7 +224,7 @@ impl Core {
             }
             Glue::Prepare => self.prepare_tool(self.slot(number(self, "tool") as u32)?),
             Glue::SetTool => self.declare_tool(self.slot(number(self, "tool") as u32)?),
-            Glue::SetSpeed => self.use_speed(number(self, "speed").abs()),
+            Glue::SetSpeed => self.use_speed(0, number(self, "speed").abs()),
             Glue::SetFeed => self.use_feed(number(self, "feed").abs()),
         }
         Ok(())

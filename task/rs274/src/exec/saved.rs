@@ -84,28 +84,42 @@ impl Core {
 
     fn restore_rates(&mut self, saved: &State) {
         let (old, now) = (&saved.modal, self.state);
-        let speed_mode_differs =
-            (old.surface_speed, saved.max_rpm) != (now.modal.surface_speed, now.max_rpm);
-        if speed_mode_differs {
-            self.use_speed_mode(old.surface_speed, saved.max_rpm);
+        let limit = |state: &State, spindle: u8| {
+            let max_rpm = state.surfaces[usize::from(spindle)].max_rpm;
+            (state.modal.spindle_modes(spindle).surface_speed, max_rpm)
+        };
+        let speed_mode_differs = |spindle: u8| limit(saved, spindle) != limit(&now, spindle);
+        for spindle in self.all_spindles().filter(|&spindle| speed_mode_differs(spindle)) {
+            let (surface, max_rpm) = limit(saved, spindle);
+            self.use_speed_mode(spindle, surface, max_rpm);
         }
-        if old.feed_mode != now.modal.feed_mode {
-            self.use_feed_mode(old.feed_mode);
+        if (old.feed_mode, old.followed.feed) != (now.modal.feed_mode, now.modal.followed.feed) {
+            self.use_feed_mode(old.feed_mode, old.followed.feed);
         }
         if old.feed != self.state.modal.feed {
             self.use_feed(old.feed);
         }
-        (self.state.rotary_feed, self.state.surface_unit) = (saved.rotary_feed, saved.surface_unit);
-        let unit_differs = old.surface_speed && saved.surface_unit != now.surface_unit;
-        if speed_mode_differs || unit_differs || old.speed != now.modal.speed {
-            self.use_speed(old.speed);
+        (self.state.rotary_feed, self.state.surfaces) = (saved.rotary_feed, saved.surfaces);
+        for spindle in self.all_spindles() {
+            let (modes, index) = (old.spindle_modes(spindle), usize::from(spindle));
+            let unit_differs =
+                modes.surface_speed && saved.surfaces[index].unit != now.surfaces[index].unit;
+            if speed_mode_differs(spindle)
+                || unit_differs
+                || modes.speed != now.modal.spindle_modes(spindle).speed
+            {
+                self.use_speed(spindle, modes.speed);
+            }
         }
     }
 
     fn restore_switches(&mut self, old: &Modal) {
         let now = self.state.modal;
-        if old.spindle != now.spindle {
-            self.set_spindle(old.spindle);
+        for spindle in self.all_spindles() {
+            let turning = old.spindle_modes(spindle).turning;
+            if turning != now.spindle_modes(spindle).turning {
+                self.set_spindle(spindle, turning);
+            }
         }
         let changed = |old: bool, now: bool| (old != now).then_some(old);
         self.set_coolant(changed(old.mist, now.mist), changed(old.flood, now.flood));
@@ -117,6 +131,12 @@ impl Core {
         ] {
             if let Some(on) = change {
                 self.enable(switch, on);
+            }
+        }
+        for spindle in self.all_spindles().skip(1) {
+            let on = old.spindle_modes(spindle).overridable;
+            if on != now.spindle_modes(spindle).overridable {
+                self.enable_spindle_override(spindle, on);
             }
         }
     }

@@ -15,7 +15,9 @@ pub use notes::Note;
 use notes::{Kind, Shown};
 use printer::Printer;
 
-use crate::canon::{Answer, Canon, Command, Log, Output, Question, SpindleSpeed, Switch};
+use crate::canon::{
+    Answer, Canon, Command, Log, Output, Question, SpindleCommand, SpindleSpeed, Switch,
+};
 use crate::exec::Role;
 use crate::guest::{GuestAction, GuestRequest, GuestView};
 use crate::interpreter::{Interpreter, Step};
@@ -259,6 +261,9 @@ impl Listing {
     }
 
     fn show(&mut self, canon: &Canon) {
+        if let Some((spindle, command)) = canon.spindle_command() {
+            return self.show_spindle(spindle, command);
+        }
         let on_off = |on: bool, yes, no| if on { yes } else { no };
         let call = match canon {
             Canon::Probe { step, .. } => return self.show_probe(step),
@@ -267,20 +272,7 @@ impl Listing {
                 self.printer.begin("RIGID_TAP(");
                 return self.printer.end_with(&self.in_program(&step.end).xyz());
             }
-            Canon::SpindleSpeed(SpindleSpeed::Rpm(rpm)) => {
-                self.printer.begin("SET_SPINDLE_SPEED(0, ");
-                return self.printer.end_with(&[*rpm]);
-            }
             Canon::Dwell(seconds) => &format!("DWELL({seconds:.4})"),
-            Canon::Spindle(Turning::Stopped) => "STOP_SPINDLE_TURNING(0)",
-            Canon::Spindle(Turning::Clockwise) => "START_SPINDLE_CLOCKWISE(0)",
-            Canon::Spindle(Turning::Anticlockwise) => "START_SPINDLE_COUNTERCLOCKWISE(0)",
-            Canon::Orient { degrees, direction } => {
-                &format!("ORIENT_SPINDLE(0, {degrees:.4}, {})", *direction as u8)
-            }
-            Canon::WaitForOrient(seconds) => {
-                &format!("SPINDLE.0.WAIT_ORIENT_COMPLETE({seconds:.4})")
-            }
             Canon::Mist(on) => on_off(*on, "MIST_ON()", "MIST_OFF()"),
             Canon::Flood(on) => on_off(*on, "FLOOD_ON()", "FLOOD_OFF()"),
             Canon::Enable(switch, on) => {
@@ -311,6 +303,33 @@ impl Listing {
         if !call.is_empty() {
             self.call(call);
         }
+    }
+
+    fn show_spindle(&mut self, spindle: u8, command: SpindleCommand) {
+        let call = match command {
+            SpindleCommand::Speed(SpindleSpeed::Rpm(rpm)) => {
+                self.printer.begin(&format!("SET_SPINDLE_SPEED({spindle}, "));
+                return self.printer.end_with(&[rpm]);
+            }
+            // A note has shown the S word as it was written.
+            SpindleCommand::Speed(SpindleSpeed::Surface { .. }) => return,
+            SpindleCommand::Turn(Turning::Stopped) => format!("STOP_SPINDLE_TURNING({spindle})"),
+            SpindleCommand::Turn(Turning::Clockwise) => {
+                format!("START_SPINDLE_CLOCKWISE({spindle})")
+            }
+            SpindleCommand::Turn(Turning::Anticlockwise) => {
+                format!("START_SPINDLE_COUNTERCLOCKWISE({spindle})")
+            }
+            SpindleCommand::Orient { degrees, direction } => {
+                format!("ORIENT_SPINDLE({spindle}, {degrees:.4}, {})", direction as u8)
+            }
+            SpindleCommand::WaitForOrient(seconds) => {
+                format!("SPINDLE.{spindle}.WAIT_ORIENT_COMPLETE({seconds:.4})")
+            }
+            SpindleCommand::Override(true) => format!("ENABLE_SPEED_OVERRIDE({spindle})"),
+            SpindleCommand::Override(false) => format!("DISABLE_SPEED_OVERRIDE({spindle})"),
+        };
+        self.call(&call);
     }
 
     fn show_probe(&mut self, step: &Move) {

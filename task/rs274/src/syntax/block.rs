@@ -105,6 +105,11 @@ impl Block {
         first_of(self.ignored)
     }
 
+    /// Whether the line has this word, and no built-in code on it uses it.
+    pub fn ignores(&self, word: Word) -> bool {
+        self.ignored & word.bit() != 0
+    }
+
     /// Takes the code of this group off the line, and with the motion group, the move.
     pub fn remove_code(&mut self, group: Group) {
         self.groups &= !(1 << group as u32);

@@ -155,6 +155,13 @@ impl Describer {
             }
             Canon::Orient { degrees, .. } => format!("orient {degrees}"),
             Canon::WaitForOrient(seconds) => format!("await orient {seconds}"),
+            Canon::OtherSpindle { spindle, command } => {
+                format!("{} ${spindle}", self.describe(&Canon::for_spindle(0, *command))?)
+            }
+            Canon::StopOtherSpindles => "stop the others".into(),
+            Canon::FollowSpindles(followed) => {
+                format!("feed by ${}, motion by ${}", followed.feed, followed.motion)
+            }
             Canon::Mist(state) => format!("mist {}", on(state)),
             Canon::Flood(state) => format!("flood {}", on(state)),
             Canon::Enable(switch, state) => format!("{switch:?} {}", on(state)),

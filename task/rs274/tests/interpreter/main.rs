@@ -12,4 +12,5 @@ mod manual;
 mod properties;
 mod refusals;
 mod remaps;
+mod spindles;
 mod unknowns;

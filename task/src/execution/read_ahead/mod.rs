@@ -86,7 +86,8 @@ impl Action {
             Action::Synchronised(_)
                 | Action::Local(_)
                 | Action::QueueBuster(
-                    QueueBuster::Motion(ProgramStep::Settle) | QueueBuster::AwaitInstructions
+                    QueueBuster::Motion(ProgramStep::Settle | ProgramStep::FollowSpindle { .. })
+                        | QueueBuster::AwaitInstructions
                 )
         )
     }
@@ -121,8 +122,8 @@ pub(super) struct ReadAhead {
 
 impl ReadAhead {
     pub fn new(machine: &Machine, motion: &MotionStatus, modal: &Modal, block: u64) -> ReadAhead {
-        let spindle = motion.spindles.first().copied().unwrap_or_default();
-        let initial = Modal { spindle: spindle.setting.turning, ..*modal };
+        let (spindles, mut initial) = (&motion.spindles, *modal);
+        initial.set_turnings(spindles.iter().map(|spindle| spindle.setting.turning));
         let mut read_ahead = ReadAhead {
             actions: VecDeque::new(),
             is_blocked: false,
@@ -133,25 +134,29 @@ impl ReadAhead {
             source: Source { block, ..Source::default() },
             sequence: Sequence::default(),
             last_id: 0,
-            commanded: CommandedState::new(motion.position, initial, spindle.setting.speed),
+            commanded: CommandedState::new(motion.position, initial, spindles),
             controls: translate::controls(modal),
             outputs: Vec::new(),
             tool_unknown: false,
             python: PythonCall::default(),
             constraints: Constraints::new(machine, motion),
             waits: Waits {
-                for_speed: !spindle.at_speed,
-                for_standstill: spindle.coasting || initial.spindle != Turning::Stopped,
+                for_speed: spindles.iter().any(|spindle| !spindle.at_speed),
+                for_standstill: std::array::from_fn(|number| {
+                    spindles
+                        .get(number)
+                        .is_some_and(|own| own.coasting || own.setting.turning != Turning::Stopped)
+                }),
                 ..Waits::default()
             },
         };
         // A stop may have rolled the interpreter back to before MOTION was last told these.
         read_ahead.set_tool_offset(modal.offsets.tool);
         read_ahead.synchronise(SyncedCommand::Units(modal.units));
-        read_ahead.synchronise(SyncedCommand::SpindleOverride {
-            spindle: 0,
-            enabled: modal.spindle_override,
-        });
+        for spindle in 0..machine.spindles.len() as u8 {
+            let enabled = modal.spindle_modes(spindle).overridable;
+            read_ahead.synchronise(SyncedCommand::SpindleOverride { spindle, enabled });
+        }
         read_ahead
     }
 

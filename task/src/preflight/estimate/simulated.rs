@@ -8,7 +8,7 @@ use kerf_nml::messages::{
     Answer, Command, IoCommand, MotionCommand, MotionStatus, Movement, Overrides, PathItem,
     PathMove, ProgramStep, QueueStatus, SpindleSetting, SpindleSpeed, SyncedCommand,
 };
-use kerf_types::{Axis, Feed, Pose, Turning};
+use kerf_types::{Axis, Feed, MAX_SPINDLES, Pose, Turning};
 
 use super::LONGEST_JOB;
 use super::helix::{self, LastTurns};
@@ -33,7 +33,7 @@ const QUEUE_SIZE: usize = 512;
 /// What the planner has been given, and the machine has not passed.
 enum Planned {
     Move { id: u64, scaled_by: ScaledBy, cuts: bool, end_x: f64 },
-    Speed(SpindleSpeed),
+    Speed(u8, SpindleSpeed),
 }
 
 pub(super) struct SimulatedMachine<'a> {
@@ -53,7 +53,10 @@ pub(super) struct SimulatedMachine<'a> {
     sequence_number: u64,
     /// When the machine last moved.
     moved: f64,
-    spindle: SpindleSetting,
+    /// By spindle number. Only the first takes time to change its speed.
+    spindles: [SpindleSetting; MAX_SPINDLES],
+    /// The spindle that G95 moves, threads and taps follow.
+    followed: u8,
     /// The rpm that the model was last told.
     rpm: f64,
     /// When the spindle was last switched off, until its stop has been waited for.
@@ -125,7 +128,10 @@ impl<'a> SimulatedMachine<'a> {
             command: None,
             sequence_number: 0,
             moved: 0.0,
-            spindle: snapshot.motion.spindles.first().copied().unwrap_or_default().setting,
+            spindles: std::array::from_fn(|number| {
+                snapshot.motion.spindles.get(number).copied().unwrap_or_default().setting
+            }),
+            followed: 0,
             rpm: 0.0,
             stopped: None,
             tool: snapshot.interpreter.modal().tool,
@@ -179,8 +185,8 @@ impl<'a> SimulatedMachine<'a> {
                 }
                 PathItem::Move(_) if !self.model.has_room() => break,
                 PathItem::Move(path) => self.plan(&path)?,
-                PathItem::Cue(SyncedCommand::SpindleSpeed { speed, .. }) => {
-                    self.planned.push_back(Planned::Speed(speed));
+                PathItem::Cue(SyncedCommand::SpindleSpeed { spindle, speed }) => {
+                    self.planned.push_back(Planned::Speed(spindle, speed));
                     self.pass(0);
                 }
                 PathItem::Cue(_) => {}
@@ -253,8 +259,8 @@ impl<'a> SimulatedMachine<'a> {
         while let Some(passed) = self.planned.pop_front_if(is_passed) {
             match passed {
                 Planned::Move { id, .. } => self.status.place.finished = id,
-                Planned::Speed(speed) => {
-                    self.spindle.speed = speed;
+                Planned::Speed(spindle, speed) => {
+                    self.spindles[usize::from(spindle)].speed = speed;
                     self.update_spindle(self.status.position[Axis::X]);
                 }
             }
@@ -266,7 +272,8 @@ impl<'a> SimulatedMachine<'a> {
         let Some(&Planned::Move { id, scaled_by, cuts, end_x }) = self.planned.front() else {
             return Some(());
         };
-        let follows_radius = matches!(self.spindle.speed, SpindleSpeed::Surface { .. });
+        let follows_radius =
+            self.spindles.iter().any(|own| matches!(own.speed, SpindleSpeed::Surface { .. }));
         if follows_radius && !cuts {
             self.update_spindle(end_x);
         }
@@ -325,13 +332,17 @@ impl<'a> SimulatedMachine<'a> {
                 self.status.place.finished = path.id;
                 0.0
             }
-            ProgramStep::Spindle { spindle: 0, setting } => {
-                self.spindle = setting;
+            ProgramStep::Spindle { spindle, setting } => {
+                self.spindles[usize::from(spindle)] = setting;
                 self.update_spindle(x);
                 0.0
             }
-            ProgramStep::Orient { .. } => {
-                self.spindle.turning = Turning::Stopped;
+            ProgramStep::FollowSpindle { spindle } => {
+                self.followed = spindle;
+                0.0
+            }
+            ProgramStep::Orient { spindle, .. } => {
+                self.spindles[usize::from(spindle)].turning = Turning::Stopped;
                 self.update_spindle(x);
                 0.0
             }
@@ -382,12 +393,18 @@ impl<'a> SimulatedMachine<'a> {
         self.status.spindles.first().is_some_and(|spindle| spindle.reports_speed)
     }
 
+    /// The rpm of the spindle that moves follow.
     fn rpm_at(&self, x: f64) -> f64 {
-        translate::rpm(self.machine, self.spindle, x, self.timeline.overrides.spindle)
+        self.rpm_of(self.followed, x)
+    }
+
+    fn rpm_of(&self, spindle: u8, x: f64) -> f64 {
+        let setting = self.spindles[usize::from(spindle)];
+        translate::rpm(self.machine, spindle, setting, x, self.timeline.overrides.spindle)
     }
 
     fn update_spindle(&mut self, x: f64) {
-        let rpm = self.rpm_at(x);
+        let rpm = self.rpm_of(0, x);
         if std::mem::replace(&mut self.rpm, rpm) == rpm {
             return;
         }
