@@ -99,9 +99,10 @@ fn a_damaged_tool_table_is_refused_or_survives_saving() {
 
 #[test]
 fn a_damaged_component_is_refused_or_gives_pins() {
-    let arrays = b"component setter;\npin in bit in-##[8 : personality & 7] = 1 if (personality >> 3) == 0 r\"\"\"a\"\"\";\nvariable int *a[2] = 0;\n;;\n";
-    let samples = [machine_files("comp"), vec![arrays.to_vec()]].concat();
-    for_each_seed(SEEDS, |seed| fuzz(seed, kerf_fuzz::comp, &samples, 0));
+    const ARRAYS: &[u8] = b"component setter;\npin in bit in-##[8 : personality & 7] = 1 if (personality >> 3) == 0 r\"\"\"a\"\"\";\nvariable int *a[2] = 0;\n;;\n";
+    for_each_seed(SEEDS, |seed| {
+        fuzz(seed, kerf_fuzz::comp, &[machine_files("comp"), vec![ARRAYS.to_vec()]].concat(), 0)
+    });
 }
 
 #[test]
