@@ -47,6 +47,7 @@ mod remote;
 mod resuming;
 mod routines;
 mod samples;
+mod several_spindles;
 mod shop;
 mod slips;
 mod soundness;
