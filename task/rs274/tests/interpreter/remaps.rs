@@ -33,7 +33,7 @@ fn a_remap_acts_in_its_place_on_the_line_and_may_use_the_code_itself() {
         ("M150 argspec=@P", "G4 P#1", "M150 P2", "G4 P2"),
         (&with_glue("T", "prepare"), "G4 P#<tool>", "T1 M6", "G4 P1 / T1 M6"),
         (&with_glue("M61", "settool"), "G4 P#<tool>", "M61 Q1 G0 X2", "G4 P1 / M61 Q1 / G0 X2"),
-        (&with_glue("S", "setspeed"), "#<speed> = [#<speed> / 2]", "S80 M3", "S40 M3"),
+        (&with_glue("S", "setspeed"), "#<speed> = [#<speed>/2]", "S80 M3", "S40 M3"),
         (
             &with_glue("F", "setfeed"),
             "F[#<feed> * 2] / #<feed> = #<_feed>",
