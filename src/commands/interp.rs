@@ -112,6 +112,10 @@ fn interpret(args: &Args) -> anyhow::Result<bool> {
         None => printer.print_typed(&mut interpreter)?,
     }
     printer.listing.finish();
+    // Without an INI file, rs274 prints its last line twice.
+    if ini.is_none() {
+        printer.listing.finish();
+    }
     printer.flush()?;
     if let Some(path) = &args.parameters {
         interpreter.parameters().save(path)?;

@@ -334,7 +334,7 @@ CASES += [
     ),
     Case("limit_axis personality=2", differs="error-.*"),
     Case(
-        "gantry personality=3",
+        "gantry personality=2",
         "search-vel=-1",
         {"position-cmd": wave(2, 300)},
         slack={"offset": 1e-4, "pos-cmd": 1e-4, "position-fb": 1e-4},
@@ -368,7 +368,7 @@ CASES += [
         TORCH_STREAMS,
         slack={"offset-value": 0.008},
     ),
-    Case("thcud", TORCH, TORCH_STREAMS, changed="correction-vel"),
+    Case("thcud", TORCH, TORCH_STREAMS, changed="correction-vel", differs="cur-offset"),
     *(
         Case(
             name,

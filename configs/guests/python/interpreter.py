@@ -112,7 +112,7 @@ _ATTRIBUTES: dict[str, Callable[[], Any]] = {
     "cutter_comp_side": lambda: {400: 0, 410: LEFT, 411: LEFT}.get(_whole("_ccomp")(), RIGHT),
     "origin_index": lambda: round(_state.numbered(5220)),
     "rotation_xy": lambda: _state.numbered(_origin(9)),
-    "speed": lambda: [_state.named("_rpm"), *[0.0] * 7],
+    "speed": lambda: [_state.named("_rpm"), *_turns.view["other_speeds"]],
     "spindle_turning": lambda: [_turning(), *[1] * 7],
     "spindle_mode": lambda: [_whole("_spindle_css_mode")(), *[0] * 7],
     "active_g_codes": _active_g_codes,

@@ -4,7 +4,8 @@ import pytest
 
 import kerf
 
-FAST = kerf.Probing(search_speed=20, measure_speed=2)
+# The simulated probe is seen up to two servo cycles late, which is 0.002 mm at this speed.
+FAST = kerf.Probing(search_speed=20, measure_speed=1)
 
 
 @pytest.fixture

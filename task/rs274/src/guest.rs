@@ -83,6 +83,8 @@ pub struct GuestView {
     pub(crate) named: BTreeMap<String, f64>,
     /// The tool table in machine units, with each tool's index.
     pub(crate) tools: Vec<(u32, Tool)>,
+    /// S for each spindle after the first.
+    pub(crate) other_speeds: Vec<f64>,
     pub(crate) random_changer: bool,
     /// Which of the nine axes the machine has.
     pub(crate) axes: [bool; 9],

@@ -75,6 +75,7 @@ impl Core {
             numbered: numbered.filter(|(_, value)| *value != 0.0).collect(),
             named: predefined.chain(named).collect(),
             tools: tools.collect(),
+            other_speeds: self.state.modal.other_spindles.iter().map(|own| own.speed).collect(),
             random_changer: self.config.tool_change.random,
             axes: self.config.axes,
             file: file.to_owned(),

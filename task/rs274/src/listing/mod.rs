@@ -87,10 +87,9 @@ impl Listing {
         self.python = Some(Box::new(python));
     }
 
-    /// Adds the two lines with which rs274 ends.
+    /// Adds the line with which rs274 ends.
     pub fn finish(&mut self) {
         self.printer.label = None;
-        self.call("ON_RESET()");
         self.call("ON_RESET()");
     }
 

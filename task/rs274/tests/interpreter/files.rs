@@ -165,7 +165,10 @@ fn the_ini_file_sets_the_interpreter_up() {
          [EMCIO]\nTOOL_CHANGE_POSITION = 1 0 2\nTOOL_CHANGE_QUILL_UP = 1\n[Setup]\nXPos = 1.5",
     )
     .unwrap();
-    assert_eq!(config.subroutine_folders, ["/mill/parts", "/mill/a", "/b", "/mill/"].map(Path::new));
+    assert_eq!(
+        config.subroutine_folders,
+        ["/mill/parts", "/mill/a", "/b", "/mill/"].map(Path::new)
+    );
     assert_eq!((config.units.length, config.dialect), (LengthUnit::Inch, Dialect::LinuxCnc));
     assert!(config.wrapped[Axis::C.index()] && !config.axes[Axis::Y.index()]);
     assert_eq!(
