@@ -251,6 +251,16 @@ fn a_tcl_file_has_the_ini_and_its_arguments_and_a_check_lets_it_touch_nothing() 
 }
 
 #[test]
+fn scripts_find_the_columns_of_show_where_linuxcnc_has_them() {
+    let files = Files::new("X");
+    files.write("row.sh", "halcmd show pin not.0.out | awk 'NR == 3 { print $2, $4, $7 }'\n");
+    let tcl = "loadrt threads name1=t period1=1000000\nloadrt not\nnet s not.0.out\nloadusr -w sh row.sh\n\
+               puts [lrange [lindex [split [hal show thread] \\n] 2] 0 2]\n";
+    files.write("run.tcl", tcl);
+    assert_eq!(run(&files, &["halrun", "run.tcl"]), (true, "bit FALSE s\n1000000 YES t\n".into()));
+}
+
+#[test]
 fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
     let files = files().ini("[RS274NGC]\nREMAP = M400 modalgroup=77 ngc=a").hal(
         "loadrt hal_ppmc\naddf ppmc.0.read servo-thread\nnet stop ppmc.0.din.00.in\nloadrt nott\nloadusr -Wn vfd gs2_vfd

@@ -51,7 +51,12 @@ fn carry_out(connection: u64, line: &str, shell: &mut Shell, halcmd: Halcmd) -> 
             hal.stream(channel, &words.join(" ").split(';').collect::<Vec<_>>())?.to_string()
         }
         ["sample", channel, count] => hal.sample(channel, count.parse().map_err(|_| unknown())?)?,
-        ["halcmd", ..] => halcmd(shell, &line["halcmd".len()..])?,
+        ["halcmd", ..] => {
+            let before = std::mem::replace(&mut shell.serves_script, true);
+            let printed = halcmd(shell, &line["halcmd".len()..]);
+            shell.serves_script = before;
+            printed?
+        }
         _ => return Err(unknown()),
     };
     Ok(Reply::Text(text))

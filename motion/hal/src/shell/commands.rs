@@ -74,7 +74,7 @@ pub static COMMANDS: &[Command] = &[
     command("delf", "FUNCTION THREAD", "Take it out", 2..=2, WIRES, |shell, words, _| no_output(shell.hal.remove_from_thread(&words[0], &words[1]))),
     command("start", "", "Start the threads", 0..=0, TUNES, |shell, _, _| set_started(shell, true)),
     command("stop", "", "Stop the threads", 0..=0, TUNES, |shell, _, _| set_started(shell, false)),
-    command("show", "[comp|pin|param|sig|funct|thread|alias|all] [PATTERN…]", "Print a table", 0..=MANY, READS, |shell, words, _| show::tables(&shell.hal, words)),
+    command("show", "[comp|pin|param|sig|funct|thread|alias|all] [PATTERN…]", "Print a table", 0..=MANY, READS, |shell, words, _| show::tables(shell, words)),
     command("list", "comp|pin|param|sig|funct|thread [-tTYPE] [PATTERN…]", "Print names", 1..=MANY, READS, |shell, words, _| show::list(&shell.hal, words)),
     command("save", "[all|allu|comp|alias|sig|sigu|link|net|netl|param|thread]", "Print the commands that rebuild this HAL", 0..=1, READS,
         |shell, words, _| save::script(&shell.hal, words.first().map_or("all", String::as_str))),

@@ -59,6 +59,8 @@ if {$is_safe} {
     interp alias $owner file {} look
     interp alias $owner pwd {} pwd
     interp alias $owner puts {} print
+    auto_load parray
+    interp eval $owner [list proc parray {a {pattern *}} [info body parray]]
     interp eval $owner [list array set ::env [array get ::env]]
 } else {
     interp alias $owner ::kerf_print {} print

@@ -152,6 +152,8 @@ pub struct Shell {
     pub pass: Pass,
     /// The HAL that the commands act on.
     pub hal: Hal,
+    /// The commands come from an owner's script, so `show` has the columns of LinuxCNC's `halcmd`.
+    pub serves_script: bool,
     ini: Option<Ini>,
     lock: Lock,
     depth: usize,

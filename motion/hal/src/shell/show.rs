@@ -20,19 +20,43 @@ pub(super) fn value(hal: &Hal, kind: Kind, slot: u32) -> String {
     kind.format_stored(hal.store.get(slot))
 }
 
-pub(super) fn tables(hal: &Hal, words: &[String]) -> Result<String> {
+pub(super) fn tables(shell: &Shell, words: &[String]) -> Result<String> {
+    let hal = &shell.hal;
     let (topics, patterns) = match words.split_first() {
         Some((word, patterns)) if word != "all" => (vec![topic(word)?], patterns),
         _ => (TOPICS.to_vec(), words.get(1..).unwrap_or_default()),
     };
     let mut text = String::new();
     for topic in topics {
-        let (heading, rows) = table(hal, topic);
+        let (mut heading, mut rows) = table(hal, topic);
+        if shell.serves_script {
+            heading = add_halcmd_columns(hal, topic, &mut rows).unwrap_or(heading);
+        }
         text += heading;
         text.extend(filtered(rows, patterns)?.into_iter().map(|row| format!("\n{}", row.text)));
         text += "\n\n";
     }
     Ok(text)
+}
+
+/// Scripts pick values out by their columns, so they get LinuxCNC's: the owner of a pin, and whether
+/// a thread may use floats. Returns the heading, if that changes.
+fn add_halcmd_columns(hal: &Hal, topic: &str, rows: &mut [Row]) -> Option<&'static str> {
+    let heading = match topic {
+        "pin" => "Component Pins:\nOwner  Type   Dir           Value  Name",
+        "param" => "Parameters:\nOwner  Type   Dir           Value  Name",
+        "thread" => "Realtime Threads:\n Period ns  FP   Name",
+        _ => return None,
+    };
+    for row in rows {
+        row.text = match hal.find_pin(&row.name).filter(|_| topic != "thread") {
+            Some((_, pin)) => format!("{:5}  {}", pin.owner, row.text),
+            None => {
+                row.text.replacen(&format!("  {}", row.name), &format!("  YES  {}", row.name), 1)
+            }
+        };
+    }
+    Some(heading)
 }
 
 pub(super) fn list(hal: &Hal, words: &[String]) -> Result<String> {

@@ -46,7 +46,10 @@ impl Shell {
                 problem
             }
         };
-        self.converse(&path, arguments, host).map_err(cannot)?
+        let before = std::mem::replace(&mut self.serves_script, true);
+        let result = self.converse(&path, arguments, host);
+        self.serves_script = before;
+        result.map_err(cannot)?
     }
 
     fn converse(
@@ -95,13 +98,13 @@ impl Shell {
                         Ok(text)
                             if matches!(
                                 words.first().map(String::as_str),
-                                Some("show" | "print" | "loadusr")
+                                Some("print" | "loadusr")
                             ) =>
                         {
                             printed += &text;
                             message(["ok", ""])
                         }
-                        Ok(text) => message(["ok", text.trim()]),
+                        Ok(text) => message(["ok", text.strip_suffix('\n').unwrap_or(&text)]),
                         Err(error) => message(["error", &refusal.insert(error).message]),
                     };
                     input.write_all(reply.as_bytes())?;
