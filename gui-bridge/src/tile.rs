@@ -110,7 +110,8 @@ fn alarms(overview: &Overview) -> Vec<String> {
         alarms.push("it is not known which tool is in the spindle".to_owned());
     }
     if let Some(job) = overview.recovery.as_ref().filter(|_| overview.fault.is_none()) {
-        alarms.push(format!("the job stopped at line {}: {}", job.line, job.cause));
+        let file = job.subroutine.as_ref().map_or(String::new(), |file| format!(" of {file}"));
+        alarms.push(format!("the job stopped at line {}{file}: {}", job.line, job.cause));
     }
     alarms
 }

@@ -141,10 +141,11 @@ fn describe(overview: &Overview) -> Result<String, std::fmt::Error> {
     if let Some(source) = &overview.program.paused_by {
         row("paused", source.clone())?;
     }
-    if let Some(Recovery { program, line, changed, .. }) = &overview.recovery {
+    if let Some(Recovery { program, line, subroutine, changed, .. }) = &overview.recovery {
         let advice =
             if *changed { "the file has changed since" } else { "`kerf ctl recover` goes on" };
-        row("recovery", format!("{program} stopped at line {line}; {advice}"))?;
+        let file = subroutine.as_ref().map_or(String::new(), |file| format!(" of {file}"));
+        row("recovery", format!("{program} stopped at line {line}{file}; {advice}"))?;
     }
     if let Some(modes) = &overview.modes {
         row(

@@ -97,7 +97,14 @@ impl Task {
         let mut interpreter = tooling.interpreter.preview();
         interpreter.set_position(motion.position);
         let (machine, simulator) = (machine.clone(), simulator.clone());
-        let snapshot = Snapshot { machine, interpreter, motion, simulator, revision: 0 };
+        let snapshot = Snapshot {
+            machine,
+            interpreter,
+            motion,
+            simulator,
+            revision: 0,
+            is_change_unfinished: false,
+        };
         let source = NamedProgram::new(file.display().to_string(), file.to_owned());
         preflight::inspect(&snapshot, source, scratch, wants_time, on_progress)
     }

@@ -58,7 +58,8 @@ def soak(kerf: Kerf, seconds: float) -> bool:
             if now > WARM_UP * seconds:
                 for process in processes:
                     samples[process].append(own_kib(process))
-            print(f"\r{now:.0f} s: {visits} visits, {jobs} jobs", end="", flush=True)
+            most = max((max(sizes) - sizes[0] for sizes in samples.values() if sizes), default=0)
+            print(f"\r{now:.0f} s: {visits} visits, {jobs} jobs, +{most} KiB", end="", flush=True)
             time.sleep(1)
         print()
         met = family(up) == processes

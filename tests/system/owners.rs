@@ -2,6 +2,7 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
+use std::process::Stdio;
 
 use kerf_configs::samples::Sample;
 use nix::sys::signal::Signal;
@@ -207,6 +208,25 @@ fn a_crash_in_a_component_is_motions_death_and_names_it() {
             .to_string()
             .contains("crash in the component mixer")
     });
+}
+
+#[test]
+fn a_function_that_never_returns_ends_the_process_and_is_named() {
+    let files = Files::new("X");
+    files.write(
+        "stuck.comp",
+        "component stuck;\nfunction _;\ninclude <unistd.h>;\n;;\nfor (;;) pause();\n",
+    );
+    files.write(
+        "run.hal",
+        "loadrt threads name1=t period1=1000000\nloadrt stuck\naddf stuck.0 t\nstart\n",
+    );
+    let mut halrun = kerf(&files.folder.path().join("home"));
+    halrun.args(["halrun", "-I", "run.hal"]).current_dir(&files.folder);
+    let mut child = halrun.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let _open = child.stdin.take();
+    eventually(|| child.try_wait().unwrap().is_some());
+    assert_has(&text(&child.wait_with_output().unwrap()), "an endless loop in the component stuck");
 }
 
 #[test]

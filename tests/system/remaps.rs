@@ -145,6 +145,43 @@ fn a_job_that_has_stopped_inside_the_change_makes_the_whole_change_again() {
 }
 
 #[test]
+fn nothing_cuts_with_a_tool_whose_change_was_stopped_before_it_was_measured() {
+    for restarts in [false, true] {
+        let mut shop = machine("");
+        let guard =
+            "sub\no1 if [#<tool_in_spindle> EQ #<selected_tool>]\no<change> return [1]\no1 endif\n";
+        shop.files.write("change.ngc", &CHANGE.replacen("sub\n", guard, 1));
+        shop.start(JOB);
+        shop.until(|shop| shop.get("iocontrol.0.tool-number") == 4.0 && shop.motor(2) < -30.0);
+        shop.ok(C::Abort);
+        if restarts {
+            shop.pass(1.0);
+            shop.restart(Role::Task);
+            shop.ok(C::DeclareTool { number: 4 });
+            shop.load(JOB).unwrap();
+        }
+        assert_has(
+            &shop.prepare(from_line(11, 1)).unwrap_err().message,
+            "may not have been measured",
+        );
+        let approach = shop.prepare(Route::Recovery).unwrap();
+        shop.ok(C::Confirm { approach: approach.number });
+        assert_has(&shop.finish().problem.unwrap().message, "may not have been measured");
+        assert!(shop.xyz()[1] == 0.0 && shop.xyz()[2] > 0.0);
+        shop.start("S100 M3\nM2\n");
+        assert_has(&shop.finish().problem.unwrap().message, "may not have been measured");
+
+        shop.ok(C::DeclareTool { number: 0 });
+        shop.mdi("G53 G0 Z0");
+        shop.mdi("T4 M6");
+        shop.load(JOB).unwrap();
+        let approach = shop.prepare(from_line(11, 1)).unwrap();
+        go_on(&mut shop, &approach);
+        assert_ended_with(&shop, 20.0);
+    }
+}
+
+#[test]
 fn a_recovery_uses_the_length_of_a_tool_that_has_been_measured_again() {
     let mut shop = machine("");
     shop.start(JOB);

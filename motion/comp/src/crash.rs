@@ -46,6 +46,13 @@ impl Culprit {
         Culprit(format!("MOTION has died of a crash in the component {component}\n"))
     }
 
+    /// Ends the process, because one of the component's functions does not return.
+    pub fn give_up(&self) -> ! {
+        let text = self.0.replace("a crash", "an endless loop");
+        RUNNING.set(Some(text.as_str()));
+        std::process::abort()
+    }
+
     #[inline]
     pub fn blamed_during<T>(&self, work: impl FnOnce() -> T) -> T {
         RUNNING.set(Some(self.0.as_str()));

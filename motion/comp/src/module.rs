@@ -10,6 +10,7 @@ use std::ffi::{CStr, CString, c_char, c_int, c_long, c_void};
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 use kerf_hal::{Arguments, ComponentBuilder, Kind, Result, UntypedPin};
 use kerf_types::Diagnostic;
@@ -21,6 +22,7 @@ use crate::crash::Culprit;
 const NAME_SIZE: usize = 128;
 const MESSAGE_SIZE: usize = 256;
 const MESSAGE_PLACES: usize = 32;
+const HANG_TIME: Duration = Duration::from_secs(2);
 const ERROR_LEVEL: c_int = 1;
 
 #[repr(C)]
@@ -226,6 +228,22 @@ fn add_pin(builder: &mut ComponentBuilder, item: &Item) -> Result<Arc<Cell>> {
     Ok(Arc::new(cell))
 }
 
+/// `edges` counts a function's calls and returns. While it hangs, nothing turns the outputs off, so
+/// the process must end and leave that to the hardware's watchdog and the next MOTION.
+fn watch_for_hang(builder: &mut ComponentBuilder, module: Arc<Module>, edges: Arc<AtomicU64>) {
+    let (mut seen, mut looked, mut stuck) = (0, Instant::now(), Duration::ZERO);
+    builder.notices(move |_| {
+        // After a long gap this thread has stood still too, which says nothing of the function.
+        let waited = std::mem::replace(&mut looked, Instant::now()).elapsed().min(HANG_TIME / 20);
+        let count = edges.load(Relaxed);
+        let is_stuck = std::mem::replace(&mut seen, count) == count && count % 2 == 1;
+        stuck = if is_stuck { stuck + waited } else { Duration::ZERO };
+        if stuck > HANG_TIME {
+            module.culprit.give_up();
+        }
+    });
+}
+
 /// Loads a library that `compile` has made, and adds its pins and functions.
 pub(crate) fn load(
     path: &Path,
@@ -256,13 +274,17 @@ pub(crate) fn load(
         };
         let cells: Vec<Arc<Cell>> = cells.iter().filter(is_seen).cloned().collect();
         let (module, run, argument) = (module.clone(), function.run, function.argument as usize);
+        let edges = Arc::<AtomicU64>::default();
+        watch_for_hang(builder, module.clone(), edges.clone());
         builder.function(&text_of(&function.name), "", move |period| {
+            edges.fetch_add(1, Relaxed);
             cells.iter().for_each(|cell| cell.exchange());
             // SAFETY: the module is loaded, and HAL never runs one function twice at once.
             module
                 .culprit
                 .blamed_during(|| unsafe { run(argument as _, (period * 1e9).round() as c_long) });
             cells.iter().for_each(|cell| _ = cell.push());
+            edges.fetch_add(1, Relaxed);
         });
     }
     builder.notices(move |notices| {

@@ -98,6 +98,7 @@ impl Resources {
             motion: port.peers.motion().cloned().unwrap_or_default(),
             simulator: self.simulator.clone(),
             revision: self.tooling.revision(),
+            is_change_unfinished: self.tooling.is_change_unfinished,
         }
     }
 
@@ -130,7 +131,18 @@ impl Resources {
         start: Start,
     ) -> Result<Executor, Diagnostic> {
         let Tooling { interpreter, block, .. } = &mut self.tooling;
-        Executor::open(&self.machine, port.peers.motion(), interpreter, *block, purpose, start)
+        let mut executor = Executor::open(
+            &self.machine,
+            port.peers.motion(),
+            interpreter,
+            *block,
+            purpose,
+            start,
+        )?;
+        if self.tooling.is_change_unfinished {
+            executor.require_whole_change();
+        }
+        Ok(executor)
     }
 
     /// Ticks an executor, and stops the machine if it fails. A job's `log` gets the machine's
@@ -143,6 +155,10 @@ impl Resources {
     ) -> Option<f64> {
         let (mut link, interpreter) = self.link(port);
         let (progress, entries) = (executor.tick(&mut link, interpreter), executor.take_log());
+        executor
+            .take_unfinished_change()
+            .into_iter()
+            .for_each(|is_so| self.tooling.is_change_unfinished = is_so);
         for entry in &entries {
             if let LogEntry::Probe { contact, .. } = entry {
                 self.latest.probed = contact.as_deref().copied();

@@ -79,6 +79,11 @@ pub(crate) fn spindle_is_external(wired: &Wired, spindle: u8) -> bool {
     wired.has_spindle_feedback(spindle) && !wired.drives_spindle(spindle)
 }
 
+pub(crate) fn change_unfinished() -> Diagnostic {
+    Diagnostic::error("a remapped tool change was not finished, so the tool may not have been measured")
+        .with_hint("make the whole change again, if need be from another tool; or, if its length is right, say which tool it is")
+}
+
 pub(crate) fn tool_unknown() -> Diagnostic {
     Diagnostic::error(
         "a tool change was not finished, so it is not known which tool is in the spindle",

@@ -30,8 +30,8 @@ pub(crate) struct Handover {
     pub block: u64,
     /// What the Python function that is under way there has gone on to do.
     pub python: Vec<GuestAction>,
-    /// It is inside a remapped M6 that has not said yet which tool is in the spindle.
-    pub is_changing_tool: bool,
+    /// Inside a remapped M6: whether that has said yet which tool is in the spindle.
+    pub tool_change: Option<bool>,
 }
 
 /// The G-code for [`Instruction::ChangeTool`].
@@ -62,6 +62,11 @@ impl ReadAhead {
 }
 
 impl<C: Copy> Executor<C> {
+    /// Whether its instructions lead back into the middle of a remapped M6.
+    pub fn returns_into_change(&self) -> bool {
+        matches!(self.read_ahead.instructions.back(), Some(Instruction::Handover(own)) if own.tool_change.is_some())
+    }
+
     /// Whether it follows instructions, and has not handed over to a program.
     pub fn is_approaching(&self) -> bool {
         self.read_ahead.is_instructed
@@ -92,7 +97,7 @@ impl<C: Copy> Executor<C> {
         &mut self,
         link: &mut impl Link<Call = C>,
         interpreter: &mut Interpreter,
-        Handover { interpreter: mut replayed, commands, block, python, is_changing_tool }: Handover,
+        Handover { interpreter: mut replayed, commands, block, python, tool_change }: Handover,
     ) {
         // The replay's tool changes did not happen, so only the idle interpreter knows the pockets.
         let mut table = (**replayed.tools()).clone();
@@ -108,8 +113,9 @@ impl<C: Copy> Executor<C> {
         }
         self.source = Source { block, ..self.source.clone() };
         self.pause.spindles = self.modal.turnings();
-        if is_changing_tool {
-            self.remapped_change = RemappedChange::InDoubt;
+        if let Some(is_told) = tool_change {
+            self.remapped_change =
+                if is_told { RemappedChange::Changed } else { RemappedChange::InDoubt };
         }
         let read_ahead = &mut self.read_ahead;
         read_ahead.python.made = python.into();

@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 
 use kerf_nml::messages::{IoCommand, ProgramStep};
 use kerf_rs274::{Canon, GuestAction, GuestFunction, GuestRequest, Interpreter};
-use kerf_types::Turning;
+use kerf_types::{Diagnostic, Turning};
 
 use super::read_ahead::QueueBuster;
 use super::{Executor, Link};
+use crate::canon::translate;
 use crate::history::LogEntry;
 use crate::host::background::CancellableTask;
 
@@ -28,19 +29,23 @@ pub(super) struct PythonCall {
 /// How far a remapped M6 has got. Only its own code knows what its steps do to the tool.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) enum RemappedChange {
-    /// None is under way, or it has said which tool is in the spindle.
+    /// None is under way.
     #[default]
     Settled,
     /// It has done nothing yet that could have taken a tool out or put one in.
     Begun,
     InDoubt,
+    /// It has said which tool is in the spindle, and may have yet to measure it.
+    Changed,
+    /// It has returned, and nobody has been told yet.
+    Finished,
 }
 
 impl RemappedChange {
     pub fn follow(&mut self, canon: &Canon) {
         match canon {
             Canon::BeginToolChange => *self = RemappedChange::Begun,
-            Canon::EndToolChange => *self = RemappedChange::Settled,
+            Canon::EndToolChange => *self = RemappedChange::Finished,
             _ => {}
         }
     }
@@ -48,12 +53,12 @@ impl RemappedChange {
     /// A drawbar is worked by an output or a script, a nut by the spindle, or either by hand.
     pub fn start(&mut self, queue_buster: &QueueBuster, optional_stop: bool) {
         let may_move_tool = match queue_buster {
-            _ if *self == RemappedChange::Settled => return,
+            _ if !matches!(self, RemappedChange::Begun | RemappedChange::InDoubt) => return,
             // The changer keeps its own account of a change that it does not finish.
-            QueueBuster::Io(IoCommand::ChangeTool(_)) => return *self = RemappedChange::Settled,
+            QueueBuster::Io(IoCommand::ChangeTool(_)) => return *self = RemappedChange::Changed,
             QueueBuster::Io(IoCommand::SetTool { number }) => {
                 return *self =
-                    if *number == 0 { RemappedChange::Begun } else { RemappedChange::Settled };
+                    if *number == 0 { RemappedChange::Begun } else { RemappedChange::Changed };
             }
             QueueBuster::Motion(ProgramStep::Spindle { setting, .. }) => {
                 setting.turning != Turning::Stopped
@@ -68,10 +73,62 @@ impl RemappedChange {
     }
 }
 
+/// After a remapped M6 that was not finished, the tool may not have been measured. Many such
+/// subroutines return at once if the tool is in the spindle already, and that must not count.
+#[derive(Default)]
+pub(super) struct UnfinishedChange {
+    holds_spindle: bool,
+    /// Inside a remapped M6: whether it has probed, or has brought another tool.
+    has_worked: Option<bool>,
+}
+
+impl UnfinishedChange {
+    /// Returns true once a change has made up for it. `tool` is the one before the command.
+    pub fn follow(&mut self, canon: &Canon, tool: u32) -> Result<bool, Diagnostic> {
+        match (canon, self.has_worked) {
+            (Canon::BeginToolChange, _) => self.has_worked = Some(false),
+            (Canon::Probe { .. }, Some(_)) => self.has_worked = Some(true),
+            (Canon::ChangeTool(slot) | Canon::SetTool(slot), Some(_)) if slot.number != tool => {
+                self.has_worked = Some(true)
+            }
+            (Canon::EndToolChange, Some(true)) => return Ok(true),
+            (Canon::EndToolChange, _) => return Err(translate::change_unfinished()),
+            (Canon::Spindle(turning), None)
+                if self.holds_spindle && *turning != Turning::Stopped =>
+            {
+                return Err(translate::change_unfinished());
+            }
+            _ => {}
+        }
+        Ok(false)
+    }
+}
+
 impl<C: Copy> Executor<C> {
     /// Whether a stop now would leave it unknown which tool is in the spindle.
     pub fn tool_is_in_doubt(&self) -> bool {
         self.remapped_change == RemappedChange::InDoubt
+    }
+
+    /// Says that an earlier remapped M6 was not finished. Call it before anything is read.
+    pub fn require_whole_change(&mut self) {
+        if self.returns_into_change() {
+            return;
+        }
+        self.read_ahead.unfinished_change =
+            Some(UnfinishedChange { holds_spindle: self.runs_job(), ..Default::default() });
+    }
+
+    /// Whether a remapped M6 is now left unfinished by a stop, if that has changed.
+    pub fn take_unfinished_change(&mut self) -> Option<bool> {
+        match self.remapped_change {
+            RemappedChange::Settled | RemappedChange::Begun => None,
+            RemappedChange::InDoubt | RemappedChange::Changed => Some(true),
+            RemappedChange::Finished => {
+                self.remapped_change = RemappedChange::Settled;
+                Some(false)
+            }
+        }
     }
 
     /// Passes the interpreter's question to Python, and the answer back. Returns true if the

@@ -222,8 +222,10 @@ impl History {
             return;
         };
         let (name, line) = (&program.name, resume_point.line);
+        let file =
+            resume_point.subroutine.as_ref().map_or(String::new(), |file| format!(" of {file}"));
         port.say(format!(
-            "{name} stopped at line {line} ({cause}); it can go on from there: on the screen, or with `kerf ctl recover`"
+            "{name} stopped at line {line}{file} ({cause}); it can go on from there: on the screen, or with `kerf ctl recover`"
         ));
         self.announced = *job;
     }

@@ -19,6 +19,8 @@ pub(crate) struct Snapshot {
     pub simulator: Option<Simulator>,
     /// The revision of the tools and offsets that the copy has.
     pub revision: u64,
+    /// A remapped M6 was stopped, and no whole one has followed.
+    pub is_change_unfinished: bool,
 }
 
 impl Clone for Snapshot {
@@ -29,6 +31,7 @@ impl Clone for Snapshot {
             motion: self.motion.clone(),
             simulator: self.simulator.clone(),
             revision: self.revision,
+            is_change_unfinished: self.is_change_unfinished,
         }
     }
 }

@@ -9,6 +9,7 @@ use super::replayer::{Arrival, Replayer};
 use super::retrace::WayBack;
 use super::retract_axis::RetractAxis;
 use super::{ApproachOptions, Continuation, Plan, Target};
+use crate::canon::translate;
 use crate::execution::{Instruction, StopPoint, tool_change_line};
 use crate::history::LogEntry;
 use crate::host::background::OnProgress;
@@ -83,6 +84,9 @@ pub(super) fn plan(
     let changes_tool = handover.commands.iter().any(|next| next.canon == Canon::BeginToolChange);
     if changes_tool {
         state.commanded.modal.set_turnings([Turning::Stopped; MAX_SPINDLES]);
+    }
+    if snapshot.is_change_unfinished && !changes_tool && state.tool_change.is_none() {
+        return Err(translate::change_unfinished());
     }
     if !changes_tool && log.entries.contains(&LogEntry::SkippedToolChange) {
         check_skipped_length(snapshot, &state.commanded.modal)?;

@@ -286,7 +286,7 @@ impl<'a> Replayer<'a> {
                 LogEntry::Python(action) => Some(action),
                 _ => None,
             });
-            let (python, is_changing_tool) = (python.collect(), state.tool_change == Some(false));
+            let (python, tool_change) = (python.collect(), state.tool_change);
             let mut commands = Vec::from(queue);
             // The saves are dropped: the handover saves the files, with the tools in their real
             // pockets.
@@ -301,7 +301,7 @@ impl<'a> Replayer<'a> {
                 }
                 _ => None,
             };
-            let handover = Handover { interpreter, commands, block, python, is_changing_tool };
+            let handover = Handover { interpreter, commands, block, python, tool_change };
             Ok(Arrival { handover, state, onto_path, sequence, log })
         })
     }

@@ -28,6 +28,8 @@ pub(crate) struct Tooling {
     pub block: u64,
     pub files: Files,
     spindle_tool: SpindleTool,
+    /// A remapped M6 has got to work on the tool, and has not returned.
+    pub is_change_unfinished: bool,
     /// The startup code's commands, which wait until there is a bus.
     startup_commands: Vec<Command>,
     /// Rises whenever the offsets, the tools or the modes may have changed.
@@ -53,6 +55,8 @@ impl Tooling {
         })?;
         let spindle_tool = SpindleTool::new(files.tool_is_in_doubt());
         Ok(Tooling {
+            is_change_unfinished: files.tool_is_in_doubt()
+                && interpreter.config().remaps_tool_change(),
             machine,
             interpreter,
             block,

@@ -71,7 +71,9 @@ impl Tooling {
         }
         if tool.number_call.is_none() {
             tool.is_unknown = is_unknown;
-            self.files.set_tool_in_doubt(is_unknown || is_changing || is_at_work);
+            self.files.set_tool_in_doubt(
+                is_unknown || is_changing || is_at_work || self.is_change_unfinished,
+            );
         }
     }
 
@@ -88,7 +90,8 @@ impl Tooling {
             self.edit(port, &format!("M61 Q{number}"))?;
         }
         self.interpreter.set_tool(number);
-        self.spindle_tool.is_unknown = false;
+        // To say which tool it is, when that was unknown, says nothing of its length yet.
+        self.is_change_unfinished &= std::mem::take(&mut self.spindle_tool.is_unknown);
         self.spindle_tool.tell_io(port, IoCommand::SetTool { number });
         self.note_changes();
         Ok(())

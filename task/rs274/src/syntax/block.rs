@@ -393,7 +393,10 @@ fn check_rare_word<V: Values>(word: Word, reader: &Reader<V>) -> Outcome {
     match word {
         Word::T => {
             let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
-            let is_pair = digits == 4 && rest[0] == b'0' && rest[1] != b'0';
+            let is_pair = digits == 4
+                && rest[0] == b'0'
+                && rest[1] != b'0'
+                && reader.values.remapped(Code::T).is_none();
             let hint = "write `T1 M6 G43` for `T0101`";
             ensure(!is_pair, "a tool and its offset in one T word is another control's form", hint)
         }

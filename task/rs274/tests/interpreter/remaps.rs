@@ -59,6 +59,7 @@ fn a_tool_change_is_made_once_and_only_if_its_subroutine_succeeds() {
         failed.ends_with("rapid X1, error: M6 has failed: its subroutine has returned -4"),
         "{failed}"
     );
+    assert_eq!(remapped("T", "G0 X1", 1, "T0101"), "rapid X1");
     assert_eq!(remapped(&change, "G0 X1", 1, "M6"), "error: M6 has no tool prepared");
     assert_eq!(remapped("M400", "M400", 1, "M400"), "error: M400 is used inside its own remap");
 }

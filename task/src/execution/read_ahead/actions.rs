@@ -92,6 +92,11 @@ impl ReadAhead {
     pub fn add(&mut self, canon: Canon) -> Result<(), Diagnostic> {
         translate::check_reversal(&canon, &self.commanded.modal, &self.constraints.spindle_limits)?;
         self.check_tool(&canon)?;
+        if let Some(unfinished) = &mut self.unfinished_change
+            && unfinished.follow(&canon, self.commanded.modal.tool)?
+        {
+            self.unfinished_change = None;
+        }
         if let Some((spindle, command)) = canon.spindle_command() {
             self.add_spindle_command(spindle, command);
             return Ok(());

@@ -15,7 +15,7 @@ use kerf_rs274::{self as rs274, Canon, Interpreter, Question};
 use kerf_types::{Diagnostic, Modal, Pose, Turning};
 
 use self::actions::{Constraints, Waits};
-use super::remaps::PythonCall;
+use super::remaps::{PythonCall, UnfinishedChange};
 use super::{Handover, Instruction};
 use crate::canon::{CommandedState, Sequence, translate};
 
@@ -116,6 +116,7 @@ pub(super) struct ReadAhead {
     /// A tool change was not finished, and no M61 has been read since.
     pub tool_unknown: bool,
     pub python: PythonCall,
+    pub unfinished_change: Option<UnfinishedChange>,
     constraints: Constraints,
     waits: Waits,
 }
@@ -139,6 +140,7 @@ impl ReadAhead {
             outputs: Vec::new(),
             tool_unknown: false,
             python: PythonCall::default(),
+            unfinished_change: None,
             constraints: Constraints::new(machine, motion),
             waits: Waits {
                 for_speed: spindles.iter().any(|spindle| !spindle.at_speed),
