@@ -289,7 +289,7 @@ fn one_check_lists_all_that_is_lacking_and_tells_that_from_typing_mistakes() {
     let (passes, printed) = check(&files);
     let errors: Vec<&str> = printed
         .lines()
-        .filter_map(|line| line.strip_prefix("error: ")?.splitn(2, ": ").nth(1))
+        .filter_map(|line| Some(line.strip_prefix("error: ")?.split_once(": ")?.1))
         .collect();
     let expected = [
         "LinuxCNC has hal_ppmc, and Kerf does not yet",
