@@ -29,7 +29,7 @@ impl Hal {
 
     /// The output pin that sets an input's signal.
     pub fn source_of(&self, pin: &str) -> Option<&str> {
-        let mut joined = self.pins_on(self.pin(pin).ok()?.1.signal.as_deref()?);
+        let mut joined = self.pins_on(self.find_pin(pin)?.1.signal.as_deref()?);
         joined.find(|(_, direction)| *direction == Direction::Out).map(|(name, _)| name)
     }
 
@@ -163,9 +163,15 @@ impl Hal {
         Ok(())
     }
 
+    /// Whether there is such a pin, and it is on a signal. A missing pin costs no search for a
+    /// similar name.
+    pub fn is_linked(&self, pin: &str) -> bool {
+        self.find_pin(pin).is_some_and(|(_, pin)| pin.signal.is_some())
+    }
+
     /// Whether an output or I/O pin drives the signal that this pin is on.
     pub fn is_driven(&self, pin: &str) -> bool {
-        let signal = self.pin(pin).ok().and_then(|(_, pin)| pin.signal.as_deref());
+        let signal = self.find_pin(pin).and_then(|(_, pin)| pin.signal.as_deref());
         signal.is_some_and(|signal| {
             self.pins_on(signal).any(|(_, direction)| direction != Direction::In)
         })

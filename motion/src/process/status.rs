@@ -71,8 +71,7 @@ impl Motion {
 
 pub(super) fn wired(hal: &Hal, joints: usize) -> Wired {
     let any = |owner: &str, pins: &str| {
-        pins.split(' ')
-            .any(|pin| hal.untyped_pin(&format!("{owner}.{pin}")).is_ok_and(|pin| pin.is_linked()))
+        pins.split(' ').any(|pin| hal.is_linked(&format!("{owner}.{pin}")))
     };
     let is_signed = |owner: &str| any(owner, "speed-out speed-out-rps speed-cmd-rps");
     let has_speed = |owner: &str| is_signed(owner) || any(owner, "speed-out-abs speed-out-rps-abs");
