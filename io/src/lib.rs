@@ -169,6 +169,10 @@ impl Io {
     }
 }
 
+// A release has had these by itself, and programs may count on them.
+impl std::panic::UnwindSafe for Io {}
+impl std::panic::RefUnwindSafe for Io {}
+
 impl Process for Io {
     fn role(&self) -> Role {
         Role::Io

@@ -230,7 +230,7 @@ impl UserPrograms {
         let Some((shell, socket)) = shell.zip(self.socket.as_ref()) else {
             return std::thread::sleep(POLL);
         };
-        if let Ok(request) = socket.requests.recv_timeout(POLL) {
+        if let Some(request) = socket.next(POLL) {
             requests::answer(request, shell, &mut |shell, line| {
                 shell.execute(line, &mut LiveHost(&self.surroundings))
             });
@@ -303,7 +303,10 @@ impl UserPrograms {
 
     /// Answers the requests that wait. Returns true if there were any.
     pub fn serve(&mut self, shell: &mut Shell, halcmd: Halcmd) -> bool {
-        let waiting = self.socket.iter().flat_map(|socket| socket.requests.try_iter());
+        let waiting = self
+            .socket
+            .iter()
+            .flat_map(|socket| std::iter::from_fn(|| socket.next(Duration::ZERO)));
         waiting
             .take(REQUESTS_PER_TICK)
             .map(|request| requests::answer(request, shell, halcmd))
@@ -336,7 +339,7 @@ impl Drop for UserPrograms {
             self.take_failures();
             self.socket
                 .iter()
-                .flat_map(|socket| socket.requests.try_iter())
+                .flat_map(|socket| std::iter::from_fn(|| socket.next(Duration::ZERO)))
                 .for_each(|request| _ = request.reply.send(Ok(socket::Reply::Text(String::new()))));
             std::thread::sleep(POLL);
         }

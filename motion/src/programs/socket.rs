@@ -10,7 +10,8 @@ use std::os::fd::AsRawFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
 use kerf_hal::{Result, UntypedPin};
 use kerf_types::Diagnostic;
@@ -33,7 +34,8 @@ pub(super) struct Request {
 }
 
 pub(super) struct HalSocket {
-    pub requests: mpsc::Receiver<Request>,
+    /// The lock only keeps its owner `Sync`.
+    requests: Mutex<mpsc::Receiver<Request>>,
     path: PathBuf,
     is_closed: Arc<AtomicBool>,
 }
@@ -67,7 +69,12 @@ impl HalSocket {
                 }
             }
         })?;
-        Ok(HalSocket { requests, path, is_closed })
+        Ok(HalSocket { requests: requests.into(), path, is_closed })
+    }
+
+    /// The next request, if one comes within this time.
+    pub fn next(&self, wait: Duration) -> Option<Request> {
+        self.requests.lock().ok()?.recv_timeout(wait).ok()
     }
 }
 

@@ -8,6 +8,8 @@ mod printer;
 
 use std::f64::consts::TAU;
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
 use kerf_types::{
     Axis, Diagnostic, Feed, Helix, LengthUnit, Move, Offsets, PathMode, Plane, Pose, Turning,
 };
@@ -48,7 +50,9 @@ pub struct Listing {
     python: Option<Python>,
 }
 
-type Python = Box<dyn FnMut(&GuestRequest, &GuestView) -> GuestAction + Send + Sync>;
+type Python = Box<
+    dyn FnMut(&GuestRequest, &GuestView) -> GuestAction + Send + Sync + UnwindSafe + RefUnwindSafe,
+>;
 
 impl Listing {
     /// Starts a listing with the interpreter's state, and makes it send what the listing needs.
@@ -82,7 +86,12 @@ impl Listing {
     /// Has `python` run the machine's Python code. Without that, each call is taken to succeed.
     pub fn run_python_with(
         &mut self,
-        python: impl FnMut(&GuestRequest, &GuestView) -> GuestAction + Send + Sync + 'static,
+        python: impl FnMut(&GuestRequest, &GuestView) -> GuestAction
+        + Send
+        + Sync
+        + UnwindSafe
+        + RefUnwindSafe
+        + 'static,
     ) {
         self.python = Some(Box::new(python));
     }
